@@ -1,0 +1,150 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Memory whose allocation can fail, and can be made to.
+
+use crate::{Result, ENOMEM};
+use std::cell::Cell;
+use std::ops::{Deref, DerefMut};
+
+pub use std::sync::Arc;
+
+thread_local! {
+    static COUNTDOWN: Cell<Option<u64>> = const { Cell::new(None) };
+}
+
+/// Lets `successes` more allocations of this thread succeed and fails the next; `None` fails
+/// none. Returns what was left of the previous count.
+pub fn fail_allocation_after(successes: Option<u64>) -> Option<u64> {
+    COUNTDOWN.replace(successes)
+}
+
+pub(super) fn allocation() -> Result {
+    let Some(left) = COUNTDOWN.get() else {
+        return Ok(());
+    };
+    COUNTDOWN.set(left.checked_sub(1));
+    if left == 0 {
+        return Err(ENOMEM);
+    }
+    Ok(())
+}
+
+/// Moves `value` behind a reference count.
+pub fn share<T>(value: T) -> Result<Arc<T>> {
+    allocation()?;
+    Ok(Arc::new(value))
+}
+
+/// Immutable bytes behind a reference count, in one allocation of at most 16 bytes more.
+#[derive(Clone)]
+pub struct Bytes(Arc<[u8]>);
+
+impl Bytes {
+    /// Allocates `len` zeroes and has `fill` write over them.
+    pub fn build(len: usize, fill: impl FnOnce(&mut [u8]) -> Result) -> Result<Bytes> {
+        allocation()?;
+        let mut bytes: Arc<[u8]> = std::iter::repeat_n(0, len).collect();
+        fill(Arc::get_mut(&mut bytes).ok_or(ENOMEM)?)?;
+        Ok(Bytes(bytes))
+    }
+}
+
+impl Deref for Bytes {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+/// A growable array.
+pub struct Vec<T>(std::vec::Vec<T>);
+
+impl<T> Vec<T> {
+    /// An empty one, which owns no memory.
+    pub const fn new() -> Self {
+        Vec(std::vec::Vec::new())
+    }
+
+    /// How many elements fit without allocating.
+    pub fn capacity(&self) -> usize {
+        self.0.capacity()
+    }
+
+    /// Makes room for `more` elements. Capacity at least doubles when it grows.
+    pub fn reserve(&mut self, more: usize) -> Result {
+        if self.0.capacity() - self.0.len() >= more {
+            return Ok(());
+        }
+        allocation()?;
+        let more = more.max(self.0.capacity() * 2 - self.0.len());
+        self.0.try_reserve_exact(more).map_err(|_| ENOMEM)
+    }
+
+    /// Appends `element`. Cannot fail if there is room.
+    pub fn push(&mut self, element: T) -> Result {
+        self.reserve(1)?;
+        self.0.push(element);
+        Ok(())
+    }
+
+    /// Appends copies of `elements`.
+    pub fn extend_from_slice(&mut self, elements: &[T]) -> Result
+    where
+        T: Clone,
+    {
+        self.reserve(elements.len())?;
+        self.0.extend_from_slice(elements);
+        Ok(())
+    }
+
+    /// Cuts it to `len` elements, or pads it with copies of `filler`.
+    pub fn resize(&mut self, len: usize, filler: T) -> Result
+    where
+        T: Clone,
+    {
+        self.reserve(len.saturating_sub(self.0.len()))?;
+        self.0.resize(len, filler);
+        Ok(())
+    }
+
+    /// Takes the last element.
+    pub fn pop(&mut self) -> Option<T> {
+        self.0.pop()
+    }
+
+    /// Drops the elements from `len` on.
+    pub fn truncate(&mut self, len: usize) {
+        self.0.truncate(len);
+    }
+
+    /// Drops the elements that `keep` refuses, and keeps the order of the others.
+    pub fn retain(&mut self, keep: impl FnMut(&mut T) -> bool) {
+        self.0.retain_mut(keep);
+    }
+}
+
+impl<T> Deref for Vec<T> {
+    type Target = [T];
+
+    #[inline]
+    fn deref(&self) -> &[T] {
+        &self.0
+    }
+}
+
+impl<T> DerefMut for Vec<T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [T] {
+        &mut self.0
+    }
+}
+
+impl<T> IntoIterator for Vec<T> {
+    type Item = T;
+    type IntoIter = std::vec::IntoIter<T>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.0.into_iter()
+    }
+}

@@ -1,0 +1,66 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The platform on `std`, for tests and for `regctl --offline`.
+
+mod memory;
+mod sync;
+
+pub use memory::*;
+pub use sync::*;
+
+use std::hash::{BuildHasher, RandomState};
+use std::sync::LazyLock;
+use std::time::{Instant, SystemTime};
+
+/// Nanoseconds since some fixed moment.
+pub fn monotonic_ns() -> u64 {
+    static START: LazyLock<Instant> = LazyLock::new(Instant::now);
+    START.elapsed().as_nanos() as u64
+}
+
+/// Unix nanoseconds.
+pub fn wall_clock_ns() -> i64 {
+    SystemTime::UNIX_EPOCH
+        .elapsed()
+        .map_or(0, |span| span.as_nanos() as i64)
+}
+
+/// Bytes that nobody can predict.
+pub fn random() -> [u8; 16] {
+    // `RandomState` is SipHash under a key from the operating system, and no two have one key.
+    let state = RandomState::new();
+    (u128::from(state.hash_one(0)) << 64 | u128::from(state.hash_one(1))).to_ne_bytes()
+}
+
+/// Tells the administrator something. The kernel limits the rate.
+pub fn log(message: core::fmt::Arguments<'_>) {
+    eprintln!("lcs: {message}");
+}
+
+/// Called from long loops, with no lock but a transaction's held: lets others run, and fails with
+/// `EINTR` if the caller has a fatal signal.
+#[inline]
+pub fn breathe() -> crate::Result {
+    Ok(())
+}
+
+/// A statistic that any CPU can raise without slowing another.
+pub struct Tally(std::sync::atomic::AtomicU64);
+
+impl Tally {
+    /// A tally of zero.
+    pub fn new() -> crate::Result<Tally> {
+        Ok(Tally(0.into()))
+    }
+
+    /// Adds `amount`, which may be negative.
+    #[inline]
+    pub fn add(&self, amount: i64) {
+        self.0
+            .fetch_add(amount as u64, std::sync::atomic::Ordering::Relaxed);
+    }
+
+    /// The total.
+    pub fn sum(&self) -> u64 {
+        self.0.load(std::sync::atomic::Ordering::Relaxed)
+    }
+}

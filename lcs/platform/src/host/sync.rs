@@ -1,0 +1,167 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Sleeping locks, which check their order in debug builds, and waiting.
+
+use super::memory::allocation;
+use crate::{Instant, Rank, Result, ETIMEDOUT};
+use std::cell::Cell;
+use std::ops::{Deref, DerefMut};
+use std::sync::{self, PoisonError};
+
+thread_local! {
+    static HELD: Cell<u32> = const { Cell::new(0) };
+}
+
+/// Notes that this thread holds a lock of some rank.
+struct Held(u32);
+
+impl Held {
+    fn new(rank: Rank) -> Held {
+        let bit = 1 << rank as u32;
+        debug_assert!(HELD.get() < bit, "{rank:?} is locked out of order");
+        HELD.set(HELD.get() | bit);
+        Held(bit)
+    }
+}
+
+impl Drop for Held {
+    fn drop(&mut self) {
+        HELD.set(HELD.get() & !self.0);
+    }
+}
+
+/// A held lock.
+pub struct Guard<G>(G, Held);
+
+/// A held [`Mutex`].
+pub type MutexGuard<'a, T> = Guard<sync::MutexGuard<'a, T>>;
+/// An [`RwLock`] held for reading.
+pub type ReadGuard<'a, T> = Guard<sync::RwLockReadGuard<'a, T>>;
+/// An [`RwLock`] held for writing.
+pub type WriteGuard<'a, T> = Guard<sync::RwLockWriteGuard<'a, T>>;
+
+impl<G: Deref> Deref for Guard<G> {
+    type Target = G::Target;
+
+    fn deref(&self) -> &G::Target {
+        &self.0
+    }
+}
+
+impl<G: DerefMut> DerefMut for Guard<G> {
+    fn deref_mut(&mut self) -> &mut G::Target {
+        &mut self.0
+    }
+}
+
+fn unpoisoned<G>(result: sync::LockResult<G>) -> G {
+    result.unwrap_or_else(PoisonError::into_inner)
+}
+
+/// A lock for one holder.
+pub struct Mutex<T>(Rank, sync::Mutex<T>);
+
+impl<T> Mutex<T> {
+    /// Guards `value`.
+    pub fn new(rank: Rank, value: T) -> Result<Self> {
+        allocation()?;
+        Ok(Mutex(rank, sync::Mutex::new(value)))
+    }
+
+    /// Waits for the lock.
+    pub fn lock(&self) -> MutexGuard<'_, T> {
+        let held = Held::new(self.0);
+        Guard(unpoisoned(self.1.lock()), held)
+    }
+
+    /// Waits for the lock, or fails with `EINTR` on a fatal signal.
+    pub fn lock_killable(&self) -> Result<MutexGuard<'_, T>> {
+        Ok(self.lock())
+    }
+
+    /// Takes the lock if it is free.
+    pub fn try_lock(&self) -> Option<MutexGuard<'_, T>> {
+        Some(Guard(self.1.try_lock().ok()?, Held::new(self.0)))
+    }
+}
+
+/// A lock for many readers or one writer, where reading is far more common.
+pub struct RwLock<T>(Rank, sync::RwLock<T>);
+
+impl<T> RwLock<T> {
+    /// Guards `value`.
+    pub fn new(rank: Rank, value: T) -> Result<Self> {
+        allocation()?;
+        Ok(RwLock(rank, sync::RwLock::new(value)))
+    }
+
+    /// Waits until there is no writer.
+    pub fn read(&self) -> ReadGuard<'_, T> {
+        let held = Held::new(self.0);
+        Guard(unpoisoned(self.1.read()), held)
+    }
+
+    /// Waits until there is nobody else.
+    pub fn write(&self) -> WriteGuard<'_, T> {
+        let held = Held::new(self.0);
+        Guard(unpoisoned(self.1.write()), held)
+    }
+
+    /// Takes the lock if it is free. Memory reclaim calls this, under any lock.
+    pub fn try_write(&self) -> Option<WriteGuard<'_, T>> {
+        Some(Guard(self.1.try_write().ok()?, Held(0)))
+    }
+}
+
+/// Where threads wait for the state under one [`Mutex`] to change.
+pub struct CondVar(sync::Condvar);
+
+impl CondVar {
+    /// One that nobody waits on.
+    pub fn new() -> Result<Self> {
+        allocation()?;
+        Ok(CondVar(sync::Condvar::new()))
+    }
+
+    /// Unlocks, sleeps and locks again. It may wake early with `Ok`; it gives `ETIMEDOUT` if the
+    /// deadline had already come, and `EINTR` on a fatal signal.
+    pub fn wait<'a, T>(
+        &self,
+        guard: MutexGuard<'a, T>,
+        deadline: Instant,
+    ) -> (MutexGuard<'a, T>, Result) {
+        let Some(left) = deadline.remaining() else {
+            return (guard, Err(ETIMEDOUT));
+        };
+        let (inner, _) = unpoisoned(self.0.wait_timeout(guard.0, left));
+        (Guard(inner, guard.1), Ok(()))
+    }
+
+    /// Wakes every waiter.
+    pub fn notify_all(&self) {
+        self.0.notify_all();
+    }
+}
+
+/// How the engine tells whoever polls or reads an fd to look again.
+pub struct Bell(sync::Mutex<()>, sync::Condvar);
+
+impl Bell {
+    /// One that nobody listens to.
+    pub fn new() -> Result<Self> {
+        allocation()?;
+        Ok(Bell(sync::Mutex::new(()), sync::Condvar::new()))
+    }
+
+    /// Wakes every listener. The engine holds none of the locks that a listener's test takes.
+    pub fn ring(&self) {
+        let _order = self.0.lock();
+        self.1.notify_all();
+    }
+
+    /// Sleeps until `ready` holds or `timeout` has passed, and says which. Only on this platform.
+    pub fn listen(&self, timeout: std::time::Duration, mut ready: impl FnMut() -> bool) -> bool {
+        let guard = unpoisoned(self.0.lock());
+        let (_guard, end) = unpoisoned(self.1.wait_timeout_while(guard, timeout, |()| !ready()));
+        !end.timed_out()
+    }
+}

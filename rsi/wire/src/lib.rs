@@ -1,0 +1,16 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The bodies of RSI requests and replies, as `docs/rsi.md` defines them.
+//!
+//! A body is a run of records. A request's first record says what is asked ([`Request`]), and in
+//! an apply the rest are its [`Change`]s. A reply is a run of [`Item`]s. Parsing borrows from the
+//! body and emitting writes to a [`Sink`], so nothing here allocates.
+#![no_std]
+#![forbid(unsafe_code)]
+
+mod guid;
+mod message;
+pub mod record;
+
+pub use guid::Guid;
+pub use message::*;
+pub use record::{Malformed, Records, Sink};

@@ -1,0 +1,2 @@
+//! The LCS ABI, as Rust sees it.
+#![no_std]
