@@ -1,0 +1,145 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! From the body of a request to the body of its reply.
+
+use rsi_wire::{Guid, Item, Query, Records, Request};
+
+use crate::{At, Body, Changes, Errno, Names, Result, Source, Visit};
+
+/// Answers one request. The error is the reply's status.
+pub fn dispatch(source: &mut dyn Source, request: &[u8]) -> Result<Vec<u8>> {
+    let mut records = Records(request);
+    let first = records.next().ok_or(Errno::PROTO)?;
+    let request = first.and_then(Request::parse).map_err(|_| Errno::PROTO)?;
+    let empty = |()| Body::default();
+    let reply = match request.ok_or(Errno::OPNOTSUPP)? {
+        Request::Lookup(query) => one_or_whole(source, query, children),
+        Request::ReadValue(query) => one_or_whole(source, query, values),
+        Request::ListChildren(query) => listing(source, query, children),
+        Request::ListValues(query) => listing(source, query, values),
+        Request::ReadKey(query) => {
+            let mut body = Body::default();
+            source.key(at(query), query.key, &mut |item| body.push(item))?;
+            Ok(body)
+        }
+        Request::ListLayer(query) => keys(query.limit, |visit| {
+            source.layer_keys(at(query), query.name, query.key, visit)
+        }),
+        Request::ListOrphans(query) => keys(query.limit, |visit| {
+            source.orphans(at(query), query.key, visit)
+        }),
+        Request::Apply(batch) => source.apply(batch, Changes(records)).map(empty),
+        Request::OpenSnapshot(snapshot) => source.open_snapshot(snapshot).map(empty),
+        Request::CloseSnapshot(snapshot) => source.close_snapshot(snapshot).map(empty),
+        Request::Flush(hive) => source.flush(hive).map(empty),
+    };
+    reply.map(|body| body.0)
+}
+
+fn at(Query { hive, snapshot, .. }: Query) -> At {
+    At { hive, snapshot }
+}
+
+/// A reply that is filled name by name up to a limit.
+#[derive(Default)]
+struct Page {
+    body: Body,
+    limit: usize,
+    /// The page is of no use once it is over the limit, so it need not end on a whole name.
+    all_or_nothing: bool,
+    /// The name whose entries are being added.
+    name: Option<String>,
+    /// The scan was stopped before its end.
+    cut: bool,
+}
+
+impl Page {
+    fn new(limit: u32) -> Page {
+        Page {
+            limit: limit as usize,
+            ..Page::default()
+        }
+    }
+
+    /// Whether there is room for an entry of this name, with `data` bytes of data.
+    fn admits(&mut self, folded: &str, data: usize) -> bool {
+        let len = self.body.0.len();
+        if self.all_or_nothing {
+            self.cut = len + data > self.limit;
+            return !self.cut;
+        }
+        match &mut self.name {
+            None => self.name = Some(folded.to_owned()),
+            Some(name) if name == folded => {}
+            Some(name) if len < self.limit => folded.clone_into(name),
+            Some(_) => {
+                self.body.push(Item::NextName(folded));
+                self.cut = true;
+            }
+        }
+        !self.cut
+    }
+}
+
+type Scan = fn(&dyn Source, Query, Names, &mut Page) -> Result<()>;
+
+fn values(source: &dyn Source, query: Query, names: Names, page: &mut Page) -> Result<()> {
+    source.values(at(query), query.key, names, &mut |entry| {
+        if page.admits(entry.place.folded, entry.data.len()) {
+            page.body.push(Item::Value(entry));
+        }
+        Ok(!page.cut)
+    })
+}
+
+fn children(source: &dyn Source, query: Query, names: Names, page: &mut Page) -> Result<()> {
+    // Most layers name the same key, and its record is sent once.
+    let mut sent = std::collections::BTreeSet::new();
+    source.paths(at(query), query.key, names, &mut |entry| {
+        if page.admits(entry.place.folded, 0) {
+            page.body.push(Item::Path(entry));
+            if entry.child != Guid::NULL && sent.insert(entry.child) {
+                source.key(at(query), entry.child, &mut |item| page.body.push(item))?;
+            }
+        }
+        Ok(!page.cut)
+    })
+}
+
+fn listing(source: &dyn Source, query: Query, scan: Scan) -> Result<Body> {
+    let mut page = Page::new(query.limit);
+    scan(source, query, Names::From(query.name), &mut page)?;
+    Ok(page.body)
+}
+
+/// A small key is sent whole, which saves the kernel a round trip for each of its other names.
+fn one_or_whole(source: &dyn Source, query: Query, scan: Scan) -> Result<Body> {
+    if query.limit > 0 {
+        let mut page = Page::new(query.limit);
+        page.all_or_nothing = true;
+        scan(source, query, Names::From(""), &mut page)?;
+        if !page.cut && page.body.0.len() <= page.limit {
+            page.body.push(Item::Whole([]));
+            return Ok(page.body);
+        }
+    }
+    let mut page = Page::new(0);
+    scan(source, query, Names::Only(query.name), &mut page)?;
+    Ok(page.body)
+}
+
+fn keys(
+    limit: u32,
+    scan: impl FnOnce(&mut dyn FnMut(Guid) -> Visit) -> Result<()>,
+) -> Result<Body> {
+    let mut body = Body::default();
+    scan(&mut |guid| {
+        let room = body.0.is_empty() || body.0.len() < limit as usize;
+        body.push(if room {
+            Item::Guid(guid)
+        } else {
+            Item::NextGuid(guid)
+        });
+        Ok(room)
+    })?;
+    Ok(body)
+}

@@ -1,0 +1,138 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! What a source implements.
+
+use rsi_wire::{Batch, Change, Guid, Item, PathEntry, Records, Snapshot, ValueEntry};
+
+use crate::{Errno, Result};
+
+/// A hive that a source offers.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Hive {
+    /// The first component of its paths.
+    pub name: String,
+    /// The stored key without a parent; `None` has the kernel make one.
+    pub root: Option<Guid>,
+    /// Makes the hive private to tokens that carry this scope.
+    pub scope: Option<Guid>,
+    /// The kernel refuses writes with `EROFS`, and sends no apply.
+    pub read_only: bool,
+}
+
+impl Hive {
+    /// The same, borrowed.
+    pub fn as_wire(&self) -> rsi_wire::Hive<'_> {
+        rsi_wire::Hive {
+            name: &self.name,
+            root: self.root,
+            scope: self.scope,
+            read_only: self.read_only,
+        }
+    }
+}
+
+/// The state that a read is about. An unknown hive or snapshot is `EINVAL`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct At {
+    /// The hive's position in [`Source::hives`].
+    pub hive: u32,
+    /// An open snapshot, or 0 for the present.
+    pub snapshot: u64,
+}
+
+/// The folded names that a scan covers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Names<'a> {
+    /// This one.
+    Only(&'a str),
+    /// This one and all after it, in byte order.
+    From(&'a str),
+}
+
+impl<'a> Names<'a> {
+    /// Where the scan starts.
+    pub fn first(self) -> &'a str {
+        let (Names::Only(name) | Names::From(name)) = self;
+        name
+    }
+
+    /// Whether the scan covers `folded`.
+    pub fn contains(self, folded: &str) -> bool {
+        match self {
+            Names::Only(name) => folded == name,
+            Names::From(name) => folded >= name,
+        }
+    }
+}
+
+/// What the visitor of a scan returns: whether it wants more. An error ends the scan with it.
+pub type Visit = Result<bool>;
+
+/// The changes of one batch, decoded as they are needed. An error must undo the batch.
+#[derive(Clone, Debug)]
+pub struct Changes<'a>(pub(crate) Records<'a>);
+
+impl<'a> Iterator for Changes<'a> {
+    type Item = Result<Change<'a>>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let change = self.0.next()?.and_then(Change::parse);
+        Some(change.map_or(Err(Errno::PROTO), |known| known.ok_or(Errno::OPNOTSUPP)))
+    }
+}
+
+/// Storage for hives. It keeps the entries of all layers and gives them no meaning.
+///
+/// The visitor of [`Source::paths`] calls [`Source::key`], so reads must be able to nest.
+pub trait Source {
+    /// Its hives, in the order by which requests number them.
+    fn hives(&self) -> Result<Vec<Hive>>;
+
+    /// The highest [`Batch::sequence`] that it ever applied.
+    fn sequence(&self) -> Result<u64>;
+
+    /// Gives `emit` the key's [`Item::Key`] and then each of its [`Item::Blanket`]s, or nothing
+    /// if there is no such key.
+    fn key(&self, at: At, key: Guid, emit: &mut dyn FnMut(Item)) -> Result<()>;
+
+    /// Scans the path entries that `key` holds, in ascending byte order of their folded names.
+    fn paths(
+        &self,
+        at: At,
+        key: Guid,
+        names: Names,
+        visit: &mut dyn FnMut(PathEntry) -> Visit,
+    ) -> Result<()>;
+
+    /// Scans the value entries that `key` holds, in the same order.
+    fn values(
+        &self,
+        at: At,
+        key: Guid,
+        names: Names,
+        visit: &mut dyn FnMut(ValueEntry) -> Visit,
+    ) -> Result<()>;
+
+    /// Scans the keys that hold an entry in `layer`: each once, ascending, starting at `from`.
+    fn layer_keys(
+        &self,
+        at: At,
+        layer: &str,
+        from: Guid,
+        visit: &mut dyn FnMut(Guid) -> Visit,
+    ) -> Result<()>;
+
+    /// Scans the keys that have a parent but that no path entry names, in the same order.
+    fn orphans(&self, at: At, from: Guid, visit: &mut dyn FnMut(Guid) -> Visit) -> Result<()>;
+
+    /// Applies the changes in order, all or nothing.
+    fn apply(&mut self, batch: Batch, changes: Changes) -> Result<()>;
+
+    /// Keeps the present state of a hive readable under an id.
+    fn open_snapshot(&mut self, snapshot: Snapshot) -> Result<()>;
+
+    /// Lets go of a snapshot. One that is not open is no error.
+    fn close_snapshot(&mut self, snapshot: Snapshot) -> Result<()>;
+
+    /// Returns when all that was applied to the hive is on disk.
+    fn flush(&mut self, hive: u32) -> Result<()>;
+}
