@@ -116,6 +116,57 @@ struct reg_list_args {
 /* One record: the calling thread's token. */
 #define REG_IOC_QUERY_TOKEN	_IOWR('R', 39, struct reg_list_args)
 
+/* ---- Tokens: what REG_IOC_QUERY_TOKEN returns, and the payload of an explicit token. ---- */
+
+/*
+ * A thread's explicit token is the key of this type and description that is linked directly in
+ * its thread keyring or, failing that, its process or session keyring. add_key(2) attaches one.
+ */
+#define LCS_TOKEN_KEY_TYPE		"lcs_token"
+#define LCS_TOKEN_KEY_DESCRIPTION	"token"
+
+#define LCS_TOKEN_VERSION	1
+#define LCS_TOKEN_MAX_LEN	16384	/* of an explicit token */
+
+#define LCS_TOKEN_CONFINING	0x01	/* holds whatever the thread's ids become */
+#define LCS_TOKEN_READ_ONLY	0x02	/* is granted nothing beyond KEY_READ */
+
+#define LCS_PRIVILEGE_TCB		0x01
+#define LCS_PRIVILEGE_BACKUP		0x02
+#define LCS_PRIVILEGE_RESTORE		0x04
+#define LCS_PRIVILEGE_TAKE_OWNERSHIP	0x08
+#define LCS_PRIVILEGE_SECURITY		0x10
+#define LCS_PRIVILEGE_IMPERSONATE	0x20
+#define LCS_PRIVILEGE_RELABEL		0x40
+
+#define LCS_INTEGRITY_LOW	0x1000
+#define LCS_INTEGRITY_MEDIUM	0x2000
+#define LCS_INTEGRITY_HIGH	0x3000
+#define LCS_INTEGRITY_SYSTEM	0x4000
+
+#define LCS_SID_DENY_ONLY	0x01	/* matches deny ACEs and no others */
+#define LCS_SID_OWNER		0x02	/* may be made the owner of a key */
+
+/*
+ * Little-endian, and followed by four unaligned lists whose sizes in bytes it gives:
+ * - sids: u32 LCS_SID_* flags, SID (MS-DTYP 2.4.2.2). The user, the primary group, other groups.
+ * - restricting: the same records. If there are any, they too must be granted each right.
+ * - scopes: the 16-byte GUIDs of private hives.
+ * - layers: u32 name_len, name, for each private layer.
+ */
+struct lcs_token {
+	__u16 version;
+	__u16 flags;			/* LCS_TOKEN_* */
+	__u32 privileges;		/* LCS_PRIVILEGE_* */
+	__u32 integrity;		/* the n of S-1-16-n */
+	__u32 sids_len;
+	__u32 restricting_len;
+	__u32 scopes_len;
+	__u32 layers_len;
+	__u32 _pad;
+	__u8 principal[32];		/* all zero: none */
+};
+
 /* ---- On a key fd. The comment on each ioctl names the right that it needs. ---- */
 
 struct reg_query_value_args {

@@ -1,0 +1,235 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! What a key takes from its parent (MS-DTYP 2.5.3.4). Every key is a container.
+
+use crate::bytes::{Emit, Encode, Writer};
+use crate::{
+    AccessMask, Ace, AceFlags, AceType, Acl, AclWriter, Control, Descriptor, DescriptorWriter,
+    Integrity, Label, Sid, SidRef, Token, MAX_DESCRIPTOR_LEN,
+};
+
+/// Who owns a new key.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Owner {
+    Creator,
+    Administrators,
+}
+
+/// The result would be longer than [`MAX_DESCRIPTOR_LEN`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TooLarge;
+
+pub(crate) fn fitting<E: Emit>(descriptor: E) -> Result<E, TooLarge> {
+    (descriptor.size() <= MAX_DESCRIPTOR_LEN)
+        .then_some(descriptor)
+        .ok_or(TooLarge)
+}
+
+/// The descriptor of a key that `creator` makes under `parent`.
+pub fn inherit<'a>(
+    parent: &'a Descriptor<impl AsRef<[u8]>>,
+    creator: &'a Token<impl AsRef<[u8]>>,
+    owner: Owner,
+) -> Result<impl Emit + 'a, TooLarge> {
+    let owner = match owner {
+        Owner::Creator => creator.member(0),
+        Owner::Administrators => SidRef::ADMINISTRATORS,
+    };
+    let heir = Heir {
+        owner,
+        group: creator.member(1),
+    };
+    fitting(Created {
+        parent: parent.view(),
+        heir,
+        integrity: creator.integrity(),
+    })
+}
+
+/// `child` after a change to `parent`: its own ACEs, then those that it would inherit now.
+/// A protected ACL stays as it is.
+pub fn reinherit<'a>(
+    parent: &'a Descriptor<impl AsRef<[u8]>>,
+    child: &'a Descriptor<impl AsRef<[u8]>>,
+) -> Result<impl Emit + 'a, TooLarge> {
+    fitting(Refreshed {
+        parent: parent.view(),
+        child: child.view(),
+    })
+}
+
+/// What `CREATOR OWNER` and `CREATOR GROUP` stand for.
+#[derive(Clone, Copy)]
+struct Heir<'a> {
+    owner: SidRef<'a>,
+    group: SidRef<'a>,
+}
+
+impl<'a> Heir<'a> {
+    /// The ACE that applies to the child, and the one that it only hands on. One ACE does both
+    /// unless applying it changes it.
+    fn receive(self, ace: Ace<'a>) -> [Option<Ace<'a>>; 2] {
+        let targets = AceFlags::OBJECT_INHERIT | AceFlags::CONTAINER_INHERIT;
+        let applies = ace.flags.contains(AceFlags::CONTAINER_INHERIT);
+        let goes_on = ace.flags.intersects(targets) && !ace.flags.contains(AceFlags::NO_PROPAGATE);
+        let flags = (ace.flags - AceFlags::INHERIT_ONLY) | AceFlags::INHERITED;
+
+        let sid = ace.sid.map(|sid| match sid {
+            _ if sid == SidRef::CREATOR_OWNER => self.owner,
+            _ if sid == SidRef::CREATOR_GROUP => self.group,
+            _ => sid,
+        });
+        let applied = Ace {
+            sid,
+            mask: ace.mask.mapped(),
+            ..ace
+        };
+        if applies && goes_on && applied == ace {
+            return [Some(Ace { flags, ..ace }), None];
+        }
+        [
+            applies.then_some(Ace {
+                flags: flags - targets - AceFlags::NO_PROPAGATE,
+                ..applied
+            }),
+            goes_on.then_some(Ace {
+                flags: flags | AceFlags::INHERIT_ONLY,
+                ..ace
+            }),
+        ]
+    }
+
+    fn inherited(self, acl: Option<Acl<'a>>) -> impl Iterator<Item = Ace<'a>> {
+        acl.into_iter()
+            .flatten()
+            .flat_map(move |ace| self.receive(ace))
+            .flatten()
+    }
+}
+
+pub(crate) fn revision(acl: Option<Acl<'_>>) -> u8 {
+    acl.map_or(Acl::REVISION, |acl| acl.revision())
+}
+
+struct Created<'a> {
+    parent: Descriptor<&'a [u8]>,
+    heir: Heir<'a>,
+    integrity: Integrity,
+}
+
+impl Encode for Created<'_> {
+    fn encode(&self, out: &mut Writer<'_>) {
+        let Self {
+            parent,
+            heir,
+            integrity,
+        } = self;
+        let sacl = || heir.inherited(parent.sacl());
+        let has_sacl = sacl().next().is_some();
+        // Without a label the key would count as medium, out of its own creator's reach.
+        let needs_label = *integrity < Label::DEFAULT.level
+            && !sacl().any(|ace| ace.kind == AceType::LABEL && ace.is_effective());
+
+        let mut control = Control::DACL_AUTO_INHERITED;
+        control.set(Control::SACL_AUTO_INHERITED, has_sacl);
+        let mut descriptor = DescriptorWriter::new(out, control);
+        if has_sacl || needs_label {
+            descriptor.sacl(revision(parent.sacl()), |acl| {
+                if needs_label {
+                    let policy = AccessMask::from_bits_retain(Label::NO_WRITE_UP);
+                    let level = Sid::label(*integrity);
+                    acl.push(Ace::new(
+                        AceType::LABEL,
+                        AceFlags::empty(),
+                        policy,
+                        level.view(),
+                    ));
+                }
+                acl.extend(sacl());
+            });
+        }
+        descriptor.dacl(revision(parent.dacl()), |acl| {
+            acl.extend(heir.inherited(parent.dacl()));
+            if acl.is_empty() {
+                acl.extend([heir.owner, SidRef::SYSTEM].map(|sid| {
+                    Ace::new(
+                        AceType::ALLOW,
+                        AceFlags::empty(),
+                        AccessMask::ALL_ACCESS,
+                        sid,
+                    )
+                }));
+            }
+        });
+        descriptor.finish(Some(heir.owner), Some(heir.group));
+    }
+}
+
+struct Refreshed<'a> {
+    parent: Descriptor<&'a [u8]>,
+    child: Descriptor<&'a [u8]>,
+}
+
+impl Encode for Refreshed<'_> {
+    fn encode(&self, out: &mut Writer<'_>) {
+        let Self { parent, child } = self;
+        let heir = Heir {
+            owner: child.owner().unwrap_or(SidRef::NULL),
+            group: child.group().unwrap_or(SidRef::NULL),
+        };
+        let list = |own, above, protected| {
+            let protected = child.control().contains(protected);
+            Relisted {
+                heir,
+                own,
+                above: if protected { None } else { above },
+                protected,
+            }
+        };
+        let sacl = list(child.sacl(), parent.sacl(), Control::SACL_PROTECTED);
+        let dacl = list(child.dacl(), parent.dacl(), Control::DACL_PROTECTED);
+
+        let mut control = child.control();
+        for (list, bit) in [
+            (&sacl, Control::SACL_AUTO_INHERITED),
+            (&dacl, Control::DACL_AUTO_INHERITED),
+        ] {
+            if list.inherits() {
+                control |= bit;
+            }
+        }
+        let mut descriptor = DescriptorWriter::new(out, control);
+        if let Some(revision) = sacl.revision() {
+            descriptor.sacl(revision, |acl| sacl.fill(acl));
+        }
+        if let Some(revision) = dacl.revision() {
+            descriptor.dacl(revision, |acl| dacl.fill(acl));
+        }
+        descriptor.finish(child.owner(), child.group());
+    }
+}
+
+/// One ACL of a [`Refreshed`] descriptor.
+struct Relisted<'a> {
+    heir: Heir<'a>,
+    own: Option<Acl<'a>>,
+    above: Option<Acl<'a>>,
+    protected: bool,
+}
+
+impl Relisted<'_> {
+    fn inherits(&self) -> bool {
+        self.heir.inherited(self.above.clone()).next().is_some()
+    }
+
+    /// `None` if there is still no list.
+    fn revision(&self) -> Option<u8> {
+        let exists = self.own.is_some() || self.inherits();
+        exists.then(|| revision(self.own.clone()).max(revision(self.above.clone())))
+    }
+
+    fn fill(&self, acl: &mut AclWriter<'_, '_>) {
+        let own = self.own.clone().into_iter().flatten();
+        acl.extend(own.filter(|ace| self.protected || !ace.flags.contains(AceFlags::INHERITED)));
+        acl.extend(self.heir.inherited(self.above.clone()));
+    }
+}
