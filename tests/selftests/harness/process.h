@@ -1,0 +1,31 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* Child processes and other users. A child's failure is the test's. */
+#ifndef HARNESS_PROCESS_H
+#define HARNESS_PROCESS_H
+
+#include <sys/types.h>
+#include <unistd.h>
+
+/* Ordinary users, each in the group of the same number. */
+#define ALICE 61001
+#define BOB 61002
+#define ALICE_SID "S-1-22-1-61001"
+#define BOB_SID "S-1-22-1-61002"
+
+/* Runs the block that follows in a child, as this user, and waits for it. Fds are inherited. */
+#define AS_USER(uid) for (HERE; enter_child(uid); leave_child())
+#define IN_CHILD AS_USER(getuid())
+
+/* Starts the block that follows in a child and goes on; join(pid) waits for it. */
+#define IN_BACKGROUND(pid) for (HERE; !((pid) = start_child()); leave_child())
+
+void become(uid_t uid);
+void join(pid_t child);
+/* Returns once the process is asleep, which is how one that blocks in a call looks. */
+void await_sleep(pid_t pid);
+
+pid_t start_child(void);
+int enter_child(uid_t uid);
+_Noreturn void leave_child(void);
+
+#endif

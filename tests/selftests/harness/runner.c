@@ -1,0 +1,210 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+/* Selects tests, runs each in a process group of its own, and reports in KTAP. */
+#include <getopt.h>
+#include <signal.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <time.h>
+
+#include "harness.h"
+#include "scratch.h"
+
+/* In seconds. They only end a hang, so they leave room for a loaded, emulated machine. */
+#define TIMEOUT 120
+#define SLOW_TIMEOUT 3600
+
+static const char usage[] =
+	"usage: lcs-selftest [--list] [--slow] [--times] [--except TEXT]... [TEXT]...\n"
+	"Runs the tests whose FILE.NAME contains any TEXT, or all of them.\n"
+	"  --list    print the names and run nothing\n"
+	"  --slow    include the tests that take many seconds\n"
+	"  --times   print how long each test took\n"
+	"  --except  leave out the tests whose FILE.NAME contains TEXT\n";
+
+static struct test *tests;
+static size_t test_count;
+
+static struct {
+	bool list, slow, times;
+	char **wanted, **unwanted;
+} options;
+
+void register_test(const struct test *test)
+{
+	tests = reallocarray(tests, test_count + 1, sizeof(*tests));
+	if (!tests)
+		fail("out of memory");
+	tests[test_count] = *test;
+	tests[test_count++].name =
+		text("%.*s.%s", (int)strcspn(test->file, "."), test->file, test->name);
+}
+
+static int by_place(const void *left, const void *right)
+{
+	const struct test *one = left, *other = right;
+
+	return strcmp(one->file, other->file) ?: one->line - other->line;
+}
+
+static bool matches(const struct test *test, char **texts)
+{
+	for (; *texts; texts++)
+		if (test->kind == TEST_STEP ? !strcmp(test->name, *texts) :
+					      !!strstr(test->name, *texts))
+			return true;
+	return false;
+}
+
+static bool is_selected(const struct test *test)
+{
+	if (matches(test, options.unwanted) || (test->kind == TEST_SLOW && !options.slow))
+		return false;
+	return *options.wanted ? matches(test, options.wanted) : test->kind != TEST_STEP;
+}
+
+static void interrupt(int number)
+{
+	(void)number;
+}
+
+/* Returns the exit status of body, once nothing that it started is left in its process group. */
+static int isolated(void (*prepare)(void), void (*body)(void), unsigned int timeout)
+{
+	pid_t child = start_child();
+	bool ended;
+	int status;
+
+	if (!child) {
+		setpgid(0, 0);
+		signal(SIGALRM, SIG_DFL);
+		if (prepare)
+			prepare();
+		body();
+		leave_child();
+	}
+	setpgid(child, child);
+	alarm(timeout);
+	ended = waitpid(child, &status, 0) == child;
+	alarm(0);
+	kill(-child, SIGKILL);
+	while (waitpid(-child, NULL, 0) > 0)
+		;
+
+	if (ended && WIFEXITED(status))
+		return WEXITSTATUS(status);
+	if (ended)
+		printf("# %s: died of signal %d\n", last_mark(), WTERMSIG(status));
+	else
+		printf("# %s: no end after %u s\n", last_mark(), timeout);
+	return EXIT_FAILURE;
+}
+
+static struct reg_counters at_start;
+
+/* Fds in flight on a closed socket are released in the background, hence the wait. */
+static void clean_up(void)
+{
+	mark("cleaning up", 0);
+	remove_leftovers();
+	EVENTUALLY(counters().live_keys <= at_start.live_keys);
+	EVENTUALLY(counters().live_watches <= at_start.live_watches);
+	EVENTUALLY(counters().live_transactions <= at_start.live_transactions);
+}
+
+static int run(const struct test *test)
+{
+	unsigned int timeout = test->kind == TEST_QUICK ? TIMEOUT : SLOW_TIMEOUT;
+	static bool prepared;
+	int status;
+
+	mark(test->file, test->line);
+	if (test->kind == TEST_STEP)
+		return isolated(NULL, test->run, timeout);
+	if (!prepared) {
+		note_surroundings();
+		at_start = counters();
+		prepared = true;
+	}
+	status = isolated(create_scratch, test->run, timeout);
+	return isolated(NULL, clean_up, timeout) ?: status;
+}
+
+static void parse_options(int argc, char **argv)
+{
+	static const struct option known[] = {
+		{ "list", no_argument, NULL, 'l' },  { "slow", no_argument, NULL, 's' },
+		{ "times", no_argument, NULL, 't' }, { "except", required_argument, NULL, 'e' },
+		{ "help", no_argument, NULL, 'h' },  {},
+	};
+	size_t unwanted = 0;
+
+	options.unwanted = zeroed(argc * sizeof(char *));
+	for (int option; (option = getopt_long(argc, argv, "", known, NULL)) != -1;) {
+		switch (option) {
+		case 'l':
+			options.list = true;
+			break;
+		case 's':
+			options.slow = true;
+			break;
+		case 't':
+			options.times = true;
+			break;
+		case 'e':
+			options.unwanted[unwanted++] = optarg;
+			break;
+		default:
+			fputs(usage, option == 'h' ? stdout : stderr);
+			exit(option == 'h' ? EXIT_SUCCESS : 2);
+		}
+	}
+	options.wanted = argv + optind;
+}
+
+static long long now_ms(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return now.tv_sec * 1000LL + now.tv_nsec / 1000000;
+}
+
+int main(int argc, char **argv)
+{
+	size_t selected = 0, failed = 0;
+
+	parse_options(argc, argv);
+	qsort(tests, test_count, sizeof(*tests), by_place);
+	for (size_t i = 0; i < test_count; i++)
+		if (is_selected(&tests[i]))
+			tests[selected++] = tests[i];
+	if (!selected) {
+		fputs("lcs-selftest: no test matches; --list --slow shows them all\n", stderr);
+		return 2;
+	}
+	if (options.list) {
+		for (size_t i = 0; i < selected; i++)
+			puts(tests[i].name);
+		return EXIT_SUCCESS;
+	}
+
+	setlinebuf(stdout);
+	share_marks();
+	/* So that a test's grandchildren can be waited for. */
+	prctl(PR_SET_CHILD_SUBREAPER, 1);
+	sigaction(SIGALRM, &(struct sigaction){ .sa_handler = interrupt }, NULL);
+
+	printf("KTAP version 1\n1..%zu\n", selected);
+	for (size_t i = 0; i < selected; i++) {
+		long long start = now_ms();
+		int status = run(&tests[i]);
+		bool passed = status == EXIT_SUCCESS || status == EXIT_SKIP;
+
+		if (options.times)
+			printf("# %s: %lld ms\n", tests[i].name, now_ms() - start);
+		printf("%s %zu %s%s\n", passed ? "ok" : "not ok", i + 1, tests[i].name,
+		       status == EXIT_SKIP ? " # SKIP" : "");
+		failed += !passed;
+	}
+	return failed ? EXIT_FAILURE : EXIT_SUCCESS;
+}

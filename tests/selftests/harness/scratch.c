@@ -1,0 +1,100 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+#include "scratch.h"
+
+#include "harness.h"
+
+#define CONTAINER "Machine\\Selftest"
+
+int scratch = -1;
+
+/* The names under one key before the first test. */
+struct surrounding {
+	const char *path;
+	unsigned long listing;
+	struct records before;
+};
+
+/* Settings come first, since a lowered limit could refuse the rest. */
+static struct surrounding surroundings[] = {
+	{ SETTINGS, REG_IOC_QUERY_VALUES_BATCH, {} },
+	{ LAYERS, REG_IOC_QUERY_SUBKEYS_BATCH, {} },
+	{ "Users", REG_IOC_QUERY_SUBKEYS_BATCH, {} },
+};
+
+/* The backup of an empty key. Restoring it clears every layer's entries, whatever their DACLs. */
+static int empty_stream;
+
+static void remove_tree(int parent, const char *path)
+{
+	int key = open_key(parent, path, .access = DELETE, .flags = REG_OPEN_LINK);
+
+	if (key == -ENOENT)
+		return;
+	if (delete_key(must(key, path)) < 0) {
+		must(SYS(lseek(empty_stream, 0, SEEK_SET)), "lseek");
+		must(restore(key, empty_stream), text("emptying %s", path));
+		must(delete_key(key), text("deleting %s", path));
+	}
+	close(key);
+}
+
+static char *take_name(const struct surrounding *place, struct records *from)
+{
+	char *name = string_of(take_counted(&from->bytes, 4));
+
+	take(&from->bytes, 4);
+	if (place->listing == REG_IOC_QUERY_VALUES_BATCH)
+		take_counted(&from->bytes, 4);
+	return name;
+}
+
+static bool was_there(const struct surrounding *place, const char *name)
+{
+	for (struct records before = place->before; before.bytes.len;)
+		if (!strcmp(take_name(place, &before), name))
+			return true;
+	return false;
+}
+
+void note_surroundings(void)
+{
+	int key = must(create_key(ABSOLUTE, CONTAINER), "creating " CONTAINER);
+
+	if (info_of(key).subkey_count)
+		fail(CONTAINER " is not empty: another run is under way or was cut short");
+	empty_stream = must(backup_to_memory(key), "backing up " CONTAINER);
+	must(delete_key(key), "deleting " CONTAINER);
+	close(key);
+
+	FOR_EACH(place, surroundings) {
+		key = must(open_key(ABSOLUTE, place->path), place->path);
+		place->before = batch_of(key, place->listing, -1);
+		close(key);
+	}
+}
+
+void create_scratch(void)
+{
+	close(must(create_key(ABSOLUTE, CONTAINER), "creating " CONTAINER));
+	scratch = must(create_key(ABSOLUTE, SCRATCH), "creating " SCRATCH);
+}
+
+void remove_leftovers(void)
+{
+	FOR_EACH(place, surroundings) {
+		int key = must(open_key(ABSOLUTE, place->path), place->path);
+
+		for (struct records now = batch_of(key, place->listing, -1); now.bytes.len;) {
+			char *name = take_name(place, &now);
+
+			if (was_there(place, name))
+				continue;
+			if (place->listing == REG_IOC_QUERY_VALUES_BATCH)
+				must(delete_value(key, name), name);
+			else
+				remove_tree(key, name);
+		}
+		close(key);
+	}
+	remove_tree(ABSOLUTE, CONTAINER);
+}
