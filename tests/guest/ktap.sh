@@ -1,0 +1,61 @@
+# SPDX-License-Identifier: GPL-2.0 OR MIT
+# shellcheck shell=sh
+# KTAP for shell scripts. Source it, make assertions, and end with `finish`.
+
+ktap_count=0 ktap_failed=0
+echo 'KTAP version 1'
+
+# pass NAME
+pass() {
+	echo "ok $((ktap_count += 1)) $1"
+}
+
+# fail NAME DETAIL...
+fail() {
+	ktap_name=$1 ktap_failed=1
+	shift
+	printf '%s\n' "$@" | sed 's/^/# /'
+	echo "not ok $((ktap_count += 1)) $ktap_name"
+}
+
+# skip NAME WHY
+skip() {
+	pass "$1 # SKIP $2"
+}
+
+# check NAME COMMAND...: the command succeeds. It runs in a subshell.
+check() {
+	ktap_name=$1
+	shift
+	fails "$ktap_name" 0 '' "$@"
+}
+
+# equal NAME EXPECTED ACTUAL
+equal() {
+	if [ "$2" = "$3" ]; then pass "$1"; else fail "$1" expected: "$2" got: "$3"; fi
+}
+
+# fails NAME STATUS PATTERN COMMAND...: the command exits with STATUS, and a line of its output or
+# its errors matches the extended regular expression.
+fails() {
+	ktap_name=$1 ktap_expected=$2 ktap_pattern=$3 ktap_status=0
+	shift 3
+	# A file, not a pipe: the command may leave a daemon behind that holds it open.
+	ktap_file=$(mktemp)
+	("$@") >"$ktap_file" 2>&1 || ktap_status=$?
+	ktap_output=$(cat "$ktap_file")
+	rm "$ktap_file"
+	if [ "$ktap_status" != "$ktap_expected" ]; then
+		fail "$ktap_name" "$*" "exited with $ktap_status, not $ktap_expected:" "$ktap_output"
+	elif printf '%s\n' "$ktap_output" | grep -qE -e "$ktap_pattern"; then
+		pass "$ktap_name"
+	else
+		fail "$ktap_name" "$*" "printed nothing like '$ktap_pattern':" "$ktap_output"
+	fi
+}
+
+# Prints the plan, without which the script counts as cut short, and exits.
+finish() {
+	echo "1..$ktap_count"
+	exit "$ktap_failed"
+}
