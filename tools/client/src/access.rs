@@ -1,0 +1,106 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Access rights, and the parts of a security descriptor.
+
+use std::fmt;
+
+use lcs_uapi as uapi;
+
+bitflags::bitflags! {
+    /// Rights on a key. They are checked once, at open, and stay with the handle.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+    pub struct Access: u32 {
+        // The combinations come first, so that a mask is displayed by its shortest name.
+        const ALL = uapi::KEY_ALL_ACCESS;
+        const READ = uapi::KEY_READ;
+        const WRITE = uapi::KEY_WRITE;
+        const QUERY_VALUE = uapi::KEY_QUERY_VALUE;
+        const SET_VALUE = uapi::KEY_SET_VALUE;
+        const CREATE_SUB_KEY = uapi::KEY_CREATE_SUB_KEY;
+        const ENUMERATE_SUB_KEYS = uapi::KEY_ENUMERATE_SUB_KEYS;
+        const NOTIFY = uapi::KEY_NOTIFY;
+        const CREATE_LINK = uapi::KEY_CREATE_LINK;
+        const DELETE = uapi::DELETE;
+        const READ_CONTROL = uapi::READ_CONTROL;
+        const WRITE_DAC = uapi::WRITE_DAC;
+        const WRITE_OWNER = uapi::WRITE_OWNER;
+        const ACCESS_SYSTEM_SECURITY = uapi::ACCESS_SYSTEM_SECURITY;
+        /// Whatever the caller may have.
+        const MAXIMUM_ALLOWED = uapi::MAXIMUM_ALLOWED;
+        const GENERIC_ALL = uapi::GENERIC_ALL;
+        const GENERIC_EXECUTE = uapi::GENERIC_EXECUTE;
+        const GENERIC_WRITE = uapi::GENERIC_WRITE;
+        const GENERIC_READ = uapi::GENERIC_READ;
+    }
+}
+
+impl Access {
+    /// The rights by the names that `lcs.h` gives them.
+    pub fn names(self) -> Vec<String> {
+        let specific = Self::from_bits_retain(0xffff);
+        self.iter_names()
+            .map(|(name, right)| match name {
+                "ALL" => "KEY_ALL_ACCESS".to_owned(),
+                _ if right.intersects(specific) => format!("KEY_{name}"),
+                _ => name.to_owned(),
+            })
+            .collect()
+    }
+}
+
+impl fmt::Display for Access {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.names().as_slice() {
+            [] => f.write_str("none"),
+            names => f.write_str(&names.join(", ")),
+        }
+    }
+}
+
+bitflags::bitflags! {
+    /// The parts of a descriptor that a call reads or replaces.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+    pub struct SecurityParts: u32 {
+        const OWNER = uapi::OWNER_SECURITY_INFORMATION;
+        const GROUP = uapi::GROUP_SECURITY_INFORMATION;
+        const DACL = uapi::DACL_SECURITY_INFORMATION;
+        const SACL = uapi::SACL_SECURITY_INFORMATION;
+        const LABEL = uapi::LABEL_SECURITY_INFORMATION;
+    }
+}
+
+impl SecurityParts {
+    /// The rights that reading these parts needs.
+    pub fn to_read(self) -> Access {
+        let mut rights = Access::empty();
+        rights.set(Access::READ_CONTROL, self.intersects(!Self::SACL));
+        rights.set(Access::ACCESS_SYSTEM_SECURITY, self.contains(Self::SACL));
+        rights
+    }
+
+    /// The rights that replacing these parts needs.
+    pub fn to_write(self) -> Access {
+        let mut rights = Access::empty();
+        rights.set(Access::WRITE_DAC, self.contains(Self::DACL));
+        rights.set(
+            Access::WRITE_OWNER,
+            self.intersects(Self::OWNER | Self::GROUP | Self::LABEL),
+        );
+        rights.set(Access::ACCESS_SYSTEM_SECURITY, self.contains(Self::SACL));
+        rights
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_mask_is_displayed_by_the_names_of_the_header() {
+        assert_eq!(Access::ALL.to_string(), "KEY_ALL_ACCESS");
+        assert_eq!(
+            (Access::READ | Access::DELETE).to_string(),
+            "KEY_READ, DELETE"
+        );
+        assert_eq!(Access::SET_VALUE.to_string(), "KEY_SET_VALUE");
+    }
+}

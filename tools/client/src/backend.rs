@@ -1,0 +1,200 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The one place where calls leave this crate. Everything above it is the same for every backend.
+
+use std::fs::File;
+use std::io;
+use std::os::fd::{IntoRawFd, RawFd};
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
+
+pub(crate) const DEVICE: &str = "/dev/lcs";
+
+/// A call's result, or its errno.
+pub(crate) type Raw<T> = Result<T, i32>;
+
+#[derive(Clone)]
+pub(crate) enum Backend {
+    Kernel,
+}
+
+/// An owned fd of the device, a key or a transaction.
+pub(crate) struct Handle {
+    backend: Backend,
+    fd: RawFd,
+    /// An fd has one event queue, so it can serve one watch at a time.
+    pub(crate) armed: AtomicBool,
+}
+
+impl Handle {
+    pub(crate) fn new(backend: Backend, fd: RawFd) -> Self {
+        Self {
+            backend,
+            fd,
+            armed: AtomicBool::new(false),
+        }
+    }
+
+    pub(crate) fn device() -> Raw<Self> {
+        let file = File::open(DEVICE).map_err(|e| e.raw_os_error().unwrap_or(libc::EIO))?;
+        Ok(Self::new(Backend::Kernel, file.into_raw_fd()))
+    }
+
+    /// Takes ownership of an fd that a call on this handle returned.
+    pub(crate) fn adopt(&self, fd: RawFd) -> Self {
+        Self::new(self.backend.clone(), fd)
+    }
+
+    pub(crate) fn fd(&self) -> RawFd {
+        self.fd
+    }
+
+    /// The fd, if it is one that the kernel knows.
+    pub(crate) fn kernel_fd(&self) -> Option<RawFd> {
+        match self.backend {
+            Backend::Kernel => Some(self.fd),
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `T` is the argument type of `command`, and each pointer in `args` is valid for the length
+    /// that goes with it, for writing where the call fills it.
+    pub(crate) unsafe fn ioctl<T>(&self, command: u32, args: &mut T) -> Raw<i32> {
+        let args = std::ptr::from_mut(args);
+        match &self.backend {
+            // SAFETY: the caller's promise.
+            Backend::Kernel => restart(|| unsafe { libc::ioctl(self.fd, command as _, args) }),
+        }
+    }
+
+    /// An ioctl that takes no argument.
+    pub(crate) fn command(&self, command: u32) -> Raw<i32> {
+        match &self.backend {
+            // SAFETY: a null argument points at nothing that could be overwritten.
+            Backend::Kernel => restart(|| unsafe { libc::ioctl(self.fd, command as _, 0usize) }),
+        }
+    }
+
+    pub(crate) fn set_nonblocking(&self) -> Raw<()> {
+        match &self.backend {
+            Backend::Kernel => {
+                let on: libc::c_int = 1;
+                // SAFETY: FIONBIO reads one int.
+                restart(|| unsafe { libc::ioctl(self.fd, libc::FIONBIO, &on) }).map(drop)
+            }
+        }
+    }
+
+    /// Reads queued events; `EAGAIN` if there are none.
+    pub(crate) fn read(&self, buffer: &mut [u8]) -> Raw<usize> {
+        match &self.backend {
+            Backend::Kernel => {
+                // SAFETY: the buffer is writable for its length.
+                let read = unsafe { libc::read(self.fd, buffer.as_mut_ptr().cast(), buffer.len()) };
+                usize::try_from(read).map_err(|_| last_errno())
+            }
+        }
+    }
+
+    /// Sleeps until there may be an event. It can return early.
+    pub(crate) fn wait(&self, limit: Option<Duration>) -> Raw<()> {
+        match &self.backend {
+            Backend::Kernel => {
+                let mut poll = libc::pollfd {
+                    fd: self.fd,
+                    events: libc::POLLIN,
+                    revents: 0,
+                };
+                let millis = limit.map_or(-1, |limit| {
+                    i32::try_from(limit.as_nanos().div_ceil(1_000_000)).unwrap_or(i32::MAX)
+                });
+                // SAFETY: one pollfd is passed, and one is declared.
+                if unsafe { libc::poll(&mut poll, 1, millis) } < 0 && last_errno() != libc::EINTR {
+                    return Err(last_errno());
+                }
+                Ok(())
+            }
+        }
+    }
+}
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        match &self.backend {
+            Backend::Kernel => {
+                // SAFETY: this handle owns the fd, and nothing uses it afterwards.
+                unsafe { libc::close(self.fd) };
+            }
+        }
+    }
+}
+
+pub(crate) fn last_errno() -> i32 {
+    io::Error::last_os_error()
+        .raw_os_error()
+        .unwrap_or(libc::EIO)
+}
+
+fn restart(mut call: impl FnMut() -> libc::c_int) -> Raw<i32> {
+    loop {
+        match call() {
+            result @ 0.. => return Ok(result),
+            _ if last_errno() == libc::EINTR => {}
+            _ => return Err(last_errno()),
+        }
+    }
+}
+
+/// The address of bytes that a call reads.
+pub(crate) fn address(bytes: &(impl AsRef<[u8]> + ?Sized)) -> u64 {
+    bytes.as_ref().as_ptr() as u64
+}
+
+/// A length as the ABI takes it. One that does not fit is beyond every limit, and so is this.
+pub(crate) fn length(bytes: &(impl AsRef<[u8]> + ?Sized)) -> u32 {
+    u32::try_from(bytes.as_ref().len()).unwrap_or(u32::MAX)
+}
+
+/// Room for a call to fill.
+#[derive(Clone, Copy)]
+pub(crate) struct Room {
+    pub(crate) address: u64,
+    pub(crate) length: u32,
+}
+
+/// Repeats `call` with larger buffers for as long as it fails with `ERANGE`. It returns its
+/// outcome and the lengths that the kernel reported.
+pub(crate) fn fill<const N: usize>(
+    sizes: [usize; N],
+    mut call: impl FnMut([Room; N]) -> (Raw<i32>, [u32; N]),
+) -> Raw<[Vec<u8>; N]> {
+    let mut buffers = sizes.map(|size| vec![0u8; size]);
+    loop {
+        let rooms = buffers.each_mut().map(|buffer| Room {
+            length: length(buffer),
+            address: buffer.as_mut_ptr() as u64,
+        });
+        let (outcome, lengths) = call(rooms);
+        let pairs = buffers
+            .iter_mut()
+            .zip(lengths.map(|length| length as usize));
+        match outcome {
+            Ok(_) => {
+                pairs.for_each(|(buffer, length)| buffer.truncate(length));
+                return Ok(buffers);
+            }
+            Err(libc::ERANGE) => {
+                let mut grew = false;
+                for (buffer, length) in pairs.filter(|(buffer, length)| *length > buffer.len()) {
+                    // The slack keeps a key that is growing from outrunning its reader.
+                    *buffer = vec![0; length + length / 8];
+                    grew = true;
+                }
+                if !grew {
+                    return Err(libc::ERANGE);
+                }
+            }
+            Err(errno) => return Err(errno),
+        }
+    }
+}

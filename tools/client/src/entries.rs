@@ -1,0 +1,142 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Raw entries: what each layer holds, before resolution.
+
+use lcs_uapi as uapi;
+
+use crate::backend::{address, fill, length, Raw};
+use crate::records::{text, Records};
+use crate::{Access, Guid, Key, KeyFlags, Operation, Result, Value, ValueType};
+
+/// Which entries to list.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EntriesOf<'a> {
+    /// One value name, and the blankets.
+    Value(&'a str),
+    /// Every value name and blanket.
+    Values,
+    Subkey(&'a str),
+    Subkeys,
+    /// All that one layer holds from this key down, in preorder: a key's blanket, its values,
+    /// then each path entry followed by what is below it.
+    Layer(&'a str),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum EntryKind {
+    Value(Value),
+    Tombstone,
+    Blanket,
+    Key { guid: Guid, flags: KeyFlags },
+    Hidden,
+}
+
+bitflags::bitflags! {
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub struct EntryFlags: u32 {
+        /// It decides its name. A blanket has this only in [`EntriesOf::Value`].
+        const WINS = uapi::REG_ENTRY_WINS;
+        /// Its layer counts in this handle's view.
+        const ACTIVE = uapi::REG_ENTRY_ACTIVE;
+        /// Its layer does not exist.
+        const NO_LAYER = uapi::REG_ENTRY_NO_LAYER;
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Entry {
+    pub kind: EntryKind,
+    pub name: String,
+    pub layer: String,
+    pub precedence: u32,
+    pub sequence: u64,
+    /// How far below the listed key the key that holds it is.
+    pub depth: u32,
+    pub flags: EntryFlags,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Entries {
+    /// By folded name, the best-ranked first.
+    pub entries: Vec<Entry>,
+    /// A layer or a key that the caller may not read was left out.
+    pub withheld: bool,
+}
+
+impl Entry {
+    pub fn wins(&self) -> bool {
+        self.flags.contains(EntryFlags::WINS)
+    }
+
+    pub fn is_active(&self) -> bool {
+        self.flags.contains(EntryFlags::ACTIVE)
+    }
+
+    fn parse(records: &mut Records<'_>) -> Raw<Self> {
+        let mut record = records.sized()?;
+        let (kind, flags, sequence) = (record.u16()?, record.u16()?, record.u64()?);
+        let guid = Guid(record.array()?);
+        let (precedence, subtype, depth) = (record.u32()?, record.u32()?, record.u32()?);
+        let lengths = [record.u32()?, record.u32()?, record.u32()?];
+        let [name, layer, data] = lengths.map(|length| record.take(length as usize));
+        let kind = match u32::from(kind) {
+            uapi::REG_ENTRY_VALUE => EntryKind::Value(Value::new(ValueType(subtype), data?)),
+            uapi::REG_ENTRY_TOMBSTONE => EntryKind::Tombstone,
+            uapi::REG_ENTRY_BLANKET => EntryKind::Blanket,
+            uapi::REG_ENTRY_KEY => EntryKind::Key {
+                guid,
+                flags: KeyFlags::from_bits_retain(subtype),
+            },
+            uapi::REG_ENTRY_HIDDEN => EntryKind::Hidden,
+            _ => return Err(libc::EPROTO),
+        };
+        let flags = EntryFlags::from_bits_retain(flags.into());
+        Ok(Self {
+            kind,
+            name: text(name?)?,
+            layer: text(layer?)?,
+            precedence,
+            sequence,
+            depth,
+            flags,
+        })
+    }
+}
+
+impl Key {
+    pub fn entries(&self, of: EntriesOf<'_>) -> Result<Entries> {
+        let (values, subkeys) = (Access::QUERY_VALUE, Access::ENUMERATE_SUB_KEYS);
+        let (scope, name, rights) = match of {
+            EntriesOf::Value(name) => (uapi::REG_ENTRIES_OF_VALUE, name, values),
+            EntriesOf::Values => (uapi::REG_ENTRIES_OF_VALUES, "", values),
+            EntriesOf::Subkey(name) => (uapi::REG_ENTRIES_OF_SUBKEY, name, subkeys),
+            EntriesOf::Subkeys => (uapi::REG_ENTRIES_OF_SUBKEYS, "", subkeys),
+            EntriesOf::Layer(name) => (uapi::REG_ENTRIES_OF_LAYER, name, values | subkeys),
+        };
+        let layer = matches!(of, EntriesOf::Layer(_)).then_some(name);
+        self.call(Operation::List, rights, |txn_fd| {
+            let mut args = uapi::reg_query_entries_args {
+                scope,
+                name_len: length(name),
+                name_ptr: address(name),
+                txn_fd,
+                ..Default::default()
+            };
+            // A layer that does not fit is walked twice, and untouched pages cost nothing.
+            let [bytes] = fill([if layer.is_some() { 1 << 20 } else { 4096 }], |[room]| {
+                (args.buf_ptr, args.buf_len) = (room.address, room.length);
+                // SAFETY: the name is readable and the room is writable for their lengths.
+                (
+                    unsafe { self.handle.ioctl(uapi::REG_IOC_QUERY_ENTRIES, &mut args) },
+                    [args.buf_len],
+                )
+            })?;
+            Ok(Entries {
+                entries: Records::all(&bytes, Entry::parse)?,
+                withheld: args.withheld != 0,
+            })
+        })
+        .map_err(|error| error.in_layer(layer))
+    }
+}

@@ -1,0 +1,382 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! An open key: its identity, its subkeys, its descriptor and its backups.
+
+use std::fmt;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::sync::Arc;
+
+use lcs_uapi as uapi;
+
+use crate::backend::{address, fill, length, Handle, Raw};
+use crate::records::{text, Records};
+use crate::{Access, Error, Operation, OrMissing, Registry, Result, SecurityParts, Transaction};
+
+/// A handle to a key, with the rights that were granted when it was opened. Clones share it, and
+/// the last one closes it.
+#[derive(Clone)]
+pub struct Key {
+    pub(crate) registry: Registry,
+    pub(crate) handle: Arc<Handle>,
+    pub(crate) path: Arc<str>,
+}
+
+/// What identifies a key, whatever its path.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Guid(pub [u8; 16]);
+
+impl fmt::Display for Guid {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.iter().enumerate().try_for_each(|(index, byte)| {
+            let dash = if matches!(index, 4 | 6 | 8 | 10) {
+                "-"
+            } else {
+                ""
+            };
+            write!(f, "{dash}{byte:02x}")
+        })
+    }
+}
+
+bitflags::bitflags! {
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub struct KeyFlags: u32 {
+        const VOLATILE = uapi::REG_KEY_VOLATILE;
+        const LINK = uapi::REG_KEY_LINK;
+        /// No layer names the key any more.
+        const ORPHAN = uapi::REG_KEY_ORPHAN;
+    }
+}
+
+/// What any handle may know about its key.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Identity {
+    /// From the hive, as stored, with links resolved.
+    pub path: String,
+    pub guid: Guid,
+    pub granted: Access,
+    pub flags: KeyFlags,
+}
+
+/// Lengths are in bytes.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct KeyInfo {
+    pub name: String,
+    /// Unix nanoseconds.
+    pub last_write_time: u64,
+    pub subkeys: u32,
+    pub values: u32,
+    pub max_subkey_name_len: u32,
+    pub max_value_name_len: u32,
+    pub max_value_data_len: u32,
+    pub descriptor_len: u32,
+    pub volatile: bool,
+    pub link: bool,
+    /// Grows with every commit that touches the hive.
+    pub hive_generation: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Subkey {
+    pub name: String,
+    pub flags: KeyFlags,
+}
+
+/// The counts are 0 for a subkey that the caller could not open for `READ_CONTROL`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SubkeyInfo {
+    pub name: String,
+    /// Unix nanoseconds.
+    pub last_write_time: u64,
+    pub subkeys: u32,
+    pub values: u32,
+}
+
+impl Key {
+    pub(crate) fn new(registry: Registry, handle: Handle, path: String) -> Self {
+        Self {
+            registry,
+            handle: Arc::new(handle),
+            path: path.into(),
+        }
+    }
+
+    /// The same handle, writing into `layer` and opening subkeys for it. Reads still resolve all
+    /// layers.
+    pub fn in_layer<'a>(&self, layer: impl Into<Option<&'a str>>) -> Self {
+        self.through(self.registry.in_layer(layer))
+    }
+
+    /// The same handle, inside `transaction`. `None` takes a key out of one that has ended.
+    pub fn in_transaction<'a>(&self, transaction: impl Into<Option<&'a Transaction>>) -> Self {
+        self.through(self.registry.in_transaction(transaction))
+    }
+
+    fn through(&self, registry: Registry) -> Self {
+        Self {
+            registry,
+            handle: self.handle.clone(),
+            path: self.path.clone(),
+        }
+    }
+
+    /// The connection, with this key's layer and transaction.
+    pub fn registry(&self) -> &Registry {
+        &self.registry
+    }
+
+    /// The path that the key was opened with. [`identity`](Self::identity) has the real one.
+    pub fn path(&self) -> &str {
+        &self.path
+    }
+
+    /// The fd, to pass to another process; `None` for a registry in this process.
+    pub fn as_fd(&self) -> Option<BorrowedFd<'_>> {
+        // SAFETY: the handle keeps the fd open for as long as `self` is borrowed.
+        self.handle
+            .kernel_fd()
+            .map(|fd| unsafe { BorrowedFd::borrow_raw(fd) })
+    }
+
+    /// Runs a call, giving it the transaction's fd, and describes its failure.
+    pub(crate) fn call<T>(
+        &self,
+        operation: Operation,
+        rights: Access,
+        call: impl FnOnce(i32) -> Raw<T>,
+    ) -> Result<T> {
+        use Operation::{Delete, Hide, Unhide, Write};
+        let scope = &self.registry.scope;
+        scope
+            .pin()
+            .and_then(|transaction| call(transaction.fd()))
+            .map_err(|errno| {
+                let layered = matches!(operation, Write | Delete | Hide | Unhide);
+                Error::new(errno, operation, &self.path)
+                    .in_layer(scope.layer.as_deref().filter(|_| layered))
+                    .needing(rights)
+            })
+    }
+
+    pub fn identity(&self) -> Result<Identity> {
+        self.call(Operation::Read, Access::empty(), |txn_fd| {
+            let mut args = uapi::reg_query_key_path_args {
+                txn_fd,
+                ..Default::default()
+            };
+            let [path] = fill([512], |[room]| {
+                (args.path_ptr, args.path_len) = (room.address, room.length);
+                // SAFETY: the room is writable for its length.
+                (
+                    unsafe { self.handle.ioctl(uapi::REG_IOC_QUERY_KEY_PATH, &mut args) },
+                    [args.path_len],
+                )
+            })?;
+            Ok(Identity {
+                path: text(path)?,
+                guid: Guid(args.guid),
+                granted: Access::from_bits_retain(args.granted_access),
+                flags: KeyFlags::from_bits_retain(args.flags),
+            })
+        })
+    }
+
+    /// Describes the committed key, also inside a transaction.
+    pub fn info(&self) -> Result<KeyInfo> {
+        self.call(Operation::Read, Access::READ_CONTROL, |_| {
+            let mut args = uapi::reg_query_key_info_args::default();
+            let [name] = fill([256], |[room]| {
+                (args.name_ptr, args.name_len) = (room.address, room.length);
+                // SAFETY: the room is writable for its length.
+                (
+                    unsafe { self.handle.ioctl(uapi::REG_IOC_QUERY_KEY_INFO, &mut args) },
+                    [args.name_len],
+                )
+            })?;
+            Ok(KeyInfo {
+                name: text(name)?,
+                last_write_time: args.last_write_time,
+                subkeys: args.subkey_count,
+                values: args.value_count,
+                max_subkey_name_len: args.max_subkey_name_len,
+                max_value_name_len: args.max_value_name_len,
+                max_value_data_len: args.max_value_data_size,
+                descriptor_len: args.sd_size,
+                volatile: args.volatile_key != 0,
+                link: args.symlink != 0,
+                hive_generation: args.hive_generation,
+            })
+        })
+    }
+
+    /// The buffer of one of the two batch calls.
+    pub(crate) fn batch(&self, command: u32, txn_fd: i32) -> Raw<Vec<u8>> {
+        let mut args = uapi::reg_query_values_batch_args {
+            txn_fd,
+            ..Default::default()
+        };
+        let [bytes] = fill([4096], |[room]| {
+            (args.buf_ptr, args.buf_len) = (room.address, room.length);
+            // SAFETY: both batch calls take this structure, and the room is writable.
+            (
+                unsafe { self.handle.ioctl(command, &mut args) },
+                [args.buf_len],
+            )
+        })?;
+        Ok(bytes)
+    }
+
+    /// The visible subkeys at one moment, in the order of their folded names.
+    pub fn subkeys(&self) -> Result<Vec<Subkey>> {
+        self.call(Operation::List, Access::ENUMERATE_SUB_KEYS, |txn_fd| {
+            Records::all(
+                &self.batch(uapi::REG_IOC_QUERY_SUBKEYS_BATCH, txn_fd)?,
+                |record| {
+                    Ok(Subkey {
+                        name: record.name()?,
+                        flags: KeyFlags::from_bits_retain(record.u32()?),
+                    })
+                },
+            )
+        })
+    }
+
+    /// One subkey by its position; `None` past the last.
+    pub fn subkey_at(&self, index: u32) -> Result<Option<SubkeyInfo>> {
+        self.call(Operation::List, Access::ENUMERATE_SUB_KEYS, |txn_fd| {
+            let mut args = uapi::reg_enum_subkey_args {
+                index,
+                txn_fd,
+                ..Default::default()
+            };
+            let [name] = fill([256], |[room]| {
+                (args.name_ptr, args.name_len) = (room.address, room.length);
+                // SAFETY: the room is writable for its length.
+                (
+                    unsafe { self.handle.ioctl(uapi::REG_IOC_ENUM_SUBKEYS, &mut args) },
+                    [args.name_len],
+                )
+            })?;
+            Ok(SubkeyInfo {
+                name: text(name)?,
+                last_write_time: args.last_write_time,
+                subkeys: args.subkey_count,
+                values: args.value_count,
+            })
+        })
+        .or_missing()
+    }
+
+    /// Removes the layer's name for this key. It must name no subkey.
+    pub fn delete(&self) -> Result<()> {
+        self.remove_name(Operation::Delete, uapi::REG_IOC_DELETE_KEY)
+    }
+
+    /// As [`delete`](Self::delete), and leaves a HIDDEN entry that masks lower layers.
+    pub fn hide(&self) -> Result<()> {
+        self.remove_name(Operation::Hide, uapi::REG_IOC_HIDE_KEY)
+    }
+
+    fn remove_name(&self, operation: Operation, command: u32) -> Result<()> {
+        let layer = self.registry.scope.layer_name();
+        self.call(operation, Access::DELETE, |txn_fd| {
+            let mut args = uapi::reg_delete_key_args {
+                layer_len: length(layer),
+                layer_ptr: address(layer),
+                txn_fd,
+                ..Default::default()
+            };
+            // SAFETY: the layer's name is readable for its length.
+            unsafe { self.handle.ioctl(command, &mut args) }.map(drop)
+        })
+    }
+
+    /// Removes the layer's HIDDEN entry for the subkey `name`.
+    pub fn unhide(&self, name: &str) -> Result<()> {
+        let layer = self.registry.scope.layer_name();
+        self.call(Operation::Unhide, Access::CREATE_SUB_KEY, |txn_fd| {
+            let mut args = uapi::reg_unhide_key_args {
+                name_len: length(name),
+                name_ptr: address(name),
+                layer_len: length(layer),
+                layer_ptr: address(layer),
+                txn_fd,
+                ..Default::default()
+            };
+            // SAFETY: both names are readable for their lengths.
+            unsafe { self.handle.ioctl(uapi::REG_IOC_UNHIDE_KEY, &mut args) }.map(drop)
+        })
+    }
+
+    /// The committed descriptor, self-relative, with only these parts.
+    pub fn security(&self, parts: SecurityParts) -> Result<Vec<u8>> {
+        self.call(Operation::GetSecurity, parts.to_read(), |_| {
+            let mut args = uapi::reg_get_security_args {
+                security_info: parts.bits(),
+                ..Default::default()
+            };
+            let [descriptor] = fill([512], |[room]| {
+                (args.sd_ptr, args.sd_len) = (room.address, room.length);
+                // SAFETY: the room is writable for its length.
+                (
+                    unsafe { self.handle.ioctl(uapi::REG_IOC_GET_SECURITY, &mut args) },
+                    [args.sd_len],
+                )
+            })?;
+            Ok(descriptor)
+        })
+    }
+
+    /// Replaces these parts. A descriptor belongs to no layer, so deleting one does not undo this.
+    pub fn set_security(&self, parts: SecurityParts, descriptor: &[u8]) -> Result<()> {
+        self.call(Operation::SetSecurity, parts.to_write(), |txn_fd| {
+            let mut args = uapi::reg_set_security_args {
+                security_info: parts.bits(),
+                sd_len: length(descriptor),
+                sd_ptr: address(descriptor),
+                txn_fd,
+                ..Default::default()
+            };
+            // SAFETY: the descriptor is readable for its length.
+            unsafe { self.handle.ioctl(uapi::REG_IOC_SET_SECURITY, &mut args) }.map(drop)
+        })
+    }
+
+    /// Returns when every write to the hive is on disk.
+    pub fn flush(&self) -> Result<()> {
+        self.call(Operation::Flush, Access::SET_VALUE, |_| {
+            self.handle.command(uapi::REG_IOC_FLUSH).map(drop)
+        })
+    }
+
+    /// Writes the subtree, with all its layers, to a file, pipe or socket.
+    pub fn backup(&self, to: impl AsFd) -> Result<()> {
+        self.stream(Operation::Backup, uapi::REG_IOC_BACKUP, to.as_fd())
+    }
+
+    /// Replaces the key's content with a backup, all or nothing.
+    pub fn restore(&self, from: impl AsFd) -> Result<()> {
+        self.stream(Operation::Restore, uapi::REG_IOC_RESTORE, from.as_fd())
+    }
+
+    fn stream(&self, operation: Operation, command: u32, fd: BorrowedFd<'_>) -> Result<()> {
+        self.call(operation, Access::empty(), |_| {
+            let mut args = uapi::reg_backup_args { fd: fd.as_raw_fd() };
+            // SAFETY: both calls take this structure, which holds no pointer.
+            unsafe { self.handle.ioctl(command, &mut args) }.map(drop)
+        })
+    }
+}
+
+impl fmt::Debug for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let layer = &self.registry.scope.layer;
+        f.debug_struct("Key")
+            .field("path", &self.path)
+            .field("layer", layer)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,213 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Opening and creating keys, from a hive or from another key.
+
+use std::ffi::CString;
+
+use lcs_uapi as uapi;
+
+use crate::backend::Raw;
+use crate::{Access, Error, ErrorKind, Key, Operation, Registry, Result};
+
+bitflags::bitflags! {
+    /// The kind of key to create.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub struct Create: u32 {
+        /// The key is gone after a reboot.
+        const VOLATILE = uapi::REG_OPTION_VOLATILE;
+        /// The key is a link; its default value is the target.
+        const LINK = uapi::REG_OPTION_CREATE_LINK;
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Disposition {
+    Created,
+    Opened,
+}
+
+/// Where a path starts.
+struct Start<'a> {
+    registry: &'a Registry,
+    parent: Option<&'a Key>,
+}
+
+impl Start<'_> {
+    fn call(&self, command: u32, path: &str, access: Access, flags: u32) -> Raw<(Key, u32)> {
+        let scope = &self.registry.scope;
+        let terminated = |text: &str| CString::new(text).map_err(|_| libc::EINVAL);
+        let c_path = terminated(path)?;
+        let layer = scope.layer.as_deref().map(terminated).transpose()?;
+        let transaction = scope.pin()?;
+        let mut disposition = 0u32;
+        let mut args = uapi::reg_open_key_args {
+            parent_fd: self.parent.map_or(-1, |key| key.handle.fd()),
+            path_ptr: c_path.as_ptr() as u64,
+            desired_access: access.bits(),
+            flags,
+            layer_ptr: layer.as_ref().map_or(0, |layer| layer.as_ptr() as u64),
+            txn_fd: transaction.fd(),
+            ..Default::default()
+        };
+        if command == uapi::REG_IOC_CREATE_KEY {
+            args.disposition_ptr = &raw mut disposition as u64;
+        }
+        let device = &self.registry.device;
+        // SAFETY: both strings end in NUL, and they and the disposition outlive the call.
+        let handle = device.adopt(unsafe { device.ioctl(command, &mut args) }?);
+        Ok((
+            Key::new(self.registry.clone(), handle, self.full_path(path)),
+            disposition,
+        ))
+    }
+
+    fn full_path(&self, path: &str) -> String {
+        match self.parent {
+            None => path.to_owned(),
+            Some(parent) if path.is_empty() => parent.path().to_owned(),
+            Some(parent) => [parent.path(), path].join("\\"),
+        }
+    }
+
+    #[cold]
+    fn error(&self, errno: i32, operation: Operation, path: &str, access: Access) -> Error {
+        let error = Error::new(errno, operation, &self.full_path(path))
+            .in_layer(self.registry.scope.layer.as_deref())
+            .needing(access);
+        match errno {
+            libc::ENOENT if self.parent.is_none() => self.blame_hive(error, path),
+            _ => error,
+        }
+    }
+
+    /// To the kernel, a hive whose source has not started yet does not exist. A program that took
+    /// that for a missing key would run on its defaults without a word.
+    fn blame_hive(&self, error: Error, path: &str) -> Error {
+        let first = path.split(['\\', '/']).next().unwrap_or(path);
+        let is = |name: &str| first.eq_ignore_ascii_case(name);
+        let hive = match () {
+            () if is("Machine") => "Machine",
+            () if is("Users") || is("CurrentUser") => "Users",
+            () => return error,
+        };
+        match self.registry.hives() {
+            Ok(hives)
+                if !hives
+                    .iter()
+                    .any(|known| known.name.eq_ignore_ascii_case(hive)) =>
+            {
+                error.because(
+                    ErrorKind::NoSource,
+                    format!("no source serves the hive {hive}"),
+                )
+            }
+            _ => error,
+        }
+    }
+
+    fn open(&self, path: &str, access: Access, flags: u32) -> Result<Key> {
+        match self.call(uapi::REG_IOC_OPEN_KEY, path, access, flags) {
+            Ok((key, _)) => Ok(key),
+            Err(errno) => Err(self.error(errno, Operation::Open, path, access)),
+        }
+    }
+
+    fn create(&self, path: &str, access: Access, kind: Create) -> Result<(Key, Disposition)> {
+        match self.call(uapi::REG_IOC_CREATE_KEY, path, access, kind.bits()) {
+            Ok((key, uapi::REG_CREATED_NEW)) => Ok((key, Disposition::Created)),
+            Ok((key, _)) => Ok((key, Disposition::Opened)),
+            Err(errno) => Err(self.error(errno, Operation::Create, path, access)),
+        }
+    }
+
+    /// Works upwards first: creating an ancestor that is there could ask for rights on it that the
+    /// caller does not need.
+    fn create_all(&self, path: &str, access: Access, kind: Create) -> Result<(Key, Disposition)> {
+        let missing = match self.create(path, access, kind) {
+            Err(error) if error.kind() == ErrorKind::NotFound => error,
+            other => return other,
+        };
+        let ancestor =
+            |end| self.create(&path[..end], Access::MAXIMUM_ALLOWED, kind - Create::LINK);
+        let ends: Vec<usize> = path.match_indices(['\\', '/']).map(|(at, _)| at).collect();
+        for (index, &end) in ends.iter().enumerate().rev() {
+            match ancestor(end) {
+                Err(error) if error.kind() == ErrorKind::NotFound => continue,
+                other => other?,
+            };
+            for &end in &ends[index + 1..] {
+                ancestor(end)?;
+            }
+            return self.create(path, access, kind);
+        }
+        Err(missing)
+    }
+}
+
+/// The same calls on a registry, where paths start with a hive, and on a key, where they are
+/// relative.
+macro_rules! opening {
+    () => {
+        /// Opens a key, following links.
+        pub fn open(&self, path: &str, access: Access) -> Result<Key> {
+            self.start().open(path, access, 0)
+        }
+
+        /// Opens a key. If it is a link, this is the link itself.
+        pub fn open_link(&self, path: &str, access: Access) -> Result<Key> {
+            self.start().open(path, access, uapi::REG_OPEN_LINK)
+        }
+
+        /// Opens a key, creating it if only its last component is missing.
+        pub fn create(&self, path: &str, access: Access) -> Result<Key> {
+            Ok(self.create_with(path, access, Create::empty())?.0)
+        }
+
+        /// Opens a key, creating it and its missing ancestors.
+        pub fn create_all(&self, path: &str, access: Access) -> Result<Key> {
+            Ok(self.create_all_with(path, access, Create::empty())?.0)
+        }
+
+        /// As [`create`](Self::create), for any kind of key, and says whether the key is new.
+        pub fn create_with(
+            &self,
+            path: &str,
+            access: Access,
+            kind: Create,
+        ) -> Result<(Key, Disposition)> {
+            self.start().create(path, access, kind)
+        }
+
+        /// As [`create_all`](Self::create_all), for any kind of key, and says whether the key is
+        /// new. The ancestors that are created for a volatile key are volatile.
+        pub fn create_all_with(
+            &self,
+            path: &str,
+            access: Access,
+            kind: Create,
+        ) -> Result<(Key, Disposition)> {
+            self.start().create_all(path, access, kind)
+        }
+    };
+}
+
+impl Registry {
+    fn start(&self) -> Start<'_> {
+        Start {
+            registry: self,
+            parent: None,
+        }
+    }
+
+    opening!();
+}
+
+impl Key {
+    fn start(&self) -> Start<'_> {
+        Start {
+            registry: &self.registry,
+            parent: Some(self),
+        }
+    }
+
+    opening!();
+}

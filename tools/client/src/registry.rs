@@ -1,0 +1,69 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The way in: an open `/dev/lcs`.
+
+use std::os::fd::{BorrowedFd, IntoRawFd, OwnedFd};
+use std::sync::Arc;
+
+use crate::backend::{Backend, Handle, DEVICE};
+use crate::scope::Scope;
+use crate::{Error, Key, Operation, Result, Transaction};
+
+/// A connection to the registry. Clones share it, and any thread may use it.
+#[derive(Clone)]
+pub struct Registry {
+    pub(crate) device: Arc<Handle>,
+    pub(crate) scope: Scope,
+}
+
+impl Registry {
+    /// Opens `/dev/lcs`.
+    pub fn connect() -> Result<Self> {
+        let device =
+            Handle::device().map_err(|errno| Error::new(errno, Operation::Connect, DEVICE))?;
+        Ok(Self {
+            device: Arc::new(device),
+            scope: Scope::default(),
+        })
+    }
+
+    /// The same connection, editing `layer`. Paths are walked for that layer, even where it is
+    /// disabled or masked, which needs the right to write into it.
+    pub fn in_layer<'a>(&self, layer: impl Into<Option<&'a str>>) -> Self {
+        Self {
+            device: self.device.clone(),
+            scope: self.scope.with_layer(layer.into()),
+        }
+    }
+
+    /// The same connection, inside `transaction`.
+    pub fn in_transaction<'a>(&self, transaction: impl Into<Option<&'a Transaction>>) -> Self {
+        Self {
+            device: self.device.clone(),
+            scope: self.scope.with_transaction(transaction.into()),
+        }
+    }
+
+    /// Wraps a key fd that was inherited or received from another process.
+    pub fn adopt(&self, fd: OwnedFd) -> Result<Key> {
+        let handle = Handle::new(Backend::Kernel, fd.into_raw_fd());
+        let mut key = Key::new(self.clone(), handle, String::new());
+        key.path = key.identity()?.path.into();
+        Ok(key)
+    }
+
+    /// The fd of `/dev/lcs`; `None` for a registry in this process.
+    pub fn as_fd(&self) -> Option<BorrowedFd<'_>> {
+        // SAFETY: the handle keeps the fd open for as long as `self` is borrowed.
+        self.device
+            .kernel_fd()
+            .map(|fd| unsafe { BorrowedFd::borrow_raw(fd) })
+    }
+}
+
+impl std::fmt::Debug for Registry {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Registry")
+            .field("layer", &self.scope.layer)
+            .finish_non_exhaustive()
+    }
+}

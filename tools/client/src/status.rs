@@ -1,0 +1,104 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! What the module says about itself and about the caller.
+
+use lcs_uapi as uapi;
+
+use crate::backend::{fill, Raw};
+use crate::records::Records;
+use crate::{Error, Operation, Registry, Result};
+
+/// Counts since the module was loaded; `cache_bytes` and the `live_` fields are current.
+pub type Counters = uapi::reg_counters;
+
+bitflags::bitflags! {
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub struct HiveFlags: u32 {
+        /// Its source is serving.
+        const UP = uapi::REG_HIVE_UP;
+        const PRIVATE = uapi::REG_HIVE_PRIVATE;
+        const READ_ONLY = uapi::REG_HIVE_READ_ONLY;
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Hive {
+    pub name: String,
+    pub flags: HiveFlags,
+    /// Hives of one source have the same number.
+    pub source: u32,
+}
+
+/// A limit as it is in force.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Setting {
+    pub name: String,
+    pub value: u32,
+}
+
+fn failed(errno: i32) -> Error {
+    Error::new(errno, Operation::Status, "")
+}
+
+impl Registry {
+    pub fn abi_version(&self) -> Result<u32> {
+        let mut version = 0u32;
+        // SAFETY: the call fills one u32.
+        unsafe { self.device.ioctl(uapi::REG_IOC_ABI_VERSION, &mut version) }.map_err(failed)?;
+        Ok(version)
+    }
+
+    pub fn counters(&self) -> Result<Counters> {
+        let mut counters = Counters::default();
+        // SAFETY: the call takes this structure, which holds no pointer.
+        unsafe {
+            self.device
+                .ioctl(uapi::REG_IOC_QUERY_COUNTERS, &mut counters)
+        }
+        .map_err(failed)?;
+        Ok(counters)
+    }
+
+    /// The hives that the caller can reach.
+    pub fn hives(&self) -> Result<Vec<Hive>> {
+        let bytes = self.list(uapi::REG_IOC_QUERY_HIVES).map_err(failed)?;
+        Records::all(&bytes, |record| {
+            Ok(Hive {
+                name: record.name()?,
+                flags: HiveFlags::from_bits_retain(record.u32()?),
+                source: record.u32()?,
+            })
+        })
+        .map_err(failed)
+    }
+
+    pub fn settings(&self) -> Result<Vec<Setting>> {
+        let bytes = self.list(uapi::REG_IOC_QUERY_SETTINGS).map_err(failed)?;
+        Records::all(&bytes, |record| {
+            Ok(Setting {
+                name: record.name()?,
+                value: record.u32()?,
+            })
+        })
+        .map_err(failed)
+    }
+
+    /// The calling thread's token, in the form that `lcs.h` describes.
+    pub fn token(&self) -> Result<Vec<u8>> {
+        self.list(uapi::REG_IOC_QUERY_TOKEN).map_err(failed)
+    }
+
+    fn list(&self, command: u32) -> Raw<Vec<u8>> {
+        let mut args = uapi::reg_list_args::default();
+        let [bytes] = fill([1000], |[room]| {
+            (args.buf_ptr, args.buf_len) = (room.address, room.length);
+            // SAFETY: the list calls take this structure, and the room is writable.
+            (
+                unsafe { self.device.ioctl(command, &mut args) },
+                [args.buf_len],
+            )
+        })?;
+        Ok(bytes)
+    }
+}

@@ -1,0 +1,224 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Watches: the differences that commits make to a key, as events.
+
+use std::collections::VecDeque;
+use std::os::fd::BorrowedFd;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
+
+use lcs_uapi as uapi;
+
+use crate::backend::Raw;
+use crate::records::Records;
+use crate::{Access, Error, ErrorKind, Key, Operation, Result};
+
+/// Above any event that the limits on names and paths admit.
+const LARGEST_BUFFER: usize = 16 << 20;
+
+bitflags::bitflags! {
+    /// The events to report. `KeyDeleted` and `Overflow` pass every filter.
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub struct Filter: u32 {
+        const VALUES = uapi::REG_NOTIFY_VALUE;
+        const SUBKEYS = uapi::REG_NOTIFY_SUBKEY;
+        const SECURITY = uapi::REG_NOTIFY_SD;
+        const ALL = uapi::REG_NOTIFY_ALL;
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+#[repr(u32)]
+pub enum EventKind {
+    ValueSet = uapi::REG_EVENT_VALUE_SET,
+    ValueDeleted = uapi::REG_EVENT_VALUE_DELETED,
+    SubkeyCreated = uapi::REG_EVENT_SUBKEY_CREATED,
+    SubkeyDeleted = uapi::REG_EVENT_SUBKEY_DELETED,
+    SecurityChanged = uapi::REG_EVENT_SD_CHANGED,
+    /// The watched key itself is no longer visible.
+    KeyDeleted = uapi::REG_EVENT_KEY_DELETED,
+    /// Events were lost: read everything again.
+    Overflow = uapi::REG_EVENT_OVERFLOW,
+}
+
+impl EventKind {
+    /// The name in `lcs.h`, without its prefix.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::ValueSet => "VALUE_SET",
+            Self::ValueDeleted => "VALUE_DELETED",
+            Self::SubkeyCreated => "SUBKEY_CREATED",
+            Self::SubkeyDeleted => "SUBKEY_DELETED",
+            Self::SecurityChanged => "SD_CHANGED",
+            Self::KeyDeleted => "KEY_DELETED",
+            Self::Overflow => "OVERFLOW",
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Event {
+    pub kind: EventKind,
+    /// Where it happened, below the watched key; empty for that key itself.
+    pub path: String,
+    /// The value or subkey.
+    pub name: String,
+}
+
+impl Event {
+    fn parse(records: &mut Records<'_>, subtree: bool) -> Raw<Self> {
+        let mut record = records.sized()?;
+        let kind = match u32::from(record.u16()?) {
+            uapi::REG_EVENT_VALUE_SET => EventKind::ValueSet,
+            uapi::REG_EVENT_VALUE_DELETED => EventKind::ValueDeleted,
+            uapi::REG_EVENT_SUBKEY_CREATED => EventKind::SubkeyCreated,
+            uapi::REG_EVENT_SUBKEY_DELETED => EventKind::SubkeyDeleted,
+            uapi::REG_EVENT_SD_CHANGED => EventKind::SecurityChanged,
+            uapi::REG_EVENT_KEY_DELETED => EventKind::KeyDeleted,
+            // Reading everything again is also the right answer to an event of a later kernel.
+            _ => EventKind::Overflow,
+        };
+        let name = record.short_name()?;
+        let depth = if subtree { record.u16()? } else { 0 };
+        let components: Raw<Vec<_>> = (0..depth).map(|_| record.short_name()).collect();
+        Ok(Self {
+            kind,
+            path: components?.join("\\"),
+            name,
+        })
+    }
+}
+
+/// An armed watch. As an iterator it blocks, and never ends. Dropping it disarms it.
+#[derive(Debug)]
+pub struct Watch {
+    key: Key,
+    subtree: bool,
+    buffer: Vec<u8>,
+    queue: VecDeque<Event>,
+}
+
+impl Key {
+    /// Watches this key. A handle and its clones serve one watch at a time (`EBUSY`).
+    pub fn watch(&self, filter: Filter) -> Result<Watch> {
+        Watch::arm(self, filter, false)
+    }
+
+    /// Watches this key and all that is visible below it.
+    pub fn watch_subtree(&self, filter: Filter) -> Result<Watch> {
+        Watch::arm(self, filter, true)
+    }
+}
+
+impl Watch {
+    fn arm(key: &Key, filter: Filter, subtree: bool) -> Result<Self> {
+        let refused = |errno, cause| {
+            Err(Error::new(errno, Operation::Watch, key.path()).because(ErrorKind::Invalid, cause))
+        };
+        if filter.is_empty() {
+            return refused(libc::EINVAL, "the filter selects no event");
+        }
+        if key.handle.armed.swap(true, Ordering::AcqRel) {
+            return refused(
+                libc::EBUSY,
+                "this handle already has a watch; open the key again",
+            );
+        }
+        let key = key.in_transaction(None);
+        let watch = Self {
+            key,
+            subtree,
+            buffer: vec![0; 16 << 10],
+            queue: VecDeque::new(),
+        };
+        watch
+            .key
+            .handle
+            .set_nonblocking()
+            .map_err(|errno| watch.error(errno))?;
+        watch.notify(filter).map_err(|errno| watch.error(errno))?;
+        Ok(watch)
+    }
+
+    fn notify(&self, filter: Filter) -> Raw<()> {
+        let mut args = uapi::reg_notify_args {
+            filter: filter.bits(),
+            subtree: self.subtree.into(),
+            ..Default::default()
+        };
+        // SAFETY: the call takes this structure, which holds no pointer.
+        unsafe { self.key.handle.ioctl(uapi::REG_IOC_NOTIFY, &mut args) }.map(drop)
+    }
+
+    pub(crate) fn error(&self, errno: i32) -> Error {
+        Error::new(errno, Operation::Watch, self.key.path()).needing(Access::NOTIFY)
+    }
+
+    pub fn key(&self) -> &Key {
+        &self.key
+    }
+
+    /// For an event loop: once [`try_next`](Self::try_next) has returned `None`, this polls
+    /// readable when there is more. `None` for a registry in this process.
+    pub fn as_fd(&self) -> Option<BorrowedFd<'_>> {
+        self.key.as_fd()
+    }
+
+    /// The next event, if there is one now.
+    pub fn try_next(&mut self) -> Result<Option<Event>> {
+        while self.queue.is_empty() {
+            match self.key.handle.read(&mut self.buffer) {
+                Ok(0) | Err(libc::EAGAIN) => break,
+                Ok(length) => {
+                    let parse = |records: &mut Records<'_>| Event::parse(records, self.subtree);
+                    let events = Records::all(&self.buffer[..length], parse);
+                    self.queue = events.map_err(|errno| self.error(errno))?.into();
+                }
+                Err(libc::EINTR) => {}
+                Err(libc::EINVAL) if self.buffer.len() < LARGEST_BUFFER => {
+                    self.buffer.resize(self.buffer.len() * 4, 0);
+                }
+                Err(errno) => return Err(self.error(errno)),
+            }
+        }
+        Ok(self.queue.pop_front())
+    }
+
+    /// The next event, or `None` once `timeout` has passed.
+    pub fn next_timeout(&mut self, timeout: Duration) -> Result<Option<Event>> {
+        self.next_until(Instant::now().checked_add(timeout))
+    }
+
+    fn next_until(&mut self, deadline: Option<Instant>) -> Result<Option<Event>> {
+        loop {
+            if let Some(event) = self.try_next()? {
+                return Ok(Some(event));
+            }
+            let left = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
+            if left == Some(Duration::ZERO) {
+                return Ok(None);
+            }
+            self.key
+                .handle
+                .wait(left)
+                .map_err(|errno| self.error(errno))?;
+        }
+    }
+}
+
+impl Iterator for Watch {
+    type Item = Result<Event>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.next_until(None).transpose()
+    }
+}
+
+impl Drop for Watch {
+    fn drop(&mut self) {
+        // Disarming fails only where arming did.
+        let _ = self.notify(Filter::empty());
+        self.key.handle.armed.store(false, Ordering::Release);
+    }
+}
