@@ -38,7 +38,7 @@ impl AceType {
 
     /// Whether the layout is known, and so has a mask and a SID.
     #[inline]
-    fn has_trustee(self) -> bool {
+    pub fn has_trustee(self) -> bool {
         matches!(self.0, 0x00..=0x03 | 0x05..=0x15)
     }
 }
