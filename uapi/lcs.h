@@ -120,16 +120,16 @@ struct reg_list_args {
 
 /*
  * A thread's explicit token is the key of this type and description that is linked directly in
- * its thread keyring or, failing that, its process or session keyring. add_key(2) attaches one.
+ * its thread keyring or, failing that, in its session keyring. add_key(2) attaches one.
  */
 #define LCS_TOKEN_KEY_TYPE		"lcs_token"
 #define LCS_TOKEN_KEY_DESCRIPTION	"token"
 
 #define LCS_TOKEN_VERSION	1
-#define LCS_TOKEN_MAX_LEN	16384	/* of an explicit token */
+#define LCS_TOKEN_MAX_LEN	32768	/* of an explicit token */
 
 #define LCS_TOKEN_CONFINING	0x01	/* holds whatever the thread's ids become */
-#define LCS_TOKEN_READ_ONLY	0x02	/* is granted nothing beyond KEY_READ */
+#define LCS_TOKEN_READ_ONLY	0x02	/* gets KEY_READ at most; no privilege but backup */
 
 #define LCS_PRIVILEGE_TCB		0x01
 #define LCS_PRIVILEGE_BACKUP		0x02

@@ -9,6 +9,7 @@
 #![cfg_attr(not(test), deny(clippy::indexing_slicing, clippy::unwrap_used))]
 
 mod acl;
+mod attach;
 mod bytes;
 mod check;
 mod credentials;
@@ -21,6 +22,7 @@ mod sid;
 mod token;
 
 pub use acl::{Ace, AceFlags, AceType, Acl, AclWriter, Label};
+pub use attach::privileges_to_attach;
 pub use bytes::{Emit, Encode, Malformed, Writer};
 pub use check::{
     audited, check_access, only_administrators_may_write, trace_access, Cause, Denied, Finding,

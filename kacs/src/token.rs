@@ -268,6 +268,12 @@ impl Token<&[u8]> {
             self.word(RESERVED) == 0,
             "a token's reserved field is not zero",
         )?;
+        let writes = self.privileges().intersects(!Privileges::BACKUP);
+        let read_only = self.flags().contains(TokenFlags::READ_ONLY);
+        require(
+            !(read_only && writes),
+            "a read-only token has a privilege other than backup",
+        )?;
         let lengths = Section::ALL.map(|section| u64::from(self.word(section.length_field())));
         let body = (self.0.len() - HEADER_LEN) as u64;
         require(

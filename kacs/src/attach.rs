@@ -1,0 +1,70 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Who may put on which token.
+
+use crate::{MemberFlags, Members, Privileges, Token, TokenFlags};
+
+/// The privileges that a thread holding `current` needs in order to attach `wanted`, or `None` if
+/// none would do. Which private layers it may add is for the registry to say.
+pub fn privileges_to_attach(
+    current: &Token<impl AsRef<[u8]>>,
+    wanted: &Token<impl AsRef<[u8]>>,
+) -> Option<Privileges> {
+    let (current, wanted) = (current.view(), wanted.view());
+    let confines = |token: Token<&[u8]>| token.flags().contains(TokenFlags::CONFINING);
+    let adds_layer = || {
+        wanted
+            .private_layers()
+            .any(|new| current.private_layers().all(|it| it != new))
+    };
+    let adds_scope = wanted
+        .scopes()
+        .any(|new| current.scopes().all(|it| it != new));
+    let adds_principal = wanted
+        .principal()
+        .is_some_and(|new| current.principal() != Some(new));
+
+    // A confining token reaches set-uid programs, so choosing one, or what it shows them, is as
+    // good as choosing another identity.
+    let steers_others = match (confines(current), confines(wanted)) {
+        (false, false) => false,
+        (false, true) => true,
+        (true, true) => adds_layer(),
+        (true, false) => return None,
+    };
+    let mut needed = Privileges::empty();
+    needed.set(
+        Privileges::IMPERSONATE,
+        steers_others || !is_weaker_form(wanted, current),
+    );
+    needed.set(
+        Privileges::TCB,
+        adds_scope || adds_principal || !current.privileges().contains(wanted.privileges()),
+    );
+    Some(needed)
+}
+
+/// Privileges aside, whether no descriptor can give `wanted` a right that it keeps from `current`.
+fn is_weaker_form(wanted: Token<&[u8]>, current: Token<&[u8]>) -> bool {
+    wanted.member(0) == current.member(0)
+        && wanted.member(1) == current.member(1)
+        && wanted.integrity() <= current.integrity()
+        && wanted
+            .flags()
+            .contains(current.flags() & TokenFlags::READ_ONLY)
+        && narrows(&wanted.members(), &current.members())
+        && (current.restricting().is_empty()
+            || narrows(&wanted.restricting(), &current.restricting()))
+}
+
+/// A SID can be made deny-only but not dropped, which would shake off the ACEs that deny it.
+fn narrows(wanted: &Members<'_>, current: &Members<'_>) -> bool {
+    let owns = |list: &Members<'_>, sid| {
+        list.clone()
+            .any(|it| it.sid == sid && it.flags.contains(MemberFlags::OWNER))
+    };
+    current.clone().all(|old| wanted.includes(old.sid))
+        && wanted.clone().all(|new| {
+            (!new.is_enabled() || current.enables(new.sid))
+                && (!new.flags.contains(MemberFlags::OWNER) || owns(current, new.sid))
+        })
+}
