@@ -51,6 +51,25 @@ pub const REG_IOC_QUERY_COUNTERS: u32 = 2155893284;
 pub const REG_IOC_QUERY_HIVES: u32 = 3222295077;
 pub const REG_IOC_QUERY_SETTINGS: u32 = 3222295078;
 pub const REG_IOC_QUERY_TOKEN: u32 = 3222295079;
+pub const LCS_TOKEN_KEY_TYPE: &[u8; 10] = b"lcs_token\0";
+pub const LCS_TOKEN_KEY_DESCRIPTION: &[u8; 6] = b"token\0";
+pub const LCS_TOKEN_VERSION: u32 = 1;
+pub const LCS_TOKEN_MAX_LEN: u32 = 16384;
+pub const LCS_TOKEN_CONFINING: u32 = 1;
+pub const LCS_TOKEN_READ_ONLY: u32 = 2;
+pub const LCS_PRIVILEGE_TCB: u32 = 1;
+pub const LCS_PRIVILEGE_BACKUP: u32 = 2;
+pub const LCS_PRIVILEGE_RESTORE: u32 = 4;
+pub const LCS_PRIVILEGE_TAKE_OWNERSHIP: u32 = 8;
+pub const LCS_PRIVILEGE_SECURITY: u32 = 16;
+pub const LCS_PRIVILEGE_IMPERSONATE: u32 = 32;
+pub const LCS_PRIVILEGE_RELABEL: u32 = 64;
+pub const LCS_INTEGRITY_LOW: u32 = 4096;
+pub const LCS_INTEGRITY_MEDIUM: u32 = 8192;
+pub const LCS_INTEGRITY_HIGH: u32 = 12288;
+pub const LCS_INTEGRITY_SYSTEM: u32 = 16384;
+pub const LCS_SID_DENY_ONLY: u32 = 1;
+pub const LCS_SID_OWNER: u32 = 2;
 pub const OWNER_SECURITY_INFORMATION: u32 = 1;
 pub const GROUP_SECURITY_INFORMATION: u32 = 2;
 pub const DACL_SECURITY_INFORMATION: u32 = 4;
@@ -173,6 +192,20 @@ pub struct reg_list_args {
     pub buf_len: __u32,
     pub count: __u32,
     pub buf_ptr: __u64,
+}
+#[repr(C)]
+#[derive(Debug, Default, Copy, Clone)]
+pub struct lcs_token {
+    pub version: __u16,
+    pub flags: __u16,
+    pub privileges: __u32,
+    pub integrity: __u32,
+    pub sids_len: __u32,
+    pub restricting_len: __u32,
+    pub scopes_len: __u32,
+    pub layers_len: __u32,
+    pub _pad: __u32,
+    pub principal: [__u8; 32usize],
 }
 #[repr(C)]
 #[derive(Debug, Default, Copy, Clone)]
@@ -380,6 +413,7 @@ pub struct reg_txn_status_args {
 plain!(reg_open_key_args);
 plain!(reg_counters);
 plain!(reg_list_args);
+plain!(lcs_token);
 plain!(reg_query_value_args);
 plain!(reg_set_value_args);
 plain!(reg_delete_value_args);
