@@ -1,0 +1,194 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Reads JSON. Checks are made while parsing, so that serde_json can say where they failed.
+
+use std::collections::HashSet;
+use std::fmt;
+
+use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, Visitor};
+use serde::Deserialize;
+
+use super::FORMAT;
+use crate::document::Steps;
+use crate::problem::quote;
+use crate::{encoding, name, Options, Position, Problem, Step, Value};
+
+/// Gives the file's `root`.
+pub(crate) fn read(
+    bytes: &[u8],
+    options: &Options,
+    steps: &mut Steps,
+) -> Result<Option<String>, Problem> {
+    let text = encoding::decode(bytes, options.encoding)?;
+    if text.assumed {
+        let line = encoding::lines(bytes).position(|line| std::str::from_utf8(line).is_err());
+        let cause = "the text is not UTF-8; name its code page with --encoding";
+        return Err(Position::Line(line.unwrap_or(0) + 1).problem(cause));
+    }
+    // Members may come in any order, so the keys are read in a pass of their own: the last.
+    let Version { format } = serde_json::from_slice(&text.bytes).map_err(problem)?;
+    if format != FORMAT {
+        let cause =
+            format!("format {format} is unknown to this regctl, which reads format {FORMAT}");
+        return Err(Position::Line(1).problem(cause));
+    }
+    let head: Head = serde_json::from_slice(&text.bytes).map_err(problem)?;
+    let listed = |cause| Position::Line(1).problem(cause);
+    for path in head.rewritten.iter().map(|path| path.replace('/', "\\")) {
+        steps
+            .push(Step::DeleteKey { path: path.clone() })
+            .map_err(listed)?;
+        steps.open(path).map_err(listed)?;
+    }
+    for path in &head.blankets {
+        steps.open(path.replace('/', "\\")).map_err(listed)?;
+        steps.push(Step::DeleteValues).map_err(listed)?;
+    }
+    let mut parser = serde_json::Deserializer::from_slice(&text.bytes);
+    parser.deserialize_map(File(steps)).map_err(problem)?;
+
+    let root = head.root.map(|root| root.replace('/', "\\"));
+    Ok(root.map(|root| name::expand_root(&root).unwrap_or(root)))
+}
+
+fn problem(error: serde_json::Error) -> Problem {
+    let message = error.to_string();
+    let cause = message
+        .rsplit_once(" at line ")
+        .map_or(&message[..], |(cause, _)| cause);
+    // serde quotes an unknown member as it is.
+    let cause: String = cause
+        .chars()
+        .take(400)
+        .map(|c| if c.is_control() { '\u{FFFD}' } else { c })
+        .collect();
+    let prefix = if error.is_eof() {
+        "the file is truncated: "
+    } else {
+        ""
+    };
+    Position::Line(error.line()).problem(format!("{prefix}{cause} (column {})", error.column()))
+}
+
+#[derive(Deserialize)]
+struct Version {
+    format: u64,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Head {
+    #[serde(rename = "format")]
+    _format: IgnoredAny,
+    root: Option<String>,
+    #[serde(default)]
+    rewritten: Vec<String>,
+    #[serde(default)]
+    blankets: Vec<String>,
+    #[serde(rename = "keys")]
+    _keys: IgnoredAny,
+}
+
+struct File<'a, 'l>(&'a mut Steps<'l>);
+
+impl<'de> Visitor<'de> for File<'_, '_> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
+        while let Some(member) = map.next_key::<String>()? {
+            match &member[..] {
+                "keys" => map.next_value_seed(Keys(self.0))?,
+                _ => map.next_value().map(|IgnoredAny| ())?,
+            }
+        }
+        Ok(())
+    }
+}
+
+struct Keys<'a, 'l>(&'a mut Steps<'l>);
+
+impl<'de> DeserializeSeed<'de> for Keys<'_, '_> {
+    type Value = ();
+
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
+        deserializer.deserialize_map(self)
+    }
+}
+
+impl<'de> Visitor<'de> for Keys<'_, '_> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("an object with a member for each key")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
+        let mut seen = HashSet::new();
+        while let Some(path) = map.next_key::<String>()? {
+            let path = path.replace('/', "\\");
+            self.0.limits.check_path(&path).map_err(de::Error::custom)?;
+            let path = name::components(&path).collect::<Vec<_>>().join("\\");
+            once(&mut seen, "key", &path)?;
+            map.next_value_seed(Key {
+                steps: self.0,
+                path,
+            })?;
+        }
+        Ok(())
+    }
+}
+
+/// JSON gives members no order, so a name that comes twice has no meaning.
+fn once<E: de::Error>(seen: &mut HashSet<String>, kind: &str, name: &str) -> Result<(), E> {
+    if !seen.insert(name::fold(name)) {
+        return Err(E::custom(format!(
+            "the {kind} {} comes twice; names ignore case",
+            quote(name)
+        )));
+    }
+    Ok(())
+}
+
+struct Key<'a, 'l> {
+    steps: &'a mut Steps<'l>,
+    path: String,
+}
+
+impl<'de> DeserializeSeed<'de> for Key<'_, '_> {
+    type Value = ();
+
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
+        deserializer.deserialize_any(self)
+    }
+}
+
+impl<'de> Visitor<'de> for Key<'_, '_> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("an object with a member for each value, or null to delete the key")
+    }
+
+    fn visit_unit<E: de::Error>(self) -> Result<(), E> {
+        self.steps
+            .push(Step::DeleteKey { path: self.path })
+            .map_err(E::custom)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
+        self.steps.open(self.path).map_err(de::Error::custom)?;
+        let mut seen = HashSet::new();
+        while let Some(name) = map.next_key::<String>()? {
+            once(&mut seen, "value", &name)?;
+            let step = match map.next_value::<Option<Value>>()? {
+                Some(value) => Step::Set { name, value },
+                None => Step::DeleteValue { name },
+            };
+            self.steps.push(step).map_err(de::Error::custom)?;
+        }
+        Ok(())
+    }
+}
