@@ -1,0 +1,238 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Sleeping locks, with a lockdep class for each rank.
+//!
+//! The C lock is on the heap because it may not move, while the engine returns locks by value.
+
+use super::memory::{Box, Vec, FLAGS};
+use crate::{Rank, Result, EINTR, ENOMEM};
+use core::cell::UnsafeCell;
+use core::ffi::CStr;
+use core::ops::{Deref, DerefMut};
+use kernel::cpu::{nr_cpu_ids, CpuId};
+use kernel::sync::LockClassKey;
+use kernel::types::{NotThreadSafe, Opaque};
+
+type Classes = [LockClassKey; Rank::COUNT];
+
+// SAFETY: The keys are static, and so never move.
+static MUTEXES: Classes = [const { unsafe { LockClassKey::new_static() } }; Rank::COUNT];
+// SAFETY: As above.
+static SHARDS: Classes = [const { unsafe { LockClassKey::new_static() } }; Rank::COUNT];
+
+/// Lockdep tells the classes apart by a suffix of its own.
+const NAME: &CStr = c"lcs";
+
+/// A lock for one holder.
+pub struct Mutex<T> {
+    raw: Box<Opaque<sys::mutex>>,
+    value: UnsafeCell<T>,
+}
+
+// SAFETY: A C mutex that nobody holds belongs to no thread.
+unsafe impl<T: Send> Send for Mutex<T> {}
+// SAFETY: The value is reached only through a guard, and there is one guard at a time.
+unsafe impl<T: Send> Sync for Mutex<T> {}
+
+impl<T> Mutex<T> {
+    /// Guards `value`.
+    pub fn new(rank: Rank, value: T) -> Result<Self> {
+        let raw = Box::new(Opaque::uninit(), FLAGS).map_err(|_| ENOMEM)?;
+        // SAFETY: The mutex is where it will stay, and the name and the class are static.
+        unsafe {
+            sys::__mutex_init(
+                raw.get(),
+                NAME.as_ptr().cast(),
+                MUTEXES[rank as usize].as_ptr(),
+            )
+        };
+        let value = UnsafeCell::new(value);
+        Ok(Mutex { raw, value })
+    }
+
+    /// Waits for the lock.
+    #[inline]
+    pub fn lock(&self) -> MutexGuard<'_, T> {
+        // SAFETY: `new` initialised it.
+        unsafe { sys::mutex_lock(self.raw.get()) };
+        MutexGuard(self, NotThreadSafe)
+    }
+
+    /// Waits for the lock, or fails with `EINTR` on a fatal signal.
+    pub fn lock_killable(&self) -> Result<MutexGuard<'_, T>> {
+        // SAFETY: `new` initialised it.
+        match unsafe { sys::lcs_mutex_lock_killable(self.raw.get()) } {
+            0 => Ok(MutexGuard(self, NotThreadSafe)),
+            _ => Err(EINTR),
+        }
+    }
+
+    /// Takes the lock if it is free.
+    pub fn try_lock(&self) -> Option<MutexGuard<'_, T>> {
+        // SAFETY: `new` initialised it.
+        let taken = unsafe { sys::mutex_trylock(self.raw.get()) } != 0;
+        taken.then(|| MutexGuard(self, NotThreadSafe))
+    }
+}
+
+/// A held [`Mutex`].
+pub struct MutexGuard<'a, T>(pub(super) &'a Mutex<T>, NotThreadSafe);
+
+impl<T> Deref for MutexGuard<'_, T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        // SAFETY: The lock is held.
+        unsafe { &*self.0.value.get() }
+    }
+}
+
+impl<T> DerefMut for MutexGuard<'_, T> {
+    fn deref_mut(&mut self) -> &mut T {
+        // SAFETY: The lock is held.
+        unsafe { &mut *self.0.value.get() }
+    }
+}
+
+impl<T> Drop for MutexGuard<'_, T> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: This thread holds it.
+        unsafe { sys::mutex_unlock(self.0.raw.get()) }
+    }
+}
+
+/// A semaphore with a cache line to itself.
+#[repr(align(64))]
+struct Shard(Opaque<sys::rw_semaphore>);
+
+/// Bounds a writer's work. Lockdep can follow only so many held locks.
+const MAX_SHARDS: usize = if cfg!(CONFIG_LOCKDEP) { 8 } else { 32 };
+
+/// A lock for many readers or one writer, where reading is far more common.
+///
+/// A reader takes the shard of its CPU, and a writer takes them all. `percpu_rw_semaphore` would
+/// serve readers as well, but its writers wait for an RCU grace period, and every cache miss writes.
+pub struct RwLock<T> {
+    /// A power of two of them.
+    shards: Vec<Shard>,
+    writer: Mutex<()>,
+    value: UnsafeCell<T>,
+}
+
+// SAFETY: A C semaphore that nobody holds belongs to no thread.
+unsafe impl<T: Send> Send for RwLock<T> {}
+// SAFETY: The value is reached only through guards: any number that read, or one that writes.
+unsafe impl<T: Send + Sync> Sync for RwLock<T> {}
+
+impl<T> RwLock<T> {
+    /// Guards `value`.
+    pub fn new(rank: Rank, value: T) -> Result<Self> {
+        let count = (nr_cpu_ids() as usize).next_power_of_two().min(MAX_SHARDS);
+        let shards = Vec::collect((0..count).map(|_| Shard(Opaque::uninit())))?;
+        let class = SHARDS[rank as usize].as_ptr();
+        for shard in &shards {
+            // SAFETY: The vector never grows again, and the name and the class are static.
+            unsafe { sys::__init_rwsem(shard.0.get(), NAME.as_ptr().cast(), class) };
+        }
+        Ok(RwLock {
+            shards,
+            writer: Mutex::new(rank, ())?,
+            value: UnsafeCell::new(value),
+        })
+    }
+
+    /// Waits until there is no writer.
+    #[inline]
+    pub fn read(&self) -> ReadGuard<'_, T> {
+        // Any shard is correct, so it does not matter if the task moves to another CPU.
+        let cpu = CpuId::current().as_u32() as usize;
+        let shard = &self.shards[cpu & self.shards.len().wrapping_sub(1)];
+        // SAFETY: `new` initialised it.
+        unsafe { sys::down_read(shard.0.get()) };
+        ReadGuard(self, shard, NotThreadSafe)
+    }
+
+    /// Waits until there is nobody else.
+    pub fn write(&self) -> WriteGuard<'_, T> {
+        let writer = self.writer.lock();
+        for shard in &self.shards {
+            // SAFETY: `new` initialised both, and the outer one is held.
+            unsafe { sys::lcs_down_write_nest_lock(shard.0.get(), self.writer.raw.get()) };
+        }
+        WriteGuard {
+            lock: self,
+            held: self.shards.len(),
+            _writer: writer,
+        }
+    }
+
+    /// Takes the lock if it is free. Memory reclaim calls this, under any lock.
+    pub fn try_write(&self) -> Option<WriteGuard<'_, T>> {
+        let mut guard = WriteGuard {
+            lock: self,
+            held: 0,
+            _writer: self.writer.try_lock()?,
+        };
+        for shard in &self.shards {
+            // SAFETY: `new` initialised it.
+            if unsafe { sys::down_write_trylock(shard.0.get()) } == 0 {
+                return None;
+            }
+            guard.held += 1;
+        }
+        Some(guard)
+    }
+}
+
+/// An [`RwLock`] held for reading.
+pub struct ReadGuard<'a, T>(&'a RwLock<T>, &'a Shard, NotThreadSafe);
+
+impl<T> Deref for ReadGuard<'_, T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        // SAFETY: A shard is held, so there is no writer.
+        unsafe { &*self.0.value.get() }
+    }
+}
+
+impl<T> Drop for ReadGuard<'_, T> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: This thread holds it for reading.
+        unsafe { sys::up_read(self.1 .0.get()) }
+    }
+}
+
+/// An [`RwLock`] held for writing.
+pub struct WriteGuard<'a, T> {
+    lock: &'a RwLock<T>,
+    /// How many shards are held: all, by the time that a caller has the guard.
+    held: usize,
+    _writer: MutexGuard<'a, ()>,
+}
+
+impl<T> Deref for WriteGuard<'_, T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        // SAFETY: Every shard is held.
+        unsafe { &*self.lock.value.get() }
+    }
+}
+
+impl<T> DerefMut for WriteGuard<'_, T> {
+    fn deref_mut(&mut self) -> &mut T {
+        // SAFETY: Every shard is held.
+        unsafe { &mut *self.lock.value.get() }
+    }
+}
+
+impl<T> Drop for WriteGuard<'_, T> {
+    fn drop(&mut self) {
+        for shard in self.lock.shards.iter().take(self.held).rev() {
+            // SAFETY: This thread holds it for writing.
+            unsafe { sys::up_write(shard.0.get()) };
+        }
+    }
+}

@@ -1,0 +1,223 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Memory that is charged to the caller's cgroup, and counted so that `rmmod` can find a leak.
+
+use crate::{Result, ENOMEM};
+use core::alloc::Layout;
+use core::ops::{Deref, DerefMut};
+use core::ptr::{self, NonNull};
+use core::slice;
+use kernel::alloc::flags::{__GFP_NOWARN, __GFP_ZERO, GFP_KERNEL_ACCOUNT};
+use kernel::alloc::{self, AllocError, Allocator, Flags, NumaNode};
+use kernel::sync::Refcount;
+
+pub use kernel::sync::Arc;
+
+/// `kvmalloc`, with the flags that `sys.c` chooses: `kernel::alloc` has no name for one of them.
+pub struct Charged;
+
+pub(super) type Box<T> = alloc::Box<T, Charged>;
+
+// SAFETY: `lcs_alloc`, `lcs_realloc` and `lcs_free` behave as `kvmalloc`, `kvrealloc` and `kvfree`
+// do. Those align to the largest power of two that divides the size, up to a page.
+unsafe impl Allocator for Charged {
+    const MIN_ALIGN: usize = sys::ARCH_KMALLOC_MINALIGN;
+
+    #[inline]
+    unsafe fn realloc(
+        old: Option<NonNull<u8>>,
+        layout: Layout,
+        old_layout: Layout,
+        flags: Flags,
+        _: NumaNode,
+    ) -> core::result::Result<NonNull<[u8]>, AllocError> {
+        if layout.align() > kernel::page::PAGE_SIZE {
+            return Err(AllocError);
+        }
+        let size = layout.pad_to_align().size();
+        let old = old.filter(|_| old_layout.size() != 0);
+        // SAFETY: The caller promises that `old` came from here.
+        let new = unsafe {
+            match (old, size) {
+                (_, 0) => {
+                    old.inspect(|old| sys::lcs_free(old.as_ptr().cast()));
+                    ptr::without_provenance_mut(layout.align())
+                }
+                (None, _) => sys::lcs_alloc(size, flags.contains(__GFP_ZERO)),
+                (Some(old), _) => sys::lcs_realloc(old.as_ptr().cast(), size),
+            }
+        };
+        let new = NonNull::new(new.cast()).ok_or(AllocError)?;
+        Ok(NonNull::slice_from_raw_parts(new, size))
+    }
+}
+
+pub(super) const FLAGS: Flags = GFP_KERNEL_ACCOUNT;
+
+/// How many buffers, locks and tallies exist. Exact only while nothing else runs.
+pub fn live_allocations() -> isize {
+    // SAFETY: No precondition.
+    unsafe { sys::lcs_live_allocations() }
+}
+
+/// Moves `value` behind a reference count.
+#[inline]
+pub fn share<T>(value: T) -> Result<Arc<T>> {
+    Arc::new(value, FLAGS | __GFP_NOWARN).map_err(|_| ENOMEM)
+}
+
+/// What comes before the content of a [`Bytes`].
+struct Header {
+    references: Refcount,
+    len: usize,
+}
+
+/// Immutable bytes behind a reference count, in one allocation of at most 16 bytes more.
+///
+/// # Invariants
+///
+/// It owns one reference to a header from `lcs_alloc`, which `len` initialised bytes follow.
+pub struct Bytes(NonNull<Header>);
+
+// SAFETY: The count is atomic, and nothing else changes once there is a second reference.
+unsafe impl Send for Bytes {}
+// SAFETY: As for `Send`.
+unsafe impl Sync for Bytes {}
+
+impl Bytes {
+    /// Allocates `len` zeroes and has `fill` write over them.
+    #[inline]
+    pub fn build(len: usize, fill: impl FnOnce(&mut [u8]) -> Result) -> Result<Bytes> {
+        let bytes = Bytes::zeroed(len)?;
+        // SAFETY: By the invariant, and nobody else has a reference yet.
+        fill(unsafe { slice::from_raw_parts_mut(bytes.0.add(1).as_ptr().cast(), len) })?;
+        Ok(bytes)
+    }
+
+    fn zeroed(len: usize) -> Result<Bytes> {
+        let size = len.checked_add(size_of::<Header>()).ok_or(ENOMEM)?;
+        // SAFETY: No precondition.
+        let memory = unsafe { sys::lcs_alloc(size, true) };
+        let header = NonNull::new(memory.cast::<Header>()).ok_or(ENOMEM)?;
+        let references = Refcount::new(1);
+        // SAFETY: The memory is new and large enough, and `kvmalloc` aligns it to a word.
+        unsafe { header.write(Header { references, len }) };
+        Ok(Bytes(header))
+    }
+
+    #[inline]
+    fn header(&self) -> &Header {
+        // SAFETY: By the invariant.
+        unsafe { self.0.as_ref() }
+    }
+}
+
+impl Deref for Bytes {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        // SAFETY: By the invariant.
+        unsafe { slice::from_raw_parts(self.0.add(1).as_ptr().cast(), self.header().len) }
+    }
+}
+
+impl Clone for Bytes {
+    #[inline]
+    fn clone(&self) -> Bytes {
+        self.header().references.inc();
+        Bytes(self.0)
+    }
+}
+
+impl Drop for Bytes {
+    #[inline]
+    fn drop(&mut self) {
+        if self.header().references.dec_and_test() {
+            // SAFETY: That was the last reference.
+            unsafe { sys::lcs_free(self.0.as_ptr().cast()) }
+        }
+    }
+}
+
+/// A growable array.
+pub struct Vec<T>(alloc::Vec<T, Charged>);
+
+impl<T> Vec<T> {
+    /// An empty one, which owns no memory.
+    pub const fn new() -> Self {
+        Vec(alloc::Vec::new())
+    }
+
+    /// How many elements fit without allocating.
+    pub fn capacity(&self) -> usize {
+        self.0.capacity()
+    }
+
+    /// Makes room for `more` elements. Capacity at least doubles when it grows.
+    pub fn reserve(&mut self, more: usize) -> Result {
+        self.0.reserve(more, FLAGS).map_err(|_| ENOMEM)
+    }
+
+    /// Appends `element`. Cannot fail if there is room.
+    pub fn push(&mut self, element: T) -> Result {
+        self.0.push(element, FLAGS).map_err(|_| ENOMEM)
+    }
+
+    /// Appends copies of `elements`.
+    pub fn extend_from_slice(&mut self, elements: &[T]) -> Result
+    where
+        T: Clone,
+    {
+        self.0
+            .extend_from_slice(elements, FLAGS)
+            .map_err(|_| ENOMEM)
+    }
+
+    /// Cuts it to `len` elements, or pads it with copies of `filler`.
+    pub fn resize(&mut self, len: usize, filler: T) -> Result
+    where
+        T: Clone,
+    {
+        self.0.resize(len, filler, FLAGS).map_err(|_| ENOMEM)
+    }
+
+    /// Takes the last element.
+    pub fn pop(&mut self) -> Option<T> {
+        self.0.pop()
+    }
+
+    /// Drops the elements from `len` on.
+    pub fn truncate(&mut self, len: usize) {
+        self.0.truncate(len);
+    }
+
+    /// Drops the elements that `keep` refuses, and keeps the order of the others.
+    pub fn retain(&mut self, keep: impl FnMut(&mut T) -> bool) {
+        self.0.retain(keep);
+    }
+}
+
+impl<T> Deref for Vec<T> {
+    type Target = [T];
+
+    #[inline]
+    fn deref(&self) -> &[T] {
+        &self.0
+    }
+}
+
+impl<T> DerefMut for Vec<T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [T] {
+        &mut self.0
+    }
+}
+
+impl<T> IntoIterator for Vec<T> {
+    type Item = T;
+    type IntoIter = alloc::IntoIter<T, Charged>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.0.into_iter()
+    }
+}

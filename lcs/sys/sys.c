@@ -1,0 +1,98 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+/* The macros and inline functions that bindgen cannot reach. */
+#include <linux/percpu.h>
+#include <linux/printk.h>
+#include <linux/sched/signal.h>
+#include <linux/slab.h>
+
+#include "sys.h"
+
+/* Callers choose the sizes. So they pay, and get ENOMEM rather than a splat or the OOM killer. */
+#define GFP_LCS (GFP_KERNEL_ACCOUNT | __GFP_RETRY_MAYFAIL | __GFP_NOWARN)
+
+static DEFINE_PER_CPU(s64, live_allocations);
+
+void *lcs_alloc(size_t size, bool zeroed)
+{
+	void *memory = kvmalloc(size, GFP_LCS | (zeroed ? __GFP_ZERO : 0));
+
+	if (memory)
+		this_cpu_inc(live_allocations);
+	return memory;
+}
+
+void *lcs_realloc(void *old, size_t size)
+{
+	return kvrealloc(old, size, GFP_LCS);
+}
+
+void lcs_free(void *memory)
+{
+	this_cpu_dec(live_allocations);
+	kvfree(memory);
+}
+
+long lcs_live_allocations(void)
+{
+	return lcs_tally_sum(&live_allocations);
+}
+
+s64 __percpu *lcs_tally_new(void)
+{
+	s64 __percpu *tally = alloc_percpu(s64);
+
+	if (tally)
+		this_cpu_inc(live_allocations);
+	return tally;
+}
+
+void lcs_tally_free(s64 __percpu *tally)
+{
+	this_cpu_dec(live_allocations);
+	free_percpu(tally);
+}
+
+void lcs_tally_add(s64 __percpu *tally, s64 amount)
+{
+	this_cpu_add(*tally, amount);
+}
+
+s64 lcs_tally_sum(s64 __percpu *tally)
+{
+	s64 sum = 0;
+	int cpu;
+
+	for_each_possible_cpu(cpu)
+		sum += READ_ONCE(*per_cpu_ptr(tally, cpu));
+	return sum;
+}
+
+int lcs_mutex_lock_killable(struct mutex *lock)
+{
+	return mutex_lock_killable(lock);
+}
+
+void lcs_down_write_nest_lock(struct rw_semaphore *sem, struct mutex *outer)
+{
+	down_write_nest_lock(sem, outer);
+}
+
+void lcs_poll_wait(struct file *file, wait_queue_head_t *queue, poll_table *table)
+{
+	poll_wait(file, queue, table);
+}
+
+bool lcs_fatal_signal_pending(void)
+{
+	return fatal_signal_pending(current);
+}
+
+void lcs_cond_resched(void)
+{
+	cond_resched();
+}
+
+void lcs_log(const void *arguments)
+{
+	pr_warn_ratelimited("lcs: %pA\n", arguments);
+}
