@@ -1,0 +1,14 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! An executable model of the registry, and what compares a real registry with it.
+//!
+//! [`model`] shares nothing with the engine but the constants of the ABI.
+
+pub mod answer;
+pub mod campaign;
+pub mod generate;
+pub mod lockstep;
+pub mod model;
+pub mod names;
+pub mod op;
+pub mod subject;
+pub mod tally;
