@@ -49,6 +49,7 @@ pub enum Operation {
     Restore,
     Begin,
     Commit,
+    Attach,
 }
 
 #[derive(Clone, Debug)]

@@ -29,6 +29,7 @@ mod records;
 mod registry;
 mod scope;
 mod status;
+pub mod token;
 mod transaction;
 mod value;
 mod values;
