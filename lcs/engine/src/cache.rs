@@ -1,0 +1,318 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Raw entries and key records that sources have sent, misses included.
+//!
+//! The kernel is the only writer, so nothing here is ever revalidated. The registry's state lock
+//! guards it. Where an update finds no memory the key is dropped instead, which cannot fail.
+
+use crate::changes::{self, Changes, Deltas, KeyChanges};
+use crate::entry::slots;
+use crate::hive::KeyId;
+use crate::prelude::*;
+use core::sync::atomic::{AtomicBool, AtomicU32};
+
+/// The two kinds of named entries.
+pub(crate) trait Body: Clone + Sized {
+    fn table(node: &Node) -> &Table<Self>;
+    fn table_mut(node: &mut Node) -> &mut Table<Self>;
+    fn deltas(changes: &KeyChanges) -> &Deltas<Self>;
+    fn footprint(&self) -> usize;
+}
+
+macro_rules! body {
+    ($body:ty, $field:ident, $footprint:expr) => {
+        impl Body for $body {
+            #[inline]
+            fn table(node: &Node) -> &Table<Self> {
+                &node.$field
+            }
+
+            fn table_mut(node: &mut Node) -> &mut Table<Self> {
+                &mut node.$field
+            }
+
+            fn deltas(changes: &KeyChanges) -> &Deltas<Self> {
+                &changes.$field
+            }
+
+            fn footprint(&self) -> usize {
+                $footprint(self)
+            }
+        }
+    };
+}
+
+body!(Value, values, |value: &Value| value.data.footprint());
+body!(Naming, children, |_| 0);
+
+/// What is known of one key's values, or of its children.
+pub(crate) struct Table<B> {
+    slots: Map<Name, Vec<Entry<B>>>,
+    /// A name that is not here has no entries.
+    whole: bool,
+    misses: AtomicU32,
+    /// What the slots own.
+    bytes: usize,
+}
+
+impl<B: Body> Table<B> {
+    fn new() -> Self {
+        Table {
+            slots: Map::default(),
+            whole: false,
+            misses: 0.into(),
+            bytes: 0,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, name: NameRef<'_>) -> Option<&[Entry<B>]> {
+        match self.slots.get(&name) {
+            Some(entries) => Some(entries),
+            None => self.whole.then_some(&[]),
+        }
+    }
+
+    /// Every entry, grouped by name, if all are known.
+    pub(crate) fn all(&self) -> Option<impl Iterator<Item = &Entry<B>>> {
+        self.whole.then(|| self.slots.values().flatten())
+    }
+
+    /// Counts a miss, and gives the size up to which fetching the whole table is worth it now.
+    /// Tries get rarer as they get larger, so a table that never fits costs little per miss.
+    pub(crate) fn miss(&self) -> usize {
+        let misses = self.misses.fetch_add(1, Relaxed).wrapping_add(1);
+        let power_of_four = misses.is_power_of_two() && misses.trailing_zeros() % 2 == 0;
+        if power_of_four && misses > 1 {
+            misses as usize * 2048
+        } else {
+            0
+        }
+    }
+
+    fn weigh(name: &Name, entries: &Vec<Entry<B>>) -> usize {
+        let owned = entries
+            .iter()
+            .map(|entry| entry.name.footprint() + entry.body.footprint());
+        entries.footprint() + owned.sum::<usize>().max(name.footprint())
+    }
+
+    fn learn(&mut self, name: &Name, entries: &[Entry<B>]) -> Result {
+        if self.get(name.borrow()).is_none() {
+            let entries = Vec::collect(entries.iter().cloned())?;
+            self.bytes += Self::weigh(name, &entries);
+            self.slots.insert(name.clone(), entries)?;
+        }
+        Ok(())
+    }
+
+    fn redo(&mut self, deltas: &Deltas<B>) -> Result {
+        for (name, deltas) in deltas.iter() {
+            let mut entries = match self.slots.remove(name) {
+                Some(entries) => {
+                    self.bytes = self.bytes.saturating_sub(Self::weigh(name, &entries));
+                    entries
+                }
+                None if self.whole => Vec::new(),
+                None => continue,
+            };
+            changes::redo(&mut entries, deltas)?;
+            if !(self.whole && entries.is_empty()) {
+                let name = entries.first().map_or(name, |entry| &entry.name).clone();
+                self.bytes += Self::weigh(&name, &entries);
+                self.slots.insert(name, entries)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn footprint(&self) -> usize {
+        self.bytes + self.slots.footprint()
+    }
+}
+
+/// What is known of one key.
+pub(crate) struct Node {
+    /// `Some(None)`: there is no such key.
+    pub record: Option<Option<Arc<Record>>>,
+    values: Table<Value>,
+    children: Table<Naming>,
+    /// Tells a node from an earlier one of the same key.
+    serial: u64,
+    /// Read since eviction last passed it.
+    used: AtomicBool,
+}
+
+impl Node {
+    /// What it owns outside the map of nodes.
+    fn footprint(&self) -> usize {
+        let record = self
+            .record
+            .iter()
+            .flatten()
+            .map(|record| record.footprint());
+        record.sum::<usize>() + self.values.footprint() + self.children.footprint()
+    }
+}
+
+/// How much of a table some entries are.
+#[derive(Clone, Copy)]
+pub(crate) enum Extent<'a> {
+    /// All that there is for this name, which may be nothing.
+    Name(&'a Name),
+    /// A page of a listing. `follows` is what caching the page before it returned.
+    Page {
+        first: bool,
+        last: bool,
+        follows: Option<u64>,
+    },
+}
+
+pub(crate) struct Cache {
+    nodes: Map<KeyId, Node>,
+    owned: usize,
+    budget: usize,
+    last_serial: u64,
+    hand: usize,
+}
+
+impl Cache {
+    pub(crate) fn new(budget: usize) -> Cache {
+        Cache {
+            nodes: Map::default(),
+            owned: 0,
+            budget,
+            last_serial: 0,
+            hand: 0,
+        }
+    }
+
+    pub(crate) fn bytes(&self) -> usize {
+        self.owned + self.nodes.footprint()
+    }
+
+    pub(crate) fn set_budget(&mut self, budget: usize) {
+        self.budget = budget;
+        self.trim_to(budget);
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, id: KeyId) -> Option<&Node> {
+        let node = self.nodes.get(&id)?;
+        // Writing only when it changes keeps the line shared between CPUs.
+        if !node.used.load(Relaxed) {
+            node.used.store(true, Relaxed);
+        }
+        Some(node)
+    }
+
+    pub(crate) fn learn_record(&mut self, id: KeyId, record: Option<&Arc<Record>>) {
+        self.update(id, |node| {
+            node.record.get_or_insert_with(|| record.cloned());
+            Ok(())
+        });
+    }
+
+    /// Takes in `entries`. Returns a token for the next page while every page so far is held.
+    pub(crate) fn learn<B: Body>(
+        &mut self,
+        id: KeyId,
+        entries: &[Entry<B>],
+        extent: Extent<'_>,
+    ) -> Option<u64> {
+        let mut token = None;
+        self.update(id, |node| {
+            let serial = node.serial;
+            let table = B::table_mut(node);
+            slots(entries).try_for_each(|(name, slot)| table.learn(name, slot))?;
+            match extent {
+                Extent::Name(name) => table.learn(name, &[])?,
+                Extent::Page {
+                    first,
+                    last,
+                    follows,
+                } if first || follows == Some(serial) => {
+                    table.whole |= last;
+                    token = Some(serial);
+                }
+                Extent::Page { .. } => {}
+            }
+            Ok(())
+        });
+        token
+    }
+
+    /// Brings in a commit that the source has applied.
+    pub(crate) fn publish(&mut self, hive: &Hive, changes: &Changes) {
+        for (guid, key) in changes.keys.iter() {
+            let id = hive.key_id(*guid);
+            if key.created {
+                self.remove(id);
+            } else if !self.nodes.contains(&id) {
+                continue;
+            }
+            self.update(id, |node| {
+                node.record = Some(Some(key.redo(key.record.clone(), changes.now)?));
+                node.values.whole |= key.created;
+                node.children.whole |= key.created;
+                node.values.redo(&key.values)?;
+                node.children.redo(&key.children)
+            });
+        }
+        changes
+            .evicted()
+            .for_each(|key| self.remove(hive.key_id(key)));
+    }
+
+    fn update(&mut self, id: KeyId, change: impl FnOnce(&mut Node) -> Result) {
+        if self.budget == 0 {
+            return;
+        }
+        self.last_serial += 1;
+        let serial = self.last_serial;
+        let blank = || Node {
+            record: None,
+            values: Table::new(),
+            children: Table::new(),
+            serial,
+            used: true.into(),
+        };
+        let Ok(node) = self.nodes.ensure(&id, blank) else {
+            return;
+        };
+        self.owned -= node.footprint();
+        let changed = change(node);
+        let size = node.footprint();
+        self.owned += size;
+        // One key must not push out all the others.
+        if changed.is_err() || size > self.budget / 4 * 3 {
+            self.remove(id);
+        }
+        self.trim_to(self.budget);
+    }
+
+    fn remove(&mut self, id: KeyId) {
+        if let Some(node) = self.nodes.remove(&id) {
+            self.owned -= node.footprint();
+        }
+    }
+
+    pub(crate) fn forget(&mut self, hive: &Hive) {
+        for position in (0..self.nodes.len()).rev() {
+            if let Some((&id, _)) = self.nodes.at(position).filter(|(id, _)| id.0 == hive.id) {
+                self.remove(id);
+            }
+        }
+    }
+
+    /// Evicts by the clock algorithm. Allocates nothing.
+    pub(crate) fn trim_to(&mut self, bytes: usize) {
+        while self.bytes() > bytes {
+            self.hand = (self.hand + 1).checked_rem(self.nodes.len()).unwrap_or(0);
+            match self.nodes.at(self.hand) {
+                Some((_, node)) if node.used.swap(false, Relaxed) => {}
+                Some((&id, _)) => self.remove(id),
+                None => self.nodes = Map::default(),
+            }
+        }
+    }
+}

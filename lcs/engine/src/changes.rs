@@ -1,0 +1,313 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! A batch of changes to one hive, as each entry's state before and after.
+//!
+//! Laid over what is committed it gives a transaction's view. Taken back out of a source's reply
+//! it hides a commit that is not published yet. Encoded, it is the apply request.
+
+use crate::entry::of_layer;
+use crate::prelude::*;
+use rsi_wire as wire;
+use wire::{Change, Place, Sink};
+
+/// One layer's entry for one name. At least one side is there, until a later edit undoes it.
+#[derive(Clone)]
+pub(crate) struct Delta<B> {
+    pub layer: Name,
+    pub before: Option<Entry<B>>,
+    pub after: Option<Entry<B>>,
+}
+
+impl<B: Clone> Delta<B> {
+    /// Replaces what `layer` has among `entries`.
+    pub(crate) fn new(entries: &[Entry<B>], layer: &Name, after: Option<Entry<B>>) -> Self {
+        Delta {
+            layer: layer.clone(),
+            before: of_layer(entries, layer).cloned(),
+            after,
+        }
+    }
+
+    pub(crate) fn adding(entry: Entry<B>) -> Self {
+        Delta {
+            layer: entry.layer.clone(),
+            before: None,
+            after: Some(entry),
+        }
+    }
+
+    pub(crate) fn removing(entry: &Entry<B>) -> Self {
+        Delta {
+            layer: entry.layer.clone(),
+            before: Some(entry.clone()),
+            after: None,
+        }
+    }
+
+    pub(crate) fn name(&self) -> Option<&Name> {
+        self.after
+            .as_ref()
+            .or(self.before.as_ref())
+            .map(|entry| &entry.name)
+    }
+}
+
+/// Gives the entries for one name their state after `deltas`.
+pub(crate) fn redo<B: Clone>(entries: &mut Vec<Entry<B>>, deltas: &[Delta<B>]) -> Result {
+    for delta in deltas {
+        entries.retain(|entry| entry.layer != delta.layer);
+        if let Some(entry) = &delta.after {
+            entries.push(entry.clone())?;
+        }
+    }
+    Ok(())
+}
+
+pub(crate) type Deltas<B> = Map<Name, Vec<Delta<B>>>;
+
+/// What a key's last write time becomes.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Written {
+    Unchanged,
+    AtCommit,
+    At(i64),
+}
+
+/// The changes to one key.
+pub(crate) struct KeyChanges {
+    /// As it was before, or as it is created.
+    pub record: Arc<Record>,
+    pub created: bool,
+    pub written: Written,
+    pub descriptor: Option<Descriptor>,
+    pub blankets: Vec<Delta<()>>,
+    pub values: Deltas<Value>,
+    pub children: Deltas<Naming>,
+    /// Grows with every edit.
+    pub revision: u64,
+}
+
+impl KeyChanges {
+    pub(crate) fn new(record: &Arc<Record>) -> KeyChanges {
+        KeyChanges {
+            record: record.clone(),
+            created: false,
+            written: Written::Unchanged,
+            descriptor: None,
+            blankets: Vec::new(),
+            values: Map::default(),
+            children: Map::default(),
+            revision: 0,
+        }
+    }
+
+    fn last_write(&self, record: &Record, now: i64) -> i64 {
+        match self.written {
+            Written::Unchanged => record.last_write,
+            Written::AtCommit => now,
+            Written::At(time) => time,
+        }
+    }
+
+    /// `record` after these changes, if they are committed at `now`.
+    pub(crate) fn redo(&self, record: Arc<Record>, now: i64) -> Result<Arc<Record>> {
+        let last_write = self.last_write(&record, now);
+        if last_write == record.last_write && self.descriptor.is_none() && self.blankets.is_empty()
+        {
+            return Ok(record);
+        }
+        let mut next = Record {
+            last_write,
+            ..record.try_clone()?
+        };
+        if let Some(descriptor) = &self.descriptor {
+            next.descriptor = descriptor.clone();
+        }
+        redo(&mut next.blankets, &self.blankets)?;
+        share(next)
+    }
+
+    fn emit<S: Sink>(&self, sink: &mut S, now: i64) -> core::result::Result<(), S::Error> {
+        let key = &*self.record;
+        let (guid, volatile, last_write) = (key.guid, key.is_volatile(), self.last_write(key, now));
+        let descriptor = self.descriptor.as_ref().map(Descriptor::as_bytes);
+        if self.created {
+            let descriptor = descriptor.unwrap_or(key.descriptor.as_bytes());
+            let (parent, name) = (key.parent.unwrap_or(Guid::NULL), key.name.as_str());
+            Change::CreateKey(wire::Key {
+                guid,
+                parent,
+                flags: key.flags,
+                last_write,
+                name,
+                descriptor,
+            })
+            .emit(sink)?;
+        } else if self.written != Written::Unchanged {
+            let descriptor = descriptor.unwrap_or_default();
+            Change::UpdateKey(wire::KeyUpdate {
+                guid,
+                volatile,
+                last_write,
+                descriptor,
+            })
+            .emit(sink)?;
+        }
+        let here = Place {
+            key: guid,
+            volatile,
+            ..Place::default()
+        };
+        for delta in &self.blankets {
+            let place = Place {
+                layer: delta.layer.folded_str(),
+                ..here
+            };
+            match &delta.after {
+                Some(entry) => Change::SetBlanket(wire::Blanket {
+                    place,
+                    sequence: entry.sequence.0,
+                }),
+                None => Change::RemoveBlanket(place),
+            }
+            .emit(sink)?;
+        }
+        for (place, delta) in placed(&self.values, here) {
+            match &delta.after {
+                Some(Entry {
+                    name,
+                    sequence,
+                    body: Value { kind, data },
+                    ..
+                }) => Change::SetValue(wire::ValueEntry {
+                    place,
+                    sequence: sequence.0,
+                    name: name.as_str(),
+                    kind: *kind,
+                    data,
+                }),
+                None => Change::RemoveValue(place),
+            }
+            .emit(sink)?;
+        }
+        for (place, delta) in placed(&self.children, here) {
+            // A source keeps the lasting and the volatile entry of one layer apart.
+            for volatile in [false, true] {
+                let place = Place { volatile, ..place };
+                match (stored(&delta.before, place), stored(&delta.after, place)) {
+                    (before, after) if before == after => {}
+                    (_, Some(entry)) => Change::SetPath(entry).emit(sink)?,
+                    (_, None) => Change::RemovePath(place).emit(sink)?,
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn placed<'a, B>(
+    deltas: &'a Deltas<B>,
+    key: Place<'a>,
+) -> impl Iterator<Item = (Place<'a>, &'a Delta<B>)> {
+    deltas.iter().flat_map(move |(name, slot)| {
+        let folded = name.folded_str();
+        slot.iter().map(move |delta| {
+            (
+                Place {
+                    folded,
+                    layer: delta.layer.folded_str(),
+                    ..key
+                },
+                delta,
+            )
+        })
+    })
+}
+
+/// The part of `entry` that a source holds at `place`.
+fn stored<'a>(entry: &'a Option<Entry<Naming>>, place: Place<'a>) -> Option<wire::PathEntry<'a>> {
+    let Entry {
+        name,
+        sequence,
+        body,
+        ..
+    } = entry.as_ref()?;
+    let (sequence, child) = match body.volatile == place.volatile {
+        true => (*sequence, body.child),
+        false => (body.beneath?, None),
+    };
+    Some(wire::PathEntry {
+        place,
+        sequence: sequence.0,
+        name: name.as_str(),
+        child: child.unwrap_or(Guid::NULL),
+    })
+}
+
+#[derive(Default)]
+pub(crate) struct Changes {
+    /// A new key comes before all that is below it.
+    pub keys: Map<Guid, KeyChanges>,
+    /// Keys that lose their last name.
+    pub orphaned: Vec<Guid>,
+    pub dropped: Vec<Guid>,
+    /// Deleted layers to purge, the keys that hold their entries, and the hive's mark after that.
+    pub purged: Vec<Name>,
+    pub purged_from: Vec<Guid>,
+    pub mark: Option<u64>,
+    /// The time of the commit; until then, of the first change.
+    pub now: i64,
+}
+
+impl Changes {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.keys.values().all(|key| key.revision == 0) && self.dropped.is_empty()
+    }
+
+    /// The keys whose cached state is dropped rather than updated.
+    pub(crate) fn evicted(&self) -> impl Iterator<Item = Guid> + '_ {
+        self.dropped.iter().chain(&self.purged_from).copied()
+    }
+
+    pub(crate) fn touched(&self) -> impl Iterator<Item = Guid> + '_ {
+        self.keys.keys().copied().chain(self.evicted())
+    }
+
+    /// Turns provisional sequence numbers into real ones, the lowest into `first`.
+    pub(crate) fn number_from(&mut self, first: u64) {
+        let fix = |sequence: &mut Sequence| {
+            if sequence.is_provisional() {
+                sequence.0 = sequence.0 - Sequence::PROVISIONAL + first;
+            }
+        };
+        fn afters<B>(deltas: &mut Deltas<B>) -> impl Iterator<Item = &mut Entry<B>> {
+            deltas
+                .values_mut()
+                .flat_map(|slot| slot.iter_mut())
+                .filter_map(|delta| delta.after.as_mut())
+        }
+        for key in self.keys.values_mut() {
+            key.blankets
+                .iter_mut()
+                .filter_map(|delta| delta.after.as_mut())
+                .for_each(|entry| fix(&mut entry.sequence));
+            afters(&mut key.values).for_each(|entry| fix(&mut entry.sequence));
+            for entry in afters(&mut key.children) {
+                fix(&mut entry.sequence);
+                entry.body.beneath.iter_mut().for_each(fix);
+            }
+        }
+    }
+
+    /// Writes the records that follow an apply's header.
+    pub(crate) fn emit<S: Sink>(&self, sink: &mut S) -> core::result::Result<(), S::Error> {
+        self.purged
+            .iter()
+            .try_for_each(|layer| Change::PurgeLayer(layer.folded_str()).emit(sink))?;
+        self.keys
+            .values()
+            .try_for_each(|key| key.emit(sink, self.now))?;
+        self.dropped
+            .iter()
+            .try_for_each(|key| Change::DropKey(*key).emit(sink))
+    }
+}

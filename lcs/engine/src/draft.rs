@@ -1,0 +1,189 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Changes that are still being put together, by one write, a transaction or a restore.
+
+use crate::changes::{Changes, Delta, Deltas, KeyChanges, Written};
+use crate::layer::{Layers, Spine};
+use crate::prelude::*;
+use core::cell::Cell;
+
+/// One step of a write, on the key that goes with it.
+pub(crate) enum Edit {
+    Create,
+    Descriptor(Descriptor),
+    Blanket(Delta<()>),
+    Value(Delta<Value>),
+    Path(Delta<Naming>),
+    /// The key has lost its last name.
+    Orphan,
+    /// Overrides the last write time that earlier edits implied.
+    Time(i64),
+}
+
+pub(crate) type Edits = Vec<(Arc<Record>, Edit)>;
+
+pub(crate) struct Draft {
+    pub hive: Arc<Hive>,
+    pub changes: Changes,
+    /// The hive's generation before the first read. While it stands, so does every precondition.
+    pub basis: u64,
+    /// How many provisional sequence numbers are handed out.
+    pub numbered: Cell<u64>,
+    /// The layers whose keys are touched, and whether each was deleted.
+    pub layer_keys: Map<Name, bool>,
+    /// A committed layer table, and what this draft makes of it.
+    revised: Cell<Option<(Arc<Layers>, Arc<Layers>)>>,
+}
+
+impl Draft {
+    pub(crate) fn new(hive: &Arc<Hive>) -> Draft {
+        Draft {
+            hive: hive.clone(),
+            changes: Changes {
+                now: wall_clock_ns(),
+                ..Changes::default()
+            },
+            basis: hive.generation.load(SeqCst),
+            numbered: Cell::new(0),
+            layer_keys: Map::default(),
+            revised: Cell::new(None),
+        }
+    }
+
+    pub(crate) fn next_sequence(&self) -> Sequence {
+        Sequence(Sequence::PROVISIONAL + self.numbered.replace(self.numbered.get() + 1))
+    }
+
+    /// The layer table as it will be, given a reader of this draft that has the committed one.
+    pub(crate) fn layers(&self, reader: &Reader<'_>) -> Result<Arc<Layers>> {
+        let revised = match self.revised.take() {
+            Some((committed, revised)) if Arc::ptr_eq(&committed, &reader.layers) => revised,
+            _ => share(reader.layers.revise(reader, &self.hive, &self.layer_keys)?)?,
+        };
+        self.revised
+            .set(Some((reader.layers.clone(), revised.clone())));
+        Ok(revised)
+    }
+
+    /// Takes in all of `edits` or, for want of memory, none.
+    pub(crate) fn absorb(&mut self, spine: Option<Spine>, edits: Edits) -> Result {
+        for (key, edit) in &edits {
+            self.make_room(spine, key, edit)?;
+        }
+        edits
+            .into_iter()
+            .try_for_each(|(key, edit)| self.add(spine, &key, edit))
+    }
+
+    /// Allocates what `add` will need, in a way that changes nothing that can be read.
+    fn make_room(&mut self, spine: Option<Spine>, key: &Arc<Record>, edit: &Edit) -> Result {
+        if let Some((name, _)) = layer_of(spine, key, edit) {
+            self.layer_keys.ensure(name, || false)?;
+        }
+        let changes = self
+            .changes
+            .keys
+            .ensure(&key.guid, || KeyChanges::new(key))?;
+        match edit {
+            Edit::Blanket(_) => changes.blankets.reserve(1),
+            Edit::Value(delta) => slot(&mut changes.values, delta)?.reserve(1),
+            // A new profile is named in `base` as well as in its creator's layer.
+            Edit::Path(delta) => {
+                slot(&mut changes.children, delta)?.reserve(1 + usize::from(key.parent.is_none()))
+            }
+            Edit::Orphan => self.changes.orphaned.reserve(1),
+            Edit::Create | Edit::Descriptor(_) | Edit::Time(_) => Ok(()),
+        }
+    }
+
+    /// Takes in one edit. After a failure the draft is only fit to be dropped.
+    pub(crate) fn add(&mut self, spine: Option<Spine>, key: &Arc<Record>, edit: Edit) -> Result {
+        if let Some((name, deleted)) = layer_of(spine, key, &edit) {
+            let was_deleted = self.layer_keys.ensure(name, || false)?;
+            *was_deleted |= deleted;
+            self.revised.set(None);
+        }
+        let changes = self
+            .changes
+            .keys
+            .ensure(&key.guid, || KeyChanges::new(key))?;
+        if changes.revision == 0 {
+            changes.record = key.clone();
+        }
+        changes.revision += 1;
+        match edit {
+            Edit::Create => changes.created = true,
+            Edit::Descriptor(descriptor) => changes.descriptor = Some(descriptor),
+            Edit::Blanket(delta) => merge(&mut changes.blankets, delta)?,
+            Edit::Value(delta) => {
+                let is_note = delta.layer.is(crate::layer::NOTES);
+                merge(slot(&mut changes.values, &delta)?, delta)?;
+                if is_note {
+                    return Ok(());
+                }
+            }
+            Edit::Path(delta) => return merge(slot(&mut changes.children, &delta)?, delta),
+            Edit::Orphan => return self.changes.orphaned.push(key.guid),
+            Edit::Time(time) => {
+                changes.written = Written::At(time);
+                return Ok(());
+            }
+        }
+        changes.written = Written::AtCommit;
+        Ok(())
+    }
+
+    /// Writes a grave or a mark, given a reader of what is committed.
+    pub(crate) fn note(
+        &mut self,
+        reader: &Reader<'_>,
+        key: Guid,
+        name: &Name,
+        number: u64,
+    ) -> Result {
+        let layer = &reader.layers.notes;
+        let body = Value {
+            kind: lcs_uapi::REG_QWORD,
+            data: Bytes::copy(&number.to_le_bytes())?,
+        };
+        let entry = Entry {
+            name: name.clone(),
+            layer: layer.clone(),
+            sequence: self.next_sequence(),
+            body,
+        };
+        let delta = Delta::new(
+            &reader.entries(&self.hive, key, name.borrow())?,
+            layer,
+            Some(entry),
+        );
+        self.add(None, &reader.key(&self.hive, key)?, Edit::Value(delta))
+    }
+}
+
+/// The layer whose properties `edit` may change, and whether it deletes it.
+fn layer_of<'e>(spine: Option<Spine>, key: &'e Record, edit: &'e Edit) -> Option<(&'e Name, bool)> {
+    let layers = spine?.layers;
+    match edit {
+        Edit::Path(delta) if key.guid == layers => Some((delta.name()?, delta.after.is_none())),
+        _ => (key.parent == Some(layers)).then_some((&key.name, false)),
+    }
+}
+
+fn slot<'d, B: Clone>(
+    deltas: &'d mut Deltas<B>,
+    delta: &Delta<B>,
+) -> Result<&'d mut Vec<Delta<B>>> {
+    deltas.ensure(delta.name().ok_or(EINVAL)?, Vec::new)
+}
+
+/// Of two edits to one entry, the first has the state before and the last the state after.
+fn merge<B>(deltas: &mut Vec<Delta<B>>, delta: Delta<B>) -> Result {
+    match deltas
+        .iter_mut()
+        .find(|earlier| earlier.layer == delta.layer)
+    {
+        Some(earlier) => earlier.after = delta.after,
+        None => deltas.push(delta)?,
+    }
+    Ok(())
+}

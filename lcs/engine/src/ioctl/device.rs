@@ -1,0 +1,141 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The ioctls on `/dev/lcs`.
+
+use super::text::Text;
+use super::*;
+use crate::open::Opening;
+use crate::walk::Path;
+use rsi_wire::Sink;
+
+/// An ioctl on `/dev/lcs`.
+pub fn device(
+    registry: &Arc<Registry>,
+    caller: &impl Caller,
+    command: u32,
+    arg: u64,
+) -> Result<i32> {
+    match command {
+        REG_IOC_OPEN_KEY => return open(registry, caller, arg, false),
+        REG_IOC_CREATE_KEY => return open(registry, caller, arg, true),
+        REG_IOC_BEGIN_TRANSACTION => {
+            let transaction = Transaction::begin(registry, caller.identity()?)?;
+            return Ok(caller.install(caller.reserve_transaction(transaction)?));
+        }
+        REG_IOC_ABI_VERSION => caller.write(arg, LCS_ABI_VERSION.as_bytes()),
+        REG_IOC_QUERY_COUNTERS => caller.write(arg, registry.counters().as_bytes()),
+        REG_IOC_QUERY_HIVES => list(registry, caller, arg, |who, output| {
+            hives(registry, who, output)
+        }),
+        REG_IOC_QUERY_SETTINGS => list(registry, caller, arg, |_, output| {
+            registry
+                .settings
+                .iter()
+                .try_for_each(|setting| output.record(setting))
+        }),
+        REG_IOC_QUERY_TOKEN => list(registry, caller, arg, |who, output| {
+            output.count = 1;
+            output.put(who.token().as_bytes())
+        }),
+        _ => Err(ENOTTY),
+    }
+    .map(|()| 0)
+}
+
+#[inline(never)]
+fn open(registry: &Arc<Registry>, caller: &impl Caller, arg: u64, create: bool) -> Result<i32> {
+    let args: reg_open_key_args = arguments(caller, arg)?;
+    let known = if create {
+        REG_OPTION_VOLATILE | REG_OPTION_CREATE_LINK
+    } else {
+        REG_OPEN_LINK
+    };
+    zero(args._pad0 | args._pad1 | args.flags & !known)?;
+    let desired = AccessMask::requested(args.desired_access).ok_or(EINVAL)?;
+    let (mut path, mut layer) = (Text::<128>::new(), Text::<32>::new());
+    let path = path.terminated(caller, registry, Setting::MaxTotalPathLength, args.path_ptr)?;
+    let path = Path::parse(&registry.settings, path, args.parent_fd == -1)?;
+    let layer = match args.layer_ptr {
+        0 => None,
+        address => {
+            match layer.terminated(caller, registry, Setting::MaxPathComponentLength, address)? {
+                [] => Some(registry.no_layers.base.name.borrow()),
+                name => Some(NameRef::component(name)?),
+            }
+        }
+    };
+    let parent = (args.parent_fd != -1)
+        .then(|| caller.key(args.parent_fd))
+        .transpose()?;
+    let transaction = optional_transaction(caller, args.txn_fd)?;
+    let opening = Opening {
+        registry,
+        who: caller.identity()?,
+        from: parent.as_ref().map(|parent| &parent.at),
+        path,
+        desired,
+        layer,
+        transaction: transaction.as_deref(),
+        lacks_profile: None.into(),
+    };
+    let report = |disposition: u32| match args.disposition_ptr {
+        0 => Ok(()),
+        address => caller.write(address, disposition.as_bytes()),
+    };
+    let (fd, is_new) = if create {
+        // A bad pointer is found before anything has changed.
+        report(0)?;
+        opening.create(args.flags, |key| caller.reserve_key(key))?
+    } else {
+        (
+            caller.reserve_key(opening.open(args.flags & REG_OPEN_LINK == 0)?)?,
+            false,
+        )
+    };
+    report(if is_new {
+        REG_CREATED_NEW
+    } else {
+        REG_OPENED_EXISTING
+    })?;
+    Ok(caller.install(fd))
+}
+
+#[inline(never)]
+fn list(
+    registry: &Registry,
+    caller: &impl Caller,
+    arg: u64,
+    fill: impl FnOnce(&Identity, &mut Output<'_>) -> Result,
+) -> Result {
+    let (args, who): (reg_list_args, _) = (arguments(caller, arg)?, caller.identity()?);
+    let mut output = Output::new(registry, &who, args.buf_len);
+    fill(&who, &mut output)?;
+    reply_list(caller, arg, args.buf_ptr, &output, |buf_len, count| {
+        reg_list_args {
+            buf_len,
+            count,
+            ..args
+        }
+    })
+}
+
+fn hives(registry: &Registry, who: &Identity, output: &mut Output<'_>) -> Result {
+    for hive in registry.hives().filter(|hive| who.reaches(hive)) {
+        let source = hive
+            .attachment()
+            .ok()
+            .filter(|_| hive.is_ready())
+            .map(|attached| attached.source.number);
+        let flags = [
+            (source.is_some(), REG_HIVE_UP),
+            (hive.scope.is_some(), REG_HIVE_PRIVATE),
+            (hive.read_only.load(Relaxed), REG_HIVE_READ_ONLY),
+        ];
+        let flags = flags
+            .iter()
+            .filter(|(set, _)| *set)
+            .map(|(_, flag)| flag)
+            .sum::<u32>();
+        output.record((hive.name.spelling(), flags, source.unwrap_or(0)))?;
+    }
+    Ok(())
+}

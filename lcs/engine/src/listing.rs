@@ -1,0 +1,290 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Enumeration, in the order of folded names, and what else is told of a key as a whole.
+
+use crate::key::Permit;
+use crate::layer::Layers;
+use crate::prelude::*;
+use crate::quota::Charge;
+use crate::resolve::View;
+use crate::{Key, Transaction};
+use lcs_uapi::*;
+use rsi_wire::record::Field;
+use rsi_wire::Sink;
+
+/// Records for a caller's buffer. Past its size they are only measured.
+pub(crate) struct Output<'a> {
+    registry: &'a Registry,
+    room: usize,
+    charge: Charge,
+    pub bytes: Vec<u8>,
+    pub needed: usize,
+    pub count: usize,
+}
+
+impl<'a> Output<'a> {
+    pub(crate) fn new(registry: &'a Registry, who: &Identity, room: u32) -> Self {
+        Output {
+            registry,
+            room: room as usize,
+            charge: Charge::new(registry, who),
+            bytes: Vec::new(),
+            needed: 0,
+            count: 0,
+        }
+    }
+
+    pub(crate) fn record<'f>(&mut self, fields: impl Field<'f>) -> Result {
+        self.count += 1;
+        fields.emit(self)
+    }
+}
+
+impl Sink for Output<'_> {
+    type Error = Errno;
+
+    fn put(&mut self, bytes: &[u8]) -> Result {
+        self.needed = self.needed.saturating_add(bytes.len());
+        if self.needed > self.room {
+            return Ok(());
+        }
+        if self.needed > self.bytes.capacity() {
+            let capacity = self.needed.max(self.bytes.capacity() * 2).max(256);
+            self.charge
+                .add(self.registry, capacity - self.bytes.capacity())?;
+            self.bytes.reserve(capacity - self.bytes.len())?;
+        }
+        self.bytes.extend_from_slice(bytes)
+    }
+}
+
+/// The sorted names of a key's values or subkeys. A handle keeps them between the calls of a
+/// loop over the indices, which makes the loop linear.
+pub(crate) struct Cursor {
+    names: Vec<Name>,
+    since: u64,
+    layers: Arc<Layers>,
+    /// The transaction that had changed the key, and how often.
+    revision: Option<(u64, u64)>,
+    charge: Option<Charge>,
+}
+
+/// For values, and for subkeys.
+pub(crate) type Cursors = [Option<Arc<Cursor>>; 2];
+
+/// How many values and subkeys a key shows, and the largest of each.
+#[derive(Default)]
+pub(crate) struct Census {
+    pub subkeys: usize,
+    pub values: usize,
+    pub longest_subkey_name: usize,
+    pub longest_value_name: usize,
+    pub largest_data: usize,
+}
+
+impl Census {
+    fn of(reader: &Reader<'_>, hive: &Arc<Hive>, key: &Record, view: &View<'_>) -> Result<Census> {
+        let mut census = Census::default();
+        reader.each_subkey(hive, key.guid, view, |_, name| {
+            census.subkeys += 1;
+            census.longest_subkey_name = census.longest_subkey_name.max(name.spelling().len());
+            Ok(())
+        })?;
+        reader.each_value(hive, key, view, |entry| {
+            census.values += 1;
+            census.longest_value_name = census.longest_value_name.max(entry.name.spelling().len());
+            census.largest_data = census.largest_data.max(entry.body.data.len());
+            Ok(())
+        })?;
+        Ok(census)
+    }
+}
+
+impl Key {
+    /// The name at `index` among those that `list` gives.
+    fn name_at(
+        &self,
+        reader: &Reader<'_>,
+        (which, index): (usize, u32),
+        transaction: Option<&Transaction>,
+        list: impl FnOnce(&mut Vec<Name>) -> Result,
+    ) -> Result<Name> {
+        let (hive, key) = (&self.at.hive, self.at.key);
+        let revision = transaction
+            .zip(reader.drafted(hive, key))
+            .map(|(transaction, changes)| (transaction.id, changes.revision));
+        let kept = self.extras.lock().cursors[which].take();
+        let is_current = |cursor: &Arc<Cursor>| {
+            cursor.revision == revision
+                && Arc::ptr_eq(&cursor.layers, &reader.layers)
+                && !hive.changed_since(key, cursor.since)
+        };
+        let cursor = match kept.filter(is_current) {
+            Some(cursor) => cursor,
+            None => {
+                let mut names = Vec::new();
+                list(&mut names)?;
+                names.sort_unstable();
+                let weight = names.footprint() + names.iter().map(Name::footprint).sum::<usize>();
+                let charge = Charge::of(&self.registry, self.opener(), weight).ok();
+                share(Cursor {
+                    names,
+                    since: reader.since,
+                    layers: reader.layers.clone(),
+                    revision,
+                    charge,
+                })?
+            }
+        };
+        reader.validate(hive, key)?;
+        let name = cursor.names.get(index as usize).ok_or(ENOENT)?.clone();
+        // A user who is out of memory gets the same answers, only slowly.
+        if cursor.charge.is_some() {
+            let other = self.extras.lock().cursors[which].replace(cursor);
+            drop(other);
+        }
+        Ok(name)
+    }
+
+    /// The record, whether it is an orphan's, and the path from the hive as it shows now.
+    pub(crate) fn locate(
+        &self,
+        transaction: Option<&Transaction>,
+    ) -> Result<(Arc<Record>, bool, Vec<u8>)> {
+        let hive = &self.at.hive;
+        self.read(transaction, |reader, key, view| {
+            let mut path = Vec::new();
+            path.extend_from_slice(hive.name.spelling())?;
+            for step in reader
+                .lineage(hive, key.clone())?
+                .iter()
+                .filter(|step| step.parent.is_some())
+            {
+                path.push(b'\\')?;
+                path.extend_from_slice(spelling(reader, hive, step, view)?.spelling())?;
+            }
+            Ok((key.clone(), reader.is_orphan(hive, key)?, path))
+        })
+    }
+}
+
+/// A key's name as the winning entry spells it, if that leads to it.
+fn spelling(reader: &Reader<'_>, hive: &Arc<Hive>, key: &Record, view: &View<'_>) -> Result<Name> {
+    let entries = reader.names_of(hive, key)?;
+    Ok(view
+        .spelling(&entries, key.guid)
+        .unwrap_or(&key.name)
+        .clone())
+}
+
+impl Permit<'_, KEY_QUERY_VALUE> {
+    pub(crate) fn value_at(
+        &self,
+        index: u32,
+        transaction: Option<&Transaction>,
+    ) -> Result<Entry<Value>> {
+        let hive = &self.at.hive;
+        self.read(transaction, |reader, key, view| {
+            let list = |names: &mut Vec<Name>| {
+                reader.each_value(hive, key, view, |entry| names.push(entry.name.clone()))
+            };
+            let name = self.name_at(reader, (0, index), transaction, list)?;
+            reader.value(hive, key, name.borrow(), view)?.ok_or(EIO)
+        })
+    }
+
+    pub(crate) fn all_values(
+        &self,
+        room: u32,
+        transaction: Option<&Transaction>,
+    ) -> Result<Output<'_>> {
+        fn fields(entry: &Entry<Value>) -> (&[u8], u32, &[u8]) {
+            (entry.name.spelling(), entry.body.kind, &entry.body.data)
+        }
+        self.read(transaction, |reader, key, view| {
+            let mut output = Output::new(&self.registry, self.opener(), room);
+            let (mut entries, mut held) = (Vec::new(), Charge::new(&self.registry, self.opener()));
+            let (mut needed, mut count) = (0, 0);
+            reader.each_value(&self.at.hive, key, view, |entry| {
+                (needed, count) = (needed + fields(entry).size(), count + 1);
+                if needed > room as usize {
+                    return Ok(());
+                }
+                held.add(&self.registry, fields(entry).size())?;
+                entries.push(entry.clone())
+            })?;
+            drop(held);
+            if needed <= room as usize {
+                entries.sort_unstable_by(|a, b| a.name.cmp(&b.name));
+                entries
+                    .into_iter()
+                    .try_for_each(|entry| output.record(fields(&entry)))?;
+            }
+            (output.needed, output.count) = (needed, count);
+            Ok(output)
+        })
+    }
+}
+
+impl Permit<'_, KEY_ENUMERATE_SUB_KEYS> {
+    /// A subkey's name and record, and its census if `who` could have asked for its key info.
+    pub(crate) fn subkey_at(
+        &self,
+        who: &Identity,
+        index: u32,
+        transaction: Option<&Transaction>,
+    ) -> Result<(Name, Arc<Record>, Census)> {
+        let hive = &self.at.hive;
+        self.read(transaction, |reader, key, view| {
+            let list = |names: &mut Vec<Name>| {
+                reader.each_subkey(hive, key.guid, view, |_, name| names.push(name.clone()))
+            };
+            let name = self.name_at(reader, (1, index), transaction, list)?;
+            let child = reader.with(hive, key.guid, name.borrow(), |entries| {
+                Some(view.key(entries)?.0)
+            })?;
+            let child = reader.key(hive, child.ok_or(EIO)?)?;
+            let census = who
+                .may(&child, AccessMask::READ_CONTROL)
+                .then(|| Census::of(reader, hive, &child, view));
+            Ok((name, child, census.transpose()?.unwrap_or_default()))
+        })
+    }
+
+    pub(crate) fn all_subkeys(
+        &self,
+        room: u32,
+        transaction: Option<&Transaction>,
+    ) -> Result<Output<'_>> {
+        self.read(transaction, |reader, key, view| {
+            let mut subkeys = Vec::new();
+            reader.each::<Naming>(&self.at.hive, key.guid, |_, entries| {
+                let shown = view
+                    .best(entries)
+                    .map(|(_, entry)| entry)
+                    .filter(|entry| entry.body.child.is_some());
+                shown.map_or(Ok(()), |entry| {
+                    subkeys.push((entry.name.clone(), entry.body.flags()))
+                })
+            })?;
+            subkeys.sort_unstable();
+            let mut output = Output::new(&self.registry, self.opener(), room);
+            subkeys
+                .iter()
+                .try_for_each(|(name, flags)| output.record((name.spelling(), *flags)))?;
+            Ok(output)
+        })
+    }
+}
+
+impl Permit<'_, READ_CONTROL> {
+    pub(crate) fn info(&self) -> Result<(Name, Arc<Record>, Census)> {
+        let hive = &self.at.hive;
+        self.read(None, |reader, key, view| {
+            Ok((
+                spelling(reader, hive, key, view)?,
+                key.clone(),
+                Census::of(reader, hive, key, view)?,
+            ))
+        })
+    }
+}

@@ -1,0 +1,316 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Names: case-preserving, compared by Unicode simple folding, and hashed once.
+
+use crate::map::{Hasher, Probe};
+use crate::prelude::*;
+use core::{cmp::Ordering, str};
+use lcs_fold::fold;
+
+const ONES: u64 = u64::MAX / 255;
+const HIGH: u64 = ONES * 0x80;
+
+/// Lowers the letters among eight ASCII bytes.
+#[inline]
+fn lower(word: u64) -> u64 {
+    let from_a = word.wrapping_add(ONES * (0x80 - b'A' as u64));
+    let past_z = word.wrapping_add(ONES * (0x7f - b'Z' as u64));
+    word | (from_a & !past_z & HIGH) >> 2
+}
+
+/// Up to eight bytes as a word, padded with spaces.
+#[inline]
+fn word(bytes: &[u8]) -> u64 {
+    match bytes.first_chunk() {
+        Some(eight) => u64::from_be_bytes(*eight),
+        None => bytes
+            .iter()
+            .fold(ONES * 0x20, |word, byte| word << 8 | u64::from(*byte)),
+    }
+}
+
+fn folded_bytes(text: &[u8]) -> impl Iterator<Item = u8> + '_ {
+    as_str(text).chars().flat_map(|c| {
+        let mut utf8 = [0; 4];
+        let len = fold(c).encode_utf8(&mut utf8).len();
+        utf8.into_iter().take(len)
+    })
+}
+
+/// Every name was checked to be UTF-8 when it was made.
+fn as_str(text: &[u8]) -> &str {
+    str::from_utf8(text).unwrap_or_default()
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Form {
+    Ascii,
+    Unicode,
+    Folded,
+}
+
+/// A valid name in someone else's buffer. Looking one up allocates nothing.
+#[derive(Clone, Copy)]
+pub(crate) struct NameRef<'a> {
+    text: &'a [u8],
+    hash: u32,
+    form: Form,
+}
+
+impl<'a> NameRef<'a> {
+    /// A value's name: UTF-8 without NUL.
+    #[inline]
+    pub(crate) fn new(text: &'a [u8]) -> Result<Self> {
+        let mut hasher = Hasher::new();
+        let mut unusual = 0;
+        for word in text.chunks(8).map(word) {
+            unusual |= word | word.wrapping_sub(ONES);
+            hasher.add(lower(word));
+        }
+        if unusual & HIGH != 0 {
+            return Self::beyond_ascii(text);
+        }
+        let hash = hasher.add(text.len() as u64).finish();
+        Ok(NameRef {
+            text,
+            hash,
+            form: Form::Ascii,
+        })
+    }
+
+    /// Hashes as `new` would hash the folded bytes, which may well be ASCII.
+    #[cold]
+    fn beyond_ascii(text: &'a [u8]) -> Result<Self> {
+        if text.contains(&0) || str::from_utf8(text).is_err() {
+            return Err(EINVAL);
+        }
+        let (mut hasher, mut chunk, mut len) = (Hasher::new(), [0; 8], 0);
+        for byte in folded_bytes(text) {
+            chunk[len % 8] = byte;
+            len += 1;
+            if len % 8 == 0 {
+                hasher.add(word(&chunk));
+            }
+        }
+        if len % 8 != 0 {
+            hasher.add(word(&chunk[..len % 8]));
+        }
+        let hash = hasher.add(len as u64).finish();
+        Ok(NameRef {
+            text,
+            hash,
+            form: Form::Unicode,
+        })
+    }
+
+    /// The name of a key, a hive or a layer: also not empty, and without a separator.
+    pub(crate) fn component(text: &'a [u8]) -> Result<Self> {
+        if text.is_empty() || text.iter().any(is_separator) {
+            return Err(EINVAL);
+        }
+        Self::new(text)
+    }
+
+    /// Whether this is `ascii`, in any case.
+    pub(crate) fn is(&self, ascii: &str) -> bool {
+        match self.form {
+            Form::Unicode => folded_bytes(self.text).eq(folded_bytes(ascii.as_bytes())),
+            _ => self.text.eq_ignore_ascii_case(ascii.as_bytes()),
+        }
+    }
+
+    pub(crate) fn to_name(self) -> Result<Name> {
+        let (len, same) = match self.form {
+            Form::Folded => (self.text.len(), true),
+            Form::Ascii => (
+                self.text.len(),
+                !self.text.iter().any(u8::is_ascii_uppercase),
+            ),
+            Form::Unicode => (folded_bytes(self.text).count(), false),
+        };
+        let spelling = if same { &[] } else { self.text };
+        Bytes::build(HEADER + len + spelling.len(), |buffer| {
+            let (header, rest) = buffer.split_at_mut(HEADER);
+            let (folded, rest) = rest.split_at_mut(len);
+            header.copy_from_slice(&(u64::from(self.hash) << 32 | len as u64).to_ne_bytes());
+            if self.form == Form::Unicode {
+                folded
+                    .iter_mut()
+                    .zip(folded_bytes(self.text))
+                    .for_each(|(to, byte)| *to = byte);
+            } else {
+                folded.copy_from_slice(self.text);
+                folded.make_ascii_lowercase();
+            }
+            rest.copy_from_slice(spelling);
+            Ok(())
+        })
+        .map(Name)
+    }
+}
+
+#[inline]
+pub(crate) fn is_separator(byte: &u8) -> bool {
+    matches!(byte, b'\\' | b'/')
+}
+
+impl Probe<Name> for NameRef<'_> {
+    #[inline]
+    fn hash(&self) -> u32 {
+        self.hash
+    }
+
+    #[inline]
+    fn matches(&self, name: &Name) -> bool {
+        let folded = name.folded();
+        match self.form {
+            Form::Folded => core::ptr::eq(self.text, folded) || self.text == folded,
+            Form::Unicode => folded_bytes(self.text).eq(folded.iter().copied()),
+            Form::Ascii => {
+                let mut pairs = self.text.chunks(8).zip(folded.chunks(8));
+                self.text.len() == folded.len() && pairs.all(|(a, b)| lower(word(a)) == word(b))
+            }
+        }
+    }
+}
+
+const HEADER: usize = 8;
+
+/// A shared name. Two are equal, and are ordered, by their folded forms.
+///
+/// The bytes are the hash and the folded length, the folded form, and the spelling if it differs.
+#[derive(Clone)]
+pub(crate) struct Name(Bytes);
+
+impl Name {
+    pub(crate) fn new(text: &str) -> Result<Name> {
+        NameRef::new(text.as_bytes())?.to_name()
+    }
+
+    #[inline]
+    fn header(&self) -> u64 {
+        self.0.first_chunk().copied().map_or(0, u64::from_ne_bytes)
+    }
+
+    #[inline]
+    pub(crate) fn folded(&self) -> &[u8] {
+        &self.0[HEADER..HEADER + self.header() as u32 as usize]
+    }
+
+    #[inline]
+    pub(crate) fn spelling(&self) -> &[u8] {
+        match &self.0[HEADER + self.header() as u32 as usize..] {
+            [] => self.folded(),
+            spelling => spelling,
+        }
+    }
+
+    pub(crate) fn folded_str(&self) -> &str {
+        as_str(self.folded())
+    }
+
+    pub(crate) fn as_str(&self) -> &str {
+        as_str(self.spelling())
+    }
+
+    /// The folded form, to look things up by.
+    #[inline]
+    pub(crate) fn borrow(&self) -> NameRef<'_> {
+        NameRef {
+            text: self.folded(),
+            hash: self.hash(),
+            form: Form::Folded,
+        }
+    }
+
+    pub(crate) fn is(&self, ascii: &str) -> bool {
+        self.borrow().is(ascii)
+    }
+
+    pub(crate) fn footprint(&self) -> usize {
+        self.0.footprint()
+    }
+}
+
+impl Probe<Name> for Name {
+    #[inline]
+    fn hash(&self) -> u32 {
+        (self.header() >> 32) as u32
+    }
+
+    #[inline]
+    fn matches(&self, name: &Name) -> bool {
+        self == name
+    }
+}
+
+impl PartialEq for Name {
+    #[inline]
+    fn eq(&self, other: &Name) -> bool {
+        self.0.as_ptr() == other.0.as_ptr()
+            || self.header() == other.header() && self.folded() == other.folded()
+    }
+}
+
+impl Eq for Name {}
+
+impl PartialOrd for Name {
+    fn partial_cmp(&self, other: &Name) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Ord for Name {
+    fn cmp(&self, other: &Name) -> Ordering {
+        self.folded().cmp(other.folded())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn spellings_of_one_name_hash_and_compare_alike() -> Result {
+        crate::map::draw_secret();
+        for (a, b) in [
+            ("", ""),
+            ("@AZ[`az{ Path", "@az[`AZ{ pATH"),
+            ("\u{212a}elvin-12", "kELVIN-12"),
+            ("ΣΊΣΥΦΟΣ", "σίσυφος"),
+        ] {
+            let (name, other) = (Name::new(a)?, NameRef::new(b.as_bytes())?);
+            assert_eq!(name.as_str(), a);
+            assert_eq!(name.hash(), other.hash());
+            assert!(other.matches(&name) && name == other.to_name()?);
+        }
+        Ok(())
+    }
+
+    #[test]
+    fn neighbours_of_letters_and_padding_are_other_names() -> Result {
+        crate::map::draw_secret();
+        for (a, b) in [
+            ("@", "`"),
+            ("[", "{"),
+            (" a", "a"),
+            ("ß", "ss"),
+            ("é", "e\u{301}"),
+        ] {
+            assert!(!NameRef::new(a.as_bytes())?.matches(&Name::new(b)?));
+        }
+        Ok(())
+    }
+
+    #[test]
+    fn nul_and_invalid_utf8_are_refused() {
+        for text in [
+            &b"\0"[..],
+            b"12345678\0",
+            b"1234567\0",
+            b"\xff",
+            b"a\xed\xa0\x80",
+        ] {
+            assert_eq!(NameRef::new(text).err(), Some(EINVAL));
+        }
+    }
+}

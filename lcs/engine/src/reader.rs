@@ -1,0 +1,633 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Reading raw state: from the cache, else from the source, with a draft laid over it.
+//!
+//! A reader sees the registry as of the moment it began, and holds no lock between its steps. Each
+//! step checks that its key has not been published since. If it has, the step fails with `RETRY`
+//! and [`Registry::read`] starts the whole operation again.
+
+use crate::cache::Extent;
+use crate::changes::{self, Changes, Delta, KeyChanges};
+use crate::draft::Draft;
+use crate::entry::{names, slots};
+use crate::hive::{Attachment, Gate, STARTING};
+use crate::layer::Layers;
+use crate::prelude::*;
+use crate::resolve::View;
+use crate::settings::DEPTH_CEILING;
+use crate::source::{Fetch, Page, DOWN};
+use core::cell::{Cell, RefCell};
+use rsi_wire::{Query, Request};
+
+/// Something that the reader needs has changed since it began. Never reaches a caller.
+const RETRY: Errno = Errno(85);
+/// After losing to writers this often, a reader queues with them.
+const TRIES_WITHOUT_GATE: u32 = 4;
+/// The size of a page of a listing.
+const PAGE: u32 = 256 << 10;
+
+#[derive(Clone, Copy)]
+enum Mode<'a> {
+    Shared,
+    /// This hive cannot change.
+    Exclusive(&'a Hive),
+    /// Everything comes from a snapshot at this source, and nothing is cached.
+    Snapshot(&'a Attachment, u64),
+}
+
+pub(crate) struct Reader<'a> {
+    pub registry: &'a Registry,
+    pub layers: Arc<Layers>,
+    pub draft: Option<&'a Draft>,
+    /// The clock when it began.
+    pub since: u64,
+    mode: Mode<'a>,
+    /// The records that came with the last path entries, in case the cache did not keep them.
+    recent: RefCell<(u64, Map<Guid, Arc<Record>>)>,
+    /// The hive that caused a `RETRY`.
+    contended: Cell<Option<Arc<Hive>>>,
+}
+
+impl Registry {
+    /// Runs `operation` on one consistent state, as often as that takes.
+    pub(crate) fn read<T>(
+        &self,
+        draft: Option<&Draft>,
+        mut operation: impl FnMut(&Reader<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let mut gate: Option<Arc<Gate>> = None;
+        let mut tries = 0u32;
+        loop {
+            let mode = gate
+                .as_ref()
+                .map_or(Mode::Shared, |gate| Mode::Exclusive(&gate.hive));
+            let mut reader = Reader::new(self, mode, draft);
+            let result = reader.revise_layers().and_then(|()| operation(&reader));
+            let Some(hive) = reader
+                .contended
+                .take()
+                .filter(|_| matches!(result, Err(RETRY)))
+            else {
+                return result;
+            };
+            drop(reader);
+            gate = None;
+            breathe()?;
+            tries = tries.saturating_add(1);
+            if hive.reset.load(SeqCst) == STARTING {
+                hive.wait_for_source(self)?;
+            }
+            if tries >= TRIES_WITHOUT_GATE {
+                gate = Some(Gate::take(
+                    &hive,
+                    self.settings.deadline(Setting::RequestTimeoutMs),
+                )?);
+            }
+        }
+    }
+}
+
+impl<'a> Reader<'a> {
+    #[inline]
+    fn new(registry: &'a Registry, mode: Mode<'a>, draft: Option<&'a Draft>) -> Self {
+        let state = registry.state.read();
+        let (layers, since) = (state.layers.clone(), state.clock);
+        Reader {
+            registry,
+            layers,
+            draft,
+            since,
+            mode,
+            recent: RefCell::default(),
+            contended: Cell::new(None),
+        }
+    }
+
+    #[inline]
+    fn revise_layers(&mut self) -> Result {
+        if let Some(draft) = self.draft.filter(|draft| !draft.layer_keys.is_empty()) {
+            self.layers = draft.layers(self)?;
+        }
+        Ok(())
+    }
+
+    /// A reader of the one hive whose gate the caller holds.
+    pub(crate) fn exclusive(
+        registry: &'a Registry,
+        gate: &'a Gate,
+        draft: Option<&'a Draft>,
+    ) -> Result<Self> {
+        let mut reader = Reader::new(registry, Mode::Exclusive(&gate.hive), draft);
+        reader.revise_layers()?;
+        Ok(reader)
+    }
+
+    pub(crate) fn of_snapshot(registry: &'a Registry, attachment: &'a Attachment, id: u64) -> Self {
+        Reader::new(registry, Mode::Snapshot(attachment, id), None)
+    }
+
+    pub(crate) fn with_layers(self, layers: Arc<Layers>) -> Self {
+        Reader { layers, ..self }
+    }
+
+    /// Fails with `RETRY` unless `key` is as it was when this reader began.
+    #[inline]
+    pub(crate) fn validate(&self, hive: &Arc<Hive>, key: Guid) -> Result {
+        if !hive.changed_since(key, self.since) || self.is_stable(hive) {
+            return Ok(());
+        }
+        self.contended.set(Some(hive.clone()));
+        Err(RETRY)
+    }
+
+    fn is_stable(&self, hive: &Hive) -> bool {
+        match self.mode {
+            Mode::Shared => false,
+            Mode::Exclusive(own) => own.id == hive.id,
+            Mode::Snapshot(..) => true,
+        }
+    }
+
+    #[inline]
+    fn uses_cache(&self) -> bool {
+        !matches!(self.mode, Mode::Snapshot(..))
+    }
+
+    #[inline]
+    pub(crate) fn drafted(&self, hive: &Hive, key: Guid) -> Option<&'a KeyChanges> {
+        self.draft
+            .filter(|draft| draft.hive.id == hive.id)?
+            .changes
+            .keys
+            .get(&key)
+    }
+
+    /// The hive's mark, if entries of deleted layers may still be in it. Load it before reading
+    /// them: by a later mark they would pass for entries of a new layer of the same name.
+    #[inline]
+    fn unpurged(&self, hive: &Hive) -> Option<u64> {
+        Some(hive.mark.load(SeqCst)).filter(|mark| *mark < self.layers.last_deletion)
+    }
+
+    fn bury<B>(&self, entries: &mut Vec<Entry<B>>, unpurged: Option<u64>) {
+        if let Some(mark) = unpurged {
+            entries.retain(|entry| !self.layers.is_dead(&entry.layer, mark));
+        }
+    }
+
+    /// Makes one read request. If the source dies, its successor is asked.
+    pub(crate) fn ask<'q, B: Fetch>(
+        &self,
+        hive: &Hive,
+        request: fn(Query<'q>) -> Request<'q>,
+        query: Query<'q>,
+    ) -> Result<Page<B>> {
+        self.registry.counters.misses.add(1);
+        loop {
+            breathe()?;
+            let (Attachment { source, index }, snapshot) = match self.mode {
+                Mode::Snapshot(attachment, id) => (attachment.clone(), id),
+                _ if self.is_stable(hive) => (hive.attachment()?, 0),
+                _ => (hive.wait_for_source(self.registry)?, 0),
+            };
+            match source.fetch(
+                self,
+                hive,
+                request,
+                Query {
+                    hive: index,
+                    snapshot,
+                    ..query
+                },
+            ) {
+                Err(DOWN) if self.is_stable(hive) => return Err(EIO),
+                Err(DOWN) => {}
+                page => return page,
+            }
+        }
+    }
+
+    /// Asks for entries or a record of `query.key`, as they are published, and caches them.
+    fn load<'q, B: Fetch>(
+        &self,
+        hive: &Arc<Hive>,
+        request: fn(Query<'q>) -> Request<'q>,
+        query: Query<'q>,
+        want: Want<'_>,
+    ) -> Result<(Page<B>, Option<u64>)> {
+        let mut page = self.ask::<B>(hive, request, query)?;
+        let mut token = None;
+        if self.uses_cache() {
+            // The commit in flight is looked at first: by the time it has gone, it is stamped.
+            if let Some(changes) = hive.unpublished() {
+                undo(&mut page, &changes, query, want)?;
+            }
+            let mut state = self.registry.lock_state();
+            self.validate(hive, query.key)?;
+            let id = hive.key_id(query.key);
+            match want {
+                Want::Record => state.cache.learn_record(id, page.records.get(&query.key)),
+                Want::Name(name) if !page.whole => {
+                    _ = state.cache.learn(id, &page.entries, Extent::Name(name))
+                }
+                Want::Name(_) => {
+                    _ = state.cache.learn(
+                        id,
+                        &page.entries,
+                        Extent::Page {
+                            first: true,
+                            last: true,
+                            follows: None,
+                        },
+                    )
+                }
+                Want::Page(follows) => {
+                    let (first, last) = (query.name.is_empty(), page.next_name.is_none());
+                    token = state.cache.learn(
+                        id,
+                        &page.entries,
+                        Extent::Page {
+                            first,
+                            last,
+                            follows,
+                        },
+                    );
+                }
+            }
+            for (key, record) in page
+                .records
+                .iter()
+                .filter(|(key, _)| !hive.changed_since(**key, self.since) || self.is_stable(hive))
+            {
+                state.cache.learn_record(hive.key_id(*key), Some(record));
+            }
+        }
+        if !matches!(want, Want::Record) && !page.records.is_empty() {
+            self.recent
+                .replace((hive.id, core::mem::take(&mut page.records)));
+        }
+        Ok((page, token))
+    }
+
+    #[inline]
+    fn committed_record(&self, hive: &Arc<Hive>, key: Guid) -> Result<Option<Arc<Record>>> {
+        if self.uses_cache() {
+            let state = self.registry.state.read();
+            self.validate(hive, key)?;
+            if let Some(record) = state
+                .cache
+                .get(hive.key_id(key))
+                .and_then(|node| node.record.clone())
+            {
+                self.registry.counters.hits.add(1);
+                return Ok(record);
+            }
+        }
+        let recent = self.recent.borrow();
+        if let Some(record) = recent.1.get(&key).filter(|_| recent.0 == hive.id) {
+            return Ok(Some(record.clone()));
+        }
+        drop(recent);
+        let query = Query {
+            key,
+            ..Query::default()
+        };
+        let (mut page, _) = self.load::<Value>(hive, Request::ReadKey, query, Want::Record)?;
+        Ok(page.records.remove(&key))
+    }
+
+    /// A key's record, if there is such a key.
+    pub(crate) fn record(&self, hive: &Arc<Hive>, key: Guid) -> Result<Option<Arc<Record>>> {
+        let (drafted, unpurged) = (self.drafted(hive, key), self.unpurged(hive));
+        let record = match drafted {
+            Some(changes) if changes.created => Some(changes.record.clone()),
+            _ => self.committed_record(hive, key)?,
+        };
+        let Some(mut record) = record else {
+            return Ok(None);
+        };
+        if let Some((changes, draft)) = drafted.zip(self.draft) {
+            record = changes.redo(record, draft.changes.now)?;
+        }
+        if unpurged.is_some() && !record.blankets.is_empty() {
+            let mut living = record.try_clone()?;
+            self.bury(&mut living.blankets, unpurged);
+            record = share(living)?;
+        }
+        Ok(Some(record))
+    }
+
+    /// A key's record, or `ENOENT`.
+    #[inline]
+    pub(crate) fn key(&self, hive: &Arc<Hive>, key: Guid) -> Result<Arc<Record>> {
+        self.record(hive, key)?.ok_or(ENOENT)
+    }
+
+    /// Shows `look` every layer's entry for one name. It may run under the state lock.
+    #[inline]
+    pub(crate) fn with<B: Fetch, T>(
+        &self,
+        hive: &Arc<Hive>,
+        key: Guid,
+        name: NameRef<'_>,
+        look: impl FnOnce(&[Entry<B>]) -> T,
+    ) -> Result<T> {
+        if self.uses_cache() && self.drafted(hive, key).is_none() && self.unpurged(hive).is_none() {
+            let state = self.registry.state.read();
+            self.validate(hive, key)?;
+            if let Some(entries) = state
+                .cache
+                .get(hive.key_id(key))
+                .and_then(|node| B::table(node).get(name))
+            {
+                self.registry.counters.hits.add(1);
+                return Ok(look(entries));
+            }
+        }
+        Ok(look(&self.entries(hive, key, name)?))
+    }
+
+    /// Every layer's entry for one name.
+    pub(crate) fn entries<B: Fetch>(
+        &self,
+        hive: &Arc<Hive>,
+        key: Guid,
+        name: NameRef<'_>,
+    ) -> Result<Vec<Entry<B>>> {
+        let (drafted, unpurged) = (self.drafted(hive, key), self.unpurged(hive));
+        let mut entries = match drafted {
+            Some(changes) if changes.created => Vec::new(),
+            _ => self.committed_entries(hive, key, name)?,
+        };
+        if let Some(deltas) = drafted.and_then(|changes| B::deltas(changes).get(&name)) {
+            changes::redo(&mut entries, deltas)?;
+        }
+        self.bury(&mut entries, unpurged);
+        Ok(entries)
+    }
+
+    fn committed_entries<B: Fetch>(
+        &self,
+        hive: &Arc<Hive>,
+        key: Guid,
+        name: NameRef<'_>,
+    ) -> Result<Vec<Entry<B>>> {
+        let mut limit = 0;
+        if self.uses_cache() {
+            let state = self.registry.state.read();
+            self.validate(hive, key)?;
+            if let Some(table) = state.cache.get(hive.key_id(key)).map(B::table) {
+                if let Some(entries) = table.get(name) {
+                    self.registry.counters.hits.add(1);
+                    return Vec::collect(entries.iter().cloned());
+                }
+                limit = table
+                    .miss()
+                    .min(self.registry.settings.get(Setting::CacheBytes) / 8)
+                    .min(32 << 20) as u32;
+            }
+        }
+        let name = name.to_name()?;
+        let query = Query {
+            key,
+            name: name.folded_str(),
+            limit,
+            ..Query::default()
+        };
+        let (mut page, _) = self.load(hive, B::one, query, Want::Name(&name))?;
+        page.entries.retain(|entry| entry.name == name);
+        Ok(page.entries)
+    }
+
+    /// Calls `visit` with the entries for each name of a key, in no order and under no lock.
+    pub(crate) fn each<B: Fetch>(
+        &self,
+        hive: &Arc<Hive>,
+        key: Guid,
+        mut visit: impl FnMut(&Name, &[Entry<B>]) -> Result,
+    ) -> Result {
+        let (drafted, unpurged) = (self.drafted(hive, key), self.unpurged(hive));
+        let deltas = drafted.map(B::deltas);
+        let mut seen = Map::<Name, ()>::default();
+        let mut finish = |mut entries: Vec<Entry<B>>, deltas: &[Delta<B>]| {
+            changes::redo(&mut entries, deltas)?;
+            self.bury(&mut entries, unpurged);
+            slots(&entries).try_for_each(|(name, slot)| visit(name, slot))
+        };
+        if !drafted.is_some_and(|changes| changes.created) {
+            self.committed_pages(hive, key, |mut entries: Vec<Entry<B>>| {
+                if let Some(deltas) = deltas.filter(|deltas| !deltas.is_empty()) {
+                    for (name, slot) in slots(&entries) {
+                        if let Some(own) = deltas.get(name) {
+                            seen.insert(name.clone(), ())?;
+                            finish(Vec::collect(slot.iter().cloned())?, own)?;
+                        }
+                    }
+                    entries.retain(|entry| !deltas.contains(&entry.name));
+                }
+                finish(entries, &[])
+            })?;
+        }
+        let mut new = deltas
+            .iter()
+            .flat_map(|deltas| deltas.iter())
+            .filter(|(name, _)| !seen.contains(*name));
+        new.try_for_each(|(_, own)| finish(Vec::new(), own))
+    }
+
+    fn committed_pages<B: Fetch>(
+        &self,
+        hive: &Arc<Hive>,
+        key: Guid,
+        mut take: impl FnMut(Vec<Entry<B>>) -> Result,
+    ) -> Result {
+        breathe()?;
+        if self.uses_cache() {
+            let state = self.registry.state.read();
+            self.validate(hive, key)?;
+            let all = state
+                .cache
+                .get(hive.key_id(key))
+                .and_then(|node| B::table(node).all());
+            if let Some(entries) = all.map(|all| Vec::collect(all.cloned())) {
+                drop(state);
+                self.registry.counters.hits.add(1);
+                return take(entries?);
+            }
+        }
+        let (mut from, mut follows) = (None::<Name>, None);
+        loop {
+            let query = Query {
+                key,
+                name: from.as_ref().map_or("", Name::folded_str),
+                limit: PAGE,
+                ..Query::default()
+            };
+            let (page, token) = self.load(hive, B::many, query, Want::Page(follows))?;
+            take(page.entries)?;
+            if page.next_name.is_none() {
+                return Ok(());
+            }
+            (from, follows) = (page.next_name, token);
+        }
+    }
+
+    /// Calls `take` with each page of a listing of keys. The caller holds the gate.
+    pub(crate) fn key_pages<'q>(
+        &self,
+        hive: &Hive,
+        request: fn(Query<'q>) -> Request<'q>,
+        name: &'q str,
+        mut take: impl FnMut(&[Guid]) -> Result,
+    ) -> Result {
+        let mut from = Some(Guid::NULL);
+        while let Some(key) = from {
+            let page = self.ask::<Value>(
+                hive,
+                request,
+                Query {
+                    key,
+                    name,
+                    limit: PAGE,
+                    ..Query::default()
+                },
+            )?;
+            take(&page.keys)?;
+            from = page.next_key;
+        }
+        Ok(())
+    }
+
+    /// The entry that gives one value its data in `view`.
+    pub(crate) fn value(
+        &self,
+        hive: &Arc<Hive>,
+        key: &Record,
+        name: NameRef<'_>,
+        view: &View<'_>,
+    ) -> Result<Option<Entry<Value>>> {
+        self.with(hive, key.guid, name, |entries| {
+            view.value(entries, &key.blankets).cloned()
+        })
+    }
+
+    /// Calls `visit` with each value that `view` shows.
+    pub(crate) fn each_value(
+        &self,
+        hive: &Arc<Hive>,
+        key: &Record,
+        view: &View<'_>,
+        mut visit: impl FnMut(&Entry<Value>) -> Result,
+    ) -> Result {
+        self.each(hive, key.guid, |_, entries| {
+            view.value(entries, &key.blankets)
+                .map_or(Ok(()), &mut visit)
+        })
+    }
+
+    /// Calls `visit` with each subkey that `view` shows.
+    pub(crate) fn each_subkey(
+        &self,
+        hive: &Arc<Hive>,
+        key: Guid,
+        view: &View<'_>,
+        mut visit: impl FnMut(Guid, &Name) -> Result,
+    ) -> Result {
+        self.each(hive, key, |_, entries| {
+            view.key(entries)
+                .map_or(Ok(()), |(child, name)| visit(child, name))
+        })
+    }
+
+    /// The path entries for `key`'s own name. A root has none.
+    pub(crate) fn names_of(&self, hive: &Arc<Hive>, key: &Record) -> Result<Vec<Entry<Naming>>> {
+        key.parent.map_or(Ok(Vec::new()), |parent| {
+            self.entries(hive, parent, key.name.borrow())
+        })
+    }
+
+    pub(crate) fn is_orphan(&self, hive: &Arc<Hive>, key: &Record) -> Result<bool> {
+        Ok(key.parent.is_some() && !names(&self.names_of(hive, key)?, key.guid))
+    }
+
+    /// The keys from the root down to `key`. Above an orphan they may be gone, and then it starts lower.
+    pub(crate) fn lineage(&self, hive: &Arc<Hive>, key: Arc<Record>) -> Result<Vec<Arc<Record>>> {
+        let mut lineage = Vec::new();
+        let mut next = Some(key);
+        while let Some(key) = next {
+            if lineage.len() > DEPTH_CEILING {
+                return Err(self.too_deep(hive));
+            }
+            next = key
+                .parent
+                .map_or(Ok(None), |parent| self.record(hive, parent))?;
+            lineage.push(key)?;
+        }
+        lineage.reverse();
+        Ok(lineage)
+    }
+
+    /// No setting allows such a depth, so the source's parents form a cycle or never end.
+    pub(crate) fn too_deep(&self, hive: &Hive) -> Errno {
+        hive.attachment().map_or(EIO, |attached| {
+            attached.source.blame(self.registry, "parent-cycle")
+        })
+    }
+}
+
+/// What a request was made for.
+#[derive(Clone, Copy)]
+enum Want<'a> {
+    Record,
+    Name(&'a Name),
+    /// A page of a listing, and the cache's token from the page before.
+    Page(Option<u64>),
+}
+
+/// Takes a commit back out of a reply, whether or not the source had applied it.
+fn undo<B: Fetch>(
+    page: &mut Page<B>,
+    changes: &Changes,
+    query: Query<'_>,
+    want: Want<'_>,
+) -> Result {
+    for position in (0..page.records.len()).rev() {
+        match page
+            .records
+            .at(position)
+            .and_then(|(key, _)| changes.keys.get(key))
+        {
+            Some(key) if key.created => _ = page.records.remove(&key.record.guid),
+            Some(key) => page.records.insert(key.record.guid, key.record.clone())?,
+            None => {}
+        }
+    }
+    let Some(deltas) = changes.keys.get(&query.key).map(B::deltas) else {
+        return Ok(());
+    };
+    let is_changed = |entry: &Entry<B>| {
+        deltas
+            .get(&entry.name)
+            .is_some_and(|own| own.iter().any(|delta| delta.layer == entry.layer))
+    };
+    page.entries.retain(|entry| !is_changed(entry));
+    let covers = |name: &Name| match want {
+        Want::Record => false,
+        Want::Name(wanted) => page.whole || name == wanted,
+        Want::Page(_) => {
+            name.folded() >= query.name.as_bytes()
+                && page.next_name.as_ref().is_none_or(|next| name < next)
+        }
+    };
+    for delta in deltas
+        .iter()
+        .filter(|(name, _)| covers(name))
+        .flat_map(|(_, own)| own)
+    {
+        delta
+            .before
+            .iter()
+            .try_for_each(|entry| page.entries.push(entry.clone()))?;
+    }
+    page.entries.sort_unstable_by(|a, b| a.name.cmp(&b.name));
+    Ok(())
+}

@@ -1,0 +1,217 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The registry as a whole, and the state that readers share.
+
+use crate::cache::Cache;
+use crate::generation::Subscribers;
+use crate::layer::Layers;
+use crate::prelude::*;
+use crate::quota::Ledger;
+use crate::settings::{Settings, Values};
+use crate::source::Registration;
+use crate::transaction::Transactions;
+use crate::{Chore, Host};
+use core::ops::{Deref, DerefMut};
+use core::sync::atomic::{AtomicU64, AtomicUsize};
+use core::time::Duration;
+
+/// What a commit changes in one step. Its lock is never held across a round trip or a copy to or
+/// from a caller.
+pub(crate) struct State {
+    pub cache: Cache,
+    pub layers: Arc<Layers>,
+    /// The hives that paths lead to.
+    pub hives: Vec<Arc<Hive>>,
+    pub subscribers: Subscribers,
+    /// Counts publications.
+    pub clock: u64,
+}
+
+pub(crate) struct Counters {
+    pub round_trips: Tally,
+    pub hits: Tally,
+    pub misses: Tally,
+    pub commits: Tally,
+    pub keys: Tally,
+    pub watches: Tally,
+    pub transactions: Tally,
+    pub sources: Tally,
+}
+
+/// One registry: hives, layers, cache, watches and transactions.
+pub struct Registry {
+    pub(crate) state: RwLock<State>,
+    pub(crate) settings: Settings,
+    /// The last sequence number drawn or claimed by a source.
+    pub(crate) sequence: AtomicU64,
+    pub(crate) registration: Mutex<Registration>,
+    pub(crate) transactions: Mutex<Transactions>,
+    pub(crate) ledger: Arc<Ledger>,
+    pub(crate) system: Arc<Identity>,
+    /// The layer table without a `Machine`, kept so that unloading one allocates nothing.
+    pub(crate) no_layers: Arc<Layers>,
+    pub(crate) host: Arc<dyn Host>,
+    pub(crate) counters: Counters,
+    cache_bytes: AtomicUsize,
+    last_id: AtomicU64,
+}
+
+impl Registry {
+    /// A registry without sources.
+    pub fn new(host: Arc<dyn Host>) -> Result<Arc<Registry>> {
+        crate::map::draw_secret();
+        let (settings, no_layers) = (Settings::new(), share(Layers::new()?)?);
+        let state = State {
+            cache: Cache::new(settings.get(Setting::CacheBytes)),
+            layers: no_layers.clone(),
+            hives: Vec::new(),
+            subscribers: Subscribers::default(),
+            clock: 0,
+        };
+        share(Registry {
+            state: RwLock::new(Rank::State, state)?,
+            settings,
+            sequence: 0.into(),
+            registration: Mutex::new(Rank::Registration, Registration::default())?,
+            transactions: Mutex::new(Rank::Leaf, Transactions::default())?,
+            ledger: share(Mutex::new(Rank::Leaf, Map::default())?)?,
+            system: share(Identity::system()?)?,
+            no_layers,
+            host,
+            counters: Counters {
+                round_trips: Tally::new()?,
+                hits: Tally::new()?,
+                misses: Tally::new()?,
+                commits: Tally::new()?,
+                keys: Tally::new()?,
+                watches: Tally::new()?,
+                transactions: Tally::new()?,
+                sources: Tally::new()?,
+            },
+            cache_bytes: 0.into(),
+            last_id: 0.into(),
+        })
+    }
+
+    /// Does what [`Host::schedule`] was asked for.
+    pub fn run(&self, chore: Chore) {
+        match chore {
+            Chore::Expire => self.expire_transactions(),
+            Chore::Tidy => self.tidy_all(),
+        }
+    }
+
+    /// The counters of `REG_IOC_QUERY_COUNTERS`. With every fd closed and every source down and
+    /// dropped, a `live_` one above zero is a leak.
+    pub fn counters(&self) -> lcs_uapi::reg_counters {
+        let counters = &self.counters;
+        lcs_uapi::reg_counters {
+            round_trips: counters.round_trips.sum(),
+            cache_hits: counters.hits.sum(),
+            cache_misses: counters.misses.sum(),
+            cache_bytes: self.cache_bytes() as u64,
+            commits: counters.commits.sum(),
+            sequence: self.sequence.load(Relaxed),
+            live_keys: counters.keys.sum(),
+            live_watches: counters.watches.sum(),
+            live_transactions: counters.transactions.sum(),
+            live_sources: counters.sources.sum(),
+            ..Default::default()
+        }
+    }
+
+    /// How much memory [`Registry::shrink`] could give back. Takes no lock.
+    pub fn cache_bytes(&self) -> usize {
+        self.cache_bytes.load(Relaxed)
+    }
+
+    /// Frees about `bytes` of the cache and says how many, or `None` if the cache is in use.
+    /// Neither allocates nor waits, so memory reclaim may call it.
+    pub fn shrink(&self, bytes: usize) -> Option<usize> {
+        let mut state = Exclusive(self.state.try_write()?, self);
+        let before = state.cache.bytes();
+        state.cache.trim_to(before.saturating_sub(bytes));
+        Some(before - state.cache.bytes())
+    }
+
+    pub(crate) fn lock_state(&self) -> Exclusive<'_> {
+        Exclusive(self.state.write(), self)
+    }
+
+    pub(crate) fn layers(&self) -> Arc<Layers> {
+        self.state.read().layers.clone()
+    }
+
+    /// Every hive, oldest first. Allocates nothing, and holds no lock between them.
+    pub(crate) fn hives(&self) -> impl Iterator<Item = Arc<Hive>> + '_ {
+        let mut after = 0;
+        core::iter::from_fn(move || {
+            let state = self.state.read();
+            let next = state
+                .hives
+                .iter()
+                .filter(|hive| hive.id > after)
+                .min_by_key(|hive| hive.id)?;
+            after = next.id;
+            Some(next.clone())
+        })
+    }
+
+    /// A number that nothing else in this registry has, and not 0.
+    pub(crate) fn next_id(&self) -> u64 {
+        self.last_id.fetch_add(1, Relaxed) + 1
+    }
+}
+
+/// The state, locked for writing.
+pub(crate) struct Exclusive<'a>(WriteGuard<'a, State>, &'a Registry);
+
+impl Exclusive<'_> {
+    /// Starts a publication: readers that began before it must not see what it stamps.
+    pub(crate) fn tick(&mut self) -> u64 {
+        self.clock += 1;
+        self.clock
+    }
+
+    /// Puts a layer table in force, and says whether anything may now resolve differently.
+    pub(crate) fn install_layers(&mut self, layers: Arc<Layers>) -> bool {
+        let reranked = !self.layers.ranks_like(&layers);
+        self.layers = layers;
+        for hive in &self.hives {
+            hive.generation.fetch_add(1, SeqCst);
+        }
+        if reranked {
+            self.subscribers.raise_all(None);
+        }
+        reranked
+    }
+
+    pub(crate) fn install_settings(&mut self, values: &Values) {
+        let Registry { settings, host, .. } = self.1;
+        let timeout = settings.get(Setting::TransactionTimeoutMs);
+        settings.store(values);
+        self.cache.set_budget(settings.get(Setting::CacheBytes));
+        if settings.get(Setting::TransactionTimeoutMs) < timeout {
+            host.schedule(Chore::Expire, Duration::ZERO);
+        }
+    }
+}
+
+impl Deref for Exclusive<'_> {
+    type Target = State;
+
+    fn deref(&self) -> &State {
+        &self.0
+    }
+}
+
+impl DerefMut for Exclusive<'_> {
+    fn deref_mut(&mut self) -> &mut State {
+        &mut self.0
+    }
+}
+
+impl Drop for Exclusive<'_> {
+    fn drop(&mut self) {
+        self.1.cache_bytes.store(self.0.cache.bytes(), Relaxed);
+    }
+}

@@ -1,0 +1,346 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! How sources come and go, and what that does to their hives.
+
+use super::{Calls, Claim, Source};
+use crate::draft::{Draft, Edit};
+use crate::entry::{descriptor, fresh_guid, of_layer};
+use crate::hive::{Attachment, Gate, STARTING};
+use crate::layer::{note, Layers, Spine, SPINE};
+use crate::prelude::*;
+use crate::settings::Values;
+use crate::watch::Event;
+use crate::write::{Action, Write};
+use crate::Link;
+use kacs::Root;
+
+#[derive(Default)]
+pub(crate) struct Registration {
+    /// The living sources. A hive's name is in use while one of them claims it.
+    sources: Vec<Arc<Source>>,
+    last_number: u32,
+}
+
+impl Registry {
+    /// Accepts a source that speaks RSI `version`, holds `hives` and has stored no sequence number
+    /// above `sequence`. It makes no request; [`Registry::bring_up`] does, and must follow.
+    ///
+    /// A name in use is `EEXIST`, a hive that returns with another root `ESTALE`, an unknown
+    /// version `EPROTO`, and too many sources or hives `ENOSPC`.
+    pub fn register(
+        &self,
+        version: u32,
+        sequence: u64,
+        hives: &[rsi_wire::Hive<'_>],
+        link: Arc<dyn Link>,
+    ) -> Result<Arc<Source>> {
+        if version != lcs_uapi::LCS_RSI_VERSION {
+            return Err(EPROTO);
+        }
+        if hives.is_empty() || sequence > Sequence::MAX_CLAIMED {
+            return Err(EINVAL);
+        }
+        self.settings
+            .check(Setting::MaxHivesPerSource, hives.len())?;
+        let mut registration = self.registration.lock();
+        let mut claims = Vec::new();
+        for hive in hives {
+            let others = registration
+                .sources
+                .iter()
+                .flat_map(|source| &source.claims);
+            claims.push(self.claim(hive, others.chain(&claims))?)?;
+        }
+        self.settings.check(
+            Setting::MaxRegisteredSources,
+            registration.sources.len() + 1,
+        )?;
+        registration.last_number = registration.last_number.wrapping_add(1);
+        let calls = Mutex::new(Rank::Source, Calls::default())?;
+        let source = share(Source {
+            number: registration.last_number,
+            link,
+            claims,
+            calls,
+            room: CondVar::new()?,
+        })?;
+        registration.sources.push(source.clone())?;
+        self.sequence.fetch_max(sequence, SeqCst);
+        self.counters.sources.add(1);
+        Ok(source)
+    }
+
+    fn claim<'c>(
+        &self,
+        wanted: &rsi_wire::Hive<'_>,
+        mut others: impl Iterator<Item = &'c Claim>,
+    ) -> Result<Claim> {
+        self.settings
+            .check(Setting::MaxPathComponentLength, wanted.name.len())?;
+        let name = NameRef::component(wanted.name.as_bytes())?.to_name()?;
+        let (needs_root, read_only) = (wanted.root.is_none(), wanted.read_only);
+        if name.is("CurrentUser")
+            || needs_root && read_only
+            || [wanted.root, wanted.scope].contains(&Some(Guid::NULL))
+        {
+            return Err(EINVAL);
+        }
+        let same = |hive: &Hive| hive.name == name && hive.scope == wanted.scope;
+        if others.any(|claim| same(&claim.hive)) {
+            return Err(EEXIST);
+        }
+        let hive = match self.hives().find(|hive| same(hive)) {
+            Some(hive) if Some(hive.root) == wanted.root => hive,
+            Some(_) => return Err(ESTALE),
+            None => {
+                let id = self.next_id();
+                share(Hive::new(
+                    id,
+                    name,
+                    wanted.scope,
+                    wanted.root.unwrap_or_else(fresh_guid),
+                )?)?
+            }
+        };
+        Ok(Claim {
+            hive,
+            needs_root,
+            read_only,
+        })
+    }
+
+    /// Puts a new source's hives into service. It makes round trips, so the thread that delivers
+    /// the source's replies cannot call it. On failure the source is down.
+    pub fn bring_up(&self, source: &Arc<Source>) -> Result {
+        // `Machine` goes first, so that no other hive is ever read without its layers.
+        let claims = || source.claims.iter().zip(0..);
+        let machine = claims().filter(|(claim, _)| claim.hive.is_machine);
+        let mut all = machine.chain(claims().filter(|(claim, _)| !claim.hive.is_machine));
+        all.try_for_each(|(claim, index)| {
+            self.start(
+                claim,
+                Attachment {
+                    source: source.clone(),
+                    index,
+                },
+            )
+        })
+        .inspect_err(|_| self.source_down(source))
+    }
+
+    fn start(&self, claim: &Claim, attachment: Attachment) -> Result {
+        let (hive, source) = (&claim.hive, attachment.source.clone());
+        let gate = Gate::take(hive, self.settings.deadline(Setting::RequestTimeoutMs))?;
+        {
+            let mut state = hive.state.lock();
+            if source.is_dead() {
+                return Err(EIO);
+            }
+            state.attachment = Some(attachment);
+        }
+        hive.read_only.store(claim.read_only, Relaxed);
+        // The files may have changed meanwhile. Readers wait until the layers are read again too.
+        self.reset(hive, Some(STARTING));
+        let loaded = self.load(claim, &gate);
+        if loaded.is_ok() {
+            let mut state = hive.state.lock();
+            state.ready = state.attachment.is_some();
+        }
+        let opened = loaded.and_then(|()| self.route_to(hive));
+        hive.reset.store(self.lock_state().tick(), SeqCst);
+        hive.changed.notify_all();
+        self.tell_all(hive, Event::Overflow);
+        opened
+    }
+
+    fn route_to(&self, hive: &Arc<Hive>) -> Result {
+        let mut state = self.lock_state();
+        if hive.state.lock().unloaded {
+            return Err(ENOENT);
+        }
+        if !state.hives.iter().any(|known| known.id == hive.id) {
+            // The source may have died by now, and a later one have brought the same name.
+            if state
+                .hives
+                .iter()
+                .any(|known| known.name == hive.name && known.scope == hive.scope)
+            {
+                return Err(EEXIST);
+            }
+            state.hives.push(hive.clone())?;
+        }
+        Ok(())
+    }
+
+    /// Forgets all that is known of a hive's content.
+    fn reset(&self, hive: &Hive, stamp: Option<u64>) {
+        let mut state = self.lock_state();
+        hive.reset.store(stamp.unwrap_or(state.tick()), SeqCst);
+        hive.generation.fetch_add(1, SeqCst);
+        state.cache.forget(hive);
+        state.subscribers.raise_all(Some(hive));
+    }
+
+    fn load(&self, claim: &Claim, gate: &Arc<Gate>) -> Result {
+        let hive = &claim.hive;
+        if claim.needs_root {
+            self.make_root(gate)?;
+        }
+        let reader = Reader::exclusive(self, gate, None)?;
+        reader.record(hive, hive.root)?.ok_or(EIO)?;
+        let mark = note(
+            &reader.entries(hive, hive.root, NameRef::new(b"")?)?,
+            &reader.layers.notes,
+        );
+        hive.mark.store(mark, SeqCst);
+        if hive.is_machine {
+            let (layers, settings) = match self.find_spine(gate)? {
+                Some(spine) => {
+                    let layers = share(Layers::load(&reader, hive, spine)?)?;
+                    (
+                        layers.clone(),
+                        Values::read(&reader.with_layers(layers), hive, spine.registry)?,
+                    )
+                }
+                None => (self.no_layers.clone(), Values::defaults()),
+            };
+            self.replace_machine(hive, layers, &settings);
+        }
+        hive.has_orphans.store(true, SeqCst);
+        // A full disk must not keep a hive from being read; writers and the next chore try again.
+        match self.tidy(gate) {
+            Err(ENOSPC | EDQUOT | EROFS) => Ok(()),
+            tidied => tidied,
+        }
+    }
+
+    fn make_root(&self, gate: &Arc<Gate>) -> Result {
+        let hive = &gate.hive;
+        let root = share(Record {
+            guid: hive.root,
+            parent: None,
+            name: hive.name.clone(),
+            flags: 0,
+            last_write: 0,
+            descriptor: descriptor(&if hive.name.is("Users") {
+                Root::Users
+            } else {
+                Root::Machine
+            })?,
+            blankets: Vec::new(),
+        })?;
+        let mut draft = Draft::new(hive);
+        draft.add(None, &root, Edit::Create)?;
+        self.commit(gate, draft, true)
+    }
+
+    /// Finds the keys down to `Layers`, and makes those that are missing if it can.
+    fn find_spine(&self, gate: &Arc<Gate>) -> Result<Option<Spine>> {
+        let (hive, base) = (&gate.hive, &self.no_layers.base.name);
+        let mut draft = Draft::new(hive);
+        let mut keys = [hive.root; SPINE.len() + 1];
+        for (level, name) in SPINE.into_iter().enumerate() {
+            let (parent, name) = (keys[level], Name::new(name)?);
+            let entries = Reader::exclusive(self, gate, Some(&draft))?.entries::<Naming>(
+                hive,
+                parent,
+                name.borrow(),
+            )?;
+            keys[level + 1] = match of_layer(&entries, base).and_then(|entry| entry.body.child) {
+                Some(key) => key,
+                None if hive.read_only.load(Relaxed) => return Ok(None),
+                None => {
+                    let action = Action::create(name, 0, false);
+                    let write = Write {
+                        key: parent,
+                        layer: base.clone(),
+                        caller: self.system.clone(),
+                        action,
+                    };
+                    self.stage(gate, &mut draft, &write)?.0.ok_or(EIO)?.key.guid
+                }
+            };
+        }
+        self.commit(gate, draft, true)?;
+        let [_, system, registry, layers] = keys;
+        Ok(Some(Spine {
+            system,
+            registry,
+            layers,
+        }))
+    }
+
+    /// Puts in force what a `Machine` brings or takes along. No commit says what that changes.
+    fn replace_machine(&self, machine: &Hive, layers: Arc<Layers>, settings: &Values) {
+        let mut state = self.lock_state();
+        state.install_settings(settings);
+        let reranked = state.install_layers(layers);
+        drop(state);
+        for hive in self
+            .hives()
+            .filter(|hive| reranked && hive.id != machine.id)
+        {
+            self.tell_all(&hive, Event::Overflow);
+        }
+    }
+
+    /// Notes that a source has gone. Its hives keep their names, handles, watches and cache.
+    /// Allocates nothing, and may be called again.
+    pub fn source_down(&self, source: &Source) {
+        let mut registration = self.registration.lock();
+        let before = registration.sources.len();
+        registration
+            .sources
+            .retain(|other| other.number != source.number);
+        self.counters
+            .sources
+            .add(registration.sources.len() as i64 - before as i64);
+        // Detaching comes first, so that a read which the death wakes waits for the return.
+        self.detach(source);
+        if source.kill(self) {
+            // A start that had not yet seen the death may have attached it meanwhile.
+            self.detach(source);
+        }
+    }
+
+    fn detach(&self, source: &Source) {
+        for Claim { hive, .. } in &source.claims {
+            let mut state = hive.state.lock();
+            if state
+                .attachment
+                .take_if(|attached| attached.source.number == source.number)
+                .is_some()
+            {
+                state.ready = false;
+            }
+        }
+    }
+
+    /// Takes a source down and unloads its hives, which frees their names. Handles in them fail
+    /// with `ENOENT`. Does nothing if the source is down already.
+    pub fn unregister(&self, source: &Source) {
+        if source.is_dead() {
+            return;
+        }
+        for Claim { hive, .. } in &source.claims {
+            hive.state.lock().unloaded = true;
+            hive.changed.notify_all();
+            self.lock_state().hives.retain(|other| other.id != hive.id);
+            self.reset(hive, None);
+            self.tell_all(hive, Event::KeyDeleted);
+            if hive.is_machine {
+                self.replace_machine(hive, self.no_layers.clone(), &Values::defaults());
+            }
+        }
+        self.source_down(source);
+    }
+
+    /// Takes every source down. A host calls this before it drops the registry.
+    pub fn shut_down(&self) {
+        loop {
+            let Some(source) = self.registration.lock().sources.first().cloned() else {
+                return;
+            };
+            self.source_down(&source);
+        }
+    }
+}

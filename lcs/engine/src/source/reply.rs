@@ -1,0 +1,327 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Checks a source's reply, all of it, before any of it is used.
+
+use super::Source;
+use crate::cache::Body;
+use crate::entry::{cover, group};
+use crate::layer::{Layers, NOTES};
+use crate::prelude::*;
+use crate::settings::{COMPONENT_CEILING, VALUE_CEILING, VALUE_NAME_CEILING};
+use rsi_wire::{self as wire, Item, Place, Query, Records, Request, KEY_LINK, KEY_VOLATILE};
+
+/// What a reply holds.
+pub(crate) struct Page<B> {
+    /// Sorted by name, with one entry per layer.
+    pub entries: Vec<Entry<B>>,
+    pub records: Map<Guid, Arc<Record>>,
+    pub keys: Vec<Guid>,
+    pub next_name: Option<Name>,
+    pub next_key: Option<Guid>,
+    pub whole: bool,
+}
+
+/// How one kind of entry is asked for and read.
+pub(crate) trait Fetch: Body {
+    fn one(query: Query<'_>) -> Request<'_>;
+    fn many(query: Query<'_>) -> Request<'_>;
+    fn entry(check: &Check<'_>, item: Item<'_>) -> Result<Entry<Self>>;
+    fn merge(kept: &mut Entry<Self>, other: &mut Entry<Self>) -> bool;
+    fn naming(&mut self) -> Option<&mut Naming>;
+}
+
+impl Fetch for Value {
+    fn one(query: Query<'_>) -> Request<'_> {
+        Request::ReadValue(query)
+    }
+
+    fn many(query: Query<'_>) -> Request<'_> {
+        Request::ListValues(query)
+    }
+
+    fn entry(check: &Check<'_>, item: Item<'_>) -> Result<Entry<Value>> {
+        let Item::Value(entry) = item else {
+            return Err(check.blame("unasked-record"));
+        };
+        check.that(
+            entry.name.len() <= VALUE_NAME_CEILING && entry.data.len() <= VALUE_CEILING,
+            "too-long",
+        )?;
+        let body = Value {
+            kind: entry.kind,
+            data: Bytes::copy(entry.data)?,
+        };
+        check.entry(
+            entry.place,
+            entry.sequence,
+            NameRef::new(entry.name.as_bytes()),
+            body,
+        )
+    }
+
+    fn merge(_: &mut Entry<Value>, _: &mut Entry<Value>) -> bool {
+        false
+    }
+
+    fn naming(&mut self) -> Option<&mut Naming> {
+        None
+    }
+}
+
+impl Fetch for Naming {
+    fn one(query: Query<'_>) -> Request<'_> {
+        Request::Lookup(query)
+    }
+
+    fn many(query: Query<'_>) -> Request<'_> {
+        Request::ListChildren(query)
+    }
+
+    fn entry(check: &Check<'_>, item: Item<'_>) -> Result<Entry<Naming>> {
+        let Item::Path(entry) = item else {
+            return Err(check.blame("unasked-record"));
+        };
+        let body = Naming {
+            child: entry.child.non_null(),
+            ..Naming::hidden(entry.place.volatile)
+        };
+        check.entry(entry.place, entry.sequence, component(entry.name), body)
+    }
+
+    fn merge(kept: &mut Entry<Naming>, other: &mut Entry<Naming>) -> bool {
+        cover(kept, other)
+    }
+
+    fn naming(&mut self) -> Option<&mut Naming> {
+        Some(self)
+    }
+}
+
+fn component(text: &str) -> Result<NameRef<'_>> {
+    // Folding can make a name half as long again.
+    if text.len() > COMPONENT_CEILING * 3 / 2 {
+        return Err(EINVAL);
+    }
+    NameRef::component(text.as_bytes())
+}
+
+/// What a reply is held against.
+pub(crate) struct Check<'a> {
+    registry: &'a Registry,
+    source: &'a Source,
+    hive: &'a Hive,
+    layers: &'a Layers,
+    key: Guid,
+}
+
+impl Check<'_> {
+    fn blame(&self, fault: &str) -> Errno {
+        self.source.blame(self.registry, fault)
+    }
+
+    fn that(&self, holds: bool, fault: &str) -> Result {
+        if holds {
+            Ok(())
+        } else {
+            Err(self.blame(fault))
+        }
+    }
+
+    fn name(&self, name: Result<NameRef<'_>>) -> Result<Name> {
+        name.map_err(|_| self.blame("bad-name"))?.to_name()
+    }
+
+    fn stamp(&self, place: Place<'_>, sequence: u64) -> Result<(Name, Sequence)> {
+        self.that(
+            (1..=self.registry.sequence.load(SeqCst)).contains(&sequence),
+            "sequence-not-issued",
+        )?;
+        let layer = match place.layer {
+            NOTES => self.layers.notes.clone(),
+            name => self
+                .layers
+                .intern(component(name).map_err(|_| self.blame("bad-layer"))?)?,
+        };
+        self.that(layer.folded() == place.layer.as_bytes(), "bad-layer")?;
+        Ok((layer, Sequence(sequence)))
+    }
+
+    fn entry<B>(
+        &self,
+        place: Place<'_>,
+        sequence: u64,
+        name: Result<NameRef<'_>>,
+        body: B,
+    ) -> Result<Entry<B>> {
+        let name = self.name(name)?;
+        self.that(place.key == self.key, "wrong-key")?;
+        self.that(name.folded() == place.folded.as_bytes(), "bad-folding")?;
+        let (layer, sequence) = self.stamp(place, sequence)?;
+        Ok(Entry {
+            name,
+            layer,
+            sequence,
+            body,
+        })
+    }
+
+    /// Siblings mostly have one descriptor, so `previous` lends its own where it can.
+    fn record(&self, key: wire::Key<'_>, previous: Option<&Record>) -> Result<Record> {
+        let is_root = key.guid == self.hive.root;
+        self.that(
+            key.guid != Guid::NULL
+                && key.guid != key.parent
+                && is_root == (key.parent == Guid::NULL),
+            "bad-parent",
+        )?;
+        self.that(
+            key.flags & !(KEY_VOLATILE | KEY_LINK) == 0 && !(is_root && key.flags & KEY_LINK != 0),
+            "bad-flags",
+        )?;
+        self.that(
+            key.descriptor.len() <= kacs::MAX_DESCRIPTOR_LEN,
+            "bad-descriptor",
+        )?;
+        let descriptor =
+            match previous.filter(|record| record.descriptor.as_bytes() == key.descriptor) {
+                Some(record) => record.descriptor.clone(),
+                None => Descriptor::new_checked(Bytes::copy(key.descriptor)?)
+                    .map_err(|_| self.blame("bad-descriptor"))?,
+            };
+        Ok(Record {
+            guid: key.guid,
+            parent: key.parent.non_null(),
+            name: if is_root {
+                self.hive.name.clone()
+            } else {
+                self.name(component(key.name))?
+            },
+            flags: key.flags,
+            last_write: key.last_write,
+            descriptor,
+            blankets: Vec::new(),
+        })
+    }
+
+    fn parse<B: Fetch>(&self, body: &[u8]) -> Result<Page<B>> {
+        let mut page = Page {
+            entries: Vec::new(),
+            records: Map::default(),
+            keys: Vec::new(),
+            next_name: None,
+            next_key: None,
+            whole: false,
+        };
+        let mut records = Vec::<Record>::new();
+        for record in Records(body) {
+            match record
+                .and_then(Item::parse)
+                .map_err(|_| self.blame("malformed"))?
+            {
+                None => {}
+                Some(Item::Key(key)) => records.push(self.record(key, records.last())?)?,
+                Some(Item::Blanket(blanket)) => {
+                    let record = records
+                        .last_mut()
+                        .filter(|record| record.guid == blanket.place.key);
+                    let record = record.ok_or_else(|| self.blame("stray-blanket"))?;
+                    let (layer, sequence) = self.stamp(blanket.place, blanket.sequence)?;
+                    record.blankets.push(Entry {
+                        name: layer.clone(),
+                        layer,
+                        sequence,
+                        body: (),
+                    })?;
+                }
+                Some(Item::Guid(key)) => page.keys.push(key)?,
+                Some(Item::NextName(name)) => {
+                    page.next_name = Some(self.name(NameRef::new(name.as_bytes()))?)
+                }
+                Some(Item::NextGuid(key)) => page.next_key = Some(key),
+                Some(Item::Whole(_)) => page.whole = true,
+                Some(item) => page.entries.push(B::entry(self, item)?)?,
+            }
+        }
+        self.that(group(&mut page.entries, B::merge), "duplicate-entry")?;
+        for mut record in records {
+            self.that(group(&mut record.blankets, |_, _| false), "duplicate-entry")?;
+            page.records.insert(record.guid, share(record)?)?;
+        }
+        Ok(page)
+    }
+
+    /// Every key has one parent and one name, so going down can never come back round.
+    fn names_match_records<B: Fetch>(&self, page: &mut Page<B>) -> Result {
+        for entry in page.entries.iter_mut() {
+            let Some((child, naming)) = entry
+                .body
+                .naming()
+                .and_then(|naming| Some((naming.child?, naming)))
+            else {
+                continue;
+            };
+            let record = page.records.get(&child).filter(|record| {
+                record.parent == Some(self.key)
+                    && record.name == entry.name
+                    && record.is_volatile() == naming.volatile
+            });
+            naming.link = record
+                .ok_or_else(|| self.blame("entry-without-its-key"))?
+                .is_link();
+        }
+        Ok(())
+    }
+
+    /// A page holds what was asked for, and one that is cut short has made progress.
+    fn answers<B>(&self, page: &Page<B>, request: Request<'_>, query: Query<'_>) -> Result {
+        let asked = query.name.as_bytes();
+        let names = page.entries.first().zip(page.entries.last());
+        let names = names.map(|(first, last)| (first.name.folded(), last.name.folded()));
+        let fits = match request {
+            Request::Lookup(_) | Request::ReadValue(_) => {
+                page.next_name.is_none()
+                    && (page.whole || names.is_none_or(|names| names == (asked, asked)))
+            }
+            Request::ListChildren(_) | Request::ListValues(_) => {
+                let next = page.next_name.as_ref().map(Name::folded);
+                names.map_or(next.is_none(), |(first, last)| {
+                    first >= asked && next.is_none_or(|next| next > last)
+                })
+            }
+            Request::ListLayer(_) | Request::ListOrphans(_) => {
+                let all = page.keys.iter().chain(&page.next_key);
+                let progress = page
+                    .keys
+                    .first()
+                    .map_or(page.next_key.is_none(), |first| *first >= query.key);
+                progress && all.is_sorted_by(|a, b| a < b)
+            }
+            _ => page.entries.is_empty() && page.records.keys().all(|key| *key == query.key),
+        };
+        self.that(fits, "not-what-was-asked")
+    }
+}
+
+impl Source {
+    /// Makes a read request and checks the reply. Entries other than `B` are refused.
+    pub(crate) fn fetch<'q, B: Fetch>(
+        &self,
+        reader: &Reader<'_>,
+        hive: &Hive,
+        request: fn(Query<'q>) -> Request<'q>,
+        query: Query<'q>,
+    ) -> Result<Page<B>> {
+        let registry = reader.registry;
+        let body = self.ask(registry, request(query))?;
+        let check = Check {
+            registry,
+            source: self,
+            hive,
+            layers: &reader.layers,
+            key: query.key,
+        };
+        let mut page = check.parse(&body)?;
+        check.names_match_records(&mut page)?;
+        check.answers(&page, request(query), query)?;
+        Ok(page)
+    }
+}

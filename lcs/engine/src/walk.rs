@@ -1,0 +1,235 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Paths, and following them from a hive or a key to another key.
+
+use crate::layer::Layer;
+use crate::name::is_separator;
+use crate::prelude::*;
+use crate::resolve::View;
+use crate::settings::Settings;
+use core::fmt::Write as _;
+
+/// A well-formed path, or what is left of one. It may be empty.
+#[derive(Clone, Copy)]
+pub(crate) struct Path<'a>(&'a [u8]);
+
+impl<'a> Path<'a> {
+    pub(crate) fn parse(settings: &Settings, text: &'a [u8], absolute: bool) -> Result<Self> {
+        settings.check(Setting::MaxTotalPathLength, text.len())?;
+        if text.is_empty() && !absolute {
+            return Ok(Path(text));
+        }
+        let (mut components, mut longest, mut len, mut plain) = (1, 0, 0, true);
+        for byte in text {
+            if !is_separator(byte) {
+                plain &= (1..0x80).contains(byte);
+                len += 1;
+            } else if len == 0 {
+                return Err(EINVAL);
+            } else {
+                (components, longest, len) = (components + 1, longest.max(len), 0);
+            }
+        }
+        if len == 0 || !plain && NameRef::new(text).is_err() {
+            return Err(EINVAL);
+        }
+        settings.check(Setting::MaxPathComponentLength, longest.max(len))?;
+        settings.check(Setting::MaxKeyDepth, components - usize::from(absolute))?;
+        Ok(Path(text))
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Takes the first component off.
+    #[inline]
+    fn next(&mut self) -> Result<NameRef<'a>> {
+        let end = self.0.iter().position(is_separator).unwrap_or(self.0.len());
+        let (first, rest) = self.0.split_at(end);
+        self.0 = rest.get(1..).unwrap_or_default();
+        NameRef::new(first)
+    }
+
+    /// The parent's path and the last component, unless the path leads to where it starts.
+    pub(crate) fn split_last(self, absolute: bool) -> Option<(Path<'a>, &'a [u8])> {
+        match self.0.iter().rposition(is_separator) {
+            Some(at) => Some((Path(&self.0[..at]), &self.0[at + 1..])),
+            None => (!absolute && !self.is_empty()).then_some((Path(&[]), self.0)),
+        }
+    }
+}
+
+/// A key, and how far below its hive's root it is.
+#[derive(Clone)]
+pub(crate) struct Position {
+    pub hive: Arc<Hive>,
+    pub key: Guid,
+    pub depth: usize,
+}
+
+/// The name of a user's key under `Users`.
+pub(crate) fn profile_name(who: &Identity) -> Result<Name> {
+    struct Text(Vec<u8>);
+    impl core::fmt::Write for Text {
+        fn write_str(&mut self, text: &str) -> core::fmt::Result {
+            self.0
+                .extend_from_slice(text.as_bytes())
+                .map_err(|_| core::fmt::Error)
+        }
+    }
+    let mut text = Text(Vec::new());
+    text.0.reserve(64)?;
+    write!(text, "{}", who.token().user()).map_err(|_| ENOMEM)?;
+    NameRef::new(&text.0)?.to_name()
+}
+
+/// One walk, for one caller.
+pub(crate) struct Walk<'a> {
+    reader: &'a Reader<'a>,
+    who: &'a Identity,
+    view: View<'a>,
+    /// The layer that it is for; without one it takes the keys that are visible.
+    layer: Option<&'a Layer>,
+    links: usize,
+    /// It is for `base`, and has passed a key that would stay out of sight if `base` named it.
+    pub masked: bool,
+    /// It ended at `CurrentUser`, for want of a profile in this hive.
+    pub lacks_profile: Option<Arc<Hive>>,
+}
+
+impl<'a> Walk<'a> {
+    pub(crate) fn new(reader: &'a Reader<'a>, who: &'a Identity, layer: Option<&'a Layer>) -> Self {
+        let view = View {
+            editing: layer.map(|layer| layer.key),
+            ..View::new(&reader.layers, &who.private)
+        };
+        Walk {
+            reader,
+            who,
+            view,
+            layer,
+            links: 0,
+            masked: false,
+            lacks_profile: None,
+        }
+    }
+
+    /// Goes along `path`, which starts with a hive unless there is a key to start `from`.
+    pub(crate) fn along(
+        &mut self,
+        from: Option<&Position>,
+        mut path: Path<'_>,
+        follow_last: bool,
+    ) -> Result<Position> {
+        let mut at = match from {
+            Some(from) => from.clone(),
+            None => self.start(path.next()?)?,
+        };
+        while !path.is_empty() {
+            let is_link = self.step(&mut at, path.next()?, false)?;
+            if is_link && (follow_last || !path.is_empty()) {
+                at = self.follow(at)?;
+            }
+        }
+        Ok(at)
+    }
+
+    fn start(&mut self, name: NameRef<'_>) -> Result<Position> {
+        if !name.is("CurrentUser") {
+            return self.root(name);
+        }
+        let mut at = self.root(NameRef::new(b"Users")?)?;
+        match self.step(&mut at, profile_name(self.who)?.borrow(), false) {
+            Ok(true) => self.follow(at),
+            Ok(false) => Ok(at),
+            Err(errno) => {
+                self.lacks_profile = (errno == ENOENT).then_some(at.hive);
+                Err(errno)
+            }
+        }
+    }
+
+    /// The root of the hive `name`. A private hive goes before the global one.
+    fn root(&self, name: NameRef<'_>) -> Result<Position> {
+        use crate::map::Probe;
+        let state = self.reader.registry.state.read();
+        let named = || state.hives.iter().filter(|hive| name.matches(&hive.name));
+        let private = self
+            .who
+            .token()
+            .scopes()
+            .find_map(|scope| named().find(|hive| hive.scope == Some(Guid(scope))));
+        let hive = private
+            .or_else(|| named().find(|hive| hive.scope.is_none()))
+            .ok_or(ENOENT)?;
+        Ok(Position {
+            hive: hive.clone(),
+            key: hive.root,
+            depth: 0,
+        })
+    }
+
+    /// Goes down by one name, and says whether that key is a link. With `lasting`, a layer shares
+    /// no volatile key. After a failure `at` is unchanged.
+    #[inline]
+    pub(crate) fn step(
+        &mut self,
+        at: &mut Position,
+        name: NameRef<'_>,
+        lasting: bool,
+    ) -> Result<bool> {
+        let (view, layer, masked) = (&self.view, self.layer, &mut self.masked);
+        let naming = self.reader.with(&at.hive, at.key, name, |entries| {
+            let Some(layer) = layer else {
+                return Some(view.best(entries)?.1.body);
+            };
+            let naming = view.layers.choose(layer, entries, lasting)?.body;
+            *masked |= layer.is_base() && !view.will_show(entries, naming.child?);
+            Some(naming)
+        })?;
+        let (key, is_link) = naming
+            .and_then(|naming| Some((naming.child?, naming.link)))
+            .ok_or(ENOENT)?;
+        (at.key, at.depth) = (key, at.depth + 1);
+        Ok(is_link)
+    }
+
+    /// Goes to where `link` leads, through any links on the way.
+    #[cold]
+    pub(crate) fn follow(&mut self, link: Position) -> Result<Position> {
+        // The targets being walked, innermost last, each with how much of it is left.
+        let mut targets = Vec::<(Bytes, usize)>::new();
+        let (mut at, mut is_link) = (link, true);
+        loop {
+            if is_link {
+                let target = self.target(&at)?;
+                let mut path = Path::parse(&self.reader.registry.settings, &target, true)?;
+                // `CurrentUser` is no hive: a link cannot steer a service into its own profile.
+                at = self.root(path.next()?)?;
+                let left = path.0.len();
+                targets.push((target, left))?;
+            }
+            targets.retain(|(_, left)| *left > 0);
+            let Some((target, left)) = targets.last_mut() else {
+                return Ok(at);
+            };
+            let mut path = Path(&target[target.len() - *left..]);
+            is_link = self.step(&mut at, path.next()?, false)?;
+            *left = path.0.len();
+        }
+    }
+
+    fn target(&mut self, link: &Position) -> Result<Bytes> {
+        self.links += 1;
+        self.reader
+            .registry
+            .settings
+            .check(Setting::SymlinkDepthLimit, self.links)?;
+        let record = self.reader.key(&link.hive, link.key)?;
+        let default = self
+            .reader
+            .value(&link.hive, &record, NameRef::new(b"")?, &self.view)?;
+        let target = default.filter(|entry| entry.body.kind == lcs_uapi::REG_LINK);
+        Ok(target.ok_or(EINVAL)?.body.data)
+    }
+}

@@ -1,0 +1,236 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The writes that change what a name leads to: create, delete, hide and unhide.
+
+use super::{Created, Creation, Planner};
+use crate::changes::Delta;
+use crate::draft::Edit;
+use crate::entry::{descriptor, of_layer};
+use crate::layer::Layer;
+use crate::prelude::*;
+use crate::resolve::View;
+use kacs::{Owner, Root, Sid};
+use rsi_wire::{KEY_LINK, KEY_VOLATILE};
+
+impl Planner<'_> {
+    pub(super) fn create(
+        &mut self,
+        parent: &Arc<Record>,
+        layer: &Layer,
+        creation: &Creation,
+    ) -> Result<Created> {
+        let Creation { name, flags, .. } = creation;
+        let layers = &self.reader.layers;
+        let entries = self.reader.entries(self.hive, parent.guid, name.borrow())?;
+        let own = of_layer(&entries, self.layer);
+        let existing = layers
+            .choose(layer, &entries, flags & KEY_VOLATILE == 0)
+            .and_then(|entry| entry.body.child);
+        let existing = existing
+            .map(|key| self.reader.key(self.hive, key))
+            .transpose()?;
+        if flags & KEY_LINK != 0 && existing.as_ref().is_some_and(|key| !key.is_link()) {
+            return Err(EEXIST);
+        }
+        let guid = existing.as_ref().map_or(creation.fresh, |key| key.guid);
+        let masked =
+            creation.must_show && !View::new(layers, &self.who.private).will_show(&entries, guid);
+        if let Some(key) = existing.clone().filter(|_| own.is_some()) {
+            return if masked {
+                Err(EROFS)
+            } else {
+                Ok(Created { key, is_new: false })
+            };
+        }
+        if self.reader.is_orphan(self.hive, parent)? {
+            return Err(ENOENT);
+        }
+        let new_link = flags & KEY_LINK != 0 && existing.is_none();
+        let right = if new_link {
+            AccessMask::CREATE_LINK
+        } else {
+            AccessMask::empty()
+        };
+        self.reader
+            .registry
+            .admit(self.who, parent, AccessMask::CREATE_SUB_KEY | right)?;
+        if masked {
+            return Err(EROFS);
+        }
+        let is_new = existing.is_none();
+        let key = existing.map_or_else(|| self.new_key(parent, creation), Ok)?;
+        self.name(parent)?;
+        if is_new {
+            self.edit(&key, Edit::Create)?;
+        }
+        let beneath = own
+            .filter(|hidden| key.is_volatile() && !hidden.body.volatile)
+            .map(|hidden| hidden.sequence);
+        let entry = self.entry(
+            name,
+            Naming {
+                beneath,
+                ..Naming::of(&key)
+            },
+        );
+        // A profile outlives the layer that first wrote into it.
+        if is_new
+            && !self.is_base()
+            && self.profile(parent, name).is_some()
+            && of_layer(&entries, &layers.base.name).is_none()
+        {
+            let (layer, sequence) = (layers.base.name.clone(), self.draft.next_sequence());
+            self.edit(
+                parent,
+                Edit::Path(Delta::adding(Entry {
+                    name: name.clone(),
+                    layer,
+                    sequence,
+                    body: Naming::of(&key),
+                })),
+            )?;
+        }
+        self.edit(parent, Edit::Path(Delta::new(&entries, self.layer, entry)))?;
+        Ok(Created { key, is_new })
+    }
+
+    /// The user whose profile is `name` under `parent`.
+    fn profile(&self, parent: &Record, name: &Name) -> Option<Sid> {
+        let mut text = [0; 184];
+        let text = text
+            .get_mut(..name.folded().len())
+            .filter(|_| parent.parent.is_none() && self.hive.name.is("Users"))?;
+        text.copy_from_slice(name.folded());
+        text.make_ascii_uppercase();
+        core::str::from_utf8(text).ok()?.parse().ok()
+    }
+
+    fn new_key(
+        &self,
+        parent: &Record,
+        Creation {
+            name, flags, fresh, ..
+        }: &Creation,
+    ) -> Result<Arc<Record>> {
+        if parent.is_volatile() && flags & KEY_VOLATILE == 0 {
+            return Err(EINVAL);
+        }
+        let mut owner = Owner::Creator;
+        if self.spine.is_some_and(|spine| spine.layers == parent.guid) {
+            self.check_new_layer(name, *flags)?;
+            // Owned by one of them alone, it would not count as a layer of the administrators.
+            if self.who.token().is_administrator() {
+                owner = Owner::Administrators;
+            }
+        }
+        let descriptor = match self.profile(parent, name) {
+            Some(user) => descriptor(&Root::Profile(user))?,
+            None => descriptor(
+                &kacs::inherit(&parent.descriptor, self.who.token(), owner).map_err(|_| ENOSPC)?,
+            )?,
+        };
+        // Siblings and descendants mostly inherit the very same bytes.
+        let descriptor = if descriptor.as_bytes() == parent.descriptor.as_bytes() {
+            parent.descriptor.clone()
+        } else {
+            descriptor
+        };
+        let last_write = self.draft.changes.now;
+        share(Record {
+            guid: *fresh,
+            parent: Some(parent.guid),
+            name: name.clone(),
+            flags: *flags,
+            last_write,
+            descriptor,
+            blankets: Vec::new(),
+        })
+    }
+
+    fn check_new_layer(&self, name: &Name, flags: u32) -> Result {
+        let layers = &self.reader.layers;
+        // A volatile layer would vanish at a reboot and leave its entries to the next of its name.
+        if flags != 0 || *name == layers.base.name {
+            return Err(EINVAL);
+        }
+        // The old entries are purged only after the commit, and would take the new ones along.
+        if self.draft.layer_keys.get(name) == Some(&true) {
+            return Err(EBUSY);
+        }
+        self.reader
+            .registry
+            .settings
+            .check(Setting::MaxTotalLayers, layers.len() + 1)
+    }
+
+    /// Takes the layer's name off `key`, and with `hide` leaves a HIDDEN entry in its place.
+    pub(super) fn remove(&mut self, key: &Arc<Record>, hide: bool) -> Result {
+        let parent = key.parent.ok_or(EINVAL)?;
+        let entries = self.reader.names_of(self.hive, key)?;
+        let names_it = |entry: &&Entry<Naming>| entry.body.child == Some(key.guid);
+        let own = of_layer(&entries, self.layer);
+        let is_named = own.as_ref().is_some_and(names_it);
+        let holders = entries.iter().filter(names_it).count();
+        if let Some(spine) = self.spine {
+            let on_spine = spine.contains(key.guid) && (hide || self.is_base() || !is_named);
+            if on_spine || hide && parent == spine.layers {
+                return Err(EINVAL);
+            }
+        }
+        if !is_named {
+            self.keep_out_of_layers(key)?;
+            match own {
+                _ if !hide || holders == 0 => return Err(ENOENT),
+                Some(own) => return own.body.child.map_or(Ok(()), |_| Err(ESTALE)),
+                None => {}
+            }
+        }
+        let parent = self.reader.key(self.hive, parent)?;
+        if is_named {
+            self.vacate(key, holders == 1)?;
+        } else {
+            self.name(&parent)?;
+        }
+        let hidden = hide
+            .then(|| self.entry(&key.name, Naming::hidden(parent.is_volatile())))
+            .flatten();
+        self.edit(
+            &parent,
+            Edit::Path(Delta::new(&entries, self.layer, hidden)),
+        )
+    }
+
+    /// Removes what the layer holds in `key`. An orphan keeps it all, for its handles.
+    fn vacate(&mut self, key: &Arc<Record>, orphan: bool) -> Result {
+        let (reader, hive, layer) = (self.reader, self.hive, self.layer);
+        reader.each(
+            hive,
+            key.guid,
+            |_, entries: &[Entry<Naming>]| match of_layer(entries, layer) {
+                Some(own) if own.body.child.is_some() => Err(ENOTEMPTY),
+                Some(hidden) if !orphan => self.edit(key, Edit::Path(Delta::removing(hidden))),
+                _ => Ok(()),
+            },
+        )?;
+        if orphan {
+            return self.edit(key, Edit::Orphan);
+        }
+        reader.each(hive, key.guid, |_, entries| {
+            of_layer(entries, layer).map_or(Ok(()), |own| {
+                self.edit(key, Edit::Value(Delta::removing(own)))
+            })
+        })?;
+        of_layer(&key.blankets, layer).map_or(Ok(()), |own| {
+            self.edit(key, Edit::Blanket(Delta::removing(own)))
+        })
+    }
+
+    pub(super) fn unhide(&mut self, parent: &Arc<Record>, name: &Name) -> Result {
+        let entries = self
+            .reader
+            .entries::<Naming>(self.hive, parent.guid, name.borrow())?;
+        match of_layer(&entries, self.layer).filter(|own| own.body.child.is_none()) {
+            Some(hidden) => self.edit(parent, Edit::Path(Delta::removing(hidden))),
+            None => self.keep_out_of_layers(parent).and(Err(ENOENT)),
+        }
+    }
+}

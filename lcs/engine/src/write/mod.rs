@@ -1,0 +1,349 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! What each write means: from a caller's wish and the present state to a list of edits.
+//!
+//! Planning only reads. A single write plans under the gate; a transaction plans when it is asked
+//! and, if anything has changed by then, again at its commit.
+
+mod keys;
+
+use crate::changes::Delta;
+use crate::draft::{Draft, Edit, Edits};
+use crate::entry::{descriptor, fresh_guid, of_layer};
+use crate::hive::Gate;
+use crate::layer::{Layer, Spine};
+use crate::prelude::*;
+use crate::resolve::View;
+use crate::settings::{DEPTH_CEILING, SLOT_CEILING};
+use kacs::{Parts, Privileges, Refused};
+
+pub(crate) enum Action {
+    /// `expected` is the sequence number that the layer's entry must have.
+    SetValue {
+        name: Name,
+        value: Value,
+        expected: Option<Sequence>,
+    },
+    DeleteValue(Name),
+    Blanket(bool),
+    SetSecurity(Parts, Descriptor),
+    Create(Creation),
+    Delete,
+    Hide,
+    Unhide(Name),
+}
+
+pub(crate) struct Creation {
+    name: Name,
+    flags: u32,
+    /// The GUID if the key turns out to be new. It is drawn once, for handles to rely on.
+    fresh: Guid,
+    /// The caller named no layer, and must be able to see the result.
+    must_show: bool,
+}
+
+impl Action {
+    pub(crate) fn create(name: Name, flags: u32, must_show: bool) -> Action {
+        Action::Create(Creation {
+            name,
+            flags,
+            fresh: fresh_guid(),
+            must_show,
+        })
+    }
+}
+
+/// One call that changes something. The rights of its fd are checked already.
+pub(crate) struct Write {
+    /// The key that it acts on; for a create, the parent.
+    pub key: Guid,
+    pub layer: Name,
+    pub caller: Arc<Identity>,
+    pub action: Action,
+}
+
+impl Write {
+    /// About how much memory it holds.
+    pub(crate) fn weight(&self) -> usize {
+        size_of::<Write>() * 2
+            + self.layer.footprint()
+            + match &self.action {
+                Action::SetValue { name, value, .. } => name.footprint() + value.data.footprint(),
+                Action::DeleteValue(name)
+                | Action::Unhide(name)
+                | Action::Create(Creation { name, .. }) => name.footprint(),
+                Action::SetSecurity(_, given) => footprint(given.as_bytes().len()),
+                Action::Blanket(_) | Action::Delete | Action::Hide => 0,
+            }
+    }
+}
+
+/// The key that a create ends with.
+pub(crate) struct Created {
+    pub key: Arc<Record>,
+    pub is_new: bool,
+}
+
+/// What a plan relied on, besides succeeding: which layer had the name, and which key was created.
+pub(crate) type Witness = (Guid, Option<Guid>);
+
+pub(crate) struct Plan {
+    pub edits: Edits,
+    pub created: Option<Created>,
+    pub witness: Witness,
+    pub spine: Option<Spine>,
+}
+
+impl Plan {
+    /// Plans `write` on top of `draft`, which `reader` must be reading.
+    pub(crate) fn of(reader: &Reader<'_>, draft: &Draft, write: &Write) -> Result<Plan> {
+        let key = reader.key(&draft.hive, write.key)?;
+        let layer = reader.layers.writable(&write.layer, &write.caller)?;
+        let mut planner = Planner::new(reader, draft, &write.caller, &layer.name);
+        let mut created = None;
+        match &write.action {
+            Action::SetValue {
+                name,
+                value,
+                expected,
+            } => planner.set_value(&key, name, value, *expected)?,
+            Action::DeleteValue(name) => planner.delete_value(&key, name)?,
+            Action::Blanket(set) => planner.blanket(&key, *set)?,
+            Action::SetSecurity(parts, given) => planner.set_security(&key, *parts, given)?,
+            Action::Create(creation) => created = Some(planner.create(&key, layer, creation)?),
+            Action::Delete => planner.remove(&key, false)?,
+            Action::Hide => planner.remove(&key, true)?,
+            Action::Unhide(name) => planner.unhide(&key, name)?,
+        }
+        let Planner { edits, spine, .. } = planner;
+        edits
+            .iter()
+            .try_for_each(|(key, edit)| check_privileges(&write.caller, spine, key, edit))?;
+        let witness = (layer.key, created.as_ref().map(|created| created.key.guid));
+        Ok(Plan {
+            edits,
+            created,
+            witness,
+            spine,
+        })
+    }
+}
+
+/// The privileges that go with an edit itself, whatever call it came from.
+pub(crate) fn check_privileges(
+    who: &Identity,
+    spine: Option<Spine>,
+    key: &Record,
+    edit: &Edit,
+) -> Result {
+    match edit {
+        Edit::Create | Edit::Blanket(_) if key.is_link() => who.require_link_privilege(),
+        Edit::Value(delta) if key.is_link() && delta.name().is_some_and(|name| name.is("")) => {
+            who.require_link_privilege()
+        }
+        Edit::Value(Delta {
+            after: Some(entry), ..
+        }) if spine.is_some_and(|spine| key.parent == Some(spine.layers))
+            && entry.name.is("Precedence")
+            && entry.body.dword() > Some(0) =>
+        {
+            who.require(Privileges::TCB)
+        }
+        _ => Ok(()),
+    }
+}
+
+impl Registry {
+    /// Plans `write` under the gate and adds it to `draft`.
+    pub(crate) fn stage(
+        &self,
+        gate: &Gate,
+        draft: &mut Draft,
+        write: &Write,
+    ) -> Result<(Option<Created>, Witness)> {
+        let plan = Plan::of(&Reader::exclusive(self, gate, Some(draft))?, draft, write)?;
+        draft.absorb(plan.spine, plan.edits)?;
+        Ok((plan.created, plan.witness))
+    }
+}
+
+/// Collects the edits of one write into one layer.
+pub(crate) struct Planner<'a> {
+    reader: &'a Reader<'a>,
+    draft: &'a Draft,
+    hive: &'a Arc<Hive>,
+    who: &'a Identity,
+    layer: &'a Name,
+    spine: Option<Spine>,
+    pub edits: Edits,
+}
+
+impl<'a> Planner<'a> {
+    pub(crate) fn new(
+        reader: &'a Reader<'a>,
+        draft: &'a Draft,
+        who: &'a Identity,
+        layer: &'a Name,
+    ) -> Self {
+        let spine = reader.layers.spine(&draft.hive);
+        Planner {
+            reader,
+            draft,
+            hive: &draft.hive,
+            who,
+            layer,
+            spine,
+            edits: Vec::new(),
+        }
+    }
+
+    fn edit(&mut self, key: &Arc<Record>, edit: Edit) -> Result {
+        self.edits.push((key.clone(), edit))
+    }
+
+    fn entry<B>(&self, name: &Name, body: B) -> Option<Entry<B>> {
+        Some(Entry {
+            name: name.clone(),
+            layer: self.layer.clone(),
+            sequence: self.draft.next_sequence(),
+            body,
+        })
+    }
+
+    fn is_base(&self) -> bool {
+        *self.layer == self.reader.layers.base.name
+    }
+
+    /// Has the layer name `key` and its ancestors, so that it is a whole tree. An orphan is left
+    /// as it is.
+    pub(crate) fn name(&mut self, key: &Arc<Record>) -> Result {
+        let layer: Option<&Layer> = self.reader.layers.get(self.layer);
+        let (mut key, mut conflict) = (key.clone(), Ok(()));
+        for _ in 0..=DEPTH_CEILING {
+            // The layer table must not depend on itself.
+            if !self.is_base() && self.spine.is_some_and(|spine| spine.layers == key.guid) {
+                return Err(EINVAL);
+            }
+            let entries = self.reader.names_of(self.hive, &key)?;
+            let own = of_layer(&entries, self.layer);
+            let any = entries
+                .iter()
+                .find(|entry| entry.body.child == Some(key.guid));
+            let (Some(parent), Some(any)) = (key.parent, any) else {
+                return conflict;
+            };
+            match own {
+                // Where the layer names a key, it names all above it.
+                Some(own) if own.body.child == any.body.child => return conflict,
+                Some(_) => return Err(ESTALE),
+                None if layer.is_some_and(|layer| {
+                    self.reader.layers.overturns(layer, &entries, key.guid)
+                }) =>
+                {
+                    conflict = Err(EROFS)
+                }
+                None => {}
+            }
+            // Keeping the spelling that shows means that a write to a value renames no key.
+            let spelling = View::new(&self.reader.layers, &[])
+                .spelling(&entries, key.guid)
+                .unwrap_or(&key.name);
+            let delta = Delta::new(&entries, self.layer, self.entry(spelling, Naming::of(&key)));
+            key = self.reader.key(self.hive, parent)?;
+            self.edit(&key, Edit::Path(delta))?;
+        }
+        Err(self.reader.too_deep(self.hive))
+    }
+
+    /// For a removal that found nothing: only `base` may even try at or below `Layers`.
+    fn keep_out_of_layers(&self, key: &Arc<Record>) -> Result {
+        let Some(spine) = self.spine.filter(|_| !self.is_base()) else {
+            return Ok(());
+        };
+        let lineage = self.reader.lineage(self.hive, key.clone())?;
+        if lineage.iter().any(|key| key.guid == spine.layers) {
+            Err(EINVAL)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn set_value(
+        &mut self,
+        key: &Arc<Record>,
+        name: &Name,
+        value: &Value,
+        expected: Option<Sequence>,
+    ) -> Result {
+        let entries = self
+            .reader
+            .entries::<Value>(self.hive, key.guid, name.borrow())?;
+        let own = of_layer(&entries, self.layer);
+        if expected.is_some() && expected != own.map(|entry| entry.sequence) {
+            return Err(EAGAIN);
+        }
+        let others = || {
+            entries.iter().filter(|entry| {
+                entry.layer != *self.layer && entry.layer != self.reader.layers.notes
+            })
+        };
+        if own.is_none() {
+            self.reader
+                .registry
+                .settings
+                .check(Setting::MaxLayersPerValue, others().count() + 1)?;
+        }
+        if others().map(|entry| entry.body.data.len()).sum::<usize>() + value.data.len()
+            > SLOT_CEILING
+        {
+            return Err(ENOSPC);
+        }
+        self.name(key)?;
+        self.edit(
+            key,
+            Edit::Value(Delta::new(
+                &entries,
+                self.layer,
+                self.entry(name, value.clone()),
+            )),
+        )
+    }
+
+    fn delete_value(&mut self, key: &Arc<Record>, name: &Name) -> Result {
+        let entries = self
+            .reader
+            .entries::<Value>(self.hive, key.guid, name.borrow())?;
+        match of_layer(&entries, self.layer) {
+            Some(own) => self.edit(key, Edit::Value(Delta::removing(own))),
+            None => self.keep_out_of_layers(key),
+        }
+    }
+
+    fn blanket(&mut self, key: &Arc<Record>, set: bool) -> Result {
+        if set {
+            self.name(key)?;
+            return self.edit(
+                key,
+                Edit::Blanket(Delta::new(
+                    &key.blankets,
+                    self.layer,
+                    self.entry(self.layer, ()),
+                )),
+            );
+        }
+        match of_layer(&key.blankets, self.layer) {
+            Some(own) => self.edit(key, Edit::Blanket(Delta::removing(own))),
+            None => self.keep_out_of_layers(key),
+        }
+    }
+
+    fn set_security(&mut self, key: &Arc<Record>, parts: Parts, given: &Descriptor) -> Result {
+        let merged =
+            kacs::merge(&key.descriptor, given, parts, self.who.token()).map_err(|refused| {
+                match refused {
+                    Refused::Invalid => EINVAL,
+                    Refused::Privilege => EPERM,
+                }
+            })?;
+        self.edit(key, Edit::Descriptor(descriptor(&merged)?))
+    }
+}
