@@ -1,0 +1,296 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! `layer`: the layer table.
+
+use anstyle::Style;
+use lcs_client::{EntriesOf, Entry, EntryKind, ErrorKind, HiveFlags, Registry};
+use serde_json::{json, Value as Json};
+
+use crate::data;
+use crate::failure::{Failure, Result};
+use crate::output::{count, escape, BOLD, DIM};
+use crate::session::Session;
+use crate::walk::BROWSE;
+
+/// Create, inspect, rank, switch and delete layers
+///
+/// Every write goes into a layer. Among the enabled layers the highest precedence wins, and
+/// within one precedence the latest write. The layer base is always there, at precedence 0.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  regctl layer create site --precedence 10
+  regctl layer list
+  regctl layer delete site")]
+pub struct Layer {
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Create an empty layer
+    #[command(after_help = "Examples:
+  regctl layer create site --precedence 10
+  regctl layer create trial --precedence 20 --disabled")]
+    Create {
+        /// The new layer's name
+        name: String,
+        /// Higher wins; above 0 needs SeTcbPrivilege
+        #[arg(long, short, value_name = "N", default_value_t = 0)]
+        precedence: u32,
+        /// Start disabled: the layer counts only under `regctl run --layer`
+        #[arg(long)]
+        disabled: bool,
+    },
+    /// List the layers, the highest precedence first
+    #[command(visible_alias = "ls", after_help = "Examples:\n  regctl layer list")]
+    List,
+    /// Show a layer's properties and how much it holds
+    #[command(after_help = "Examples:
+  regctl layer show site
+  regctl layer show site --entries")]
+    Show {
+        /// The layer's name
+        layer: String,
+        /// List every value and deletion, and mark those that another layer overrides
+        #[arg(long, short)]
+        entries: bool,
+    },
+    /// Change a layer's properties, in one commit
+    #[command(after_help = "Examples:\n  regctl layer set site --precedence 30 --enabled true")]
+    #[command(group = clap::ArgGroup::new("change").required(true).multiple(true))]
+    Set {
+        /// The layer's name
+        layer: String,
+        /// Higher wins; above 0 needs SeTcbPrivilege
+        #[arg(long, short, value_name = "N", group = "change")]
+        precedence: Option<u32>,
+        /// Whether the layer is in force
+        #[arg(long, value_name = "BOOL", group = "change")]
+        enabled: Option<bool>,
+    },
+    /// Put a layer in force
+    #[command(after_help = "Examples:\n  regctl layer enable trial")]
+    Enable {
+        /// The layer's name
+        layer: String,
+    },
+    /// Take a layer out of force, keeping what it holds
+    #[command(after_help = "Examples:\n  regctl layer disable trial")]
+    Disable {
+        /// The layer's name
+        layer: String,
+    },
+    /// Delete a layer and all that it holds, so that lower layers surface
+    #[command(after_help = "Examples:\n  regctl layer delete site")]
+    Delete {
+        /// The layer's name
+        layer: String,
+    },
+}
+
+impl Layer {
+    pub fn run(self, session: &Session) -> Result {
+        let registry = session.registry()?;
+        match self.action {
+            Action::Create {
+                name,
+                precedence,
+                disabled,
+            } => {
+                registry.create_layer(&name, precedence, !disabled)?;
+                session
+                    .out
+                    .done(json!({"name": name, "precedence": precedence, "enabled": !disabled}))
+            }
+            Action::List => list(session),
+            Action::Show { layer, entries } => show(session, &layer, entries),
+            Action::Set {
+                layer,
+                precedence,
+                enabled,
+            } => set(session, &layer, precedence, enabled),
+            Action::Enable { layer } => set(session, &layer, None, Some(true)),
+            Action::Disable { layer } => set(session, &layer, None, Some(false)),
+            Action::Delete { layer } => {
+                registry.delete_layer(&layer)?;
+                session.out.done(json!({"name": layer}))
+            }
+        }
+    }
+}
+
+fn layer_json(layer: &lcs_client::Layer) -> Json {
+    json!({"name": layer.name, "precedence": layer.precedence, "enabled": layer.enabled})
+}
+
+fn state(layer: &lcs_client::Layer) -> String {
+    if layer.enabled { "enabled" } else { "disabled" }.to_owned()
+}
+
+fn list(session: &Session) -> Result {
+    let layers = session.registry()?.layers()?;
+    if session.out.json {
+        return session
+            .out
+            .json(&layers.iter().map(layer_json).collect::<Json>());
+    }
+    let mut rows = vec![(BOLD, ["LAYER", "PRECEDENCE", "STATE"].map(str::to_owned))];
+    rows.extend(layers.iter().map(|layer| {
+        let cells = [
+            escape(&layer.name).into_owned(),
+            layer.precedence.to_string(),
+            state(layer),
+        ];
+        (if layer.enabled { Style::new() } else { DIM }, cells)
+    }));
+    session.out.table(&rows)
+}
+
+fn set(session: &Session, name: &str, precedence: Option<u32>, enabled: Option<bool>) -> Result {
+    let registry = session.registry()?;
+    registry.transact(|registry| {
+        precedence.map_or(Ok(()), |to| registry.set_layer_precedence(name, to))?;
+        enabled.map_or(Ok(()), |to| registry.set_layer_enabled(name, to))
+    })?;
+    if session.out.json {
+        session.out.json(&layer_json(&registry.layer(name)?))?;
+    }
+    Ok(())
+}
+
+/// What a layer holds in all hives.
+#[derive(Default)]
+struct Holdings {
+    /// Each entry, with the path of the key that holds it.
+    entries: Vec<(String, Entry)>,
+    withheld: bool,
+}
+
+impl Holdings {
+    fn read(registry: &Registry, layer: &str) -> Result<Self> {
+        let mut holdings = Self::default();
+        for hive in registry.hives()? {
+            if hive.flags.contains(HiveFlags::READ_ONLY) && !lcs_client::is_base(layer) {
+                continue;
+            }
+            let opened = match registry.open(&hive.name, BROWSE) {
+                Err(error) if error.kind() == ErrorKind::Denied => {
+                    holdings.withheld = true;
+                    continue;
+                }
+                opened => opened?,
+            };
+            let listed = opened.entries(EntriesOf::Layer(layer))?;
+            holdings.withheld |= listed.withheld;
+            let mut path = vec![hive.name];
+            for entry in listed.entries {
+                path.truncate(entry.depth as usize + 1);
+                let holder = path.join("\\");
+                if matches!(entry.kind, EntryKind::Key { .. }) {
+                    path.push(entry.name.clone());
+                }
+                holdings.entries.push((holder, entry));
+            }
+        }
+        Ok(holdings)
+    }
+
+    fn count(&self, test: impl Fn(&EntryKind) -> bool) -> usize {
+        self.entries
+            .iter()
+            .filter(|(_, entry)| test(&entry.kind))
+            .count()
+    }
+}
+
+/// A key's name counts the same whichever layer gives it, and a blanket has no one rival.
+fn is_overridden(entry: &Entry) -> bool {
+    !matches!(entry.kind, EntryKind::Key { .. } | EntryKind::Blanket)
+        && entry.is_active()
+        && !entry.wins()
+}
+
+fn show(session: &Session, name: &str, with_entries: bool) -> Result {
+    let (out, registry) = (&session.out, session.registry()?);
+    if name.is_empty() {
+        return Err(Failure::invalid("the layer's name is empty"));
+    }
+    let layer = registry.layer(name)?;
+    let held = Holdings::read(registry, name)?;
+    let keys = held.count(|kind| matches!(kind, EntryKind::Key { .. }));
+    let values = held.count(|kind| matches!(kind, EntryKind::Value(_)));
+    let deletions = held.entries.len() - keys - values;
+    let overridden = held
+        .entries
+        .iter()
+        .filter(|(_, entry)| is_overridden(entry))
+        .count();
+    let listed = held
+        .entries
+        .iter()
+        .filter(|(_, entry)| !matches!(entry.kind, EntryKind::Key { .. }));
+    if out.json {
+        let mut document = layer_json(&layer);
+        for (member, number) in [
+            ("keys", keys),
+            ("values", values),
+            ("deletions", deletions),
+            ("overridden", overridden),
+        ] {
+            document[member] = number.into();
+        }
+        document["withheld"] = held.withheld.into();
+        if with_entries {
+            let entry = |(key, entry): &(String, Entry)| {
+                let place = json!({"key": key, "name": entry.name});
+                data::entry_json(place, entry, json!({"overridden": is_overridden(entry)}))
+            };
+            document["entries"] = listed.map(entry).collect();
+        }
+        return out.json(&document);
+    }
+    let holds = [
+        count(keys, "key"),
+        count(values, "value"),
+        count(deletions, "deletion"),
+    ];
+    out.fields(&[
+        ("Layer", layer.name.clone()),
+        ("Precedence", layer.precedence.to_string()),
+        ("State", state(&layer)),
+        ("Holds", holds.join(", ")),
+        (
+            "Overridden",
+            if layer.enabled {
+                overridden.to_string()
+            } else {
+                String::new()
+            },
+        ),
+    ])?;
+    let listed: Vec<_> = listed.filter(|_| with_entries).collect();
+    for group in listed.chunk_by(|one, next| one.0 == next.0) {
+        out.line(format_args!("\n{}", out.paint(BOLD, escape(&group[0].0))))?;
+        let row = |(_, entry): &&(String, Entry)| {
+            let name = match entry.kind {
+                EntryKind::Blanket => "*".to_owned(),
+                EntryKind::Hidden => format!("{}\\", escape(&entry.name)),
+                _ => data::name(&entry.name),
+            };
+            let (style, mark) = if is_overridden(entry) {
+                (DIM, "overridden")
+            } else {
+                (Style::new(), "")
+            };
+            (
+                style,
+                [format!("  {name}"), data::entry(entry), mark.to_owned()],
+            )
+        };
+        out.table(&group.iter().map(row).collect::<Vec<_>>())?;
+    }
+    if held.withheld {
+        out.warn("keys that you may not read are left out");
+    }
+    Ok(())
+}

@@ -1,0 +1,223 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! `get`, `set` and `unset`.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use lcs_client::{Access, EntriesOf, EntryKind, OrMissing, Value};
+use lcs_formats::{Data, Type};
+use serde_json::json;
+
+use crate::failure::{Failure, Result};
+use crate::output::escape;
+use crate::path::{same_name, KeyPath};
+use crate::session::{Session, Target};
+use crate::{data, masking};
+
+/// Print a value's data
+///
+/// Text is printed as it is, a number in decimal, a list with one string per line, and anything
+/// else in hex. On a terminal, control characters are escaped.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  regctl get Machine/Software/Example Port
+  regctl get HKCU/Software/Example ''              # the default value
+  regctl get --json Machine/Software/Example Port  # with its type, layer and sequence")]
+pub struct Get {
+    /// The key that holds the value
+    key: KeyPath,
+    /// The value's name; '' is the default value
+    #[arg(value_name = "NAME")]
+    name: String,
+    /// Write the stored bytes, and nothing else
+    #[arg(long, conflicts_with = "json")]
+    raw: bool,
+}
+
+impl Get {
+    pub fn run(self, session: &Session) -> Result {
+        let out = &session.out;
+        let key = session.open(&self.key, Access::QUERY_VALUE)?;
+        let found = key.query(&self.name).map_err(|error| {
+            let entries = key
+                .entries(EntriesOf::Value(&self.name))
+                .map(|listed| listed.entries);
+            match entries
+                .unwrap_or_default()
+                .iter()
+                .find(|entry| entry.wins())
+            {
+                Some(winner) if !matches!(winner.kind, EntryKind::Value(_)) => {
+                    Failure::from(error).hint(format!("the layer \"{}\" masks it", winner.layer))
+                }
+                _ => error.into(),
+            }
+        })?;
+        if out.json {
+            return out.json(&data::resolved_json(json!({}), &found));
+        }
+        if self.raw && out.terminal {
+            return out.line(escape(&String::from_utf8_lossy(&found.value.data)));
+        }
+        if self.raw {
+            return out.bytes(&found.value.data);
+        }
+        let text = |text: &str| {
+            out.line(if out.terminal {
+                escape(text)
+            } else {
+                text.into()
+            })
+        };
+        match data::to_formats(found.value).data() {
+            Data::Text(string) => text(string),
+            Data::List(strings) => strings.into_iter().try_for_each(text),
+            other => out.line(other),
+        }
+    }
+}
+
+/// Write a value, creating missing keys
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  regctl set Machine/Software/Example Host localhost
+  regctl set Machine/Software/Example Port 8080 --type dword --layer site
+  regctl set Machine/Software/Example Peers one two --type multi-sz
+  regctl set Machine/Software/Example Salt 00ff --type binary
+  regctl set Machine/Software/Example Flags -- --verbose")]
+pub struct Set {
+    /// The key that holds the value
+    key: KeyPath,
+    /// The value's name; '' is the default value
+    #[arg(value_name = "NAME")]
+    name: String,
+    /// Text, a number (decimal, or hex after 0x), the strings of a list, or bytes in hex
+    #[arg(allow_negative_numbers = true)]
+    data: Vec<String>,
+    /// none, sz, expand-sz, binary, dword, dword-be, link, multi-sz, qword or a number
+    #[arg(long = "type", short, value_name = "TYPE", default_value = "sz")]
+    ty: Type,
+    /// Take the data from a file, or from standard input with -
+    ///
+    /// For sz, expand-sz and link the file is the text, and for multi-sz each line is a string.
+    /// For a number it holds the digits. For any other type it is the bytes.
+    #[arg(long, value_name = "FILE", conflicts_with = "data")]
+    file: Option<PathBuf>,
+    /// Write only if the layer's entry still has this sequence number; else exit with 6
+    #[arg(long, value_name = "N")]
+    if_sequence: Option<u64>,
+    #[command(flatten)]
+    target: Target,
+}
+
+impl Set {
+    pub fn run(self, session: &Session) -> Result {
+        let value = self.value()?;
+        let layer = &self.target.layer;
+        let written = session.write(layer, |registry| {
+            // Opening first asks for no right on the parent of a key that is there.
+            let key = match registry.open(&self.key, Access::SET_VALUE).or_missing()? {
+                Some(key) => key,
+                None => registry
+                    .create_all(&self.key, Access::SET_VALUE)
+                    .map_err(|error| session.diagnose(&self.key, error))?,
+            };
+            match self.if_sequence {
+                Some(sequence) => key.set_if(&self.name, &value, sequence)?,
+                None => key.set(&self.name, &value)?,
+            }
+            Ok(key.identity()?.guid)
+        })?;
+        masking::warn(session, layer, &self.key, written, Some(&self.name));
+        session
+            .out
+            .done(json!({"key": *self.key, "name": self.name, "layer": layer}))
+    }
+
+    fn value(&self) -> Result<Value> {
+        let parsed = match &self.file {
+            None if self.data.is_empty() && !matches!(self.ty, Type::NONE | Type::MULTI_SZ) => {
+                return Err(
+                    Failure::usage("set needs DATA after the key and the value's name")
+                        .hint("'' is empty data, and also the name of the default value"),
+                );
+            }
+            None => lcs_formats::Value::parse(self.ty, &self.data),
+            Some(file) => {
+                let bytes = read(file).map_err(|error| Failure::file(file, error))?;
+                let number = matches!(self.ty, Type::DWORD | Type::DWORD_BE | Type::QWORD);
+                if !self.ty.is_text() && !number {
+                    return Ok(data::to_client(lcs_formats::Value::new(self.ty, bytes)));
+                }
+                let text = String::from_utf8(bytes).map_err(|_| {
+                    Failure::invalid(format!("{}: not UTF-8 text", file.display()))
+                        .hint("--type binary stores any bytes")
+                })?;
+                match self.ty {
+                    Type::MULTI_SZ => {
+                        lcs_formats::Value::parse(self.ty, &text.lines().collect::<Vec<_>>())
+                    }
+                    _ => lcs_formats::Value::parse(self.ty, &[text]),
+                }
+            }
+        };
+        parsed.map(data::to_client).map_err(|error| {
+            Failure::invalid(format!("{}: {}: {error}", self.key, data::name(&self.name)))
+        })
+    }
+}
+
+fn read(file: &Path) -> std::io::Result<Vec<u8>> {
+    if file != Path::new("-") {
+        return std::fs::read(file);
+    }
+    let mut bytes = Vec::new();
+    std::io::stdin().read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+/// Remove a layer's entry for a value, so that lower layers surface
+///
+/// It is no error if the layer has none. To delete a value that a lower layer sets, use mask.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  regctl unset Machine/Software/Example Port
+  regctl unset Machine/Software/Example Port --layer site")]
+pub struct Unset {
+    /// The key that holds the value
+    key: KeyPath,
+    /// The value's name; '' is the default value
+    #[arg(value_name = "NAME")]
+    name: String,
+    #[command(flatten)]
+    target: Target,
+}
+
+impl Unset {
+    pub fn run(self, session: &Session) -> Result {
+        let layer = &self.target.layer;
+        let visible = || {
+            let key = session.open(&self.key, Access::QUERY_VALUE).ok()?;
+            key.query(&self.name).ok()
+        };
+        let before = visible();
+        session.write(layer, |registry| {
+            let key = registry.open(&self.key, Access::SET_VALUE);
+            Ok(key
+                .map_err(|error| session.diagnose(&self.key, error))?
+                .unset(&self.name)?)
+        })?;
+        if let Some(winner) = before.filter(|winner| !same_name(&winner.layer, layer)) {
+            session.out.warn(format_args!(
+                "{}: {} is still {}, from the layer \"{}\"",
+                self.key,
+                data::name(&self.name),
+                data::brief(&winner.value),
+                winner.layer,
+            ));
+        }
+        session
+            .out
+            .done(json!({"key": *self.key, "name": self.name, "layer": layer}))
+    }
+}

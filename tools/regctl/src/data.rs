@@ -1,0 +1,94 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Values between the registry, the file formats and the screen.
+
+use lcs_client::{Entry, EntryKind, Resolved, Value, ValueType};
+use lcs_formats::{Data, Type};
+use serde_json::{json, Value as Json};
+
+use crate::output::escape;
+
+pub fn to_formats(value: Value) -> lcs_formats::Value {
+    lcs_formats::Value::new(Type(value.kind.0), value.data)
+}
+
+pub fn to_client(value: lcs_formats::Value) -> Value {
+    Value::new(ValueType(value.ty.0), value.bytes)
+}
+
+/// One JSON object with the members of all, in order.
+pub fn merge<const N: usize>(objects: [Json; N]) -> Json {
+    let members = objects.into_iter().filter_map(|object| match object {
+        Json::Object(members) => Some(members),
+        _ => None,
+    });
+    Json::Object(members.flatten().collect())
+}
+
+/// The value's `"type"` and its `"data"` or `"hex"`, between the members of two objects.
+pub fn json(before: Json, value: &Value, after: Json) -> Json {
+    merge([before, json!(to_formats(value.clone())), after])
+}
+
+/// As `get --json` prints it, after the members of `before`.
+pub fn resolved_json(before: Json, found: &Resolved) -> Json {
+    json(
+        before,
+        &found.value,
+        json!({"layer": found.layer, "sequence": found.sequence}),
+    )
+}
+
+/// An entry's `"kind"` and content, between the members of two objects.
+pub fn entry_json(before: Json, entry: &Entry, after: Json) -> Json {
+    let content = match &entry.kind {
+        EntryKind::Value(value) => json(json!({"kind": "value"}), value, json!({})),
+        EntryKind::Tombstone => json!({"kind": "tombstone"}),
+        EntryKind::Blanket => json!({"kind": "blanket"}),
+        EntryKind::Key { guid, .. } => json!({"kind": "key", "guid": guid.to_string()}),
+        EntryKind::Hidden => json!({"kind": "hidden"}),
+    };
+    merge([before, content, after])
+}
+
+/// What an entry does, for a listing, escaped.
+pub fn entry(entry: &Entry) -> String {
+    match &entry.kind {
+        EntryKind::Value(value) => format!("{} {}", value.kind, brief(value)),
+        EntryKind::Tombstone => "deletes it".to_owned(),
+        EntryKind::Blanket => "deletes all values".to_owned(),
+        EntryKind::Key { guid, .. } => format!("key {:.8}", guid.to_string()),
+        EntryKind::Hidden => "hides it".to_owned(),
+    }
+}
+
+/// A value's name for a listing, escaped.
+pub fn name(name: &str) -> String {
+    match name {
+        "" => "(default)".to_owned(),
+        name => escape(name).into_owned(),
+    }
+}
+
+/// The data on one line of a listing, escaped. Long bytes are cut short; `get` prints them all.
+pub fn brief(value: &Value) -> String {
+    const BYTES_SHOWN: usize = 24;
+    let quoted = |text: &str| format!("\"{}\"", escape(text));
+    match to_formats(value.clone()).data() {
+        Data::Text(text) => quoted(text),
+        Data::List(list) => {
+            format!(
+                "[{}]",
+                list.into_iter().map(quoted).collect::<Vec<_>>().join(", ")
+            )
+        }
+        Data::Bytes([]) => "(empty)".to_owned(),
+        Data::Bytes(bytes) if bytes.len() > BYTES_SHOWN => {
+            format!(
+                "{}... ({} bytes)",
+                Data::Bytes(&bytes[..BYTES_SHOWN]),
+                bytes.len()
+            )
+        }
+        other => other.to_string(),
+    }
+}

@@ -1,0 +1,112 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Tells the user when what they wrote is not what readers will see.
+
+use lcs_client::{Access, EntriesOf, EntryKind, Guid, Key, Registry};
+
+use crate::data;
+use crate::path::{same_name, KeyPath};
+use crate::session::Session;
+
+/// Why `path` leads nowhere: the first component that is hidden, inactive or absent.
+pub fn obstacle(registry: &Registry, path: &KeyPath) -> Option<String> {
+    let mut blocked = path.clone();
+    let (parent, name) = loop {
+        let (parent, name) = blocked.parent()?;
+        match registry.open(&parent, Access::ENUMERATE_SUB_KEYS) {
+            Ok(key) => break (key, name),
+            Err(error) if error.errno() == libc::ENOENT => blocked = parent,
+            Err(_) => return None,
+        }
+    };
+    let entries = parent.entries(EntriesOf::Subkey(name)).ok()?.entries;
+    match entries
+        .iter()
+        .find(|entry| entry.wins())
+        .or(entries.first())
+    {
+        Some(entry) if entry.wins() && entry.kind == EntryKind::Hidden => {
+            Some(format!("the layer \"{}\" hides {blocked}", entry.layer))
+        }
+        Some(entry) if entry.wins() => Some(format!("{blocked} is a link to a missing key")),
+        Some(entry) if entry.kind != EntryKind::Hidden => Some(format!(
+            "{blocked} is only in the layer \"{}\", which is not in force",
+            entry.layer
+        )),
+        _ if blocked == *path => None,
+        _ => Some(format!("{} has no subkey \"{name}\"", parent.path())),
+    }
+}
+
+/// Warns if the key that `layer` has at `path`, or its entry for the value `name`, has no effect.
+/// The write has succeeded by now, so what the caller may not read is passed over in silence.
+pub fn warn(session: &Session, layer: &str, path: &KeyPath, written: Guid, name: Option<&str>) {
+    let Ok(registry) = session.registry() else {
+        return;
+    };
+    if let Some(reason) = reason(registry, layer, path, written, name) {
+        let what = name.map_or(path.to_string(), |name| {
+            format!("{path}: {}", data::name(name))
+        });
+        session
+            .out
+            .warn(format_args!("{what} is written, but masked: {reason}"));
+    }
+}
+
+fn reason(
+    registry: &Registry,
+    layer: &str,
+    path: &KeyPath,
+    written: Guid,
+    name: Option<&str>,
+) -> Option<String> {
+    if registry.layer(layer).is_ok_and(|layer| !layer.enabled) && !is_private(registry, layer) {
+        return Some(format!("the layer \"{layer}\" is disabled"));
+    }
+    let is_written = |key: &Key| {
+        key.identity()
+            .is_ok_and(|identity| identity.guid == written)
+    };
+    let key = match registry.open_link(path, Access::MAXIMUM_ALLOWED) {
+        Ok(key) if is_written(&key) => Ok(key),
+        _ => registry.open(path, Access::MAXIMUM_ALLOWED),
+    };
+    let key = match key {
+        Ok(key) if is_written(&key) => key,
+        Ok(_) => return Some("a higher layer has put another key in its place".to_owned()),
+        Err(error) if error.errno() == libc::ENOENT => {
+            return obstacle(registry, path).or(Some("a higher layer hides the key".to_owned()));
+        }
+        Err(_) => return None,
+    };
+    let entries = key.entries(EntriesOf::Value(name?)).ok()?.entries;
+    match entries.into_iter().find(|entry| entry.wins()) {
+        Some(winner) if same_name(&winner.layer, layer) => None,
+        Some(winner) => {
+            let act = match &winner.kind {
+                EntryKind::Value(value) => format!("sets it to {}", data::brief(value)),
+                _ => "deletes it".to_owned(),
+            };
+            Some(format!(
+                "the layer \"{}\" (precedence {}) {act}",
+                winner.layer, winner.precedence
+            ))
+        }
+        None => Some("a layer that you may not read ranks higher".to_owned()),
+    }
+}
+
+/// Whether a disabled layer counts for this caller all the same.
+fn is_private(registry: &Registry, layer: &str) -> bool {
+    ["Machine", "Users"].into_iter().any(|hive| {
+        let listed = registry
+            .open(hive, Access::ENUMERATE_SUB_KEYS)
+            .and_then(|root| root.entries(EntriesOf::Subkeys));
+        listed.is_ok_and(|listed| {
+            listed
+                .entries
+                .iter()
+                .any(|entry| entry.is_active() && same_name(&entry.layer, layer))
+        })
+    })
+}

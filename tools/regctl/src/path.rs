@@ -1,0 +1,122 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Key paths as people type them.
+
+use std::fmt;
+use std::ops::Deref;
+use std::str::FromStr;
+
+pub use lcs_formats::name::{fold, join, same as same_name};
+
+use crate::failure::Failure;
+
+const CONFIG: &str = r"Machine\System\CurrentControlSet\Hardware Profiles\Current";
+
+/// The short and the long name of each Windows root, and the key that it means.
+pub const ROOTS: [(&str, &str, &str); 5] = [
+    ("HKLM", "HKEY_LOCAL_MACHINE", "Machine"),
+    ("HKCU", "HKEY_CURRENT_USER", "CurrentUser"),
+    ("HKU", "HKEY_USERS", "Users"),
+    ("HKCR", "HKEY_CLASSES_ROOT", r"Machine\Software\Classes"),
+    ("HKCC", "HKEY_CURRENT_CONFIG", CONFIG),
+];
+
+/// A path from a hive, with backslashes and without a Windows root.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct KeyPath(String);
+
+impl KeyPath {
+    /// The parent and the last component; `None` for a hive.
+    pub fn parent(&self) -> Option<(KeyPath, &str)> {
+        self.0
+            .rsplit_once('\\')
+            .map(|(parent, name)| (Self(parent.to_owned()), name))
+    }
+
+    /// As [`parent`](Self::parent), for a command under which a hive's root cannot be `treated`.
+    pub fn below_root(&self, treated: &str) -> Result<(KeyPath, &str), Failure> {
+        self.parent()
+            .ok_or_else(|| Failure::invalid(format!("{self}: a hive's root cannot be {treated}")))
+    }
+
+    /// This path with a relative one, which may be empty, after it.
+    pub fn join(&self, below: &str) -> Self {
+        Self(join(&self.0, below))
+    }
+}
+
+/// PowerShell writes a root as `HKLM:`.
+fn root(name: &str) -> Option<&'static str> {
+    let name = name.strip_suffix(':').unwrap_or(name);
+    let is = |known: &str| known.eq_ignore_ascii_case(name);
+    ROOTS
+        .iter()
+        .find(|(short, long, _)| is(short) || is(long))
+        .map(|(_, _, key)| *key)
+}
+
+impl FromStr for KeyPath {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let mut names: Vec<&str> = text.split(['\\', '/']).collect();
+        match names.iter().position(|name| name.is_empty()) {
+            Some(0) => return Err("a path starts with a hive, as in Machine/Software"),
+            Some(at) if at + 1 == names.len() => return Err("a path does not end in \\ or /"),
+            Some(_) => return Err("a path has one \\ or / between names, not two"),
+            None => {}
+        }
+        // As copied from regedit's address bar.
+        if names[0] == "Computer" && names.get(1).is_some_and(|name| root(name).is_some()) {
+            names.remove(0);
+        }
+        names[0] = root(names[0]).unwrap_or(names[0]);
+        Ok(Self(names.join("\\")))
+    }
+}
+
+impl Deref for KeyPath {
+    type Target = str;
+
+    fn deref(&self) -> &str {
+        &self.0
+    }
+}
+
+impl fmt::Display for KeyPath {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parse(text: &str) -> Option<String> {
+        text.parse::<KeyPath>().ok().map(|path| path.0)
+    }
+
+    #[test]
+    fn windows_roots_map_to_hives_in_any_case() {
+        for text in [
+            "hklm/A",
+            r"HKEY_LOCAL_MACHINE\A",
+            r"HKLM:\A",
+            r"Computer\HKLM\A",
+        ] {
+            assert_eq!(parse(text).unwrap(), r"Machine\A");
+        }
+        assert_eq!(
+            parse("HKCR/.txt").unwrap(),
+            r"Machine\Software\Classes\.txt"
+        );
+        assert_eq!(parse("Machine/HKLM").unwrap(), r"Machine\HKLM");
+    }
+
+    #[test]
+    fn an_empty_component_is_refused() {
+        for text in ["", "/Machine", "Machine/", r"Machine\\A"] {
+            assert_eq!(parse(text), None);
+        }
+    }
+}

@@ -1,0 +1,55 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! What one layer holds in a key, and its removal.
+
+use lcs_client::{Access, EntriesOf, Entry, EntryKind, Guid, Key};
+
+use crate::failure::Result;
+use crate::path::same_name;
+
+/// The entries of `layer` among those listed.
+pub fn own(key: &Key, layer: &str, of: EntriesOf<'_>) -> Result<Vec<Entry>> {
+    let mut entries = key.entries(of)?.entries;
+    entries.retain(|entry| same_name(&entry.layer, layer));
+    Ok(entries)
+}
+
+/// Deletes every key that `layer` names below `key`, which was opened for that layer. `step` is
+/// called for each.
+pub fn delete_below(key: &Key, layer: &str, step: &mut impl FnMut()) -> Result {
+    for entry in own(key, layer, EntriesOf::Subkeys)? {
+        if matches!(entry.kind, EntryKind::Key { .. }) {
+            let below = key.open_link(&entry.name, Access::DELETE | Access::ENUMERATE_SUB_KEYS)?;
+            delete_below(&below, layer, step)?;
+            below.delete()?;
+            step();
+        }
+    }
+    Ok(())
+}
+
+/// Whether `entry` is a name for the key `guid`.
+pub fn names(entry: &Entry, guid: Guid) -> bool {
+    matches!(entry.kind, EntryKind::Key { guid: named, .. } if named == guid)
+}
+
+/// The layers other than `layer` that name the key `name` in `parent`.
+pub fn other_namers(parent: &Key, name: &str, layer: &str) -> Result<Vec<Entry>> {
+    let mut entries = parent.entries(EntriesOf::Subkey(name))?.entries;
+    entries.retain(|entry| {
+        matches!(entry.kind, EntryKind::Key { .. }) && !same_name(&entry.layer, layer)
+    });
+    Ok(entries)
+}
+
+/// `the layer "a"`, or `the layers "a", "b"`.
+pub fn layers_of(entries: &[Entry]) -> String {
+    let names: Vec<String> = entries
+        .iter()
+        .map(|entry| format!("\"{}\"", entry.layer))
+        .collect();
+    format!(
+        "the layer{} {}",
+        if names.len() == 1 { "" } else { "s" },
+        names.join(", ")
+    )
+}
