@@ -15,6 +15,8 @@ pub(crate) type Raw<T> = Result<T, i32>;
 #[derive(Clone)]
 pub(crate) enum Backend {
     Kernel,
+    #[cfg(feature = "hosted")]
+    Hosted(std::sync::Arc<lcs_hosted::Hosted>),
 }
 
 /// An owned fd of the device, a key or a transaction.
@@ -52,6 +54,8 @@ impl Handle {
     pub(crate) fn kernel_fd(&self) -> Option<RawFd> {
         match self.backend {
             Backend::Kernel => Some(self.fd),
+            #[cfg(feature = "hosted")]
+            Backend::Hosted(_) => None,
         }
     }
 
@@ -64,6 +68,11 @@ impl Handle {
         match &self.backend {
             // SAFETY: the caller's promise.
             Backend::Kernel => restart(|| unsafe { libc::ioctl(self.fd, command as _, args) }),
+            #[cfg(feature = "hosted")]
+            Backend::Hosted(hosted) => {
+                // SAFETY: the caller's promise.
+                unsafe { hosted.ioctl(self.fd, command, args as u64) }.map_err(|errno| errno.0)
+            }
         }
     }
 
@@ -72,6 +81,11 @@ impl Handle {
         match &self.backend {
             // SAFETY: a null argument points at nothing that could be overwritten.
             Backend::Kernel => restart(|| unsafe { libc::ioctl(self.fd, command as _, 0usize) }),
+            #[cfg(feature = "hosted")]
+            Backend::Hosted(hosted) => {
+                // SAFETY: as above.
+                unsafe { hosted.ioctl(self.fd, command, 0) }.map_err(|errno| errno.0)
+            }
         }
     }
 
@@ -82,6 +96,8 @@ impl Handle {
                 // SAFETY: FIONBIO reads one int.
                 restart(|| unsafe { libc::ioctl(self.fd, libc::FIONBIO, &on) }).map(drop)
             }
+            #[cfg(feature = "hosted")]
+            Backend::Hosted(_) => Ok(()),
         }
     }
 
@@ -93,6 +109,8 @@ impl Handle {
                 let read = unsafe { libc::read(self.fd, buffer.as_mut_ptr().cast(), buffer.len()) };
                 usize::try_from(read).map_err(|_| last_errno())
             }
+            #[cfg(feature = "hosted")]
+            Backend::Hosted(hosted) => hosted.read(self.fd, buffer).map_err(|errno| errno.0),
         }
     }
 
@@ -114,6 +132,16 @@ impl Handle {
                 }
                 Ok(())
             }
+            #[cfg(feature = "hosted")]
+            Backend::Hosted(hosted) => {
+                let limit = limit
+                    .unwrap_or(Duration::MAX)
+                    .min(Duration::from_secs(3600));
+                hosted
+                    .poll(self.fd, limit)
+                    .map(drop)
+                    .map_err(|errno| errno.0)
+            }
         }
     }
 }
@@ -124,6 +152,11 @@ impl Drop for Handle {
             Backend::Kernel => {
                 // SAFETY: this handle owns the fd, and nothing uses it afterwards.
                 unsafe { libc::close(self.fd) };
+            }
+            #[cfg(feature = "hosted")]
+            Backend::Hosted(hosted) => {
+                // This fails only for an fd that is not open.
+                let _ = hosted.close(self.fd);
             }
         }
     }

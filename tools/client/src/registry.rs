@@ -26,6 +26,16 @@ impl Registry {
         })
     }
 
+    /// A connection to an engine in this process, which needs no module.
+    #[cfg(feature = "hosted")]
+    pub fn hosted(engine: Arc<lcs_hosted::Hosted>) -> Self {
+        let (fd, _) = engine.open_device();
+        Self {
+            device: Arc::new(Handle::new(Backend::Hosted(engine), fd)),
+            scope: Scope::default(),
+        }
+    }
+
     /// The same connection, editing `layer`. Paths are walked for that layer, even where it is
     /// disabled or masked, which needs the right to write into it.
     pub fn in_layer<'a>(&self, layer: impl Into<Option<&'a str>>) -> Self {
