@@ -81,7 +81,6 @@ fn granted(descriptor: &[u8]) -> Option<u32> {
     let descriptor = Descriptor::new_checked(descriptor).ok()?;
     let everyone = descriptor
         .dacl()?
-        
         .find(|ace| ace.sid == Some(SidRef::AUTHENTICATED_USERS));
     Some(everyone.map_or(0, |ace| ace.mask.bits()))
 }

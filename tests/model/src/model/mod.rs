@@ -86,7 +86,7 @@ impl Model {
                 };
                 Ok(())
             }
-            Op::Close(key) => Ok(drop(self.handles[key].take()?)),
+            Op::Close(key) => self.handles[key].take().map(|_| Ok(()))?,
             Op::Write {
                 key,
                 write,
@@ -118,8 +118,11 @@ impl Model {
             Op::Flush(key) => self
                 .check(&self.handle(key)?, KEY_SET_VALUE, None)
                 .map(drop),
-            Op::Begin(txn) => Ok(self.transactions[txn] = Some(Transaction::default())),
-            Op::Abort(txn) => Ok(drop(self.transactions[txn].take()?)),
+            Op::Begin(txn) => {
+                self.transactions[txn] = Some(Transaction::default());
+                Ok(())
+            }
+            Op::Abort(txn) => self.transactions[txn].take().map(|_| Ok(()))?,
             Op::Commit(txn) => {
                 let transaction = self.transactions[txn].as_mut()?;
                 let after = transaction.check_active().and_then(|()| {
@@ -143,7 +146,10 @@ impl Model {
                 })
             }
             Op::Restore { key, from } => self.restore(self.handle(key)?.key, from)?,
-            Op::Restart { users } => Ok(self.restart(if users { USERS_KEY } else { MACHINE_KEY })),
+            Op::Restart { users } => {
+                self.restart(if users { USERS_KEY } else { MACHINE_KEY });
+                Ok(())
+            }
             Op::DeleteDuringOutage(key) => {
                 let handle = self.handle(key)?;
                 (self.state.keys.get(&handle.key)?.parent == Some(LAYERS_KEY)).then_some(())?;
@@ -154,11 +160,12 @@ impl Model {
             Op::Reboot => {
                 let (mut state, backups) = (self.state.clone(), self.backups.clone());
                 state.reboot();
-                Ok(*self = Model {
+                *self = Model {
                     state,
                     backups,
                     ..Model::default()
-                })
+                };
+                Ok(())
             }
         };
         Some(done.map(|()| Answer::Done))
