@@ -10,10 +10,19 @@ fn verdict(case: &str) -> Result<String, Box<dyn Error>> {
     let [ids, privileges, desired, descriptor] = case.split(' ').collect::<Vec<_>>()[..] else {
         return Err("a case is: uid,gid,groups... privileges desired descriptor".into());
     };
-    let ids = ids.split(',').map(str::parse).collect::<Result<Vec<u32>, _>>()?;
+    let ids = ids
+        .split(',')
+        .map(str::parse)
+        .collect::<Result<Vec<u32>, _>>()?;
     let (&[uid, gid], groups) = ids.split_first_chunk().ok_or("a uid or gid is missing")?;
     let privileges = Privileges::from_bits_retain(u32::from_str_radix(privileges, 16)?);
-    let credentials = Credentials { uid, gid, groups, admin_gid: None, privileges };
+    let credentials = Credentials {
+        uid,
+        gid,
+        groups,
+        admin_gid: None,
+        privileges,
+    };
     let token = Token::new_checked(sddl::emitted(&credentials))?;
     let descriptor = Descriptor::new_checked(hex::decode(descriptor)?)?;
     let desired = AccessMask::requested(u32::from_str_radix(desired, 16)?).ok_or("bad rights")?;

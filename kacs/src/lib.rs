@@ -25,7 +25,8 @@ pub use acl::{Ace, AceFlags, AceType, Acl, AclWriter, Label};
 pub use attach::privileges_to_attach;
 pub use bytes::{Emit, Encode, Malformed, Writer};
 pub use check::{
-    audited, check_access, only_administrators_may_write, trace_access, Cause, Denied, Finding,
+    audited, check_access, only_administrators_may_write, owned_by_administrators, trace_access,
+    Cause, Denied, Finding,
 };
 pub use credentials::Credentials;
 pub use descriptor::{Control, Descriptor, DescriptorWriter, MAX_DESCRIPTOR_LEN};

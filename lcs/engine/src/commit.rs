@@ -14,7 +14,7 @@ use crate::settings::Values;
 use crate::source::{Answer, Buffer, DOWN};
 use crate::transaction::Transaction;
 use crate::watch::{self, Delivery, Event};
-use crate::write::{Created, Plan, Write};
+use crate::write::{Created, Write};
 use crate::Chore;
 use core::time::Duration;
 use rsi_wire::{Batch, Request};
@@ -34,11 +34,11 @@ pub(crate) struct Commit {
 
 impl Registry {
     /// Takes a hive's gate once its source serves, with no deleted layer left in it.
-    pub(crate) fn enter(&self, hive: &Arc<Hive>) -> Result<Arc<Gate>> {
+    pub(crate) fn enter(&self, hive: &Arc<Hive>, who: &Identity) -> Result<Arc<Gate>> {
         loop {
             // Waiting for the source comes first, so that writers wait side by side.
             hive.wait_for_source(self)?;
-            let gate = Gate::take(hive, self.settings.deadline(Setting::RequestTimeoutMs))?;
+            let gate = Gate::take(hive, who, self.settings.deadline(Setting::RequestTimeoutMs))?;
             if hive.is_ready() {
                 self.purge(&gate)?;
                 return Ok(gate);
@@ -59,13 +59,37 @@ impl Registry {
             return transaction.write(hive, write, accept);
         }
         let _waiting = Charge::of(self, &write.caller, write.weight())?;
-        let gate = self.enter(hive)?;
-        let mut draft = Draft::new(hive);
-        let plan = Plan::of(&Reader::exclusive(self, &gate, None)?, &draft, &write)?;
-        let accepted = accept(plan.created.as_ref())?;
-        draft.absorb(plan.spine, plan.edits)?;
+        let mut created = None;
+        let (gate, draft) = self.draft_for(hive, &write.caller, |gate| {
+            let mut draft = Draft::new(hive);
+            (created, _) = self.stage(gate, &mut draft, &write)?;
+            Ok(draft)
+        })?;
+        let accepted = accept(created.as_ref())?;
         self.commit(&gate, draft, false)?;
         Ok(accepted)
+    }
+
+    /// Takes the gate and has `plan` make a draft that is within `who`'s share of the disk.
+    pub(crate) fn draft_for(
+        &self,
+        hive: &Arc<Hive>,
+        who: &Identity,
+        mut plan: impl FnMut(&Gate) -> Result<Draft>,
+    ) -> Result<(Arc<Gate>, Draft)> {
+        let mut measured = Vec::new();
+        loop {
+            let gate = self.enter(hive, who)?;
+            let draft = plan(&gate)?;
+            let Some(allotment) = self.allot(&gate, who, &draft, &measured)? else {
+                return Ok((gate, draft));
+            };
+            // What was deleted must not count.
+            self.tidy(&gate)?;
+            drop((gate, draft));
+            self.measure(hive, who, allotment)?;
+            measured.push(allotment)?;
+        }
     }
 
     /// Commits `draft`, which was planned on the hive as it is now. After an error the gate may
@@ -181,7 +205,11 @@ impl Registry {
         layers: &Arc<Layers>,
         deliveries: &mut Vec<Delivery>,
     ) -> Result<Arc<Gate>> {
-        let gate = Gate::take(hive, self.settings.deadline(Setting::SourceGraceMs))?;
+        let gate = Gate::take(
+            hive,
+            &self.system,
+            self.settings.deadline(Setting::SourceGraceMs),
+        )?;
         if !hive.is_ready() {
             return Err(EIO);
         }

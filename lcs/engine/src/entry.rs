@@ -121,6 +121,17 @@ pub(crate) fn names(entries: &[Entry<Naming>], key: Guid) -> bool {
     entries.iter().any(|entry| entry.body.child == Some(key))
 }
 
+/// Each key that the entries for one name lead to, once.
+pub(crate) fn children(entries: &[Entry<Naming>]) -> impl Iterator<Item = Guid> + '_ {
+    let firsts = entries.iter().enumerate();
+    firsts.filter_map(|(at, entry)| {
+        entry
+            .body
+            .child
+            .filter(|child| !names(&entries[..at], *child))
+    })
+}
+
 /// Splits entries that are grouped by name.
 pub(crate) fn slots<B>(entries: &[Entry<B>]) -> impl Iterator<Item = (&Name, &[Entry<B>])> {
     entries

@@ -8,6 +8,7 @@ use crate::changes::Changes;
 use crate::commit::Commit;
 use crate::map::Probe;
 use crate::prelude::*;
+use crate::quota::{Lane, Lanes, Turn, Usage};
 use crate::source::Source;
 use crate::watch::Watches;
 use core::sync::atomic::{AtomicBool, AtomicU64};
@@ -62,6 +63,9 @@ pub(crate) struct Hive {
     pub watches: Mutex<Watches>,
     pub state: Mutex<HiveState>,
     pub changed: CondVar,
+    pub lanes: Mutex<Lanes>,
+    /// By the key that heads each allotment.
+    pub usage: Mutex<Map<Guid, Usage>>,
     holds: Mutex<Map<Guid, Hold>>,
 }
 
@@ -98,8 +102,15 @@ impl Hive {
             watches: Mutex::new(Rank::Watches, Watches::default())?,
             state: Mutex::new(Rank::Hive, HiveState::default())?,
             changed: CondVar::new()?,
+            lanes: Mutex::new(Rank::Leaf, Lanes::default())?,
+            usage: Mutex::new(Rank::Leaf, Map::default())?,
             holds: Mutex::new(Rank::Leaf, Map::default())?,
         })
+    }
+
+    /// Whether the subkeys of its root are profiles.
+    pub(crate) fn is_users(&self) -> bool {
+        self.name.is("Users")
     }
 
     #[inline]
@@ -189,11 +200,13 @@ impl Hive {
 pub(crate) struct Gate {
     pub hive: Arc<Hive>,
     ticket: u64,
+    _turn: Option<Turn>,
 }
 
 impl Gate {
     /// Queues for the gate. Writers get it in order of arrival, so none can starve another.
-    pub(crate) fn take(hive: &Arc<Hive>, deadline: Instant) -> Result<Arc<Gate>> {
+    pub(crate) fn take(hive: &Arc<Hive>, who: &Identity, deadline: Instant) -> Result<Arc<Gate>> {
+        let _turn = Turn::take(hive, who, Lane::Gate, deadline)?;
         let ticket = {
             let mut state = hive.state.lock();
             let ticket = state.last_ticket + 1;
@@ -205,6 +218,7 @@ impl Gate {
         let gate = share(Gate {
             hive: hive.clone(),
             ticket,
+            _turn,
         })?;
         let mut state = hive.state.lock();
         while state.writers.first() != Some(&ticket) {

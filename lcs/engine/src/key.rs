@@ -6,6 +6,7 @@
 use crate::hive::Gate;
 use crate::listing::Cursors;
 use crate::prelude::*;
+use crate::quota::Charge;
 use crate::resolve::View;
 use crate::walk::Position;
 use crate::watch::{Event, Watch};
@@ -97,13 +98,21 @@ impl Key {
         transaction: Option<&Transaction>,
         mut operation: impl FnMut(&Reader<'_>, &Arc<Record>, &View<'_>) -> Result<T>,
     ) -> Result<T> {
-        self.registry.read_in(transaction, |reader| {
+        self.registry.read_in(&self.opener, transaction, |reader| {
             operation(
                 reader,
                 &reader.key(&self.at.hive, self.at.key)?,
                 &self.view(&reader.layers),
             )
         })
+    }
+
+    /// Pays for large data while it is copied out, which a caller can make last for ever.
+    #[inline]
+    pub(crate) fn pin(&self, data: &Bytes) -> Result<Option<Charge>> {
+        (data.len() > 64 << 10)
+            .then(|| Charge::of(&self.registry, &self.opener, data.len()))
+            .transpose()
     }
 
     fn write(
@@ -345,7 +354,11 @@ impl Permit<'_, KEY_NOTIFY> {
             reader.lineage(hive, key.clone())
         })?;
         // The gate is taken without waiting for the source: what is cached may well be enough.
-        let gate = Gate::take(hive, registry.settings.deadline(Setting::RequestTimeoutMs))?;
+        let gate = Gate::take(
+            hive,
+            &self.opener,
+            registry.settings.deadline(Setting::RequestTimeoutMs),
+        )?;
         let watch = match self.watch() {
             Some(watch) => watch,
             None => {

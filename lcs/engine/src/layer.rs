@@ -87,6 +87,12 @@ pub(crate) struct Spine {
 }
 
 impl Spine {
+    /// Whether `name` under `parent` is `Layers` or `Trust`, at and below which only `base` has
+    /// entries: neither the layer table nor the list of trusted signers may depend on a layer.
+    pub(crate) fn is_base_only(&self, parent: Option<Guid>, name: &Name) -> bool {
+        parent == Some(self.registry) && (name.is("Layers") || name.is("Trust"))
+    }
+
     pub(crate) fn contains(&self, key: Guid) -> bool {
         [self.system, self.registry, self.layers].contains(&key)
     }

@@ -148,7 +148,9 @@ impl Opening<'_> {
     fn read<T>(&self, mut operation: impl FnMut(&Reader<'_>) -> Result<T>) -> Result<T> {
         let mut first = true;
         loop {
-            let result = self.registry.read_in(self.transaction, &mut operation);
+            let result = self
+                .registry
+                .read_in(&self.who, self.transaction, &mut operation);
             match self
                 .lacks_profile
                 .take()

@@ -43,6 +43,7 @@ settings! {
     MaxConcurrentRSIRequests = 256, 1..=4096;
     NotificationQueueSize = 16_384, 1..=16 * MIB;
     MaxUserMemory = 64 * MIB, 4096..=u32::MAX;
+    MaxUserStorage = 256 * MIB, 4096..=u32::MAX;
     CacheBytes = 64 * MIB, 0..=u32::MAX;
     RequestTimeoutMs = 30_000, 100..=3_600_000;
     TransactionTimeoutMs = 30_000, 10..=3_600_000;

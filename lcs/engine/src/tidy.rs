@@ -8,7 +8,8 @@ use crate::Chore;
 use core::time::Duration;
 use rsi_wire::Request;
 
-/// One batch drops about this many keys.
+/// A source that lists more is taken to list them without end.
+const ORPHANS_PER_SWEEP: usize = 1 << 23;
 const DROPS_PER_BATCH: usize = 8192;
 
 impl Registry {
@@ -26,7 +27,11 @@ impl Registry {
             if hive.has_orphans.load(SeqCst) || hive.mark.load(SeqCst) < self.layers().last_deletion
             {
                 // What fails stays noted, for the next chore or the source's return.
-                let gate = Gate::take(&hive, self.settings.deadline(Setting::RequestTimeoutMs));
+                let gate = Gate::take(
+                    &hive,
+                    &self.system,
+                    self.settings.deadline(Setting::RequestTimeoutMs),
+                );
                 _ = gate.and_then(|gate| self.tidy(&gate));
             }
         }
@@ -71,26 +76,32 @@ impl Registry {
         self.apply(gate, draft, false).map(drop)
     }
 
-    /// Drops the orphans that no handle holds. None can gain a handle: no path leads to them.
+    /// Drops the orphans that no handle holds; none can gain one, since no path leads to it. Those
+    /// above a held one stay too, so that every open key has a path and an allotment.
     fn sweep(&self, gate: &Arc<Gate>) -> Result {
-        let hive = &gate.hive;
-        let mut dropped = Vec::new();
-        let flush = |dropped: &mut Vec<Guid>| {
-            let mut draft = Draft::new(hive);
-            draft.changes.dropped = core::mem::take(dropped);
-            self.apply(gate, draft, false).map(drop)
-        };
-        Reader::exclusive(self, gate, None)?.key_pages(hive, Request::ListOrphans, "", |keys| {
-            let mut free = keys
-                .iter()
-                .filter(|key| **key != hive.root && !hive.spare(**key));
-            free.try_for_each(|key| dropped.push(*key))?;
-            if dropped.len() < DROPS_PER_BATCH {
-                Ok(())
-            } else {
-                flush(&mut dropped)
+        let (hive, reader) = (&gate.hive, Reader::exclusive(self, gate, None)?);
+        let (mut free, mut needed) = (Vec::new(), Map::default());
+        reader.key_pages(hive, Request::ListOrphans, "", |orphans| {
+            for orphan in orphans.iter().filter(|orphan| **orphan != hive.root) {
+                if free.len() >= ORPHANS_PER_SWEEP {
+                    return Err(ENOSPC);
+                }
+                if !hive.spare(*orphan) {
+                    free.push(*orphan)?;
+                } else if let Some(key) = reader.record(hive, *orphan)? {
+                    reader
+                        .lineage(hive, key)?
+                        .iter()
+                        .try_for_each(|key| needed.insert(key.guid, ()))?;
+                }
             }
+            Ok(())
         })?;
-        flush(&mut dropped)
+        free.retain(|orphan| !needed.contains(orphan));
+        free.chunks(DROPS_PER_BATCH).try_for_each(|orphans| {
+            let mut draft = Draft::new(hive);
+            draft.changes.dropped.extend_from_slice(orphans)?;
+            self.apply(gate, draft, false).map(drop)
+        })
     }
 }

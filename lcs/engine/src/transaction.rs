@@ -170,9 +170,9 @@ impl Transaction {
                 None if hive.read_only.load(Relaxed) => return Err(EROFS),
                 None => first.insert(Draft::new(hive)),
             };
-            let plan = self
-                .registry
-                .read(Some(draft), |reader| Plan::of(reader, draft, &write))?;
+            let plan = self.registry.read(&write.caller, Some(draft), |reader| {
+                Plan::of(reader, draft, &write)
+            })?;
             let charge = Charge::of(
                 &self.registry,
                 &self.owner,
@@ -198,11 +198,18 @@ impl Transaction {
     pub(crate) fn commit(&self) -> Result {
         self.call(|log| {
             let result = log.draft.take().map_or(Ok(()), |draft| {
-                let gate = self.registry.enter(&draft.hive)?;
-                let is_current = draft.basis == gate.hive.generation.load(SeqCst);
-                let draft = Some(draft)
-                    .filter(|_| is_current)
-                    .map_or_else(|| self.replay(&gate, &log.writes), Ok)?;
+                let (hive, mut first) = (draft.hive.clone(), Some(draft));
+                // A transaction that was handed on counts as unprivileged if any of its writers is.
+                let mut writers = log.writes.iter().map(|(write, _)| &write.caller);
+                let who = writers
+                    .find(|who| who.account.is_some())
+                    .unwrap_or(&self.registry.system);
+                let (gate, draft) = self.registry.draft_for(&hive, who, |gate| {
+                    let current = first
+                        .take()
+                        .filter(|draft| draft.basis == hive.generation.load(SeqCst));
+                    current.map_or_else(|| self.replay(gate, &log.writes), Ok)
+                })?;
                 self.registry.commit(&gate, draft, true)
             });
             let state = match result {
@@ -266,12 +273,15 @@ impl Registry {
     #[inline]
     pub(crate) fn read_in<T>(
         &self,
+        who: &Identity,
         transaction: Option<&Transaction>,
         operation: impl FnMut(&Reader<'_>) -> Result<T>,
     ) -> Result<T> {
         match transaction {
-            Some(transaction) => transaction.call(|log| self.read(log.draft.as_ref(), operation)),
-            None => self.read(None, operation),
+            Some(transaction) => {
+                transaction.call(|log| self.read(who, log.draft.as_ref(), operation))
+            }
+            None => self.read(who, None, operation),
         }
     }
 

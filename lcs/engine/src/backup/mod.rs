@@ -5,6 +5,7 @@ mod image;
 mod restore;
 mod stream;
 
+use crate::entry::children;
 use crate::hive::Attachment;
 use crate::prelude::*;
 use crate::settings::DEPTH_CEILING;
@@ -42,8 +43,9 @@ fn traverse(
             .try_for_each(|entry| meet(Met::Path(key.parent.unwrap_or_default(), entry)))?;
         let siblings = stack.len();
         reader.each::<Naming>(hive, key.guid, |_, slot| {
-            for (position, entry) in slot.iter().enumerate() {
-                if let Some(sequence) = entry.body.beneath {
+            for entry in slot {
+                let is_hidden = entry.body.child.is_none();
+                if let Some(sequence) = entry.body.beneath.or(is_hidden.then_some(entry.sequence)) {
                     meet(Met::Path(
                         key.guid,
                         &Entry {
@@ -53,18 +55,14 @@ fn traverse(
                         },
                     ))?;
                 }
-                match entry.body.child {
-                    None => meet(Met::Path(key.guid, entry))?,
-                    Some(child) if crate::entry::names(&slot[..position], child) => {}
-                    Some(child) => {
-                        let names = slot.iter().filter(|other| other.body.child == Some(child));
-                        stack.push((
-                            reader.key(hive, child)?,
-                            Vec::collect(names.cloned())?,
-                            depth + 1,
-                        ))?;
-                    }
-                }
+            }
+            for child in children(slot) {
+                let names = slot.iter().filter(|entry| entry.body.child == Some(child));
+                stack.push((
+                    reader.key(hive, child)?,
+                    Vec::collect(names.cloned())?,
+                    depth + 1,
+                ))?;
             }
             Ok(())
         })?;
@@ -95,7 +93,7 @@ impl Key {
     fn back_up_snapshot(&self, stream: &mut dyn Stream) -> Result {
         let (registry, hive) = (&*self.registry, &self.at.hive);
         // The gate is held just long enough for the snapshot and the layer table to agree.
-        let gate = registry.enter(hive)?;
+        let gate = registry.enter(hive, &registry.system)?;
         let attached = hive.attachment()?;
         let Attachment { source, index } = &attached;
         let snapshot = Snapshot {

@@ -4,7 +4,7 @@
 use super::image::{Image, ImageKey};
 use crate::changes::Delta;
 use crate::draft::{Draft, Edit};
-use crate::entry::{fresh_guid, names, of_layer};
+use crate::entry::{children, fresh_guid, of_layer};
 use crate::hive::Gate;
 use crate::layer::{Precedence, Spine, SPINE};
 use crate::prelude::*;
@@ -27,7 +27,7 @@ impl Key {
         let (registry, hive) = (&*self.registry, &self.at.hive);
         let image = Image::read(&registry.settings, stream, self.at.depth)?;
         let taken = guids_elsewhere(registry, hive, &image)?;
-        let gate = registry.enter(hive)?;
+        let gate = registry.enter(hive, who)?;
         // An orphan that nobody holds has no claim to its GUID.
         registry.tidy(&gate)?;
         let draft = plan(registry, &gate, who, &image, self.at.key, &taken)?;
@@ -45,7 +45,7 @@ fn guids_elsewhere(registry: &Registry, own: &Hive, image: &Image) -> Result<Map
     {
         for guid in image.keys.keys().skip(1) {
             if registry
-                .read(None, |reader| reader.record(&hive, *guid))?
+                .read(&registry.system, None, |reader| reader.record(&hive, *guid))?
                 .is_some()
             {
                 taken.insert(*guid, ())?;
@@ -125,7 +125,7 @@ fn plan(
 struct Home {
     record: Arc<Record>,
     is_new: bool,
-    /// It is `Layers` or below it, where only `base` has entries.
+    /// Only `base` may have entries in it.
     base_only: bool,
 }
 
@@ -184,7 +184,9 @@ impl Restore<'_> {
             let home = match &key.place {
                 None => {
                     let lineage = self.reader.lineage(self.hive, top.clone())?;
-                    let base_only = lineage.iter().any(|key| self.is_layers(key.guid));
+                    let base_only = lineage
+                        .iter()
+                        .any(|key| self.is_base_only(key.parent, &key.name));
                     Home {
                         record: top.clone(),
                         is_new: false,
@@ -210,6 +212,11 @@ impl Restore<'_> {
         Ok(())
     }
 
+    fn is_base_only(&self, parent: Option<Guid>, name: &Name) -> bool {
+        self.spine
+            .is_some_and(|spine| spine.is_base_only(parent, name))
+    }
+
     fn is_layers(&self, key: Guid) -> bool {
         self.spine.is_some_and(|spine| spine.layers == key)
     }
@@ -224,7 +231,7 @@ impl Restore<'_> {
     ) -> Result<Home> {
         let above = parent.record.guid;
         let fixture = self.fixture(above, name);
-        let base_only = parent.base_only || fixture.is_some_and(|key| self.is_layers(key));
+        let base_only = parent.base_only || self.is_base_only(Some(above), name);
         let present = self.reader.record(self.hive, fixture.unwrap_or(guid))?;
         if let Some(record) = present.clone() {
             let is_same =
@@ -293,19 +300,14 @@ impl Restore<'_> {
                 {
                     return Ok(());
                 }
-                for (position, entry) in slot.iter().enumerate() {
-                    if fixture.is_none() || entry.layer != reader.layers.base.name {
-                        self.edit(&key, Edit::Path(Delta::removing(entry)))?;
-                    }
-                    if let Some(child) = entry
-                        .body
-                        .child
-                        .filter(|child| !names(&slot[..position], *child))
-                    {
-                        stack.push((reader.key(hive, child)?, depth + 1))?;
-                    }
+                for entry in slot
+                    .iter()
+                    .filter(|entry| fixture.is_none() || entry.layer != reader.layers.base.name)
+                {
+                    self.edit(&key, Edit::Path(Delta::removing(entry)))?;
                 }
-                Ok(())
+                children(slot)
+                    .try_for_each(|child| stack.push((reader.key(hive, child)?, depth + 1)))
             })?;
         }
         Ok(())
@@ -383,8 +385,10 @@ impl Restore<'_> {
             if is_guarded && child.is_none() {
                 return Err(EINVAL);
             }
-            let mut entry =
-                self.renumbered(entry, base_only || child.is_some_and(|home| home.base_only))?;
+            let mut entry = self.renumbered(
+                entry,
+                base_only || self.is_base_only(Some(parent.guid), name),
+            )?;
             entry.body.child = child.map(|home| home.record.guid);
             entry.body.beneath = entry
                 .body

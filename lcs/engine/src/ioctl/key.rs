@@ -119,6 +119,7 @@ impl<C: Caller> Call<'_, C> {
             name,
             optional_transaction(self.caller, args.txn_fd)?.as_deref(),
         )?;
+        let _copying = self.key.pin(&found.value.data)?;
         let layer = found.layer.spelling();
         (args.type_, args.sequence, args.layer_len) =
             (found.value.kind, found.sequence.0, layer.len() as u32);
@@ -262,6 +263,7 @@ impl<C: Caller> Call<'_, C> {
             args.index,
             optional_transaction(self.caller, args.txn_fd)?.as_deref(),
         )?;
+        let _copying = self.key.pin(&entry.body.data)?;
         args.type_ = entry.body.kind;
         let name = Out::new(args.name_ptr, &mut args.name_len, entry.name.spelling());
         let data = Out::new(args.data_ptr, &mut args.data_len, &entry.body.data);

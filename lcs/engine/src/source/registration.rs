@@ -129,7 +129,11 @@ impl Registry {
 
     fn start(&self, claim: &Claim, attachment: Attachment) -> Result {
         let (hive, source) = (&claim.hive, attachment.source.clone());
-        let gate = Gate::take(hive, self.settings.deadline(Setting::RequestTimeoutMs))?;
+        let gate = Gate::take(
+            hive,
+            &self.system,
+            self.settings.deadline(Setting::RequestTimeoutMs),
+        )?;
         {
             let mut state = hive.state.lock();
             if source.is_dead() {
@@ -177,6 +181,7 @@ impl Registry {
         hive.reset.store(stamp.unwrap_or(state.tick()), SeqCst);
         hive.generation.fetch_add(1, SeqCst);
         state.cache.forget(hive);
+        *hive.usage.lock() = Map::default();
         state.subscribers.raise_all(Some(hive));
     }
 
@@ -221,7 +226,7 @@ impl Registry {
             name: hive.name.clone(),
             flags: 0,
             last_write: 0,
-            descriptor: descriptor(&if hive.name.is("Users") {
+            descriptor: descriptor(&if hive.is_users() {
                 Root::Users
             } else {
                 Root::Machine
@@ -299,6 +304,7 @@ impl Registry {
         if source.kill(self) {
             // A start that had not yet seen the death may have attached it meanwhile.
             self.detach(source);
+            source.link.close();
         }
     }
 

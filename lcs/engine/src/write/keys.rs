@@ -58,6 +58,7 @@ impl Planner<'_> {
         }
         let is_new = existing.is_none();
         let key = existing.map_or_else(|| self.new_key(parent, creation), Ok)?;
+        self.check_base_only(Some(parent.guid), name)?;
         self.name(parent)?;
         if is_new {
             self.edit(&key, Edit::Create)?;
@@ -98,7 +99,7 @@ impl Planner<'_> {
         let mut text = [0; 184];
         let text = text
             .get_mut(..name.folded().len())
-            .filter(|_| parent.parent.is_none() && self.hive.name.is("Users"))?;
+            .filter(|_| parent.parent.is_none() && self.hive.is_users())?;
         text.copy_from_slice(name.folded());
         text.make_ascii_uppercase();
         core::str::from_utf8(text).ok()?.parse().ok()
@@ -177,7 +178,7 @@ impl Planner<'_> {
             }
         }
         if !is_named {
-            self.keep_out_of_layers(key)?;
+            self.check_lineage(key)?;
             match own {
                 _ if !hide || holders == 0 => return Err(ENOENT),
                 Some(own) => return own.body.child.map_or(Ok(()), |_| Err(ESTALE)),
@@ -230,7 +231,7 @@ impl Planner<'_> {
             .entries::<Naming>(self.hive, parent.guid, name.borrow())?;
         match of_layer(&entries, self.layer).filter(|own| own.body.child.is_none()) {
             Some(hidden) => self.edit(parent, Edit::Path(Delta::removing(hidden))),
-            None => self.keep_out_of_layers(parent).and(Err(ENOENT)),
+            None => self.check_lineage(parent).and(Err(ENOENT)),
         }
     }
 }

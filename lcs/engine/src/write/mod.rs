@@ -219,10 +219,7 @@ impl<'a> Planner<'a> {
         let layer: Option<&Layer> = self.reader.layers.get(self.layer);
         let (mut key, mut conflict) = (key.clone(), Ok(()));
         for _ in 0..=DEPTH_CEILING {
-            // The layer table must not depend on itself.
-            if !self.is_base() && self.spine.is_some_and(|spine| spine.layers == key.guid) {
-                return Err(EINVAL);
-            }
+            self.check_base_only(key.parent, &key.name)?;
             let entries = self.reader.names_of(self.hive, &key)?;
             let own = of_layer(&entries, self.layer);
             let any = entries
@@ -254,17 +251,27 @@ impl<'a> Planner<'a> {
         Err(self.reader.too_deep(self.hive))
     }
 
-    /// For a removal that found nothing: only `base` may even try at or below `Layers`.
-    fn keep_out_of_layers(&self, key: &Arc<Record>) -> Result {
-        let Some(spine) = self.spine.filter(|_| !self.is_base()) else {
-            return Ok(());
-        };
-        let lineage = self.reader.lineage(self.hive, key.clone())?;
-        if lineage.iter().any(|key| key.guid == spine.layers) {
+    fn check_base_only(&self, parent: Option<Guid>, name: &Name) -> Result {
+        let is_barred = self
+            .spine
+            .is_some_and(|spine| spine.is_base_only(parent, name))
+            && !self.is_base();
+        if is_barred {
             Err(EINVAL)
         } else {
             Ok(())
         }
+    }
+
+    /// For a removal that found nothing: where only `base` has entries, no other may even try.
+    fn check_lineage(&self, key: &Arc<Record>) -> Result {
+        if self.spine.is_none() || self.is_base() {
+            return Ok(());
+        }
+        let lineage = self.reader.lineage(self.hive, key.clone())?;
+        lineage
+            .iter()
+            .try_for_each(|key| self.check_base_only(key.parent, &key.name))
     }
 
     fn set_value(
@@ -314,7 +321,7 @@ impl<'a> Planner<'a> {
             .entries::<Value>(self.hive, key.guid, name.borrow())?;
         match of_layer(&entries, self.layer) {
             Some(own) => self.edit(key, Edit::Value(Delta::removing(own))),
-            None => self.keep_out_of_layers(key),
+            None => self.check_lineage(key),
         }
     }
 
@@ -332,7 +339,7 @@ impl<'a> Planner<'a> {
         }
         match of_layer(&key.blankets, self.layer) {
             Some(own) => self.edit(key, Edit::Blanket(Delta::removing(own))),
-            None => self.keep_out_of_layers(key),
+            None => self.check_lineage(key),
         }
     }
 

@@ -5,8 +5,9 @@
 //! step checks that its key has not been published since. If it has, the step fails with `RETRY`
 //! and [`Registry::read`] starts the whole operation again.
 
-use crate::cache::Extent;
-use crate::changes::{self, Changes, Delta, KeyChanges};
+mod committed;
+
+use crate::changes::{self, Delta, KeyChanges};
 use crate::draft::Draft;
 use crate::entry::{names, slots};
 use crate::hive::{Attachment, Gate, STARTING};
@@ -14,20 +15,18 @@ use crate::layer::Layers;
 use crate::prelude::*;
 use crate::resolve::View;
 use crate::settings::DEPTH_CEILING;
-use crate::source::{Fetch, Page, DOWN};
+use crate::source::Fetch;
 use core::cell::{Cell, RefCell};
-use rsi_wire::{Query, Request};
 
 /// Something that the reader needs has changed since it began. Never reaches a caller.
 const RETRY: Errno = Errno(85);
 /// After losing to writers this often, a reader queues with them.
 const TRIES_WITHOUT_GATE: u32 = 4;
-/// The size of a page of a listing.
-const PAGE: u32 = 256 << 10;
 
 #[derive(Clone, Copy)]
 enum Mode<'a> {
-    Shared,
+    /// Others may write meanwhile. Its requests wait for this caller's turn.
+    Shared(&'a Identity),
     /// This hive cannot change.
     Exclusive(&'a Hive),
     /// Everything comes from a snapshot at this source, and nothing is cached.
@@ -51,6 +50,7 @@ impl Registry {
     /// Runs `operation` on one consistent state, as often as that takes.
     pub(crate) fn read<T>(
         &self,
+        who: &Identity,
         draft: Option<&Draft>,
         mut operation: impl FnMut(&Reader<'_>) -> Result<T>,
     ) -> Result<T> {
@@ -59,7 +59,7 @@ impl Registry {
         loop {
             let mode = gate
                 .as_ref()
-                .map_or(Mode::Shared, |gate| Mode::Exclusive(&gate.hive));
+                .map_or(Mode::Shared(who), |gate| Mode::Exclusive(&gate.hive));
             let mut reader = Reader::new(self, mode, draft);
             let result = reader.revise_layers().and_then(|()| operation(&reader));
             let Some(hive) = reader
@@ -79,6 +79,7 @@ impl Registry {
             if tries >= TRIES_WITHOUT_GATE {
                 gate = Some(Gate::take(
                     &hive,
+                    who,
                     self.settings.deadline(Setting::RequestTimeoutMs),
                 )?);
             }
@@ -141,7 +142,7 @@ impl<'a> Reader<'a> {
 
     fn is_stable(&self, hive: &Hive) -> bool {
         match self.mode {
-            Mode::Shared => false,
+            Mode::Shared(_) => false,
             Mode::Exclusive(own) => own.id == hive.id,
             Mode::Snapshot(..) => true,
         }
@@ -172,127 +173,6 @@ impl<'a> Reader<'a> {
         if let Some(mark) = unpurged {
             entries.retain(|entry| !self.layers.is_dead(&entry.layer, mark));
         }
-    }
-
-    /// Makes one read request. If the source dies, its successor is asked.
-    pub(crate) fn ask<'q, B: Fetch>(
-        &self,
-        hive: &Hive,
-        request: fn(Query<'q>) -> Request<'q>,
-        query: Query<'q>,
-    ) -> Result<Page<B>> {
-        self.registry.counters.misses.add(1);
-        loop {
-            breathe()?;
-            let (Attachment { source, index }, snapshot) = match self.mode {
-                Mode::Snapshot(attachment, id) => (attachment.clone(), id),
-                _ if self.is_stable(hive) => (hive.attachment()?, 0),
-                _ => (hive.wait_for_source(self.registry)?, 0),
-            };
-            match source.fetch(
-                self,
-                hive,
-                request,
-                Query {
-                    hive: index,
-                    snapshot,
-                    ..query
-                },
-            ) {
-                Err(DOWN) if self.is_stable(hive) => return Err(EIO),
-                Err(DOWN) => {}
-                page => return page,
-            }
-        }
-    }
-
-    /// Asks for entries or a record of `query.key`, as they are published, and caches them.
-    fn load<'q, B: Fetch>(
-        &self,
-        hive: &Arc<Hive>,
-        request: fn(Query<'q>) -> Request<'q>,
-        query: Query<'q>,
-        want: Want<'_>,
-    ) -> Result<(Page<B>, Option<u64>)> {
-        let mut page = self.ask::<B>(hive, request, query)?;
-        let mut token = None;
-        if self.uses_cache() {
-            // The commit in flight is looked at first: by the time it has gone, it is stamped.
-            if let Some(changes) = hive.unpublished() {
-                undo(&mut page, &changes, query, want)?;
-            }
-            let mut state = self.registry.lock_state();
-            self.validate(hive, query.key)?;
-            let id = hive.key_id(query.key);
-            match want {
-                Want::Record => state.cache.learn_record(id, page.records.get(&query.key)),
-                Want::Name(name) if !page.whole => {
-                    _ = state.cache.learn(id, &page.entries, Extent::Name(name))
-                }
-                Want::Name(_) => {
-                    _ = state.cache.learn(
-                        id,
-                        &page.entries,
-                        Extent::Page {
-                            first: true,
-                            last: true,
-                            follows: None,
-                        },
-                    )
-                }
-                Want::Page(follows) => {
-                    let (first, last) = (query.name.is_empty(), page.next_name.is_none());
-                    token = state.cache.learn(
-                        id,
-                        &page.entries,
-                        Extent::Page {
-                            first,
-                            last,
-                            follows,
-                        },
-                    );
-                }
-            }
-            for (key, record) in page
-                .records
-                .iter()
-                .filter(|(key, _)| !hive.changed_since(**key, self.since) || self.is_stable(hive))
-            {
-                state.cache.learn_record(hive.key_id(*key), Some(record));
-            }
-        }
-        if !matches!(want, Want::Record) && !page.records.is_empty() {
-            self.recent
-                .replace((hive.id, core::mem::take(&mut page.records)));
-        }
-        Ok((page, token))
-    }
-
-    #[inline]
-    fn committed_record(&self, hive: &Arc<Hive>, key: Guid) -> Result<Option<Arc<Record>>> {
-        if self.uses_cache() {
-            let state = self.registry.state.read();
-            self.validate(hive, key)?;
-            if let Some(record) = state
-                .cache
-                .get(hive.key_id(key))
-                .and_then(|node| node.record.clone())
-            {
-                self.registry.counters.hits.add(1);
-                return Ok(record);
-            }
-        }
-        let recent = self.recent.borrow();
-        if let Some(record) = recent.1.get(&key).filter(|_| recent.0 == hive.id) {
-            return Ok(Some(record.clone()));
-        }
-        drop(recent);
-        let query = Query {
-            key,
-            ..Query::default()
-        };
-        let (mut page, _) = self.load::<Value>(hive, Request::ReadKey, query, Want::Record)?;
-        Ok(page.records.remove(&key))
     }
 
     /// A key's record, if there is such a key.
@@ -365,39 +245,6 @@ impl<'a> Reader<'a> {
         Ok(entries)
     }
 
-    fn committed_entries<B: Fetch>(
-        &self,
-        hive: &Arc<Hive>,
-        key: Guid,
-        name: NameRef<'_>,
-    ) -> Result<Vec<Entry<B>>> {
-        let mut limit = 0;
-        if self.uses_cache() {
-            let state = self.registry.state.read();
-            self.validate(hive, key)?;
-            if let Some(table) = state.cache.get(hive.key_id(key)).map(B::table) {
-                if let Some(entries) = table.get(name) {
-                    self.registry.counters.hits.add(1);
-                    return Vec::collect(entries.iter().cloned());
-                }
-                limit = table
-                    .miss()
-                    .min(self.registry.settings.get(Setting::CacheBytes) / 8)
-                    .min(32 << 20) as u32;
-            }
-        }
-        let name = name.to_name()?;
-        let query = Query {
-            key,
-            name: name.folded_str(),
-            limit,
-            ..Query::default()
-        };
-        let (mut page, _) = self.load(hive, B::one, query, Want::Name(&name))?;
-        page.entries.retain(|entry| entry.name == name);
-        Ok(page.entries)
-    }
-
     /// Calls `visit` with the entries for each name of a key, in no order and under no lock.
     pub(crate) fn each<B: Fetch>(
         &self,
@@ -432,69 +279,6 @@ impl<'a> Reader<'a> {
             .flat_map(|deltas| deltas.iter())
             .filter(|(name, _)| !seen.contains(*name));
         new.try_for_each(|(_, own)| finish(Vec::new(), own))
-    }
-
-    fn committed_pages<B: Fetch>(
-        &self,
-        hive: &Arc<Hive>,
-        key: Guid,
-        mut take: impl FnMut(Vec<Entry<B>>) -> Result,
-    ) -> Result {
-        breathe()?;
-        if self.uses_cache() {
-            let state = self.registry.state.read();
-            self.validate(hive, key)?;
-            let all = state
-                .cache
-                .get(hive.key_id(key))
-                .and_then(|node| B::table(node).all());
-            if let Some(entries) = all.map(|all| Vec::collect(all.cloned())) {
-                drop(state);
-                self.registry.counters.hits.add(1);
-                return take(entries?);
-            }
-        }
-        let (mut from, mut follows) = (None::<Name>, None);
-        loop {
-            let query = Query {
-                key,
-                name: from.as_ref().map_or("", Name::folded_str),
-                limit: PAGE,
-                ..Query::default()
-            };
-            let (page, token) = self.load(hive, B::many, query, Want::Page(follows))?;
-            take(page.entries)?;
-            if page.next_name.is_none() {
-                return Ok(());
-            }
-            (from, follows) = (page.next_name, token);
-        }
-    }
-
-    /// Calls `take` with each page of a listing of keys. The caller holds the gate.
-    pub(crate) fn key_pages<'q>(
-        &self,
-        hive: &Hive,
-        request: fn(Query<'q>) -> Request<'q>,
-        name: &'q str,
-        mut take: impl FnMut(&[Guid]) -> Result,
-    ) -> Result {
-        let mut from = Some(Guid::NULL);
-        while let Some(key) = from {
-            let page = self.ask::<Value>(
-                hive,
-                request,
-                Query {
-                    key,
-                    name,
-                    limit: PAGE,
-                    ..Query::default()
-                },
-            )?;
-            take(&page.keys)?;
-            from = page.next_key;
-        }
-        Ok(())
     }
 
     /// The entry that gives one value its data in `view`.
@@ -549,7 +333,7 @@ impl<'a> Reader<'a> {
         Ok(key.parent.is_some() && !names(&self.names_of(hive, key)?, key.guid))
     }
 
-    /// The keys from the root down to `key`. Above an orphan they may be gone, and then it starts lower.
+    /// The keys from the root down to `key`. It starts lower only above an orphan that nobody holds.
     pub(crate) fn lineage(&self, hive: &Arc<Hive>, key: Arc<Record>) -> Result<Vec<Arc<Record>>> {
         let mut lineage = Vec::new();
         let mut next = Some(key);
@@ -572,62 +356,4 @@ impl<'a> Reader<'a> {
             attached.source.blame(self.registry, "parent-cycle")
         })
     }
-}
-
-/// What a request was made for.
-#[derive(Clone, Copy)]
-enum Want<'a> {
-    Record,
-    Name(&'a Name),
-    /// A page of a listing, and the cache's token from the page before.
-    Page(Option<u64>),
-}
-
-/// Takes a commit back out of a reply, whether or not the source had applied it.
-fn undo<B: Fetch>(
-    page: &mut Page<B>,
-    changes: &Changes,
-    query: Query<'_>,
-    want: Want<'_>,
-) -> Result {
-    for position in (0..page.records.len()).rev() {
-        match page
-            .records
-            .at(position)
-            .and_then(|(key, _)| changes.keys.get(key))
-        {
-            Some(key) if key.created => _ = page.records.remove(&key.record.guid),
-            Some(key) => page.records.insert(key.record.guid, key.record.clone())?,
-            None => {}
-        }
-    }
-    let Some(deltas) = changes.keys.get(&query.key).map(B::deltas) else {
-        return Ok(());
-    };
-    let is_changed = |entry: &Entry<B>| {
-        deltas
-            .get(&entry.name)
-            .is_some_and(|own| own.iter().any(|delta| delta.layer == entry.layer))
-    };
-    page.entries.retain(|entry| !is_changed(entry));
-    let covers = |name: &Name| match want {
-        Want::Record => false,
-        Want::Name(wanted) => page.whole || name == wanted,
-        Want::Page(_) => {
-            name.folded() >= query.name.as_bytes()
-                && page.next_name.as_ref().is_none_or(|next| name < next)
-        }
-    };
-    for delta in deltas
-        .iter()
-        .filter(|(name, _)| covers(name))
-        .flat_map(|(_, own)| own)
-    {
-        delta
-            .before
-            .iter()
-            .try_for_each(|entry| page.entries.push(entry.clone()))?;
-    }
-    page.entries.sort_unstable_by(|a, b| a.name.cmp(&b.name));
-    Ok(())
 }
