@@ -10,6 +10,7 @@ pub mod session;
 pub mod subtree;
 pub mod walk;
 
+mod accounts;
 mod cli;
 mod commands;
 

@@ -8,9 +8,12 @@ mod browse;
 mod copy;
 mod explain;
 mod find;
+mod identity;
 mod key;
 mod layer;
 mod mask;
+mod sd;
+mod sd_check;
 mod status;
 mod value;
 mod watch;
@@ -62,6 +65,10 @@ commands! {
     Backup(backup::Backup),
     Restore(backup::Restore),
     Flush(backup::Flush),
+
+    Sd(sd::Sd),
+    Run(identity::Run),
+    Whoami(identity::Whoami),
 
     Status(status::Status),
 }

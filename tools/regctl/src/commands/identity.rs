@@ -1,0 +1,222 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! `run` and `whoami`.
+
+use std::ffi::OsString;
+use std::os::unix::process::CommandExt;
+use std::process::Command;
+
+use anstyle::Style;
+use clap::ValueHint;
+use kacs::{Integrity, MemberFlags, Privileges, Sid, SidRef, TokenFlags};
+use lcs_client::token::{seal, Member, Token};
+use lcs_client::Access;
+use nix::unistd::{getegid, geteuid, getgid, getuid};
+use serde_json::json;
+
+use crate::accounts::{token_of, NAMED};
+use crate::failure::{Failure, Result};
+use crate::output::escape;
+use crate::session::Session;
+
+/// Run a program under a private layer, another identity or a read-only token
+///
+/// Only the program's standing in the registry changes. Its uid and its rights to files stay.
+///
+/// With --read-only, and always for a caller with CAP_SETUID, the program is confined: the token
+/// holds whatever its ids become, set-uid programs gain nothing, and keyring calls fail.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  regctl run --layer trial -- myapp\n  \
+                        sudo regctl run --user alice --read-only -- regctl tree CurrentUser")]
+pub struct Run {
+    /// Let the program see this layer although it is disabled; may be repeated
+    #[arg(long, short, value_name = "LAYER")]
+    layer: Vec<String>,
+
+    /// Act as this user: a name, a uid or a SID
+    #[arg(long, short, value_name = "USER", value_hint = ValueHint::Username)]
+    user: Option<String>,
+
+    /// Grant the program nothing beyond KEY_READ, and no privilege
+    #[arg(long)]
+    read_only: bool,
+
+    /// The program and its arguments
+    #[arg(required = true, trailing_var_arg = true, value_name = "CMD")]
+    #[arg(value_hint = ValueHint::CommandWithArguments)]
+    command: Vec<OsString>,
+}
+
+impl Run {
+    pub fn run(self, session: &Session) -> Result {
+        if session.offline().is_some() {
+            return Err(Failure::usage(
+                "run needs the module, so it cannot work with --offline",
+            ));
+        }
+        let registry = session.registry()?;
+        let own = Token::current(registry)?;
+        let confining = own.privileges.contains(Privileges::IMPERSONATE)
+            || own.flags.contains(TokenFlags::CONFINING);
+        if self.read_only && !confining && could_shed_its_token()? {
+            let cause = "the program could leave its token by changing its ids or capabilities";
+            return Err(Failure::denied(cause).hint("run it with CAP_SETUID, or with none"));
+        }
+
+        let mut token = match &self.user {
+            Some(user) => token_of(user)?,
+            None => own,
+        };
+        for layer in self.layer {
+            // The kernel's refusal would not say which layer it is about.
+            registry.layer_key(&layer, Access::SET_VALUE)?;
+            if !token.private_layers.contains(&layer) {
+                token.private_layers.push(layer);
+            }
+        }
+        if self.read_only {
+            token = token.read_only();
+        }
+        token.flags.set(TokenFlags::CONFINING, confining);
+        token.attach()?;
+        if confining || self.read_only {
+            seal()?;
+        }
+        let error = Command::new(&self.command[0])
+            .args(&self.command[1..])
+            .exec();
+        Err(Failure::file(&self.command[0], error))
+    }
+}
+
+/// A token that is not confining is bound to ids and capabilities, and ignored once they change.
+fn could_shed_its_token() -> Result<bool> {
+    const STATUS: &str = "/proc/self/status";
+    let status = std::fs::read_to_string(STATUS).map_err(|error| Failure::file(STATUS, error))?;
+    let permitted = status.lines().find_map(|line| line.strip_prefix("CapPrm:"));
+    let capable = permitted.is_none_or(|set| !set.trim().trim_matches('0').is_empty());
+    Ok(capable || getuid() != geteuid() || getgid() != getegid())
+}
+
+/// Show the token that the registry checks your access with
+#[derive(clap::Args)]
+pub struct Whoami {}
+
+impl Whoami {
+    pub fn run(self, session: &Session) -> Result {
+        let token = Token::current(session.registry()?)?;
+        let groups: Vec<_> = [token.primary_group]
+            .into_iter()
+            .chain(token.groups)
+            .collect();
+        let privileges: Vec<_> = token.privileges.iter().map(privilege_name).collect();
+        let scopes: Vec<_> = token.scopes.iter().map(ToString::to_string).collect();
+        let principal = token.principal.map(hex::encode);
+        let has = |flag| token.flags.contains(flag);
+        if session.out.json {
+            return session.out.json(&json!({
+                "user": member_json(&token.user),
+                "groups": groups.iter().map(member_json).collect::<Vec<_>>(),
+                "restricting": token.restricting.iter().map(member_json).collect::<Vec<_>>(),
+                "integrity": integrity_name(token.integrity),
+                "privileges": privileges,
+                "private_layers": token.private_layers,
+                "scopes": scopes,
+                "principal": principal,
+                "read_only": has(TokenFlags::READ_ONLY),
+                "confining": has(TokenFlags::CONFINING),
+            }));
+        }
+
+        let limits = [
+            (TokenFlags::READ_ONLY, "read-only"),
+            (TokenFlags::CONFINING, "confining"),
+        ];
+        let sections: [(&str, Vec<String>); 9] = [
+            ("user", vec![member_text(&token.user)]),
+            ("group", groups.iter().map(member_text).collect()),
+            (
+                "restricted to",
+                token.restricting.iter().map(member_text).collect(),
+            ),
+            ("integrity", vec![integrity_name(token.integrity)]),
+            (
+                "privilege",
+                privileges.into_iter().map(String::from).collect(),
+            ),
+            ("private layer", token.private_layers),
+            ("scope", scopes),
+            ("principal", principal.into_iter().collect()),
+            (
+                "token",
+                limits
+                    .iter()
+                    .filter(|it| has(it.0))
+                    .map(|it| it.1.into())
+                    .collect(),
+            ),
+        ];
+        let rows = sections.iter().flat_map(|(label, items)| {
+            items
+                .iter()
+                .map(|item| (Style::new(), [label.to_string(), escape(item).into_owned()]))
+        });
+        session.out.table(&rows.collect::<Vec<_>>())
+    }
+}
+
+fn name(sid: &Sid) -> Option<String> {
+    let known = [
+        (SidRef::SYSTEM, "SYSTEM"),
+        (SidRef::ADMINISTRATORS, "Administrators"),
+        (SidRef::AUTHENTICATED_USERS, "Authenticated Users"),
+        (SidRef::EVERYONE, "Everyone"),
+    ];
+    let (sid, accounts) = (sid.view(), NAMED.accounts?);
+    (known
+        .iter()
+        .find(|it| it.0 == sid)
+        .map(|it| it.1.to_owned()))
+    .or_else(|| accounts.user(sid.uid()?))
+    .or_else(|| accounts.group(sid.gid()?))
+}
+
+fn member_json(member: &Member) -> serde_json::Value {
+    let deny_only = member.flags.contains(MemberFlags::DENY_ONLY);
+    json!({"sid": member.sid.to_string(), "name": name(&member.sid), "deny_only": deny_only})
+}
+
+fn member_text(member: &Member) -> String {
+    let note = if member.flags.contains(MemberFlags::DENY_ONLY) {
+        ", deny-only"
+    } else {
+        ""
+    };
+    match name(&member.sid) {
+        Some(name) => format!("{name} ({}){note}", member.sid),
+        None => format!("{}{note}", member.sid),
+    }
+}
+
+pub(super) fn integrity_name(level: Integrity) -> String {
+    match level {
+        Integrity::UNTRUSTED => "untrusted".into(),
+        Integrity::LOW => "low".into(),
+        Integrity::MEDIUM => "medium".into(),
+        Integrity::HIGH => "high".into(),
+        Integrity::SYSTEM => "system".into(),
+        other => Sid::label(other).to_string(),
+    }
+}
+
+pub(super) fn privilege_name(privilege: Privileges) -> &'static str {
+    match privilege {
+        Privileges::TCB => "SeTcbPrivilege",
+        Privileges::BACKUP => "SeBackupPrivilege",
+        Privileges::RESTORE => "SeRestorePrivilege",
+        Privileges::TAKE_OWNERSHIP => "SeTakeOwnershipPrivilege",
+        Privileges::SECURITY => "SeSecurityPrivilege",
+        Privileges::IMPERSONATE => "SeImpersonatePrivilege",
+        Privileges::RELABEL => "SeRelabelPrivilege",
+        _ => "an unknown privilege",
+    }
+}

@@ -1,0 +1,214 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! `sd get` and `sd set`.
+
+use kacs::{AceFlags, Credentials, Descriptor, Parts, Privileges, Sid};
+use lcs_client::token::Token;
+use lcs_client::{Access, Key, SecurityParts, BASE};
+use sddl::{emitted, Dialect, Parsed};
+use serde_json::json;
+
+use super::sd_check::Check;
+use crate::accounts::NAMED;
+use crate::failure::{Failure, Result};
+use crate::output::escape;
+use crate::path::KeyPath;
+use crate::session::Session;
+
+/// Show, change and try out who has access to a key
+#[derive(clap::Args)]
+pub struct Sd {
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    Get(Get),
+    Set(Set),
+    Check(Check),
+}
+
+impl Sd {
+    pub fn run(self, session: &Session) -> Result {
+        match self.action {
+            Action::Get(get) => get.run(session),
+            Action::Set(set) => set.run(session),
+            Action::Check(check) => check.run(session),
+        }
+    }
+}
+
+pub(super) fn descriptor_of(key: &Key, parts: SecurityParts) -> Result<Descriptor<Vec<u8>>> {
+    Descriptor::new_checked(key.security(parts)?).map_err(Failure::invalid)
+}
+
+/// Print a key's security descriptor as SDDL
+///
+/// Audit entries are shown only to a caller with SeSecurityPrivilege.
+#[derive(clap::Args)]
+struct Get {
+    #[arg(value_name = "KEY")]
+    key: KeyPath,
+
+    /// Print the self-relative bytes in hex
+    #[arg(long)]
+    hex: bool,
+
+    /// Print SIDs in place of Unix users and %groups, as Windows and Samba need
+    #[arg(long, short, conflicts_with = "hex")]
+    numeric: bool,
+}
+
+impl Get {
+    fn run(self, session: &Session) -> Result {
+        let mut parts = SecurityParts::all();
+        let privileges = Token::current(session.registry()?)?.privileges;
+        parts.set(
+            SecurityParts::SACL,
+            privileges.contains(Privileges::SECURITY),
+        );
+        let key = session.open(&self.key, parts.to_read())?;
+        let descriptor = descriptor_of(&key, parts)?;
+
+        let hex = hex::encode(descriptor.as_bytes());
+        let [numeric, named] = [Dialect::default(), NAMED].map(|it| it.print(&descriptor));
+        if session.out.json {
+            let document = json!({"key": key.path(), "sddl": numeric, "named": named, "hex": hex});
+            return session.out.json(&document);
+        }
+        session.out.line(escape(match (self.hex, self.numeric) {
+            (true, _) => &hex,
+            (_, true) => &numeric,
+            _ => &named,
+        }))
+    }
+}
+
+/// Replace the parts of a key's descriptor that the SDDL has
+///
+/// A Unix user or %group can stand wherever a SID can. A descriptor belongs to no layer.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  regctl sd set Machine/Software/Example \
+                        'D:P(A;CI;KA;;;BA)(A;CI;KA;;;alice)(A;CI;KR;;;%staff)' -r")]
+struct Set {
+    #[arg(value_name = "KEY")]
+    key: KeyPath,
+
+    /// O:owner G:group D:dacl S:sacl, or some of them
+    #[arg(value_name = "SDDL")]
+    sddl: String,
+
+    /// Give every key below this owner and group, and have it inherit anew unless it is protected
+    #[arg(long, short)]
+    recursive: bool,
+
+    /// Take SDDL to be a self-relative descriptor in hex
+    #[arg(long)]
+    hex: bool,
+
+    /// The domain of aliases such as DA and DU
+    #[arg(long, value_name = "SID", conflicts_with = "hex")]
+    domain: Option<Sid>,
+}
+
+impl Set {
+    fn run(self, session: &Session) -> Result {
+        let given = self.parse()?;
+        if given.parts.is_empty() {
+            return Err(Failure::invalid(
+                "the descriptor has no owner, group, DACL or SACL",
+            ));
+        }
+        let parts = SecurityParts::from_bits_retain(given.parts.bits());
+        let mut rights = parts.to_write();
+        if self.recursive {
+            rights |= Access::ENUMERATE_SUB_KEYS;
+        }
+        let keys = session.write(BASE, |registry| {
+            let key = registry.in_layer(None).open(&self.key, rights);
+            let key = key.map_err(|error| session.diagnose(&self.key, error))?;
+            key.set_security(parts, given.descriptor.as_bytes())?;
+            match self.recursive {
+                true => pass_down(session, key, &given),
+                false => Ok(1),
+            }
+        })?;
+
+        let inheritable = |ace: kacs::Ace<'_>| ace.flags.contains(AceFlags::CONTAINER_INHERIT);
+        if keys > 1
+            && given
+                .descriptor
+                .dacl()
+                .is_some_and(|mut dacl| !dacl.any(inheritable))
+        {
+            session
+                .out
+                .warn("no ACE has the flag CI, so the keys below now inherit nothing");
+        }
+        session.out.done(json!({"key": *self.key, "keys": keys}))
+    }
+
+    fn parse(&self) -> Result<Parsed> {
+        let dialect = Dialect {
+            domain: self.domain,
+            ..NAMED
+        };
+        let parse = |text| {
+            dialect
+                .parse(text)
+                .map_err(|error| Failure::invalid(format!("SDDL, {error}")))
+        };
+        if !self.hex {
+            return parse(&self.sddl);
+        }
+        let bytes = hex::decode(self.sddl.trim());
+        let bytes = bytes.map_err(|error| Failure::invalid(format!("not hex: {error}")))?;
+        let descriptor = Descriptor::new_checked(bytes).map_err(Failure::invalid)?;
+        let parts = parse(&dialect.print(&descriptor))?.parts;
+        Ok(Parsed { descriptor, parts })
+    }
+}
+
+/// Brings the visible keys below `top` in line with it, and counts them with it. Depth first, so
+/// that no more keys are open than the tree is deep.
+fn pass_down(session: &Session, top: Key, given: &Parsed) -> Result<usize> {
+    let parts = SecurityParts::from_bits_retain(given.parts.bits());
+    // CREATOR OWNER and CREATOR GROUP stand for each key's own.
+    let needed = parts | SecurityParts::OWNER | SecurityParts::GROUP;
+    let rights = parts.to_write() | needed.to_read() | Access::ENUMERATE_SUB_KEYS;
+    let progress = session.out.progress("keys", None);
+
+    let mut count = 1;
+    let mut above = vec![(top.subkeys()?, top, given.descriptor.clone())];
+    while let Some((names, parent, from)) = above.last_mut() {
+        let Some(subkey) = names.pop() else {
+            above.pop();
+            continue;
+        };
+        let key = parent.open_link(&subkey.name, rights)?;
+        let descriptor =
+            refreshed(&descriptor_of(&key, needed)?, from, given).ok_or_else(|| {
+                Failure::invalid(format!("{}: its descriptor would be too long", key.path()))
+            })?;
+        key.set_security(parts, descriptor.as_bytes())?;
+        above.push((key.subkeys()?, key, descriptor));
+        count += 1;
+        progress.inc(1);
+    }
+    Ok(count)
+}
+
+/// `own`, with the owner and group that were given and what it inherits from `parent`.
+fn refreshed(
+    own: &Descriptor<Vec<u8>>,
+    parent: &Descriptor<Vec<u8>>,
+    given: &Parsed,
+) -> Option<Descriptor<Vec<u8>>> {
+    // This only works out the bytes. The registry applies the caller's rights when they are set.
+    let anyone = kacs::Token::new_checked(emitted(&Credentials::system())).ok()?;
+    let names = given.parts & (Parts::OWNER | Parts::GROUP);
+    let owned = emitted(&kacs::merge(own, &given.descriptor, names, &anyone).ok()?);
+    let owned = Descriptor::new_checked(owned).ok()?;
+    let inherited = emitted(&kacs::reinherit(parent, &owned).ok()?);
+    Descriptor::new_checked(inherited).ok()
+}
