@@ -2,17 +2,24 @@
 //! What it takes to write a source of hives for LCS.
 //!
 //! Implement [`Source`], which only stores and scans. [`dispatch`] turns the body of a request
-//! into calls on it, and does the paging. [`Memory`] is a whole source, and the one to read first.
+//! into calls on it, and does the paging. [`serve`] answers the kernel with it, and [`Link`] is for
+//! a source that wants its own loop. [`Memory`] is a whole source, and the one to read first.
 #![forbid(unsafe_code)]
 
 mod body;
 mod dispatch;
+mod link;
 mod memory;
+pub mod netlink;
 mod source;
 
 pub use body::Body;
 pub use dispatch::dispatch;
+pub use link::{serve, Event, Handle, Link, LinkError};
 pub use memory::Memory;
 pub use rsi_wire as wire;
-pub use rustix::io::{Errno, Result};
-pub use source::{At, Changes, Hive, Names, Source, Visit};
+pub use rustix::io::Errno;
+pub use source::{At, Changes, Hive, Listing, Names, Source, Visit};
+
+/// The error of a source is the status of its reply.
+pub type Result<T, E = Errno> = std::result::Result<T, E>;
