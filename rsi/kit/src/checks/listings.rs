@@ -1,0 +1,211 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Lookups, listings, their pages, and snapshots.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use anyhow::{ensure, Context, Result};
+use rsi_sdk::wire::Change::*;
+use rsi_sdk::wire::{Guid, Item, Request, Snapshot};
+
+use super::{holds, lists};
+use crate::records::*;
+use crate::{Contents, Probe};
+
+const A: Guid = guid(2);
+const B: Guid = guid(4);
+const C: Guid = guid(6);
+
+/// In byte order, which is neither a locale's nor UTF-16's.
+const NAMES: [&str; 9] = [
+    "0",
+    "10",
+    "9",
+    "a",
+    "a b",
+    "z",
+    "é",
+    "\u{ff41}",
+    "\u{1f600}",
+];
+
+/// Fails unless a lookup or a value read returns `one`, or `all` and says so.
+fn one_or_whole(probe: &mut Probe, request: Request, one: &[Item], all: &Contents) -> Result<()> {
+    let found = probe.read(request)?;
+    let expected = if found.items().any(|item| item == Item::Whole([])) {
+        all.items().chain([Item::Whole([])]).collect()
+    } else {
+        one.iter().copied().collect()
+    };
+    found
+        .must_equal(&expected)
+        .with_context(|| format!("{request:?}"))
+}
+
+/// Every key of a hive, and all that each holds.
+fn crawl(probe: &mut Probe, limit: u32) -> Result<BTreeMap<Guid, Contents>> {
+    let root = probe.kernel().hives[0]
+        .root
+        .context("the hive has no root")?;
+    let (mut found, mut pending) = (BTreeMap::new(), vec![(root, Guid::NULL)]);
+    while let Some((guid, parent)) = pending.pop() {
+        let contents = probe.held_by(guid, limit)?;
+        let is_record =
+            |item| matches!(item, Item::Key(key) if (key.guid, key.parent) == (guid, parent));
+        ensure!(
+            contents.items().any(is_record),
+            "{guid} has no record with the parent {parent}"
+        );
+        let children = contents.items().filter_map(|item| match item {
+            Item::Path(entry) => entry.child.non_null(),
+            _ => None,
+        });
+        pending.extend(
+            children
+                .collect::<BTreeSet<_>>()
+                .into_iter()
+                .map(|child| (child, guid)),
+        );
+        ensure!(
+            found.insert(guid, contents).is_none(),
+            "{guid} is below itself"
+        );
+    }
+    Ok(found)
+}
+
+checks! {
+    Writable fn a_lookup_gives_every_layer_and_the_keys_that_they_name(probe) {
+        let (a, b, c) = (key(A, ROOT, "x"), key(B, ROOT, "x"), key(C, ROOT, "y"));
+        let x = [("base", A), ("same", A), ("other", B), ("hides", Guid::NULL)];
+        let x = x.map(|(layer, child)| path(place(ROOT, "x", layer), child));
+        let y = path(place(ROOT, "xy", "base"), C);
+        probe.apply(&[CreateKey(a), CreateKey(b), CreateKey(c), SetPath(y), SetBlanket(blanket(B, "other"))])?;
+        probe.apply(&x.map(SetPath))?;
+        let one = [&x.map(Item::Path)[..], &[Item::Key(a), Item::Key(b), Item::Blanket(blanket(B, "other"))]].concat();
+        let all = one.iter().copied().chain([Item::Path(y), Item::Key(c)]).collect();
+        for limit in [0, 200, 1 << 16] {
+            one_or_whole(probe, Request::Lookup(probe.query(ROOT, "x", limit)), &one, &all)?;
+            one_or_whole(probe, Request::Lookup(probe.query(ROOT, "w", limit)), &[], &all)?;
+        }
+        Ok(())
+    }
+
+    Writable fn a_value_read_gives_every_layer(probe) {
+        let default = ["base", "policy"].map(|layer| value(place(ROOT, "", layer), layer.as_bytes()));
+        let other = value(place(ROOT, "a\\b/c", "base"), b"\0");
+        probe.apply(&[SetValue(default[0]), SetValue(default[1]), SetValue(other)])?;
+        let one = default.map(Item::Value);
+        let all = one.into_iter().chain([Item::Value(other)]).collect();
+        for limit in [0, 100, 1 << 16] {
+            one_or_whole(probe, Request::ReadValue(probe.query(ROOT, "", limit)), &one, &all)?;
+            one_or_whole(probe, Request::ReadValue(probe.query(ROOT, "a", limit)), &[], &all)?;
+        }
+        Ok(())
+    }
+
+    Writable fn a_key_larger_than_the_limit_is_not_sent_whole(probe) {
+        let (small, large) = (value(place(ROOT, "a", "base"), b""), value(place(ROOT, "b", "base"), &[0; 5000]));
+        probe.apply(&[SetValue(small), SetValue(large)])?;
+        for wanted in [small, large] {
+            let found = probe.read(Request::ReadValue(probe.query(ROOT, wanted.name, 4096)))?;
+            found.must_equal(&[Item::Value(wanted)].into_iter().collect())?;
+        }
+        Ok(())
+    }
+
+    Writable fn a_listing_stops_at_its_limit_after_a_whole_name(probe) {
+        let places = |name| [place(ROOT, name, "base"), place(ROOT, name, "policy"), volatile(place(ROOT, name, "base"))];
+        for at in NAMES.into_iter().rev().flat_map(places) {
+            probe.apply(&[SetValue(value(at, b"data")), SetPath(path(at, Guid::NULL))])?;
+        }
+        for (i, name) in NAMES.into_iter().enumerate() {
+            let (query, next) = (probe.query(ROOT, name, 1), NAMES.get(i + 1).map(|next| Item::NextName(next)));
+            let values = places(name).map(|at| Item::Value(value(at, b"data")));
+            probe.read(Request::ListValues(query))?.must_equal(&values.into_iter().chain(next).collect())?;
+            let paths = places(name).map(|at| Item::Path(path(at, Guid::NULL)));
+            probe.read(Request::ListChildren(query))?.must_equal(&paths.into_iter().chain(next).collect())?;
+        }
+        let from_between = probe.list(Request::ListValues(probe.query(ROOT, "b", 400)))?;
+        let expected = NAMES[5..].iter().copied().flat_map(places);
+        from_between.must_equal(&expected.map(|at| Item::Value(value(at, b"data"))).collect())
+    }
+
+    Writable fn a_layer_lists_each_key_in_which_it_holds_anything(probe) {
+        let (at_b, at_c) = (place(B, "x", "policy"), place(C, "x", "policy"));
+        probe.apply(&[C, A, B].map(|guid| CreateKey(key(guid, ROOT, "k"))))?;
+        probe.apply(&[SetBlanket(blanket(A, "policy")), SetPath(path(at_b, Guid::NULL)), SetBlanket(blanket(ROOT, "base"))])?;
+        probe.apply(&[SetValue(value(at_c, b"")), SetValue(value(volatile(at_c), b""))])?;
+        lists(probe, Some("policy"), &[A, B, C])?;
+        probe.apply(&[RemoveValue(at_c), RemovePath(at_b)])?;
+        lists(probe, Some("policy"), &[A, C])?;
+        probe.apply(&[RemoveValue(volatile(at_c)), RemoveBlanket(place(A, "", "policy"))])?;
+        lists(probe, Some("policy"), &[])?;
+        lists(probe, Some("base"), &[ROOT])
+    }
+
+    Writable fn a_key_is_an_orphan_while_no_path_entry_names_it(probe) {
+        let (first, second) = (place(ROOT, "a", "base"), volatile(place(ROOT, "a", "policy")));
+        probe.apply(&[CreateKey(key(A, ROOT, "a")), CreateKey(volatile_key(B, ROOT, "b")), CreateKey(key(C, ROOT, "c"))])?;
+        lists(probe, None, &[A, B, C])?;
+        probe.apply(&[SetPath(path(first, A)), SetPath(path(second, A))])?;
+        lists(probe, None, &[B, C])?;
+        probe.apply(&[SetPath(path(first, C))])?;
+        lists(probe, None, &[B])?;
+        probe.apply(&[RemovePath(second), DropKey(B)])?;
+        lists(probe, None, &[A])
+    }
+
+    Writable fn a_snapshot_keeps_its_time_while_writes_go_on(probe) {
+        let (a, at) = (key(A, ROOT, "A"), place(A, "x", "policy"));
+        let states = [vec![value(at, b"1")], vec![value(at, b"2"), value(volatile(at), b"2")]];
+        probe.apply(&[CreateKey(a)])?;
+        for (state, id) in states.iter().zip([u64::MAX, 7]) {
+            probe.apply(&state.iter().copied().map(SetValue).collect::<Vec<_>>())?;
+            probe.ask(Request::OpenSnapshot(Snapshot { hive: 0, id }))?;
+        }
+        probe.apply(&[DropKey(A)])?;
+        holds(probe, A, &[])?;
+        for (state, id) in states.iter().zip([u64::MAX, 7]) {
+            probe.snapshot = id;
+            let expected: Vec<_> = state.iter().copied().map(Item::Value).chain([Item::Key(a)]).collect();
+            holds(probe, A, &expected)?;
+            lists(probe, Some("policy"), &[A])?;
+            for _ in 0..2 {
+                probe.ask(Request::CloseSnapshot(Snapshot { hive: 0, id }))?;
+            }
+            ensure!(holds(probe, A, &expected).is_err(), "a closed snapshot can be read");
+        }
+        Ok(())
+    }
+
+    ReadOnly fn a_read_only_hive_is_one_tree_whatever_the_page_or_snapshot(probe) {
+        let whole = crawl(probe, 1 << 16)?;
+        probe.ask(Request::OpenSnapshot(Snapshot { hive: 0, id: 1 }))?;
+        probe.snapshot = 1;
+        ensure!(crawl(probe, 0)? == whole, "a snapshot, read in small pages, differs");
+        let (mut holders, highest) = (BTreeMap::<_, BTreeSet<_>>::new(), probe.kernel().sequence);
+        for item in whole.values().flat_map(Contents::items) {
+            let (at, sequence, request) = match item {
+                Item::Path(entry) => (entry.place, entry.sequence, Request::Lookup as fn(_) -> _),
+                Item::Value(entry) => (entry.place, entry.sequence, Request::ReadValue as _),
+                Item::Blanket(entry) => (entry.place, entry.sequence, Request::ReadKey as _),
+                _ => continue,
+            };
+            ensure!(sequence <= highest, "{at:?} has a sequence above the registered one");
+            let found = probe.read(request(probe.query(at.key, at.folded, 0)))?;
+            ensure!(found.items().any(|other| other == item), "{at:?} is listed, but not found");
+            holders.entry(at.layer).or_default().insert(at.key);
+        }
+        for (layer, keys) in holders {
+            lists(probe, Some(layer), &Vec::from_iter(keys))?;
+        }
+        lists(probe, None, &[])
+    }
+
+    ReadOnly fn a_read_only_hive_has_the_same_guids_each_time(probe) {
+        let first = crawl(probe, 1 << 16)?;
+        probe.reboot()?;
+        ensure!(crawl(probe, 1 << 16)? == first, "the hive differs after a restart");
+        Ok(())
+    }
+}

@@ -1,0 +1,297 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Asking a source things, and holding each reply to the rules that all replies share.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::path::PathBuf;
+
+use anyhow::{anyhow, bail, ensure, Context, Result};
+use rsi_sdk::wire::{Batch, Change, Guid, Item, PathEntry, Query, Records, Request, ValueEntry};
+use rsi_sdk::Body;
+use tempfile::TempDir;
+
+use crate::records::{guid, key};
+use crate::{Kernel, Subject};
+
+/// Records, in no order.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Contents(BTreeSet<Vec<u8>>);
+
+impl<'a> Extend<Item<'a>> for Contents {
+    fn extend<I: IntoIterator<Item = Item<'a>>>(&mut self, items: I) {
+        for item in items {
+            let mut body = Body::default();
+            body.push(item);
+            self.0.insert(body.0);
+        }
+    }
+}
+
+impl<'a> FromIterator<Item<'a>> for Contents {
+    fn from_iter<I: IntoIterator<Item = Item<'a>>>(items: I) -> Contents {
+        let mut contents = Contents::default();
+        contents.extend(items);
+        contents
+    }
+}
+
+impl Contents {
+    /// The records.
+    pub fn items(&self) -> impl Iterator<Item = Item<'_>> {
+        self.0
+            .iter()
+            .flat_map(|record| parse(record).unwrap_or_default())
+    }
+
+    /// Fails with the first difference.
+    pub fn must_equal(&self, expected: &Contents) -> Result<()> {
+        let show = |record: &[u8]| {
+            format!(
+                "{:.400}",
+                format!("{:?}", parse(record).unwrap_or_default())
+            )
+        };
+        let missing = expected
+            .0
+            .difference(&self.0)
+            .map(|record| format!("missing: {}", show(record)));
+        let extra = self
+            .0
+            .difference(&expected.0)
+            .map(|record| format!("unexpected: {}", show(record)));
+        let differences: Vec<_> = missing.take(1).chain(extra.take(1)).collect();
+        ensure!(differences.is_empty(), "{}", differences.join("\n"));
+        Ok(())
+    }
+}
+
+/// The records of a reply that this version knows.
+pub(crate) fn parse(body: &[u8]) -> Result<Vec<Item<'_>>> {
+    let items = Records(body).filter_map(|record| record.and_then(Item::parse).transpose());
+    items
+        .collect::<Result<_, _>>()
+        .map_err(|_| anyhow!("a record of the reply is malformed"))
+}
+
+/// A running source with storage of its own.
+pub struct Probe<'a> {
+    /// `None` only while it restarts. Before `storage`, which must outlive it.
+    kernel: Option<Kernel>,
+    subject: &'a Subject,
+    storage: TempDir,
+    /// The hive that requests are about.
+    pub hive: u32,
+    /// The snapshot that reads are about.
+    pub snapshot: u64,
+    /// The sequence of the last batch.
+    pub sequence: u64,
+}
+
+impl<'a> Probe<'a> {
+    /// Starts the source with empty directories, and makes the roots of its hives. The first has
+    /// [`ROOT`](crate::records::ROOT).
+    pub fn start(subject: &'a Subject) -> Result<Probe<'a>> {
+        let mut probe = Probe {
+            kernel: None,
+            subject,
+            storage: tempfile::tempdir()?,
+            hive: 0,
+            snapshot: 0,
+            sequence: 1000,
+        };
+        fs::create_dir(probe.dir())?;
+        fs::create_dir(probe.runtime_dir())?;
+        let kernel = Kernel::start(subject, &probe.dir(), &probe.runtime_dir())?;
+        let hives = kernel.hives.clone();
+        probe.kernel = Some(kernel);
+        for (hive, position) in hives.iter().zip(0..) {
+            ensure!(
+                hive.root.is_some() == hive.read_only,
+                "with empty storage, read-only hives and no others have a root; {} differs",
+                hive.name
+            );
+            if !hive.read_only {
+                probe.hive = position.into();
+                probe.apply(&[Change::CreateKey(key(
+                    guid(0x80 + position),
+                    Guid::NULL,
+                    &hive.name,
+                ))])?;
+            }
+        }
+        probe.hive = 0;
+        probe.kernel().ready()?;
+        Ok(probe)
+    }
+
+    /// Where the source keeps lasting data.
+    pub fn dir(&self) -> PathBuf {
+        self.storage.path().join("lasting")
+    }
+
+    /// Where it keeps volatile data.
+    pub fn runtime_dir(&self) -> PathBuf {
+        self.storage.path().join("volatile")
+    }
+
+    /// The kernel's end of the socket.
+    pub fn kernel(&mut self) -> &mut Kernel {
+        self.kernel.as_mut().expect("the source failed to restart")
+    }
+
+    pub(crate) fn hives(&self) -> &[rsi_sdk::Hive] {
+        self.kernel.as_ref().map_or(&[], |kernel| &kernel.hives)
+    }
+
+    /// Kills the source and starts it again.
+    pub fn restart(&mut self) -> Result<()> {
+        self.kernel = None;
+        let kernel = Kernel::start(self.subject, &self.dir(), &self.runtime_dir())?;
+        self.kernel.insert(kernel).ready()
+    }
+
+    /// The same, with the runtime directory emptied meanwhile.
+    pub fn reboot(&mut self) -> Result<()> {
+        self.kernel = None;
+        fs::remove_dir_all(self.runtime_dir())?;
+        fs::create_dir(self.runtime_dir())?;
+        self.restart()
+    }
+
+    /// The body of the next batch. Every other one is durable.
+    pub fn batch(&mut self, changes: &[Change]) -> Body {
+        self.sequence += 1;
+        let batch = Batch {
+            hive: self.hive,
+            durable: self.sequence % 2 == 0,
+            sequence: self.sequence,
+        };
+        Body::request(Request::Apply(batch), changes.iter().copied())
+    }
+
+    /// Applies a batch, which must succeed.
+    pub fn apply(&mut self, changes: &[Change]) -> Result<()> {
+        let body = self.batch(changes);
+        let reply = self.kernel().call(&body.0)?;
+        reply
+            .map(drop)
+            .map_err(|errno| anyhow!("a batch failed with errno {errno}"))
+    }
+
+    /// The body of the reply to a request, which must succeed.
+    pub fn ask(&mut self, request: Request) -> Result<Vec<u8>> {
+        let reply = self.kernel().call(&Body::request(request, []).0)?;
+        reply.map_err(|errno| anyhow!("{request:?} failed with errno {errno}"))
+    }
+
+    /// A query of the chosen hive and snapshot.
+    pub fn query<'q>(&self, key: Guid, name: &'q str, limit: u32) -> Query<'q> {
+        Query {
+            hive: self.hive,
+            snapshot: self.snapshot,
+            key,
+            name,
+            limit,
+        }
+    }
+
+    /// One reply to a read, which must keep the rules of order.
+    pub fn read(&mut self, request: Request) -> Result<Contents> {
+        let body = self.ask(request)?;
+        let items = parse(&body)?;
+        well_ordered(&items).with_context(|| format!("{request:?}"))?;
+        Ok(items.into_iter().collect())
+    }
+
+    /// All of a listing, page by page.
+    pub fn list(&mut self, request: Request) -> Result<Contents> {
+        let (mut all, mut page) = (Contents::default(), self.read(request)?);
+        loop {
+            let (next, rest): (Vec<_>, Vec<_>) = page
+                .items()
+                .partition(|item| matches!(item, Item::NextName(_) | Item::NextGuid(_)));
+            ensure!(
+                next.is_empty() || !rest.is_empty(),
+                "a page of {request:?} is empty, but not the last"
+            );
+            all.extend(rest);
+            let (Request::ListChildren(query)
+            | Request::ListValues(query)
+            | Request::ListLayer(query)
+            | Request::ListOrphans(query)) = request
+            else {
+                bail!("{request:?} is no listing");
+            };
+            page = match (next.as_slice(), request) {
+                ([], ..) => return Ok(all),
+                (&[Item::NextName(name)], Request::ListChildren(_)) => {
+                    self.read(Request::ListChildren(Query { name, ..query }))
+                }
+                (&[Item::NextName(name)], Request::ListValues(_)) => {
+                    self.read(Request::ListValues(Query { name, ..query }))
+                }
+                (&[Item::NextGuid(key)], Request::ListLayer(_)) => {
+                    self.read(Request::ListLayer(Query { key, ..query }))
+                }
+                (&[Item::NextGuid(key)], Request::ListOrphans(_)) => {
+                    self.read(Request::ListOrphans(Query { key, ..query }))
+                }
+                _ => bail!("a page of {request:?} ends in {next:?}"),
+            }?;
+        }
+    }
+
+    /// A key's record and every entry that it holds, with the records of the keys that it names.
+    pub fn held_by(&mut self, key: Guid, limit: u32) -> Result<Contents> {
+        let query = self.query(key, "", limit);
+        let mut all = self.read(Request::ReadKey(query))?;
+        all.extend(self.list(Request::ListChildren(query))?.items());
+        all.extend(self.list(Request::ListValues(query))?.items());
+        Ok(all)
+    }
+
+    /// The keys that hold something in `layer`, or with `None` the orphans.
+    pub fn keys(&mut self, layer: Option<&str>, limit: u32) -> Result<Vec<Guid>> {
+        let query = self.query(Guid::NULL, layer.unwrap_or_default(), limit);
+        let request = layer.map_or(Request::ListOrphans(query), |_| Request::ListLayer(query));
+        let all = self.list(request)?;
+        let guids = all.items().map(|item| match item {
+            Item::Guid(guid) => Ok(guid),
+            _ => bail!("{request:?} returned {item:?}"),
+        });
+        guids.collect()
+    }
+}
+
+fn well_ordered(items: &[Item]) -> Result<()> {
+    let (mut name, mut guid, mut record, mut places) = (None, None, None, BTreeSet::new());
+    for item in items {
+        match *item {
+            Item::Key(key) => record = Some(key.guid),
+            Item::Blanket(blanket) => ensure!(
+                record == Some(blanket.place.key),
+                "a blanket does not follow its key's record"
+            ),
+            Item::Path(PathEntry { place, .. }) | Item::Value(ValueEntry { place, .. }) => {
+                record = None;
+                ensure!(
+                    name.replace(place.folded) <= Some(place.folded),
+                    "{:?} is out of order",
+                    place.folded
+                );
+                ensure!(
+                    places.insert((place.folded, place.layer, place.volatile)),
+                    "{place:?} came twice"
+                );
+            }
+            Item::NextName(next) => {
+                ensure!(name < Some(next), "the page ends inside the name {next:?}")
+            }
+            Item::Guid(next) | Item::NextGuid(next) => {
+                ensure!(guid.replace(next) < Some(next), "{next} is out of order")
+            }
+            Item::Whole(_) => {}
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,105 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The daemon that serves hives to the kernel.
+
+mod daemon;
+mod pid_file;
+mod privileges;
+mod supervisor;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{Args, Parser, Subcommand};
+use regd::{HiveName, DEFAULT_DIR, DEFAULT_RUNTIME_DIR};
+
+const EXAMPLES: &str = "\
+Examples:
+  regd --daemon                 serve Machine and Users
+  regd --daemon --dir /srv/app --runtime-dir /run/app --hive App
+  regd stop && regd check && regd --daemon";
+
+/// Stores the hives of the LCS registry, and serves them to the kernel.
+#[derive(Parser)]
+#[command(version, after_help = EXAMPLES, args_conflicts_with_subcommands = true)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    options: Options,
+}
+
+#[derive(Args)]
+struct Options {
+    /// Go into the background, and return once the hives can be used
+    #[arg(long)]
+    daemon: bool,
+    /// Where the databases are; regd runs as its owner
+    #[arg(long, default_value = DEFAULT_DIR)]
+    dir: PathBuf,
+    /// Where volatile keys and the pid file are
+    #[arg(long, value_name = "DIR", default_value = DEFAULT_RUNTIME_DIR)]
+    runtime_dir: PathBuf,
+    /// Serve this hive, privately if it has a scope [default: Machine, Users and all in --dir]
+    #[arg(long = "hive", value_name = "NAME[@SCOPE]")]
+    hives: Vec<HiveName>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Verify the databases, changing nothing; regd must not be running
+    Check {
+        /// Where the databases are
+        #[arg(default_value = DEFAULT_DIR)]
+        dir: PathBuf,
+    },
+    /// Stop a running regd and wait for it; handles and volatile keys outlast this
+    Stop {
+        /// Also unload its hives, which frees their names and ends their volatile keys
+        #[arg(long)]
+        unregister: bool,
+        /// The runtime directory of the regd to stop
+        #[arg(long, value_name = "DIR", default_value = DEFAULT_RUNTIME_DIR)]
+        runtime_dir: PathBuf,
+    },
+}
+
+fn check(dir: &std::path::Path) -> Result<()> {
+    let reports = regd::check(dir)?;
+    for report in &reports {
+        let path = report.path.display();
+        if report.problems.is_empty() {
+            println!("{path}: ok, {} keys, {} values", report.keys, report.values);
+        }
+        for problem in &report.problems {
+            println!("{path}: {problem}");
+        }
+    }
+    let unsound = reports.iter().filter(|r| !r.problems.is_empty()).count();
+    anyhow::ensure!(
+        unsound == 0,
+        "{unsound} of {} databases cannot be trusted",
+        reports.len()
+    );
+    Ok(())
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    supervisor::start_logging();
+    let result = match cli.command {
+        None => daemon::run(&cli.options),
+        Some(Command::Check { dir }) => check(&dir),
+        Some(Command::Stop {
+            unregister,
+            runtime_dir,
+        }) => pid_file::stop(&runtime_dir, unregister),
+    };
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            log::error!("{error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}

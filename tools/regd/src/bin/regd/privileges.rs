@@ -1,0 +1,61 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Giving up what the daemon does not need. Capabilities belong to a thread, so all of this
+//! happens before there is a second one.
+
+use std::fs::{self, DirBuilder};
+use std::os::unix::fs::{lchown, DirBuilderExt, MetadataExt};
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use nix::unistd::{geteuid, setgid, setgroups, setuid};
+use rustix::thread::{
+    capabilities, set_capabilities, set_keep_capabilities, set_no_new_privs, CapabilitySet,
+    CapabilitySets,
+};
+
+/// Makes the directories, becomes the owner of `dir`, and keeps only the right to register. So
+/// root opens no file that another user could have planted.
+pub fn become_owner(dir: &Path, runtime_dir: &Path) -> Result<()> {
+    for (dir, mode) in [(dir, 0o700), (runtime_dir, 0o755)] {
+        let create = || {
+            dir.parent().map_or(Ok(()), fs::create_dir_all)?;
+            DirBuilder::new().recursive(true).mode(mode).create(dir)
+        };
+        let hint = if geteuid().is_root() {
+            ""
+        } else {
+            " (regd is started by root)"
+        };
+        create().with_context(|| format!("cannot create the directory {}{hint}", dir.display()))?;
+    }
+    let owner = fs::metadata(dir)?;
+    let (uid, gid) = (owner.uid(), owner.gid());
+    if geteuid().is_root() && uid != 0 {
+        // A directory that has other things in it is not ours to give away.
+        if fs::read_dir(runtime_dir)?.next().is_none() {
+            lchown(runtime_dir, Some(uid), Some(gid))?;
+        }
+        set_keep_capabilities(true)?;
+        setgroups(&[])
+            .and_then(|()| setgid(gid.into()))
+            .and_then(|()| setuid(uid.into()))
+            .with_context(|| format!("cannot become user {uid}, who owns {}", dir.display()))?;
+    }
+    keep_only(CapabilitySet::SYS_ADMIN)
+}
+
+/// Drops every capability, for good.
+pub fn drop_all() -> Result<()> {
+    set_no_new_privs(true)?;
+    keep_only(CapabilitySet::empty())
+}
+
+fn keep_only(wanted: CapabilitySet) -> Result<()> {
+    let kept = capabilities(None)?.permitted & wanted;
+    let sets = CapabilitySets {
+        effective: kept,
+        permitted: kept,
+        inheritable: CapabilitySet::empty(),
+    };
+    set_capabilities(None, sets).context("cannot drop capabilities")
+}

@@ -1,0 +1,183 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Reading one database.
+
+use rsi_sdk::wire::{Blanket, Guid, Item, Key, PathEntry, Place, ValueEntry};
+use rsi_sdk::{Listing, Names};
+use rusqlite::types::ValueRef;
+use rusqlite::{CachedStatement, Row};
+
+use super::Database;
+use crate::fault::Result;
+
+/// What a scan reads. The first column of its rows is what they are sorted by.
+#[derive(Clone, Copy)]
+pub(crate) enum Table<'a> {
+    Paths(Guid, Names<'a>),
+    Values(Guid, Names<'a>),
+    /// The keys that hold something in a layer, from a GUID on.
+    Holders(&'a str, Guid),
+    Unnamed(Guid),
+}
+
+/// The row that a scan is at.
+#[derive(Clone, Copy)]
+pub(crate) struct Cursor<'a> {
+    pub(crate) database: &'a Database,
+    pub(crate) row: &'a Row<'a>,
+}
+
+macro_rules! select_entries {
+    ($names:expr, $columns:literal) => {
+        match $names {
+            Names::Only(_) => concat!(
+                "SELECT folded, layer, sequence, name, ",
+                $columns,
+                " WHERE key = ?1 AND folded = ?2"
+            ),
+            Names::From(_) => concat!(
+                "SELECT folded, layer, sequence, name, ",
+                $columns,
+                " WHERE key = ?1 AND folded >= ?2 ORDER BY folded"
+            ),
+        }
+    };
+}
+
+impl Database {
+    /// A statement that is ready to step.
+    pub(crate) fn select(&self, table: Table) -> Result<CachedStatement<'_>> {
+        let (sql, guid, text) = match table {
+            Table::Paths(key, names) => {
+                let sql = select_entries!(names, "child FROM path_entries");
+                (sql, key, Some(names.first()))
+            }
+            Table::Values(key, names) => {
+                let sql = select_entries!(names, "type, data FROM value_entries");
+                (sql, key, Some(names.first()))
+            }
+            Table::Holders(layer, from) => {
+                let sql = "SELECT key FROM holdings WHERE key >= ?1 AND layer = ?2 ORDER BY key";
+                (sql, from, Some(layer))
+            }
+            Table::Unnamed(from) => {
+                let sql = "SELECT guid FROM unnamed WHERE guid >= ?1 ORDER BY guid";
+                (sql, from, None)
+            }
+        };
+        let mut statement = self.connection.prepare_cached(sql)?;
+        statement.raw_bind_parameter(1, guid.0)?;
+        if let Some(text) = text {
+            statement.raw_bind_parameter(2, text)?;
+        }
+        Ok(statement)
+    }
+
+    /// Emits the key's record, and returns whether it has one here.
+    pub(crate) fn key(&self, guid: Guid, emit: &mut dyn FnMut(Item)) -> Result<bool> {
+        let sql = "SELECT parent, flags, last_write, name, descriptor FROM keys WHERE guid = ?1";
+        let mut statement = self.connection.prepare_cached(sql)?;
+        let mut rows = statement.query([guid.0])?;
+        let Some(row) = rows.next()? else {
+            return Ok(false);
+        };
+        emit(Item::Key(Key {
+            guid,
+            parent: Guid(row.get(0)?),
+            flags: row.get(1)?,
+            last_write: row.get(2)?,
+            name: row.get_ref(3)?.as_str()?,
+            descriptor: row.get_ref(4)?.as_blob()?,
+        }));
+        Ok(true)
+    }
+
+    pub(crate) fn blankets(&self, key: Guid, emit: &mut dyn FnMut(Item)) -> Result {
+        let sql = "SELECT '', layer, sequence FROM blankets WHERE key = ?1";
+        let mut statement = self.connection.prepare_cached(sql)?;
+        let mut rows = statement.query([key.0])?;
+        while let Some(row) = rows.next()? {
+            let (place, sequence) = Cursor {
+                database: self,
+                row,
+            }
+            .place(key)?;
+            emit(Item::Blanket(Blanket { place, sequence }));
+        }
+        Ok(())
+    }
+
+    /// Whether a path entry here names the key.
+    pub(crate) fn names(&self, child: Guid) -> Result<bool> {
+        let sql = "SELECT 1 FROM path_entries WHERE child = ?1";
+        Ok(self.one::<bool>(sql, [child.0])?.is_some())
+    }
+
+    pub(crate) fn size_hint(&self, key: Guid, listing: Listing) -> Result<u64> {
+        let sql = match listing {
+            Listing::Children => "SELECT total(path_entries) * ?2 FROM holdings WHERE key = ?1",
+            Listing::Values => {
+                "SELECT total(value_entries) * ?2 + iif(total(value_entries) > 1000, 0,
+                     (SELECT total(length(data)) FROM large_data WHERE key = ?1))
+                 FROM holdings WHERE key = ?1"
+            }
+        };
+        let size = self.one::<f64>(sql, (key.0, listing.entry_size() as i64))?;
+        Ok(size.unwrap_or(0.0) as u64)
+    }
+}
+
+impl<'a> Cursor<'a> {
+    /// What the scan is sorted by.
+    pub(crate) fn order(self) -> Result<&'a [u8]> {
+        Ok(self.row.get_ref(0)?.as_bytes()?)
+    }
+
+    pub(crate) fn guid(self) -> Result<Guid> {
+        Ok(Guid(self.row.get(0)?))
+    }
+
+    fn place(self, key: Guid) -> Result<(Place<'a>, u64)> {
+        let place = Place {
+            key,
+            volatile: self.database.volatile,
+            folded: self.row.get_ref(0)?.as_str()?,
+            layer: self.row.get_ref(1)?.as_str()?,
+        };
+        Ok((place, self.row.get_ref(2)?.as_i64()? as u64))
+    }
+
+    pub(crate) fn path(self, key: Guid) -> Result<PathEntry<'a>> {
+        let (place, sequence) = self.place(key)?;
+        Ok(PathEntry {
+            place,
+            sequence,
+            name: self.row.get_ref(3)?.as_str()?,
+            child: Guid(self.row.get(4)?),
+        })
+    }
+
+    /// Lends `visit` the entry, whose data may be in a row of its own.
+    pub(crate) fn value<T>(self, key: Guid, visit: impl FnOnce(ValueEntry) -> T) -> Result<T> {
+        let (place, sequence) = self.place(key)?;
+        let entry = ValueEntry {
+            place,
+            sequence,
+            name: self.row.get_ref(3)?.as_str()?,
+            kind: self.row.get(4)?,
+            data: &[],
+        };
+        let data = self.row.get_ref(5)?;
+        if data != ValueRef::Null {
+            let data = data.as_blob()?;
+            return Ok(visit(ValueEntry { data, ..entry }));
+        }
+        let sql = "SELECT data FROM large_data WHERE key = ?1 AND folded = ?2 AND layer = ?3";
+        let mut statement = self.database.connection.prepare_cached(sql)?;
+        Ok(
+            statement.query_row((key.0, place.folded, place.layer), |row| {
+                let data = row.get_ref(0)?.as_blob()?;
+                Ok(visit(ValueEntry { data, ..entry }))
+            })?,
+        )
+    }
+}

@@ -1,0 +1,327 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Changing one database, inside a transaction.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use rsi_sdk::wire::{Blanket, Change, Guid, Key, PathEntry, Place, ValueEntry};
+use rsi_sdk::Errno;
+use rusqlite::CachedStatement;
+
+use super::Database;
+use crate::fault::Result;
+
+/// The most data that a value entry keeps in its own row, which then fits in a page.
+const INLINE_MAX: usize = 768;
+
+/// How many value entries one statement inserts, the most first. Starting a statement costs as
+/// much as inserting a row.
+const INSERTS: [(usize, &str); 3] = {
+    macro_rules! insert {
+        ($($rows:expr),*) => {
+            concat!("INSERT OR IGNORE INTO value_entries VALUES (?1, ?3, ?2, ?, ?, ?, ?)" $(, $rows)*)
+        };
+    }
+    macro_rules! five {
+        ($rows:expr) => {
+            concat!($rows, $rows, $rows, $rows, $rows)
+        };
+    }
+    [
+        (26, insert!(five!(five!(",(?1,?,?2,?,?,?,?)")))),
+        (6, insert!(five!(",(?1,?,?2,?,?,?,?)"))),
+        (1, insert!()),
+    ]
+};
+
+/// The columns of `holdings`.
+#[derive(Clone, Copy)]
+enum Kind {
+    Path,
+    Value,
+    Blanket,
+}
+
+/// Applies changes, putting off the work that is cheaper in bulk.
+pub(crate) struct Writer<'a> {
+    database: &'a Database,
+    /// Value entries of one key and layer that are not yet stored.
+    run: Vec<ValueEntry<'a>>,
+    inserts: [Option<CachedStatement<'a>>; INSERTS.len()],
+    /// What is still to be added to `holdings`.
+    holdings: BTreeMap<(Guid, &'a str), [i64; 3]>,
+    /// New keys that are still to be put into `unnamed`; most get a name first.
+    created: BTreeSet<Guid>,
+}
+
+impl Database {
+    /// Applies the changes in order. The caller has begun a transaction.
+    pub(crate) fn write<'a>(&'a self, changes: impl Iterator<Item = Change<'a>>) -> Result {
+        let mut writer = Writer {
+            database: self,
+            run: Vec::new(),
+            inserts: Default::default(),
+            holdings: BTreeMap::new(),
+            created: BTreeSet::new(),
+        };
+        for change in changes {
+            writer.change(change)?;
+        }
+        writer.catch_up()
+    }
+}
+
+impl<'a> Writer<'a> {
+    fn change(&mut self, change: Change<'a>) -> Result {
+        match change {
+            Change::CreateKey(key) => self.create_key(key),
+            Change::UpdateKey(key) => {
+                let sql = "UPDATE keys SET last_write = ?2, descriptor = coalesce(?3, descriptor) WHERE guid = ?1";
+                let descriptor = Some(key.descriptor).filter(|bytes| !bytes.is_empty());
+                self.database
+                    .run(sql, (key.guid.0, key.last_write, descriptor))
+                    .map(drop)
+            }
+            Change::DropKey(guid) => self.drop_key(guid),
+            Change::SetPath(entry) => self.set_path(entry),
+            Change::SetValue(entry) => self.set_value(entry),
+            Change::SetBlanket(entry) => self.set_blanket(entry),
+            Change::RemovePath(place) => {
+                let sql = "DELETE FROM path_entries WHERE key = ?1 AND folded = ?2 AND layer = ?3";
+                self.remove(Kind::Path, sql, place)
+            }
+            Change::RemoveValue(place) => {
+                self.store_run()?;
+                self.remove_large(place)?;
+                let sql = "DELETE FROM value_entries WHERE key = ?1 AND folded = ?2 AND layer = ?3";
+                self.remove(Kind::Value, sql, place)
+            }
+            Change::RemoveBlanket(place) => {
+                let sql = "DELETE FROM blankets WHERE key = ?1 AND layer = ?3";
+                self.remove(Kind::Blanket, sql, place)
+            }
+            Change::PurgeLayer(layer) => self.purge(layer),
+        }
+    }
+
+    fn create_key(&mut self, key: Key) -> Result {
+        let sql = "INSERT OR IGNORE INTO keys VALUES (?, ?, ?, ?, ?, ?)";
+        let (guid, parent) = (key.guid.0, key.parent.0);
+        let row = (
+            guid,
+            parent,
+            key.flags,
+            key.last_write,
+            key.name,
+            key.descriptor,
+        );
+        if self.database.run(sql, row)? == 0 {
+            return Err(Errno::EXIST.into());
+        }
+        if key.parent == Guid::NULL {
+            self.database.run("UPDATE hive SET root = ?", [guid])?;
+        } else {
+            self.created.insert(key.guid);
+        }
+        Ok(())
+    }
+
+    fn drop_key(&mut self, guid: Guid) -> Result {
+        self.catch_up()?;
+        for sql in [
+            "DELETE FROM keys WHERE guid = ?",
+            "DELETE FROM unnamed WHERE guid = ?",
+            "DELETE FROM path_entries WHERE key = ?",
+            "DELETE FROM value_entries WHERE key = ?",
+            "DELETE FROM large_data WHERE key = ?",
+            "DELETE FROM blankets WHERE key = ?",
+            "DELETE FROM holdings WHERE key = ?",
+            "UPDATE hive SET root = NULL WHERE root = ?",
+        ] {
+            self.database.run(sql, [guid.0])?;
+        }
+        Ok(())
+    }
+
+    fn purge(&mut self, layer: &str) -> Result {
+        macro_rules! from {
+            ($table:literal, $count:literal) => {
+                concat!(
+                    "DELETE FROM ",
+                    $table,
+                    " WHERE layer = ?1 AND key IN (SELECT key FROM holdings WHERE layer = ?1 AND ",
+                    $count,
+                    " > 0)"
+                )
+            };
+        }
+        self.catch_up()?;
+        for sql in [
+            from!("path_entries", "path_entries"),
+            from!("value_entries", "value_entries"),
+            from!("large_data", "value_entries"),
+            from!("blankets", "blankets"),
+            "DELETE FROM holdings WHERE layer = ?1",
+        ] {
+            self.database.run(sql, [layer])?;
+        }
+        Ok(())
+    }
+
+    fn set_path(&mut self, entry: PathEntry<'a>) -> Result {
+        let PathEntry {
+            place, name, child, ..
+        } = entry;
+        let row = (
+            place.key.0,
+            place.folded,
+            place.layer,
+            entry.sequence as i64,
+            name,
+            child.0,
+        );
+        let insert = "INSERT OR IGNORE INTO path_entries VALUES (?, ?, ?, ?, ?, ?)";
+        let update = "UPDATE path_entries SET sequence = ?4, name = ?5, child = ?6 WHERE key = ?1 AND folded = ?2 AND layer = ?3";
+        if self.database.run(insert, row)? == 1 {
+            self.count(Kind::Path, place, 1);
+        } else {
+            self.database.run(update, row)?;
+        }
+        self.created.remove(&child);
+        self.database
+            .run("DELETE FROM unnamed WHERE guid = ?", [child.0])
+            .map(drop)
+    }
+
+    fn set_blanket(&mut self, Blanket { place, sequence }: Blanket<'a>) -> Result {
+        let row = (place.key.0, place.layer, sequence as i64);
+        let update = "UPDATE blankets SET sequence = ?3 WHERE key = ?1 AND layer = ?2";
+        if self.database.run(update, row)? == 0 {
+            self.database
+                .run("INSERT INTO blankets VALUES (?, ?, ?)", row)?;
+            self.count(Kind::Blanket, place, 1);
+        }
+        Ok(())
+    }
+
+    fn set_value(&mut self, entry: ValueEntry<'a>) -> Result {
+        let home = |entry: &ValueEntry<'a>| (entry.place.key, entry.place.layer);
+        if self.run.len() == INSERTS[0].0
+            || self
+                .run
+                .last()
+                .is_some_and(|last| home(last) != home(&entry))
+        {
+            self.store_run()?;
+        }
+        self.run.push(entry);
+        Ok(())
+    }
+
+    fn store_run(&mut self) -> Result {
+        let mut run = std::mem::take(&mut self.run);
+        let mut rest = run.as_slice();
+        for (which, (rows, _)) in INSERTS.into_iter().enumerate() {
+            while let Some((entries, after)) = rest.split_at_checked(rows) {
+                self.store_values(which, entries)?;
+                rest = after;
+            }
+        }
+        run.clear();
+        self.run = run;
+        Ok(())
+    }
+
+    fn store_values(&mut self, which: usize, entries: &[ValueEntry<'a>]) -> Result {
+        let inline =
+            |entry: &ValueEntry<'a>| Some(entry.data).filter(|data| data.len() <= INLINE_MAX);
+        let insert = match &mut self.inserts[which] {
+            Some(insert) => insert,
+            empty => empty.insert(self.database.connection.prepare_cached(INSERTS[which].1)?),
+        };
+        let home = entries[0].place;
+        insert.raw_bind_parameter(1, home.key.0)?;
+        insert.raw_bind_parameter(2, home.layer)?;
+        for (entry, at) in entries.iter().zip((3usize..).step_by(5)) {
+            insert.raw_bind_parameter(at, entry.place.folded)?;
+            insert.raw_bind_parameter(at + 1, entry.sequence as i64)?;
+            insert.raw_bind_parameter(at + 2, entry.name)?;
+            insert.raw_bind_parameter(at + 3, entry.kind)?;
+            insert.raw_bind_parameter(at + 4, inline(entry))?;
+        }
+        let new = insert.raw_execute()?;
+        self.count(Kind::Value, home, new as i64);
+
+        for entry @ ValueEntry { place, .. } in entries {
+            let Place {
+                key: Guid(key),
+                folded,
+                layer,
+                ..
+            } = place;
+            // It is not known which of them were there before, and to update a new one is harmless.
+            if new < entries.len() {
+                let sql = "UPDATE value_entries SET sequence = ?4, name = ?5, type = ?6, data = ?7 WHERE key = ?1 AND folded = ?2 AND layer = ?3";
+                let sequence = entry.sequence as i64;
+                let row = (
+                    key,
+                    folded,
+                    layer,
+                    sequence,
+                    entry.name,
+                    entry.kind,
+                    inline(entry),
+                );
+                self.database.run(sql, row)?;
+                self.remove_large(*place)?;
+            }
+            if inline(entry).is_none() {
+                let sql = "INSERT INTO large_data VALUES (?, ?, ?, ?)";
+                self.database.run(sql, (key, folded, layer, entry.data))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn remove_large(&self, place: Place) -> Result {
+        let sql = "DELETE FROM large_data WHERE key = ? AND folded = ? AND layer = ?";
+        self.database
+            .run(sql, (place.key.0, place.folded, place.layer))
+            .map(drop)
+    }
+
+    fn remove(&mut self, kind: Kind, sql: &str, place: Place<'a>) -> Result {
+        let removed = self
+            .database
+            .run(sql, (place.key.0, place.folded, place.layer))?;
+        self.count(kind, place, -(removed as i64));
+        Ok(())
+    }
+
+    fn count(&mut self, kind: Kind, place: Place<'a>, change: i64) {
+        if change != 0 {
+            self.holdings.entry((place.key, place.layer)).or_default()[kind as usize] += change;
+        }
+    }
+
+    /// Does all that was put off.
+    fn catch_up(&mut self) -> Result {
+        self.store_run()?;
+        for ((Guid(key), layer), [paths, values, blankets]) in std::mem::take(&mut self.holdings) {
+            let sql = "INSERT INTO holdings VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT DO UPDATE SET
+                path_entries = path_entries + ?3, value_entries = value_entries + ?4, blankets = blankets + ?5";
+            self.database
+                .run(sql, (key, layer, paths, values, blankets))?;
+            if paths.max(values).max(blankets) <= 0 {
+                let sql = "DELETE FROM holdings WHERE key = ? AND layer = ? AND path_entries + value_entries + blankets = 0";
+                self.database.run(sql, (key, layer))?;
+            }
+        }
+        for guid in std::mem::take(&mut self.created) {
+            if !self.database.names(guid)? {
+                self.database
+                    .run("INSERT OR IGNORE INTO unnamed VALUES (?)", [guid.0])?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,263 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! A stored hive, and how a batch is atomic across its two databases.
+//!
+//! SQLite cannot commit two WAL databases together, so a batch that changes both goes:
+//!
+//! 1. The volatile changes are committed to the volatile database as an *intent*, with a new stamp.
+//! 2. Both shares are written, each setting that stamp, and neither is committed.
+//! 3. The lasting database commits. This decides the batch.
+//! 4. The volatile database commits, which also deletes the intent.
+//!
+//! After a crash before 3 the stamps are equal, and the intent means nothing. After one before 4
+//! the lasting stamp is the intent's, which is then applied. Any other pair of stamps means that
+//! the lasting file was replaced, or lost keys or layers offline, and the volatile data is void.
+//! A power cut needs no thought, since it ends the volatile data anyway.
+
+use std::cell::Cell;
+use std::collections::HashMap;
+use std::fs;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{ensure, Context};
+use rsi_sdk::wire::{Change, Records, KEY_VOLATILE};
+use rsi_sdk::{Body, Changes, Errno};
+
+use crate::database::{beside, files, Database, Transaction};
+use crate::fault::Result;
+use crate::sync::Wal;
+use crate::view::View;
+use crate::HiveName;
+
+/// The stored sequence runs ahead by up to this much, which saves most commits a page.
+const SEQUENCE_STEP: u64 = 1024;
+const VOLATILE_SUFFIX: &str = ".volatile-";
+
+/// Which databases a change is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Share {
+    Lasting,
+    Volatile,
+    Both,
+}
+
+fn share(change: &Change) -> Share {
+    let volatile = match change {
+        Change::CreateKey(key) => key.flags & KEY_VOLATILE != 0,
+        Change::UpdateKey(key) => key.volatile,
+        Change::SetPath(entry) => entry.place.volatile,
+        Change::SetValue(entry) => entry.place.volatile,
+        Change::SetBlanket(entry) => entry.place.volatile,
+        Change::RemovePath(place) | Change::RemoveValue(place) | Change::RemoveBlanket(place) => {
+            place.volatile
+        }
+        Change::DropKey(_) | Change::PurgeLayer(_) => return Share::Both,
+    };
+    if volatile {
+        Share::Volatile
+    } else {
+        Share::Lasting
+    }
+}
+
+pub(crate) struct Hive {
+    pub(crate) name: HiveName,
+    /// Before `present`, whose connections must close last to fold the logs in.
+    snapshots: HashMap<u64, View>,
+    present: View,
+    pub(crate) wal: Arc<Wal>,
+    volatile_path: PathBuf,
+    /// As stored.
+    pub(crate) sequence: u64,
+    /// Step 4 failed, and nothing may be read or written until the intent is applied.
+    unsettled: Cell<bool>,
+}
+
+impl Hive {
+    /// Opens the hive in `path`, or makes it if `name` is given and there is no such file.
+    pub(crate) fn open(
+        path: &Path,
+        name: Option<&HiveName>,
+        runtime_dir: &Path,
+    ) -> anyhow::Result<Hive> {
+        let (shown, wal) = (path.display(), beside(path, "-wal"));
+        let lasting = match name {
+            Some(name) if path.symlink_metadata().is_err() => {
+                ensure!(
+                    !wal.exists(),
+                    "{shown} is missing, but its log {} is there",
+                    wal.display()
+                );
+                Database::create(path, name, None)
+                    .with_context(|| format!("cannot create {shown}"))?
+            }
+            _ => Database::open(path, false)?,
+        };
+        let summary = lasting.summary()?;
+        let name: HiveName = summary
+            .name
+            .parse()
+            .with_context(|| format!("{shown} is damaged"))?;
+        let stem = name.stem();
+        ensure!(
+            path.file_stem() == Some(stem.as_ref()),
+            "{shown} holds the hive {name}, whose file is {stem}.db; rename it or move it away"
+        );
+        // With the boot in its name, volatile data ends even in a directory that is not in memory.
+        let boot = fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default();
+        let mut hive = Hive {
+            name,
+            snapshots: HashMap::new(),
+            wal: Wal::open(&beside(&path.canonicalize()?, "-wal"))
+                .with_context(|| format!("cannot sync {}", wal.display()))?,
+            present: View {
+                lasting,
+                volatile: None,
+            },
+            volatile_path: runtime_dir.join(format!("{stem}{VOLATILE_SUFFIX}{}", boot.trim())),
+            sequence: summary.sequence,
+            unsettled: Cell::new(false),
+        };
+        if hive.volatile_path.exists() {
+            hive.present.volatile = Some(Database::open(&hive.volatile_path, true)?);
+            if hive.settle()? {
+                return Ok(hive);
+            }
+            log::warn!(
+                "hive {}: dropping its volatile keys, as {shown} was changed without them",
+                hive.name
+            );
+        }
+        hive.forget_volatile()
+            .with_context(|| format!("cannot clear {}", runtime_dir.display()))?;
+        Ok(hive)
+    }
+
+    /// Deletes the volatile data, that of earlier boots included.
+    pub(crate) fn forget_volatile(&mut self) -> io::Result<()> {
+        self.snapshots.clear();
+        self.present.volatile = None;
+        let dir = self.volatile_path.parent().unwrap_or(Path::new("."));
+        let stem = self.name.stem();
+        let own = |name: &str| {
+            name.rsplit_once(VOLATILE_SUFFIX)
+                .is_some_and(|(of, _)| of == stem)
+        };
+        files(dir, own)?.into_iter().try_for_each(fs::remove_file)
+    }
+
+    pub(crate) fn view(&self, snapshot: u64) -> Result<&View> {
+        if snapshot != 0 {
+            return Ok(self.snapshots.get(&snapshot).ok_or(Errno::INVAL)?);
+        }
+        if self.unsettled.get() {
+            self.settle()?;
+            self.unsettled.set(false);
+        }
+        Ok(&self.present)
+    }
+
+    pub(crate) fn open_snapshot(&mut self, id: u64) -> Result {
+        self.snapshots.insert(id, self.view(0)?.snapshot()?);
+        Ok(())
+    }
+
+    pub(crate) fn close_snapshot(&mut self, id: u64) {
+        self.snapshots.remove(&id);
+    }
+
+    /// Applies a batch, and returns whether the lasting database changed.
+    pub(crate) fn apply(&mut self, sequence: u64, changes: Changes) -> Result<bool> {
+        self.wal.healthy()?;
+        match self.try_apply(sequence, changes.clone()) {
+            Err(fault) if fault.errno() == Errno::NOSPC => {
+                // A log that starts over needs no new space, so that a full disk can be cleaned up.
+                self.present.databases().for_each(Database::checkpoint);
+                self.try_apply(sequence, changes)
+            }
+            other => other,
+        }
+    }
+
+    fn try_apply(&mut self, sequence: u64, changes: Changes) -> Result<bool> {
+        self.view(0)?;
+        let raised = (sequence > self.sequence).then_some(sequence | (SEQUENCE_STEP - 1));
+        let (mut lasting, mut volatile, mut both) = (raised.is_some(), false, false);
+        let mut volatile_share = Body::default();
+        for change in changes.clone() {
+            let change = change?;
+            let share = share(&change);
+            lasting |= share != Share::Volatile;
+            volatile |= share == Share::Volatile;
+            both |= share == Share::Both;
+            if share != Share::Lasting {
+                let Ok(()) = change.emit(&mut volatile_share);
+            }
+        }
+        if volatile && self.present.volatile.is_none() {
+            let stamp = Some(self.present.lasting.summary()?.stamp);
+            self.present.volatile = Some(Database::create(&self.volatile_path, &self.name, stamp)?);
+        }
+        let volatile = self.present.volatile.as_ref().filter(|_| volatile || both);
+        let volatile_share = volatile_share.0;
+
+        if !lasting {
+            if let Some(database) = volatile {
+                let transaction = database.begin()?;
+                database.write(Changes(Records(&volatile_share)).flatten())?;
+                transaction.commit()?;
+            }
+            return Ok(false);
+        }
+
+        let database = &self.present.lasting;
+        let transaction = database.begin()?;
+        database.write(
+            changes
+                .flatten()
+                .filter(|change| share(change) != Share::Volatile),
+        )?;
+        if let Some(sequence) = raised {
+            database.run("UPDATE hive SET sequence = ?", [sequence as i64])?;
+        }
+        if both || volatile.is_some() {
+            database.run("UPDATE hive SET stamp = random()", [])?;
+        }
+        if let Some(volatile) = volatile {
+            let stamp = database.summary()?.stamp;
+            let sql = "REPLACE INTO intent (rowid, stamp, changes) VALUES (1, ?, ?)";
+            volatile.run(sql, (stamp, &volatile_share))?;
+            let second = fulfil(volatile, stamp, &volatile_share)?;
+            second.reserve()?;
+            transaction.commit()?;
+            self.unsettled.set(second.commit().is_err());
+        } else {
+            transaction.commit()?;
+        }
+        self.sequence = raised.unwrap_or(self.sequence);
+        Ok(true)
+    }
+
+    /// Applies an intent that is due. Returns whether the two databases belong together.
+    fn settle(&self) -> Result<bool> {
+        let Some(volatile) = &self.present.volatile else {
+            return Ok(true);
+        };
+        let stamp = self.present.lasting.summary()?.stamp;
+        let due = volatile.one::<Vec<u8>>("SELECT changes FROM intent WHERE stamp = ?", [stamp])?;
+        if let Some(changes) = due {
+            fulfil(volatile, stamp, &changes)?.commit()?;
+        }
+        Ok(volatile.summary()?.stamp == stamp)
+    }
+}
+
+/// Writes an intent's changes, and leaves the commit to the caller.
+fn fulfil<'a>(volatile: &'a Database, stamp: i64, changes: &[u8]) -> Result<Transaction<'a>> {
+    let transaction = volatile.begin()?;
+    volatile.write(Changes(Records(changes)).flatten())?;
+    volatile.run("UPDATE hive SET stamp = ?", [stamp])?;
+    volatile.run("DELETE FROM intent", [])?;
+    Ok(transaction)
+}

@@ -1,0 +1,237 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The stored hives of one directory, as a source.
+
+use std::fs::File;
+
+use anyhow::{ensure, Context};
+use rsi_sdk::wire::{Batch, Guid, Item, PathEntry, Records, Request, Snapshot, ValueEntry};
+use rsi_sdk::{dispatch, At, Changes, Errno, Listing, Names, Result, Source, Visit};
+use tempfile::TempDir;
+
+use crate::database::{files, Table};
+use crate::hive::Hive;
+use crate::lock::create_and_lock;
+use crate::sync::Syncer;
+use crate::view::View;
+use crate::{fault, Config, HiveName};
+
+/// The stored hives of one directory, which it keeps locked. Dropping it syncs them.
+pub struct Regd {
+    // Dropped in this order: finish syncing, close the databases, and only then let go of them.
+    syncer: Syncer,
+    hives: Vec<Hive>,
+    _scratch: Option<TempDir>,
+    _locks: Vec<File>,
+}
+
+impl Regd {
+    /// Opens the hives, and makes those that are missing. The error is [`Locked`](crate::Locked)
+    /// if another process has them.
+    pub fn open(config: &Config) -> anyhow::Result<Regd> {
+        let dir = &config.dir;
+        let mut locks = vec![create_and_lock(dir)?];
+        let mut scratch = None;
+        let runtime_dir = match &config.runtime_dir {
+            Some(runtime_dir) => {
+                ensure!(
+                    runtime_dir != dir,
+                    "volatile data needs a directory of its own"
+                );
+                locks.push(create_and_lock(runtime_dir)?);
+                runtime_dir
+            }
+            None => {
+                let made = private_scratch().context("cannot make a temporary directory")?;
+                scratch.insert(made).path()
+            }
+        };
+
+        let defaults = ["Machine".parse()?, "Users".parse()?];
+        let names: &[HiveName] = if config.hives.is_empty() {
+            &defaults
+        } else {
+            &config.hives
+        };
+        let mut paths = Vec::new();
+        for name in names {
+            let path = dir.join(name.stem() + ".db");
+            ensure!(!paths.contains(&path), "the hive {name} is named twice");
+            paths.push(path);
+        }
+        if config.hives.is_empty() {
+            let mut found = files(dir, |name| name.ends_with(".db"))?;
+            found.retain(|path| !paths.contains(path));
+            paths.append(&mut found);
+        }
+        let hives = paths.iter().enumerate();
+        let hives = hives.map(|(i, path)| Hive::open(path, names.get(i), runtime_dir));
+        let hives = hives.collect::<anyhow::Result<_>>()?;
+        // The names of new databases and logs must last as long as what is synced into them.
+        locks[0]
+            .sync_all()
+            .with_context(|| format!("cannot sync {}", dir.display()))?;
+        Ok(Regd {
+            syncer: Syncer::default(),
+            hives,
+            _scratch: scratch,
+            _locks: locks,
+        })
+    }
+
+    /// Answers as [`dispatch`] does, but never waits for the disk: the reply to a durable batch or
+    /// a flush is left to the function that `later` makes, and `None` is returned. An error given
+    /// to that function means that the batch is visible, and perhaps not on disk.
+    pub fn answer<F>(
+        &mut self,
+        request: &[u8],
+        later: impl FnOnce() -> F,
+    ) -> Option<Result<Vec<u8>>>
+    where
+        F: FnOnce(Result<()>) + Send + 'static,
+    {
+        let mut records = Records(request);
+        let hive = match records.next().map(|first| first.and_then(Request::parse)) {
+            Some(Ok(Some(Request::Apply(batch)))) if batch.durable => {
+                self.commit(batch, Changes(records)).map(|()| batch.hive)
+            }
+            Some(Ok(Some(Request::Flush(hive)))) => Ok(hive),
+            _ => return Some(dispatch(self, request)),
+        };
+        match hive.and_then(|hive| self.hives.get(hive as usize).ok_or(Errno::INVAL)) {
+            Ok(hive) => self.syncer.after_sync(&hive.wal, Box::new(later())),
+            Err(errno) => return Some(Err(errno)),
+        }
+        None
+    }
+
+    /// Deletes all volatile data, as unloading the hives requires.
+    pub fn forget_volatile(&mut self) -> std::io::Result<()> {
+        self.hives.iter_mut().try_for_each(Hive::forget_volatile)
+    }
+
+    fn commit(&mut self, batch: Batch, changes: Changes) -> Result<()> {
+        if self.write(batch.hive, |hive| hive.apply(batch.sequence, changes))? {
+            self.syncer.committed(&self.hives[batch.hive as usize].wal);
+        }
+        Ok(())
+    }
+
+    fn read<T>(&self, at: At, read: impl FnOnce(&View) -> fault::Result<T>) -> Result<T> {
+        let hive = self.hives.get(at.hive as usize).ok_or(Errno::INVAL)?;
+        let result = hive.view(at.snapshot).and_then(read);
+        result.map_err(|fault| fault.report(&hive.name))
+    }
+
+    fn write<T>(
+        &mut self,
+        hive: u32,
+        write: impl FnOnce(&mut Hive) -> fault::Result<T>,
+    ) -> Result<T> {
+        let hive = self.hives.get_mut(hive as usize).ok_or(Errno::INVAL)?;
+        write(hive).map_err(|fault| fault.report(&hive.name))
+    }
+}
+
+fn private_scratch() -> std::io::Result<TempDir> {
+    let private = std::os::unix::fs::PermissionsExt::from_mode(0o700);
+    tempfile::Builder::new()
+        .prefix("regd-")
+        .permissions(private)
+        .tempdir()
+}
+
+impl Source for Regd {
+    fn hives(&self) -> Result<Vec<rsi_sdk::Hive>> {
+        let hives = self.hives.iter().zip(0..).map(|(Hive { name, .. }, hive)| {
+            Ok(rsi_sdk::Hive {
+                name: name.name.clone(),
+                root: self
+                    .read(At { hive, snapshot: 0 }, |view| view.lasting.summary())?
+                    .root,
+                scope: name.scope,
+                read_only: false,
+            })
+        });
+        hives.collect()
+    }
+
+    fn sequence(&self) -> Result<u64> {
+        Ok(self
+            .hives
+            .iter()
+            .map(|hive| hive.sequence)
+            .max()
+            .unwrap_or(0))
+    }
+
+    fn key(&self, at: At, key: Guid, emit: &mut dyn FnMut(Item)) -> Result<()> {
+        self.read(at, |view| view.key(key, emit))
+    }
+
+    fn paths(
+        &self,
+        at: At,
+        key: Guid,
+        names: Names,
+        visit: &mut dyn FnMut(PathEntry) -> Visit,
+    ) -> Result<()> {
+        self.read(at, |view| {
+            view.scan(Table::Paths(key, names), |row| Ok(visit(row.path(key)?)?))
+        })
+    }
+
+    fn values(
+        &self,
+        at: At,
+        key: Guid,
+        names: Names,
+        visit: &mut dyn FnMut(ValueEntry) -> Visit,
+    ) -> Result<()> {
+        self.read(at, |view| {
+            view.scan(Table::Values(key, names), |row| {
+                Ok(row.value(key, &mut *visit)??)
+            })
+        })
+    }
+
+    fn size_hint(&self, at: At, key: Guid, listing: Listing) -> Result<u64> {
+        self.read(at, |view| view.size_hint(key, listing))
+    }
+
+    fn layer_keys(
+        &self,
+        at: At,
+        layer: &str,
+        from: Guid,
+        visit: &mut dyn FnMut(Guid) -> Visit,
+    ) -> Result<()> {
+        self.read(at, |view| view.layer_keys(layer, from, visit))
+    }
+
+    fn orphans(&self, at: At, from: Guid, visit: &mut dyn FnMut(Guid) -> Visit) -> Result<()> {
+        self.read(at, |view| view.orphans(from, visit))
+    }
+
+    fn apply(&mut self, batch: Batch, changes: Changes) -> Result<()> {
+        self.commit(batch, changes)?;
+        if batch.durable {
+            self.flush(batch.hive)?;
+        }
+        Ok(())
+    }
+
+    fn open_snapshot(&mut self, snapshot: Snapshot) -> Result<()> {
+        self.write(snapshot.hive, |hive| hive.open_snapshot(snapshot.id))
+    }
+
+    fn close_snapshot(&mut self, snapshot: Snapshot) -> Result<()> {
+        self.write(snapshot.hive, |hive| {
+            hive.close_snapshot(snapshot.id);
+            Ok(())
+        })
+    }
+
+    fn flush(&mut self, hive: u32) -> Result<()> {
+        self.write(hive, |hive| Ok(hive.wal.sync()?))
+    }
+}
