@@ -92,22 +92,6 @@ size_t position_of(struct events events, const char *line)
 	fail("there is no event %s", line);
 }
 
-static int by_text(const void *one, const void *other)
-{
-	return strcmp(*(char *const *)one, *(char *const *)other);
-}
-
-static char *listed(const char **lines, size_t count, bool in_order)
-{
-	char *list = "";
-
-	if (!in_order && count)
-		qsort(lines, count, sizeof(*lines), by_text);
-	for (size_t i = 0; i < count; i++)
-		list = text("%s%s%s", list, i ? ", " : "", lines[i]);
-	return list;
-}
-
 void expect_events(int key, bool in_order, const char **wanted)
 {
 	struct events found = events_of(key);

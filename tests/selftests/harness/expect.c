@@ -102,6 +102,22 @@ char *hex(const void *bytes, size_t len)
 	return digits;
 }
 
+static int by_text(const void *one, const void *other)
+{
+	return strcmp(*(char *const *)one, *(char *const *)other);
+}
+
+char *listed(const char **lines, size_t count, bool in_order)
+{
+	char *list = "";
+
+	if (!in_order && count)
+		qsort(lines, count, sizeof(*lines), by_text);
+	for (size_t i = 0; i < count; i++)
+		list = text("%s%s%s", list, i ? ", " : "", lines[i]);
+	return list;
+}
+
 const char *errno_name(int error)
 {
 	return strerrorname_np(error) ?: text("errno %d", error);

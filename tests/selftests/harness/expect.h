@@ -47,6 +47,8 @@ char *text(const char *format, ...) PRINTF_LIKE;
 char *repeated(char letter, size_t count);
 char *hex(const void *bytes, size_t len);
 void *zeroed(size_t size);
+/* Joins the lines with ", ", sorting them first unless their order counts. */
+char *listed(const char **lines, size_t count, bool in_order);
 
 const char *errno_name(int error);
 void sleep_ms(unsigned int ms);
