@@ -7,6 +7,7 @@ mod backup;
 mod browse;
 mod copy;
 mod explain;
+mod files;
 mod find;
 mod identity;
 mod key;
@@ -62,6 +63,10 @@ commands! {
     Hide(mask::Hide),
     Unhide(mask::Unhide),
 
+    Import(files::Import),
+    Export(files::Export),
+    Diff(files::Diff),
+    Render(files::Render),
     Backup(backup::Backup),
     Restore(backup::Restore),
     Flush(backup::Flush),

@@ -1,0 +1,157 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! `diff`.
+
+use std::path::{Path, PathBuf};
+
+use clap::{ArgGroup, ValueHint};
+use lcs_client::{Access, Registry};
+use lcs_formats::{Format, Tree};
+use serde_json::json;
+
+use super::changes::Changes;
+use super::input::{resolve, Reading};
+use super::preview::Preview;
+use super::subtree;
+use crate::failure::{Failure, Result};
+use crate::path::KeyPath;
+use crate::session::Session;
+use crate::walk::BROWSE;
+
+/// Compare two keys or a key and a file, or show what a change to a layer would do
+///
+/// Lines with - are only in the first, or go away. Lines with + are only in the second, or
+/// appear. Lines with ~ differ. Nothing is printed where there is no difference.
+///
+/// A file is taken as the whole of what the key should hold. To see what applying it would
+/// change, use `regctl import --dry-run`.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  regctl diff Machine/Software/Example CurrentUser/Software/Example
+  regctl diff Machine/Software/Example example.json
+  regctl diff --delete site                    # what would revert
+  regctl diff --enable trial Machine/Software  # only below this key")]
+#[command(group(ArgGroup::new("against").required(true)))]
+pub struct Diff {
+    /// The first key; with a layer, the only subtree to show
+    #[arg(required_unless_present_any = ["enable", "disable", "delete"])]
+    key: Option<KeyPath>,
+    /// A file, if there is one of this name, and otherwise the second key
+    #[arg(group = "against", value_name = "KEY|FILE", value_hint = ValueHint::FilePath)]
+    other: Option<PathBuf>,
+    /// What enabling this layer would change
+    #[arg(long, group = "against", value_name = "LAYER")]
+    enable: Option<String>,
+    /// What disabling this layer would change
+    #[arg(long, group = "against", value_name = "LAYER")]
+    disable: Option<String>,
+    /// What deleting this layer would change
+    #[arg(long, group = "against", value_name = "LAYER")]
+    delete: Option<String>,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+impl Diff {
+    pub fn run(self, session: &Session) -> Result {
+        let show = |changes: Changes| match session.out.json {
+            true => session.out.json(&json!({"changes": changes.to_json()})),
+            false => changes.print(&session.out),
+        };
+        let (Some(path), Some(other)) = (&self.key, &self.other) else {
+            let root = resolve(session.registry()?, self.key.as_deref().unwrap_or_default())?;
+            return show(self.layer_change(session.registry()?)?.changes(&root));
+        };
+        let read = |path| subtree::visible(&session.out, &session.open(path, BROWSE)?);
+        let old = read(path)?;
+        let is_file =
+            other == Path::new("-") || other.metadata().is_ok_and(|found| !found.is_dir());
+        let (new, at) = match other.to_str().and_then(|text| text.parse::<KeyPath>().ok()) {
+            Some(other) if !is_file => (
+                read(&other).map_err(|failure| neither(&other, failure))?,
+                Tree::TOP,
+            ),
+            _ => self.file(session, path, other)?,
+        };
+        show(Changes::between(path, (&old, Tree::TOP), (&new, at)))
+    }
+
+    /// The file's tree, and its counterpart of `key`.
+    fn file(
+        &self,
+        session: &Session,
+        key: &KeyPath,
+        file: &Path,
+    ) -> Result<(Tree, lcs_formats::KeyId)> {
+        let registry = session.registry()?;
+        let document = self.reading.read(session, file, false)?;
+        // These two are one key's content, and can be compared with any other key's.
+        let movable = matches!(document.format, Format::Json | Format::Regf);
+        let placed = self.reading.place(registry, file, document, Some(key))?;
+        let find = |path: &str| {
+            placed
+                .tree
+                .find(Tree::TOP, path)
+                .filter(|id| placed.tree[*id].exists())
+        };
+        match find(&resolve(registry, key)?).or(find(&placed.root).filter(|_| movable)) {
+            Some(at) => Ok((placed.tree, at)),
+            None => Err(Failure::not_found(format!(
+                "{}: the file has no key {key}",
+                file.display()
+            ))
+            .hint("--root KEY says where its keys go")),
+        }
+    }
+
+    fn layer_change(&self, registry: &Registry) -> Result<Preview> {
+        let layer = [&self.enable, &self.disable, &self.delete]
+            .into_iter()
+            .flatten()
+            .next();
+        let layer = layer.map_or("", String::as_str);
+        let transaction = registry.begin()?;
+        let trial = registry.in_transaction(&transaction);
+        match self.delete {
+            Some(_) => trial.delete_layer(layer)?,
+            None => trial.set_layer_enabled(layer, self.enable.is_some())?,
+        }
+        let (mut preview, mut touched) = (Preview::default(), Tree::default());
+        for hive in reach(registry, layer, &mut touched)? {
+            preview.compare(registry, &transaction, &hive, &touched)?;
+        }
+        Ok(preview)
+    }
+}
+
+fn neither(path: &KeyPath, failure: Failure) -> Failure {
+    match failure.exit {
+        crate::failure::Exit::NotFound => Failure {
+            message: format!("{path}: no such key or file"),
+            ..failure
+        },
+        _ => failure,
+    }
+}
+
+/// Adds every key that `layer` names or hides to `touched`, and gives the hives that have any entry of it.
+pub fn reach(registry: &Registry, layer: &str, touched: &mut Tree) -> Result<Vec<String>> {
+    let mut hives = Vec::new();
+    for hive in registry.hives()? {
+        let mut held = Tree::default();
+        subtree::read_layer(
+            &registry.open(&hive.name, Access::MAXIMUM_ALLOWED)?,
+            layer,
+            &mut held,
+            Tree::TOP,
+        )?;
+        let top = &held[Tree::TOP];
+        if top.blanket || top.values().len() + top.subkeys().len() > 0 {
+            let at = touched.create(Tree::TOP, &hive.name);
+            for visit in held.walk(Tree::TOP) {
+                touched.create(at, &visit.path);
+            }
+            hives.push(hive.name);
+        }
+    }
+    Ok(hives)
+}

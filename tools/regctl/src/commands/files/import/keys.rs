@@ -1,0 +1,529 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Walks a file's tree and a layer together, and writes what it takes to make them agree.
+//!
+//! Each subkey is opened from its parent, one name at a time and as a link if it is one. Below a
+//! key that has just been created there is nothing to ask about, so a new subtree costs one call
+//! for each key and one for each value.
+
+use std::collections::BTreeMap;
+
+use indicatif::ProgressBar;
+use lcs_client::{
+    is_base, Access, Create, Disposition, EntriesOf, Entry as Held, EntryKind, ErrorKind, Key,
+    KeyFlags, OrMissing, Registry,
+};
+use lcs_formats::{name, KeyId, Presence, Security, Tree};
+
+use super::remarks::{Remarks, Topic};
+use super::{descriptors, values, Plan};
+use crate::failure::{Failure, Result};
+
+/// Rights are checked by each call, so that only those are needed that the file makes use of.
+const ANY: Access = Access::MAXIMUM_ALLOWED;
+
+/// A key that is being worked on.
+#[derive(Clone)]
+pub struct Open {
+    pub key: Key,
+    /// Created by this import, so no layer has anything in it.
+    pub fresh: bool,
+    /// The layer is to hold nothing here that the file does not have.
+    pub exact: bool,
+    /// Other layers are to be masked here, too.
+    pub rewritten: bool,
+    volatile: bool,
+    /// Its place in [`Writer::touched`].
+    touched: KeyId,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Goal {
+    /// As this key of the file says.
+    Write(KeyId),
+    /// The layer has no entry for the name.
+    Remove,
+    /// The layer has a HIDDEN entry for it.
+    Hide,
+}
+
+/// The stack of these stands in for recursion.
+enum Job {
+    Subkey(Subkey),
+    Delete(Key),
+    Hide(Key),
+    /// Comes after the subkeys, whose creation it might forbid.
+    Secure(Key, Security),
+}
+
+struct Subkey {
+    parent: Open,
+    name: String,
+    goal: Goal,
+    /// Every layer's entry for the name, the best-ranked first, if they have been listed.
+    held: Option<Vec<Held>>,
+}
+
+pub struct Writer<'a> {
+    plan: &'a Plan<'a>,
+    remarks: &'a mut Remarks,
+    progress: &'a ProgressBar,
+    jobs: Vec<Job>,
+    /// If wanted, every name that was looked at.
+    pub touched: Option<Tree>,
+}
+
+fn is_key(held: &Held) -> bool {
+    matches!(held.kind, EntryKind::Key { .. })
+}
+
+impl<'a> Writer<'a> {
+    pub fn new(plan: &'a Plan, remarks: &'a mut Remarks, progress: &'a ProgressBar) -> Self {
+        Self {
+            plan,
+            remarks,
+            progress,
+            jobs: Vec::new(),
+            touched: None,
+        }
+    }
+
+    /// Writes the file's keys at and below `start`, a key that exists.
+    pub fn write(&mut self, registry: &Registry, start: &str) -> Result {
+        let Plan {
+            file,
+            layer,
+            exact_from,
+            ..
+        } = *self.plan;
+        let node = file.tree.find(Tree::TOP, start);
+        let exact = exact_from == Some(Tree::TOP) || exact_from.is_some() && exact_from == node;
+        if node.is_none() && !exact {
+            return Ok(());
+        }
+        if node.is_some_and(|node| {
+            matches!(
+                file.tree[node].presence,
+                Presence::Deleted | Presence::Rewritten
+            )
+        }) {
+            return Err(Failure::invalid(format!(
+                "{start}: the file deletes this key, which an import cannot do"
+            )));
+        }
+        let key = registry.in_layer(layer).open(start, ANY)?;
+        let volatile = key.identity()?.flags.contains(KeyFlags::VOLATILE);
+        let touched = self.touch(Tree::TOP, start);
+        self.fill(
+            Open {
+                key,
+                fresh: false,
+                exact,
+                rewritten: false,
+                volatile,
+                touched,
+            },
+            node,
+        )?;
+        while let Some(job) = self.jobs.pop() {
+            match job {
+                Job::Subkey(subkey) => self.subkey(subkey)?,
+                Job::Delete(key) => key.delete()?,
+                Job::Hide(key) => key.hide()?,
+                Job::Secure(key, security) => descriptors::apply(&key, &security)?,
+            }
+        }
+        Ok(())
+    }
+
+    fn touch(&mut self, parent: KeyId, path: &str) -> KeyId {
+        self.touched
+            .as_mut()
+            .map_or(Tree::TOP, |touched| touched.create(parent, path))
+    }
+
+    fn is_own(&self, held: &Held) -> bool {
+        name::same(&held.layer, self.plan.layer)
+    }
+
+    /// The best entry in force of a layer that outranks ours.
+    fn higher<'h>(&self, held: &'h [Held]) -> Option<&'h Held> {
+        held.iter().find(|held| {
+            held.is_active() && !self.is_own(held) && held.precedence > self.plan.precedence
+        })
+    }
+
+    /// The entries in force that ours would outrank, the best first.
+    fn lower<'h>(&self, held: &'h [Held]) -> Vec<&'h Held> {
+        held.iter()
+            .filter(|held| {
+                held.is_active() && !self.is_own(held) && held.precedence <= self.plan.precedence
+            })
+            .collect()
+    }
+
+    /// Writes a key's values, and queues its subkeys.
+    fn fill(&mut self, open: Open, node: Option<KeyId>) -> Result {
+        let (tree, base) = (&self.plan.file.tree, is_base(self.plan.layer));
+        let nothing = lcs_formats::Key::default();
+        let file = node.map_or(&nothing, |node| &tree[node]);
+        values::write(self.plan, &open, file, self.remarks)?;
+        self.progress.inc(file.values().len() as u64);
+        if let Some(security) = &file.security {
+            self.secure(&open.key, security)?;
+        }
+
+        let clears = open.exact || open.rewritten;
+        let mut subkeys = BTreeMap::new();
+        if clears && !open.fresh {
+            let listed = open.key.entries(EntriesOf::Subkeys)?.entries;
+            for held in listed.chunk_by(|a, b| name::same(&a.name, &b.name)) {
+                let elsewhere = held.iter().any(|held| is_key(held) && !self.is_own(held));
+                let goal = if open.rewritten && elsewhere {
+                    Goal::Hide
+                } else {
+                    Goal::Remove
+                };
+                subkeys.insert(
+                    name::fold(&held[0].name),
+                    (held[0].name.clone(), goal, Some(held.to_vec())),
+                );
+            }
+        }
+        for id in file.subkeys() {
+            let goal = match tree[id].presence {
+                Presence::Passed if open.rewritten || open.exact && base => continue,
+                Presence::Deleted if base => Goal::Remove,
+                Presence::Deleted => Goal::Hide,
+                _ => Goal::Write(id),
+            };
+            let folded = name::fold(&tree[id].name);
+            let held = subkeys.remove(&folded).and_then(|(_, _, held)| held);
+            let held = held.or((clears || open.fresh).then(Vec::new));
+            subkeys.insert(folded, (tree[id].name.clone(), goal, held));
+        }
+        let job = |(name, goal, held)| {
+            Job::Subkey(Subkey {
+                parent: open.clone(),
+                name,
+                goal,
+                held,
+            })
+        };
+        self.jobs.extend(subkeys.into_values().rev().map(job));
+        Ok(())
+    }
+
+    fn secure(&mut self, key: &Key, security: &Security) -> Result {
+        if !is_base(self.plan.layer) {
+            let path = key.path();
+            self.remarks.add(Topic::Descriptor, format_args!("{path}: the file sets who has access to this key; deleting the layer will not undo that"));
+        }
+        match security {
+            Security::Descriptor(_) => self.jobs.push(Job::Secure(key.clone(), security.clone())),
+            // At once, so that new subkeys inherit it.
+            Security::Locked | Security::Reset => descriptors::apply(key, security)?,
+        }
+        Ok(())
+    }
+
+    fn subkey(&mut self, mut subkey: Subkey) -> Result {
+        let held = match subkey.held.take() {
+            Some(held) => held,
+            None => match subkey.parent.key.entries(EntriesOf::Subkey(&subkey.name)) {
+                // Passing through a key takes no right to list it.
+                Err(error)
+                    if error.kind() == ErrorKind::Denied
+                        && matches!(subkey.goal, Goal::Write(_)) =>
+                {
+                    Vec::new()
+                }
+                listed => listed?.entries,
+            },
+        };
+        let touched = self.touch(subkey.parent.touched, &subkey.name);
+        match subkey.goal {
+            Goal::Write(node) if self.must_start_over(&subkey.parent, node, &held) => {
+                let (parent, name) = (subkey.parent.clone(), subkey.name.clone());
+                let rest = held
+                    .iter()
+                    .filter(|held| !self.is_own(held))
+                    .cloned()
+                    .collect();
+                self.jobs.push(Job::Subkey(Subkey {
+                    held: Some(rest),
+                    ..subkey
+                }));
+                self.remove(&parent, &name, &held, Goal::Remove, touched)
+            }
+            Goal::Write(node) => self.enter(&subkey.parent, node, &held, touched),
+            goal => {
+                self.remark_on_deletion(&subkey, &held);
+                self.remove(&subkey.parent, &subkey.name, &held, goal, touched)
+            }
+        }
+    }
+
+    /// Whether the key that the layer names has to go before the file's can be written.
+    fn must_start_over(&self, parent: &Open, node: KeyId, held: &[Held]) -> bool {
+        let file = &self.plan.file.tree[node];
+        let Some(EntryKind::Key { guid, flags }) = held
+            .iter()
+            .find(|held| self.is_own(held))
+            .map(|held| &held.kind)
+        else {
+            return false;
+        };
+        if is_base(self.plan.layer) && file.presence == Presence::Rewritten {
+            return true;
+        }
+        let replaces = self.lower(held).first().is_some_and(|lower| {
+            matches!(lower.kind, EntryKind::Key { guid: other, flags } if other != *guid && !flags.contains(KeyFlags::VOLATILE))
+        });
+        let other_kind = flags.contains(KeyFlags::LINK) != file.is_link();
+        (parent.exact || parent.rewritten) && (replaces || other_kind)
+    }
+
+    fn enter(&mut self, parent: &Open, node: KeyId, held: &[Held], touched: KeyId) -> Result {
+        let (file, base) = (&self.plan.file.tree[node], is_base(self.plan.layer));
+        let own = held
+            .iter()
+            .find(|held| self.is_own(held))
+            .map(|held| &held.kind);
+        let (named, hidden) = (
+            matches!(own, Some(EntryKind::Key { .. })),
+            own == Some(&EntryKind::Hidden),
+        );
+        let exact = parent.exact || self.plan.exact_from == Some(node);
+        // On the way to a deletion that there is no call for.
+        if !file.exists() && (base && !named || hidden && !exact) {
+            return Ok(());
+        }
+        if hidden {
+            parent.key.unhide(&file.name)?;
+        }
+        // An earlier import into this layer deleted the key, and this one writes it again.
+        let starts_rewrite = !base
+            && !parent.rewritten
+            && (file.presence == Presence::Rewritten || hidden && !exact);
+        let (key, fresh, flags) = self.open(parent, file, named)?;
+        self.remark_on_key(&key, file, held, starts_rewrite);
+
+        if flags.contains(KeyFlags::LINK) != file.is_link() {
+            let path = key.path();
+            if file.is_link() {
+                self.remarks.add(
+                    Topic::NotALink,
+                    format_args!(
+                        "{path}: the file has a link here, but a plain key is there, and stays one"
+                    ),
+                );
+            } else if file.blanket
+                || starts_rewrite
+                || file.values().len() + file.subkeys().len() > 0
+            {
+                let failure = Failure::invalid(format!(
+                    "{path} is a link, and an import follows none; nothing was changed"
+                ));
+                return Err(
+                    failure.hint("have the file name the link's target, or delete the link")
+                );
+            } else {
+                return Ok(());
+            }
+        }
+        let volatile = flags.contains(KeyFlags::VOLATILE);
+        let rewritten = parent.rewritten || starts_rewrite;
+        self.fill(
+            Open {
+                key,
+                fresh,
+                exact,
+                rewritten,
+                volatile,
+                touched,
+            },
+            Some(node),
+        )
+    }
+
+    /// Opens a subkey and has the layer name it. Also gives whether it is new, and its flags.
+    fn open(
+        &self,
+        parent: &Open,
+        file: &lcs_formats::Key,
+        named: bool,
+    ) -> Result<(Key, bool, KeyFlags)> {
+        let found = if parent.fresh {
+            None
+        } else {
+            parent.key.open_link(&file.name, ANY).or_missing()?
+        };
+        let found_flags = found
+            .as_ref()
+            .map(Key::identity)
+            .transpose()?
+            .map(|identity| identity.flags);
+        if let (Some(key), Some(flags), true) = (&found, found_flags, named) {
+            return Ok((key.clone(), false, flags));
+        }
+        let mut kind = Create::empty();
+        kind.set(Create::VOLATILE, parent.volatile);
+        kind.set(
+            Create::LINK,
+            found_flags.map_or(file.is_link(), |flags| flags.contains(KeyFlags::LINK)),
+        );
+        let mut flags = KeyFlags::empty();
+        flags.set(KeyFlags::VOLATILE, parent.volatile);
+        flags.set(KeyFlags::LINK, kind.contains(Create::LINK));
+        match (
+            parent.key.create_with(&file.name, ANY, kind),
+            found.zip(found_flags),
+        ) {
+            (Ok((key, Disposition::Created)), _) => Ok((key, true, flags)),
+            (Ok((key, Disposition::Opened)), _) => {
+                let flags = key.identity()?.flags;
+                Ok((key, false, flags))
+            }
+            // Naming it takes a right on the parent, but a write at or below it names it for free.
+            (Err(error), Some((key, flags))) if error.kind() == ErrorKind::Denied => {
+                Ok((key, false, flags))
+            }
+            (Err(error), _) => Err(error.into()),
+        }
+    }
+
+    /// Takes away all that the layer holds under a name, from the bottom up, and may then hide it.
+    fn remove(
+        &mut self,
+        parent: &Open,
+        name: &str,
+        held: &[Held],
+        goal: Goal,
+        touched: KeyId,
+    ) -> Result {
+        let own = held.iter().find(|held| self.is_own(held));
+        match own {
+            None if goal == Goal::Remove => return Ok(()),
+            Some(own) if own.kind == EntryKind::Hidden => {
+                // A layer of equal precedence may have named the key since: a new entry beats that.
+                if goal == Goal::Hide && (own.wins() || parent.exact) {
+                    return Ok(());
+                }
+                parent.key.unhide(name)?;
+                if goal == Goal::Remove {
+                    return Ok(());
+                }
+            }
+            _ => {}
+        }
+        // Hiding takes a handle, so a key that no layer has is created in order to be hidden.
+        let key = match parent.key.open_link(name, ANY).or_missing()? {
+            Some(key) => key,
+            None => {
+                let kind = if parent.volatile {
+                    Create::VOLATILE
+                } else {
+                    Create::empty()
+                };
+                parent.key.create_with(name, ANY, kind)?.0
+            }
+        };
+        self.jobs.push(if goal == Goal::Hide {
+            Job::Hide(key.clone())
+        } else {
+            Job::Delete(key.clone())
+        });
+        if own.is_some_and(is_key) {
+            let mut below = key.entries(EntriesOf::Subkeys)?.entries;
+            below.retain(|held| self.is_own(held));
+            let open = Open {
+                key,
+                fresh: false,
+                exact: true,
+                rewritten: false,
+                volatile: false,
+                touched,
+            };
+            self.jobs.extend(below.into_iter().map(|held| {
+                let (parent, name) = (open.clone(), held.name.clone());
+                Job::Subkey(Subkey {
+                    parent,
+                    name,
+                    goal: Goal::Remove,
+                    held: Some(vec![held]),
+                })
+            }));
+        }
+        Ok(())
+    }
+
+    fn remark_on_deletion(&mut self, subkey: &Subkey, held: &[Held]) {
+        let path = name::join(subkey.parent.key.path(), &subkey.name);
+        let other = held
+            .iter()
+            .find(|held| held.is_active() && !self.is_own(held));
+        let in_file = || self.plan.file.tree.find(Tree::TOP, &path).is_some();
+        match (subkey.goal, self.higher(held), other) {
+            (Goal::Hide, Some(higher @ Held { layer, .. }), _) if is_key(higher) => self.remarks.add(
+                Topic::ShowsThrough,
+                format_args!("{path} is hidden, but the higher layer \"{layer}\" names it, so it stays visible with all that it holds"),
+            ),
+            (Goal::Remove, _, Some(other @ Held { layer, .. })) if is_key(other) && in_file() => self.remarks.add(
+                Topic::Masked,
+                format_args!("{path} is deleted from base, but stays visible: the layer \"{layer}\" names it"),
+            ),
+            _ => {}
+        }
+    }
+
+    fn remark_on_key(
+        &mut self,
+        key: &Key,
+        file: &lcs_formats::Key,
+        held: &[Held],
+        starts_rewrite: bool,
+    ) {
+        let (path, lower) = (key.path(), self.lower(held));
+        if let Some(Held {
+            kind: EntryKind::Hidden,
+            layer,
+            precedence,
+            ..
+        }) = self.higher(held)
+        {
+            self.remarks.add(
+                Topic::Masked,
+                format_args!(
+                    "{path} is masked: the layer \"{layer}\" (precedence {precedence}) hides it"
+                ),
+            );
+        } else if let [Held {
+            kind: EntryKind::Hidden,
+            layer,
+            ..
+        }, rest @ ..] = &lower[..]
+        {
+            if !starts_rewrite && rest.iter().any(|held| is_key(held)) {
+                let remark = format_args!("{path} is hidden by the layer \"{layer}\", but this file names it, so it is visible with all that it holds");
+                self.remarks.add(Topic::ShowsThrough, remark);
+            }
+        }
+        let tree = &self.plan.file.tree;
+        let hides = file
+            .subkeys()
+            .any(|id| tree[id].presence == Presence::Deleted);
+        if !file.exists()
+            && hides
+            && !is_base(self.plan.layer)
+            && !lower.first().is_some_and(|held| is_key(held))
+        {
+            self.remarks.add(
+                Topic::NamesParent,
+                format_args!("{path} exists from now on, because the layer hides a key in it"),
+            );
+        }
+        if starts_rewrite {
+            self.remarks.add(Topic::AsOfNow, format_args!("{path} is deleted and written again, which hides the subkeys that it has now, but none that a lower layer adds later"));
+        }
+    }
+}

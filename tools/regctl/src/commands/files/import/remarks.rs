@@ -1,0 +1,46 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! What an import has to say about its result. It is held back until the commit has succeeded.
+
+use std::collections::BTreeMap;
+
+use crate::output::Output;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Topic {
+    /// A higher layer overrules the file.
+    Masked,
+    /// The three limits of the promise that layers equal their files applied in order.
+    ShowsThrough,
+    NamesParent,
+    AsOfNow,
+    NotALink,
+    Descriptor,
+}
+
+/// The first few remarks on each topic, and how many there were.
+#[derive(Default)]
+pub struct Remarks(BTreeMap<Topic, (Vec<String>, usize)>);
+
+impl Remarks {
+    const SHOWN: usize = 5;
+
+    pub fn add(&mut self, topic: Topic, remark: std::fmt::Arguments) {
+        let (shown, total) = self.0.entry(topic).or_default();
+        if shown.len() < Self::SHOWN {
+            shown.push(remark.to_string());
+        }
+        *total += 1;
+    }
+
+    pub fn print(&self, out: &Output) {
+        for (shown, total) in self.0.values() {
+            shown.iter().for_each(|remark| out.warn(remark));
+            if *total > shown.len() {
+                out.warn(format_args!(
+                    "and {} more of this kind",
+                    total - shown.len()
+                ));
+            }
+        }
+    }
+}

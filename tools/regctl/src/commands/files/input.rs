@@ -1,0 +1,201 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Reads a file, and decides where in the registry its keys belong.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use lcs_client::{Access, ErrorKind, Registry};
+use lcs_formats::{name, CodePage, Document, Format, Limits, Options, ReadError, Step, Tree};
+
+use crate::failure::{Failure, Result};
+use crate::path::KeyPath;
+use crate::session::Session;
+
+/// The options of every command that reads a file.
+#[derive(clap::Args)]
+pub struct Reading {
+    /// The key that the file's keys go under
+    #[arg(long, value_name = "KEY")]
+    pub root: Option<KeyPath>,
+    /// The code page of a text file with no byte-order mark, such as cp1251
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<CodePage>,
+    /// Warn of a .reg file's faulty lines and leave them out, as regedit does
+    #[arg(long)]
+    skip_bad_lines: bool,
+}
+
+/// A file's net effect. The subkeys of the tree's top are hives.
+pub struct Placed {
+    pub tree: Tree,
+    /// Where the file's paths start, with links and `CurrentUser` resolved. Empty for a `.reg`
+    /// file that is left at its own roots.
+    pub root: String,
+}
+
+impl Reading {
+    /// Reads and checks all of `file`, and prints its warnings. `-` is standard input.
+    pub fn read(&self, session: &Session, file: &Path, security: bool) -> Result<Document> {
+        // A faulty file is worth hearing of even where there is no registry to ask for its limits.
+        let limits = session.registry().map(limits).unwrap_or_default();
+        let bytes = load(file, &limits)?;
+        let options = Options {
+            encoding: self.encoding,
+            skip_bad_lines: self.skip_bad_lines,
+            security,
+            limits,
+        };
+        let document =
+            lcs_formats::read(&bytes, &options).map_err(|error| refusal(session, file, error))?;
+        for warning in &document.warnings {
+            session
+                .out
+                .warn(format_args!("{}: {warning}", file.display()));
+        }
+        Ok(document)
+    }
+
+    /// `otherwise` is the root for a file that has none of its own.
+    pub fn place(
+        &self,
+        registry: &Registry,
+        file: &Path,
+        mut document: Document,
+        otherwise: Option<&str>,
+    ) -> Result<Placed> {
+        let own = match document.format {
+            Format::Pol if is_user_policy(file) => Some("CurrentUser"),
+            Format::Pol => Some("Machine"),
+            Format::Reg => Some(""),
+            Format::Json => document
+                .root
+                .as_deref()
+                .filter(|root| name::components(root).next().is_some()),
+            Format::Regf => None,
+        };
+        let Some(root) = self.root.as_deref().or(own).or(otherwise) else {
+            let message = format!(
+                "{}: the file does not say which key it goes under",
+                file.display()
+            );
+            return Err(Failure::usage(message).hint("name one with --root KEY"));
+        };
+        let root = resolve(registry, root)?;
+        if root.is_empty() {
+            resolve_current_user(registry, &mut document.steps)?;
+        }
+        Ok(Placed {
+            tree: Tree::net_effect(&root, document.steps),
+            root,
+        })
+    }
+}
+
+fn limits(registry: &Registry) -> Limits {
+    let mut limits = Limits::default();
+    for setting in registry.settings().unwrap_or_default() {
+        *match &setting.name[..] {
+            "MaxKeyDepth" => &mut limits.key_depth,
+            "MaxPathComponentLength" => &mut limits.key_name,
+            "MaxTotalPathLength" => &mut limits.path,
+            "MaxValueNameLength" => &mut limits.value_name,
+            "MaxValueSize" => &mut limits.value_size,
+            _ => continue,
+        } = setting.value as usize;
+    }
+    limits
+}
+
+/// Looks at the size and the start first, so that a disk image or a device is refused at once.
+fn load(file: &Path, limits: &Limits) -> Result<Vec<u8>> {
+    let failed = |error| Failure::file(file, error);
+    let limit = limits.file_size as u64;
+    let mut input: Box<dyn Read> = if file == Path::new("-") {
+        Box::new(io::stdin())
+    } else {
+        let opened = File::open(file).map_err(failed)?;
+        if opened.metadata().map_err(failed)?.len() > limit {
+            let cause = format!("the file is larger than the limit of {limit} bytes");
+            return Err(Failure::invalid(format!("{}: {cause}", file.display())));
+        }
+        Box::new(opened)
+    };
+    let mut bytes = Vec::new();
+    input
+        .by_ref()
+        .take(Format::HEAD as u64)
+        .read_to_end(&mut bytes)
+        .map_err(failed)?;
+    if bytes.len() == Format::HEAD && Format::recognise(&bytes).is_ok() {
+        input.take(limit).read_to_end(&mut bytes).map_err(failed)?;
+    }
+    Ok(bytes)
+}
+
+fn refusal(session: &Session, file: &Path, error: ReadError) -> Failure {
+    let mut lines: Vec<_> = error
+        .problems
+        .iter()
+        .map(|problem| format!("{}: {problem}", file.display()))
+        .collect();
+    let failure = Failure::invalid(lines.pop().unwrap_or_default());
+    for line in lines {
+        session.out.message("regctl", line);
+    }
+    match error.skippable {
+        true => failure.hint(
+            "nothing was changed; correct the file, or pass over such lines with --skip-bad-lines",
+        ),
+        false => failure,
+    }
+}
+
+/// A Group Policy object keeps its two files in the folders `Machine` and `User`.
+fn is_user_policy(file: &Path) -> bool {
+    // Resolving the folder alone serves `./registry.pol`, and keeps the meaning of a link to a file.
+    let folder = file.parent().filter(|folder| folder.file_name().is_some());
+    let folder = folder
+        .map(Path::to_owned)
+        .or_else(|| Path::new(".").join(file).parent()?.canonicalize().ok());
+    let is_user = |folder: &Path| {
+        folder
+            .file_name()
+            .is_some_and(|name| name.eq_ignore_ascii_case("User"))
+    };
+    file != Path::new("-") && folder.is_some_and(|folder| is_user(&folder))
+}
+
+/// The real path of a key that may not exist yet: that of its nearest ancestor, and the rest.
+pub fn resolve(registry: &Registry, path: &str) -> Result<String> {
+    let names: Vec<_> = name::components(path).collect();
+    for length in (1..=names.len()).rev() {
+        let (above, below) = names.split_at(length);
+        match registry.open(&above.join("\\"), Access::MAXIMUM_ALLOWED) {
+            Ok(key) => return Ok(name::join(&key.identity()?.path, &below.join("\\"))),
+            Err(error)
+                if length > 1
+                    && matches!(error.kind(), ErrorKind::NotFound | ErrorKind::Denied) => {}
+            Err(error) => return Err(error.into()),
+        }
+    }
+    Ok(String::new())
+}
+
+fn resolve_current_user(registry: &Registry, steps: &mut [Step]) -> Result {
+    let mut profile = None;
+    for step in steps {
+        let (Step::Open { path, .. } | Step::DeleteKey { path }) = step else {
+            continue;
+        };
+        let Some(below) = name::below(path, "CurrentUser") else {
+            continue;
+        };
+        let profile = match &profile {
+            Some(known) => known,
+            None => profile.insert(resolve(registry, "CurrentUser")?),
+        };
+        *path = name::join(profile, &below);
+    }
+    Ok(())
+}
