@@ -3,7 +3,7 @@
 
 use rsi_wire::{Guid, Item, Query, Records, Request};
 
-use crate::{At, Body, Changes, Errno, Listing, Names, Result, Source, Visit};
+use crate::{At, Body, Changes, Errno, Names, Result, Source, Visit};
 
 /// Answers one request. The error is the reply's status.
 pub fn dispatch(source: &mut dyn Source, request: &[u8]) -> Result<Vec<u8>> {
@@ -12,10 +12,10 @@ pub fn dispatch(source: &mut dyn Source, request: &[u8]) -> Result<Vec<u8>> {
     let request = first.and_then(Request::parse).map_err(|_| Errno::PROTO)?;
     let empty = |()| Body::default();
     let reply = match request.ok_or(Errno::OPNOTSUPP)? {
-        Request::Lookup(query) => one_or_whole(source, query, Listing::Children),
-        Request::ReadValue(query) => one_or_whole(source, query, Listing::Values),
-        Request::ListChildren(query) => listing(source, query, Listing::Children),
-        Request::ListValues(query) => listing(source, query, Listing::Values),
+        Request::Lookup(query) => one_or_whole(source, query, children),
+        Request::ReadValue(query) => one_or_whole(source, query, values),
+        Request::ListChildren(query) => listing(source, query, children),
+        Request::ListValues(query) => listing(source, query, values),
         Request::ReadKey(query) => {
             let mut body = Body::default();
             source.key(at(query), query.key, &mut |item| body.push(item))?;
@@ -80,18 +80,7 @@ impl Page {
     }
 }
 
-fn scan(
-    source: &dyn Source,
-    query: Query,
-    what: Listing,
-    names: Names,
-    page: &mut Page,
-) -> Result<()> {
-    match what {
-        Listing::Children => children(source, query, names, page),
-        Listing::Values => values(source, query, names, page),
-    }
-}
+type Scan = fn(&dyn Source, Query, Names, &mut Page) -> Result<()>;
 
 fn values(source: &dyn Source, query: Query, names: Names, page: &mut Page) -> Result<()> {
     source.values(at(query), query.key, names, &mut |entry| {
@@ -116,25 +105,25 @@ fn children(source: &dyn Source, query: Query, names: Names, page: &mut Page) ->
     })
 }
 
-fn listing(source: &dyn Source, query: Query, what: Listing) -> Result<Body> {
+fn listing(source: &dyn Source, query: Query, scan: Scan) -> Result<Body> {
     let mut page = Page::new(query.limit);
-    scan(source, query, what, Names::From(query.name), &mut page)?;
+    scan(source, query, Names::From(query.name), &mut page)?;
     Ok(page.body)
 }
 
 /// A small key is sent whole, which saves the kernel a round trip for each of its other names.
-fn one_or_whole(source: &dyn Source, query: Query, what: Listing) -> Result<Body> {
-    if query.limit > 0 && source.size_hint(at(query), query.key, what)? <= query.limit.into() {
+fn one_or_whole(source: &dyn Source, query: Query, scan: Scan) -> Result<Body> {
+    if query.limit > 0 {
         let mut page = Page::new(query.limit);
         page.all_or_nothing = true;
-        scan(source, query, what, Names::From(""), &mut page)?;
+        scan(source, query, Names::From(""), &mut page)?;
         if !page.cut && page.body.0.len() <= page.limit {
             page.body.push(Item::Whole([]));
             return Ok(page.body);
         }
     }
     let mut page = Page::new(0);
-    scan(source, query, what, Names::Only(query.name), &mut page)?;
+    scan(source, query, Names::Only(query.name), &mut page)?;
     Ok(page.body)
 }
 

@@ -240,11 +240,8 @@ impl Link {
                 if self.handle.shared.stopping.swap(false, Ordering::SeqCst) {
                     return Ok(Event::Stopped);
                 }
-                match errno(code) {
-                    // An id that the kernel has given up on does no harm.
-                    Ok(()) | Err(Errno::NOENT) => continue,
-                    Err(_) => return Err(LinkError::Dropped),
-                }
+                errno(code).map_err(|_| LinkError::Dropped)?;
+                continue;
             }
             match message.and_then(|message| message.command()) {
                 Some((LCS_CMD_READY, attributes)) => {

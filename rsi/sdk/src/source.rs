@@ -64,25 +64,6 @@ impl<'a> Names<'a> {
     }
 }
 
-/// One of the two listings of a key.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Listing {
-    /// Its path entries, with the records of the keys that they name.
-    Children,
-    /// Its value entries.
-    Values,
-}
-
-impl Listing {
-    /// Roughly the least that one entry adds to a reply.
-    pub fn entry_size(self) -> u64 {
-        match self {
-            Listing::Children => 192,
-            Listing::Values => 56,
-        }
-    }
-}
-
 /// What the visitor of a scan returns: whether it wants more. An error ends the scan with it.
 pub type Visit = Result<bool>;
 
@@ -130,12 +111,6 @@ pub trait Source {
         names: Names,
         visit: &mut dyn FnMut(ValueEntry) -> Visit,
     ) -> Result<()>;
-
-    /// A cheap, low estimate of a listing's size in bytes. Without it, each lookup in a large key
-    /// scans up to its limit to learn that the key cannot be sent whole.
-    fn size_hint(&self, _at: At, _key: Guid, _listing: Listing) -> Result<u64> {
-        Ok(0)
-    }
 
     /// Scans the keys that hold an entry in `layer`: each once, ascending, starting at `from`.
     fn layer_keys(

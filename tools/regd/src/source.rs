@@ -5,7 +5,7 @@ use std::fs::File;
 
 use anyhow::{ensure, Context};
 use rsi_sdk::wire::{Batch, Guid, Item, PathEntry, Records, Request, Snapshot, ValueEntry};
-use rsi_sdk::{dispatch, At, Changes, Errno, Listing, Names, Result, Source, Visit};
+use rsi_sdk::{dispatch, At, Changes, Errno, Names, Result, Source, Visit};
 use tempfile::TempDir;
 
 use crate::database::{files, Table};
@@ -192,10 +192,6 @@ impl Source for Regd {
                 Ok(row.value(key, &mut *visit)??)
             })
         })
-    }
-
-    fn size_hint(&self, at: At, key: Guid, listing: Listing) -> Result<u64> {
-        self.read(at, |view| view.size_hint(key, listing))
     }
 
     fn layer_keys(

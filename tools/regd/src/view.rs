@@ -2,7 +2,7 @@
 //! A hive's two databases, read as one.
 
 use rsi_sdk::wire::{Guid, Item};
-use rsi_sdk::{Listing, Visit};
+use rsi_sdk::Visit;
 
 use crate::database::{Cursor, Database, Table};
 use crate::fault::Result;
@@ -35,12 +35,6 @@ impl View {
             }
         }
         Ok(())
-    }
-
-    pub(crate) fn size_hint(&self, key: Guid, listing: Listing) -> Result<u64> {
-        self.databases()
-            .map(|database| database.size_hint(key, listing))
-            .sum()
     }
 
     pub(crate) fn layer_keys(

@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use rsi_wire::{Batch, Guid, Item, PathEntry, Snapshot, ValueEntry};
 
-use crate::{At, Changes, Errno, Hive, Listing, Names, Result, Source, Visit};
+use crate::{At, Changes, Errno, Hive, Names, Result, Source, Visit};
 use state::{Kind, State};
 
 /// A source that keeps its hives in memory.
@@ -122,14 +122,6 @@ impl Source for Memory {
         visit: &mut dyn FnMut(ValueEntry) -> Visit,
     ) -> Result<()> {
         scan(self.state(at)?.entries(key, Kind::Value, names), visit)
-    }
-
-    fn size_hint(&self, at: At, key: Guid, listing: Listing) -> Result<u64> {
-        let kind = match listing {
-            Listing::Children => Kind::Path,
-            Listing::Values => Kind::Value,
-        };
-        Ok(self.state(at)?.count(key, kind) * listing.entry_size())
     }
 
     fn layer_keys(

@@ -66,36 +66,14 @@ impl Stored {
     }
 }
 
-/// Counts, of which those that are zero take no room.
-#[derive(Clone, Default)]
-struct Tally<T: Ord + Clone>(OrdMap<T, u64>);
-
-impl<T: Ord + Clone> Tally<T> {
-    fn of(&self, what: T) -> u64 {
-        self.0.get(&what).copied().unwrap_or(0)
-    }
-
-    fn add(&mut self, what: T) {
-        *self.0.entry(what).or_default() += 1;
-    }
-
-    fn take(&mut self, what: T) {
-        if let Some(count @ 2..) = self.0.remove(&what) {
-            self.0.insert(what, count - 1);
-        }
-    }
-}
-
 #[derive(Clone, Default)]
 pub(super) struct State {
     pub(super) root: Option<Guid>,
     keys: OrdMap<Guid, Stored>,
     entries: OrdMap<Arc<Slot>, Stored>,
     layers: OrdMap<Arc<str>, OrdSet<Arc<Slot>>>,
-    /// How many entries of each kind a key holds.
-    held: Tally<(Guid, Kind)>,
-    /// How many path entries name a key.
-    names: Tally<Guid>,
+    /// How many path entries name each key; never 0.
+    names: OrdMap<Guid, usize>,
     orphans: OrdSet<Guid>,
 }
 
@@ -122,10 +100,6 @@ impl State {
                 (slot.key, slot.kind) == (key, kind) && names.contains(&slot.folded)
             })
             .map(|(_, stored)| stored.get())
-    }
-
-    pub(super) fn count(&self, key: Guid, kind: Kind) -> u64 {
-        self.held.of((key, kind))
     }
 
     pub(super) fn layer_keys(&self, layer: &str, from: Guid) -> impl Iterator<Item = Guid> + '_ {
@@ -164,7 +138,7 @@ impl State {
             Change::DropKey(guid) => self.drop_key(guid),
             Change::SetPath(entry) => {
                 self.set(Kind::Path, entry.place, entry);
-                self.names.add(entry.child);
+                *self.names.entry(entry.child).or_default() += 1;
                 self.review(entry.child);
             }
             Change::SetValue(entry) => self.set(Kind::Value, entry.place, entry),
@@ -200,7 +174,6 @@ impl State {
             None => {
                 let layer = self.layers.entry(place.layer.into());
                 layer.or_default().insert(slot);
-                self.held.add((place.key, kind));
             }
         }
     }
@@ -210,7 +183,6 @@ impl State {
             return;
         };
         self.release(slot.kind, &old);
-        self.held.take((slot.key, slot.kind));
         if let Some(slots) = self.layers.get_mut(&*slot.layer) {
             slots.remove(slot);
         }
@@ -231,7 +203,9 @@ impl State {
     fn release(&mut self, kind: Kind, old: &Stored) {
         if kind == Kind::Path {
             let child = old.get::<PathEntry>().child;
-            self.names.take(child);
+            if let Some(count @ 2..) = self.names.remove(&child) {
+                self.names.insert(child, count - 1);
+            }
             self.review(child);
         }
     }
@@ -239,7 +213,7 @@ impl State {
     /// Brings `orphans` up to date for one key.
     fn review(&mut self, guid: Guid) {
         let has_parent = self.key(guid).is_some_and(|key| key.parent != Guid::NULL);
-        if has_parent && self.names.of(guid) == 0 {
+        if has_parent && !self.names.contains_key(&guid) {
             self.orphans.insert(guid);
         } else {
             self.orphans.remove(&guid);

@@ -2,7 +2,7 @@
 //! Reading one database.
 
 use rsi_sdk::wire::{Blanket, Guid, Item, Key, PathEntry, Place, ValueEntry};
-use rsi_sdk::{Listing, Names};
+use rsi_sdk::Names;
 use rusqlite::types::ValueRef;
 use rusqlite::{CachedStatement, Row};
 
@@ -110,19 +110,6 @@ impl Database {
     pub(crate) fn names(&self, child: Guid) -> Result<bool> {
         let sql = "SELECT 1 FROM path_entries WHERE child = ?1";
         Ok(self.one::<bool>(sql, [child.0])?.is_some())
-    }
-
-    pub(crate) fn size_hint(&self, key: Guid, listing: Listing) -> Result<u64> {
-        let sql = match listing {
-            Listing::Children => "SELECT total(path_entries) * ?2 FROM holdings WHERE key = ?1",
-            Listing::Values => {
-                "SELECT total(value_entries) * ?2 + iif(total(value_entries) > 1000, 0,
-                     (SELECT total(length(data)) FROM large_data WHERE key = ?1))
-                 FROM holdings WHERE key = ?1"
-            }
-        };
-        let size = self.one::<f64>(sql, (key.0, listing.entry_size() as i64))?;
-        Ok(size.unwrap_or(0.0) as u64)
     }
 }
 
