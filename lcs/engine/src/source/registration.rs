@@ -304,7 +304,6 @@ impl Registry {
         if source.kill(self) {
             // A start that had not yet seen the death may have attached it meanwhile.
             self.detach(source);
-            source.link.close();
         }
     }
 
