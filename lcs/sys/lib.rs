@@ -5,7 +5,12 @@
 //! `items` comes from our own run of bindgen instead, and so is there in all of them.
 #![no_std]
 #![allow(clippy::all, clippy::pedantic, clippy::restriction)]
-#![allow(missing_docs, non_camel_case_types, non_snake_case, non_upper_case_globals)]
+#![allow(
+    missing_docs,
+    non_camel_case_types,
+    non_snake_case,
+    non_upper_case_globals
+)]
 #![allow(improper_ctypes, unsafe_op_in_unsafe_fn)]
 
 pub use kernel::bindings::*;

@@ -3,11 +3,19 @@
 #ifndef LCS_SYS_H
 #define LCS_SYS_H
 
+#include <linux/anon_inodes.h>
+#include <linux/miscdevice.h>
 #include <linux/mutex.h>
 #include <linux/poll.h>
 #include <linux/random.h>
 #include <linux/rwsem.h>
 #include <linux/sched.h>
+#include <linux/shrinker.h>
+#include <linux/sort.h>
+#include <linux/workqueue.h>
+#include <net/genetlink.h>
+
+/* ---- platform.c ---- */
 
 /* A task that waits for a source, which may be frozen already, must not hold up a suspend. */
 static const int LCS_TASK_KILLABLE = TASK_KILLABLE | TASK_FREEZABLE_UNSAFE;
@@ -31,5 +39,35 @@ void lcs_cond_resched(void);
 
 /* arguments points to a core::fmt::Arguments. */
 void lcs_log(const void *arguments);
+
+/* ---- edge.c ---- */
+
+/* The module parameter; LCS_NO_GID if it was not given. */
+extern unsigned int lcs_admin_gid;
+static const unsigned int LCS_NO_GID = -1;
+
+const struct cred *lcs_current_cred(void);
+bool lcs_capable(int capability);
+void lcs_audit(const void *arguments);
+
+struct workqueue_struct *lcs_alloc_workqueue(void);
+void lcs_init_delayed_work(struct delayed_work *work, work_func_t func);
+void lcs_nap(unsigned long microseconds);
+
+void *lcs_page_address(struct page *page);
+struct file *lcs_fdget(unsigned int fd, bool *counted);
+ssize_t lcs_stream_read(struct file *file, void *buffer, size_t len);
+ssize_t lcs_stream_write(struct file *file, const void *bytes, size_t len);
+
+struct sock *lcs_sender(const struct sk_buff *skb);
+void lcs_sock_hold(struct sock *sk);
+void lcs_sock_put(struct sock *sk);
+bool lcs_sock_is_closed(const struct sock *sk);
+bool lcs_sock_has_room(const struct sock *sk, const struct sk_buff *skb);
+void lcs_sock_deliver(struct sock *sk, struct sk_buff *skb);
+void lcs_sock_reset(struct sock *sk);
+struct sk_buff *lcs_genlmsg_new(size_t payload);
+void lcs_genlmsg_end(struct sk_buff *skb);
+void lcs_kfree_skb(struct sk_buff *skb);
 
 #endif

@@ -145,7 +145,9 @@ pub(crate) fn group<B>(
     entries: &mut Vec<Entry<B>>,
     merge: fn(&mut Entry<B>, &mut Entry<B>) -> bool,
 ) -> bool {
-    entries.sort_unstable_by(|a, b| (&a.name, &a.layer).cmp(&(&b.name, &b.layer)));
+    sort(entries, |a, b| {
+        (&a.name, &a.layer).cmp(&(&b.name, &b.layer))
+    });
     let mut kept = 0;
     for next in 0..entries.len() {
         let (done, rest) = entries.split_at_mut(next);

@@ -127,7 +127,7 @@ impl Report<'_, '_> {
             Some(&entry.name).filter(|_| !one_name && !matches!(entry.body, Body::Blanket))
         }
         let mut rows = core::mem::take(&mut self.rows);
-        rows.sort_unstable_by(|(a, _), (b, _)| {
+        sort(&mut rows, |(a, _), (b, _)| {
             name(a, one_name)
                 .cmp(&name(b, one_name))
                 .then_with(|| standing(a).cmp(&standing(b)))

@@ -99,7 +99,7 @@ impl Registry {
             }
             private.push(layer.key)?;
         }
-        private.sort_unstable();
+        sort(&mut private, Ord::cmp);
         let privileged = token.is_administrator() || token.privileges().contains(Privileges::TCB);
         share(Identity {
             token,

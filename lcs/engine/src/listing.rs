@@ -123,7 +123,7 @@ impl Key {
             None => {
                 let mut names = Vec::new();
                 list(&mut names)?;
-                names.sort_unstable();
+                sort(&mut names, Ord::cmp);
                 let weight = names.footprint() + names.iter().map(Name::footprint).sum::<usize>();
                 let charge = Charge::of(&self.registry, self.opener(), weight).ok();
                 share(Cursor {
@@ -214,7 +214,7 @@ impl Permit<'_, KEY_QUERY_VALUE> {
             })?;
             drop(held);
             if needed <= room as usize {
-                entries.sort_unstable_by(|a, b| a.name.cmp(&b.name));
+                sort(&mut entries, |a, b| a.name.cmp(&b.name));
                 entries
                     .into_iter()
                     .try_for_each(|entry| output.record(fields(&entry)))?;
@@ -266,7 +266,7 @@ impl Permit<'_, KEY_ENUMERATE_SUB_KEYS> {
                     subkeys.push((entry.name.clone(), entry.body.flags()))
                 })
             })?;
-            subkeys.sort_unstable();
+            sort(&mut subkeys, Ord::cmp);
             let mut output = Output::new(&self.registry, self.opener(), room);
             subkeys
                 .iter()

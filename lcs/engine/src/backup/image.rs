@@ -83,7 +83,7 @@ impl Image {
                 }
             }
         }
-        image.sequences.sort_unstable();
+        sort(&mut image.sequences, Ord::cmp);
         let mut previous = None;
         image
             .sequences

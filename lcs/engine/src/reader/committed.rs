@@ -299,6 +299,6 @@ fn undo<B: Fetch>(
             .iter()
             .try_for_each(|entry| page.entries.push(entry.clone()))?;
     }
-    page.entries.sort_unstable_by(|a, b| a.name.cmp(&b.name));
+    sort(&mut page.entries, |a, b| a.name.cmp(&b.name));
     Ok(())
 }

@@ -260,7 +260,9 @@ impl<'a> Diff<'a> {
             }
         }
         drop(watches);
-        hearers.sort_unstable_by(|a, b| a.watch.who.private.cmp(&b.watch.who.private));
+        sort(&mut hearers, |a, b| {
+            a.watch.who.private.cmp(&b.watch.who.private)
+        });
         for group in hearers.chunk_by(|a, b| *a.watch.who.private == *b.watch.who.private) {
             self.compare_for(&lineage, Vec::collect(group.iter().cloned())?)?;
         }

@@ -43,6 +43,11 @@ pub fn breathe() -> crate::Result {
     Ok(())
 }
 
+/// Sorts in place. Equal elements end in any order.
+pub fn sort<T>(elements: &mut [T], compare: impl Fn(&T, &T) -> std::cmp::Ordering) {
+    elements.sort_unstable_by(compare);
+}
+
 /// A statistic that any CPU can raise without slowing another.
 pub struct Tally(std::sync::atomic::AtomicU64);
 

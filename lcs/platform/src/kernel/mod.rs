@@ -10,6 +10,8 @@ pub use memory::*;
 pub use wait::*;
 
 use crate::{Result, EINTR, ENOMEM};
+use core::cmp::Ordering;
+use core::ffi::c_void;
 use core::ptr::{self, NonNull};
 
 /// Nanoseconds since some fixed moment.
@@ -61,6 +63,37 @@ fn alive() -> Result {
         return Err(EINTR);
     }
     Ok(())
+}
+
+/// Sorts in place. Equal elements end in any order.
+///
+/// This is the kernel's heapsort. That of `core` recurses, and keeps kilobytes on the stack.
+pub fn sort<T, F: Fn(&T, &T) -> Ordering>(elements: &mut [T], compare: F) {
+    unsafe extern "C" fn call<T, F: Fn(&T, &T) -> Ordering>(
+        a: *const c_void,
+        b: *const c_void,
+        compare: *const c_void,
+    ) -> i32 {
+        // SAFETY: `sort_r` passes two elements, and the last of its own arguments.
+        unsafe { (*compare.cast::<F>())(&*a.cast(), &*b.cast()) as i32 }
+    }
+
+    if elements.is_sorted_by(|a, b| compare(a, b).is_le()) {
+        return;
+    }
+    let (start, len) = (elements.as_mut_ptr().cast(), elements.len());
+    let compare = ptr::from_ref(&compare).cast();
+    // SAFETY: It does nothing to the elements but swap their bytes, which is how Rust moves a value.
+    unsafe {
+        sys::sort_r_nonatomic(
+            start,
+            len,
+            size_of::<T>(),
+            Some(call::<T, F>),
+            None,
+            compare,
+        )
+    }
 }
 
 /// A statistic that any CPU can raise without slowing another.

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-/* The macros and inline functions that bindgen cannot reach. */
+/* The macros and inline functions that lcs-platform needs, and bindgen cannot reach. */
 #include <linux/percpu.h>
 #include <linux/printk.h>
 #include <linux/sched/signal.h>

@@ -1,0 +1,167 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+/* The macros and inline functions that lcs/module needs, and bindgen cannot reach. */
+#include <linux/audit.h>
+#include <linux/cred.h>
+#include <linux/delay.h>
+#include <linux/file.h>
+#include <linux/mm.h>
+#include <linux/moduleparam.h>
+#include <linux/uio.h>
+#include <linux/user_namespace.h>
+#include <net/sock.h>
+
+#include "sys.h"
+
+/* Declared here because Rust's parameters do not show in sysfs. */
+unsigned int lcs_admin_gid = LCS_NO_GID;
+module_param_named(admin_gid, lcs_admin_gid, uint, 0444);
+MODULE_PARM_DESC(admin_gid, "Members of this group are Administrators (default: no group)");
+
+const struct cred *lcs_current_cred(void)
+{
+	return current_cred();
+}
+
+/* Asks the security modules too. The caller may never use the capability, so nothing is audited. */
+bool lcs_capable(int capability)
+{
+	return ns_capable_noaudit(&init_user_ns, capability);
+}
+
+void lcs_audit(const void *arguments)
+{
+	struct audit_buffer *record;
+
+	if (!audit_enabled)
+		return;
+	record = audit_log_start(audit_context(), GFP_KERNEL, AUDIT_KERNEL_OTHER);
+	if (!record)
+		return;
+	audit_log_format(record, "subsys=lcs");
+	audit_log_task_info(record);
+	audit_log_format(record, " %pA", arguments);
+	audit_log_end(record);
+}
+
+struct workqueue_struct *lcs_alloc_workqueue(void)
+{
+	return alloc_workqueue("lcs", WQ_UNBOUND, 0);
+}
+
+void lcs_init_delayed_work(struct delayed_work *work, work_func_t func)
+{
+	INIT_DELAYED_WORK(work, func);
+}
+
+void lcs_nap(unsigned long microseconds)
+{
+	usleep_range_idle(microseconds, 2 * microseconds);
+}
+
+void *lcs_page_address(struct page *page)
+{
+	return page_address(page);
+}
+
+struct file *lcs_fdget(unsigned int fd, bool *counted)
+{
+	struct fd held = fdget(fd);
+
+	*counted = held.word & FDPUT_FPUT;
+	return fd_file(held);
+}
+
+/* As read(2) or write(2). Unlike kernel_read(), this refuses the wrong file without a warning. */
+static ssize_t stream(struct file *file, unsigned int direction, void *buffer, size_t len)
+{
+	struct kvec segment = { buffer, min_t(size_t, len, MAX_RW_COUNT) };
+	bool locks = file->f_mode & FMODE_ATOMIC_POS;
+	loff_t position, *seek = file->f_mode & FMODE_STREAM ? NULL : &position;
+	struct iov_iter iter;
+	ssize_t done;
+
+	if (locks && mutex_lock_killable(&file->f_pos_lock))
+		return -EINTR;
+	position = file->f_pos;
+	iov_iter_kvec(&iter, direction, &segment, 1, segment.iov_len);
+	if (direction == ITER_DEST)
+		done = vfs_iter_read(file, &iter, seek, 0);
+	else
+		done = vfs_iter_write(file, &iter, seek, 0);
+	if (done > 0 && seek)
+		file->f_pos = position;
+	if (locks)
+		mutex_unlock(&file->f_pos_lock);
+	return done;
+}
+
+ssize_t lcs_stream_read(struct file *file, void *buffer, size_t len)
+{
+	return stream(file, ITER_DEST, buffer, len);
+}
+
+ssize_t lcs_stream_write(struct file *file, const void *bytes, size_t len)
+{
+	return stream(file, ITER_SOURCE, (void *)bytes, len);
+}
+
+struct sock *lcs_sender(const struct sk_buff *skb)
+{
+	return NETLINK_CB(skb).sk;
+}
+
+void lcs_sock_hold(struct sock *sk)
+{
+	sock_hold(sk);
+}
+
+void lcs_sock_put(struct sock *sk)
+{
+	sock_put(sk);
+}
+
+bool lcs_sock_is_closed(const struct sock *sk)
+{
+	return sock_flag(sk, SOCK_DEAD);
+}
+
+/* A quarter of the buffer is left for acknowledgements, which netlink would drop. */
+bool lcs_sock_has_room(const struct sock *sk, const struct sk_buff *skb)
+{
+	unsigned int used = sk_rmem_alloc_get(sk);
+
+	return !used || used + skb->truesize <= READ_ONCE(sk->sk_rcvbuf) / 4 * 3;
+}
+
+/*
+ * netlink_unicast() addresses a port, and anybody may bind the port of a source that has just
+ * closed its socket. This addresses the socket.
+ */
+void lcs_sock_deliver(struct sock *sk, struct sk_buff *skb)
+{
+	skb_set_owner_r(skb, sk);
+	skb_queue_tail(&sk->sk_receive_queue, skb);
+	sk->sk_data_ready(sk);
+}
+
+void lcs_sock_reset(struct sock *sk)
+{
+	WRITE_ONCE(sk->sk_err, ECONNRESET);
+	sk_error_report(sk);
+}
+
+/* A large message is not worth compaction: the caller can send small ones instead. */
+struct sk_buff *lcs_genlmsg_new(size_t payload)
+{
+	return genlmsg_new(payload, GFP_KERNEL | __GFP_NOWARN | (payload > PAGE_SIZE ? __GFP_NORETRY : 0));
+}
+
+void lcs_genlmsg_end(struct sk_buff *skb)
+{
+	nlmsg_end(skb, (struct nlmsghdr *)skb->data);
+}
+
+void lcs_kfree_skb(struct sk_buff *skb)
+{
+	kfree_skb(skb);
+}
