@@ -3,8 +3,8 @@
 //!
 //! The C lock is on the heap because it may not move, while the engine returns locks by value.
 
-use super::memory::{Box, Vec, FLAGS};
-use crate::{Rank, Result, EINTR, ENOMEM};
+use super::memory::{boxed, Box, Vec};
+use crate::{Rank, Result, EINTR};
 use core::cell::UnsafeCell;
 use core::ffi::CStr;
 use core::ops::{Deref, DerefMut};
@@ -36,7 +36,7 @@ unsafe impl<T: Send> Sync for Mutex<T> {}
 impl<T> Mutex<T> {
     /// Guards `value`.
     pub fn new(rank: Rank, value: T) -> Result<Self> {
-        let raw = Box::new(Opaque::uninit(), FLAGS).map_err(|_| ENOMEM)?;
+        let raw = boxed(Opaque::uninit())?;
         // SAFETY: The mutex is where it will stay, and the name and the class are static.
         unsafe {
             sys::__mutex_init(

@@ -12,10 +12,17 @@ use kernel::sync::Refcount;
 
 pub use kernel::sync::Arc;
 
-/// `kvmalloc`, with the flags that `sys.c` chooses: `kernel::alloc` has no name for one of them.
+/// `kvmalloc`, with the flags that `platform.c` chooses: `kernel::alloc` has no name for one of them.
 pub struct Charged;
 
-pub(super) type Box<T> = alloc::Box<T, Charged>;
+/// A value on the heap. Only on this platform.
+pub type Box<T> = alloc::Box<T, Charged>;
+
+/// Moves `value` to the heap. Only on this platform.
+#[inline]
+pub fn boxed<T>(value: T) -> Result<Box<T>> {
+    Box::new(value, FLAGS).map_err(|_| ENOMEM)
+}
 
 // SAFETY: `lcs_alloc`, `lcs_realloc` and `lcs_free` behave as `kvmalloc`, `kvrealloc` and `kvfree`
 // do. Those align to the largest power of two that divides the size, up to a page.
@@ -51,7 +58,7 @@ unsafe impl Allocator for Charged {
     }
 }
 
-pub(super) const FLAGS: Flags = GFP_KERNEL_ACCOUNT;
+const FLAGS: Flags = GFP_KERNEL_ACCOUNT;
 
 /// How many buffers, locks and tallies exist. Exact only while nothing else runs.
 pub fn live_allocations() -> isize {

@@ -3,8 +3,8 @@
 
 use super::alive;
 use super::lock::MutexGuard;
-use super::memory::{Box, FLAGS};
-use crate::{Instant, Result, EINTR, ENOMEM, ETIMEDOUT};
+use super::memory::{boxed, Box};
+use crate::{Instant, Result, EINTR, ETIMEDOUT};
 use core::ptr;
 use core::time::Duration;
 use kernel::task::{MAX_SCHEDULE_TIMEOUT, TASK_NORMAL};
@@ -29,7 +29,7 @@ unsafe impl Sync for Queue {}
 
 impl Queue {
     fn new() -> Result<Queue> {
-        let head = Box::new(Opaque::uninit(), FLAGS).map_err(|_| ENOMEM)?;
+        let head = boxed(Opaque::uninit())?;
         let class = kernel::static_lock_class!().as_ptr();
         // SAFETY: The head is where it will stay, and the name and the class are static.
         unsafe { sys::__init_waitqueue_head(head.get(), c"lcs-queue".as_ptr().cast(), class) };

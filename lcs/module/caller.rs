@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The thread that is making a system call: its memory, its fds and its token.
+
+use crate::device::Device;
+use crate::file::{Held, Reserved};
+use crate::shared;
+use crate::stream::Stream;
+use core::ops::Deref;
+use kernel::types::NotThreadSafe;
+use kernel::uaccess::{UserPtr, UserSlice};
+use lcs_engine::ioctl::Caller;
+use lcs_engine::{Generations, Identity, Key, Transaction};
+use lcs_platform::{Arc, Result, EFAULT};
+
+/// Made by a file operation, and gone when that returns.
+pub(crate) struct Current(NotThreadSafe);
+
+impl Current {
+    pub(crate) fn new() -> Current {
+        Current(NotThreadSafe)
+    }
+}
+
+#[inline]
+fn pointer(address: u64) -> Result<UserPtr> {
+    usize::try_from(address)
+        .map(UserPtr::from_addr)
+        .map_err(|_| EFAULT)
+}
+
+#[inline]
+fn memory(address: u64, len: usize) -> Result<UserSlice> {
+    // The kernel warns of a longer copy.
+    i32::try_from(len).map_err(|_| EFAULT)?;
+    Ok(UserSlice::new(pointer(address)?, len))
+}
+
+impl Caller for Current {
+    type Reserved = Reserved;
+
+    #[inline]
+    fn read(&self, address: u64, buffer: &mut [u8]) -> Result {
+        let mut reader = memory(address, buffer.len())?.reader();
+        reader.read_slice(buffer).map_err(|_| EFAULT)
+    }
+
+    #[inline]
+    fn read_string(&self, address: u64, buffer: &mut [u8]) -> Result<usize> {
+        let source = pointer(address)?.as_const_ptr().cast();
+        // SAFETY: It writes no more than `buffer` holds, and checks the user's address itself.
+        let len =
+            unsafe { sys::strncpy_from_user(buffer.as_mut_ptr(), source, buffer.len() as isize) };
+        usize::try_from(len).map_err(|_| EFAULT)
+    }
+
+    #[inline]
+    fn write(&self, address: u64, bytes: &[u8]) -> Result {
+        let mut writer = memory(address, bytes.len())?.writer();
+        writer.write_slice(bytes).map_err(|_| EFAULT)
+    }
+
+    #[inline]
+    fn identity(&self) -> Result<Arc<Identity>> {
+        shared::get().tokens.current()
+    }
+
+    fn key(&self, fd: i32) -> Result<impl Deref<Target = Key>> {
+        Held::get(self, fd)
+    }
+
+    fn transaction(&self, fd: i32) -> Result<impl Deref<Target = Transaction>> {
+        Held::get(self, fd)
+    }
+
+    fn generations(&self, fd: i32) -> Result<Arc<dyn Generations>> {
+        Ok(Held::<Device>::get(self, fd)?.generations()?)
+    }
+
+    fn stream(&self, fd: i32, writing: bool) -> Result<impl lcs_engine::Stream> {
+        Stream::open(fd, writing)
+    }
+
+    #[inline]
+    fn reserve_key(&self, key: Key) -> Result<Reserved> {
+        Reserved::new(c"[lcs-key]", key)
+    }
+
+    fn reserve_transaction(&self, transaction: Transaction) -> Result<Reserved> {
+        Reserved::new(c"[lcs-transaction]", transaction)
+    }
+
+    fn install(&self, reserved: Reserved) -> i32 {
+        reserved.install()
+    }
+}

@@ -1,0 +1,76 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! `/dev/lcs`. Anybody may open it: access is checked on each key.
+
+use crate::caller::Current;
+use crate::file::{self, Object, Operations};
+use crate::generations::Generations;
+use crate::{shared, status};
+use kernel::mm::virt::VmaNew;
+use kernel::types::Opaque;
+use lcs_engine::ioctl;
+use lcs_platform::{boxed, share, Arc, Box, Mutex, Rank, Result};
+
+/// One open of the device. Few use the page, so it is made on demand.
+pub(crate) struct Device(Mutex<Option<Arc<Generations>>>);
+
+impl Device {
+    pub(crate) fn generations(&self) -> Result<Arc<Generations>> {
+        let mut page = self.0.lock();
+        match &*page {
+            Some(page) => Ok(page.clone()),
+            None => Ok(page.insert(share(Generations::new()?)?).clone()),
+        }
+    }
+}
+
+impl Object for Device {
+    fn operations() -> &'static Operations<Device> {
+        static OPERATIONS: Operations<Device> = Operations::new().with_device();
+        &OPERATIONS
+    }
+
+    #[inline]
+    fn ioctl(&self, caller: &Current, command: u32, arg: u64) -> Result<i32> {
+        ioctl::device(&shared::get().registry, caller, command, arg)
+    }
+}
+
+impl file::Device for Device {
+    fn open() -> Result<Device> {
+        Mutex::new(Rank::Leaf, None).map(Device)
+    }
+
+    fn map(&self, area: &VmaNew) -> Result {
+        self.generations()?.map(area)
+    }
+}
+
+/// The device's registration. `kernel::miscdevice` cannot set a mode, nor tell its files from others.
+pub(crate) struct Registration(Box<Opaque<sys::miscdevice>>);
+
+// SAFETY: A misc device belongs to no thread.
+unsafe impl Send for Registration {}
+// SAFETY: It has no method that takes `&self`.
+unsafe impl Sync for Registration {}
+
+impl Registration {
+    pub(crate) fn new() -> Result<Registration> {
+        let device = boxed(Opaque::new(sys::miscdevice {
+            minor: sys::MISC_DYNAMIC_MINOR as i32,
+            name: c"lcs".as_ptr().cast(),
+            fops: Device::operations().as_ptr(),
+            mode: 0o666,
+            ..Default::default()
+        }))?;
+        // SAFETY: It stays where it is until `drop` has deregistered it.
+        status(unsafe { sys::misc_register(device.get()) })?;
+        Ok(Registration(device))
+    }
+}
+
+impl Drop for Registration {
+    fn drop(&mut self) {
+        // SAFETY: `new` registered it.
+        unsafe { sys::misc_deregister(self.0.get()) }
+    }
+}

@@ -1,0 +1,170 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Which socket speaks for which source.
+
+use super::link::Link;
+use super::socket::Socket;
+use super::{attributes, Refusal};
+use crate::host;
+use crate::shared::{self, Shared};
+use core::ptr;
+use lcs_engine::Source;
+use lcs_platform::*;
+
+type Handled = core::result::Result<(), Refusal>;
+
+const UNKNOWN: Refusal = Refusal(EPERM, c"no source is registered on this socket");
+const TAKEN: Refusal = Refusal(EBUSY, c"a source is registered on this socket already");
+
+struct Connection {
+    link: Arc<Link>,
+    source: Arc<Source>,
+}
+
+impl Connection {
+    fn is_on(&self, socket: &Socket) -> bool {
+        ptr::eq(&*self.link.socket, socket)
+    }
+}
+
+/// The registered sockets. No engine lock is taken under this one.
+pub(crate) struct Connections(Mutex<Vec<Arc<Connection>>>);
+
+impl Connections {
+    pub(crate) fn new() -> Result<Connections> {
+        Mutex::new(Rank::Leaf, Vec::new()).map(Connections)
+    }
+
+    fn find(&self, socket: &Socket) -> Option<Arc<Connection>> {
+        self.0
+            .lock()
+            .iter()
+            .find(|connection| connection.is_on(socket))
+            .cloned()
+    }
+
+    fn take(&self, wanted: impl Fn(&Connection) -> bool) -> Option<Arc<Connection>> {
+        let mut connections = self.0.lock();
+        let index = connections
+            .iter()
+            .position(|connection| wanted(connection))?;
+        connections.swap_remove(index)
+    }
+
+    /// Takes a source down and frees its socket for another.
+    fn end(&self, connection: &Connection) {
+        self.take(|other| ptr::eq(other, connection));
+        shared::get().registry.source_down(&connection.source);
+    }
+
+    /// Calls `acknowledge` if the source is accepted, before any request is sent to it.
+    pub(super) fn register(
+        &self,
+        socket: &Socket,
+        bytes: &[u8],
+        acknowledge: impl FnOnce(),
+    ) -> Handled {
+        if self.find(socket).is_some() {
+            return Err(TAKEN);
+        }
+        let offer = attributes::offer(bytes)?;
+        let registry = &shared::get().registry;
+        let link = Link::new(socket).and_then(share).map_err(explain)?;
+        let source = registry.register(offer.version, offer.sequence, &offer.hives, link.clone());
+        let source = source.map_err(explain)?;
+        let connection = self
+            .add(link, source.clone())
+            .inspect_err(|_| registry.source_down(&source))?;
+
+        acknowledge();
+        let starting = connection.clone();
+        let spawned = shared::get().workqueue.spawn(move || {
+            let Shared {
+                registry,
+                connections,
+                ..
+            } = shared::get();
+            connections.conclude(&starting, registry.bring_up(&starting.source));
+        });
+        if spawned.is_err() {
+            self.conclude(&connection, spawned);
+        }
+        Ok(())
+    }
+
+    fn add(
+        &self,
+        link: Arc<Link>,
+        source: Arc<Source>,
+    ) -> core::result::Result<Arc<Connection>, Refusal> {
+        let connection = share(Connection { link, source }).map_err(explain)?;
+        let mut connections = self.0.lock();
+        // Two threads may have sent on one socket at once.
+        if connections
+            .iter()
+            .any(|other| other.is_on(&connection.link.socket))
+        {
+            return Err(TAKEN);
+        }
+        connections.push(connection.clone()).map_err(explain)?;
+        Ok(connection)
+    }
+
+    fn conclude(&self, connection: &Connection, outcome: Result) {
+        if outcome.is_err() {
+            self.end(connection);
+        }
+        connection.link.announce(outcome);
+    }
+
+    pub(super) fn unregister(&self, socket: &Socket) -> Handled {
+        let connection = self
+            .take(|connection| connection.is_on(socket))
+            .ok_or(UNKNOWN)?;
+        shared::get().registry.unregister(&connection.source);
+        Ok(())
+    }
+
+    pub(super) fn reply(&self, socket: &Socket, bytes: &[u8]) -> Handled {
+        let connection = self.find(socket).ok_or(UNKNOWN)?;
+        let why = match attributes::part(bytes) {
+            Ok(part) => match shared::get().registry.receive(&connection.source, part) {
+                Ok(()) => return Ok(()),
+                Err(_) => c"no request has had that id",
+            },
+            Err(Refusal(_, why)) => {
+                host::audit(format_args!("op=source-fault fault=malformed-reply res=0"));
+                why
+            }
+        };
+        self.end(&connection);
+        Err(Refusal(EPROTO, why))
+    }
+
+    /// Takes down the sources whose sockets have been closed.
+    pub(super) fn drop_closed(&self) {
+        while let Some(connection) = self.take(|connection| connection.link.socket.is_closed()) {
+            self.end(&connection);
+        }
+    }
+
+    /// Takes every source down, and tells it.
+    pub(crate) fn close_all(&self) {
+        while let Some(connection) = self.take(|_| true) {
+            self.end(&connection);
+            connection.link.socket.reset();
+        }
+    }
+}
+
+fn explain(errno: Errno) -> Refusal {
+    let why = match errno {
+        EPROTO => c"this kernel speaks another version of RSI",
+        EEXIST => c"another source serves a hive of that name",
+        ESTALE => c"the hive has come back with another root key",
+        ENOSPC => c"too many sources, or too many hives in one",
+        ENAMETOOLONG => c"a hive's name is too long",
+        ENOMEM => c"out of memory",
+        _ => c"there is no hive, or a name, a GUID or the sequence number is not allowed",
+    };
+    Refusal(errno, why)
+}

@@ -1,0 +1,125 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The calling thread's token, derived from its credentials as the initial user namespace sees them.
+
+use crate::shared;
+use crate::work::Timer;
+use core::{ptr, slice, time::Duration};
+use kacs::{Emit, Privileges};
+use kernel::cred::Credential;
+use kernel::sync::aref::ARef;
+use lcs_engine::Identity;
+use lcs_platform::{Arc, Bytes, Rank, Result, RwLock, Vec};
+
+/// Each privilege, and the capabilities that it takes.
+const PRIVILEGES: [(Privileges, &[u32]); 7] = [
+    (Privileges::TCB, &[sys::CAP_SYS_ADMIN]),
+    (Privileges::BACKUP, &[sys::CAP_DAC_READ_SEARCH]),
+    (
+        Privileges::RESTORE,
+        &[sys::CAP_DAC_OVERRIDE, sys::CAP_CHOWN],
+    ),
+    (Privileges::TAKE_OWNERSHIP, &[sys::CAP_CHOWN]),
+    (Privileges::SECURITY, &[sys::CAP_AUDIT_CONTROL]),
+    (Privileges::IMPERSONATE, &[sys::CAP_SETUID]),
+    (Privileges::RELABEL, &[sys::CAP_MAC_ADMIN]),
+];
+
+const SLOT_BITS: u32 = 8;
+
+/// Credentials hold keyrings and namespaces, which should not outlive their process by much.
+const KEEP: Duration = Duration::from_secs(2);
+
+/// Credentials never change, and the reference keeps their address from being used again.
+type Slot = Option<(ARef<Credential>, Arc<Identity>)>;
+
+struct Table {
+    slots: Vec<Slot>,
+    /// The timer that empties the table is set.
+    expires: bool,
+}
+
+/// The identities of recent callers, by the address of their credentials.
+pub(crate) struct Tokens(RwLock<Table>);
+
+impl Tokens {
+    pub(crate) fn new() -> Result<Tokens> {
+        let slots = Vec::collect((0..1 << SLOT_BITS).map(|_| None))?;
+        RwLock::new(
+            Rank::Leaf,
+            Table {
+                slots,
+                expires: false,
+            },
+        )
+        .map(Tokens)
+    }
+
+    /// Who the calling thread is.
+    #[inline]
+    pub(crate) fn current(&self) -> Result<Arc<Identity>> {
+        // SAFETY: Only a thread itself changes its credentials, so they last until this returns.
+        let cred = unsafe { Credential::from_ptr(sys::lcs_current_cred()) };
+        // Fibonacci hashing: the top bits of the product depend on all of the address.
+        let hash = (cred.as_ptr() as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let index = (hash >> (64 - SLOT_BITS)) as usize;
+        if let Some((known, identity)) = &self.0.read().slots[index] {
+            if ptr::eq(&**known, cred) {
+                return Ok(identity.clone());
+            }
+        }
+        self.remember(index, cred)
+    }
+
+    #[cold]
+    fn remember(&self, index: usize, cred: &Credential) -> Result<Arc<Identity>> {
+        let identity = derive(cred)?;
+        let mut table = self.0.write();
+        table.slots[index] = Some((cred.into(), identity.clone()));
+        if !core::mem::replace(&mut table.expires, true) {
+            shared::get().workqueue.set(Timer::ForgetTokens, KEEP);
+        }
+        Ok(identity)
+    }
+
+    /// Lets go of all credentials.
+    pub(crate) fn forget(&self) {
+        let mut table = self.0.write();
+        table.slots.fill_with(|| None);
+        table.expires = false;
+    }
+}
+
+/// Makes the identity of the calling thread, whose credentials are `cred`.
+fn derive(cred: &Credential) -> Result<Arc<Identity>> {
+    let raw = cred.as_ptr();
+    // SAFETY: These fields never change, and the groups live as long as the credentials. A `kgid_t`
+    // is a `u32`, in the initial namespace. The parameter is read-only.
+    let (uid, gid, groups, admin_gid) = unsafe {
+        let info = (*raw).group_info;
+        let groups = (&raw const (*info).gid).cast::<u32>();
+        let groups = slice::from_raw_parts(groups, (*info).ngroups as usize);
+        (
+            (*raw).fsuid.val,
+            (*raw).fsgid.val,
+            groups,
+            sys::lcs_admin_gid,
+        )
+    };
+    // SAFETY: Each is a valid capability.
+    let capable = |capability: &u32| unsafe { sys::lcs_capable(*capability as i32) };
+    let held = PRIVILEGES
+        .iter()
+        .filter(|(_, needs)| needs.iter().all(capable));
+    let credentials = kacs::Credentials {
+        uid,
+        gid,
+        groups,
+        admin_gid: (admin_gid != sys::LCS_NO_GID).then_some(admin_gid),
+        privileges: held.map(|(privilege, _)| *privilege).collect(),
+    };
+    let token = Bytes::build(credentials.size(), |buffer| {
+        credentials.emit(buffer);
+        Ok(())
+    })?;
+    shared::get().registry.identify(token, uid, None)
+}

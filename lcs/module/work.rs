@@ -1,0 +1,91 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Work that no caller waits for. The queue is the module's own, so that unloading can drain it.
+
+use crate::shared;
+use core::ptr::NonNull;
+use core::time::Duration;
+use kernel::alloc::flags::GFP_KERNEL;
+use kernel::types::Opaque;
+use kernel::workqueue::Queue;
+use lcs_engine::Chore;
+use lcs_platform::{jiffies, Result, Vec, ENOMEM};
+
+/// Work that recurs. Each runs apart from the others.
+#[derive(Clone, Copy)]
+pub(crate) enum Timer {
+    Expire,
+    Tidy,
+    ForgetTokens,
+}
+
+/// What each [`Timer`] does, in order.
+const HANDLERS: [unsafe extern "C" fn(*mut sys::work_struct); 3] = [expire, tidy, forget_tokens];
+
+extern "C" fn expire(_: *mut sys::work_struct) {
+    shared::get().registry.run(Chore::Expire);
+}
+
+extern "C" fn tidy(_: *mut sys::work_struct) {
+    shared::get().registry.run(Chore::Tidy);
+}
+
+extern "C" fn forget_tokens(_: *mut sys::work_struct) {
+    shared::get().tokens.forget();
+}
+
+pub(crate) struct Workqueue {
+    raw: NonNull<sys::workqueue_struct>,
+    timers: Vec<Opaque<sys::delayed_work>>,
+}
+
+// SAFETY: A workqueue and its items belong to no thread.
+unsafe impl Send for Workqueue {}
+// SAFETY: The workqueue functions do their own locking.
+unsafe impl Sync for Workqueue {}
+
+impl Workqueue {
+    pub(crate) fn new() -> Result<Workqueue> {
+        let timers = Vec::collect(HANDLERS.map(|_| Opaque::uninit()))?;
+        for (timer, handler) in timers.iter().zip(HANDLERS) {
+            // SAFETY: The vector never grows again, so the item stays where it is.
+            unsafe { sys::lcs_init_delayed_work(timer.get(), Some(handler)) };
+        }
+        // SAFETY: No precondition.
+        let raw = NonNull::new(unsafe { sys::lcs_alloc_workqueue() }).ok_or(ENOMEM)?;
+        Ok(Workqueue { raw, timers })
+    }
+
+    /// Has `timer` fire once `delay` has passed, and not at the time that it was set to before.
+    pub(crate) fn set(&self, timer: Timer, delay: Duration) {
+        let delay = if delay.is_zero() { 0 } else { jiffies(delay) };
+        let cpu = sys::wq_misc_consts_WORK_CPU_UNBOUND as i32;
+        let work = self.timers[timer as usize].get();
+        // SAFETY: Both are initialised, and `drop` waits for the item.
+        unsafe { sys::mod_delayed_work_on(cpu, self.raw.as_ptr(), work, delay) };
+    }
+
+    /// Has `work` called soon, on a thread that may wait.
+    pub(crate) fn spawn(&self, work: impl FnOnce() + Send + 'static) -> Result {
+        // SAFETY: The queue lives as long as `self`.
+        let queue = unsafe { Queue::from_raw(self.raw.as_ptr()) };
+        queue.try_spawn(GFP_KERNEL, work).map_err(|_| ENOMEM)
+    }
+
+    /// Waits for all work to end. Setting a timer does nothing from now on.
+    pub(crate) fn stop(&self) {
+        for timer in &self.timers {
+            // SAFETY: `new` initialised it.
+            unsafe { sys::disable_delayed_work_sync(timer.get()) };
+        }
+        // SAFETY: The queue lives as long as `self`.
+        unsafe { sys::drain_workqueue(self.raw.as_ptr()) };
+    }
+}
+
+impl Drop for Workqueue {
+    fn drop(&mut self) {
+        self.stop();
+        // SAFETY: It is idle, and is not used again.
+        unsafe { sys::destroy_workqueue(self.raw.as_ptr()) };
+    }
+}
