@@ -54,6 +54,7 @@ impl Connections {
     fn end(&self, connection: &Connection) {
         self.take(|other| ptr::eq(other, connection));
         shared::get().registry.source_down(&connection.source);
+        connection.link.close();
     }
 
     /// Calls `acknowledge` if the source is accepted, before any request is sent to it.
@@ -121,6 +122,7 @@ impl Connections {
             .take(|connection| connection.is_on(socket))
             .ok_or(UNKNOWN)?;
         shared::get().registry.unregister(&connection.source);
+        connection.link.close();
         Ok(())
     }
 

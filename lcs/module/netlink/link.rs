@@ -33,6 +33,11 @@ impl Link {
         })
     }
 
+    /// Fails every send. Whoever has the turn sees it within a nap, and wakes the others.
+    pub(super) fn close(&self) {
+        self.closed.store(true, Relaxed);
+    }
+
     /// Tells the source how bringing up its hives ended.
     pub(super) fn announce(&self, outcome: Result) {
         let status = outcome.err().map(|errno| errno.0.to_ne_bytes());
@@ -113,10 +118,5 @@ impl lcs_engine::Link for Link {
             self.finished.notify_all();
         }
         sent.map(|()| Sent::Pending)
-    }
-
-    /// Fails every send. Whoever has the turn sees it within a nap, and wakes the others.
-    fn close(&self) {
-        self.closed.store(true, Relaxed);
     }
 }
