@@ -39,6 +39,9 @@ pub trait Link: Send + Sync {
     /// An error promises that the source did not get the whole request. `ETIMEDOUT`, `EINTR` and
     /// `ENOMEM` fail this call alone; any other takes the source down.
     fn send(&self, id: u64, body: &[u8], deadline: Instant) -> Result<Sent>;
+
+    /// Called once, perhaps under a lock, when the source is down for whatever reason.
+    fn close(&self) {}
 }
 
 /// A page of `REG_GENERATION_SLOTS` counters that a process has mapped.

@@ -304,6 +304,7 @@ impl Registry {
         if source.kill(self) {
             // A start that had not yet seen the death may have attached it meanwhile.
             self.detach(source);
+            source.link.close();
         }
     }
 
