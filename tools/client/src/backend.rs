@@ -5,7 +5,10 @@ use std::fs::File;
 use std::io;
 use std::os::fd::{IntoRawFd, RawFd};
 use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
+
+use crate::generation::Page;
 
 pub(crate) const DEVICE: &str = "/dev/lcs";
 
@@ -16,7 +19,7 @@ pub(crate) type Raw<T> = Result<T, i32>;
 pub(crate) enum Backend {
     Kernel,
     #[cfg(feature = "hosted")]
-    Hosted(std::sync::Arc<lcs_hosted::Hosted>),
+    Hosted(Arc<lcs_hosted::Hosted>),
 }
 
 /// An owned fd of the device, a key or a transaction.
@@ -25,6 +28,10 @@ pub(crate) struct Handle {
     fd: RawFd,
     /// An fd has one event queue, so it can serve one watch at a time.
     pub(crate) armed: AtomicBool,
+    /// The fd came from elsewhere, where it may still be in use.
+    pub(crate) adopted: bool,
+    /// The device's generation page, once a cache has needed it.
+    pub(crate) page: Mutex<Option<Arc<Page>>>,
 }
 
 impl Handle {
@@ -33,6 +40,8 @@ impl Handle {
             backend,
             fd,
             armed: AtomicBool::new(false),
+            adopted: false,
+            page: Mutex::new(None),
         }
     }
 

@@ -20,15 +20,23 @@
 
 mod access;
 mod backend;
+mod cache;
 mod entries;
 mod error;
+#[cfg(feature = "serde")]
+mod follow;
+mod generation;
 mod key;
 mod layer;
+#[cfg(feature = "serde")]
+mod load;
 mod open;
 mod records;
 mod registry;
 mod scope;
 mod status;
+#[cfg(feature = "stream")]
+mod stream;
 pub mod token;
 mod transaction;
 mod value;
@@ -36,13 +44,18 @@ mod values;
 mod watch;
 
 pub use access::{Access, SecurityParts};
+pub use cache::CachedKey;
 pub use entries::{Entries, EntriesOf, Entry, EntryFlags, EntryKind};
 pub use error::{Error, ErrorKind, Operation, OrMissing, Result};
+#[cfg(feature = "serde")]
+pub use follow::Following;
 pub use key::{Guid, Identity, Key, KeyFlags, KeyInfo, Subkey, SubkeyInfo};
 pub use layer::{is_base, Layer, BASE, LAYERS};
 pub use open::{Create, Disposition};
 pub use registry::Registry;
 pub use status::{Counters, Hive, HiveFlags, Setting};
+#[cfg(feature = "stream")]
+pub use stream::EventStream;
 pub use transaction::{Transaction, TransactionState};
 pub use value::{FromValue, Value, ValueType};
 pub use values::Resolved;

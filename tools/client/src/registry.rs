@@ -55,7 +55,8 @@ impl Registry {
 
     /// Wraps a key fd that was inherited or received from another process.
     pub fn adopt(&self, fd: OwnedFd) -> Result<Key> {
-        let handle = Handle::new(Backend::Kernel, fd.into_raw_fd());
+        let mut handle = Handle::new(Backend::Kernel, fd.into_raw_fd());
+        handle.adopted = true;
         let mut key = Key::new(self.clone(), handle, String::new());
         key.path = key.identity()?.path.into();
         Ok(key)

@@ -24,13 +24,18 @@ impl Key {
         self.convert(name, &self.query(name)?.value)
     }
 
-    pub(crate) fn convert<'a, T: FromValue<'a>>(&self, name: &str, value: &'a Value) -> Result<T> {
-        T::from_value(value).ok_or_else(|| {
-            let cause = format!("expected {}, found {}", T::EXPECTED, value.summary());
-            Error::new(libc::EBADMSG, Operation::Read, &self.path)
-                .on_value(name)
-                .because(ErrorKind::Invalid, cause)
-        })
+    /// `value`, which was read from `name`, as `T`; or an error that says why it does not fit.
+    #[inline]
+    pub fn convert<'a, T: FromValue<'a>>(&self, name: &str, value: &'a Value) -> Result<T> {
+        T::from_value(value).ok_or_else(|| self.misfit(name, value, T::EXPECTED))
+    }
+
+    #[cold]
+    fn misfit(&self, name: &str, value: &Value, expected: &str) -> Error {
+        let cause = format!("expected {expected}, found {}", value.summary());
+        Error::new(libc::EBADMSG, Operation::Read, &self.path)
+            .on_value(name)
+            .because(ErrorKind::Invalid, cause)
     }
 
     /// Reads a value, with the winning layer and its entry's sequence number.

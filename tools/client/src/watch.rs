@@ -190,7 +190,7 @@ impl Watch {
         self.next_until(Instant::now().checked_add(timeout))
     }
 
-    fn next_until(&mut self, deadline: Option<Instant>) -> Result<Option<Event>> {
+    pub(crate) fn next_until(&mut self, deadline: Option<Instant>) -> Result<Option<Event>> {
         loop {
             if let Some(event) = self.try_next()? {
                 return Ok(Some(event));
