@@ -3,7 +3,7 @@
 # make -C tests/selftests O=DIR builds these static programs into DIR/bin:
 #
 #   lcs-selftest, lcs-selftest32   every *.c here, with the harness
-#   lcs-NAME                       each programs/NAME/*.c, with the harness's calls
+#   lcs-NAME                       each programs/NAME/*.c, with the harness but for its runner
 #
 # The 32-bit build needs gcc-multilib.
 
@@ -14,7 +14,7 @@ CFLAGS ?= -O1
 flags := -std=gnu11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -pthread -I. -I../../uapi \
 	 -Wall -Wextra -Wshadow -Werror -Wno-override-init $(CFLAGS)
 
-runner := harness/runner.c harness/scratch.c
+runner := harness/runner.c
 library := $(filter-out $(runner),$(wildcard harness/*.c))
 suite := $(sort $(wildcard *.c)) $(runner) $(library)
 programs := $(notdir $(wildcard programs/*))

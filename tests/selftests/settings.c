@@ -26,6 +26,7 @@ static const struct {
 	{ "MaxConcurrentRSIRequests", 256, 128 },
 	{ "NotificationQueueSize", 16384, 1024 },
 	{ "MaxUserMemory", 64 * MIB, 32 * MIB },
+	{ "MaxUserStorage", 256 * MIB, 128 * MIB },
 	{ "CacheBytes", 64 * MIB, 32 * MIB },
 	{ "RequestTimeoutMs", 30000, 60000 },
 	{ "TransactionTimeoutMs", 30000, 60000 },

@@ -2,6 +2,7 @@
 #include "scratch.h"
 
 #include "harness.h"
+#include "stream.h"
 
 #define CONTAINER "Machine\\Selftest"
 
@@ -21,20 +22,25 @@ static struct surrounding surroundings[] = {
 	{ "Users", REG_IOC_QUERY_SUBKEYS_BATCH, {} },
 };
 
-/* The backup of an empty key. Restoring it clears every layer's entries, whatever their DACLs. */
-static int empty_stream;
-
-static void remove_tree(int parent, const char *path)
+static int open_and_delete(int parent, const char *path)
 {
 	int key = open_key(parent, path, .access = DELETE, .flags = REG_OPEN_LINK);
+	int result = key < 0 ? key : delete_key(key);
 
-	if (key == -ENOENT)
+	close(key);
+	return result;
+}
+
+/* Restoring an empty stream clears every layer's entries, whatever the descriptors say. */
+static void remove_tree(int parent, const char *path)
+{
+	int result = open_and_delete(parent, path), key;
+
+	if (result == 0 || result == -ENOENT)
 		return;
-	if (delete_key(must(key, path)) < 0) {
-		must(SYS(lseek(empty_stream, 0, SEEK_SET)), "lseek");
-		must(restore(key, empty_stream), text("emptying %s", path));
-		must(delete_key(key), text("deleting %s", path));
-	}
+	key = must(open_key(parent, path, .access = ACCESS_SYSTEM_SECURITY), path);
+	must(restore_stream(key, start_stream()), text("emptying %s", path));
+	must(open_and_delete(parent, path), text("deleting %s", path));
 	close(key);
 }
 
@@ -58,16 +64,10 @@ static bool was_there(const struct surrounding *place, const char *name)
 
 void note_surroundings(void)
 {
-	int key = must(create_key(ABSOLUTE, CONTAINER), "creating " CONTAINER);
-
-	if (info_of(key).subkey_count)
-		fail(CONTAINER " is not empty: another run is under way or was cut short");
-	empty_stream = must(backup_to_memory(key), "backing up " CONTAINER);
-	must(delete_key(key), "deleting " CONTAINER);
-	close(key);
-
+	remove_tree(ABSOLUTE, CONTAINER);
 	FOR_EACH(place, surroundings) {
-		key = must(open_key(ABSOLUTE, place->path), place->path);
+		int key = must(open_key(ABSOLUTE, place->path), place->path);
+
 		place->before = batch_of(key, place->listing, -1);
 		close(key);
 	}

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
-/* What the runner does around each test. Each of these runs in a process that may fail. */
+/* What happens around each test, so that it starts from and leaves the same registry. */
 #ifndef HARNESS_SCRATCH_H
 #define HARNESS_SCRATCH_H
 

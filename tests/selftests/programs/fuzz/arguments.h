@@ -1,0 +1,39 @@
+/* SPDX-License-Identifier: GPL-2.0 OR MIT */
+/* Makes up the arguments of a call: sound ones first, so that calls get far, and then damage. */
+#ifndef FUZZ_ARGUMENTS_H
+#define FUZZ_ARGUMENTS_H
+
+#include "harness/shapes.h"
+
+#define KEY_SLOTS 16
+#define TXN_SLOTS 3
+#define UNTOUCHED 0xa5
+
+/* The fds that calls draw on. */
+extern struct pool {
+	int keys[KEY_SLOTS], txns[TXN_SLOTS];
+	/* A memfd that holds the last backup, and fds that have nothing to do with the registry. */
+	int stream, foreign[4];
+} pool;
+
+struct attempt {
+	const struct shape *shape;
+	int fd;
+	unsigned long command;
+	struct arguments args;
+	/* Where the kernel is told that args are. */
+	void *address;
+	/* Whether the damage is of a kind that no call may accept. */
+	bool must_fail;
+	/* For each field, the output buffer that it was given, if any. */
+	struct buffer {
+		unsigned char *start;
+		__u32 size;
+	} buffers[10];
+};
+
+void prepare_memory(void);
+void make_sound(struct attempt *attempt, const struct shape *shape);
+void damage(struct attempt *attempt);
+
+#endif

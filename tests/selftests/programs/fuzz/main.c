@@ -1,0 +1,251 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+/*
+ * A seeded ioctl fuzzer. It works in episodes, each from an empty key and a seed of its own, and
+ * changes between root and a user as it goes. Besides the kernel's own reports, a finding is an
+ * errno that bad input cannot explain, damage that was accepted, a buffer filled by a call that
+ * gave ERANGE, a malformed event, a cache that disagrees with the source, or a leaked handle.
+ */
+#include <fcntl.h>
+#include <getopt.h>
+#include <signal.h>
+
+#include "arguments.h"
+#include "harness/dice.h"
+#include "harness/harness.h"
+#include "harness/scratch.h"
+#include "harness/usage.h"
+
+#define EPISODE 1000
+#define MOST_SHAPES 64
+
+static const char usage[] = "usage: lcs-fuzz [--seed N] [--calls N] [--verbose]\n"
+			    "Run it as root, on a registry that holds nothing of value.\n";
+
+static bool verbose;
+static unsigned long tried[MOST_SHAPES], succeeded[MOST_SHAPES];
+
+static bool is_explained(int error)
+{
+	static const int errors[] = {
+		EACCES, EAGAIN, EBADF,	EBUSY,	      EDQUOT, EEXIST,	 EFAULT, EINVAL,
+		EISDIR, ELOOP,	ENOENT, ENAMETOOLONG, ENOSPC, ENOTEMPTY, ENOTTY, EPERM,
+		EPIPE,	ERANGE, EROFS,	ESTALE,	      EXDEV,
+	};
+
+	FOR_EACH(known, errors)
+		if (error == *known)
+			return true;
+	return false;
+}
+
+static void expect_untouched(const struct attempt *attempt)
+{
+	FOR_EACH(buffer, attempt->buffers)
+		for (__u32 i = 0; i < buffer->size; i++)
+			if (buffer->start[i] != UNTOUCHED)
+				fail("ERANGE filled a buffer");
+}
+
+static void keep(int *slot, int fd)
+{
+	EXPECT_EQ(fcntl(fd, F_GETFD), FD_CLOEXEC);
+	close(*slot);
+	*slot = fd;
+}
+
+static void make_a_call(const struct shape *shape)
+{
+	struct attempt attempt;
+	int result;
+
+	make_sound(&attempt, shape);
+	if (one_in(3))
+		damage(&attempt);
+	if (verbose)
+		printf("# uid %d: %s on %d, %s\n", geteuid(), shape->name, attempt.fd,
+		       hex(&attempt.args, _IOC_SIZE(shape->command)));
+	result = call(attempt.fd, attempt.command, attempt.address);
+
+	tried[shape - shapes]++;
+	succeeded[shape - shapes] += result >= 0;
+	/* On a slow machine, a transaction may lie idle for long enough. */
+	if (result < 0 && !is_explained(-result) && result != -ETIMEDOUT)
+		fail("%s: %s", shape->name, errno_name(-result));
+	if (result >= 0 && attempt.must_fail)
+		fail("%s accepted a reserved field, a flag or a command that it cannot know",
+		     shape->name);
+	if (result == -ERANGE)
+		expect_untouched(&attempt);
+
+	/* The first slot keeps the scratch key, or an episode could lose its way back. */
+	if (result > 0 && shape->command == REG_IOC_BEGIN_TRANSACTION)
+		keep(&PICK(pool.txns), result);
+	else if (result > 0)
+		keep(&pool.keys[1 + below(KEY_SLOTS - 1)], result);
+	else if (result == 0 && shape->command == REG_IOC_COMMIT && !one_in(4))
+		FOR_EACH(txn, pool.txns)
+			if (*txn == attempt.fd)
+				keep(txn, OK(begin()));
+}
+
+static const struct shape *pick_shape(void)
+{
+	static const struct shape *weighted[256];
+	static size_t count;
+
+	if (!count) {
+		FOR_EACH_SHAPE(shape) {
+			int weight = shape->command == REG_IOC_CREATE_KEY ? 10 :
+				     shape->command == REG_IOC_SET_VALUE  ? 6 :
+				     shape->command == REG_IOC_OPEN_KEY	  ? 5 :
+				     shape->on == ON_KEY && shape->right  ? 2 :
+									    1;
+
+			while (weight--)
+				weighted[count++] = shape;
+		}
+	}
+	return weighted[below(count)];
+}
+
+static void read_events(int key)
+{
+	char buffer[512];
+	struct bytes got = { buffer, 0 };
+	long result;
+
+	OK(SYS(fcntl(key, F_SETFL, O_NONBLOCK)));
+	result = SYS(read(key, buffer, below(sizeof(buffer))));
+	if (result != -EINVAL && result != -EAGAIN)
+		got.len = OK(result);
+	while (got.len)
+		free(take_event(&got));
+}
+
+/* All that the handle lists, or why it cannot. */
+static char *listing_of(int key)
+{
+	static const unsigned long commands[] = { REG_IOC_QUERY_VALUES_BATCH,
+						  REG_IOC_QUERY_SUBKEYS_BATCH };
+	static char buffer[65536];
+	char *listing = "";
+
+	FOR_EACH(command, commands) {
+		struct reg_query_values_batch_args args = { sizeof(buffer), 0, PTR(buffer), -1, 0 };
+		int result = call(key, *command, &args);
+
+		listing = text("%s %s", listing,
+			       result ? errno_name(-result) : hex(buffer, args.buf_len));
+	}
+	return listing;
+}
+
+static void expect_cache_to_match_source(void)
+{
+	char *cached[KEY_SLOTS];
+
+	for (int slot = 0; slot < KEY_SLOTS; slot++)
+		cached[slot] = listing_of(pool.keys[slot]);
+	OK(set_setting("CacheBytes", 0));
+	for (int slot = 0; slot < KEY_SLOTS; slot++)
+		EXPECT_TEXT(listing_of(pool.keys[slot]), cached[slot]);
+}
+
+static void fill_pool(void)
+{
+	create_scratch();
+	OK(allow_everyone(scratch, KEY_ALL_ACCESS));
+	pool.keys[0] = OK(open_key(scratch, "", .access = KEY_READ | KEY_WRITE));
+	for (int slot = 1; slot < KEY_SLOTS; slot++)
+		pool.keys[slot] = OK(create_key(pool.keys[slot / 4], slot % 2 ? "A" : "B"));
+	FOR_EACH(txn, pool.txns)
+		*txn = OK(begin());
+	for (int i = 0; i < 2; i++) {
+		int layer = OK(create_layer(text("f%d", i), below(2)));
+
+		OK(allow_everyone(layer, KEY_ALL_ACCESS));
+		close(layer);
+	}
+	pool.stream = OK(backup_to_memory(scratch));
+	close(scratch);
+}
+
+static void run_episode(__u64 seed, unsigned long calls)
+{
+	struct reg_counters before = counters();
+
+	seed_dice(seed);
+	checking("--seed %llu, starting", seed);
+	fill_pool();
+	if (one_in(4))
+		OK(set_setting("CacheBytes", one_in(2) ? 0 : 4096));
+	for (unsigned long made = 0; made < calls; made++) {
+		checking("--seed %llu, call %lu", seed, made + 1);
+		if (one_in(50))
+			OK(SYS(seteuid(one_in(2) ? ALICE : 0)));
+		if (one_in(20))
+			read_events(PICK(pool.keys));
+		make_a_call(pick_shape());
+	}
+
+	checking("--seed %llu, ending", seed);
+	OK(SYS(seteuid(0)));
+	expect_cache_to_match_source();
+	FOR_EACH(key, pool.keys)
+		close(*key);
+	FOR_EACH(txn, pool.txns)
+		close(*txn);
+	close(pool.stream);
+	remove_leftovers();
+	EXPECT_EQ(counters().live_keys, before.live_keys);
+	EXPECT_EQ(counters().live_watches, before.live_watches);
+	EXPECT_EQ(counters().live_transactions, before.live_transactions);
+}
+
+static void fuzz(__u64 seed, unsigned long calls)
+{
+	int *foreign = pool.foreign;
+
+	signal(SIGPIPE, SIG_IGN);
+	OK(SYS(pipe2(foreign, O_NONBLOCK)));
+	foreign[2] = OK(SYS(open("/dev/null", O_RDWR)));
+	foreign[3] = OK(SYS(open("/", O_RDONLY)));
+	prepare_memory();
+	note_surroundings();
+	for (unsigned long made = 0; made < calls; made += EPISODE)
+		run_episode(seed++, calls - made < EPISODE ? calls - made : EPISODE);
+
+	FOR_EACH_SHAPE(shape)
+		printf("# %-20s %8lu calls, %8lu succeeded\n", shape->name, tried[shape - shapes],
+		       succeeded[shape - shapes]);
+}
+
+int main(int argc, char **argv)
+{
+	static const struct option options[] = {
+		{ "seed", required_argument, NULL, 's' },
+		{ "calls", required_argument, NULL, 'c' },
+		{ "verbose", no_argument, NULL, 'v' },
+		{},
+	};
+	unsigned long calls = 5000;
+	__u64 seed = 1;
+
+	for (int option; (option = getopt_long(argc, argv, "", options, NULL)) != -1;) {
+		if (option == 's')
+			seed = count_in(optarg, usage);
+		else if (option == 'c')
+			calls = count_in(optarg, usage);
+		else if (option == 'v')
+			verbose = true;
+		else
+			refuse(usage);
+	}
+	if (optind < argc)
+		refuse(usage);
+
+	setlinebuf(stdout);
+	fuzz(seed, calls);
+	printf("%lu calls from seed %llu, no finding\n", calls, seed);
+	return EXIT_SUCCESS;
+}
