@@ -1,0 +1,37 @@
+# SPDX-License-Identifier: GPL-2.0 OR MIT
+# The front door. Each `##` line is part of `make help`.
+
+KERNEL ?= 7.3
+MAKEFLAGS += --no-print-directory
+
+.PHONY: help demo shell test lint module clean
+
+help:
+	@sed -n 's/^## \?//p' $(MAKEFILE_LIST)
+
+## make demo [POLICY=FILE]   watch a policy go into a layer, and revert, on a stock kernel
+demo:
+	@examples/demo/run --kernel $(KERNEL) $(if $(POLICY),"$$POLICY")
+
+## make shell                a prompt in the guest
+shell:
+	@tools/vm/run --kernel $(KERNEL) --python --shell
+
+## make test [ONLY=NAMES]    lint, host tests and guest tests; or only some: lint cargo host guest SCRIPT
+test:
+	@tests/run --kernel $(KERNEL) $(ONLY)
+
+## make lint                 the formatters, the linters, and the module's stack use
+lint:
+	@tests/run --kernel $(KERNEL) lint
+
+## make module               build lcs.ko for the SDK's kernel
+module:
+	@tools/kbuild/module $(KERNEL)
+
+## make clean                remove what was built here; the SDK stays
+clean:
+	rm -rf build target
+
+##
+## KERNEL=7.2 picks another kernel series. First use builds an SDK: see docs/development.md.
