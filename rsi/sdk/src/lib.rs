@@ -19,7 +19,7 @@ pub use link::{serve, Event, Handle, Link, LinkError};
 pub use memory::Memory;
 pub use rsi_wire as wire;
 pub use rustix::io::Errno;
-pub use source::{At, Changes, Hive, Names, Source, Visit};
+pub use source::{scan, At, Changes, Hive, Names, Source, Visit};
 
 /// The error of a source is the status of its reply.
 pub type Result<T, E = Errno> = std::result::Result<T, E>;

@@ -67,6 +67,16 @@ impl<'a> Names<'a> {
 /// What the visitor of a scan returns: whether it wants more. An error ends the scan with it.
 pub type Visit = Result<bool>;
 
+/// Shows a visitor the items, for as long as it wants more.
+pub fn scan<T>(items: impl Iterator<Item = T>, mut visit: impl FnMut(T) -> Visit) -> Result<()> {
+    for item in items {
+        if !visit(item)? {
+            break;
+        }
+    }
+    Ok(())
+}
+
 /// The changes of one batch, decoded as they are needed. An error must undo the batch.
 #[derive(Clone, Debug)]
 pub struct Changes<'a>(pub Records<'a>);

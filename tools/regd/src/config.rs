@@ -41,13 +41,23 @@ impl Config {
 /// A hive's name and, if it is private, its scope. Written `NAME` or `NAME@GUID`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct HiveName {
-    pub(crate) name: String,
-    pub(crate) scope: Option<Guid>,
+    name: String,
+    scope: Option<Guid>,
 }
 
 impl HiveName {
+    /// What a source registers for it.
+    pub fn offer(&self, root: Option<Guid>, read_only: bool) -> rsi_sdk::Hive {
+        rsi_sdk::Hive {
+            name: self.name.clone(),
+            root,
+            scope: self.scope,
+            read_only,
+        }
+    }
+
     /// The name of its files, before the suffix. Two spellings of a name have the same.
-    pub(crate) fn stem(&self) -> String {
+    pub fn stem(&self) -> String {
         self.to_string().chars().map(lcs_fold::fold).collect()
     }
 }

@@ -143,14 +143,8 @@ fn private_scratch() -> std::io::Result<TempDir> {
 impl Source for Regd {
     fn hives(&self) -> Result<Vec<rsi_sdk::Hive>> {
         let hives = self.hives.iter().zip(0..).map(|(Hive { name, .. }, hive)| {
-            Ok(rsi_sdk::Hive {
-                name: name.name.clone(),
-                root: self
-                    .read(At { hive, snapshot: 0 }, |view| view.lasting.summary())?
-                    .root,
-                scope: name.scope,
-                read_only: false,
-            })
+            let summary = self.read(At { hive, snapshot: 0 }, |view| view.lasting.summary())?;
+            Ok(name.offer(summary.root, false))
         });
         hives.collect()
     }

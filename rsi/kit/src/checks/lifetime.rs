@@ -14,7 +14,7 @@ const B: Guid = guid(4);
 
 checks! {
     Lasting fn a_source_returns_with_its_root_and_no_lower_sequence(probe) {
-        probe.sequence = 1 << 62;
+        probe.sequence = 1 << 40;
         probe.apply(&[SetBlanket(blanket(ROOT, "base"))])?;
         let highest = probe.sequence;
         probe.sequence = 5;
@@ -23,7 +23,7 @@ checks! {
         probe.reboot()?;
         let (root, sequence) = (probe.kernel().hives[0].root, probe.kernel().sequence);
         ensure!(root == Some(ROOT), "the root is {root:?}");
-        ensure!((highest..1 << 63).contains(&sequence), "the sequence is {sequence}, after {highest}");
+        ensure!((highest..=1 << 62).contains(&sequence), "the sequence is {sequence}, after {highest}");
         Ok(())
     }
 

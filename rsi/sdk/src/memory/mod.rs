@@ -7,7 +7,7 @@ use std::collections::HashMap;
 
 use rsi_wire::{Batch, Guid, Item, PathEntry, Snapshot, ValueEntry};
 
-use crate::{At, Changes, Errno, Hive, Names, Result, Source, Visit};
+use crate::{scan, At, Changes, Errno, Hive, Names, Result, Source, Visit};
 use state::{Kind, State};
 
 /// A source that keeps its hives in memory.
@@ -70,15 +70,6 @@ impl Memory {
             id => self.snapshots.get(&(at.hive, id)).ok_or(Errno::INVAL),
         }
     }
-}
-
-fn scan<T>(items: impl Iterator<Item = T>, mut visit: impl FnMut(T) -> Visit) -> Result<()> {
-    for item in items {
-        if !visit(item)? {
-            break;
-        }
-    }
-    Ok(())
 }
 
 impl Source for Memory {

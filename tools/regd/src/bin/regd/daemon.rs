@@ -1,39 +1,89 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The daemon's life: start, serve, stop.
 
-use std::path::absolute;
+use std::path::{absolute, Path};
 use std::thread::{self, JoinHandle};
 
 use anyhow::{Context, Result};
 use nix::sys::signal::{SigSet, Signal};
 use regd::{Config, Regd};
-use rsi_sdk::{Event, Handle, Link, Source};
+use rsi_sdk::{dispatch, Event, Handle, Link, Source};
 
+use crate::mount::{self, Mounted};
 use crate::pid_file::PidFile;
 use crate::supervisor::Supervisor;
-use crate::{privileges, Options};
+use crate::{privileges, MountPoint, Options};
 
 /// Makes the daemon unregister before it exits.
 pub const UNREGISTER: Signal = Signal::SIGUSR1;
 
-pub fn run(options: &Options) -> Result<()> {
+/// Serves the stored hives.
+pub fn store(options: &Options) -> Result<()> {
     let runtime_dir = absolute(&options.runtime_dir)?;
     let config = Config {
         dir: absolute(&options.dir)?,
         runtime_dir: Some(runtime_dir.clone()),
         hives: options.hives.clone(),
     };
-    let mut supervisor = Supervisor::new(options.daemon)?;
+    let supervisor = Supervisor::new(options.daemon)?;
     // Before any file is made, so that a machine without the module is left as it was.
     let mut link = Link::connect()?;
+    privileges::create_dir(&config.dir, 0o700)?;
+    privileges::create_dir(&runtime_dir, 0o755)?;
     privileges::become_owner(&config.dir, &runtime_dir)?;
+    privileges::keep_only_registering()?;
     let _pid_file = PidFile::create(&runtime_dir)?;
     let mut regd = Regd::open(&config)?;
 
-    let hives = regd.hives()?;
+    let signal = serve(
+        &mut link,
+        supervisor,
+        &mut regd,
+        |regd, handle, id, body| regd.answer(body, || reply_when_synced(handle.clone(), id)),
+    )?;
+    if signal == UNREGISTER {
+        link.unregister().context("cannot unregister")?;
+        regd.forget_volatile()
+            .context("cannot delete the volatile keys")?;
+    }
+    // The kernel should learn at once that nothing more will be answered, not after the databases
+    // are closed. Replies that wait for a sync have handles of their own.
+    drop(link);
+    Ok(())
+}
+
+/// Serves a Windows hive file. With nothing to keep for a restart, it always unregisters.
+pub fn mount(target: &MountPoint, file: &Path, background: bool) -> Result<()> {
+    let supervisor = Supervisor::new(background)?;
+    let mut link = Link::connect()?;
+    let failed = || format!("cannot mount {}", file.display());
+    let bytes = mount::read(file).with_context(failed)?;
+    let runtime_dir = absolute(target.runtime_dir())?;
+    privileges::create_dir(&runtime_dir, 0o755)?;
+    privileges::keep_only_registering()?;
+    let mut mounted = Mounted::parse(&target.name, &bytes).with_context(failed)?;
+    drop(bytes);
+    let _pid_file = PidFile::create(&runtime_dir)?;
+    serve(
+        &mut link,
+        supervisor,
+        &mut mounted,
+        |mounted, _, _, body| Some(dispatch(mounted, body)),
+    )?;
+    link.unregister().context("cannot unregister")
+}
+
+/// Registers, drops privileges and answers requests. Returns the signal that ended it.
+fn serve<S: Source>(
+    link: &mut Link,
+    mut supervisor: Supervisor,
+    source: &mut S,
+    answer: impl Fn(&mut S, &Handle, u64, &[u8]) -> Option<rsi_sdk::Result<Vec<u8>>>,
+) -> Result<Signal> {
+    let hives = source.hives()?;
     let names: Vec<_> = hives.iter().map(|hive| hive.name.as_str()).collect();
     let serving = || format!("cannot serve {}", names.join(", "));
-    link.register(&hives, regd.sequence()?)
+    link.register(&hives, source.sequence()?)
         .with_context(serving)?;
     privileges::drop_all()?;
 
@@ -42,23 +92,14 @@ pub fn run(options: &Options) -> Result<()> {
     loop {
         match link.receive().with_context(serving)? {
             Event::Request { id, body } => {
-                if let Some(reply) = regd.answer(body, || reply_when_synced(handle.clone(), id)) {
+                if let Some(reply) = answer(source, &handle, id, body) {
                     handle.reply(id, reply).with_context(serving)?;
                 }
             }
             Event::Ready => supervisor.ready(&names.join(", "))?,
-            Event::Stopped => break,
+            Event::Stopped => return Ok(signal.join().unwrap_or(Ok(Signal::SIGTERM))?),
         }
     }
-    if signal.join().is_ok_and(|signal| signal == Ok(UNREGISTER)) {
-        link.unregister().context("cannot unregister")?;
-        regd.forget_volatile()
-            .context("cannot delete the volatile keys")?;
-    }
-    // The kernel should learn at once that nothing more will be answered, not after the databases
-    // are closed. Replies that wait for a sync have handles of their own.
-    drop((link, handle));
-    Ok(())
 }
 
 fn reply_when_synced(handle: Handle, id: u64) -> impl FnOnce(rsi_sdk::Result<()>) {

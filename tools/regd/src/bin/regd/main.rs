@@ -2,6 +2,7 @@
 //! The daemon that serves hives to the kernel.
 
 mod daemon;
+mod mount;
 mod pid_file;
 mod privileges;
 mod supervisor;
@@ -17,7 +18,11 @@ const EXAMPLES: &str = "\
 Examples:
   regd --daemon                 serve Machine and Users
   regd --daemon --dir /srv/app --runtime-dir /run/app --hive App
+  regd mount --daemon Old /mnt/windows/Users/me/NTUSER.DAT
   regd stop && regd check && regd --daemon";
+
+/// Holds a directory for the pid file of each mounted hive.
+const MOUNTS_DIR: &str = "/run/regd-mounts";
 
 /// Stores the hives of the LCS registry, and serves them to the kernel.
 #[derive(Parser)]
@@ -45,8 +50,37 @@ struct Options {
     hives: Vec<HiveName>,
 }
 
+#[derive(Args)]
+struct MountPoint {
+    /// The hive's name in the registry
+    #[arg(value_name = "NAME[@SCOPE]")]
+    name: HiveName,
+    /// Where the pid file is [default: /run/regd-mounts/NAME.hive]
+    #[arg(long, value_name = "DIR")]
+    runtime_dir: Option<PathBuf>,
+}
+
+impl MountPoint {
+    fn runtime_dir(&self) -> PathBuf {
+        let default = || format!("{MOUNTS_DIR}/{}.hive", self.name.stem()).into();
+        self.runtime_dir.clone().unwrap_or_else(default)
+    }
+}
+
 #[derive(Subcommand)]
 enum Command {
+    /// Serve a Windows hive file, read-only, beside the regd that serves the other hives
+    Mount {
+        #[command(flatten)]
+        target: MountPoint,
+        /// The hive file, which is read once
+        file: PathBuf,
+        /// Go into the background, and return once the hive can be used
+        #[arg(long)]
+        daemon: bool,
+    },
+    /// Unload a hive that `regd mount` serves
+    Unmount(MountPoint),
     /// Verify the databases, changing nothing; regd must not be running
     Check {
         /// Where the databases are
@@ -88,7 +122,13 @@ fn main() -> ExitCode {
     let cli = Cli::parse();
     supervisor::start_logging();
     let result = match cli.command {
-        None => daemon::run(&cli.options),
+        None => daemon::store(&cli.options),
+        Some(Command::Mount {
+            target,
+            file,
+            daemon,
+        }) => daemon::mount(&target, &file, daemon),
+        Some(Command::Unmount(target)) => pid_file::stop(&target.runtime_dir(), true),
         Some(Command::Check { dir }) => check(&dir),
         Some(Command::Stop {
             unregister,

@@ -44,7 +44,7 @@ impl PidFile {
             std::thread::sleep(PAUSE);
         }
         bail!(
-            "a regd is already running (pid {}, in {}); a second one needs its own --dir and --runtime-dir",
+            "a regd is already running (pid {}, in {}); a second one needs its own hives, --dir and --runtime-dir",
             fs::read_to_string(&path).unwrap_or_default().trim(),
             path.display()
         )

@@ -13,21 +13,22 @@ use rustix::thread::{
     CapabilitySets,
 };
 
-/// Makes the directories, becomes the owner of `dir`, and keeps only the right to register. So
-/// root opens no file that another user could have planted.
+/// Makes a directory, unless it is there.
+pub fn create_dir(dir: &Path, mode: u32) -> Result<()> {
+    let create = || {
+        dir.parent().map_or(Ok(()), fs::create_dir_all)?;
+        DirBuilder::new().recursive(true).mode(mode).create(dir)
+    };
+    let hint = if geteuid().is_root() {
+        ""
+    } else {
+        " (regd is started by root)"
+    };
+    create().with_context(|| format!("cannot create the directory {}{hint}", dir.display()))
+}
+
+/// Has root become the owner of `dir`, so that it opens no file that another user has planted.
 pub fn become_owner(dir: &Path, runtime_dir: &Path) -> Result<()> {
-    for (dir, mode) in [(dir, 0o700), (runtime_dir, 0o755)] {
-        let create = || {
-            dir.parent().map_or(Ok(()), fs::create_dir_all)?;
-            DirBuilder::new().recursive(true).mode(mode).create(dir)
-        };
-        let hint = if geteuid().is_root() {
-            ""
-        } else {
-            " (regd is started by root)"
-        };
-        create().with_context(|| format!("cannot create the directory {}{hint}", dir.display()))?;
-    }
     let owner = fs::metadata(dir)?;
     let (uid, gid) = (owner.uid(), owner.gid());
     if geteuid().is_root() && uid != 0 {
@@ -41,6 +42,11 @@ pub fn become_owner(dir: &Path, runtime_dir: &Path) -> Result<()> {
             .and_then(|()| setuid(uid.into()))
             .with_context(|| format!("cannot become user {uid}, who owns {}", dir.display()))?;
     }
+    Ok(())
+}
+
+/// Drops every capability but the one that registering needs.
+pub fn keep_only_registering() -> Result<()> {
     keep_only(CapabilitySet::SYS_ADMIN)
 }
 
