@@ -13,6 +13,7 @@ pub mod walk;
 mod accounts;
 mod cli;
 mod commands;
+mod offline;
 
 use std::process::ExitCode;
 
@@ -24,10 +25,6 @@ use crate::failure::Exit;
 use crate::session::Session;
 
 pub fn main() -> ExitCode {
-    // A closed pipe ends regctl quietly, as it does any filter.
-    // SAFETY: restoring a signal's default action involves no handler.
-    unsafe { libc::signal(libc::SIGPIPE, libc::SIG_DFL) };
-
     let cli = match Cli::try_parse() {
         Ok(cli) => cli,
         Err(error) => return refuse(&error),
@@ -36,8 +33,24 @@ pub fn main() -> ExitCode {
     let outcome = cli.command.run(&session);
     match outcome.and(session.out.flush()) {
         Ok(()) => ExitCode::SUCCESS,
+        Err(_) if session.out.is_closed() => {
+            // First let go of the databases, if they are open here.
+            drop(session);
+            die_of_closed_pipe()
+        }
         Err(failure) => failure.report(&session),
     }
+}
+
+/// Ends quietly, as any filter does whose reader has gone.
+fn die_of_closed_pipe() -> ExitCode {
+    // SAFETY: restoring a signal's default action and raising it involve no handler.
+    unsafe {
+        libc::signal(libc::SIGPIPE, libc::SIG_DFL);
+        libc::raise(libc::SIGPIPE);
+    }
+    // The signal is blocked.
+    Exit::Invalid.into()
 }
 
 /// Prints clap's help or complaint, with our exit codes in place of its own.

@@ -108,6 +108,17 @@ impl Output {
         self.stdout.borrow_mut().flush().map_err(unwritable)
     }
 
+    /// Whether stdout is a pipe that nobody reads any more.
+    pub(crate) fn is_closed(&self) -> bool {
+        let mut poll = libc::pollfd {
+            fd: libc::STDOUT_FILENO,
+            events: 0,
+            revents: 0,
+        };
+        // SAFETY: one pollfd is passed, and one is declared.
+        unsafe { libc::poll(&mut poll, 1, 0) > 0 && poll.revents & libc::POLLERR != 0 }
+    }
+
     /// `text` in a style, if stdout takes colour.
     pub fn paint(&self, style: Style, text: impl Display) -> String {
         if self.colour {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use lcs_client::{Access, ErrorKind, Key, Registry, BASE};
 
-use crate::failure::{Exit, Failure, Result};
+use crate::failure::{Failure, Result};
 use crate::output::Output;
 use crate::path::{same_name, KeyPath};
 
@@ -43,7 +43,7 @@ impl Session {
             return Ok(registry);
         }
         let registry = match &self.offline {
-            Some(_) => return Err(Failure::new(Exit::Unavailable, "built without --offline")),
+            Some(folder) => crate::offline::open(folder)?,
             None => Registry::connect()?,
         };
         Ok(self.registry.get_or_init(|| registry))

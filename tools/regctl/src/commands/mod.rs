@@ -5,6 +5,7 @@
 
 mod backup;
 mod browse;
+mod completions;
 mod copy;
 mod explain;
 mod files;
@@ -12,6 +13,7 @@ mod find;
 mod identity;
 mod key;
 mod layer;
+mod manual;
 mod mask;
 mod sd;
 mod sd_check;
@@ -76,4 +78,7 @@ commands! {
     Whoami(identity::Whoami),
 
     Status(status::Status),
+    Completions(completions::Completions),
+    Complete(completions::Complete),
+    Manual(manual::Manual),
 }
