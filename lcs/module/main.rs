@@ -32,6 +32,7 @@ module! {
 struct Lcs {
     _device: device::Registration,
     _family: netlink::Family,
+    _key_type: token::KeyType,
     _shrinker: shrinker::Shrinker,
     _shared: shared::Owner,
 }
@@ -42,10 +43,12 @@ impl Lcs {
         // here on an error and otherwise by the order of the fields.
         let shared = unsafe { shared::Owner::new() }?;
         let shrinker = shrinker::Shrinker::register()?;
+        let key_type = token::KeyType::register()?;
         let family = netlink::Family::register(module)?;
         Ok(Lcs {
             _device: device::Registration::new()?,
             _family: family,
+            _key_type: key_type,
             _shrinker: shrinker,
             _shared: shared,
         })

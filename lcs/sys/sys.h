@@ -4,6 +4,7 @@
 #define LCS_SYS_H
 
 #include <linux/anon_inodes.h>
+#include <linux/key.h>
 #include <linux/miscdevice.h>
 #include <linux/mutex.h>
 #include <linux/poll.h>
@@ -69,5 +70,22 @@ void lcs_sock_reset(struct sock *sk);
 struct sk_buff *lcs_genlmsg_new(size_t payload);
 void lcs_genlmsg_end(struct sk_buff *skb);
 void lcs_kfree_skb(struct sk_buff *skb);
+
+/* ---- token_key.c ---- */
+
+struct lcs_token_payload {
+	void *data;
+	size_t len;		/* what counts against the key quota */
+	bool confining;
+};
+
+typedef int (*lcs_token_admit_fn)(const void *token, size_t len, struct lcs_token_payload *out);
+typedef void (*lcs_token_release_fn)(void *data);
+
+int lcs_token_type_register(lcs_token_admit_fn admit, lcs_token_release_fn release);
+void lcs_token_type_unregister(void);
+/* The token in keyring, which may be NULL. The caller puts the key when done with the payload. */
+struct key *lcs_token_find(struct key *keyring, void **payload);
+int lcs_token_install(const struct lcs_token_payload *payload);
 
 #endif

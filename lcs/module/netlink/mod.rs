@@ -12,6 +12,7 @@ use crate::{shared, status};
 use core::ffi::{c_void, CStr};
 use core::mem::MaybeUninit;
 use core::{ptr, slice};
+use kacs::Privileges;
 use kernel::ThisModule;
 use lcs_platform::{Errno, Result, EINTR, EPERM};
 use lcs_uapi::{LCS_CMD_REGISTER, LCS_CMD_REPLY, LCS_CMD_UNREGISTER};
@@ -108,13 +109,18 @@ impl Incoming<'_> {
     /// program cannot be tricked into writing to another's socket.
     fn require_admin(&self) -> core::result::Result<(), Refusal> {
         // SAFETY: The buffer is a netlink message from userspace.
-        if unsafe { sys::netlink_capable(self.skb, sys::CAP_SYS_ADMIN as i32) } {
-            return Ok(());
+        if !unsafe { sys::netlink_capable(self.skb, sys::CAP_SYS_ADMIN as i32) } {
+            return Err(Refusal(
+                EPERM,
+                c"registering needs CAP_SYS_ADMIN in the initial user namespace",
+            ));
         }
-        Err(Refusal(
-            EPERM,
-            c"registering needs CAP_SYS_ADMIN in the initial user namespace",
-        ))
+        // An explicit token may have given up what the capability stands for.
+        match shared::get().tokens.current() {
+            Ok(sender) if sender.token().privileges().contains(Privileges::TCB) => Ok(()),
+            Ok(_) => Err(Refusal(EPERM, c"the sender's token lacks SeTcbPrivilege")),
+            Err(errno) => Err(Refusal(errno, c"the sender's token could not be made")),
+        }
     }
 
     /// Acknowledges it now, and not when the handler returns.

@@ -1,9 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! The calling thread's token, derived from its credentials as the initial user namespace sees them.
+//! The calling thread's token: an explicit one from its keyrings, or else one derived from its
+//! credentials.
+
+mod credentials;
+mod explicit;
+
+#[expect(unused_imports, reason = "for binding a principal")]
+pub(crate) use explicit::install;
+pub(crate) use explicit::KeyType;
 
 use crate::shared;
 use crate::work::Timer;
-use core::{ptr, slice, time::Duration};
+use core::{ptr, time::Duration};
+use credentials::Current;
 use kacs::{Emit, Privileges};
 use kernel::cred::Credential;
 use kernel::sync::aref::ARef;
@@ -38,7 +47,7 @@ struct Table {
     expires: bool,
 }
 
-/// The identities of recent callers, by the address of their credentials.
+/// The derived identities of recent callers, by the address of their credentials.
 pub(crate) struct Tokens(RwLock<Table>);
 
 impl Tokens {
@@ -57,8 +66,12 @@ impl Tokens {
     /// Who the calling thread is.
     #[inline]
     pub(crate) fn current(&self) -> Result<Arc<Identity>> {
-        // SAFETY: Only a thread itself changes its credentials, so they last until this returns.
-        let cred = unsafe { Credential::from_ptr(sys::lcs_current_cred()) };
+        // SAFETY: Nothing here changes the credentials.
+        let thread = unsafe { Current::get() };
+        if let Some(identity) = explicit::find(thread) {
+            return Ok(identity);
+        }
+        let cred = thread.credential();
         // Fibonacci hashing: the top bits of the product depend on all of the address.
         let hash = (cred.as_ptr() as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         let index = (hash >> (64 - SLOT_BITS)) as usize;
@@ -67,14 +80,14 @@ impl Tokens {
                 return Ok(identity.clone());
             }
         }
-        self.remember(index, cred)
+        self.remember(index, thread)
     }
 
     #[cold]
-    fn remember(&self, index: usize, cred: &Credential) -> Result<Arc<Identity>> {
-        let identity = derive(cred)?;
+    fn remember(&self, index: usize, thread: Current) -> Result<Arc<Identity>> {
+        let identity = derive(thread)?;
         let mut table = self.0.write();
-        table.slots[index] = Some((cred.into(), identity.clone()));
+        table.slots[index] = Some((thread.credential().into(), identity.clone()));
         if !core::mem::replace(&mut table.expires, true) {
             shared::get().workqueue.set(Timer::ForgetTokens, KEEP);
         }
@@ -89,22 +102,11 @@ impl Tokens {
     }
 }
 
-/// Makes the identity of the calling thread, whose credentials are `cred`.
-fn derive(cred: &Credential) -> Result<Arc<Identity>> {
-    let raw = cred.as_ptr();
-    // SAFETY: These fields never change, and the groups live as long as the credentials. A `kgid_t`
-    // is a `u32`, in the initial namespace. The parameter is read-only.
-    let (uid, gid, groups, admin_gid) = unsafe {
-        let info = (*raw).group_info;
-        let groups = (&raw const (*info).gid).cast::<u32>();
-        let groups = slice::from_raw_parts(groups, (*info).ngroups as usize);
-        (
-            (*raw).fsuid.val,
-            (*raw).fsgid.val,
-            groups,
-            sys::lcs_admin_gid,
-        )
-    };
+/// The identity that the calling thread's credentials give it.
+fn derive(thread: Current) -> Result<Arc<Identity>> {
+    let (uid, gid) = thread.filesystem_ids();
+    // SAFETY: The parameter is read-only.
+    let admin_gid = unsafe { sys::lcs_admin_gid };
     // SAFETY: Each is a valid capability.
     let capable = |capability: &u32| unsafe { sys::lcs_capable(*capability as i32) };
     let held = PRIVILEGES
@@ -113,7 +115,7 @@ fn derive(cred: &Credential) -> Result<Arc<Identity>> {
     let credentials = kacs::Credentials {
         uid,
         gid,
-        groups,
+        groups: thread.groups(),
         admin_gid: (admin_gid != sys::LCS_NO_GID).then_some(admin_gid),
         privileges: held.map(|(privilege, _)| *privilege).collect(),
     };

@@ -1,0 +1,205 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Explicit tokens: the payloads of keys of the type `lcs_token`, which `lcs/sys/token_key.c` defines.
+
+use super::credentials::{Current, Ids};
+use crate::{host, shared, status};
+use core::ffi::c_void;
+use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use core::{ptr, slice};
+use kacs::{Token, TokenFlags};
+use kernel::types::ForeignOwnable;
+use lcs_engine::Identity;
+use lcs_platform::{boxed, Arc, Box, Bytes, Result, Vec, EINVAL, EPERM};
+
+/// How many tokens there are that might apply to a thread. While there are none, its keyrings
+/// are not searched. A token is counted before its key is linked anywhere.
+struct Census {
+    confining: AtomicUsize,
+    /// By the low bits of the real uid that they are bound to.
+    bound: [AtomicUsize; 256],
+}
+
+static CENSUS: Census = Census {
+    confining: AtomicUsize::new(0),
+    bound: [const { AtomicUsize::new(0) }; 256],
+};
+
+impl Census {
+    #[inline]
+    fn bound_to(&self, uid: u32) -> &AtomicUsize {
+        &self.bound[usize::from(uid as u8)]
+    }
+}
+
+/// Whom a token applies to.
+enum Holder {
+    /// It is confining.
+    Anyone,
+    /// A copy, not a reference to the credentials: those hold the keyring that holds the token.
+    Bound(Ids, Vec<u32>),
+}
+
+impl Holder {
+    fn count(&self) -> &'static AtomicUsize {
+        match self {
+            Holder::Anyone => &CENSUS.confining,
+            Holder::Bound(ids, _) => CENSUS.bound_to(ids.uids[0]),
+        }
+    }
+
+    fn is(&self, thread: Current) -> bool {
+        match self {
+            Holder::Anyone => true,
+            Holder::Bound(ids, groups) => *ids == thread.ids() && **groups == *thread.groups(),
+        }
+    }
+}
+
+struct Payload {
+    identity: Arc<Identity>,
+    holder: Holder,
+}
+
+impl Payload {
+    /// Binds `token` to the calling thread, which is `attacher`, and checks its private layers.
+    fn new(token: Token<Bytes>, thread: Current, attacher: &Identity) -> Result<Box<Payload>> {
+        let holder = match token.flags().contains(TokenFlags::CONFINING) {
+            true => Holder::Anyone,
+            false => Holder::Bound(thread.ids(), Vec::collect(thread.groups().iter().copied())?),
+        };
+        // A server's clients each pay for themselves.
+        let payer = token
+            .user()
+            .view()
+            .uid()
+            .unwrap_or(thread.filesystem_ids().0);
+        let identity =
+            shared::get()
+                .registry
+                .identify(token.into_inner(), payer, Some(attacher))?;
+        holder.count().fetch_add(1, Relaxed);
+        boxed(Payload { identity, holder })
+    }
+}
+
+impl Drop for Payload {
+    fn drop(&mut self) {
+        self.holder.count().fetch_sub(1, Relaxed);
+    }
+}
+
+/// The explicit token of the calling thread: the first on its keyrings that applies to it.
+#[inline]
+pub(super) fn find(thread: Current) -> Option<Arc<Identity>> {
+    if CENSUS.confining.load(Relaxed) | CENSUS.bound_to(thread.real_uid()).load(Relaxed) == 0 {
+        return None;
+    }
+    search(thread)
+}
+
+#[inline(never)]
+fn search(thread: Current) -> Option<Arc<Identity>> {
+    thread.keyrings().into_iter().find_map(|keyring| {
+        let mut payload = ptr::null_mut();
+        // SAFETY: The credentials hold the keyring, if there is one.
+        let key = ptr::NonNull::new(unsafe { sys::lcs_token_find(keyring, &mut payload) })?;
+        // SAFETY: It came from `into_foreign`, and is not released while the key is held.
+        let payload = unsafe { <Box<Payload>>::borrow(payload) };
+        let identity = payload.holder.is(thread).then(|| payload.identity.clone());
+        // SAFETY: This is the reference that the search took, and the payload is not used again.
+        unsafe { sys::key_put(key.as_ptr()) };
+        identity
+    })
+}
+
+/// Makes a payload of `token` if `allowed` says that the calling thread may have it, and audits that.
+fn admit(
+    token: Bytes,
+    allowed: impl FnOnce(&Identity, &Token<Bytes>) -> bool,
+) -> Result<Box<Payload>> {
+    let token = Token::new_checked(token).map_err(|_| EINVAL)?;
+    // SAFETY: Nothing here changes the credentials.
+    let thread = unsafe { Current::get() };
+    // Remembering these credentials would keep their new keyring, and its quota, for seconds.
+    let attacher = find(thread).map_or_else(|| super::derive(thread), Ok)?;
+    let payload = match allowed(&attacher, &token) {
+        true => Payload::new(token.clone(), thread, &attacher),
+        false => Err(EPERM),
+    };
+    host::audit(format_args!(
+        "op=attach by={} sid={} flags={:#x} privileges={:#x} layers={} scopes={} res={}",
+        attacher.token().user(),
+        token.user(),
+        token.flags().bits(),
+        token.privileges().bits(),
+        token.private_layers().count(),
+        token.scopes().count(),
+        u8::from(payload.is_ok()),
+    ));
+    payload
+}
+
+/// Puts `token` on the calling thread's keyring, in place of any that is there. The caller has
+/// decided that the thread may have it.
+#[allow(dead_code)]
+pub(crate) fn install(token: Bytes) -> Result {
+    let len = token.len();
+    let payload = admit(token, |_, _| true)?;
+    // SAFETY: It takes over a payload from `into_foreign`.
+    status(unsafe { sys::lcs_token_install(&described(payload, len)) })
+}
+
+fn described(payload: Box<Payload>, len: usize) -> sys::lcs_token_payload {
+    let confining = matches!(payload.holder, Holder::Anyone);
+    sys::lcs_token_payload {
+        data: payload.into_foreign(),
+        len,
+        confining,
+    }
+}
+
+fn may_attach(attacher: &Identity, wanted: &Token<Bytes>) -> bool {
+    let current = attacher.token();
+    kacs::privileges_to_attach(current, wanted)
+        .is_some_and(|needed| current.privileges().contains(needed))
+}
+
+unsafe extern "C" fn on_add(
+    bytes: *const c_void,
+    len: usize,
+    out: *mut sys::lcs_token_payload,
+) -> i32 {
+    // SAFETY: The kernel has copied this many bytes from the caller.
+    let bytes = unsafe { slice::from_raw_parts(bytes.cast(), len) };
+    match Bytes::copy(bytes).and_then(|token| admit(token, may_attach)) {
+        Ok(payload) => {
+            // SAFETY: `out` is there to be written.
+            unsafe { out.write(described(payload, len)) };
+            0
+        }
+        Err(errno) => -errno.0,
+    }
+}
+
+unsafe extern "C" fn on_release(payload: *mut c_void) {
+    // SAFETY: Each payload from `into_foreign` is released once, when no key holds it any more.
+    drop(unsafe { <Box<Payload>>::from_foreign(payload) });
+}
+
+/// The registered key type. Dropping it destroys every explicit token.
+pub(crate) struct KeyType(());
+
+impl KeyType {
+    pub(crate) fn register() -> Result<KeyType> {
+        // SAFETY: The callbacks last as long as the module, which unregisters the type first.
+        status(unsafe { sys::lcs_token_type_register(Some(on_add), Some(on_release)) })
+            .map(|()| KeyType(()))
+    }
+}
+
+impl Drop for KeyType {
+    fn drop(&mut self) {
+        // SAFETY: It is registered.
+        unsafe { sys::lcs_token_type_unregister() }
+    }
+}
