@@ -5,11 +5,24 @@
 
 LCS_VENDOR ?= $(src)/build/vendor
 
+# Makefile.clean reads this file too, without the configuration, and needs no compiler.
+ifdef CONFIG_MODULES
+ifneq ($(shell RUSTC='$(RUSTC)' BINDGEN='$(BINDGEN)' $(src)/tools/kbuild/requirements $(objtree)/.config || echo no),)
+$(error lcs.ko cannot be built for this kernel)
+endif
+ifeq ($(wildcard $(objtree)/rust/libkernel.rmeta),)
+$(error This kernel tree has no Rust metadata. tools/kbuild/installed makes it, and then builds lcs.ko)
+endif
+endif
+
 obj-m := lcs.o
 lcs-y := lcs/module/main.o lcs/sys/platform.o lcs/sys/edge.o lcs/sys/token_key.o
 ccflags-y := -I$(src)/uapi
 # In the v0 scheme, the name of an iterator chain can be longer than a kernel symbol may be.
 rustflags-y := -Zunstable-options -Csymbol-mangling-version=legacy
+# As gcc's -fconserve-stack: an inlined function's frame would stay on the stack under all that
+# its caller calls.
+rustflags-y += -Cllvm-args=-inline-max-stacksize=64
 
 # Kbuild knows only root crates. A library is compiled with the kernel's own flags, and leaves
 # lib<name>.rmeta for those that use it.
