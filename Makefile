@@ -4,7 +4,7 @@
 KERNEL ?= 7.3
 MAKEFLAGS += --no-print-directory
 
-.PHONY: help demo shell test lint module clean
+.PHONY: help demo shell test lint module build install deb test-install clean
 
 help:
 	@sed -n 's/^## \?//p' $(MAKEFILE_LIST)
@@ -28,6 +28,22 @@ lint:
 ## make module               build lcs.ko for the SDK's kernel
 module:
 	@tools/kbuild/module $(KERNEL)
+
+## make build                build what `make install` installs
+build:
+	@packaging/install build
+
+## make install              install it, and the module through DKMS [PREFIX=/usr/local] [DESTDIR=]
+install:
+	@packaging/install install
+
+## make deb                  build Debian packages into build/deb
+deb:
+	@packaging/deb
+
+## make test-install         install them in a clean Debian 13 root, and boot that; needs root
+test-install: deb
+	@tests/install.sh
 
 ## make clean                remove what was built here; the SDK stays
 clean:

@@ -1,0 +1,107 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0 OR MIT
+# shellcheck disable=SC2016,SC2317
+# Installs the packages of build/deb into a clean Debian 13 root, and boots that under systemd.
+# It needs root, for the chroot.
+cd "$(dirname "$(realpath "$0")")/.." || exit
+((EUID == 0)) || exec sudo -E LCS_SDK="$(dirname "$(tools/vm/sdk root)")" "$0"
+. tests/guest/ktap.sh
+work=$PWD/build/install root=$PWD/build/install/root
+
+inside() { tools/vm/sdk-install inside "$root" "$@"; }
+
+# The rest would make no sense after a failure.
+must() {
+	check "$@"
+	((!ktap_failed)) || finish
+}
+
+# As docs/install.md says.
+install_debian() {
+	tools/vm/sdk-install bootstrap "$root" &&
+		inside apt-get update -q &&
+		inside apt-get install -yq systemd-sysv udev &&
+		inside apt-get install -yq -t trixie-backports linux-{image,headers}-cloud-amd64 linux-source
+}
+
+install_packages() {
+	mkdir -p "$root/packages"
+	cp build/deb/*.deb "$root/packages/"
+	inside sh -c 'apt-get install -yq --reinstall /packages/*.deb'
+}
+
+# Boots the root in place, runs SCRIPT from a unit, and prints what that wrote.
+boot() {
+	printf '%s\n' "$1" >"$root/root/job"
+	rm -f "$root/root/output"
+	tools/vm/sdk exec bash -ec '
+		timeout 1200 /usr/libexec/virtiofsd --socket-path "$0/socket" --shared-dir "$0/root" --xattr --log-level error &
+		until [[ -S $0/socket ]]; do kill -0 $!; sleep 0.1; done
+		timeout 1200 tools/vm/qemu "$0" "$0/console" -kernel "$0"/root/boot/vmlinuz-* -m 1G \
+			-object memory-backend-memfd,id=ram,size=1G,share=on -machine memory-backend=ram \
+			-chardev socket,id=fs,path="$0/socket" -device vhost-user-fs-pci,chardev=fs,tag=root \
+			-append "console=ttyS0 root=root rootfstype=virtiofs rw panic=-1 panic_on_warn=1 no_timer_check nowatchdog systemd.default_timeout_start_sec=600"
+		wait
+		rm -f "$0"/socket*' "$work" >&2
+	cat "$root/root/output" || tail -n 50 "$work/console" >&2
+}
+
+add_job_unit() {
+	cat >"$root/etc/systemd/system/job.service" <<-'UNIT'
+		[Unit]
+		After=multi-user.target
+		SuccessAction=poweroff
+		FailureAction=poweroff
+		[Service]
+		Type=oneshot
+		ExecStart=/bin/sh /root/job
+		StandardOutput=file:/root/output
+		[Install]
+		WantedBy=multi-user.target
+	UNIT
+	inside systemctl --quiet enable job.service
+	cp examples/*.pol "$root/root/"
+}
+
+says() { check "$1" grep -xF -- "$2" "$work/said"; }
+
+rm -rf --one-file-system "$work"
+mkdir -p "$work"
+must a_clean_debian_root_gets_the_backports_kernel install_debian
+must the_packages_install install_packages
+fails dkms_has_built_the_module 0 '^lcs/.*: installed' inside dkms status
+add_job_unit
+
+key=Machine/Software/Policies/Example/Desktop
+boot "echo regd: \$(systemctl is-active regd) \$(stat -c %U /proc/\$(systemctl show -P MainPID regd))
+	echo device: \$(stat -c %a /dev/lcs)
+	echo loaded: \$(journalctl -b -u systemd-modules-load | grep -c \"Inserted module 'lcs'\")
+	systemd-analyze security --threshold=25 regd >/dev/null && echo hardened
+	regctl set $key LockAfterSeconds 3600 --type dword
+	regctl import /root/baseline.pol --layer baseline --precedence 10
+	regctl import /root/hardening.pol --layer hardening --precedence 20
+	echo read: \$(setpriv --reuid nobody --regid nogroup --clear-groups regctl get $key LockAfterSeconds)
+	regctl create Machine/Passing --volatile && systemctl restart regd && regctl ls Machine/Passing && echo restarted
+	journalctl -b -u regd" >"$work/said"
+sed 's/^/# /' "$work/said"
+says the_module_is_loaded_at_boot 'loaded: 1'
+says anybody_may_open_the_device 'device: 666'
+says systemd_starts_regd_as_its_own_user 'regd: active regd'
+says the_unit_is_hardened hardened
+says a_policy_is_in_force 'read: 300'
+says a_volatile_key_survives_a_restart_of_regd restarted
+
+boot "echo read: \$(regctl get $key LockAfterSeconds)
+	regctl layer delete hardening" >"$work/said"
+says the_data_survives_a_reboot 'read: 300'
+
+must the_packages_can_be_removed inside apt-get remove -yq lcs-dkms lcs-tools
+must the_packages_install_again install_packages
+boot "echo read: \$(regctl get $key LockAfterSeconds)
+	regctl layer delete baseline
+	echo reverted: \$(regctl get $key LockAfterSeconds)" >"$work/said"
+says the_data_survives_a_reinstall 'read: 900'
+says the_policy_reverts 'reverted: 3600'
+
+((ktap_failed)) || rm -rf --one-file-system "$work"
+finish
