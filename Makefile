@@ -4,7 +4,7 @@
 KERNEL ?= 7.3
 MAKEFLAGS += --no-print-directory
 
-.PHONY: help demo shell test lint module build install deb test-install clean
+.PHONY: help demo shell test lint module build install deb test-install test-wine clean
 
 help:
 	@sed -n 's/^## \?//p' $(MAKEFILE_LIST)
@@ -44,6 +44,10 @@ deb:
 ## make test-install         install them in a clean Debian 13 root, and boot that; needs root
 test-install: deb
 	@tests/install.sh
+
+## make test-wine            have Wine import an exported .reg file; needs Debian's wine
+test-wine:
+	@tests/formats/wine
 
 ## make clean                remove what was built here; the SDK stays
 clean:

@@ -94,9 +94,14 @@ impl Import {
         let mut file = self.reading.place(registry, &self.file, document, None)?;
         if self.replace && is_base(layer) {
             self.check_scope(&file.root)?;
+        }
+        // A root that was asked for exists afterwards, even if the file puts nothing in it.
+        let root = file.tree.find(Tree::TOP, &file.root);
+        let passed = root.is_some_and(|root| file.tree[root].presence == Presence::Passed);
+        if passed && self.reading.root.is_some() {
             file.tree.create(Tree::TOP, &file.root);
         }
-        let size = Size::of(&file.tree, file.tree.find(Tree::TOP, &file.root));
+        let size = Size::of(&file.tree, root);
 
         let (plan, remarks, preview) = retry(registry, || {
             let plan = self.plan(registry, &file)?;
