@@ -67,7 +67,7 @@ impl CachedKey {
     pub fn get<T: for<'a> FromValue<'a>>(&self, name: &str) -> Result<T> {
         self.read(name.as_bytes(), |value| match value {
             Some(value) => self.key.convert(name, value),
-            None => Err(self.error(libc::ENOENT, name)),
+            None => Err(self.missing(name)),
         })?
     }
 
@@ -98,6 +98,11 @@ impl CachedKey {
             remembered.keep(generation, name, value);
         }
         Ok(result)
+    }
+
+    /// The error for a value that [`read`](Self::read) did not find.
+    pub fn missing(&self, name: &str) -> Error {
+        self.error(libc::ENOENT, name)
     }
 
     #[cold]
