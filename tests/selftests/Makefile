@@ -4,6 +4,7 @@
 #
 #   lcs-selftest, lcs-selftest32   every *.c here, with the harness
 #   lcs-NAME                       each programs/NAME/*.c, with the harness but for its runner
+#   lcs-abi-example                the program in docs/abi.md
 #
 # The 32-bit build needs gcc-multilib.
 
@@ -22,7 +23,7 @@ programs := $(notdir $(wildcard programs/*))
 objects = $(patsubst %.c,$(O)/$(1)/%.o,$(2))
 
 .PHONY: all
-all: $(addprefix $(O)/bin/lcs-,selftest selftest32 $(programs))
+all: $(addprefix $(O)/bin/lcs-,selftest selftest32 abi-example $(programs))
 
 $(O)/64/%.o: %.c Makefile
 	@mkdir -p $(@D)
@@ -39,6 +40,10 @@ $(O)/bin/lcs-selftest: $(call objects,64,$(suite))
 $(O)/bin/lcs-selftest32: $(call objects,32,$(suite))
 	@mkdir -p $(@D)
 	$(CC) -m32 -static -pthread $^ -o $@
+
+$(O)/bin/lcs-abi-example: ../../docs/abi.md ../../uapi/lcs.h
+	@mkdir -p $(@D)
+	sed -n '/^```c$$/,/^```$$/{/^```/!p}' $< | $(CC) $(flags) -static -xc - -o $@
 
 define program
 $(O)/bin/lcs-$(1): $(call objects,64,$(wildcard programs/$(1)/*.c) $(library))

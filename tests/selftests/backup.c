@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /* What a backup writes, and where to. */
-#include <fcntl.h>
 #include <poll.h>
 #include <signal.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <time.h>
@@ -176,7 +176,10 @@ TEST(an_error_of_the_fd_is_the_calls)
 	FAILS(EBADF, restore(scratch, ends[1]));
 	close(ends[0]);
 	FAILS(EPIPE, backup(scratch, ends[1]));
-	FAILS(ENOSPC, backup(scratch, OK(SYS(open("/dev/full", O_WRONLY)))));
+
+	signal(SIGXFSZ, SIG_IGN);
+	OK(SYS(setrlimit(RLIMIT_FSIZE, &(struct rlimit){ 100, 100 })));
+	FAILS(EFBIG, backup_to_memory(scratch));
 }
 
 TEST(both_directions_need_their_privilege)

@@ -49,14 +49,14 @@ TEST(read_returns_whole_events_or_einval_if_the_first_does_not_fit)
 	EXPECT_EVENTS(scratch, "VALUE_SET c");
 }
 
-TEST(a_read_into_a_bad_buffer_loses_no_event)
+TEST(a_read_into_a_bad_buffer_loses_no_event_silently)
 {
 	void *volatile unmapped = (void *)8;
 
 	OK(watch_key(scratch));
 	OK(set_text(scratch, "v", "1"));
 	FAILS(EFAULT, SYS(read(scratch, unmapped, 64)));
-	EXPECT_EVENTS(scratch, "VALUE_SET v");
+	EXPECT_EVENTS(scratch, "OVERFLOW");
 }
 
 TEST(read_honours_o_nonblock)

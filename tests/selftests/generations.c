@@ -38,7 +38,7 @@ static int bind_slot(int key, int device_fd, __u32 slot)
 
 TEST(the_page_is_one_page_and_read_only)
 {
-	void *page = (void *)map_page(device());
+	void *page = (void *)map_page(OK(SYS(open("/dev/lcs", O_RDWR))));
 
 	EXPECT(mprotect(page, PAGE, PROT_READ | PROT_WRITE));
 	EXPECT(mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED, device(), 0) == MAP_FAILED);

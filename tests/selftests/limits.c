@@ -175,8 +175,8 @@ TEST(a_path_has_up_to_65535_bytes)
 	EXPECT_TEXT(path_of(OK(open_key(ABSOLUTE, path))), path);
 	FAILS(ENAMETOOLONG, open_key(ABSOLUTE, text("%sk", path)));
 	FAILS(ENAMETOOLONG, create_key(ABSOLUTE, text("%sk", path)));
-	/* No key may exist that its full path cannot reach. */
-	FAILS(ENAMETOOLONG, create_key(key, "k"));
+	/* The limit is on what one call is given, as in Windows. */
+	EXPECT_TEXT(path_of(OK(create_key(key, "k"))), text("%s\\k", path));
 }
 
 SLOW_TEST(a_value_has_up_to_128_layers_and_the_registry_1024)

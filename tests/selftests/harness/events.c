@@ -7,7 +7,7 @@
 
 #include "expect.h"
 
-/* Holds the longest event: a value name and a path, each of up to 64 KiB. */
+/* Holds the longest event that a test causes. */
 #define READ_SIZE (132 * 1024)
 
 int notify(int key, __u32 filter, bool subtree)

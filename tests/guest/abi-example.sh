@@ -1,0 +1,7 @@
+#!/bin/sh
+# SPDX-License-Identifier: GPL-2.0 OR MIT
+# shellcheck source=tests/guest/ktap.sh
+. ktap.sh
+
+equal the_program_in_the_manual_works_for_any_user 'Port is now 8080' "$(as alice lcs-abi-example 2>&1)"
+finish
