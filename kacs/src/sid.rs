@@ -74,6 +74,13 @@ impl<'a> SidRef<'a> {
             .map(Integrity)
     }
 
+    /// One bit of 64, chosen by the SID's last word.
+    #[inline]
+    pub(crate) fn summary(self) -> u64 {
+        let last = self.0.last_chunk().copied().map_or(0, u32::from_le_bytes);
+        1 << (last.wrapping_mul(0x9E37_79B9) >> 26)
+    }
+
     fn last_after(self, prefix: &[u8]) -> Option<u32> {
         self.0
             .strip_prefix(prefix)?

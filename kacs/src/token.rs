@@ -80,25 +80,31 @@ impl Member<'_> {
 
 /// One of a token's two lists of SIDs.
 #[derive(Clone, Debug)]
-pub struct Members<'a>(&'a [u8]);
+pub struct Members<'a> {
+    records: &'a [u8],
+    /// Has the [`SidRef::summary`] of each of them, and so rules out most others without a search.
+    summary: u64,
+}
 
 impl Members<'_> {
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.records.is_empty()
     }
 
     /// Whether an allow ACE for `sid` applies.
     #[inline]
     pub fn enables(&self, sid: SidRef<'_>) -> bool {
-        self.clone()
-            .any(|member| member.sid == sid && member.is_enabled())
+        self.summary & sid.summary() != 0
+            && self
+                .clone()
+                .any(|member| member.sid == sid && member.is_enabled())
     }
 
     /// Whether a deny ACE for `sid` applies.
     #[inline]
     pub fn includes(&self, sid: SidRef<'_>) -> bool {
-        self.clone().any(|member| member.sid == sid)
+        self.summary & sid.summary() != 0 && self.clone().any(|member| member.sid == sid)
     }
 
     fn check(mut self) -> Result<usize, Malformed> {
@@ -118,9 +124,9 @@ impl<'a> Iterator for Members<'a> {
 
     #[inline]
     fn next(&mut self) -> Option<Member<'a>> {
-        let (flags, rest) = self.0.split_first_chunk()?;
+        let (flags, rest) = self.records.split_first_chunk()?;
         let (sid, rest) = SidRef::split(rest)?;
-        self.0 = rest;
+        self.records = rest;
         Some(Member {
             sid,
             flags: MemberFlags::from_bits_retain(u32::from_le_bytes(*flags)),
@@ -144,26 +150,39 @@ impl<'a> Iterator for LayerNames<'a> {
 
 /// A checked view of a token.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Token<B>(B);
+pub struct Token<B> {
+    bytes: B,
+    /// Of the SIDs in both lists.
+    summary: u64,
+}
 
 impl<B: AsRef<[u8]>> Token<B> {
     pub fn new_checked(bytes: B) -> Result<Self, Malformed> {
-        Token(bytes.as_ref()).check()?;
-        Ok(Self(bytes))
+        let view = Token {
+            bytes: bytes.as_ref(),
+            summary: 0,
+        };
+        view.check()?;
+        let sids = view.members().chain(view.restricting());
+        let summary = sids.fold(0, |all, member| all | member.sid.summary());
+        Ok(Self { bytes, summary })
     }
 
     #[inline]
     pub fn as_bytes(&self) -> &[u8] {
-        self.0.as_ref()
+        self.bytes.as_ref()
     }
 
     pub fn into_inner(self) -> B {
-        self.0
+        self.bytes
     }
 
     #[inline]
     pub fn view(&self) -> Token<&[u8]> {
-        Token(self.as_bytes())
+        Token {
+            bytes: self.as_bytes(),
+            summary: self.summary,
+        }
     }
 
     #[inline]
@@ -188,13 +207,19 @@ impl<B: AsRef<[u8]>> Token<B> {
     /// The user, then the primary group, then the other groups.
     #[inline]
     pub fn members(&self) -> Members<'_> {
-        Members(self.section(Section::Members))
+        Members {
+            records: self.section(Section::Members),
+            summary: self.summary,
+        }
     }
 
     /// If there are any, a right must be granted to these as well as to the members.
     #[inline]
     pub fn restricting(&self) -> Members<'_> {
-        Members(self.section(Section::Restricting))
+        Members {
+            records: self.section(Section::Restricting),
+            summary: self.summary,
+        }
     }
 
     pub fn user(&self) -> Sid {
@@ -249,11 +274,11 @@ impl<B: AsRef<[u8]>> Token<B> {
 impl Token<&[u8]> {
     fn check(&self) -> Result<(), Malformed> {
         require(
-            self.0.len() >= HEADER_LEN,
+            self.bytes.len() >= HEADER_LEN,
             "a token is shorter than its header",
         )?;
         require(
-            u16_at(self.0, 0) == Some(VERSION),
+            u16_at(self.bytes, 0) == Some(VERSION),
             "a token has an unknown version",
         )?;
         require(
@@ -275,7 +300,7 @@ impl Token<&[u8]> {
             "a read-only token has a privilege other than backup",
         )?;
         let lengths = Section::ALL.map(|section| u64::from(self.word(section.length_field())));
-        let body = (self.0.len() - HEADER_LEN) as u64;
+        let body = (self.bytes.len() - HEADER_LEN) as u64;
         require(
             lengths.iter().sum::<u64>() == body,
             "a token's lengths do not add up",

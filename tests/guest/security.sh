@@ -1,5 +1,6 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
+# shellcheck disable=SC2317
 # regctl sd, run and whoami, and the guards that need real programs: set-uid, exec, sockets, audit.
 # shellcheck source=tests/guest/ktap.sh
 . ktap.sh

@@ -6,6 +6,8 @@ A difference passes only if one of DEPARTURES explains it. A departure skips no 
 the question in a form that Samba answers as Windows does, and that answer must match.
 """
 
+# mypy: disable-error-code="import-untyped"
+
 import argparse
 import random
 import subprocess
@@ -66,7 +68,9 @@ def some(rng: random.Random, bits: list[int], chance: float) -> int:
 
 def random_ace(rng: random.Random) -> Ace:
     kind = rng.choices([ALLOW, DENY, AUDIT, ALLOW_OBJECT, DENY_OBJECT], [60, 30, 2, 4, 4])[0]
-    mask = rng.choice([KEY_READ, KEY_WRITE, KEY_ALL, some(rng, RIGHTS, 0.2), some(rng, RIGHTS, 0.7)])
+    mask = rng.choice(
+        [KEY_READ, KEY_WRITE, KEY_ALL, some(rng, RIGHTS, 0.2), some(rng, RIGHTS, 0.7)]
+    )
     mask |= some(rng, [*GENERIC, *FOREIGN_BITS, SYSTEM_SECURITY], 0.03)
     return Ace(kind, some(rng, [1, 2, 4, INHERIT_ONLY, 16], 0.15), mask, rng.choice(TRUSTEES))
 
@@ -94,7 +98,9 @@ def mapped(mask: int) -> int:
 
 
 def with_masks(case: Case, change: Callable[[int], int]) -> Case:
-    return replace(case, dacl=case.dacl and [replace(ace, mask=change(ace.mask)) for ace in case.dacl])
+    return replace(
+        case, dacl=case.dacl and [replace(ace, mask=change(ace.mask)) for ace in case.dacl]
+    )
 
 
 def descriptor(case: Case) -> security.descriptor:
@@ -113,7 +119,12 @@ def descriptor(case: Case) -> security.descriptor:
 
 
 def token(case: Case) -> security.token:
-    sids = [f"S-1-22-1-{case.uid}", *(f"S-1-22-2-{gid}" for gid in case.gids), EVERYONE, AUTHENTICATED]
+    sids = [
+        f"S-1-22-1-{case.uid}",
+        *(f"S-1-22-2-{gid}" for gid in case.gids),
+        EVERYONE,
+        AUTHENTICATED,
+    ]
     sids += [SYSTEM, ADMINISTRATORS] * (case.uid == 0)
     made = security.token()
     made.num_sids, made.sids = len(sids), [security.dom_sid(sid) for sid in sids]
@@ -189,7 +200,9 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", type=int, default=100_000)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("program", nargs="?", help="kacs-verdicts; without it, prints cases for the guest")
+    parser.add_argument(
+        "program", nargs="?", help="kacs-verdicts; without it, prints cases for the guest"
+    )
     args = parser.parse_args()
     rng = random.Random(args.seed)
     cases = [random_case(rng) for _ in range(args.cases)]

@@ -52,7 +52,8 @@ TEST(every_descriptor_from_windows_survives_set_and_get)
 		__u32 present = DACL | SACL | INTEGRITY;
 
 		checking("line %d", ++count);
-		present |= (*part_of(given, OWNER) ? OWNER : 0) | (*part_of(given, GROUP) ? GROUP : 0);
+		present |=
+			(*part_of(given, OWNER) ? OWNER : 0) | (*part_of(given, GROUP) ? GROUP : 0);
 		OK(set_security(key, present, given));
 		got = security_of(key, present);
 		EXPECT_TEXT(hex(got.at, 4), hex(given.at, 4));
@@ -111,7 +112,8 @@ TEST(real_users_get_the_verdicts_that_samba_gives)
 TEST(a_malformed_descriptor_is_einval_and_changes_nothing)
 {
 	/* The header, the DACL at 20 with its ACE at 28, and the owner at 48. */
-	struct bytes sound = descriptor_with(.owner = ALICE_SID, .dacl = ACL(ALLOW(EVERYONE, KEY_ALL_ACCESS)));
+	struct bytes sound =
+		descriptor_with(.owner = ALICE_SID, .dacl = ACL(ALLOW(EVERYONE, KEY_ALL_ACCESS)));
 	static const struct {
 		int at;
 		char byte;
@@ -159,7 +161,8 @@ TEST(each_part_needs_its_own_right_on_the_fd)
 		FAILS(EACCES, set_security(OK(open_key(scratch, "", .access = others)), part, own));
 		OK(set_security(OK(open_key(scratch, "", .access = right)), part, own));
 	}
-	FAILS(EACCES, call(scratch, REG_IOC_GET_SECURITY, &(struct reg_get_security_args){ .security_info = SACL }));
+	FAILS(EACCES, call(scratch, REG_IOC_GET_SECURITY,
+			   &(struct reg_get_security_args){ .security_info = SACL }));
 }
 
 TEST(a_user_can_take_a_key_but_not_give_it_away_or_raise_its_label)
@@ -168,7 +171,8 @@ TEST(a_user_can_take_a_key_but_not_give_it_away_or_raise_its_label)
 	AS_USER(ALICE) {
 		FAILS(EPERM, set_owner(scratch, BOB_SID));
 		FAILS(EPERM, set_owner(scratch, ADMINISTRATORS));
-		FAILS(EPERM, set_security(scratch, INTEGRITY, descriptor_with(.sacl = ACL(LABEL("S-1-16-12288")))));
+		FAILS(EPERM, set_security(scratch, INTEGRITY,
+					  descriptor_with(.sacl = ACL(LABEL("S-1-16-12288")))));
 		FAILS(EPERM, open_key(scratch, "", .access = ACCESS_SYSTEM_SECURITY));
 		OK(set_owner(scratch, ALICE_SID));
 	}

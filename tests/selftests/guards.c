@@ -8,7 +8,8 @@
 #include "harness/security.h"
 
 #define BOBS_PROFILE "Users\\" BOB_SID
-#define ALL_BUT_TCB (CAPABILITY(CAP_DAC_OVERRIDE) | CAPABILITY(CAP_CHOWN) | CAPABILITY(CAP_DAC_READ_SEARCH))
+#define ALL_BUT_TCB \
+	(CAPABILITY(CAP_DAC_OVERRIDE) | CAPABILITY(CAP_CHOWN) | CAPABILITY(CAP_DAC_READ_SEARCH))
 
 static int create_layer_for_everyone(const char *name)
 {
@@ -20,7 +21,9 @@ static int create_layer_for_everyone(const char *name)
 
 static __u32 precedence_of(int layer)
 {
-	return query_value(layer, "Precedence", NULL) == -ENOENT ? 0 : atoi(data_of(layer, "Precedence"));
+	if (query_value(layer, "Precedence", NULL) == -ENOENT)
+		return 0;
+	return atoi(data_of(layer, "Precedence"));
 }
 
 TEST(every_write_into_a_layer_needs_the_right_on_its_key)
@@ -133,8 +136,10 @@ TEST(a_user_cannot_create_a_link)
 		int own = OK(open_key(ABSOLUTE, "CurrentUser"));
 
 		FAILS(EPERM, create_key(own, "L", .flags = REG_OPTION_CREATE_LINK));
-		FAILS(EPERM, create_key(own, "L", .flags = REG_OPTION_CREATE_LINK, .layer = "mine"));
-		FAILS(EPERM, create_key(own, "L", .flags = REG_OPTION_CREATE_LINK, .txn = OK(begin())));
+		FAILS(EPERM,
+		      create_key(own, "L", .flags = REG_OPTION_CREATE_LINK, .layer = "mine"));
+		FAILS(EPERM,
+		      create_key(own, "L", .flags = REG_OPTION_CREATE_LINK, .txn = OK(begin())));
 		EXPECT_TREE(own, "");
 	}
 }
@@ -175,12 +180,17 @@ TEST(a_profile_is_closed_to_other_users_in_every_layer)
 		OK(impersonate(ALICE, .layers = "mine"));
 		EXPECT_EQ(rights_on(BOBS_PROFILE), 0);
 		EXPECT_EQ(rights_on(BOBS_PROFILE "\\Secret"), 0);
-		FAILS(EACCES, open_key(ABSOLUTE, BOBS_PROFILE, .layer = "mine", .access = MAXIMUM_ALLOWED));
-		FAILS(EACCES, create_key(ABSOLUTE, BOBS_PROFILE, .layer = "mine", .access = MAXIMUM_ALLOWED));
-		FAILS(EACCES, create_key(ABSOLUTE, BOBS_PROFILE "\\Secret", .layer = "mine", .access = MAXIMUM_ALLOWED));
-		FAILS(EACCES, create_key(ABSOLUTE, BOBS_PROFILE "\\New", .layer = "mine", .access = MAXIMUM_ALLOWED));
+		FAILS(EACCES,
+		      open_key(ABSOLUTE, BOBS_PROFILE, .layer = "mine", .access = MAXIMUM_ALLOWED));
+		FAILS(EACCES, create_key(ABSOLUTE, BOBS_PROFILE, .layer = "mine",
+					 .access = MAXIMUM_ALLOWED));
+		FAILS(EACCES, create_key(ABSOLUTE, BOBS_PROFILE "\\Secret", .layer = "mine",
+					 .access = MAXIMUM_ALLOWED));
+		FAILS(EACCES, create_key(ABSOLUTE, BOBS_PROFILE "\\New", .layer = "mine",
+					 .access = MAXIMUM_ALLOWED));
 		/* Nor can she get in first, before its user has been here. */
-		FAILS(EACCES, create_key(ABSOLUTE, "Users\\S-1-22-1-61003", .access = MAXIMUM_ALLOWED));
+		FAILS(EACCES,
+		      create_key(ABSOLUTE, "Users\\S-1-22-1-61003", .access = MAXIMUM_ALLOWED));
 	}
 }
 
@@ -200,7 +210,8 @@ TEST(raw_entries_show_nothing_from_inside_another_profile)
 		int users = OK(open_key(ABSOLUTE, "Users", .access = KEY_READ));
 
 		FOR_EACH(question, questions)
-			EXPECT(!strcasestr(entries_of(users, question->scope, question->name), "secret"));
+			EXPECT(!strcasestr(entries_of(users, question->scope, question->name),
+					   "secret"));
 	}
 }
 
@@ -281,10 +292,12 @@ struct message {
 };
 
 /* Sends one generic netlink request, and returns the first message that comes back. */
-static struct message ask(int socket, __u16 family, __u8 command, const void *attributes, size_t len)
+static struct message ask(int socket, __u16 family, __u8 command, const void *attributes,
+			  size_t len)
 {
 	struct message message = {
-		.header = { offsetof(struct message, attributes) + len, family, NLM_F_REQUEST | NLM_F_ACK },
+		.header = { offsetof(struct message, attributes) + len, family,
+			    NLM_F_REQUEST | NLM_F_ACK },
 		.generic = { command, LCS_FAMILY_VERSION },
 	};
 
@@ -305,7 +318,8 @@ static __u16 lcs_family(void)
 		struct nlattr header;
 		char name[4];
 	} wanted = { { sizeof(wanted), CTRL_ATTR_FAMILY_NAME }, LCS_FAMILY_NAME };
-	struct message reply = ask(netlink_socket(), GENL_ID_CTRL, CTRL_CMD_GETFAMILY, &wanted, sizeof(wanted));
+	struct message reply =
+		ask(netlink_socket(), GENL_ID_CTRL, CTRL_CMD_GETFAMILY, &wanted, sizeof(wanted));
 	struct bytes rest = { reply.attributes, sizeof(reply.attributes) };
 
 	for (;;) {

@@ -54,7 +54,8 @@ TEST(a_token_follows_the_filesystem_ids_and_the_groups)
 	AS_USER(ALICE)
 		EXPECT_TOKEN(ALICE);
 	IN_CHILD {
-		become_capable(BOB, BOB, 2, groups, CAPABILITY(CAP_SETUID) | CAPABILITY(CAP_SETGID));
+		become_capable(BOB, BOB, 2, groups,
+			       CAPABILITY(CAP_SETUID) | CAPABILITY(CAP_SETGID));
 		setfsuid(ALICE);
 		setfsgid(ALICE);
 		EXPECT_TOKEN(ALICE, .sids = text("%s S-1-22-2-7 S-1-22-2-9", sids_of(ALICE)),
@@ -115,7 +116,8 @@ TEST(a_user_cannot_mint_a_stronger_token)
 		FAILS(EPERM, add_token(KEY_SPEC_THREAD_KEYRING, with_principal));
 		FAILS(EPERM, impersonate(BOB));
 		FAILS(EPERM, attach(0));
-		FAILS(EPERM, impersonate(ALICE, .sids = text("%s " ADMINISTRATORS, sids_of(ALICE))));
+		FAILS(EPERM,
+		      impersonate(ALICE, .sids = text("%s " ADMINISTRATORS, sids_of(ALICE))));
 		FAILS(EPERM, impersonate(ALICE, .sids = ALICE_SID " " ALICES_GROUP));
 		FAILS(EPERM, impersonate(ALICE, .integrity = LCS_INTEGRITY_HIGH));
 		FAILS(EPERM, impersonate(ALICE, .scope = "0123456789abcdef"));
@@ -312,7 +314,8 @@ TEST(a_token_in_a_linked_keyring_does_not_count)
 	int ring;
 
 	new_session();
-	ring = OK(SYS(syscall(SYS_add_key, "keyring", "ring", NULL, 0L, (long)KEY_SPEC_SESSION_KEYRING)));
+	ring = OK(SYS(
+		syscall(SYS_add_key, "keyring", "ring", NULL, 0L, (long)KEY_SPEC_SESSION_KEYRING)));
 	OK(add_token(ring, token_for(BOB, .flags = CONFINING)));
 	AS_USER(ALICE)
 		EXPECT_TOKEN(ALICE);
@@ -322,8 +325,9 @@ TEST(requesting_a_token_starts_no_upcall)
 {
 	AS_USER(ALICE) {
 		new_session();
-		FAILS(EPERM, SYS(syscall(SYS_request_key, LCS_TOKEN_KEY_TYPE, LCS_TOKEN_KEY_DESCRIPTION,
-					 "callout", (long)KEY_SPEC_SESSION_KEYRING)));
+		FAILS(EPERM,
+		      SYS(syscall(SYS_request_key, LCS_TOKEN_KEY_TYPE, LCS_TOKEN_KEY_DESCRIPTION,
+				  "callout", (long)KEY_SPEC_SESSION_KEYRING)));
 		EXPECT_TOKEN(ALICE);
 		OK(attach(ALICE, .flags = READ_ONLY));
 		EXPECT_TOKEN(ALICE, .flags = READ_ONLY);
@@ -358,7 +362,8 @@ TEST(a_private_layer_takes_part_in_resolution_for_its_holder_alone)
 	OK(set_text(scratch, "forced", "private", .layer = "mine"));
 	AS_USER(ALICE) {
 		OK(impersonate(ALICE, .layers = "MINE"));
-		EXPECT_TREE(OK(open_key(ABSOLUTE, SCRATCH, .access = KEY_READ)), "forced=policy v=private Own{}");
+		EXPECT_TREE(OK(open_key(ABSOLUTE, SCRATCH, .access = KEY_READ)),
+			    "forced=policy v=private Own{}");
 	}
 	EXPECT_TREE(scratch, "forced=policy masked=x v=public Hidden{}");
 }
@@ -431,7 +436,8 @@ STEP(a_sealed_program_cannot_reach_its_keyrings)
 	FAILS(EPERM, keyctl(KEYCTL_JOIN_SESSION_KEYRING, 0, 0));
 	FAILS(EPERM, keyctl(KEYCTL_CLEAR, KEY_SPEC_SESSION_KEYRING, 0));
 	FAILS(EPERM, keyctl(KEYCTL_REVOKE, KEY_SPEC_SESSION_KEYRING, 0));
-	FAILS(EPERM, SYS(syscall(SYS_add_key, "user", "k", "x", 1L, (long)KEY_SPEC_SESSION_KEYRING)));
+	FAILS(EPERM,
+	      SYS(syscall(SYS_add_key, "user", "k", "x", 1L, (long)KEY_SPEC_SESSION_KEYRING)));
 	FAILS(EPERM, SYS(syscall(SYS_request_key, "user", "k", NULL, 0L)));
 	AS_USER(BOB)
 		EXPECT_TEXT(hex_of(own_token()), before);

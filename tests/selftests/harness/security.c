@@ -135,7 +135,9 @@ static __u32 put_list(struct bytes *to, const char *list, bool of_sids)
 
 	while ((word = strtok_r(rest, " ", &rest))) {
 		if (of_sids) {
-			put_number(to, *word == '-' ? LCS_SID_DENY_ONLY : *word == '+' ? LCS_SID_OWNER : 0, 4);
+			__u32 flags = *word == '+' ? LCS_SID_OWNER : 0;
+
+			put_number(to, *word == '-' ? LCS_SID_DENY_ONLY : flags, 4);
 			put_sid(to, word + strspn(word, "+-"));
 		} else {
 			put_number(to, strlen(word), 4);

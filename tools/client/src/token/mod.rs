@@ -187,6 +187,8 @@ impl Token {
 
     /// Makes this the token of the calling thread and of all that it starts, across `exec`. The
     /// thread gets a new session keyring, in which the old one is linked. See also [`seal`].
+    ///
+    /// A refusal changes nothing. Running out of memory or key quota can leave it with no token.
     pub fn attach(&self) -> Result<()> {
         keyring::attach_to_new_session(&self.to_bytes())
     }
