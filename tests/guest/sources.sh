@@ -1,0 +1,4 @@
+#!/bin/sh
+# SPDX-License-Identifier: GPL-2.0 OR MIT
+# The module against a source that misbehaves on cue.
+exec lcs-source-tests

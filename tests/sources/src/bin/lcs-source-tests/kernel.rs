@@ -1,0 +1,121 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Setting the kernel up for a test, and seeing what it did.
+
+use std::fs::File;
+use std::io::{Read, Seek, SeekFrom};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use lcs_client::{Access, EventKind, HiveFlags, Key, Registry, Result, Watch};
+
+/// How long to wait for what must happen.
+pub const PATIENCE: Duration = Duration::from_secs(30);
+
+pub fn registry() -> Registry {
+    Registry::connect().unwrap()
+}
+
+pub fn open(path: &str) -> Result<Key> {
+    registry().open(path, Access::ALL)
+}
+
+/// The errno of a call, or 0.
+pub fn errno<T>(result: Result<T>) -> i32 {
+    result.map_or_else(|error| error.errno(), |_| 0)
+}
+
+/// Makes a call on `key` in the background.
+pub fn meanwhile<T: Send + 'static>(
+    key: &Key,
+    call: impl FnOnce(&Key) -> T + Send + 'static,
+) -> JoinHandle<T> {
+    let key = key.in_layer(None);
+    thread::spawn(move || call(&key))
+}
+
+#[track_caller]
+pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !holds() {
+        assert!(start.elapsed() < PATIENCE, "never happened: {what}");
+        thread::sleep(Duration::from_millis(5));
+    }
+}
+
+/// Gives what must not happen a chance to.
+pub fn linger() {
+    thread::sleep(Duration::from_millis(200));
+}
+
+fn change_settings(change: impl Fn(&Key) -> Result<()>) {
+    // With a short timeout in force, regd may well be too slow for it.
+    eventually("a change of settings", || {
+        open(r"Machine\System\Registry")
+            .and_then(|key| change(&key))
+            .is_ok()
+    });
+}
+
+pub fn set(setting: &str, value: u32) {
+    change_settings(|key| key.set(setting, value));
+}
+
+pub fn restore_settings() {
+    change_settings(|key| {
+        key.values()?
+            .iter()
+            .try_for_each(|(name, _)| key.unset(name))
+    });
+}
+
+/// Runs `call` with a short `RequestTimeoutMs`.
+pub fn impatiently<T>(call: impl FnOnce() -> T) -> T {
+    set("RequestTimeoutMs", 300);
+    let result = call();
+    set("RequestTimeoutMs", 30_000);
+    result
+}
+
+pub fn round_trips() -> u64 {
+    registry().counters().unwrap().round_trips
+}
+
+/// `None` if the kernel does not know the hive.
+pub fn is_up(hive: &str) -> Option<bool> {
+    let hives = registry().hives().unwrap();
+    let found = hives.iter().find(|known| known.name == hive);
+    found.map(|hive| hive.flags.contains(HiveFlags::UP))
+}
+
+pub fn next_event(watch: &mut Watch) -> (EventKind, String) {
+    let event = watch.next_timeout(PATIENCE).unwrap().expect("an event");
+    (event.kind, event.name)
+}
+
+/// The kernel's log from now on, where audit records go when no audit daemon runs.
+pub struct Log(File);
+
+impl Log {
+    pub fn follow() -> Log {
+        let flags = rustix::fs::OFlags::NONBLOCK | rustix::fs::OFlags::CLOEXEC;
+        let mut file =
+            File::from(rustix::fs::open("/dev/kmsg", flags, rustix::fs::Mode::empty()).unwrap());
+        file.seek(SeekFrom::End(0)).unwrap();
+        Log(file)
+    }
+
+    /// Waits for the audit record of a fault.
+    #[track_caller]
+    pub fn expect(&mut self, fault: &str) {
+        let (wanted, mut line) = (format!(" fault={fault} "), [0; 4096]);
+        eventually(&wanted, || {
+            while let Ok(len) = self.0.read(&mut line) {
+                let line = String::from_utf8_lossy(&line[..len]);
+                if line.contains("op=source-fault") && line.contains(&wanted) {
+                    return true;
+                }
+            }
+            false
+        });
+    }
+}
