@@ -42,7 +42,7 @@ pub struct Kernel {
 
 impl Kernel {
     /// Starts the source, and waits for it to register.
-    pub fn start(subject: &Subject, dir: &Path, runtime: &Path) -> Result<Kernel> {
+    pub(crate) fn start(subject: &Subject, dir: &Path, runtime: &Path) -> Result<Kernel> {
         let (socket, theirs) = net::socketpair(
             AddressFamily::UNIX,
             SocketType::SEQPACKET,

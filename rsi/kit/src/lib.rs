@@ -49,7 +49,8 @@ fn attempt(subject: &Subject, check: &checks::Check) -> Result<Outcome> {
     if let Some(reason) = check.needs.unmet(subject, &probe) {
         return Ok(Outcome::Skipped(reason));
     }
-    (check.run)(&mut probe).map(|()| Outcome::Passed)
+    (check.run)(&mut probe).map_err(|error| subject::with_output(error, &probe.dir()))?;
+    Ok(Outcome::Passed)
 }
 
 /// Runs every check, for use in a `#[test]`. Returns how many applied.

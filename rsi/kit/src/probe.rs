@@ -11,6 +11,7 @@ use rsi_sdk::Body;
 use tempfile::TempDir;
 
 use crate::records::{guid, key};
+use crate::subject::with_output;
 use crate::{Kernel, Subject};
 
 /// Records, in no order.
@@ -101,9 +102,16 @@ impl<'a> Probe<'a> {
         };
         fs::create_dir(probe.dir())?;
         fs::create_dir(probe.runtime_dir())?;
-        let kernel = Kernel::start(subject, &probe.dir(), &probe.runtime_dir())?;
+        probe
+            .bring_up()
+            .map_err(|error| with_output(error, &probe.dir()))?;
+        Ok(probe)
+    }
+
+    fn bring_up(&mut self) -> Result<()> {
+        let kernel = Kernel::start(self.subject, &self.dir(), &self.runtime_dir())?;
         let hives = kernel.hives.clone();
-        probe.kernel = Some(kernel);
+        self.kernel = Some(kernel);
         for (hive, position) in hives.iter().zip(0..) {
             ensure!(
                 hive.root.is_some() == hive.read_only,
@@ -111,17 +119,16 @@ impl<'a> Probe<'a> {
                 hive.name
             );
             if !hive.read_only {
-                probe.hive = position.into();
-                probe.apply(&[Change::CreateKey(key(
+                self.hive = position.into();
+                self.apply(&[Change::CreateKey(key(
                     guid(0x80 + position),
                     Guid::NULL,
                     &hive.name,
                 ))])?;
             }
         }
-        probe.hive = 0;
-        probe.kernel().ready()?;
-        Ok(probe)
+        self.hive = 0;
+        self.kernel().ready()
     }
 
     /// Where the source keeps lasting data.

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The source under test, and how it is started.
 
-use std::io;
-use std::os::fd::{AsFd, OwnedFd};
+use std::fs::{self, OpenOptions};
+use std::os::fd::OwnedFd;
 use std::path::Path;
 use std::process::{Child, Command};
 use std::thread::{self, JoinHandle};
@@ -55,6 +55,10 @@ impl Subject {
     pub(crate) fn start(&self, socket: OwnedFd, dir: &Path, runtime: &Path) -> Result<Running> {
         match &self.form {
             Form::Program(program, arguments) => {
+                let output = OpenOptions::new()
+                    .create(true)
+                    .append(true)
+                    .open(output_beside(dir))?;
                 let (dir, runtime) = (dir.to_string_lossy(), runtime.to_string_lossy());
                 let fill =
                     |text: &String| text.replace("{dir}", &dir).replace("{runtime}", &runtime);
@@ -62,7 +66,8 @@ impl Subject {
                     .args(arguments.iter().map(fill))
                     .env("LCS_RSI_KIT", "1")
                     .stdin(socket)
-                    .stdout(io::stderr().as_fd().try_clone_to_owned()?)
+                    .stdout(output.try_clone()?)
+                    .stderr(output)
                     .spawn();
                 Ok(Running::Process(
                     child.with_context(|| format!("cannot run {program}"))?,
@@ -78,6 +83,19 @@ impl Subject {
                 Ok(Running::Thread(Some(thread::spawn(body))))
             }
         }
+    }
+}
+
+fn output_beside(dir: &Path) -> std::path::PathBuf {
+    dir.with_file_name("output")
+}
+
+/// Adds to a failure the last of what a program printed while it used `dir`.
+pub(crate) fn with_output(error: anyhow::Error, dir: &Path) -> anyhow::Error {
+    let output = fs::read(output_beside(dir)).unwrap_or_default();
+    match String::from_utf8_lossy(&output[output.len().saturating_sub(2000)..]).trim_end() {
+        "" => error,
+        output => anyhow::anyhow!("{error:#}\nThe source printed:\n{output}"),
     }
 }
 

@@ -168,3 +168,52 @@ impl<'a> Cursor<'a> {
         )
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rsi_kit::records::{key, path, place, value, ROOT};
+    use rsi_sdk::wire::Change;
+    use rusqlite::StatementStatus;
+
+    use super::*;
+
+    /// How many steps SQLite takes for each scan, in a hive with `size` other keys and values.
+    fn costs(size: u128) -> Vec<i32> {
+        let dir = tempfile::tempdir().unwrap();
+        let database =
+            Database::create(&dir.path().join("a.db"), &"A".parse().unwrap(), None).unwrap();
+        let names: Vec<_> = (1..=size)
+            .map(|i| (i.to_string(), Guid(i.to_be_bytes())))
+            .collect();
+        let bulk = names.iter().flat_map(|(name, guid)| {
+            [
+                Change::CreateKey(key(*guid, ROOT, name)),
+                Change::SetPath(path(place(ROOT, name, "base"), *guid)),
+                Change::SetValue(value(place(ROOT, name, "base"), b"")),
+                Change::SetValue(value(place(*guid, name, "base"), b"")),
+            ]
+        });
+        let wanted = Change::SetValue(value(place(ROOT, "x", "policy"), b""));
+        let transaction = database.begin().unwrap();
+        database.write(bulk.chain([wanted])).unwrap();
+        transaction.commit().unwrap();
+
+        let tables = [
+            Table::Holders("policy", Guid::NULL),
+            Table::Unnamed(Guid::NULL),
+            Table::Paths(ROOT, Names::Only("5")),
+            Table::Values(ROOT, Names::From("x")),
+        ];
+        let cost = |table| {
+            let mut statement = database.select(table).unwrap();
+            assert!(statement.raw_query().mapped(|_| Ok(())).count() <= 1);
+            statement.get_status(StatementStatus::VmStep)
+        };
+        tables.map(cost).to_vec()
+    }
+
+    #[test]
+    fn a_scan_costs_what_it_returns() {
+        assert_eq!(costs(10), costs(2000));
+    }
+}

@@ -151,6 +151,10 @@ impl Puppet {
         self.running.as_ref().unwrap().0.clone()
     }
 
+    pub fn has_ended(&self) -> bool {
+        self.running.as_ref().unwrap().1.is_finished()
+    }
+
     pub fn script(&self, script: impl FnMut(Asked) -> Option<Asked> + Send + 'static) {
         *self.strings.script.lock().unwrap() = Some(Box::new(script));
     }

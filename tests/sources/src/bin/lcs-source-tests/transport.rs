@@ -154,7 +154,7 @@ tests! {
             handle.header().send(&handle, &message.0, &[])?;
             assert_eq!(is_up("Broken"), Some(false));
             log.expect(fault);
-            linger();
+            eventually("the source hearing of it", || puppet.has_ended());
             assert!(matches!(puppet.stop(), Err(LinkError::Dropped)));
             puppet.start();
             assert_eq!(key.get::<u32>("a")?, 0);
