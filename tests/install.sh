@@ -81,6 +81,7 @@ boot "echo regd: \$(systemctl is-active regd) \$(stat -c %U /proc/\$(systemctl s
 	regctl import /root/baseline.pol --layer baseline --precedence 10
 	regctl import /root/hardening.pol --layer hardening --precedence 20
 	echo read: \$(setpriv --reuid nobody --regid nogroup --clear-groups regctl get $key LockAfterSeconds)
+	python3 -c 'import lcs.winreg as w; print(\"python:\", w.QueryValueEx(w.OpenKey(w.HKEY_LOCAL_MACHINE, \"${key#*/}\"), \"LockAfterSeconds\")[0])'
 	regctl create Machine/Passing --volatile && systemctl restart regd && regctl ls Machine/Passing && echo restarted
 	journalctl -b -u regd" >"$work/said"
 sed 's/^/# /' "$work/said"
@@ -89,13 +90,14 @@ says anybody_may_open_the_device 'device: 666'
 says systemd_starts_regd_as_its_own_user 'regd: active regd'
 says the_unit_is_hardened hardened
 says a_policy_is_in_force 'read: 300'
+says python_reads_it_through_the_c_library 'python: 300'
 says a_volatile_key_survives_a_restart_of_regd restarted
 
 boot "echo read: \$(regctl get $key LockAfterSeconds)
 	regctl layer delete hardening" >"$work/said"
 says the_data_survives_a_reboot 'read: 300'
 
-must the_packages_can_be_removed inside apt-get remove -yq lcs-dkms lcs-tools
+must the_packages_can_be_removed inside apt-get remove -yq lcs-dkms lcs-tools liblcs1
 must the_packages_install_again install_packages
 boot "echo read: \$(regctl get $key LockAfterSeconds)
 	regctl layer delete baseline
