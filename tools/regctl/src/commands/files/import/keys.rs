@@ -504,8 +504,9 @@ impl<'a> Writer<'a> {
         }, rest @ ..] = &lower[..]
         {
             if !starts_rewrite && rest.iter().any(|held| is_key(held)) {
-                let remark = format_args!("{path} is hidden by the layer \"{layer}\", but this file names it, so it is visible with all that it holds");
-                self.remarks.add(Topic::ShowsThrough, remark);
+                let remark = format!("{path} is hidden by the layer \"{layer}\", but this file names it, so it is visible with all that it holds");
+                self.remarks
+                    .add(Topic::ShowsThrough, format_args!("{remark}"));
             }
         }
         let tree = &self.plan.file.tree;
