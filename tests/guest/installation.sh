@@ -14,6 +14,7 @@ restore_and_check() {
 check machine_is_backed_up lcs-selftest installation.write_the_sample installation.back_up_machine
 check machine_restores_onto_a_fresh_installation restore_and_check
 
+rm machine.backup
 cp /src/tests/selftests/fixtures/machine-v21.backup machine.backup
 check a_stream_of_version_21_restores restore_and_check
 finish

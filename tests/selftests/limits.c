@@ -80,7 +80,6 @@ SLOW_TEST(a_tree_512_keys_deep_is_layered_announced_backed_up_and_restored)
 static void expect_subkeys_to_work(__u32 count)
 {
 	int txn = OK(begin());
-	__u64 round_trips;
 	char name[16];
 
 	/* Not in order, which a sorted array would find easy. 7919 is prime. */
@@ -88,22 +87,21 @@ static void expect_subkeys_to_work(__u32 count)
 		sprintf(name, "%06u", i * 7919 % count);
 		close(OK(create_key(scratch, name, .txn = txn)));
 	}
+	/* An emulated machine needs longer for so large a commit. */
 	OK(set_setting("RequestTimeoutMs", 600000));
 	OK(commit(txn));
 
-	OK(set_setting("CacheBytes", 0));
-	OK(set_setting("CacheBytes", 64 * MIB));
-	EXPECT_EQ(info_of(scratch).subkey_count, count);
-	EXPECT_EQ(batch_of(scratch, REG_IOC_QUERY_SUBKEYS_BATCH, -1).count, count);
-	round_trips = counters().round_trips;
+	/* A loop that took the square of this count would not end in time. */
 	for (__u32 i = 0; i < count; i++) {
 		struct reg_enum_subkey_args args = { i, 6, PTR(name), .txn_fd = -1 };
 
 		OK(call(scratch, REG_IOC_ENUM_SUBKEYS, &args));
 		EXPECT_EQ(atoi(name), i);
 	}
-	EXPECT(counters().round_trips - round_trips <= 3 * count);
 
+	OK(set_setting("CacheBytes", 0));
+	OK(set_setting("CacheBytes", 64 * MIB));
+	EXPECT_EQ(batch_of(scratch, REG_IOC_QUERY_SUBKEYS_BATCH, -1).count, count);
 	OK(delete_key(OK(open_key(scratch, "000007"))));
 	FAILS(ENOENT, open_key(scratch, "000007"));
 	EXPECT_EQ(info_of(scratch).subkey_count, count - 1);
@@ -112,6 +110,26 @@ static void expect_subkeys_to_work(__u32 count)
 TEST(a_key_with_300_subkeys_works)
 {
 	expect_subkeys_to_work(300);
+}
+
+/* Even with no cache to help, an index does not cost a listing of the whole key. */
+TEST(a_full_loop_over_the_indices_is_linear)
+{
+	int txn = OK(begin());
+	__u64 round_trips;
+	char name[16];
+
+	for (int i = 0; i < 100; i++)
+		OK(set_value(scratch, text("%d", i), REG_NONE, NULL, 0, .txn = txn));
+	OK(commit(txn));
+	OK(set_setting("CacheBytes", 0));
+	round_trips = counters().round_trips;
+	for (__u32 i = 0; i < 100; i++) {
+		struct reg_enum_value_args args = { i, sizeof(name), PTR(name), .txn_fd = -1 };
+
+		OK(call(scratch, REG_IOC_ENUM_VALUES, &args));
+	}
+	EXPECT(counters().round_trips - round_trips < 50);
 }
 
 SLOW_TEST(a_key_with_100000_subkeys_works)

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 #include "harness/harness.h"
+#include "harness/security.h"
 
 /* Creates the keys One and Two, each with its name in the value "v", and a link to One. */
 static int link_to_one(void)
@@ -126,21 +127,26 @@ TEST(open_link_concerns_the_last_component_only)
 
 TEST(creation_needs_key_create_link_on_the_parent)
 {
-	/* Root is still SYSTEM and an administrator here, but the DACL has no ACE for either. */
-	const __u32 only_subkeys[] = {
-		0x80040001, 0, 0, 0, 20, 0x001c0002, 1,
-		0x00140000, KEY_CREATE_SUB_KEY, 0x0101, 0x01000000, 0,
-	};
-	struct reg_set_security_args args = {
-		.security_info = DACL_SECURITY_INFORMATION,
-		.sd_len = sizeof(only_subkeys),
-		.sd_ptr = PTR(only_subkeys),
-		.txn_fd = -1,
-	};
-
-	OK(call(scratch, REG_IOC_SET_SECURITY, &args));
+	OK(set_dacl(scratch, ALLOW(EVERYONE, KEY_CREATE_SUB_KEY)));
 	FAILS(EACCES, create_key(ABSOLUTE, SCRATCH "/Link", .flags = REG_OPTION_CREATE_LINK));
 	OK(create_key(ABSOLUTE, SCRATCH "/Plain"));
+}
+
+TEST(creation_needs_either_the_tcb_privilege_or_an_administrator)
+{
+	OK(allow_everyone(scratch, KEY_ALL_ACCESS));
+	IN_CHILD {
+		OK(impersonate(ALICE, .privileges = LCS_PRIVILEGE_TCB));
+		OK(create_link(scratch, "By privilege", "Users"));
+	}
+	IN_CHILD {
+		OK(impersonate(ALICE, .sids = text("%s " ADMINISTRATORS, sids_of(ALICE))));
+		OK(create_link(scratch, "By membership", "Users"));
+	}
+	IN_CHILD {
+		OK(impersonate(ALICE, .sids = text("%s -" ADMINISTRATORS, sids_of(ALICE))));
+		FAILS(EPERM, create_link(scratch, "By a deny-only membership", "Users"));
+	}
 }
 
 TEST(setting_a_target_needs_the_privilege_that_creating_does)

@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /* What a restore does with a sound stream. */
-#include <linux/capability.h>
-#include <sys/syscall.h>
-
 #include "harness/harness.h"
+#include "harness/security.h"
 #include "harness/stream.h"
 
 enum { A = ROOT + 1, B, C };
@@ -236,21 +234,11 @@ TEST(layer_keys_are_merged_by_name_and_none_is_deleted)
 	EXPECT_TREE(scratch, "v=ranked w=1");
 }
 
-static void drop_tcb_privilege(void)
-{
-	struct __user_cap_header_struct header = { _LINUX_CAPABILITY_VERSION_3, 0 };
-	struct __user_cap_data_struct sets[2];
-
-	OK(SYS(syscall(SYS_capget, &header, sets)));
-	sets[0].effective &= ~(1U << CAP_SYS_ADMIN);
-	OK(SYS(syscall(SYS_capset, &header, sets)));
-}
-
 TEST(a_layer_above_precedence_0_also_needs_the_tcb_privilege)
 {
 	OK(create_layer("policy", 10));
 	IN_CHILD {
-		drop_tcb_privilege();
+		become_capable(0, 0, 0, NULL, CAPABILITY(CAP_DAC_OVERRIDE) | CAPABILITY(CAP_CHOWN));
 		/* What counts is the layer that exists, whatever the stream says of it. */
 		FAILS(EPERM, restore_stream(scratch, layered_stream(0)));
 		EXPECT_TREE(scratch, "");

@@ -3,6 +3,7 @@
 #include <sys/klog.h>
 
 #include "harness/harness.h"
+#include "harness/security.h"
 
 #define MIB (1024 * 1024)
 #define SYSLOG_ACTION_READ_ALL 3
@@ -178,14 +179,49 @@ TEST(max_total_layers)
 	OK(create_layer("16", 0));
 }
 
-/* Returns how many values of 64 KiB the transaction takes, up to 32. */
-static int fill(int txn)
+static int attach_scopes(size_t count)
+{
+	struct bytes own = own_token();
+	struct bytes token = { zeroed(own.len + 16 * count), own.len + 16 * count };
+
+	memcpy(token.at, own.at, own.len);
+	for (size_t i = 0; i < count; i++)
+		token.at[own.len + 16 * i] = 1 + i;
+	((struct lcs_token *)token.at)->scopes_len = 16 * count;
+	return add_token(KEY_SPEC_THREAD_KEYRING, token);
+}
+
+TEST(max_scope_guids_per_token)
+{
+	FAILS(EINVAL, attach_scopes(9));
+	IN_CHILD
+		OK(attach_scopes(8));
+	OK(set_setting("MaxScopeGUIDsPerToken", 2));
+	FAILS(EINVAL, attach_scopes(3));
+	OK(attach_scopes(2));
+}
+
+TEST(max_private_layers_per_token)
+{
+	int txn = OK(begin());
+	char *names = "";
+
+	for (int i = 0; i < 17; i++) {
+		OK(create_layer(text("%d", i), 0, .txn = txn));
+		names = text("%s %d", names, i);
+	}
+	OK(commit(txn));
+	FAILS(EINVAL, impersonate(0, .layers = names));
+	OK(impersonate(0, .layers = names + strlen(" 0")));
+}
+
+/* Returns how many values of 64 KiB are taken before EDQUOT, up to 32. */
+static int fill(int key, int txn)
 {
 	char *data = zeroed(MIB / 16);
 
 	for (int taken = 0; taken < 32; taken++) {
-		int result = set_value(scratch, text("%d", taken), REG_BINARY, data, MIB / 16,
-				       .txn = txn);
+		int result = set_value(key, text("%d", taken), REG_BINARY, data, MIB / 16, .txn = txn);
 
 		if (result == -EDQUOT)
 			return taken;
@@ -200,22 +236,22 @@ TEST(max_user_memory_bounds_the_transactions_of_each_unprivileged_user)
 	int gate[2];
 
 	OK(set_setting("MaxUserMemory", MIB));
-	EXPECT_EQ(fill(OK(begin())), 32);
+	EXPECT_EQ(fill(scratch, OK(begin())), 32);
 	OK(SYS(pipe(gate)));
 	IN_BACKGROUND(bob) {
 		become(BOB);
 		EXPECT_EQ(read(gate[0], &(char){ 0 }, 1), 1);
-		EXPECT(fill(OK(begin())) >= 4);
+		EXPECT(fill(scratch, OK(begin())) >= 4);
 	}
 	AS_USER(ALICE) {
-		int txn = OK(begin()), taken = fill(txn);
+		int txn = OK(begin()), taken = fill(scratch, txn);
 
 		EXPECT(taken >= 4 && taken <= 16);
-		EXPECT(fill(OK(begin())) < 2);
+		EXPECT(fill(scratch, OK(begin())) < 2);
 		EXPECT_EQ(write(gate[1], "", 1), 1);
 		OK(SYS(close(txn)));
 		txn = OK(begin());
-		EXPECT(fill(txn) >= taken - 1);
+		EXPECT(fill(scratch, txn) >= taken - 1);
 		OK(commit(txn));
 	}
 	join(bob);
@@ -245,6 +281,22 @@ TEST(max_user_memory_bounds_the_queues_of_an_unprivileged_user)
 		FOR_EACH(watch, watches)
 			EXPECT_EVENTS(*watch, "VALUE_SET afterwards");
 	}
+}
+
+TEST(max_user_storage_bounds_each_profile_and_not_an_administrator)
+{
+	OK(set_setting("MaxUserStorage", MIB / 4));
+	AS_USER(ALICE) {
+		int profile = OK(open_key(ABSOLUTE, "CurrentUser"));
+
+		EXPECT_EQ(fill(profile, -1), 3);
+		OK(delete_value(profile, "0"));
+		OK(set_value(profile, "again", REG_BINARY, zeroed(MIB / 16), MIB / 16));
+	}
+	AS_USER(BOB)
+		EXPECT_EQ(fill(OK(open_key(ABSOLUTE, "CurrentUser")), -1), 3);
+	OK(set_value(OK(open_key(ABSOLUTE, "Users/" ALICE_SID)), "by root", REG_BINARY,
+		     zeroed(MIB / 4), MIB / 4));
 }
 
 TEST(cache_bytes_bounds_the_cache_and_zero_turns_it_off)

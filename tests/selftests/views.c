@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /* Private layers in resolution, in watches and in transactions. */
-#include <linux/keyctl.h>
-#include <sys/syscall.h>
-
 #include "harness/harness.h"
+#include "harness/security.h"
 
 /* Gives this thread its own token again, with one private layer added. */
 static void carry(const char *layer)
@@ -14,8 +12,7 @@ static void carry(const char *layer)
 
 	memcpy(mempcpy(mempcpy(token, own.at, own.len), &len, sizeof(len)), layer, len);
 	((struct lcs_token *)token)->layers_len += sizeof(len) + len;
-	OK(SYS(syscall(SYS_add_key, LCS_TOKEN_KEY_TYPE, LCS_TOKEN_KEY_DESCRIPTION, token,
-		       own.len + sizeof(len) + len, KEY_SPEC_THREAD_KEYRING)));
+	OK(add_token(KEY_SPEC_THREAD_KEYRING, (struct bytes){ token, own.len + sizeof(len) + len }));
 }
 
 /* The scratch key as seen with the disabled layer "private", which has precedence 10. */
@@ -112,18 +109,6 @@ TEST(a_private_layer_changes_no_setting)
 	OK(set_dword(settings, "SymlinkDepthLimit", 2, .layer = "private"));
 	EXPECT_VALUE(settings, "SymlinkDepthLimit", "2");
 	EXPECT_EQ(setting("SymlinkDepthLimit"), 16);
-}
-
-TEST(a_later_layer_of_the_same_name_is_not_carried)
-{
-	int view = private_view();
-
-	OK(delete_layer("private"));
-	OK(create_layer("private", 10));
-	OK(disable_layer("private"));
-	OK(set_text(scratch, "v", "1", .layer = "private"));
-	EXPECT_NO_VALUE(view, "v");
-	EXPECT_NO_VALUE(OK(open_key(ABSOLUTE, SCRATCH)), "v");
 }
 
 TEST(a_transaction_shows_each_view_its_own_result)

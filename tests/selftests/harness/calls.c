@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "expect.h"
+#include "security.h"
 
 #define NAME(string) .name_len = strlen(string), .name_ptr = PTR(string)
 #define LAYER_AND_TXN(how)                                                              \
@@ -27,8 +28,7 @@ int call(int fd, unsigned long command, void *args)
 	return SYS(ioctl(fd, command, args));
 }
 
-/* Closes an fd that a call needed on the way, and passes the call's result on. */
-static int closing(int fd, int result)
+int closing(int fd, int result)
 {
 	close(fd);
 	return result;
@@ -159,21 +159,19 @@ int query_value_how(int key, const char *name, struct value *value, struct how h
 
 int allow_everyone_how(int key, __u32 rights, struct how how)
 {
-	/* MS-DTYP 2.4.6, a row for each structure, as little-endian words. */
-	const __u32 descriptor[] = {
-		0x80040001, 0, 0, 0, 20, /* self-relative, with only a DACL */
-		0x00340002, 2, /* 52 bytes, two ACEs that containers inherit */
-		0x00180200, KEY_ALL_ACCESS, 0x0201, 0x05000000, 32, 544, /* S-1-5-32-544 */
-		0x00140200, rights, 0x0101, 0x01000000, 0, /* S-1-1-0 */
-	};
+	struct bytes descriptor = descriptor_with(
+		.dacl = ACL(ALLOW(ADMINISTRATORS, KEY_ALL_ACCESS, .flags = INHERITABLE),
+			    ALLOW(EVERYONE, rights, .flags = INHERITABLE)));
 	struct reg_set_security_args args = {
 		.security_info = DACL_SECURITY_INFORMATION,
-		.sd_len = sizeof(descriptor),
-		.sd_ptr = PTR(descriptor),
+		.sd_len = descriptor.len,
+		.sd_ptr = PTR(descriptor.at),
 		.txn_fd = how.txn,
 	};
+	int result = call(key, REG_IOC_SET_SECURITY, &args);
 
-	return call(key, REG_IOC_SET_SECURITY, &args);
+	free(descriptor.at);
+	return result;
 }
 
 int begin(void)

@@ -33,6 +33,8 @@ struct how {
 /* An fd of /dev/lcs, opened at the first use. */
 int device(void);
 CHECKED int call(int fd, unsigned long command, void *args);
+/* Closes an fd that a call needed on the way, and passes the call's result on. */
+int closing(int fd, int result);
 
 #define open_key(parent, path, ...) open_key_how(parent, path, HOW(__VA_ARGS__))
 #define create_key(parent, path, ...) create_key_how(parent, path, HOW(__VA_ARGS__))

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
 /*
- * What a test file includes. Each test runs as root in a process of its own, with a new, empty
- * key to work in. Afterwards the runner removes that key and any layer, setting or profile that
- * the test added, and checks that the kernel holds no handle of it. So tests close and free nothing.
+ * What a test file includes. Each test runs as root in a process of its own, with an empty key
+ * to work in. Afterwards the runner checks that the kernel holds no handle of it, empties that key
+ * and removes any layer, setting or profile that it added. So tests close and free nothing.
  *
  *	TEST(deleting_a_layer_surfaces_the_value_below)
  *	{

@@ -67,8 +67,8 @@ static void interrupt(int number)
 	(void)number;
 }
 
-/* Returns the exit status of body, once nothing that it started is left in its process group. */
-static int isolated(void (*prepare)(void), void (*body)(void), unsigned int timeout)
+/* Returns the test's exit status, once nothing that it started is left in its process group. */
+static int isolated(const struct test *test, unsigned int timeout)
 {
 	pid_t child = start_child();
 	bool ended;
@@ -77,9 +77,9 @@ static int isolated(void (*prepare)(void), void (*body)(void), unsigned int time
 	if (!child) {
 		setpgid(0, 0);
 		signal(SIGALRM, SIG_DFL);
-		if (prepare)
-			prepare();
-		body();
+		if (test->kind != TEST_STEP)
+			open_scratch();
+		test->run();
 		leave_child();
 	}
 	setpgid(child, child);
@@ -100,33 +100,46 @@ static int isolated(void (*prepare)(void), void (*body)(void), unsigned int time
 }
 
 static struct reg_counters at_start;
+static bool has_scratch;
 
-/* Fds in flight on a closed socket are released in the background, hence the wait. */
-static void clean_up(void)
+static bool holds_handles(void)
 {
-	mark("cleaning up", 0);
-	remove_leftovers();
-	EVENTUALLY(counters().live_keys <= at_start.live_keys);
-	EVENTUALLY(counters().live_watches <= at_start.live_watches);
-	EVENTUALLY(counters().live_transactions <= at_start.live_transactions);
+	struct reg_counters now = counters();
+
+	return now.live_keys > at_start.live_keys || now.live_watches > at_start.live_watches ||
+	       now.live_transactions > at_start.live_transactions;
+}
+
+/* A failure in here ends the run, since no later test would start from a known state. */
+static void clean_up(const struct test *test)
+{
+	checking("cleaning up after %s", test->name);
+	/* Fds in flight on a closed socket are released in the background. */
+	for (int waited = 0; holds_handles(); waited += 10) {
+		if (waited > TIMEOUT * 1000)
+			fail("the kernel still holds a handle");
+		sleep_ms(10);
+	}
+	reset_scratch();
+	checking("%s", "");
 }
 
 static int run(const struct test *test)
 {
 	unsigned int timeout = test->kind == TEST_QUICK ? TIMEOUT : SLOW_TIMEOUT;
-	static bool prepared;
 	int status;
 
 	mark(test->file, test->line);
 	if (test->kind == TEST_STEP)
-		return isolated(NULL, test->run, timeout);
-	if (!prepared) {
-		note_surroundings();
+		return isolated(test, timeout);
+	if (!has_scratch) {
+		create_scratch();
 		at_start = counters();
-		prepared = true;
+		has_scratch = true;
 	}
-	status = isolated(create_scratch, test->run, timeout);
-	return isolated(NULL, clean_up, timeout) ?: status;
+	status = isolated(test, timeout);
+	clean_up(test);
+	return status;
 }
 
 static void parse_options(int argc, char **argv)
@@ -206,5 +219,7 @@ int main(int argc, char **argv)
 		       status == EXIT_SKIP ? " # SKIP" : "");
 		failed += !passed;
 	}
+	if (has_scratch)
+		remove_scratch();
 	return failed ? EXIT_FAILURE : EXIT_SUCCESS;
 }

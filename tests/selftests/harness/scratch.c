@@ -8,6 +8,9 @@
 
 int scratch = -1;
 
+/* A backup of the container with an empty scratch key in it. */
+static int pristine;
+
 /* The names under one key before the first test. */
 struct surrounding {
 	const char *path;
@@ -25,21 +28,23 @@ static struct surrounding surroundings[] = {
 static int open_and_delete(int parent, const char *path)
 {
 	int key = open_key(parent, path, .access = DELETE, .flags = REG_OPEN_LINK);
-	int result = key < 0 ? key : delete_key(key);
 
-	close(key);
-	return result;
+	return key < 0 ? key : closing(key, delete_key(key));
 }
 
 /* Restoring an empty stream clears every layer's entries, whatever the descriptors say. */
 static void remove_tree(int parent, const char *path)
 {
 	int result = open_and_delete(parent, path), key;
+	struct stream empty = {};
 
 	if (result == 0 || result == -ENOENT)
 		return;
-	key = must(open_key(parent, path, .access = ACCESS_SYSTEM_SECURITY), path);
-	must(restore_stream(key, start_stream()), text("emptying %s", path));
+	key = must(open_key(parent, path, .access = ACCESS_SYSTEM_SECURITY, .flags = REG_OPEN_LINK),
+		   path);
+	put_header(&empty, 21, 21);
+	put_key(&empty, ROOT, identity_of(key).flags);
+	must(restore_stream(key, empty), text("emptying %s", path));
 	must(open_and_delete(parent, path), text("deleting %s", path));
 	close(key);
 }
@@ -62,24 +67,33 @@ static bool was_there(const struct surrounding *place, const char *name)
 	return false;
 }
 
-void note_surroundings(void)
+static int open_container(void)
 {
-	remove_tree(ABSOLUTE, CONTAINER);
+	return must(create_key(ABSOLUTE, CONTAINER, .access = ACCESS_SYSTEM_SECURITY), CONTAINER);
+}
+
+void create_scratch(void)
+{
+	int container;
+
 	FOR_EACH(place, surroundings) {
 		int key = must(open_key(ABSOLUTE, place->path), place->path);
 
 		place->before = batch_of(key, place->listing, -1);
 		close(key);
 	}
+	remove_tree(ABSOLUTE, CONTAINER);
+	container = open_container();
+	close(must(create_key(ABSOLUTE, SCRATCH), SCRATCH));
+	pristine = must(closing(container, backup_to_memory(container)), "backing up " CONTAINER);
 }
 
-void create_scratch(void)
+void open_scratch(void)
 {
-	close(must(create_key(ABSOLUTE, CONTAINER), "creating " CONTAINER));
-	scratch = must(create_key(ABSOLUTE, SCRATCH), "creating " SCRATCH);
+	scratch = must(open_key(ABSOLUTE, SCRATCH), SCRATCH);
 }
 
-void remove_leftovers(void)
+static void remove_additions(void)
 {
 	FOR_EACH(place, surroundings) {
 		int key = must(open_key(ABSOLUTE, place->path), place->path);
@@ -96,5 +110,20 @@ void remove_leftovers(void)
 		}
 		close(key);
 	}
+}
+
+void reset_scratch(void)
+{
+	int container;
+
+	remove_additions();
+	container = open_container();
+	must(SYS(lseek(pristine, 0, SEEK_SET)), "lseek");
+	must(closing(container, restore(container, pristine)), "restoring " CONTAINER);
+}
+
+void remove_scratch(void)
+{
+	remove_additions();
 	remove_tree(ABSOLUTE, CONTAINER);
 }

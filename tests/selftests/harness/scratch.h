@@ -3,9 +3,11 @@
 #ifndef HARNESS_SCRATCH_H
 #define HARNESS_SCRATCH_H
 
-/* Notes the layers, settings and profiles that are not the tests' to remove. */
-void note_surroundings(void);
+/* Also notes the layers, settings and profiles that are not the tests' to remove. */
 void create_scratch(void);
-void remove_leftovers(void);
+void open_scratch(void);
+/* These two also remove the layers, settings and profiles that were added. */
+void reset_scratch(void);
+void remove_scratch(void);
 
 #endif

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "expect.h"
+#include "security.h"
 #include "sha256.h"
 #include "stream.h"
 
@@ -100,15 +101,11 @@ void put_layer(struct stream *stream, const char *name, __u32 precedence)
 
 void put_key(struct stream *stream, int key, __u32 flags)
 {
-	static const __u32 descriptor[] = {
-		0x80040001, 20, 32, 0, 44, /* self-relative: owner, group and DACL */
-		0x0101, 0x05000000, 18, /* S-1-5-18 */
-		0x0101, 0x05000000, 18,
-		0x001c0002, 1, /* 28 bytes, one ACE that containers inherit */
-		0x00140200, KEY_ALL_ACCESS, 0x0101, 0x01000000, 0, /* S-1-1-0 */
-	};
+	struct bytes descriptor = descriptor_with(
+		.owner = ADMINISTRATORS, .group = ADMINISTRATORS,
+		.dacl = ACL(ALLOW(EVERYONE, KEY_ALL_ACCESS, .flags = INHERITABLE)));
 
-	put_record(stream, RECORD_KEY, "g4b8", key, flags, descriptor, sizeof(descriptor),
+	put_record(stream, RECORD_KEY, "g4b8", key, flags, descriptor.at, descriptor.len,
 		   STREAM_TIME);
 }
 

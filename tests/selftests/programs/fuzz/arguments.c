@@ -116,7 +116,19 @@ static __u64 sound_number(const struct field *field)
 	return one_in(2) ? field->usual : below(6);
 }
 
-static int sound_fd(const struct field *field)
+static int rewound(int file)
+{
+	OK(SYS(lseek(file, 0, SEEK_SET)));
+	return file;
+}
+
+static int emptied(int file)
+{
+	OK(SYS(ftruncate(file, 0)));
+	return rewound(file);
+}
+
+static int sound_fd(const struct shape *shape, const struct field *field)
 {
 	switch (field->role) {
 	case ROLE_PARENT:
@@ -124,8 +136,7 @@ static int sound_fd(const struct field *field)
 	case ROLE_TXN:
 		return one_in(3) ? PICK(pool.txns) : -1;
 	case ROLE_STREAM:
-		lseek(pool.stream, 0, SEEK_SET);
-		return pool.stream;
+		return shape->command == REG_IOC_BACKUP ? emptied(pool.spare) : rewound(pool.stream);
 	default:
 		return device();
 	}
@@ -143,7 +154,7 @@ static void fill(struct attempt *attempt, const struct field *field)
 		return put_field(&attempt->args, field,
 				 one_in(3) ? roll() & field->known : field->usual);
 	case ROLE_PARENT ... ROLE_DEVICE:
-		return put_field(&attempt->args, field, sound_fd(field));
+		return put_field(&attempt->args, field, sound_fd(attempt->shape, field));
 	case ROLE_PATH:
 		return give_string(attempt, field,
 				   walk->parent_fd == ABSOLUTE ? PICK(full_paths) :
@@ -203,7 +214,7 @@ static __u64 odd_pointer(void)
 /* Never one of the standard streams, which a backup would write to. */
 static int odd_fd(void)
 {
-	const int fds[] = { -1, -2, -100, INT32_MIN, INT32_MAX, 999, device(), pool.stream,
+	const int fds[] = { -1, -2, -100, INT32_MIN, INT32_MAX, 999, device(), pool.spare,
 			    PICK(pool.keys), PICK(pool.txns), PICK(pool.foreign), PICK(pool.foreign) };
 
 	return PICK(fds);
@@ -221,19 +232,16 @@ static void flip(unsigned char *bytes, size_t len)
 }
 
 /* The hash is made good again, or no damage would get past it. */
-static void damage_stream(void)
+static int damaged_stream(void)
 {
-	struct bytes bytes;
+	struct bytes bytes = read_to_end(rewound(pool.stream));
+	size_t hashed = bytes.len - SHA256_SIZE;
 
-	lseek(pool.stream, 0, SEEK_SET);
-	bytes = read_to_end(pool.stream);
-	if (bytes.len > SHA256_SIZE) {
-		flip((unsigned char *)bytes.at, bytes.len - SHA256_SIZE);
-		sha256(bytes.at, bytes.len - SHA256_SIZE, bytes.at + bytes.len - SHA256_SIZE);
-		EXPECT_EQ(pwrite(pool.stream, bytes.at, bytes.len, 0), bytes.len);
-	}
-	lseek(pool.stream, 0, SEEK_SET);
+	flip((unsigned char *)bytes.at, hashed);
+	sha256(bytes.at, hashed, bytes.at + hashed);
+	EXPECT_EQ(pwrite(emptied(pool.spare), bytes.at, bytes.len, 0), bytes.len);
 	free(bytes.at);
+	return pool.spare;
 }
 
 static void damage_memory(struct attempt *attempt, const struct field *field)
@@ -260,8 +268,8 @@ static void damage_field(struct attempt *attempt, const struct field *field)
 {
 	if (is_pointer(field))
 		damage_memory(attempt, field);
-	else if (field->role == ROLE_STREAM && !one_in(4))
-		damage_stream();
+	else if (attempt->command == REG_IOC_RESTORE && !one_in(4))
+		put_field(&attempt->args, field, damaged_stream());
 	else
 		put_field(&attempt->args, field, is_fd(field) ? (__u64)odd_fd() : odd_number());
 }

@@ -12,8 +12,10 @@
 /* The fds that calls draw on. */
 extern struct pool {
 	int keys[KEY_SLOTS], txns[TXN_SLOTS];
-	/* A memfd that holds the last backup, and fds that have nothing to do with the registry. */
-	int stream, foreign[4];
+	/* Memfds: the last backup that succeeded, and one for the next or for a damaged copy. */
+	int stream, spare;
+	/* These have nothing to do with the registry. */
+	int foreign[4];
 } pool;
 
 struct attempt {

@@ -8,6 +8,7 @@
 #include <fcntl.h>
 #include <getopt.h>
 #include <signal.h>
+#include <sys/mman.h>
 
 #include "arguments.h"
 #include "harness/dice.h"
@@ -53,13 +54,43 @@ static void keep(int *slot, int fd)
 	*slot = fd;
 }
 
+static void take_result(const struct attempt *attempt, int result, bool damaged)
+{
+	int stream = pool.stream;
+
+	switch (attempt->command) {
+	case REG_IOC_OPEN_KEY:
+	case REG_IOC_CREATE_KEY:
+		/* The first slot keeps the scratch key, or an episode could lose its way back. */
+		keep(&pool.keys[1 + below(KEY_SLOTS - 1)], result);
+		break;
+	case REG_IOC_BEGIN_TRANSACTION:
+		keep(&PICK(pool.txns), result);
+		break;
+	case REG_IOC_COMMIT:
+		FOR_EACH(txn, pool.txns)
+			if (*txn == attempt->fd && !one_in(4))
+				keep(txn, OK(begin()));
+		break;
+	case REG_IOC_BACKUP:
+		if (!damaged) {
+			pool.stream = pool.spare;
+			pool.spare = stream;
+		}
+		break;
+	default:
+		EXPECT_EQ(result, 0);
+	}
+}
+
 static void make_a_call(const struct shape *shape)
 {
+	bool damaged = one_in(3);
 	struct attempt attempt;
 	int result;
 
 	make_sound(&attempt, shape);
-	if (one_in(3))
+	if (damaged)
 		damage(&attempt);
 	if (verbose)
 		printf("# uid %d: %s on %d, %s\n", geteuid(), shape->name, attempt.fd,
@@ -77,15 +108,8 @@ static void make_a_call(const struct shape *shape)
 	if (result == -ERANGE)
 		expect_untouched(&attempt);
 
-	/* The first slot keeps the scratch key, or an episode could lose its way back. */
-	if (result > 0 && shape->command == REG_IOC_BEGIN_TRANSACTION)
-		keep(&PICK(pool.txns), result);
-	else if (result > 0)
-		keep(&pool.keys[1 + below(KEY_SLOTS - 1)], result);
-	else if (result == 0 && shape->command == REG_IOC_COMMIT && !one_in(4))
-		FOR_EACH(txn, pool.txns)
-			if (*txn == attempt.fd)
-				keep(txn, OK(begin()));
+	if (result >= 0)
+		take_result(&attempt, result, damaged);
 }
 
 static const struct shape *pick_shape(void)
@@ -153,7 +177,7 @@ static void expect_cache_to_match_source(void)
 
 static void fill_pool(void)
 {
-	create_scratch();
+	open_scratch();
 	OK(allow_everyone(scratch, KEY_ALL_ACCESS));
 	pool.keys[0] = OK(open_key(scratch, "", .access = KEY_READ | KEY_WRITE));
 	for (int slot = 1; slot < KEY_SLOTS; slot++)
@@ -196,7 +220,7 @@ static void run_episode(__u64 seed, unsigned long calls)
 	FOR_EACH(txn, pool.txns)
 		close(*txn);
 	close(pool.stream);
-	remove_leftovers();
+	reset_scratch();
 	EXPECT_EQ(counters().live_keys, before.live_keys);
 	EXPECT_EQ(counters().live_watches, before.live_watches);
 	EXPECT_EQ(counters().live_transactions, before.live_transactions);
@@ -210,10 +234,12 @@ static void fuzz(__u64 seed, unsigned long calls)
 	OK(SYS(pipe2(foreign, O_NONBLOCK)));
 	foreign[2] = OK(SYS(open("/dev/null", O_RDWR)));
 	foreign[3] = OK(SYS(open("/", O_RDONLY)));
+	pool.spare = OK(SYS(memfd_create("spare", 0)));
 	prepare_memory();
-	note_surroundings();
+	create_scratch();
 	for (unsigned long made = 0; made < calls; made += EPISODE)
 		run_episode(seed++, calls - made < EPISODE ? calls - made : EPISODE);
+	remove_scratch();
 
 	FOR_EACH_SHAPE(shape)
 		printf("# %-20s %8lu calls, %8lu succeeded\n", shape->name, tried[shape - shapes],

@@ -183,8 +183,8 @@ int main(int argc, char **argv)
 	seed_dice(options.seed);
 	sigaction(SIGUSR1, &(struct sigaction){ .sa_handler = ignore }, NULL);
 
-	note_surroundings();
 	create_scratch();
+	open_scratch();
 	OK(allow_everyone(scratch, KEY_ALL_ACCESS));
 	prepare_churn();
 	for (int i = 0; i < SUBJECTS; i++)
@@ -206,7 +206,7 @@ int main(int argc, char **argv)
 		events += mirror->events;
 		overflows += mirror->overflows;
 	}
-	remove_leftovers();
+	remove_scratch();
 	printf("%lu rounds from seed %llu: %lu calls linearized, %lu events followed, %lu overflows\n",
 	       options.rounds, options.seed, calls, events, overflows);
 	return EXIT_SUCCESS;

@@ -63,12 +63,6 @@ static int get_both(int key, __u32 *seen)
 	return result;
 }
 
-static int closing(int fd, int result)
-{
-	close(fd);
-	return result;
-}
-
 static int put_both(int key, const struct call *call, __u64 expected_seq)
 {
 	int txn = OK(begin());
