@@ -4,7 +4,7 @@
 # shellcheck source=tests/guest/ktap.sh
 . ktap.sh
 
-lcs-fuzz --calls "${1:-3000}" --seed "${2:-1}" >/tmp/fuzz.log 2>&1
+lcs-fuzz --calls "${1:-5000}" --seed "${2:-1}" >/tmp/fuzz.log 2>&1
 status=$?
 sed 's/^\(# \)*/# /' /tmp/fuzz.log
 equal random_ioctls_find_nothing 0 "$status"

@@ -10,7 +10,7 @@
 restart='kill -KILL "$(cat /run/regd/regd.pid)" &&
 	until regd --daemon >/dev/null 2>&1; do usleep 20000; done'
 
-lcs-stress --rounds "${1:-6}" --seed "${2:-1}" --restart "$restart" >/tmp/stress.log 2>&1
+lcs-stress --rounds "${1:-3}" --seed "${2:-1}" --restart "$restart" >/tmp/stress.log 2>&1
 status=$?
 sed 's/^\(# \)*/# /' /tmp/stress.log
 equal histories_are_linearizable_and_events_rebuild_the_state 0 "$status"

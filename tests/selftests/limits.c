@@ -210,6 +210,15 @@ SLOW_TEST(a_value_has_up_to_128_layers_and_the_registry_1024)
 		OK(set_dword(scratch, "v", i, .layer = text("%d", i)));
 	FAILS(ENOSPC, set_dword(scratch, "v", 0));
 	EXPECT_VALUE(scratch, "v", "128");
+
+	txn = OK(begin());
+	for (int i = 1; i < 1024; i++) {
+		int layer = OK(open_key(ABSOLUTE, text(LAYERS "\\%d", i)));
+
+		OK(closing(layer, delete_key(layer, .txn = txn)));
+	}
+	OK(commit(txn));
+	EXPECT_NO_VALUE(scratch, "v");
 }
 
 SLOW_TEST(a_watch_queues_16384_events_and_then_overflows)

@@ -281,19 +281,22 @@ void damage(struct attempt *attempt)
 	FOR_EACH_FIELD(field, attempt->shape)
 		count++;
 	if (count && !one_in(5)) {
-		do
-			damage_field(attempt, &attempt->shape->fields[below(count)]);
-		while (one_in(3));
-		FOR_EACH_FIELD(field, attempt->shape)
-			if (field->role == ROLE_RESERVED || field->role == ROLE_FLAGS)
-				attempt->must_fail |= get_field(&attempt->args, field) & ~field->known;
+		damage_field(attempt, &attempt->shape->fields[below(count)]);
 	} else if (one_in(2)) {
 		/* Only the registry's own fds, since another driver may know the number. */
 		attempt->fd = one_in(3) ? device() : one_in(2) ? PICK(pool.keys) : PICK(pool.txns);
 	} else if (one_in(2)) {
 		attempt->command ^= 1UL << (_IOC_SIZESHIFT + below(16));
-		attempt->must_fail = true;
 	} else {
 		attempt->address = (void *)(uintptr_t)odd_pointer();
 	}
+}
+
+bool must_fail(const struct attempt *attempt)
+{
+	FOR_EACH_FIELD(field, attempt->shape)
+		if ((field->role == ROLE_RESERVED || field->role == ROLE_FLAGS) &&
+		    (get_field(&attempt->args, field) & ~(__u64)field->known))
+			return true;
+	return attempt->command != attempt->shape->command;
 }

@@ -25,8 +25,6 @@ struct attempt {
 	struct arguments args;
 	/* Where the kernel is told that args are. */
 	void *address;
-	/* Whether the damage is of a kind that no call may accept. */
-	bool must_fail;
 	/* For each field, the output buffer that it was given, if any. */
 	struct buffer {
 		unsigned char *start;
@@ -37,5 +35,7 @@ struct attempt {
 void prepare_memory(void);
 void make_sound(struct attempt *attempt, const struct shape *shape);
 void damage(struct attempt *attempt);
+/* Whether the damage is of a kind that no call may accept. */
+bool must_fail(const struct attempt *attempt);
 
 #endif

@@ -83,14 +83,13 @@ static void take_result(const struct attempt *attempt, int result, bool damaged)
 	}
 }
 
-static void make_a_call(const struct shape *shape)
+static void make_a_call(const struct shape *shape, int faults)
 {
-	bool damaged = one_in(3);
 	struct attempt attempt;
 	int result;
 
 	make_sound(&attempt, shape);
-	if (damaged)
+	for (int i = 0; i < faults; i++)
 		damage(&attempt);
 	if (verbose)
 		printf("# uid %d: %s on %d, %s\n", geteuid(), shape->name, attempt.fd,
@@ -102,14 +101,14 @@ static void make_a_call(const struct shape *shape)
 	/* On a slow machine, a transaction may lie idle for long enough. */
 	if (result < 0 && !is_explained(-result) && result != -ETIMEDOUT)
 		fail("%s: %s", shape->name, errno_name(-result));
-	if (result >= 0 && attempt.must_fail)
+	if (result >= 0 && attempt.address == &attempt.args && must_fail(&attempt))
 		fail("%s accepted a reserved field, a flag or a command that it cannot know",
 		     shape->name);
 	if (result == -ERANGE)
 		expect_untouched(&attempt);
 
 	if (result >= 0)
-		take_result(&attempt, result, damaged);
+		take_result(&attempt, result, faults);
 }
 
 static const struct shape *pick_shape(void)
@@ -177,19 +176,22 @@ static void expect_cache_to_match_source(void)
 
 static void fill_pool(void)
 {
+	int building = OK(begin());
+
 	open_scratch();
-	OK(allow_everyone(scratch, KEY_ALL_ACCESS));
+	OK(allow_everyone(scratch, KEY_ALL_ACCESS, .txn = building));
 	pool.keys[0] = OK(open_key(scratch, "", .access = KEY_READ | KEY_WRITE));
 	for (int slot = 1; slot < KEY_SLOTS; slot++)
-		pool.keys[slot] = OK(create_key(pool.keys[slot / 4], slot % 2 ? "A" : "B"));
+		pool.keys[slot] =
+			OK(create_key(pool.keys[slot / 4], slot % 2 ? "A" : "B", .txn = building));
+	for (int i = 0; i < 2; i++) {
+		int layer = OK(create_layer(text("f%d", i), below(2), .txn = building));
+
+		OK(closing(layer, allow_everyone(layer, KEY_ALL_ACCESS, .txn = building)));
+	}
+	OK(closing(building, commit(building)));
 	FOR_EACH(txn, pool.txns)
 		*txn = OK(begin());
-	for (int i = 0; i < 2; i++) {
-		int layer = OK(create_layer(text("f%d", i), below(2)));
-
-		OK(allow_everyone(layer, KEY_ALL_ACCESS));
-		close(layer);
-	}
 	pool.stream = OK(backup_to_memory(scratch));
 	close(scratch);
 }
@@ -197,11 +199,13 @@ static void fill_pool(void)
 static void run_episode(__u64 seed, unsigned long calls)
 {
 	struct reg_counters before = counters();
+	/* Most calls of a gentle episode are sound and build up state. The others try refusals. */
+	bool gentle = seed % 4 == 1;
 
 	seed_dice(seed);
 	checking("--seed %llu, starting", seed);
 	fill_pool();
-	if (one_in(4))
+	if (one_in(8))
 		OK(set_setting("CacheBytes", one_in(2) ? 0 : 4096));
 	for (unsigned long made = 0; made < calls; made++) {
 		checking("--seed %llu, call %lu", seed, made + 1);
@@ -209,7 +213,7 @@ static void run_episode(__u64 seed, unsigned long calls)
 			OK(SYS(seteuid(one_in(2) ? ALICE : 0)));
 		if (one_in(20))
 			read_events(PICK(pool.keys));
-		make_a_call(pick_shape());
+		make_a_call(pick_shape(), gentle ? one_in(3) : one_in(25) ? 0 : 1 + below(5));
 	}
 
 	checking("--seed %llu, ending", seed);
@@ -237,8 +241,11 @@ static void fuzz(__u64 seed, unsigned long calls)
 	pool.spare = OK(SYS(memfd_create("spare", 0)));
 	prepare_memory();
 	create_scratch();
-	for (unsigned long made = 0; made < calls; made += EPISODE)
+	for (unsigned long made = 0; made < calls; made += EPISODE) {
+		if (made && made % (25 * EPISODE) == 0)
+			printf("# %lu calls so far\n", made);
 		run_episode(seed++, calls - made < EPISODE ? calls - made : EPISODE);
+	}
 	remove_scratch();
 
 	FOR_EACH_SHAPE(shape)
