@@ -18,5 +18,6 @@ cycle() {
 
 for number in $(seq "${1:-2}"); do
 	check "load_use_and_unload_$number" cycle "$number" "$2"
+	echo "# $(tail -n 1 /tmp/cycle.log)"
 done
 finish

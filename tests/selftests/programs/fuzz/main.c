@@ -261,7 +261,7 @@ int main(int argc, char **argv)
 		{ "verbose", no_argument, NULL, 'v' },
 		{},
 	};
-	unsigned long calls = 5000;
+	unsigned long calls = 5000, successes = 0;
 	__u64 seed = 1;
 
 	for (int option; (option = getopt_long(argc, argv, "", options, NULL)) != -1;) {
@@ -279,6 +279,8 @@ int main(int argc, char **argv)
 
 	setlinebuf(stdout);
 	fuzz(seed, calls);
-	printf("%lu calls from seed %llu, no finding\n", calls, seed);
+	FOR_EACH(count, succeeded)
+		successes += *count;
+	printf("%lu calls from seed %llu, %lu succeeded, no finding\n", calls, seed, successes);
 	return EXIT_SUCCESS;
 }
