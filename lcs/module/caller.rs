@@ -7,7 +7,7 @@ use crate::shared;
 use crate::stream::Stream;
 use core::ops::Deref;
 use kernel::types::NotThreadSafe;
-use kernel::uaccess::{UserPtr, UserSlice};
+use kernel::uaccess::UserPtr;
 use lcs_engine::ioctl::Caller;
 use lcs_engine::{Generations, Identity, Key, Transaction};
 use lcs_platform::{Arc, Result, EFAULT};
@@ -28,20 +28,15 @@ fn pointer(address: u64) -> Result<UserPtr> {
         .map_err(|_| EFAULT)
 }
 
-#[inline]
-fn memory(address: u64, len: usize) -> Result<UserSlice> {
-    // The kernel warns of a longer copy.
-    i32::try_from(len).map_err(|_| EFAULT)?;
-    Ok(UserSlice::new(pointer(address)?, len))
-}
-
 impl Caller for Current {
     type Reserved = Reserved;
 
     #[inline]
     fn read(&self, address: u64, buffer: &mut [u8]) -> Result {
-        let mut reader = memory(address, buffer.len())?.reader();
-        reader.read_slice(buffer).map_err(|_| EFAULT)
+        let source = pointer(address)?.as_const_ptr();
+        // SAFETY: The pointer and the length are those of `buffer`, and it checks the user's address.
+        let copied = unsafe { sys::lcs_copy_in(buffer.as_mut_ptr().cast(), source, buffer.len()) };
+        copied.then_some(()).ok_or(EFAULT)
     }
 
     #[inline]
@@ -55,8 +50,10 @@ impl Caller for Current {
 
     #[inline]
     fn write(&self, address: u64, bytes: &[u8]) -> Result {
-        let mut writer = memory(address, bytes.len())?.writer();
-        writer.write_slice(bytes).map_err(|_| EFAULT)
+        let target = pointer(address)?.as_mut_ptr();
+        // SAFETY: The pointer and the length are those of `bytes`, and it checks the user's address.
+        let copied = unsafe { sys::lcs_copy_out(target, bytes.as_ptr().cast(), bytes.len()) };
+        copied.then_some(()).ok_or(EFAULT)
     }
 
     #[inline]

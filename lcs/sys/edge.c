@@ -6,7 +6,9 @@
 #include <linux/file.h>
 #include <linux/mm.h>
 #include <linux/moduleparam.h>
+#include <linux/uaccess.h>
 #include <linux/uio.h>
+#include <linux/unaligned.h>
 #include <linux/user_namespace.h>
 #include <net/sock.h>
 
@@ -61,6 +63,54 @@ void lcs_nap(unsigned long microseconds)
 void *lcs_page_address(struct page *page)
 {
 	return page_address(page);
+}
+
+/*
+ * The kernel's buffer is a Rust slice, so the hardened check of its bounds has nothing to find.
+ * Arguments and most names and data are short, and a string instruction is slow to start.
+ */
+#define SHORT_COPY 128
+
+bool lcs_copy_in(void *to, const void __user *from, size_t len)
+{
+	size_t at = 0;
+
+	if (len > SHORT_COPY)
+		return !_copy_from_user(to, from, len);
+	if (!user_read_access_begin(from, len))
+		return false;
+	for (; at + sizeof(u64) <= len; at += sizeof(u64)) {
+		u64 word;
+
+		unsafe_get_user(word, (const u64 __user *)(from + at), fault);
+		put_unaligned(word, (u64 *)(to + at));
+	}
+	for (; at < len; at++)
+		unsafe_get_user(*(u8 *)(to + at), (const u8 __user *)(from + at), fault);
+	user_read_access_end();
+	return true;
+fault:
+	user_read_access_end();
+	return false;
+}
+
+bool lcs_copy_out(void __user *to, const void *from, size_t len)
+{
+	size_t at = 0;
+
+	if (len > SHORT_COPY)
+		return !_copy_to_user(to, from, len);
+	if (!user_write_access_begin(to, len))
+		return false;
+	for (; at + sizeof(u64) <= len; at += sizeof(u64))
+		unsafe_put_user(get_unaligned((const u64 *)(from + at)), (u64 __user *)(to + at), fault);
+	for (; at < len; at++)
+		unsafe_put_user(*(const u8 *)(from + at), (u8 __user *)(to + at), fault);
+	user_write_access_end();
+	return true;
+fault:
+	user_write_access_end();
+	return false;
 }
 
 struct file *lcs_fdget(unsigned int fd, bool *counted)

@@ -1,20 +1,41 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /* The macros and inline functions that lcs-platform needs, and bindgen cannot reach. */
+#include <linux/memcontrol.h>
 #include <linux/percpu.h>
 #include <linux/printk.h>
+#include <linux/sched/mm.h>
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
 
 #include "sys.h"
 
+#ifdef CONFIG_MEMCG
+#define NOBODY root_mem_cgroup
+#define PAYER (current->active_memcg)
+#else
+#define NOBODY NULL
+#define PAYER NULL
+#endif
+
 /* Callers choose the sizes. So they pay, and get ENOMEM rather than a splat or the OOM killer. */
-#define GFP_LCS (GFP_KERNEL_ACCOUNT | __GFP_RETRY_MAYFAIL | __GFP_NOWARN)
+#define GFP_LCS (GFP_KERNEL | __GFP_RETRY_MAYFAIL | __GFP_NOWARN | (PAYER == NOBODY ? 0 : __GFP_ACCOUNT))
+
+void *lcs_stop_charging(void)
+{
+	return set_active_memcg(NOBODY);
+}
+
+void lcs_resume_charging(void *payer)
+{
+	set_active_memcg(payer);
+}
 
 static DEFINE_PER_CPU(s64, live_allocations);
 
 void *lcs_alloc(size_t size, bool zeroed)
 {
-	void *memory = kvmalloc(size, GFP_LCS | (zeroed ? __GFP_ZERO : 0));
+	gfp_t flags = GFP_LCS | (zeroed ? __GFP_ZERO : 0);
+	void *memory = size <= PAGE_SIZE ? kmalloc(size, flags) : kvmalloc(size, flags);
 
 	if (memory)
 		this_cpu_inc(live_allocations);

@@ -36,6 +36,8 @@ int lcs_mutex_lock_killable(struct mutex *lock);
 void lcs_down_write_nest_lock(struct rw_semaphore *sem, struct mutex *outer);
 void lcs_poll_wait(struct file *file, wait_queue_head_t *queue, poll_table *table);
 bool lcs_fatal_signal_pending(void);
+void *lcs_stop_charging(void);
+void lcs_resume_charging(void *payer);
 void lcs_cond_resched(void);
 
 /* arguments points to a core::fmt::Arguments. */
@@ -56,6 +58,8 @@ void lcs_init_delayed_work(struct delayed_work *work, work_func_t func);
 void lcs_nap(unsigned long microseconds);
 
 void *lcs_page_address(struct page *page);
+bool lcs_copy_in(void *to, const void __user *from, size_t len);
+bool lcs_copy_out(void __user *to, const void *from, size_t len);
 struct file *lcs_fdget(unsigned int fd, bool *counted);
 ssize_t lcs_stream_read(struct file *file, void *buffer, size_t len);
 ssize_t lcs_stream_write(struct file *file, const void *bytes, size_t len);

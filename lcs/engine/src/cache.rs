@@ -64,9 +64,9 @@ impl<B: Body> Table<B> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn get(&self, name: NameRef<'_>) -> Option<&[Entry<B>]> {
-        match self.slots.get(&name) {
+        match self.slots.get_inline(&name) {
             Some(entries) => Some(entries),
             None => self.whole.then_some(&[]),
         }
@@ -195,9 +195,9 @@ impl Cache {
         self.trim_to(budget);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn get(&self, id: KeyId) -> Option<&Node> {
-        let node = self.nodes.get(&id)?;
+        let node = self.nodes.get_inline(&id)?;
         // Writing only when it changes keeps the line shared between CPUs.
         if !node.used.load(Relaxed) {
             node.used.store(true, Relaxed);
@@ -267,6 +267,7 @@ impl Cache {
         if self.budget == 0 {
             return;
         }
+        let _for_everybody = Uncharged::begin();
         self.last_serial += 1;
         let serial = self.last_serial;
         let blank = || Node {

@@ -4,12 +4,13 @@
 //! Preparing does all that can fail, events included. Publishing cannot fail: where it finds no
 //! memory, a key leaves the cache or a watch overflows.
 
-use crate::changes::Changes;
+use crate::changes::{Changes, KeyChanges};
 use crate::draft::Draft;
 use crate::hive::Gate;
 use crate::layer::Layers;
 use crate::prelude::*;
 use crate::quota::Charge;
+use crate::registry::Exclusive;
 use crate::settings::Values;
 use crate::source::{Answer, Buffer, DOWN};
 use crate::transaction::Transaction;
@@ -25,15 +26,31 @@ pub(crate) struct Commit {
     pub changes: Arc<Changes>,
     /// Its hive's gate, then those of the other hives whose events it has worked out.
     gates: Vec<Arc<Gate>>,
-    /// The layer table that it was prepared under, and the one that it brings.
-    basis: Arc<Layers>,
+    /// The layer table that its events were worked out under, and the one that it brings.
+    basis: Option<Arc<Layers>>,
     layers: Option<Arc<Layers>>,
-    settings: Option<Values>,
+    settings: Option<Box<Values>>,
     deliveries: Vec<Delivery>,
+}
+
+impl Commit {
+    /// Takes the changes out of `draft`.
+    #[inline(never)]
+    fn of(gate: &Arc<Gate>, draft: &mut Draft) -> Result<Box<Commit>> {
+        boxed(Commit {
+            changes: share(core::mem::take(&mut draft.changes))?,
+            gates: Vec::collect([gate.clone()])?,
+            basis: None,
+            layers: None,
+            settings: None,
+            deliveries: Vec::new(),
+        })
+    }
 }
 
 impl Registry {
     /// Takes a hive's gate once its source serves, with no deleted layer left in it.
+    #[inline(never)]
     pub(crate) fn enter(&self, hive: &Arc<Hive>, who: &Identity) -> Result<Arc<Gate>> {
         loop {
             // Waiting for the source comes first, so that writers wait side by side.
@@ -61,7 +78,7 @@ impl Registry {
         let _waiting = Charge::of(self, &write.caller, write.weight())?;
         let mut created = None;
         let (gate, draft) = self.draft_for(hive, &write.caller, |gate| {
-            let mut draft = Draft::new(hive);
+            let mut draft = Draft::new(hive)?;
             (created, _) = self.stage(gate, &mut draft, &write)?;
             Ok(draft)
         })?;
@@ -71,12 +88,13 @@ impl Registry {
     }
 
     /// Takes the gate and has `plan` make a draft that is within `who`'s share of the disk.
+    #[inline(never)]
     pub(crate) fn draft_for(
         &self,
         hive: &Arc<Hive>,
         who: &Identity,
-        mut plan: impl FnMut(&Gate) -> Result<Draft>,
-    ) -> Result<(Arc<Gate>, Draft)> {
+        mut plan: impl FnMut(&Gate) -> Result<Box<Draft>>,
+    ) -> Result<(Arc<Gate>, Box<Draft>)> {
         let mut measured = Vec::new();
         loop {
             let gate = self.enter(hive, who)?;
@@ -94,9 +112,13 @@ impl Registry {
 
     /// Commits `draft`, which was planned on the hive as it is now. After an error the gate may
     /// still be in use by this commit, so the caller must make no other.
-    pub(crate) fn commit(&self, gate: &Arc<Gate>, draft: Draft, durable: bool) -> Result {
+    #[inline(never)]
+    pub(crate) fn commit(&self, gate: &Arc<Gate>, draft: Box<Draft>, durable: bool) -> Result {
         let deletes_layers = draft.layer_keys.values().any(|deleted| *deleted);
-        let gates = self.apply(gate, draft, durable || deletes_layers)?;
+        if draft.changes.is_empty() {
+            return Ok(());
+        }
+        let gates = self.apply(self.prepare(gate, draft)?, durable || deletes_layers)?;
         if deletes_layers {
             // The graves have made the deletion final. A hive that fails here is purged later.
             gates.iter().for_each(|gate| _ = self.tidy(gate));
@@ -104,22 +126,27 @@ impl Registry {
         Ok(())
     }
 
-    /// [`Registry::commit`] without the purge. Gives back the gates that it took.
-    pub(crate) fn apply(
-        &self,
-        gate: &Arc<Gate>,
-        draft: Draft,
-        durable: bool,
-    ) -> Result<Vec<Arc<Gate>>> {
-        let hive = &gate.hive;
-        if draft.changes.is_empty() {
-            return Ok(Vec::new());
-        }
+    /// Commits what changes nothing that anybody can see, and so has no events.
+    #[inline(never)]
+    pub(crate) fn commit_unseen(&self, gate: &Arc<Gate>, mut draft: Box<Draft>) -> Result {
+        self.number(&mut draft);
+        self.apply(Commit::of(gate, &mut draft)?, false).map(drop)
+    }
+
+    fn number(&self, draft: &mut Draft) {
+        let first = self.sequence.fetch_add(draft.numbered.get(), SeqCst) + 1;
+        draft.changes.number_from(first);
+        draft.changes.now = wall_clock_ns();
+    }
+
+    /// Has the source apply `commit`, publishes it, and gives back its gates.
+    #[inline(never)]
+    fn apply(&self, commit: Box<Commit>, durable: bool) -> Result<Vec<Arc<Gate>>> {
+        let hive = &commit.gates.first().ok_or(EIO)?.hive.clone();
         if hive.read_only.load(Relaxed) {
             return Err(EROFS);
         }
         let attached = hive.attachment()?;
-        let commit = self.prepare(gate, draft)?;
         let batch = Batch {
             hive: attached.index,
             durable,
@@ -130,122 +157,121 @@ impl Registry {
         hive.state.lock().in_flight = Some(commit);
         match attached.source.call(self, &body.0, Some(hive)) {
             Answer::InDoubt(errno) => Err(errno),
-            Answer::Reply(reply) => {
-                let gates = self.conclude(hive, reply.is_ok());
-                reply
-                    .map(|_| gates)
-                    .map_err(|errno| if errno == DOWN { EIO } else { errno })
+            Answer::Reply(Ok(_)) => Ok(self.publish(hive)),
+            Answer::Reply(Err(errno)) => {
+                self.withdraw(hive);
+                Err(if errno == DOWN { EIO } else { errno })
             }
         }
     }
 
     #[inline(never)]
-    fn prepare(&self, gate: &Arc<Gate>, mut draft: Draft) -> Result<Commit> {
-        let hive = &gate.hive;
-        let before = Reader::exclusive(self, gate, None)?;
-        let spine = before.layers.spine(hive);
-        let mut layers = None;
-        if let Some(spine) = spine.filter(|_| !draft.layer_keys.is_empty()) {
-            let revised = Reader::exclusive(self, gate, Some(&draft))?.layers;
-            let deleted = draft.layer_keys.iter().filter(|(_, deleted)| **deleted);
-            for name in Vec::collect(deleted.map(|(name, _)| name.clone()))? {
-                draft.note(&before, spine.layers, &name, revised.last_deletion)?;
-            }
-            layers = Some(revised);
-        }
-        draft
-            .changes
-            .number_from(self.sequence.fetch_add(draft.numbered.get(), SeqCst) + 1);
-        draft.changes.now = wall_clock_ns();
-
-        let after = Reader::exclusive(self, gate, Some(&draft))?;
-        let reranks = layers
-            .as_ref()
-            .filter(|layers| !before.layers.ranks_like(layers));
-        let sets = |key| {
-            draft
-                .changes
-                .keys
-                .get(&key)
-                .is_some_and(|key| !key.values.is_empty() || !key.blankets.is_empty())
-        };
-        let settings = spine.filter(|spine| reranks.is_some() || sets(spine.registry));
-        let settings = settings
-            .map(|spine| Values::read(&after, hive, spine.registry))
-            .transpose()?;
+    fn prepare(&self, gate: &Arc<Gate>, mut draft: Box<Draft>) -> Result<Box<Commit>> {
+        let basis = self.layers();
+        let layers = self.revise_layers(gate, &mut draft)?;
+        let reranks = layers.as_ref().filter(|layers| !basis.ranks_like(layers));
+        self.number(&mut draft);
         let mut deliveries = Vec::new();
-        watch::diff(&before, &after, hive, &mut deliveries)?;
-        let mut gates = Vec::collect([gate.clone()])?;
-        if let Some(layers) = reranks {
-            for other in self.hives().filter(|other| other.id != hive.id) {
-                match self.diff_elsewhere(&other, layers, &mut deliveries) {
-                    Ok(gate) => gates.push(gate)?,
-                    Err(errno @ (EINTR | ENOMEM)) => return Err(errno),
-                    // A source that is down or slow must not stop a layer change: its watches overflow.
-                    Err(_) => {}
-                }
+        self.diff(gate, Some(&draft), None, &mut deliveries)?;
+        let settings = self.revise_settings(gate, &draft, reranks.is_some())?;
+        let mut commit = Commit::of(gate, &mut draft)?;
+        for other in self
+            .hives()
+            .filter(|other| reranks.is_some() && other.id != gate.hive.id)
+        {
+            // Only `Machine`'s writer takes a second gate, so there is no order to get wrong.
+            let other = Gate::take(
+                &other,
+                &self.system,
+                self.settings.deadline(Setting::SourceGraceMs),
+            );
+            let other = other.and_then(|other| other.hive.is_ready().then_some(other).ok_or(EIO));
+            match other.and_then(|other| {
+                self.diff(&other, None, reranks, &mut deliveries)
+                    .map(|()| other)
+            }) {
+                Ok(other) => commit.gates.push(other)?,
+                Err(errno @ (EINTR | ENOMEM)) => return Err(errno),
+                // A source that is down or slow must not stop a layer change: its watches overflow.
+                Err(_) => {}
             }
         }
-        drop(after);
-        Ok(Commit {
-            changes: share(draft.changes)?,
-            gates,
-            basis: before.layers,
-            layers,
-            settings,
-            deliveries,
-        })
+        (commit.basis, commit.layers) = (Some(basis), layers);
+        (commit.settings, commit.deliveries) = (settings, deliveries);
+        Ok(commit)
     }
 
-    /// Works out what a new layer table does to another hive, and holds that hive still.
-    /// Only `Machine`'s writer takes a second gate, so there is no order to get wrong.
-    fn diff_elsewhere(
-        &self,
-        hive: &Arc<Hive>,
-        layers: &Arc<Layers>,
-        deliveries: &mut Vec<Delivery>,
-    ) -> Result<Arc<Gate>> {
-        let gate = Gate::take(
-            hive,
-            &self.system,
-            self.settings.deadline(Setting::SourceGraceMs),
-        )?;
-        if !hive.is_ready() {
-            return Err(EIO);
+    /// The layer table that `draft` brings, if it does. Adds a grave for each layer that it deletes.
+    #[inline(never)]
+    fn revise_layers(&self, gate: &Gate, draft: &mut Draft) -> Result<Option<Arc<Layers>>> {
+        if draft.layer_keys.is_empty() {
+            return Ok(None);
         }
-        let before = Reader::exclusive(self, &gate, None)?;
-        let after = Reader::exclusive(self, &gate, None)?.with_layers(layers.clone());
-        watch::diff(&before, &after, hive, deliveries)?;
-        drop((before, after));
-        Ok(gate)
+        let revised = Reader::exclusive(self, gate, Some(draft))?.layers;
+        let before = Reader::exclusive(self, gate, None)?;
+        let spine = revised.spine(&gate.hive).ok_or(EIO)?;
+        let deleted = draft.layer_keys.iter().filter(|(_, deleted)| **deleted);
+        for name in Vec::collect(deleted.map(|(name, _)| name.clone()))? {
+            draft.note(&before, spine.layers, &name, revised.last_deletion)?;
+        }
+        Ok(Some(revised))
     }
 
-    /// Ends the commit in flight after its caller has gone.
-    pub(crate) fn conclude_late(&self, hive: &Hive, applied: bool) {
-        self.conclude(hive, applied);
+    /// The settings after `draft`, if they may differ.
+    #[inline(never)]
+    fn revise_settings(
+        &self,
+        gate: &Gate,
+        draft: &Draft,
+        reranks: bool,
+    ) -> Result<Option<Box<Values>>> {
+        let after = Reader::exclusive(self, gate, Some(draft))?;
+        let sets = |key: &KeyChanges| !key.values.is_empty() || !key.blankets.is_empty();
+        let key = after.layers.spine(&gate.hive).map(|spine| spine.registry);
+        let key = key.filter(|key| reranks || draft.changes.keys.get(key).is_some_and(sets));
+        key.map(|key| boxed(Values::read(&after, &gate.hive, key)?))
+            .transpose()
+    }
+
+    /// Works out the events of a hive: those of its own draft, or those of another's layer table.
+    #[inline(never)]
+    fn diff(
+        &self,
+        gate: &Gate,
+        draft: Option<&Draft>,
+        layers: Option<&Arc<Layers>>,
+        deliveries: &mut Vec<Delivery>,
+    ) -> Result {
+        let before = Reader::exclusive(self, gate, None)?;
+        let mut after = Reader::exclusive(self, gate, draft)?;
+        layers.inspect(|layers| after.layers = Arc::clone(layers));
+        watch::diff(&before, &after, &gate.hive, deliveries)
+    }
+
+    /// Publishes the commit in flight after its caller has gone.
+    pub(crate) fn publish_late(&self, hive: &Hive) {
+        self.publish(hive);
         self.host.schedule(Chore::Tidy, Duration::ZERO);
     }
 
-    /// Ends the commit in flight, and gives back its gates. Cannot fail.
-    fn conclude(&self, hive: &Hive, applied: bool) -> Vec<Arc<Gate>> {
+    /// Ends the commit in flight without publishing it. Its keys are stamped all the same: a source
+    /// that died may have shown a reader the new state first.
+    pub(crate) fn withdraw(&self, hive: &Hive) {
+        let commit = land(&mut self.lock_state(), hive);
+        drop(commit);
+    }
+
+    /// Publishes the commit in flight, and gives back its gates. Cannot fail.
+    #[inline(never)]
+    fn publish(&self, hive: &Hive) -> Vec<Arc<Gate>> {
         let mut state = self.lock_state();
-        let Some(changes) = hive.unpublished() else {
+        let Some(mut commit) = land(&mut state, hive) else {
             return Vec::new();
         };
-        // Also after a failure: a source that died may have shown a reader the new state first.
-        let now = state.tick();
-        changes
-            .touched()
-            .for_each(|key| hive.stamp(key).store(now, SeqCst));
-        let Some(commit) = hive.state.lock().in_flight.take() else {
-            return Vec::new();
-        };
-        if !applied {
-            drop(state);
-            return commit.gates;
-        }
-        let overtaken =
-            !Arc::ptr_eq(&commit.basis, &state.layers) && !commit.basis.ranks_like(&state.layers);
+        let (changes, gates) = (commit.changes.clone(), core::mem::take(&mut commit.gates));
+        let overtaken = commit.basis.as_ref().is_some_and(|basis| {
+            !Arc::ptr_eq(basis, &state.layers) && !basis.ranks_like(&state.layers)
+        });
         state.cache.publish(hive, &changes);
         changes
             .touched()
@@ -254,9 +280,11 @@ impl Registry {
         hive.generation.fetch_add(1, SeqCst);
         commit
             .settings
+            .take()
             .inspect(|settings| state.install_settings(settings));
         let reranked = commit
             .layers
+            .take()
             .is_some_and(|layers| state.install_layers(layers));
         drop(state);
 
@@ -264,14 +292,13 @@ impl Registry {
         if overtaken {
             self.tell_all(hive, Event::Overflow);
         }
-        commit
-            .deliveries
+        core::mem::take(&mut commit.deliveries)
             .into_iter()
             .for_each(|delivery| delivery.deliver(self));
         if reranked {
             let unheard = self
                 .hives()
-                .filter(|other| commit.gates.iter().all(|gate| gate.hive.id != other.id));
+                .filter(|other| gates.iter().all(|gate| gate.hive.id != other.id));
             unheard.for_each(|other| self.tell_all(&other, Event::Overflow));
         }
         if changes
@@ -281,6 +308,15 @@ impl Registry {
         {
             self.sweep_soon(hive);
         }
-        commit.gates
+        gates
     }
+}
+
+/// Stamps the keys of the commit in flight, and only then takes it out of readers' sight.
+fn land(state: &mut Exclusive<'_>, hive: &Hive) -> Option<Box<Commit>> {
+    let now = state.tick();
+    hive.unpublished()?
+        .touched()
+        .for_each(|key| hive.stamp(key).store(now, SeqCst));
+    hive.state.lock().in_flight.take()
 }

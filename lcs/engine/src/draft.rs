@@ -35,8 +35,10 @@ pub(crate) struct Draft {
 }
 
 impl Draft {
-    pub(crate) fn new(hive: &Arc<Hive>) -> Draft {
-        Draft {
+    /// It is on the heap because it passes through many frames of the kernel's small stack.
+    #[inline(never)]
+    pub(crate) fn new(hive: &Arc<Hive>) -> Result<Box<Draft>> {
+        boxed(Draft {
             hive: hive.clone(),
             changes: Changes {
                 now: wall_clock_ns(),
@@ -46,7 +48,7 @@ impl Draft {
             numbered: Cell::new(0),
             layer_keys: Map::default(),
             revised: Cell::new(None),
-        }
+        })
     }
 
     pub(crate) fn next_sequence(&self) -> Sequence {

@@ -33,7 +33,7 @@ pub(crate) struct HiveState {
     /// The source is brought up and serves everyone.
     pub ready: bool,
     pub unloaded: bool,
-    pub in_flight: Option<Commit>,
+    pub in_flight: Option<Box<Commit>>,
     /// The tickets of the gate's holder and of those who wait, in order of arrival.
     writers: Vec<u64>,
     last_ticket: u64,

@@ -13,6 +13,7 @@ pub struct Identity {
     pub(crate) account: Option<u32>,
     /// The keys of its private layers, sorted. A later layer of the same name is not among them.
     pub(crate) private: Vec<Guid>,
+    pub(crate) scopes: Vec<Guid>,
 }
 
 impl Identity {
@@ -24,6 +25,7 @@ impl Identity {
             token,
             account: None,
             private: Vec::new(),
+            scopes: Vec::new(),
         })
     }
 
@@ -61,8 +63,7 @@ impl Identity {
 
     /// Whether paths lead this caller to `hive`.
     pub(crate) fn reaches(&self, hive: &Hive) -> bool {
-        hive.scope
-            .is_none_or(|scope| self.token.scopes().any(|own| own == scope.0))
+        hive.scope.is_none_or(|scope| self.scopes.contains(&scope))
     }
 }
 
@@ -102,6 +103,7 @@ impl Registry {
         sort(&mut private, Ord::cmp);
         let privileged = token.is_administrator() || token.privileges().contains(Privileges::TCB);
         share(Identity {
+            scopes: Vec::collect(token.scopes().map(Guid))?,
             token,
             account: (!privileged).then_some(uid),
             private,

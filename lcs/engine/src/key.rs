@@ -31,7 +31,7 @@ pub struct Key {
     pub(crate) at: Position,
     pub(crate) granted: AccessMask,
     opener: Arc<Identity>,
-    pub(crate) extras: Mutex<Extras>,
+    extras: Lazy<Mutex<Extras>>,
 }
 
 /// Proof that a handle was granted `RIGHT`. What needs a right is a method of this.
@@ -60,7 +60,6 @@ impl Key {
         granted: AccessMask,
         opener: &Arc<Identity>,
     ) -> Result<Key> {
-        let extras = Mutex::new(Rank::Key, Extras::default())?;
         at.hive.hold(at.key)?;
         registry.counters.keys.add(1);
         Ok(Key {
@@ -68,8 +67,15 @@ impl Key {
             at,
             granted,
             opener: opener.clone(),
-            extras,
+            extras: Lazy::new(),
         })
+    }
+
+    pub(crate) fn extras(&self) -> Result<MutexGuard<'_, Extras>> {
+        Ok(self
+            .extras
+            .get_or_make(|| Mutex::new(Rank::Key, Extras::default()))?
+            .lock())
     }
 
     pub(crate) fn opener(&self) -> &Identity {
@@ -156,7 +162,7 @@ impl Key {
 
     /// Rings when there are events, and when the watch is disarmed. It is made at first use.
     pub fn bell(&self) -> Result<Arc<Bell>> {
-        let mut extras = self.extras.lock();
+        let mut extras = self.extras()?;
         match &extras.bell {
             Some(bell) => Ok(bell.clone()),
             None => Ok(extras.bell.insert(share(Bell::new()?)?).clone()),
@@ -164,7 +170,7 @@ impl Key {
     }
 
     fn watch(&self) -> Option<Arc<Watch>> {
-        self.extras.lock().watch.clone()
+        self.extras.get()?.lock().watch.clone()
     }
 
     /// Whether the fd polls `POLLIN`; `None` if it is not armed, and a read fails at once.
@@ -197,10 +203,14 @@ impl Key {
 
 impl Drop for Key {
     fn drop(&mut self) {
-        let mut extras = self.extras.lock();
-        let (watch, subscription) = (extras.watch.take(), extras.subscription.take());
-        drop(extras);
-        self.forget(watch, subscription);
+        if let Some(extras) = self.extras.get() {
+            let Extras {
+                watch,
+                subscription,
+                ..
+            } = core::mem::take(&mut *extras.lock());
+            self.forget(watch, subscription);
+        }
         if self.at.hive.release(self.at.key) {
             self.registry.sweep_soon(&self.at.hive);
         }
@@ -210,43 +220,12 @@ impl Drop for Key {
 
 impl Permit<'_, KEY_QUERY_VALUE> {
     /// The entry that gives a value its data, with its layer's name as that is spelled.
-    #[inline]
+    #[inline(never)]
     pub(crate) fn query(
         &self,
         name: NameRef<'_>,
         transaction: Option<&Transaction>,
     ) -> Result<Found> {
-        match transaction
-            .is_none()
-            .then(|| self.query_cached(name))
-            .flatten()
-        {
-            Some(found) => found,
-            None => self.query_slowly(name, transaction),
-        }
-    }
-
-    /// All that a warm read needs is there under one lock, so it needs no reader.
-    #[inline]
-    fn query_cached(&self, name: NameRef<'_>) -> Option<Result<Found>> {
-        let (hive, state) = (&self.at.hive, self.registry.state.read());
-        if hive.reset.load(Relaxed) > state.clock
-            || hive.mark.load(Relaxed) < state.layers.last_deletion
-        {
-            return None;
-        }
-        let node = state.cache.get(hive.key_id(self.at.key))?;
-        let (record, entries) = (
-            node.record.as_ref()?.as_ref()?,
-            <Value as crate::cache::Body>::table(node).get(name)?,
-        );
-        self.registry.counters.hits.add(1);
-        let view = self.view(&state.layers);
-        Some(Found::of(&view, view.value(entries, &record.blankets)))
-    }
-
-    #[inline(never)]
-    fn query_slowly(&self, name: NameRef<'_>, transaction: Option<&Transaction>) -> Result<Found> {
         self.read(transaction, |reader, key, view| {
             Found::of(view, reader.value(&self.at.hive, key, name, view)?.as_ref())
         })
@@ -254,6 +233,8 @@ impl Permit<'_, KEY_QUERY_VALUE> {
 
     /// Has a counter follow this key, in place of any other.
     pub(crate) fn bind_generation(&self, page: Arc<dyn Generations>, slot: u32) -> Result {
+        // Made now, so that nothing can fail once the counter follows the key.
+        drop(self.extras()?);
         let id = self.registry.next_id();
         self.registry.lock_state().subscribers.add(
             self.at.hive.key_id(self.at.key),
@@ -261,7 +242,7 @@ impl Permit<'_, KEY_QUERY_VALUE> {
             page,
             slot,
         )?;
-        let earlier = self.extras.lock().subscription.replace(id);
+        let earlier = self.extras()?.subscription.replace(id);
         self.forget(None, earlier);
         Ok(())
     }
@@ -275,12 +256,12 @@ pub(crate) struct Found {
 }
 
 impl Found {
-    #[inline]
-    fn of(view: &View<'_>, entry: Option<&Entry<Value>>) -> Result<Found> {
+    #[inline(always)]
+    pub(crate) fn of(view: &View<'_>, entry: Option<&Entry<Value>>) -> Result<Found> {
         let entry = entry.ok_or(ENOENT)?;
         let layer = view
             .layers
-            .get(&entry.layer)
+            .of(entry)
             .map_or(&entry.layer, |layer| &layer.name);
         Ok(Found {
             value: entry.body.clone(),
@@ -370,7 +351,7 @@ impl Permit<'_, KEY_NOTIFY> {
                 let watch = Watch::new(registry, &lineage, &self.opener, self.bell()?)?;
                 hive.watches.lock().add(&watch)?;
                 registry.counters.watches.add(1);
-                self.extras.lock().watch.insert(watch).clone()
+                self.extras()?.watch.insert(watch).clone()
             }
         };
         hive.watches.lock().tune(&watch, filter, subtree);
@@ -378,7 +359,9 @@ impl Permit<'_, KEY_NOTIFY> {
     }
 
     pub(crate) fn disarm(&self) {
-        let mut extras = self.extras.lock();
+        let Some(mut extras) = self.extras.get().map(Mutex::lock) else {
+            return;
+        };
         let (watch, bell) = (extras.watch.take(), extras.bell.clone());
         drop(extras);
         self.forget(watch, None);

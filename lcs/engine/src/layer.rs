@@ -110,9 +110,9 @@ pub(crate) struct Layers {
 
 impl Layers {
     /// The table with `base` alone.
-    pub(crate) fn new() -> Result<Layers> {
+    pub(crate) fn new(base: Name) -> Result<Layers> {
         let base = Layer {
-            name: Name::new("base")?,
+            name: base,
             key: Guid::NULL,
             descriptor: None,
             precedence: Precedence(0),
@@ -133,9 +133,18 @@ impl Layers {
         })
     }
 
-    #[inline]
     pub(crate) fn get(&self, name: &impl Probe<Name>) -> Option<&Layer> {
         self.by_name.get(name)
+    }
+
+    /// The layer of an entry, which nearly always shares the table's own copy of the name.
+    #[inline(always)]
+    pub(crate) fn of<B>(&self, entry: &Entry<B>) -> Option<&Layer> {
+        if entry.layer.is_copy_of(&self.base.name) {
+            Some(&self.base)
+        } else {
+            self.by_name.get_inline(&entry.layer)
+        }
     }
 
     /// The layer `name`, if `who` may write into it.
@@ -184,7 +193,7 @@ impl Layers {
     pub(crate) fn load(reader: &Reader<'_>, machine: &Arc<Hive>, spine: Spine) -> Result<Layers> {
         let mut layers = Layers {
             spine: Some(spine),
-            ..Layers::new()?
+            ..Layers::new(reader.layers.base.name.clone())?
         };
         reader.each(machine, spine.layers, |name, entries| {
             layers.reread(reader, machine, name, entries)

@@ -35,6 +35,7 @@ mod source;
 mod tidy;
 mod transaction;
 mod walk;
+mod warm;
 mod watch;
 mod write;
 

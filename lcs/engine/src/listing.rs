@@ -112,7 +112,7 @@ impl Key {
         let revision = transaction
             .zip(reader.drafted(hive, key))
             .map(|(transaction, changes)| (transaction.id, changes.revision));
-        let kept = self.extras.lock().cursors[which].take();
+        let kept = self.extras()?.cursors[which].take();
         let is_current = |cursor: &Arc<Cursor>| {
             cursor.revision == revision
                 && Arc::ptr_eq(&cursor.layers, &reader.layers)
@@ -139,7 +139,7 @@ impl Key {
         let name = cursor.names.get(index as usize).ok_or(ENOENT)?.clone();
         // A user who is out of memory gets the same answers, only slowly.
         if cursor.charge.is_some() {
-            let other = self.extras.lock().cursors[which].replace(cursor);
+            let other = self.extras()?.cursors[which].replace(cursor);
             drop(other);
         }
         Ok(name)

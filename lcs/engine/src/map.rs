@@ -4,7 +4,7 @@
 use crate::prelude::*;
 use core::sync::atomic::AtomicU64;
 
-/// Callers choose names, so hashes are keyed with a secret.
+/// Anybody can choose a name, so its hash is keyed with a secret. GUIDs and ids need none.
 static SECRET: AtomicU64 = AtomicU64::new(0);
 
 /// Draws the secret, unless that was done. Nothing may be hashed before.
@@ -36,10 +36,17 @@ impl Hasher {
         self
     }
 
+    /// The hash of the words so far, which held `len` bytes.
     #[inline]
-    pub(crate) fn finish(&self) -> u32 {
-        (self.state.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32
+    pub(crate) fn finish(&self, len: usize) -> u32 {
+        spread(self.state ^ len as u64)
     }
+}
+
+/// Fibonacci hashing: the top half of the product depends on all of `word`.
+#[inline]
+fn spread(word: u64) -> u32 {
+    (word.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32
 }
 
 /// Something that keys of type `K` are looked up by.
@@ -51,7 +58,7 @@ pub(crate) trait Probe<K> {
 impl Probe<u64> for u64 {
     #[inline]
     fn hash(&self) -> u32 {
-        Hasher::new().add(*self).finish()
+        spread(*self)
     }
 
     #[inline]
@@ -64,10 +71,7 @@ impl Probe<Guid> for Guid {
     #[inline]
     fn hash(&self) -> u32 {
         let bits = u128::from_ne_bytes(self.0);
-        Hasher::new()
-            .add(bits as u64)
-            .add((bits >> 64) as u64)
-            .finish()
+        spread(bits as u64 ^ ((bits >> 64) as u64).rotate_left(29))
     }
 
     #[inline]
@@ -134,26 +138,38 @@ impl<K: Probe<K>, V> Map<K, V> {
         self.items.get(position).map(|(_, key, value)| (key, value))
     }
 
-    #[inline]
-    fn position(&self, probe: &impl Probe<K>) -> Option<usize> {
+    #[inline(always)]
+    fn find(&self, probe: &impl Probe<K>) -> Option<(usize, &(u32, K, V))> {
         let hash = probe.hash();
-        let is_it = |item: &(u32, K, V)| item.0 == hash && probe.matches(&item.1);
-        let Some(mask) = self.index.len().checked_sub(1) else {
-            return self.items.iter().position(is_it);
+        let mask = self.index.len().wrapping_sub(1);
+        // Without an index there is no cell, and the items are tried in order.
+        let mut cell = if self.index.is_empty() {
+            0
+        } else {
+            hash as usize
         };
-        let mut cell = hash as usize;
         loop {
-            let position = self.index[cell & mask] as usize;
-            if is_it(self.items.get(position)?) {
-                return Some(position);
+            let position = self.index.get(cell & mask).map_or(cell, |at| *at as usize);
+            let item = self.items.get(position)?;
+            if item.0 == hash && probe.matches(&item.1) {
+                return Some((position, item));
             }
             cell = cell.wrapping_add(1);
         }
     }
 
-    #[inline]
+    fn position(&self, probe: &impl Probe<K>) -> Option<usize> {
+        self.find(probe).map(|(position, _)| position)
+    }
+
+    /// [`Map::get`] for the few places that every warm call goes through.
+    #[inline(always)]
+    pub(crate) fn get_inline(&self, probe: &impl Probe<K>) -> Option<&V> {
+        self.find(probe).map(|(_, (_, _, value))| value)
+    }
+
     pub(crate) fn get(&self, probe: &impl Probe<K>) -> Option<&V> {
-        self.position(probe).map(|at| &self.items[at].2)
+        self.get_inline(probe)
     }
 
     #[inline]

@@ -10,22 +10,55 @@ const ONES: u64 = u64::MAX / 255;
 const HIGH: u64 = ONES * 0x80;
 
 /// Lowers the letters among eight ASCII bytes.
-#[inline]
+#[inline(always)]
 fn lower(word: u64) -> u64 {
     let from_a = word.wrapping_add(ONES * (0x80 - b'A' as u64));
     let past_z = word.wrapping_add(ONES * (0x7f - b'Z' as u64));
     word | (from_a & !past_z & HIGH) >> 2
 }
 
-/// Up to eight bytes as a word, padded with spaces.
-#[inline]
-fn word(bytes: &[u8]) -> u64 {
-    match bytes.first_chunk() {
-        Some(eight) => u64::from_be_bytes(*eight),
-        None => bytes
-            .iter()
-            .fold(ONES * 0x20, |word, byte| word << 8 | u64::from(*byte)),
+/// The last eight bytes of `text`, or all of a shorter one, with some twice and spaces for padding.
+#[inline(always)]
+fn last_word(text: &[u8]) -> u64 {
+    if let Some(eight) = text.last_chunk() {
+        return u64::from_le_bytes(*eight);
     }
+    if let (Some(first), Some(last)) = (text.first_chunk(), text.last_chunk()) {
+        return u64::from(u32::from_le_bytes(*first)) << 32 | u64::from(u32::from_le_bytes(*last));
+    }
+    let byte = |at: usize| u64::from(text.get(at).copied().unwrap_or(b' '));
+    (ONES * 0x20) << 24 | byte(0) << 16 | byte(1) << 8 | byte(2)
+}
+
+/// The words of `text` that come before [`last_word`], which may overlap the last of them.
+#[inline(always)]
+fn leading_words(text: &[u8]) -> impl Iterator<Item = u64> + '_ {
+    let mut rest = text;
+    core::iter::from_fn(move || {
+        let (eight, after) = rest.split_first_chunk().filter(|_| rest.len() > 8)?;
+        rest = after;
+        Some(u64::from_le_bytes(*eight))
+    })
+}
+
+/// Where the first separator is, or the length if there is none.
+#[inline(always)]
+pub(crate) fn component_len(path: &[u8]) -> usize {
+    // The lowest high bit that this sets is that of the first byte equal to `byte`.
+    let equal = |word: u64, byte: u8| {
+        let difference = word ^ (ONES * u64::from(byte));
+        difference.wrapping_sub(ONES) & !difference
+    };
+    let mut rest = path;
+    while let Some((eight, after)) = rest.split_first_chunk() {
+        let word = u64::from_le_bytes(*eight);
+        let found = (equal(word, b'\\') | equal(word, b'/')) & HIGH;
+        if found != 0 {
+            return path.len() - rest.len() + found.trailing_zeros() as usize / 8;
+        }
+        rest = after;
+    }
+    path.len() - rest.len() + rest.iter().position(is_separator).unwrap_or(rest.len())
 }
 
 fn folded_bytes(text: &[u8]) -> impl Iterator<Item = u8> + '_ {
@@ -58,18 +91,20 @@ pub(crate) struct NameRef<'a> {
 
 impl<'a> NameRef<'a> {
     /// A value's name: UTF-8 without NUL.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn new(text: &'a [u8]) -> Result<Self> {
         let mut hasher = Hasher::new();
         let mut unusual = 0;
-        for word in text.chunks(8).map(word) {
+        let mut add = |word: u64| {
             unusual |= word | word.wrapping_sub(ONES);
             hasher.add(lower(word));
-        }
+        };
+        leading_words(text).for_each(&mut add);
+        add(last_word(text));
         if unusual & HIGH != 0 {
             return Self::beyond_ascii(text);
         }
-        let hash = hasher.add(text.len() as u64).finish();
+        let hash = hasher.finish(text.len());
         Ok(NameRef {
             text,
             hash,
@@ -83,18 +118,15 @@ impl<'a> NameRef<'a> {
         if text.contains(&0) || str::from_utf8(text).is_err() {
             return Err(EINVAL);
         }
-        let (mut hasher, mut chunk, mut len) = (Hasher::new(), [0; 8], 0);
+        let (mut hasher, mut window, mut len) = (Hasher::new(), [0; 8], 0);
         for byte in folded_bytes(text) {
-            chunk[len % 8] = byte;
-            len += 1;
-            if len % 8 == 0 {
-                hasher.add(word(&chunk));
+            if len > 0 && len % 8 == 0 {
+                hasher.add(u64::from_le_bytes(window));
             }
+            window = (u64::from_le_bytes(window) >> 8 | u64::from(byte) << 56).to_le_bytes();
+            len += 1;
         }
-        if len % 8 != 0 {
-            hasher.add(word(&chunk[..len % 8]));
-        }
-        let hash = hasher.add(len as u64).finish();
+        let hash = hasher.add(last_word(&window[8 - len.min(8)..])).finish(len);
         Ok(NameRef {
             text,
             hash,
@@ -108,6 +140,14 @@ impl<'a> NameRef<'a> {
             return Err(EINVAL);
         }
         Self::new(text)
+    }
+
+    #[inline(never)]
+    fn matches_slowly(&self, folded: &[u8]) -> bool {
+        match self.form {
+            Form::Unicode => folded_bytes(self.text).eq(folded.iter().copied()),
+            _ => self.text == folded,
+        }
     }
 
     /// Whether this is `ascii`, in any case.
@@ -159,17 +199,19 @@ impl Probe<Name> for NameRef<'_> {
         self.hash
     }
 
-    #[inline]
+    #[inline(always)]
     fn matches(&self, name: &Name) -> bool {
         let folded = name.folded();
-        match self.form {
-            Form::Folded => core::ptr::eq(self.text, folded) || self.text == folded,
-            Form::Unicode => folded_bytes(self.text).eq(folded.iter().copied()),
-            Form::Ascii => {
-                let mut pairs = self.text.chunks(8).zip(folded.chunks(8));
-                self.text.len() == folded.len() && pairs.all(|(a, b)| lower(word(a)) == word(b))
-            }
+        if self.form == Form::Unicode
+            || self.form == Form::Folded && !core::ptr::eq(self.text, folded)
+        {
+            return self.matches_slowly(folded);
         }
+        let mut pairs = leading_words(self.text).zip(leading_words(folded));
+        self.form == Form::Folded
+            || self.text.len() == folded.len()
+                && lower(last_word(self.text)) == last_word(folded)
+                && pairs.all(|(own, other)| lower(own) == other)
     }
 }
 
@@ -186,22 +228,27 @@ impl Name {
         NameRef::new(text.as_bytes())?.to_name()
     }
 
-    #[inline]
+    #[inline(always)]
     fn header(&self) -> u64 {
         self.0.first_chunk().copied().map_or(0, u64::from_ne_bytes)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn folded(&self) -> &[u8] {
         &self.0[HEADER..HEADER + self.header() as u32 as usize]
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn spelling(&self) -> &[u8] {
         match &self.0[HEADER + self.header() as u32 as usize..] {
             [] => self.folded(),
             spelling => spelling,
         }
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_copy_of(&self, other: &Name) -> bool {
+        self.0.as_ptr() == other.0.as_ptr()
     }
 
     pub(crate) fn folded_str(&self) -> &str {
@@ -244,10 +291,9 @@ impl Probe<Name> for Name {
 }
 
 impl PartialEq for Name {
-    #[inline]
+    #[inline(always)]
     fn eq(&self, other: &Name) -> bool {
-        self.0.as_ptr() == other.0.as_ptr()
-            || self.header() == other.header() && self.folded() == other.folded()
+        self.is_copy_of(other) || self.header() == other.header() && self.folded() == other.folded()
     }
 }
 
@@ -297,6 +343,27 @@ mod tests {
             ("é", "e\u{301}"),
         ] {
             assert!(!NameRef::new(a.as_bytes())?.matches(&Name::new(b)?));
+        }
+        Ok(())
+    }
+
+    #[test]
+    fn every_byte_of_a_name_of_any_length_counts() -> Result {
+        crate::map::draw_secret();
+        const TEXT: &[u8] = b"kBcDeFgHiJkLmNoPqRsTuVwXy";
+        for len in 1..=TEXT.len() {
+            let name = NameRef::new(&TEXT[..len])?.to_name()?;
+            let mut kelvin = Vec::collect("\u{212a}".bytes())?;
+            kelvin.extend_from_slice(&TEXT[1..len])?;
+            assert_eq!(NameRef::new(&kelvin)?.hash(), name.hash());
+            for at in 0..len {
+                let mut other = Vec::collect(TEXT[..len].iter().copied())?;
+                other[at] = b'/';
+                assert!(!NameRef::new(&other)?.matches(&name));
+                assert_eq!(component_len(&other), at);
+                other[at] = 0;
+                assert_eq!(NameRef::new(&other).err(), Some(EINVAL));
+            }
         }
         Ok(())
     }

@@ -82,6 +82,7 @@ impl Opening<'_> {
             })
     }
 
+    #[inline(never)]
     fn find(&self, reader: &Reader<'_>, flags: u32) -> Result<Found> {
         let as_link = flags & KEY_LINK != 0;
         let existing = |at: Position| {
@@ -163,7 +164,7 @@ impl Opening<'_> {
         }
     }
 
-    #[cold]
+    #[inline(never)]
     fn make_profile(&self, users: &Arc<Hive>) -> Result {
         let Registry {
             system, no_layers, ..

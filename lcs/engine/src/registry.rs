@@ -4,6 +4,7 @@
 use crate::cache::Cache;
 use crate::generation::Subscribers;
 use crate::layer::Layers;
+use crate::map::Probe;
 use crate::prelude::*;
 use crate::quota::Ledger;
 use crate::settings::{Settings, Values};
@@ -24,6 +25,23 @@ pub(crate) struct State {
     pub subscribers: Subscribers,
     /// Counts publications.
     pub clock: u64,
+}
+
+impl State {
+    /// The hive that `name` means to `who`. A private one goes before the global one.
+    #[inline(always)]
+    pub(crate) fn hive(&self, who: &Identity, name: NameRef<'_>) -> Option<&Arc<Hive>> {
+        let scoped = |scope: Option<Guid>| {
+            self.hives.iter().find(|hive| {
+                hive.name.hash() == name.hash() && hive.scope == scope && name.matches(&hive.name)
+            })
+        };
+        who.scopes
+            .iter()
+            .map(|scope| Some(*scope))
+            .chain([None])
+            .find_map(scoped)
+    }
 }
 
 pub(crate) struct Counters {
@@ -59,7 +77,7 @@ impl Registry {
     /// A registry without sources.
     pub fn new(host: Arc<dyn Host>) -> Result<Arc<Registry>> {
         crate::map::draw_secret();
-        let (settings, no_layers) = (Settings::new(), share(Layers::new()?)?);
+        let (settings, no_layers) = (Settings::new(), share(Layers::new(Name::new("base")?)?)?);
         let state = State {
             cache: Cache::new(settings.get(Setting::CacheBytes)),
             layers: no_layers.clone(),

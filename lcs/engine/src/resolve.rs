@@ -34,18 +34,14 @@ impl<'a> View<'a> {
     }
 
     /// The best of those `entries` whose layers count.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn best<'e, B>(
         &self,
         entries: impl IntoIterator<Item = &'e Entry<B>>,
     ) -> Option<(Standing, &'e Entry<B>)> {
         let mut best = None;
         for entry in entries {
-            let Some(layer) = self
-                .layers
-                .get(&entry.layer)
-                .filter(|layer| self.counts(layer))
-            else {
+            let Some(layer) = self.layers.of(entry).filter(|layer| self.counts(layer)) else {
                 continue;
             };
             let standing = (layer.precedence, entry.sequence);
@@ -57,7 +53,7 @@ impl<'a> View<'a> {
     }
 
     /// What decides a value. A blanket competes unless its own layer has an entry.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn contest<'e>(
         &self,
         entries: &'e [Entry<Value>],
@@ -76,7 +72,7 @@ impl<'a> View<'a> {
     }
 
     /// The entry that gives a value its data, if it has any.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn value<'e>(
         &self,
         entries: &'e [Entry<Value>],

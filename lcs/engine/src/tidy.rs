@@ -8,8 +8,6 @@ use crate::Chore;
 use core::time::Duration;
 use rsi_wire::Request;
 
-/// A source that lists more is taken to list them without end.
-const ORPHANS_PER_SWEEP: usize = 1 << 23;
 const DROPS_PER_BATCH: usize = 8192;
 
 impl Registry {
@@ -48,6 +46,7 @@ impl Registry {
     }
 
     /// Removes the entries of the layers that were deleted after the hive's mark, and moves it.
+    #[inline(never)]
     pub(crate) fn purge(&self, gate: &Arc<Gate>) -> Result {
         let hive = &gate.hive;
         let (reader, mark) = (Reader::exclusive(self, gate, None)?, hive.mark.load(SeqCst));
@@ -55,7 +54,7 @@ impl Registry {
         if mark >= layers.last_deletion || hive.read_only.load(Relaxed) {
             return Ok(());
         }
-        let mut draft = Draft::new(hive);
+        let mut draft = Draft::new(hive)?;
         for layer in layers
             .graves
             .keys()
@@ -73,19 +72,17 @@ impl Registry {
         }
         draft.note(&reader, hive.root, &Name::new("")?, layers.last_deletion)?;
         draft.changes.mark = Some(layers.last_deletion);
-        self.apply(gate, draft, false).map(drop)
+        self.commit_unseen(gate, draft)
     }
 
     /// Drops the orphans that no handle holds; none can gain one, since no path leads to it. Those
     /// above a held one stay too, so that every open key has a path and an allotment.
+    #[inline(never)]
     fn sweep(&self, gate: &Arc<Gate>) -> Result {
         let (hive, reader) = (&gate.hive, Reader::exclusive(self, gate, None)?);
         let (mut free, mut needed) = (Vec::new(), Map::default());
         reader.key_pages(hive, Request::ListOrphans, "", |orphans| {
             for orphan in orphans.iter().filter(|orphan| **orphan != hive.root) {
-                if free.len() >= ORPHANS_PER_SWEEP {
-                    return Err(ENOSPC);
-                }
                 if !hive.spare(*orphan) {
                     free.push(*orphan)?;
                 } else if let Some(key) = reader.record(hive, *orphan)? {
@@ -99,9 +96,9 @@ impl Registry {
         })?;
         free.retain(|orphan| !needed.contains(orphan));
         free.chunks(DROPS_PER_BATCH).try_for_each(|orphans| {
-            let mut draft = Draft::new(hive);
+            let mut draft = Draft::new(hive)?;
             draft.changes.dropped.extend_from_slice(orphans)?;
-            self.apply(gate, draft, false).map(drop)
+            self.commit_unseen(gate, draft)
         })
     }
 }

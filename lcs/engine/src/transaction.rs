@@ -20,7 +20,7 @@ const KEY_WEIGHT: usize = 512;
 
 struct Log {
     /// There once the transaction is bound to a hive.
-    draft: Option<Draft>,
+    draft: Option<Box<Draft>>,
     writes: Vec<(Write, Witness)>,
     charge: Charge,
 }
@@ -168,7 +168,7 @@ impl Transaction {
                 Some(draft) if draft.hive.id != hive.id => return Err(EXDEV),
                 Some(draft) => draft,
                 None if hive.read_only.load(Relaxed) => return Err(EROFS),
-                None => first.insert(Draft::new(hive)),
+                None => first.insert(Draft::new(hive)?),
             };
             let plan = self.registry.read(&write.caller, Some(draft), |reader| {
                 Plan::of(reader, draft, &write)
@@ -224,8 +224,8 @@ impl Transaction {
     }
 
     /// Plans every write again. One that no longer means what it did has lost a race.
-    fn replay(&self, gate: &Gate, writes: &[(Write, Witness)]) -> Result<Draft> {
-        let mut draft = Draft::new(&gate.hive);
+    fn replay(&self, gate: &Gate, writes: &[(Write, Witness)]) -> Result<Box<Draft>> {
+        let mut draft = Draft::new(&gate.hive)?;
         for (write, witness) in writes {
             breathe()?;
             match self.registry.stage(gate, &mut draft, write) {
@@ -279,7 +279,7 @@ impl Registry {
     ) -> Result<T> {
         match transaction {
             Some(transaction) => {
-                transaction.call(|log| self.read(who, log.draft.as_ref(), operation))
+                transaction.call(|log| self.read(who, log.draft.as_deref(), operation))
             }
             None => self.read(who, None, operation),
         }

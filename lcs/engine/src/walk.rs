@@ -2,7 +2,7 @@
 //! Paths, and following them from a hive or a key to another key.
 
 use crate::layer::Layer;
-use crate::name::is_separator;
+use crate::name::{component_len, is_separator};
 use crate::prelude::*;
 use crate::resolve::View;
 use crate::settings::Settings;
@@ -18,21 +18,15 @@ impl<'a> Path<'a> {
         if text.is_empty() && !absolute {
             return Ok(Path(text));
         }
-        let (mut components, mut longest, mut len, mut plain) = (1, 0, 0, true);
-        for byte in text {
-            if !is_separator(byte) {
-                plain &= (1..0x80).contains(byte);
-                len += 1;
-            } else if len == 0 {
-                return Err(EINVAL);
-            } else {
-                (components, longest, len) = (components + 1, longest.max(len), 0);
-            }
+        NameRef::new(text)?;
+        let (mut components, mut longest, mut rest) = (0, 0, Some(text));
+        while let Some(path) = rest {
+            let len = Some(component_len(path))
+                .filter(|len| *len > 0)
+                .ok_or(EINVAL)?;
+            (components, longest, rest) = (components + 1, longest.max(len), path.get(len + 1..));
         }
-        if len == 0 || !plain && NameRef::new(text).is_err() {
-            return Err(EINVAL);
-        }
-        settings.check(Setting::MaxPathComponentLength, longest.max(len))?;
+        settings.check(Setting::MaxPathComponentLength, longest)?;
         settings.check(Setting::MaxKeyDepth, components - usize::from(absolute))?;
         Ok(Path(text))
     }
@@ -44,8 +38,7 @@ impl<'a> Path<'a> {
     /// Takes the first component off.
     #[inline]
     fn next(&mut self) -> Result<NameRef<'a>> {
-        let end = self.0.iter().position(is_separator).unwrap_or(self.0.len());
-        let (first, rest) = self.0.split_at(end);
+        let (first, rest) = self.0.split_at(component_len(self.0));
         self.0 = rest.get(1..).unwrap_or_default();
         NameRef::new(first)
     }
@@ -149,19 +142,9 @@ impl<'a> Walk<'a> {
         }
     }
 
-    /// The root of the hive `name`. A private hive goes before the global one.
     fn root(&self, name: NameRef<'_>) -> Result<Position> {
-        use crate::map::Probe;
         let state = self.reader.registry.state.read();
-        let named = || state.hives.iter().filter(|hive| name.matches(&hive.name));
-        let private = self
-            .who
-            .token()
-            .scopes()
-            .find_map(|scope| named().find(|hive| hive.scope == Some(Guid(scope))));
-        let hive = private
-            .or_else(|| named().find(|hive| hive.scope.is_none()))
-            .ok_or(ENOENT)?;
+        let hive = state.hive(self.who, name).ok_or(ENOENT)?;
         Ok(Position {
             hive: hive.clone(),
             key: hive.root,

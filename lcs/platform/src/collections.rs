@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! What [`Vec`] and [`Bytes`] offer on top of each platform's primitives.
 
-use crate::{Bytes, Result, Vec};
+use crate::{Bytes, Lazy, Result, Vec};
 
 impl<T> Vec<T> {
     /// Collects `elements`.
@@ -23,6 +23,12 @@ impl<T> Vec<T> {
     /// What its buffer takes from the allocator.
     pub fn footprint(&self) -> usize {
         crate::footprint(self.capacity() * size_of::<T>())
+    }
+}
+
+impl<T> Default for Lazy<T> {
+    fn default() -> Self {
+        Lazy::new()
     }
 }
 

@@ -63,14 +63,14 @@ fn plan(
     image: &Image,
     top: Guid,
     taken: &Map<Guid, ()>,
-) -> Result<Draft> {
+) -> Result<Box<Draft>> {
     let reader = Reader::exclusive(registry, gate, None)?;
     let hive = &gate.hive;
     let top = reader.key(hive, top)?;
     if reader.is_orphan(hive, &top)? {
         return Err(ENOENT);
     }
-    let (spine, draft) = (reader.layers.spine(hive), Draft::new(hive));
+    let (spine, draft) = (reader.layers.spine(hive), Draft::new(hive)?);
     let mut restore = Restore {
         reader: &reader,
         hive,
@@ -135,7 +135,7 @@ struct Restore<'a> {
     who: &'a Identity,
     image: &'a Image,
     spine: Option<Spine>,
-    draft: Draft,
+    draft: Box<Draft>,
     /// By the stream's GUID.
     homes: Map<Guid, Home>,
     /// The present keys that are homes.

@@ -5,6 +5,7 @@ use super::text::Text;
 use super::*;
 use crate::open::Opening;
 use crate::walk::Path;
+use crate::warm;
 use rsi_wire::Sink;
 
 /// An ioctl on `/dev/lcs`.
@@ -51,9 +52,46 @@ fn open(registry: &Arc<Registry>, caller: &impl Caller, arg: u64, create: bool) 
     };
     zero(args._pad0 | args._pad1 | args.flags & !known)?;
     let desired = AccessMask::requested(args.desired_access).ok_or(EINVAL)?;
-    let (mut path, mut layer) = (Text::<128>::new(), Text::<32>::new());
+    let mut path = Text::<96>::new();
     let path = path.terminated(caller, registry, Setting::MaxTotalPathLength, args.path_ptr)?;
+    let who = caller.identity()?;
+    let is_plain = !create && args.parent_fd == -1 && args.txn_fd == -1 && args.layer_ptr == 0;
+    let (fd, is_new) = match is_plain
+        .then(|| warm::open(registry, &who, path, desired))
+        .flatten()
+    {
+        Some(key) => (caller.reserve_key(key?)?, false),
+        None => open_slowly(registry, caller, who, (&args, path, desired), create)?,
+    };
+    report(
+        caller,
+        &args,
+        if is_new {
+            REG_CREATED_NEW
+        } else {
+            REG_OPENED_EXISTING
+        },
+    )?;
+    Ok(caller.install(fd))
+}
+
+fn report(caller: &impl Caller, args: &reg_open_key_args, disposition: u32) -> Result {
+    match args.disposition_ptr {
+        0 => Ok(()),
+        address => caller.write(address, disposition.as_bytes()),
+    }
+}
+
+#[inline(never)]
+fn open_slowly<C: Caller>(
+    registry: &Arc<Registry>,
+    caller: &C,
+    who: Arc<Identity>,
+    (args, path, desired): (&reg_open_key_args, &[u8], AccessMask),
+    create: bool,
+) -> Result<(C::Reserved, bool)> {
     let path = Path::parse(&registry.settings, path, args.parent_fd == -1)?;
+    let mut layer = Text::<32>::new();
     let layer = match args.layer_ptr {
         0 => None,
         address => {
@@ -69,7 +107,7 @@ fn open(registry: &Arc<Registry>, caller: &impl Caller, arg: u64, create: bool) 
     let transaction = optional_transaction(caller, args.txn_fd)?;
     let opening = Opening {
         registry,
-        who: caller.identity()?,
+        who,
         from: parent.as_ref().map(|parent| &parent.at),
         path,
         desired,
@@ -77,26 +115,13 @@ fn open(registry: &Arc<Registry>, caller: &impl Caller, arg: u64, create: bool) 
         transaction: transaction.as_deref(),
         lacks_profile: None.into(),
     };
-    let report = |disposition: u32| match args.disposition_ptr {
-        0 => Ok(()),
-        address => caller.write(address, disposition.as_bytes()),
-    };
-    let (fd, is_new) = if create {
-        // A bad pointer is found before anything has changed.
-        report(0)?;
-        opening.create(args.flags, |key| caller.reserve_key(key))?
-    } else {
-        (
-            caller.reserve_key(opening.open(args.flags & REG_OPEN_LINK == 0)?)?,
-            false,
-        )
-    };
-    report(if is_new {
-        REG_CREATED_NEW
-    } else {
-        REG_OPENED_EXISTING
-    })?;
-    Ok(caller.install(fd))
+    if !create {
+        let key = opening.open(args.flags & REG_OPEN_LINK == 0)?;
+        return Ok((caller.reserve_key(key)?, false));
+    }
+    // A bad pointer is found before anything has changed.
+    report(caller, args, 0)?;
+    opening.create(args.flags, |key| caller.reserve_key(key))
 }
 
 #[inline(never)]

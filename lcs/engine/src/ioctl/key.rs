@@ -47,12 +47,12 @@ struct Call<'a, C> {
 type NameText = Text<64>;
 
 impl<C: Caller> Call<'_, C> {
-    #[inline]
+    #[inline(always)]
     fn arguments<T: Plain>(&self) -> Result<T> {
         arguments(self.caller, self.arg)
     }
 
-    #[inline]
+    #[inline(always)]
     fn value_name<'t>(
         &self,
         text: &'t mut NameText,
@@ -115,10 +115,18 @@ impl<C: Caller> Call<'_, C> {
         let mut text = Text::new();
         let name = self.value_name(&mut text, args.name_ptr, args.name_len)?;
         let key = self.key.permit::<KEY_QUERY_VALUE>()?;
-        let found = key.query(
-            name,
-            optional_transaction(self.caller, args.txn_fd)?.as_deref(),
-        )?;
+        let warm = if args.txn_fd == -1 {
+            key.query_warm(name)
+        } else {
+            None
+        };
+        let found = match warm {
+            Some(found) => found?,
+            None => key.query(
+                name,
+                optional_transaction(self.caller, args.txn_fd)?.as_deref(),
+            )?,
+        };
         let _copying = self.key.pin(&found.value.data)?;
         let layer = found.layer.spelling();
         (args.type_, args.sequence, args.layer_len) =

@@ -71,7 +71,7 @@ pub fn transaction(
     .map(|()| 0)
 }
 
-#[inline]
+#[inline(always)]
 fn arguments<T: Plain>(caller: &impl Caller, arg: u64) -> Result<T> {
     let mut arguments = T::default();
     caller.read(arg, arguments.as_bytes_mut())?;
@@ -120,14 +120,15 @@ impl<'a> Out<'a> {
 }
 
 /// Fills every buffer or, with `ERANGE`, none, and writes the arguments back either way.
-#[inline]
+#[inline(always)]
 fn reply(caller: &impl Caller, arg: u64, arguments: &impl Plain, buffers: &[Out<'_>]) -> Result {
     let fits = buffers
         .iter()
         .all(|out| out.content.len() <= out.room as usize);
     if fits {
-        let mut filled = buffers.iter().filter(|out| !out.content.is_empty());
-        filled.try_for_each(|out| caller.write(out.address, out.content))?;
+        for out in buffers.iter().filter(|out| !out.content.is_empty()) {
+            caller.write(out.address, out.content)?;
+        }
     }
     caller.write(arg, arguments.as_bytes())?;
     if fits {

@@ -10,7 +10,7 @@ pub(super) struct Text<const INLINE: usize> {
 }
 
 impl<const INLINE: usize> Text<INLINE> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn new() -> Self {
         Text {
             inline: [0; INLINE],
@@ -19,7 +19,7 @@ impl<const INLINE: usize> Text<INLINE> {
     }
 
     /// Copies a string of known length, which the setting `limit` bounds.
-    #[inline]
+    #[inline(always)]
     pub(super) fn counted(
         &mut self,
         caller: &impl Caller,
@@ -43,7 +43,7 @@ impl<const INLINE: usize> Text<INLINE> {
     }
 
     /// Copies a string that ends in NUL, and stops once it is past `limit`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn terminated(
         &mut self,
         caller: &impl Caller,

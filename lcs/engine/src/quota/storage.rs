@@ -90,6 +90,7 @@ fn allotment_of(reader: &Reader<'_>, hive: &Arc<Hive>, key: Arc<Record>) -> Resu
 impl Registry {
     /// Counts what `draft` adds, or fails with `EDQUOT`. It counts nothing if it names an
     /// allotment that has to be measured first; those in `measured` just were.
+    #[inline(never)]
     pub(crate) fn allot(
         &self,
         gate: &Gate,
@@ -132,6 +133,7 @@ impl Registry {
     }
 
     /// Measures an allotment, key by key and without the gate, so that it holds up nobody.
+    #[inline(never)]
     pub(crate) fn measure(&self, hive: &Arc<Hive>, who: &Identity, head: Guid) -> Result {
         let measured = hive.generation.load(SeqCst);
         // An orphan that a handle holds can still be written.

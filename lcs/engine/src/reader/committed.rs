@@ -12,6 +12,8 @@ use rsi_wire::{Query, Request};
 
 /// The size of a page of a listing.
 const PAGE: u32 = 256 << 10;
+/// What the names of one listing may add up to, which is some ten million of them.
+const LISTING_CEILING: usize = 1 << 30;
 
 impl Reader<'_> {
     /// Makes one read request. If the source dies, its successor is asked.
@@ -20,7 +22,7 @@ impl Reader<'_> {
         hive: &Arc<Hive>,
         request: fn(Query<'q>) -> Request<'q>,
         query: Query<'q>,
-    ) -> Result<Page<B>> {
+    ) -> Result<Box<Page<B>>> {
         self.registry.counters.misses.add(1);
         loop {
             breathe()?;
@@ -62,7 +64,7 @@ impl Reader<'_> {
         request: fn(Query<'q>) -> Request<'q>,
         query: Query<'q>,
         want: Want<'_>,
-    ) -> Result<(Page<B>, Option<u64>)> {
+    ) -> Result<(Box<Page<B>>, Option<u64>)> {
         let mut page = self.ask::<B>(hive, request, query)?;
         let mut token = None;
         if self.uses_cache() {
@@ -112,7 +114,7 @@ impl Reader<'_> {
         }
         if !matches!(want, Want::Record) && !page.records.is_empty() {
             self.recent
-                .replace((hive.id, core::mem::take(&mut page.records)));
+                .replace(Some(boxed((hive.id, core::mem::take(&mut page.records)))?));
         }
         Ok((page, token))
     }
@@ -136,7 +138,11 @@ impl Reader<'_> {
             }
         }
         let recent = self.recent.borrow();
-        if let Some(record) = recent.1.get(&key).filter(|_| recent.0 == hive.id) {
+        if let Some(record) = recent
+            .as_ref()
+            .filter(|recent| recent.0 == hive.id)
+            .and_then(|recent| recent.1.get(&key))
+        {
             return Ok(Some(record.clone()));
         }
         drop(recent);
@@ -178,7 +184,7 @@ impl Reader<'_> {
         };
         let (mut page, _) = self.load(hive, B::one, query, Want::Name(&name))?;
         page.entries.retain(|entry| entry.name == name);
-        Ok(page.entries)
+        Ok(core::mem::take(&mut page.entries))
     }
 
     pub(super) fn committed_pages<B: Fetch>(
@@ -201,7 +207,7 @@ impl Reader<'_> {
                 return take(entries?);
             }
         }
-        let (mut from, mut follows) = (None::<Name>, None);
+        let (mut from, mut follows, mut listed) = (None::<Name>, None, 0);
         loop {
             let query = Query {
                 key,
@@ -209,13 +215,24 @@ impl Reader<'_> {
                 limit: PAGE,
                 ..Query::default()
             };
-            let (page, token) = self.load(hive, B::many, query, Want::Page(follows))?;
-            take(page.entries)?;
+            let (mut page, token) = self.load(hive, B::many, query, Want::Page(follows))?;
+            self.count_page(hive, &page, &mut listed)?;
+            take(core::mem::take(&mut page.entries))?;
             if page.next_name.is_none() {
                 return Ok(());
             }
-            (from, follows) = (page.next_name, token);
+            (from, follows) = (page.next_name.take(), token);
         }
+    }
+
+    /// Ends a listing that a source would keep going for ever.
+    fn count_page<B>(&self, hive: &Hive, page: &Page<B>, listed: &mut usize) -> Result {
+        let names = page.entries.iter().map(|entry| entry.name.folded().len());
+        *listed += 4096 + 64 * (page.entries.len() + page.keys.len()) + names.sum::<usize>();
+        if *listed > LISTING_CEILING {
+            return Err(self.blame(hive, "listing-without-end"));
+        }
+        Ok(())
     }
 
     /// Calls `take` with each page of a listing of keys. Nothing validates it.
@@ -226,7 +243,7 @@ impl Reader<'_> {
         name: &'q str,
         mut take: impl FnMut(&[Guid]) -> Result,
     ) -> Result {
-        let mut from = Some(Guid::NULL);
+        let (mut from, mut listed) = (Some(Guid::NULL), 0);
         while let Some(key) = from {
             let page = self.ask::<Value>(
                 hive,
@@ -238,6 +255,7 @@ impl Reader<'_> {
                     ..Query::default()
                 },
             )?;
+            self.count_page(hive, &page, &mut listed)?;
             take(&page.keys)?;
             from = page.next_key;
         }

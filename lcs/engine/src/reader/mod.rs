@@ -33,6 +33,9 @@ enum Mode<'a> {
     Snapshot(&'a Attachment, u64),
 }
 
+/// A hive's id, and some of its records.
+type Recent = (u64, Map<Guid, Arc<Record>>);
+
 pub(crate) struct Reader<'a> {
     pub registry: &'a Registry,
     pub layers: Arc<Layers>,
@@ -41,7 +44,7 @@ pub(crate) struct Reader<'a> {
     pub since: u64,
     mode: Mode<'a>,
     /// The records that came with the last path entries, in case the cache did not keep them.
-    recent: RefCell<(u64, Map<Guid, Arc<Record>>)>,
+    recent: RefCell<Option<Box<Recent>>>,
     /// The hive that caused a `RETRY`.
     contended: Cell<Option<Arc<Hive>>>,
 }
@@ -124,10 +127,6 @@ impl<'a> Reader<'a> {
 
     pub(crate) fn of_snapshot(registry: &'a Registry, attachment: &'a Attachment, id: u64) -> Self {
         Reader::new(registry, Mode::Snapshot(attachment, id), None)
-    }
-
-    pub(crate) fn with_layers(self, layers: Arc<Layers>) -> Self {
-        Reader { layers, ..self }
     }
 
     /// Fails with `RETRY` unless `key` is as it was when this reader began.
@@ -352,8 +351,11 @@ impl<'a> Reader<'a> {
 
     /// No setting allows such a depth, so the source's parents form a cycle or never end.
     pub(crate) fn too_deep(&self, hive: &Hive) -> Errno {
-        hive.attachment().map_or(EIO, |attached| {
-            attached.source.blame(self.registry, "parent-cycle")
-        })
+        self.blame(hive, "parent-cycle")
+    }
+
+    fn blame(&self, hive: &Hive, fault: &str) -> Errno {
+        hive.attachment()
+            .map_or(EIO, |attached| attached.source.blame(self.registry, fault))
     }
 }

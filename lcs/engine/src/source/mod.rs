@@ -204,7 +204,7 @@ impl Source {
             };
             let hive = self.retire(&mut calls, id).and_then(|call| call.commit);
             drop(calls);
-            hive.inspect(|hive| registry.conclude_late(hive, false));
+            hive.inspect(|hive| registry.withdraw(hive));
             calls = self.calls.lock();
         }
     }
@@ -275,7 +275,13 @@ impl Registry {
                 .retire(&mut calls, part.id)
                 .and_then(|call| call.commit);
             drop(calls);
-            hive.inspect(|hive| self.conclude_late(hive, outcome.is_ok()));
+            hive.inspect(|hive| {
+                if outcome.is_ok() {
+                    self.publish_late(hive)
+                } else {
+                    self.withdraw(hive)
+                }
+            });
         } else {
             // Waking the caller with the lock free spares it a second sleep.
             let done = call.done.clone();

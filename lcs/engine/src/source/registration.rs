@@ -190,7 +190,7 @@ impl Registry {
         if claim.needs_root {
             self.make_root(gate)?;
         }
-        let reader = Reader::exclusive(self, gate, None)?;
+        let mut reader = Reader::exclusive(self, gate, None)?;
         reader.record(hive, hive.root)?.ok_or(EIO)?;
         let mark = note(
             &reader.entries(hive, hive.root, NameRef::new(b"")?)?,
@@ -201,10 +201,8 @@ impl Registry {
             let (layers, settings) = match self.find_spine(gate)? {
                 Some(spine) => {
                     let layers = share(Layers::load(&reader, hive, spine)?)?;
-                    (
-                        layers.clone(),
-                        Values::read(&reader.with_layers(layers), hive, spine.registry)?,
-                    )
+                    reader.layers = layers.clone();
+                    (layers, Values::read(&reader, hive, spine.registry)?)
                 }
                 None => (self.no_layers.clone(), Values::defaults()),
             };
@@ -233,7 +231,7 @@ impl Registry {
             })?,
             blankets: Vec::new(),
         })?;
-        let mut draft = Draft::new(hive);
+        let mut draft = Draft::new(hive)?;
         draft.add(None, &root, Edit::Create)?;
         self.commit(gate, draft, true)
     }
@@ -241,7 +239,7 @@ impl Registry {
     /// Finds the keys down to `Layers`, and makes those that are missing if it can.
     fn find_spine(&self, gate: &Arc<Gate>) -> Result<Option<Spine>> {
         let (hive, base) = (&gate.hive, &self.no_layers.base.name);
-        let mut draft = Draft::new(hive);
+        let mut draft = Draft::new(hive)?;
         let mut keys = [hive.root; SPINE.len() + 1];
         for (level, name) in SPINE.into_iter().enumerate() {
             let (parent, name) = (keys[level], Name::new(name)?);

@@ -20,6 +20,21 @@ pub(crate) struct Page<B> {
     pub whole: bool,
 }
 
+impl<B> Page<B> {
+    /// It is on the heap because it passes through many frames of the kernel's small stack.
+    #[inline(never)]
+    fn new() -> Result<Box<Self>> {
+        boxed(Page {
+            entries: Vec::new(),
+            records: Map::default(),
+            keys: Vec::new(),
+            next_name: None,
+            next_key: None,
+            whole: false,
+        })
+    }
+}
+
 /// How one kind of entry is asked for and read.
 pub(crate) trait Fetch: Body {
     fn one(query: Query<'_>) -> Request<'_>;
@@ -202,15 +217,9 @@ impl Check<'_> {
         })
     }
 
-    fn parse<B: Fetch>(&self, body: &[u8]) -> Result<Page<B>> {
-        let mut page = Page {
-            entries: Vec::new(),
-            records: Map::default(),
-            keys: Vec::new(),
-            next_name: None,
-            next_key: None,
-            whole: false,
-        };
+    #[inline(never)]
+    fn parse<B: Fetch>(&self, body: &[u8]) -> Result<Box<Page<B>>> {
+        let mut page = Page::new()?;
         let mut records = Vec::<Record>::new();
         for record in Records(body) {
             match record
@@ -309,9 +318,10 @@ impl Source {
         hive: &Hive,
         request: fn(Query<'q>) -> Request<'q>,
         query: Query<'q>,
-    ) -> Result<Page<B>> {
+    ) -> Result<Box<Page<B>>> {
         let registry = reader.registry;
         let body = self.ask(registry, request(query))?;
+        let _for_the_cache = Uncharged::begin();
         let check = Check {
             registry,
             source: self,

@@ -154,12 +154,13 @@ impl<'a> Diff<'a> {
     }
 
     /// Settles the fate of the watches in those subkeys of `key` that come or go.
+    #[inline(never)]
     fn find_fates(&mut self, key: Guid) -> Result {
         if self.hive.watches.lock().under(key).next().is_none() {
             return Ok(());
         }
+        let mut suspects = Map::default();
         self.pairs::<Naming>(key, false, |diff, _, old, new| {
-            let mut suspects = Map::default();
             let watches = diff.hive.watches.lock();
             for child in old.iter().chain(new).filter_map(|entry| entry.body.child) {
                 for watch in watches.under(child) {
@@ -171,11 +172,11 @@ impl<'a> Diff<'a> {
                     }
                 }
             }
-            drop(watches);
-            suspects
-                .into_values()
-                .try_for_each(|watch| diff.settle_fate(&watch))
-        })
+            Ok(())
+        })?;
+        suspects
+            .into_values()
+            .try_for_each(|watch| self.settle_fate(&watch))
     }
 
     fn settle_fate(&mut self, watch: &Arc<Watch>) -> Result {
@@ -230,6 +231,7 @@ impl<'a> Diff<'a> {
     }
 
     /// Tells the watches at and above `key` how it changes, one view at a time.
+    #[inline(never)]
     fn compare(&mut self, key: Guid) -> Result {
         let watches = self.hive.watches.lock();
         let (has_subtrees, is_watched) = (watches.subtrees > 0, watches.at(key).next().is_some());
@@ -357,6 +359,7 @@ impl<'a> Diff<'a> {
         self.announce(&mut hearers, &is, &mut path, appeared)
     }
 
+    #[inline(never)]
     fn announce_returns(&mut self) -> Result {
         let returns = self
             .listeners

@@ -95,6 +95,7 @@ pub(crate) struct Plan {
 
 impl Plan {
     /// Plans `write` on top of `draft`, which `reader` must be reading.
+    #[inline(never)]
     pub(crate) fn of(reader: &Reader<'_>, draft: &Draft, write: &Write) -> Result<Plan> {
         let key = reader.key(&draft.hive, write.key)?;
         let layer = reader.layers.writable(&write.layer, &write.caller)?;
@@ -220,6 +221,9 @@ impl<'a> Planner<'a> {
         let (mut key, mut conflict) = (key.clone(), Ok(()));
         for _ in 0..=DEPTH_CEILING {
             self.check_base_only(key.parent, &key.name)?;
+            if self.has_drafted_name(&key) {
+                return conflict;
+            }
             let entries = self.reader.names_of(self.hive, &key)?;
             let own = of_layer(&entries, self.layer);
             let any = entries
@@ -249,6 +253,19 @@ impl<'a> Planner<'a> {
             self.edit(&key, Edit::Path(delta))?;
         }
         Err(self.reader.too_deep(self.hive))
+    }
+
+    /// A short cut for an import, which writes many values to each key that it has just named.
+    fn has_drafted_name(&self, key: &Record) -> bool {
+        let parent = key
+            .parent
+            .and_then(|parent| self.reader.drafted(self.hive, parent));
+        let deltas = parent
+            .and_then(|parent| parent.children.get(&key.name))
+            .into_iter()
+            .flatten();
+        let mut entries = deltas.filter_map(|delta| delta.after.as_ref());
+        entries.any(|entry| entry.layer == *self.layer && entry.body.child == Some(key.guid))
     }
 
     fn check_base_only(&self, parent: Option<Guid>, name: &Name) -> Result {

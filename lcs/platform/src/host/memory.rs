@@ -5,6 +5,7 @@ use crate::{Result, ENOMEM};
 use std::cell::Cell;
 use std::ops::{Deref, DerefMut};
 
+pub use std::boxed::Box;
 pub use std::sync::Arc;
 
 thread_local! {
@@ -28,10 +29,50 @@ pub(super) fn allocation() -> Result {
     Ok(())
 }
 
+/// While one lives, this thread's allocations are charged to no cgroup. Here none ever is.
+pub struct Uncharged(());
+
+impl Uncharged {
+    /// Starts such a stretch.
+    pub fn begin() -> Uncharged {
+        Uncharged(())
+    }
+}
+
+/// Moves `value` to the heap.
+pub fn boxed<T>(value: T) -> Result<Box<T>> {
+    allocation()?;
+    Ok(Box::new(value))
+}
+
 /// Moves `value` behind a reference count.
 pub fn share<T>(value: T) -> Result<Arc<T>> {
     allocation()?;
     Ok(Arc::new(value))
+}
+
+/// A value that is made at its first use.
+pub struct Lazy<T>(std::sync::OnceLock<Box<T>>);
+
+impl<T> Lazy<T> {
+    /// One that is not made yet.
+    pub const fn new() -> Self {
+        Lazy(std::sync::OnceLock::new())
+    }
+
+    /// The value, if it has been made.
+    pub fn get(&self) -> Option<&T> {
+        self.0.get().map(Box::as_ref)
+    }
+
+    /// The value. If two threads make one at once, one of the two is dropped.
+    pub fn get_or_make(&self, make: impl FnOnce() -> Result<T>) -> Result<&T> {
+        if let Some(value) = self.get() {
+            return Ok(value);
+        }
+        let value = boxed(make()?)?;
+        Ok(self.0.get_or_init(|| value))
+    }
 }
 
 /// Immutable bytes behind a reference count, in one allocation of at most 16 bytes more.

@@ -3,22 +3,24 @@
 
 use crate::{Result, ENOMEM};
 use core::alloc::Layout;
+use core::marker::PhantomData;
 use core::ops::{Deref, DerefMut};
 use core::ptr::{self, NonNull};
 use core::slice;
+use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use core::sync::atomic::{AtomicPtr, AtomicU64};
 use kernel::alloc::flags::{__GFP_NOWARN, __GFP_ZERO, GFP_KERNEL_ACCOUNT};
 use kernel::alloc::{self, AllocError, Allocator, Flags, NumaNode};
-use kernel::sync::Refcount;
 
 pub use kernel::sync::Arc;
 
 /// `kvmalloc`, with the flags that `platform.c` chooses: `kernel::alloc` has no name for one of them.
 pub struct Charged;
 
-/// A value on the heap. Only on this platform.
+/// A value on the heap.
 pub type Box<T> = alloc::Box<T, Charged>;
 
-/// Moves `value` to the heap. Only on this platform.
+/// Moves `value` to the heap.
 #[inline]
 pub fn boxed<T>(value: T) -> Result<Box<T>> {
     Box::new(value, FLAGS).map_err(|_| ENOMEM)
@@ -60,6 +62,27 @@ unsafe impl Allocator for Charged {
 
 const FLAGS: Flags = GFP_KERNEL_ACCOUNT;
 
+/// While one lives, this thread's allocations are charged to no cgroup. That is for the cache, which
+/// serves everybody and which a cgroup's reclaim cannot reach.
+pub struct Uncharged(*mut core::ffi::c_void);
+
+impl Uncharged {
+    /// Starts such a stretch. Several end in the opposite order.
+    #[inline]
+    pub fn begin() -> Uncharged {
+        // SAFETY: The module runs only in a task.
+        Uncharged(unsafe { sys::lcs_stop_charging() })
+    }
+}
+
+impl Drop for Uncharged {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: This is the thread that `begin` ran on, and that was its payer.
+        unsafe { sys::lcs_resume_charging(self.0) }
+    }
+}
+
 /// How many buffers, locks and tallies exist. Exact only while nothing else runs.
 pub fn live_allocations() -> isize {
     // SAFETY: No precondition.
@@ -72,9 +95,60 @@ pub fn share<T>(value: T) -> Result<Arc<T>> {
     Arc::new(value, FLAGS | __GFP_NOWARN).map_err(|_| ENOMEM)
 }
 
+/// A value that is made at its first use.
+///
+/// # Invariants
+///
+/// The pointer is null or a box of its own, which stays until it is dropped.
+pub struct Lazy<T>(AtomicPtr<T>, PhantomData<Box<T>>);
+
+// SAFETY: One thread may make the value, others use it, and yet another drop it.
+unsafe impl<T: Send + Sync> Sync for Lazy<T> {}
+
+impl<T> Lazy<T> {
+    /// One that is not made yet.
+    pub const fn new() -> Self {
+        Lazy(AtomicPtr::new(ptr::null_mut()), PhantomData)
+    }
+
+    /// The value, if it has been made.
+    #[inline]
+    pub fn get(&self) -> Option<&T> {
+        // SAFETY: By the invariant.
+        unsafe { self.0.load(Acquire).as_ref() }
+    }
+
+    /// The value. If two threads make one at once, one of the two is dropped.
+    pub fn get_or_make(&self, make: impl FnOnce() -> Result<T>) -> Result<&T> {
+        if self.get().is_none() {
+            let made = Box::into_raw(boxed(make()?)?);
+            if self
+                .0
+                .compare_exchange(ptr::null_mut(), made, AcqRel, Acquire)
+                .is_err()
+            {
+                // SAFETY: Nobody else has seen it.
+                drop(unsafe { Box::from_raw(made) });
+            }
+        }
+        self.get().ok_or(ENOMEM)
+    }
+}
+
+impl<T> Drop for Lazy<T> {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some(value) = NonNull::new(*self.0.get_mut()) {
+            // SAFETY: By the invariant.
+            drop(unsafe { Box::from_raw(value.as_ptr()) });
+        }
+    }
+}
+
 /// What comes before the content of a [`Bytes`].
 struct Header {
-    references: Refcount,
+    /// Not a `refcount_t`, which costs a call from Rust. This many bits cannot overflow.
+    references: AtomicU64,
     len: usize,
 }
 
@@ -105,7 +179,7 @@ impl Bytes {
         // SAFETY: No precondition.
         let memory = unsafe { sys::lcs_alloc(size, true) };
         let header = NonNull::new(memory.cast::<Header>()).ok_or(ENOMEM)?;
-        let references = Refcount::new(1);
+        let references = AtomicU64::new(1);
         // SAFETY: The memory is new and large enough, and `kvmalloc` aligns it to a word.
         unsafe { header.write(Header { references, len }) };
         Ok(Bytes(header))
@@ -131,7 +205,7 @@ impl Deref for Bytes {
 impl Clone for Bytes {
     #[inline]
     fn clone(&self) -> Bytes {
-        self.header().references.inc();
+        self.header().references.fetch_add(1, Relaxed);
         Bytes(self.0)
     }
 }
@@ -139,7 +213,7 @@ impl Clone for Bytes {
 impl Drop for Bytes {
     #[inline]
     fn drop(&mut self) {
-        if self.header().references.dec_and_test() {
+        if self.header().references.fetch_sub(1, AcqRel) == 1 {
             // SAFETY: That was the last reference.
             unsafe { sys::lcs_free(self.0.as_ptr().cast()) }
         }

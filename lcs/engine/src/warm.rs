@@ -1,0 +1,92 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The two calls that programs make most, when the cache has all that they need.
+//!
+//! Each does its work under one hold of the state lock, and so needs no reader. Each gives `None`
+//! for whatever is out of the ordinary, and the general path then takes the call from the start.
+
+use crate::cache::Body;
+use crate::key::{Found, Permit};
+use crate::name::component_len;
+use crate::prelude::*;
+use crate::registry::State;
+use crate::resolve::View;
+use crate::walk::Position;
+use crate::Key;
+use lcs_uapi::KEY_QUERY_VALUE;
+
+/// The hive is not being brought up, and holds no entry of a deleted layer.
+#[inline(always)]
+fn is_settled(state: &State, hive: &Hive) -> bool {
+    hive.reset.load(Relaxed) <= state.clock && hive.mark.load(Relaxed) >= state.layers.last_deletion
+}
+
+impl Permit<'_, KEY_QUERY_VALUE> {
+    #[inline(always)]
+    pub(crate) fn query_warm(&self, name: NameRef<'_>) -> Option<Result<Found>> {
+        let (hive, state) = (&self.at.hive, self.registry.state.read());
+        let node = state
+            .cache
+            .get(hive.key_id(self.at.key))
+            .filter(|_| is_settled(&state, hive))?;
+        let (record, entries) = (
+            node.record.as_ref()?.as_ref()?,
+            Value::table(node).get(name)?,
+        );
+        self.registry.counters.hits.add(1);
+        let view = self.view(&state.layers);
+        Some(Found::of(&view, view.value(entries, &record.blankets)))
+    }
+}
+
+/// Opens an absolute path with no link and no alias in it. A path that leads somewhere is well
+/// formed, so only its limits need checking.
+#[inline(never)]
+pub(crate) fn open(
+    registry: &Arc<Registry>,
+    who: &Arc<Identity>,
+    path: &[u8],
+    desired: AccessMask,
+) -> Option<Result<Key>> {
+    let (settings, state) = (&registry.settings, registry.state.read());
+    let longest = settings.get(Setting::MaxPathComponentLength);
+    let mut rest = Some(path);
+    let mut next = || {
+        let (name, after) = rest?.split_at_checked(component_len(rest?))?;
+        rest = after.get(1..);
+        Some(NameRef::new(name).ok().filter(|_| name.len() <= longest))
+    };
+    let (mut hive, mut key, mut depth) = (None, Guid::NULL, 0usize);
+    let view = View::new(&state.layers, &who.private);
+    while let Some(name) = next() {
+        let name = name?;
+        let Some(hive): Option<&Arc<Hive>> = hive else {
+            hive = state
+                .hive(who, name)
+                .filter(|hive| is_settled(&state, hive));
+            key = hive?.root;
+            continue;
+        };
+        let entries = Naming::table(state.cache.get(hive.key_id(key))?).get(name)?;
+        let naming = &view.best(entries)?.1.body;
+        (key, depth) = (naming.child.filter(|_| !naming.link)?, depth + 1);
+    }
+    let hive = hive.filter(|_| depth <= settings.get(Setting::MaxKeyDepth))?;
+    let record = state.cache.get(hive.key_id(key))?.record.clone()??;
+    registry.counters.hits.add(depth as i64 + 1);
+    // The handle takes hold under the lock, before any commit can make the key an orphan.
+    let opened = Key::new(
+        registry,
+        Position {
+            hive: hive.clone(),
+            key,
+            depth,
+        },
+        AccessMask::empty(),
+        who,
+    );
+    drop(state);
+    Some(opened.and_then(|mut key| {
+        key.granted = registry.admit(who, &record, desired)?;
+        Ok(key)
+    }))
+}
