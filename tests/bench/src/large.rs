@@ -1,0 +1,105 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! A hive of a million values: toggling a small layer in it, and the memory that reading it takes.
+
+use crate::bulk::PER_KEY;
+use crate::meter::Meter;
+use crate::reads::chill;
+use anyhow::{ensure, Context, Result};
+use lcs_client::{Access, Filter, Registry};
+use std::fs;
+use std::ops::Range;
+
+const ROOT: &str = r"Machine\Software\Large";
+
+fn path(key: usize) -> String {
+    format!(r"{ROOT}\Group{}\Key{key}", key / 100)
+}
+
+fn fill(registry: &Registry, keys: Range<usize>) -> Result<()> {
+    let names: Vec<_> = (0..PER_KEY).map(|n| format!("Setting{n}")).collect();
+    for batch in keys.collect::<Vec<_>>().chunks(200) {
+        registry.transact(|registry| {
+            batch.iter().try_for_each(|key| {
+                let key = registry.create_all(&path(*key), Access::WRITE)?;
+                names.iter().try_for_each(|name| key.set(name, 0u32))
+            })
+        })?;
+    }
+    Ok(())
+}
+
+/// Off and on again, from a cold cache, while a watch on the whole tree hears of each value.
+fn toggle(meter: &Meter, registry: &Registry, name: &str) -> Result<()> {
+    let mut watch = registry
+        .open(ROOT, Access::READ)?
+        .watch_subtree(Filter::VALUES)?;
+    meter.each(name, 100, || {
+        chill(registry)?;
+        for enabled in [false, true] {
+            registry.set_layer_enabled("toggled", enabled)?;
+            let events = std::iter::from_fn(|| watch.try_next().ok().flatten()).count();
+            ensure!(events == PER_KEY, "{events} events");
+        }
+        Ok(())
+    })
+}
+
+/// All the kernel's heap that only its owner can free, the allocators' overhead included.
+fn kernel_memory() -> Result<u64> {
+    let figures = fs::read_to_string("/proc/meminfo")?;
+    let bytes = |name| -> Result<u64> {
+        let line = figures.lines().find_map(|line| line.strip_prefix(name));
+        Ok(line
+            .context(name)?
+            .trim_end_matches("kB")
+            .trim()
+            .parse::<u64>()?
+            << 10)
+    };
+    Ok(bytes("SUnreclaim:")? + bytes("VmallocUsed:")?)
+}
+
+fn memory(meter: &Meter, registry: &Registry, keys: usize) -> Result<()> {
+    chill(registry)?;
+    let budget = meter.scaled(64 << 20);
+    registry
+        .open(r"Machine\System\Registry", Access::WRITE)?
+        .set("CacheBytes", budget as u32)?;
+    let (idle, mut peak) = (kernel_memory()?, 0);
+    for key in 0..keys {
+        ensure!(registry.open(&path(key), Access::READ)?.values()?.len() == PER_KEY);
+        if (key + 1) % keys.div_ceil(1000) == 0 {
+            peak = peak.max(kernel_memory()?.saturating_sub(idle));
+        }
+    }
+    meter.count("budget", budget as u64);
+    meter.count("peak", peak);
+
+    // Reclaim empties the caches before it kills anything, so this stops in time.
+    let mut hoard = Vec::new();
+    while registry.counters()?.cache_bytes > budget as u64 / 20 {
+        hoard.push(vec![1u8; budget / 64]);
+    }
+    drop(hoard);
+    meter.count("pressed", kernel_memory()?.saturating_sub(idle));
+    Ok(())
+}
+
+pub fn run(meter: &Meter, registry: &Registry) -> Result<()> {
+    let (small, large) = (
+        meter.scaled(10_000 / PER_KEY),
+        meter.scaled(1_000_000 / PER_KEY),
+    );
+    fill(registry, 0..small)?;
+    registry.create_layer("toggled", 1, true)?;
+    for n in 0..PER_KEY {
+        registry
+            .in_layer("toggled")
+            .open(&path(n % 10 % small), Access::WRITE)?
+            .set(&format!("Setting{n}"), 1u32)?;
+    }
+    toggle(meter, registry, "toggle small")?;
+    fill(registry, small..large)?;
+    toggle(meter, registry, "toggle large")?;
+    memory(meter, registry, large)
+}

@@ -1,0 +1,49 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The benchmarks of `docs/performance.md`. `tests/bench/run` starts both halves: `measure` runs
+//! in the guest and prints raw figures, and `report` turns them into the table on the host.
+
+mod bulk;
+mod dconf;
+mod large;
+mod meter;
+mod reads;
+mod report;
+mod writes;
+
+use anyhow::{bail, Result};
+use lcs_client::Registry;
+use meter::Meter;
+
+type Group = fn(&Meter, &Registry) -> Result<()>;
+
+const GROUPS: [(&str, Group); 4] = [
+    ("reads", reads::run),
+    ("writes", writes::run),
+    ("bulk", bulk::run),
+    ("large", large::run),
+];
+
+fn main() -> Result<()> {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let arguments: Vec<&str> = arguments.iter().map(String::as_str).collect();
+    let (quick, groups) = match arguments.as_slice() {
+        ["report"] => return report::print(std::io::stdin().lock()),
+        ["measure", "--quick", groups @ ..] => (true, groups),
+        ["measure", groups @ ..] => (false, groups),
+        _ => bail!("usage: lcs-bench measure [--quick] [GROUP]... | lcs-bench report"),
+    };
+    if let Some(unknown) = groups
+        .iter()
+        .find(|name| GROUPS.iter().all(|(known, _)| known != *name))
+    {
+        bail!(
+            "there is no group {unknown}; there are {:?}",
+            GROUPS.map(|(name, _)| name)
+        );
+    }
+    let (meter, registry) = (Meter { quick }, Registry::connect()?);
+    let mut chosen = GROUPS
+        .iter()
+        .filter(|(name, _)| groups.is_empty() || groups.contains(name));
+    chosen.try_for_each(|(_, run)| run(&meter, &registry))
+}

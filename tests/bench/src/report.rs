@@ -1,0 +1,179 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The table. Wall-clock times are taken here, as the guest's lines arrive.
+
+use anyhow::{bail, Result};
+use std::collections::HashMap;
+use std::io::BufRead;
+use std::time::Instant;
+
+/// What a figure is held against.
+enum Against {
+    /// Another figure, by its name and its description, with the highest ratio allowed.
+    Figure(&'static str, &'static str, Option<f64>),
+    /// The highest count allowed.
+    Count(f64),
+}
+
+use Against::{Count, Figure};
+
+const ROWS: &[(&str, &str, Against)] = &[
+    (
+        "Warm read on an open key",
+        "read",
+        Figure("pread", "tmpfs `pread`", Some(1.5)),
+    ),
+    (
+        "... with an explicit token",
+        "token read",
+        Figure("pread", "tmpfs `pread`", None),
+    ),
+    (
+        "... against SQLite",
+        "read",
+        Figure("select", "a prepared `SELECT`", None),
+    ),
+    (
+        "Warm open, read, close at depth 5",
+        "open",
+        Figure("file open", "the same on tmpfs", Some(1.5)),
+    ),
+    (
+        "... with an explicit token",
+        "token open",
+        Figure("file open", "the same on tmpfs", None),
+    ),
+    (
+        "Cached read through the library",
+        "cached",
+        Figure("dconf", "a dconf read", Some(0.1)),
+    ),
+    (
+        "... reads that reached the kernel",
+        "cached calls",
+        Count(0.0),
+    ),
+    (
+        "Round trips: cold open and read, 5 uncached keys",
+        "cold trips",
+        Count(6.0),
+    ),
+    (
+        "Round trips: a write to a cached key",
+        "write trips",
+        Count(1.0),
+    ),
+    (
+        "Round trips: a commit of 10,000 values",
+        "commit trips",
+        Count(1.0),
+    ),
+    (
+        "Import of 100,000 values, per value",
+        "import large",
+        Figure("insert", "straight into SQLite", Some(2.0)),
+    ),
+    (
+        "... against a tenth of the size",
+        "import large",
+        Figure("import small", "10,000", Some(1.3)),
+    ),
+    (
+        "Enumeration of 100,000, per value",
+        "enumerate large",
+        Figure("enumerate small", "10,000", Some(1.3)),
+    ),
+    (
+        "Export of 100,000, per value",
+        "export large",
+        Figure("export small", "10,000", Some(1.3)),
+    ),
+    (
+        "A layer of 100 off and on, among 1,000,000",
+        "toggle large",
+        Figure("toggle small", "among 10,000", Some(2.0)),
+    ),
+    (
+        "A write with 1,000 watches on other keys",
+        "watched write",
+        Figure("write", "with none", Some(1.1)),
+    ),
+    (
+        "Peak kernel bytes, reading 1,000,000 values",
+        "peak",
+        Figure("budget", "`CacheBytes`", Some(1.1)),
+    ),
+    (
+        "... after memory pressure",
+        "pressed",
+        Figure("budget", "`CacheBytes`", None),
+    ),
+];
+
+/// Instructions or a count, and for instructions the host's seconds.
+type Figures = HashMap<String, (f64, Option<f64>)>;
+
+fn collect(lines: impl BufRead) -> Result<Figures> {
+    let (mut figures, mut start) = (Figures::new(), Instant::now());
+    for line in lines.lines() {
+        let line = line?;
+        let (name, figure, seconds) = match line.split('\t').collect::<Vec<_>>()[..] {
+            ["start"] => {
+                start = Instant::now();
+                continue;
+            }
+            ["cost", name, figure, units] => (
+                name,
+                figure,
+                Some(start.elapsed().as_secs_f64() / units.parse::<f64>()?),
+            ),
+            ["count", name, figure] => (name, figure, None),
+            _ => bail!("the guest said: {line}"),
+        };
+        let figure: f64 = figure.parse()?;
+        eprintln!("{name}: {}", grouped(figure));
+        figures.insert(name.to_string(), (figure, seconds));
+    }
+    Ok(figures)
+}
+
+fn grouped(figure: f64) -> String {
+    let digits = format!("{figure:.0}");
+    let groups = digits
+        .as_bytes()
+        .rchunks(3)
+        .rev()
+        .map(String::from_utf8_lossy);
+    groups.collect::<Vec<_>>().join(",")
+}
+
+fn verdict(figure: f64, most: f64) -> String {
+    format!("{most}{}", if figure <= most { "" } else { " **missed**" })
+}
+
+pub fn print(lines: impl BufRead) -> Result<()> {
+    let figures = collect(lines)?;
+    println!("| Work | LCS | Against | | Ratio | At most | Wall-clock ratio |\n|---|--:|---|--:|--:|--:|--:|");
+    for (work, name, against) in ROWS {
+        let Some(&(ours, seconds)) = figures.get(*name) else {
+            continue;
+        };
+        match *against {
+            Count(most) => println!("| {work} | {ours} | | | | {} | |", verdict(ours, most)),
+            Figure(other, description, most) => {
+                let Some(&(theirs, their_seconds)) = figures.get(other) else {
+                    bail!("the guest ended before it measured {other}");
+                };
+                let (ratio, wall) = (ours / theirs, seconds.zip(their_seconds));
+                let most = most.map_or(String::new(), |most| verdict(ratio, most));
+                let wall = wall.map_or(String::new(), |(ours, theirs)| {
+                    format!("{:.2}", ours / theirs)
+                });
+                let (ours, theirs) = (grouped(ours), grouped(theirs));
+                println!(
+                    "| {work} | {ours} | {description} | {theirs} | {ratio:.2} | {most} | {wall} |"
+                );
+            }
+        }
+    }
+    Ok(())
+}
