@@ -1,0 +1,142 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+/*
+ * Fails the Nth allocation or user copy of each kind of call, for every N. It needs a kernel with
+ * fault injection, so `make test-debug` runs it.
+ */
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "harness/harness.h"
+
+/* What an operation works on. It is made anew for each N. */
+struct scene {
+	int top, key, child, layer, txn, stream;
+	char *layer_name;
+};
+
+static int fail_nth = -1;
+
+static struct scene stage(void)
+{
+	static int count;
+	struct scene s = { .layer_name = text("sweep%d", ++count) };
+
+	s.top = OK(create_key(scratch, s.layer_name));
+	s.key = OK(create_key(s.top, "Key"));
+	s.child = OK(create_key(s.key, "Child"));
+	s.layer = OK(create_layer(s.layer_name, 5));
+	OK(set_text(s.child, "c", "old"));
+	s.stream = OK(backup_to_memory(s.key));
+	OK(set_text(s.key, "a", "base"));
+	OK(set_text(s.key, "b", "base"));
+	OK(set_text(s.key, "a", "layer", .layer = s.layer_name));
+	s.txn = OK(begin());
+	OK(set_text(s.key, "t", "1", .txn = s.txn));
+	OK(close(OK(create_key(s.key, "Drafted", .txn = s.txn))));
+	OK(watch_tree(s.top));
+	return s;
+}
+
+static void strike(const struct scene *s)
+{
+	const int fds[] = { s->txn, s->stream, s->layer, s->child, s->key, s->top };
+	int deleted = delete_layer(s->layer_name);
+
+	EXPECT(deleted == 0 || deleted == -ENOENT);
+	FOR_EACH(fd, fds)
+		OK(close(*fd));
+}
+
+static void empty_the_cache(void)
+{
+	OK(set_setting("CacheBytes", 0));
+	OK(set_setting("CacheBytes", 64 << 20));
+}
+
+/* Says whether the kernel got as far as the Nth. */
+static bool with_fault(int n, int (*operation)(const struct scene *), const struct scene *s, int *result)
+{
+	char left[16] = "", *count = text("%d", n);
+
+	OK(SYS(pwrite(fail_nth, count, strlen(count), 0)));
+	*result = operation(s);
+	/* Reading the count may itself be what fails, and then the operation met no fault. */
+	bool reached = pread(fail_nth, left, sizeof(left) - 1, 0) > 0 && atoi(left) == 0;
+	while (pwrite(fail_nth, "0", 1, 0) < 0)
+		;
+	return reached;
+}
+
+static char *events_text(int key)
+{
+	struct events events = events_of(key);
+
+	return listed((const char **)events.lines, events.count, false);
+}
+
+static void sweep(int (*operation)(const struct scene *))
+{
+	fail_nth = open("/proc/thread-self/fail-nth", O_RDWR);
+	if (fail_nth < 0)
+		skip("this kernel has no fault injection");
+
+	struct scene s = stage();
+	char *before = tree_of(s.top);
+	int result = OK(operation(&s)), failures = 0;
+	char *after = tree_of(s.top), *events = events_text(s.top);
+
+	if (result > 0)
+		close(result);
+	strike(&s);
+	for (int n = 1, reached = true; reached; n++) {
+		checking("fault %d", n);
+		s = stage();
+		empty_the_cache();
+		reached = with_fault(n, operation, &s, &result);
+
+		char *heard = events_text(s.top), *state = tree_of(s.top);
+
+		if (result < 0) {
+			failures++;
+			EXPECT(result == -ENOMEM || result == -EFAULT);
+			EXPECT_TEXT(state, before);
+			EXPECT_TEXT(heard, "");
+		} else {
+			EXPECT_TEXT(state, after);
+			if (!strstr(heard, "OVERFLOW"))
+				EXPECT_TEXT(heard, events);
+		}
+		empty_the_cache();
+		EXPECT_TEXT(tree_of(s.top), state);
+		if (result > 0)
+			close(result);
+		strike(&s);
+	}
+	EXPECT(failures > 0);
+}
+
+#define SWEEP(name, call)                                 \
+	static int name(const struct scene *s)            \
+	{                                                 \
+		return call;                              \
+	}                                                 \
+	SLOW_TEST(a_failed_##name##_is_whole_or_nothing)  \
+	{                                                 \
+		sweep(name);                              \
+	}
+
+SWEEP(opening, open_key(s->top, "Key\\Child"))
+SWEEP(query, query_value(s->key, "a", NULL))
+SWEEP(creation, create_key(s->child, "New", .layer = s->layer_name))
+SWEEP(value_write, set_text(s->child, "c", "new", .layer = s->layer_name))
+SWEEP(value_deletion, delete_value(s->key, "a", .layer = s->layer_name))
+SWEEP(blanket, set_blanket(s->key, .layer = s->layer_name))
+SWEEP(key_deletion, delete_key(s->child))
+SWEEP(hiding, hide_key(s->child, .layer = s->layer_name))
+SWEEP(descriptor_change, allow_everyone(s->key, KEY_READ))
+SWEEP(arming, watch_tree(s->child))
+SWEEP(buffered_write, set_text(s->child, "c", "new", .txn = s->txn))
+SWEEP(transaction, commit(s->txn))
+SWEEP(layer_toggle, set_dword(s->layer, "Enabled", 0))
+SWEEP(layer_deletion, delete_key(s->layer))
+SWEEP(restoring, restore(s->key, s->stream))
