@@ -57,10 +57,14 @@ impl Sink for Output<'_> {
     }
 }
 
-/// The sorted names of a key's values or subkeys. A handle keeps them between the calls of a
+/// A name, and its value if that is small.
+type Item = (Name, Option<Value>);
+const SMALL_VALUE: usize = 256;
+
+/// A key's values or subkeys, sorted. A handle keeps them between the calls of a
 /// loop over the indices, which makes the loop linear.
 pub(crate) struct Cursor {
-    names: Vec<Name>,
+    items: Vec<Item>,
     since: u64,
     layers: Arc<Layers>,
     /// The transaction that had changed the key, and how often.
@@ -100,14 +104,14 @@ impl Census {
 }
 
 impl Key {
-    /// The name at `index` among those that `list` gives.
-    fn name_at(
+    /// The item at `index` among those that `list` gives.
+    fn item_at(
         &self,
         reader: &Reader<'_>,
         (which, index): (usize, u32),
         transaction: Option<&Transaction>,
-        list: impl FnOnce(&mut Vec<Name>) -> Result,
-    ) -> Result<Name> {
+        list: impl FnOnce(&mut Vec<Item>) -> Result,
+    ) -> Result<Item> {
         let (hive, key) = (&self.at.hive, self.at.key);
         let revision = transaction
             .zip(reader.drafted(hive, key))
@@ -121,13 +125,16 @@ impl Key {
         let cursor = match kept.filter(is_current) {
             Some(cursor) => cursor,
             None => {
-                let mut names = Vec::new();
-                list(&mut names)?;
-                sort(&mut names, Ord::cmp);
-                let weight = names.footprint() + names.iter().map(Name::footprint).sum::<usize>();
+                let mut items = Vec::new();
+                list(&mut items)?;
+                sort(&mut items, |a, b| a.0.cmp(&b.0));
+                let owned = |(name, value): &Item| {
+                    name.footprint() + value.as_ref().map_or(0, |value| value.data.footprint())
+                };
+                let weight = items.footprint() + items.iter().map(owned).sum::<usize>();
                 let charge = Charge::of(&self.registry, self.opener(), weight).ok();
                 share(Cursor {
-                    names,
+                    items,
                     since: reader.since,
                     layers: reader.layers.clone(),
                     revision,
@@ -136,13 +143,13 @@ impl Key {
             }
         };
         reader.validate(hive, key)?;
-        let name = cursor.names.get(index as usize).ok_or(ENOENT)?.clone();
+        let item = cursor.items.get(index as usize).ok_or(ENOENT)?.clone();
         // A user who is out of memory gets the same answers, only slowly.
         if cursor.charge.is_some() {
             let other = self.extras()?.cursors[which].replace(cursor);
             drop(other);
         }
-        Ok(name)
+        Ok(item)
     }
 
     /// The record, whether it is an orphan's, and the path from the hive as it shows now.
@@ -181,14 +188,27 @@ impl Permit<'_, KEY_QUERY_VALUE> {
         &self,
         index: u32,
         transaction: Option<&Transaction>,
-    ) -> Result<Entry<Value>> {
+    ) -> Result<(Name, Value)> {
         let hive = &self.at.hive;
-        self.read(transaction, |reader, key, view| {
-            let list = |names: &mut Vec<Name>| {
-                reader.each_value(hive, key, view, |entry| names.push(entry.name.clone()))
+        self.registry.read_in(self.opener(), transaction, |reader| {
+            let (view, key) = (self.view(&reader.layers), || reader.key(hive, self.at.key));
+            let list = |items: &mut Vec<Item>| {
+                reader.each_value(hive, &*key()?, &view, |entry| {
+                    let small = entry.body.data.len() <= SMALL_VALUE;
+                    items.push((entry.name.clone(), small.then(|| entry.body.clone())))
+                })
             };
-            let name = self.name_at(reader, (0, index), transaction, list)?;
-            reader.value(hive, key, name.borrow(), view)?.ok_or(EIO)
+            let (name, value) = self.item_at(reader, (0, index), transaction, list)?;
+            let value = match value {
+                Some(value) => value,
+                None => {
+                    reader
+                        .value(hive, &*key()?, name.borrow(), &view)?
+                        .ok_or(EIO)?
+                        .body
+                }
+            };
+            Ok((name, value))
         })
     }
 
@@ -235,10 +255,12 @@ impl Permit<'_, KEY_ENUMERATE_SUB_KEYS> {
     ) -> Result<(Name, Arc<Record>, Census)> {
         let hive = &self.at.hive;
         self.read(transaction, |reader, key, view| {
-            let list = |names: &mut Vec<Name>| {
-                reader.each_subkey(hive, key.guid, view, |_, name| names.push(name.clone()))
+            let list = |items: &mut Vec<Item>| {
+                reader.each_subkey(hive, key.guid, view, |_, name| {
+                    items.push((name.clone(), None))
+                })
             };
-            let name = self.name_at(reader, (1, index), transaction, list)?;
+            let (name, _) = self.item_at(reader, (1, index), transaction, list)?;
             let child = reader.with(hive, key.guid, name.borrow(), |entries| {
                 Some(view.key(entries)?.0)
             })?;

@@ -31,16 +31,16 @@ impl State {
     /// The hive that `name` means to `who`. A private one goes before the global one.
     #[inline(always)]
     pub(crate) fn hive(&self, who: &Identity, name: NameRef<'_>) -> Option<&Arc<Hive>> {
-        let scoped = |scope: Option<Guid>| {
-            self.hives.iter().find(|hive| {
-                hive.name.hash() == name.hash() && hive.scope == scope && name.matches(&hive.name)
-            })
-        };
-        who.scopes
+        let mut named = self
+            .hives
             .iter()
-            .map(|scope| Some(*scope))
-            .chain([None])
-            .find_map(scoped)
+            .filter(|hive| hive.name.hash() == name.hash() && name.matches(&hive.name));
+        if who.scopes.is_empty() {
+            return named.find(|hive| hive.scope.is_none());
+        }
+        let reached = named.filter(|hive| who.reaches(hive));
+        let order = |scope: Guid| who.scopes.iter().position(|own| *own == scope);
+        reached.min_by_key(|hive| hive.scope.and_then(order).unwrap_or(usize::MAX))
     }
 }
 

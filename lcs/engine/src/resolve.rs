@@ -84,6 +84,24 @@ impl<'a> View<'a> {
         }
     }
 
+    /// Where a name leads, for a walk. Layers mostly share one key, and then need no ranking.
+    #[inline(always)]
+    pub(crate) fn lead<'e>(&self, entries: &'e [Entry<Naming>]) -> Option<&'e Naming> {
+        let (first, others) = entries.split_first()?;
+        if others
+            .iter()
+            .any(|other| other.body.child != first.body.child)
+        {
+            return Some(&self.best(entries)?.1.body);
+        }
+        let counts = |entry| {
+            self.layers
+                .of(entry)
+                .is_some_and(|layer| self.counts(layer))
+        };
+        entries.iter().any(counts).then_some(&first.body)
+    }
+
     /// The key that a name leads to, if any, and the winning spelling.
     #[inline]
     pub(crate) fn key<'e>(&self, entries: &'e [Entry<Naming>]) -> Option<(Guid, &'e Name)> {

@@ -164,7 +164,7 @@ impl<'a> Walk<'a> {
         let (view, layer, masked) = (&self.view, self.layer, &mut self.masked);
         let naming = self.reader.with(&at.hive, at.key, name, |entries| {
             let Some(layer) = layer else {
-                return Some(view.best(entries)?.1.body);
+                return view.lead(entries).copied();
             };
             let naming = view.layers.choose(layer, entries, lasting)?.body;
             *masked |= layer.is_base() && !view.will_show(entries, naming.child?);

@@ -49,25 +49,21 @@ pub(crate) fn open(
 ) -> Option<Result<Key>> {
     let (settings, state) = (&registry.settings, registry.state.read());
     let longest = settings.get(Setting::MaxPathComponentLength);
-    let mut rest = Some(path);
-    let mut next = || {
-        let (name, after) = rest?.split_at_checked(component_len(rest?))?;
-        rest = after.get(1..);
-        Some(NameRef::new(name).ok().filter(|_| name.len() <= longest))
-    };
-    let (mut hive, mut key, mut depth) = (None, Guid::NULL, 0usize);
     let view = View::new(&state.layers, &who.private);
-    while let Some(name) = next() {
-        let name = name?;
-        let Some(hive): Option<&Arc<Hive>> = hive else {
+    let (mut hive, mut key, mut depth) = (None::<&Arc<Hive>>, Guid::NULL, 0);
+    let mut rest = Some(path);
+    while let Some(path) = rest {
+        let (name, after) = path.split_at_checked(component_len(path))?;
+        let name = NameRef::new(name).ok().filter(|_| name.len() <= longest)?;
+        rest = after.get(1..);
+        let Some(hive) = hive else {
             hive = state
                 .hive(who, name)
                 .filter(|hive| is_settled(&state, hive));
             key = hive?.root;
             continue;
         };
-        let entries = Naming::table(state.cache.get(hive.key_id(key))?).get(name)?;
-        let naming = &view.best(entries)?.1.body;
+        let naming = view.lead(Naming::table(state.cache.get(hive.key_id(key))?).get(name)?)?;
         (key, depth) = (naming.child.filter(|_| !naming.link)?, depth + 1);
     }
     let hive = hive.filter(|_| depth <= settings.get(Setting::MaxKeyDepth))?;

@@ -267,14 +267,14 @@ impl<C: Caller> Call<'_, C> {
         let mut args: reg_enum_value_args = self.arguments()?;
         zero(args._pad)?;
         let key = self.key.permit::<KEY_QUERY_VALUE>()?;
-        let entry = key.value_at(
+        let (name, value) = key.value_at(
             args.index,
             optional_transaction(self.caller, args.txn_fd)?.as_deref(),
         )?;
-        let _copying = self.key.pin(&entry.body.data)?;
-        args.type_ = entry.body.kind;
-        let name = Out::new(args.name_ptr, &mut args.name_len, entry.name.spelling());
-        let data = Out::new(args.data_ptr, &mut args.data_len, &entry.body.data);
+        let _copying = self.key.pin(&value.data)?;
+        args.type_ = value.kind;
+        let name = Out::new(args.name_ptr, &mut args.name_len, name.spelling());
+        let data = Out::new(args.data_ptr, &mut args.data_len, &value.data);
         reply(self.caller, self.arg, &args, &[name, data])
     }
 
