@@ -4,7 +4,7 @@
 KERNEL ?= 7.3
 MAKEFLAGS += --no-print-directory
 
-.PHONY: help demo shell test lint module build install deb test-install test-wine clean
+.PHONY: help demo shell test bench lint module build install deb test-install test-wine clean
 
 help:
 	@sed -n 's/^## \?//p' $(MAKEFILE_LIST)
@@ -20,6 +20,10 @@ shell:
 ## make test [ONLY=NAMES]    lint, host tests and guest tests; or only some: lint cargo host guest SCRIPT
 test:
 	@tests/run --kernel $(KERNEL) $(ONLY)
+
+## make bench [ONLY=GROUPS]  LCS beside a tmpfs file, dconf and SQLite; groups: reads writes bulk large
+bench:
+	@tests/bench/run $(ONLY)
 
 ## make lint                 the formatters, the linters, and the module's stack use
 lint:
