@@ -1,5 +1,6 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
+# shellcheck disable=SC2317
 # Two boots on one disk: what is lasting comes back, and what is volatile does not.
 top=$(cd "$(dirname "$0")/../.." && pwd)
 # shellcheck source=tests/guest/ktap.sh

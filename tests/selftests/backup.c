@@ -15,7 +15,8 @@
 
 TEST(the_header_and_the_root_record_describe_the_open_key)
 {
-	int key = OK(create_key(scratch, "K", .flags = REG_OPTION_VOLATILE | REG_OPTION_CREATE_LINK));
+	int key = OK(create_key(scratch, "K",
+				.flags = REG_OPTION_VOLATILE | REG_OPTION_CREATE_LINK));
 	time_t start = time(NULL);
 	struct backup found = backup_of(key);
 
@@ -63,7 +64,8 @@ TEST(it_holds_both_keys_where_a_layer_replaced_one)
 	OK(set_text(old, "v", "old"));
 	OK(create_layer("policy", 10));
 	OK(hide_key(old, .layer = "policy"));
-	OK(set_text(OK(create_key(scratch, "k", .layer = "policy")), "v", "new", .layer = "policy"));
+	OK(set_text(OK(create_key(scratch, "k", .layer = "policy")), "v", "new",
+		    .layer = "policy"));
 	EXPECT_TEXT(backup_of(scratch).entries,
 		    "key /K base, key /k policy, value /K/v=old base, value /k/v=new policy");
 }

@@ -141,7 +141,8 @@ TEST(one_commit_spans_volatile_and_lasting_keys)
 {
 	int txn = OK(begin());
 
-	OK(set_text(OK(create_key(scratch, "V", .flags = REG_OPTION_VOLATILE, .txn = txn)), "v", "1",
+	OK(set_text(OK(create_key(scratch, "V", .flags = REG_OPTION_VOLATILE, .txn = txn)), "v",
+		    "1",
 		    .txn = txn));
 	OK(set_text(OK(create_key(scratch, "L", .txn = txn)), "v", "2", .txn = txn));
 	OK(commit(txn));
@@ -206,7 +207,8 @@ TEST(a_restore_makes_a_conditional_write_lose)
 	int txn = OK(begin());
 
 	OK(set_text(scratch, "v", "1"));
-	OK(set_text(scratch, "v", "2", .expected_seq = value_of(scratch, "v").sequence, .txn = txn));
+	OK(set_text(scratch, "v", "2", .expected_seq = value_of(scratch, "v").sequence,
+		    .txn = txn));
 	OK(restore(scratch, OK(backup_to_memory(scratch))));
 	FAILS(EAGAIN, commit(txn));
 }

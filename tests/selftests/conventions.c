@@ -41,8 +41,9 @@ static void set_up(void)
 static struct arguments usual(const struct shape *shape)
 {
 	static const char *const strings[] = {
-		[ROLE_PATH] = "Sub",	    [ROLE_WALK_LAYER] = "policy", [ROLE_VALUE_NAME] = "name",
-		[ROLE_KEY_NAME] = "Hidden", [ROLE_LAYER] = "policy",	  [ROLE_DATA] = "other",
+		[ROLE_PATH] = "Sub",	    [ROLE_WALK_LAYER] = "policy",
+		[ROLE_VALUE_NAME] = "name", [ROLE_KEY_NAME] = "Hidden",
+		[ROLE_LAYER] = "policy",    [ROLE_DATA] = "other",
 	};
 	const int fds[] = {
 		[ROLE_PARENT] = fixture.fds[ON_KEY],
@@ -58,9 +59,11 @@ static struct arguments usual(const struct shape *shape)
 		else if (field->role == ROLE_DESCRIPTOR)
 			put_memory(&args, field, fixture.descriptor, fixture.descriptor_len);
 		else if (is_pointer(field))
-			put_memory(&args, field, strings[field->role], strlen(strings[field->role]));
+			put_memory(&args, field, strings[field->role],
+				   strlen(strings[field->role]));
 		else
-			put_field(&args, field, is_fd(field) ? (__u32)fds[field->role] : field->usual);
+			put_field(&args, field,
+				  is_fd(field) ? (__u32)fds[field->role] : field->usual);
 	}
 	return args;
 }
@@ -135,7 +138,8 @@ TEST(an_unknown_flag_bit_must_be_zero)
 		FOR_EACH_FIELD(field, shape)
 			for (size_t i = 0; field->role == ROLE_FLAGS && i < 8 * field->size; i++)
 				if (!(field->known >> i & 1))
-					FAILS(EINVAL, issue_with(shape, field, field->usual | 1U << i));
+					FAILS(EINVAL,
+					      issue_with(shape, field, field->usual | 1U << i));
 	expect_no_change();
 }
 
@@ -240,7 +244,8 @@ TEST(a_bad_pointer_in_the_arguments_is_efault)
 			FAILS(EFAULT, issue_with(shape, field, PTR(last_byte)));
 			FAILS(EFAULT, issue_with(shape, field, 0xffffffff81000000));
 			/* A pointer has 64 bits for a 32-bit caller too. */
-			FAILS(EFAULT, issue_with(shape, field, get_field(&args, field) ^ 1ULL << 40));
+			FAILS(EFAULT,
+			      issue_with(shape, field, get_field(&args, field) ^ 1ULL << 40));
 			if (field->role == ROLE_BUFFER || field->role == ROLE_DISPOSITION)
 				FAILS(EFAULT, issue_with(shape, field, PTR(read_only)));
 			if (field->role != ROLE_WALK_LAYER && field->role != ROLE_DISPOSITION)

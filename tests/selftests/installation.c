@@ -107,7 +107,8 @@ STEP(write_volatile_keys)
 
 	OK(create_layer("passing", 10));
 	OK(set_text(key, "v", "1"));
-	OK(set_text(OK(create_path(key, "Volatile/Child", .flags = REG_OPTION_VOLATILE)), "v", "1"));
+	OK(set_text(OK(create_path(key, "Volatile/Child", .flags = REG_OPTION_VOLATILE)), "v",
+		    "1"));
 	OK(hide_key(OK(create_key(key, "Replaced")), .layer = "passing"));
 	OK(set_text_how(OK(create_key_how(key, "Replaced", how)), "v", "volatile", how));
 	OK(call(key, REG_IOC_FLUSH, NULL));

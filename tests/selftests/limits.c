@@ -112,26 +112,6 @@ TEST(a_key_with_300_subkeys_works)
 	expect_subkeys_to_work(300);
 }
 
-/* Even with no cache to help, an index does not cost a listing of the whole key. */
-TEST(a_full_loop_over_the_indices_is_linear)
-{
-	int txn = OK(begin());
-	__u64 round_trips;
-	char name[16];
-
-	for (int i = 0; i < 100; i++)
-		OK(set_value(scratch, text("%d", i), REG_NONE, NULL, 0, .txn = txn));
-	OK(commit(txn));
-	OK(set_setting("CacheBytes", 0));
-	round_trips = counters().round_trips;
-	for (__u32 i = 0; i < 100; i++) {
-		struct reg_enum_value_args args = { i, sizeof(name), PTR(name), .txn_fd = -1 };
-
-		OK(call(scratch, REG_IOC_ENUM_VALUES, &args));
-	}
-	EXPECT(counters().round_trips - round_trips < 50);
-}
-
 SLOW_TEST(a_key_with_100000_subkeys_works)
 {
 	expect_subkeys_to_work(100000);

@@ -221,7 +221,8 @@ static int fill(int key, int txn)
 	char *data = zeroed(MIB / 16);
 
 	for (int taken = 0; taken < 32; taken++) {
-		int result = set_value(key, text("%d", taken), REG_BINARY, data, MIB / 16, .txn = txn);
+		int result = set_value(key, text("%d", taken), REG_BINARY, data, MIB / 16,
+				       .txn = txn);
 
 		if (result == -EDQUOT)
 			return taken;

@@ -161,7 +161,8 @@ TEST(the_commit_checks_a_sequence_again)
 	int txn = bystander();
 
 	OK(set_text(scratch, "v", "1"));
-	OK(set_text(scratch, "v", "2", .expected_seq = value_of(scratch, "v").sequence, .txn = txn));
+	OK(set_text(scratch, "v", "2", .expected_seq = value_of(scratch, "v").sequence,
+		    .txn = txn));
 	OK(set_text(scratch, "v", "rival"));
 	expect_lost_race(txn);
 	EXPECT_VALUE(scratch, "v", "rival");
@@ -224,7 +225,8 @@ TEST(changes_that_break_no_precondition_do_not_fail_the_commit)
 	int txn = bystander();
 
 	OK(set_text(scratch, "v", "1"));
-	OK(set_text(scratch, "v", "2", .expected_seq = value_of(scratch, "v").sequence, .txn = txn));
+	OK(set_text(scratch, "v", "2", .expected_seq = value_of(scratch, "v").sequence,
+		    .txn = txn));
 	OK(create_key(scratch, "Inside", .txn = txn));
 	OK(set_text(scratch, "w", "meanwhile"));
 	OK(create_key(scratch, "Meanwhile"));
@@ -280,7 +282,8 @@ TEST(a_refused_call_leaves_the_transaction_as_it_was)
 	OK(hide_key(outer, .layer = "hider"));
 	/* This one is refused after the names below A were found to be free. */
 	FAILS(EROFS, set_text(inner, "v", "1", .layer = "writer", .txn = txn));
-	FAILS(EAGAIN, set_text(scratch, "v", "1", .layer = "writer", .expected_seq = 1, .txn = txn));
+	FAILS(EAGAIN,
+	      set_text(scratch, "v", "1", .layer = "writer", .expected_seq = 1, .txn = txn));
 	FAILS(ENOTEMPTY, delete_key(outer, .txn = txn));
 	FAILS(EFAULT, set_value(scratch, "v", REG_BINARY, (void *)8, 4, .txn = txn));
 	FAILS(EFAULT, create_key(scratch, "K", .disposition = (void *)8, .txn = txn));

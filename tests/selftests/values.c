@@ -50,7 +50,8 @@ TEST(a_value_name_may_hold_both_slashes)
 TEST(a_value_or_layer_name_holds_no_nul)
 {
 	struct reg_set_value_args name = { .name_ptr = PTR("a\0b"), .name_len = 3, .txn_fd = -1 };
-	struct reg_set_value_args layer = { .layer_ptr = PTR("base"), .layer_len = 5, .txn_fd = -1 };
+	struct reg_set_value_args layer = { .layer_ptr = PTR("base"), .layer_len = 5,
+					    .txn_fd = -1 };
 
 	FAILS(EINVAL, call(scratch, REG_IOC_SET_VALUE, &name));
 	FAILS(EINVAL, call(scratch, REG_IOC_SET_VALUE, &layer));

@@ -12,7 +12,8 @@ static void carry(const char *layer)
 
 	memcpy(mempcpy(mempcpy(token, own.at, own.len), &len, sizeof(len)), layer, len);
 	((struct lcs_token *)token)->layers_len += sizeof(len) + len;
-	OK(add_token(KEY_SPEC_THREAD_KEYRING, (struct bytes){ token, own.len + sizeof(len) + len }));
+	OK(add_token(KEY_SPEC_THREAD_KEYRING,
+		     (struct bytes){ token, own.len + sizeof(len) + len }));
 }
 
 /* The scratch key as seen with the disabled layer "private", which has precedence 10. */

@@ -142,7 +142,8 @@ TEST(a_subtree_that_appears_is_announced_with_what_other_layers_hold_in_it)
 	OK(hide_key(key, .layer = "hider"));
 	OK(watch_tree(scratch));
 	OK(delete_layer("hider"));
-	EXPECT_EVENTS_IN_ORDER(scratch, "SUBKEY_CREATED A", "SUBKEY_CREATED A/B", "VALUE_SET A/B/b");
+	EXPECT_EVENTS_IN_ORDER(scratch, "SUBKEY_CREATED A", "SUBKEY_CREATED A/B",
+			       "VALUE_SET A/B/b");
 }
 
 static void expect_subtree_to_vanish(int (*cause)(const char *layer))
@@ -248,7 +249,8 @@ TEST(the_events_of_a_commit_are_adjacent_and_commits_arrive_in_order)
 				int txn = OK(begin());
 
 				for (int i = 0; i < VALUES; i++)
-					OK(set_text(scratch, text("%d %d.%d", i, getpid(), round), "",
+					OK(set_text(scratch, text("%d %d.%d", i, getpid(), round),
+						    "",
 						    .txn = txn));
 				OK(commit(txn));
 			}

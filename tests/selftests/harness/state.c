@@ -184,7 +184,8 @@ char *entries_of_how(int key, __u32 scope, const char *name, struct how how)
 	char *list = zeroed(1);
 
 	while (entries.count--)
-		list = joined(list, ", ", take_entry(&entries.bytes, scope != REG_ENTRIES_OF_LAYER));
+		list = joined(list, ", ",
+			      take_entry(&entries.bytes, scope != REG_ENTRIES_OF_LAYER));
 	expect_no_more(entries);
 	return list;
 }

@@ -59,7 +59,7 @@ struct backup {
 	char *root_guid, *hive;
 	/* "NAME PRECEDENCE on|off", sorted and joined by ", ". */
 	char *layers;
-	/* "key /A base", "hidden /B policy", "value /A/v=1 base", "blanket /A/ policy", likewise. */
+	/* Likewise: "key /A base", "hidden /B top", "value /A/v=1 base", "blanket /A/ top". */
 	char *entries;
 	/* Of the root; the descriptor is in hex. */
 	__u32 flags;

@@ -19,7 +19,7 @@ struct reader {
 	struct backup backup;
 	enum place place;
 	struct list layer_names, layers, entries;
-	/* In step. The last is the key whose section is being read, with a path once it is named. */
+	/* In step. The last is the key being read, which has a path once it is named. */
 	struct list guids, paths;
 };
 
@@ -180,7 +180,8 @@ struct backup parse_backup(struct bytes bytes)
 	expect_number(rest.len, 0, "bytes after the trailer");
 	sha256(bytes.at, bytes.len - sizeof(digest), digest);
 	expect_text(hex(record.at, record.len), hex(digest, sizeof(digest)), "the hash");
-	reader.backup.layers = listed((const char **)reader.layers.items, reader.layers.count, false);
+	reader.backup.layers = listed((const char **)reader.layers.items, reader.layers.count,
+				      false);
 	reader.backup.entries =
 		listed((const char **)reader.entries.items, reader.entries.count, false);
 	return reader.backup;

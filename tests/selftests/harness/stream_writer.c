@@ -88,7 +88,8 @@ void put_header(struct stream *stream, __u32 version, __u32 oldest_reader)
 	__u64 magic;
 
 	memcpy(&magic, "PEIOSREG", sizeof(magic));
-	put_record(stream, RECORD_HEADER, "8448gs", magic, version, oldest_reader, STREAM_TIME, ROOT,
+	put_record(stream, RECORD_HEADER, "8448gs", magic, version, oldest_reader, STREAM_TIME,
+		   ROOT,
 		   "Elsewhere");
 }
 

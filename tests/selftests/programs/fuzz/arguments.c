@@ -93,11 +93,12 @@ static void give_data(struct attempt *attempt, const struct field *field)
 
 static void give_descriptor(struct attempt *attempt, const struct field *field)
 {
+	const __u32 rights = one_in(4) ? roll() : KEY_ALL_ACCESS;
 	const __u32 descriptor[] = {
 		0x80140001, 20, 20, 32, 60, /* self-relative, with all four parts */
 		0x0101, 0x05000000, 18, /* S-1-5-18 */
 		0x001c0002, 1, 0x00140211, 1, 0x0101, 0x10000000, 0x2000, /* a medium label */
-		0x001c0002, 1, 0x00140200, one_in(4) ? roll() : KEY_ALL_ACCESS, 0x0101, 0x01000000, 0,
+		0x001c0002, 1, 0x00140200, rights, 0x0101, 0x01000000, 0, /* for Everyone */
 	};
 
 	give(attempt, field, descriptor, sizeof(descriptor));
@@ -136,7 +137,8 @@ static int sound_fd(const struct shape *shape, const struct field *field)
 	case ROLE_TXN:
 		return one_in(3) ? PICK(pool.txns) : -1;
 	case ROLE_STREAM:
-		return shape->command == REG_IOC_BACKUP ? emptied(pool.spare) : rewound(pool.stream);
+		return shape->command == REG_IOC_BACKUP ? emptied(pool.spare) :
+							  rewound(pool.stream);
 	default:
 		return device();
 	}
@@ -164,7 +166,8 @@ static void fill(struct attempt *attempt, const struct field *field)
 	case ROLE_DISPOSITION:
 		return one_in(2) ? give_buffer(attempt, field, sizeof(__u32)) : (void)0;
 	case ROLE_VALUE_NAME:
-		return give_string(attempt, field, one_in(8) ? PICK(layer_names) : PICK(value_names));
+		return give_string(attempt, field,
+				   one_in(8) ? PICK(layer_names) : PICK(value_names));
 	case ROLE_KEY_NAME:
 		return give_string(attempt, field, PICK(key_names));
 	case ROLE_LAYER:
@@ -215,7 +218,7 @@ static __u64 odd_pointer(void)
 static int odd_fd(void)
 {
 	const int fds[] = { -1, -2, -100, INT32_MIN, INT32_MAX, 999, device(), pool.spare,
-			    PICK(pool.keys), PICK(pool.txns), PICK(pool.foreign), PICK(pool.foreign) };
+			    PICK(pool.keys), PICK(pool.txns), PICK(pool.foreign) };
 
 	return PICK(fds);
 }

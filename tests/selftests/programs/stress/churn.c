@@ -101,7 +101,8 @@ static void list(int key, int txn)
 {
 	char buffer[4096];
 	struct reg_query_values_batch_args batch = { sizeof(buffer), 0, PTR(buffer), txn, 0 };
-	struct reg_enum_subkey_args subkey = { below(2), sizeof(buffer), PTR(buffer), .txn_fd = txn };
+	struct reg_enum_subkey_args subkey = { below(2), sizeof(buffer), PTR(buffer),
+					       .txn_fd = txn };
 	struct reg_query_entries_args entries = { REG_ENTRIES_OF_SUBKEYS, .buf_len = sizeof(buffer),
 						  .buf_ptr = PTR(buffer), .txn_fd = txn };
 	struct reg_query_key_path_args path = { sizeof(buffer), txn, .path_ptr = PTR(buffer) };
@@ -110,7 +111,8 @@ static void list(int key, int txn)
 	RACING(call(key, REG_IOC_ENUM_SUBKEYS, &subkey));
 	RACING(call(key, REG_IOC_QUERY_ENTRIES, &entries));
 	RACING(call(key, REG_IOC_QUERY_KEY_PATH, &path));
-	RACING(call(key, REG_IOC_BIND_GENERATION, &(struct reg_bind_generation_args){ device(), 0 }));
+	RACING(call(key, REG_IOC_BIND_GENERATION,
+		    &(struct reg_bind_generation_args){ device(), 0 }));
 }
 
 void churn(void)
@@ -139,7 +141,9 @@ void churn(void)
 	case 15:
 		return (void)RACING(unhide_key_how(one_in(2) ? arena : key, paths[below(2)], how));
 	case 16:
-		return (void)RACING(allow_everyone_how(key, KEY_ALL_ACCESS | (data ? 0 : GENERIC_READ), how));
+		/* Two DACLs that differ, and that both let the mirrors see the key. */
+		data = KEY_ALL_ACCESS | (one_in(2) ? 0 : GENERIC_READ);
+		return (void)RACING(allow_everyone_how(key, data, how));
 	case 17:
 		RACING(commit(txn));
 		return share(OK(begin()), txn);
@@ -150,7 +154,8 @@ void churn(void)
 	case 20:
 		return list(key, how.txn);
 	case 21:
-		return one_in(2) ? back_up_and_restore() : (void)RACING(call(key, REG_IOC_FLUSH, NULL));
+		return one_in(2) ? back_up_and_restore() : (void)RACING(call(key, REG_IOC_FLUSH,
+									     NULL));
 	default:
 		return change_layer(layers[2 + below(2)]);
 	}

@@ -144,20 +144,22 @@ void print_history(const struct history *history)
 {
 #define NAMED(action) [action] = #action
 	static const char *const actions[] = {
-		NAMED(READ),	      NAMED(READ_BOTH),	    NAMED(OPEN_SUBKEY), NAMED(WRITE),
-		NAMED(SWAP),	      NAMED(WRITE_BOTH),    NAMED(SWAP_BOTH),	NAMED(CREATE_SUBKEY),
-		NAMED(DELETE_SUBKEY), NAMED(WRITE_UPPER),   NAMED(SET_BLANKET), NAMED(CREATE_LAYER),
+		NAMED(READ),	      NAMED(READ_BOTH),	    NAMED(OPEN_SUBKEY),
+		NAMED(WRITE),	      NAMED(SWAP),	    NAMED(WRITE_BOTH),
+		NAMED(SWAP_BOTH),     NAMED(CREATE_SUBKEY), NAMED(DELETE_SUBKEY),
+		NAMED(WRITE_UPPER),   NAMED(SET_BLANKET),   NAMED(CREATE_LAYER),
 		NAMED(DELETE_LAYER),  NAMED(ENABLE_LAYER),
 	};
+	const struct call *end = history->calls + history->count;
 
 	print_state("at first", &history->initial);
-	for (const struct call *call = history->calls; call < history->calls + history->count; call++)
+	for (const struct call *call = history->calls; call < end; call++)
 		if (call->action == INSPECT)
 			print_state("at last", &call->inspected);
 		else
 			printf("# %llu..%llu %s name %u, data %u, expected %u: %s, saw %u %u\n",
-			       call->start, call->end, actions[call->action], call->name, call->data,
-			       call->expected,
+			       call->start, call->end, actions[call->action], call->name,
+			       call->data, call->expected,
 			       call->uncertain ? "uncertain" :
 			       call->error     ? errno_name(call->error) :
 						 "done",

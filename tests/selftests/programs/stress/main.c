@@ -207,7 +207,7 @@ int main(int argc, char **argv)
 		overflows += mirror->overflows;
 	}
 	remove_scratch();
-	printf("%lu rounds from seed %llu: %lu calls linearized, %lu events followed, %lu overflows\n",
+	printf("%lu rounds from seed %llu: %lu calls linearized, %lu events, %lu overflows\n",
 	       options.rounds, options.seed, calls, events, overflows);
 	return EXIT_SUCCESS;
 }

@@ -68,7 +68,8 @@ static int put_both(int key, const struct call *call, __u64 expected_seq)
 	int txn = OK(begin());
 
 	return closing(txn,
-		       put(key, call->name, call->data, HOW(.txn = txn, .expected_seq = expected_seq)) ?:
+		       put(key, call->name, call->data,
+			   HOW(.txn = txn, .expected_seq = expected_seq)) ?:
 		       put(key, !call->name, call->data, HOW(.txn = txn)) ?: commit(txn));
 }
 
@@ -215,7 +216,8 @@ static struct state inspect(const struct subject *subject)
 
 		memcpy(&entry, take(&entries.bytes, sizeof(entry)).at, sizeof(entry));
 		name = take(&entries.bytes, entry.name_len);
-		values = *take(&entries.bytes, entry.layer_len).at == 'b' ? state.base : state.upper;
+		values = *take(&entries.bytes,
+			       entry.layer_len).at == 'b' ? state.base : state.upper;
 		if (entry.kind == REG_ENTRY_BLANKET)
 			state.blanket = true;
 		else
