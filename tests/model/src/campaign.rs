@@ -34,6 +34,8 @@ impl fmt::Debug for Failure {
     }
 }
 
+impl std::error::Error for Failure {}
+
 /// A panic in the registry is shrunk like any other failure.
 pub fn guarded<T>(run: impl FnOnce() -> Result<T, Disagreement>) -> Result<T, Disagreement> {
     catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|_| Err("a panic".into()))

@@ -6,9 +6,12 @@
 pub mod answer;
 pub mod campaign;
 pub mod generate;
+pub mod host;
+pub mod kernel;
 pub mod lockstep;
 pub mod model;
 pub mod names;
 pub mod op;
+pub mod storage;
 pub mod subject;
 pub mod tally;

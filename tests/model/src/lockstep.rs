@@ -5,7 +5,7 @@ use crate::answer::{Event, Numbering, Outcome};
 use crate::model::state::{Id, Token, MACHINE_KEY, REGISTRY_KEY, USERS_KEY};
 use crate::model::Model;
 use crate::names::*;
-use crate::op::{Op, Open, Read, Write, HANDLES};
+use crate::op::{Op, Open, Read, Write, HANDLES, TRANSACTIONS};
 use crate::subject::{Machine, Subject};
 use lcs_uapi::*;
 
@@ -32,17 +32,19 @@ pub struct Settings {
     pub queue: Option<u32>,
 }
 
-pub struct Lockstep<'a> {
+pub struct Lockstep<'a, M: ?Sized> {
     pub model: Model,
-    pub subject: Subject<'a>,
+    pub subject: Subject<'a, M>,
     numberings: [Numbering; 2],
 }
 
-impl<'a> Lockstep<'a> {
+impl<'a, M: Machine + ?Sized> Lockstep<'a, M> {
     /// Starts both from a new installation.
-    pub fn start(machine: &'a mut dyn Machine, settings: Settings) -> Result<Self, Disagreement> {
+    pub fn start(machine: &'a mut M, settings: Settings) -> Result<Self, Disagreement> {
         machine.reset();
-        let (model, subject) = (Model::new(), Subject::new(machine));
+        let mut model = Model::new();
+ model.drops_lag = !machine.has_outages();
+ let subject = Subject::new(machine);
         let mut lockstep = Lockstep {
             model,
             subject,
@@ -134,6 +136,12 @@ impl<'a> Lockstep<'a> {
     /// Audits the cache, and then, where it can, what the sources hold and what outlives a reboot.
     pub fn finish(mut self) -> Result<(), Disagreement> {
         self.audit()?;
+        self.steps((0..HANDLES).map(Op::Close).chain((0..TRANSACTIONS).map(Op::Abort)))?;
+        let counters = self.subject.machine.registry().counters().map_err(|error| error.to_string())?;
+        if counters.live_keys + counters.live_watches + counters.live_transactions != 0 {
+ return Err(format!("every fd is closed, but not so by {counters:?}"));
+}
+        self.subject.machine.check_idle()?;
         if self.subject.machine.has_outages() {
             self.steps([false, true].map(|users| Op::Restart { users }))?;
             self.audit()?;

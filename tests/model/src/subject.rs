@@ -2,6 +2,7 @@
 //! Performs operations on a real registry, through the client library.
 
 use crate::answer::{Answer, Event, Info, Outcome, RawEntry, Value};
+use crate::lockstep::Disagreement;
 use crate::names::{join, Name};
 use crate::op::{Op, Open, Read, Write, BACKUPS, HANDLES, TRANSACTIONS};
 use kacs::{
@@ -21,14 +22,16 @@ pub trait Machine {
     /// Makes the registry as it is on a new installation. Nothing is open.
     fn reset(&mut self);
     fn registry(&self) -> Registry;
-    /// Makes later calls of this thread under `token`; `None` is root's own.
-    fn attach(&mut self, token: Option<&[u8]>);
+    /// Makes later calls of this thread under `token`.
+    fn attach(&mut self, token: &[u8], uid: u32) -> rustix::io::Result<()>;
+    /// With every fd closed, looks for what should have gone with them.
+    fn check_idle(&mut self) -> std::result::Result<(), Disagreement> { Ok(()) }
+    /// Whether it can do the next three. If not, no sequence asks for them.
+    fn has_outages(&self) -> bool { false }
     /// Takes down the source of `Users` or of `Machine`.
-    fn stop_source(&mut self, users: bool);
-    fn start_source(&mut self, users: bool);
-    fn reboot(&mut self);
-    /// Whether the last three can be called.
-    fn has_outages(&self) -> bool;
+    fn stop_source(&mut self, _users: bool) {}
+    fn start_source(&mut self, _users: bool) {}
+    fn reboot(&mut self) {}
 }
 
 struct Handle {
@@ -37,14 +40,17 @@ struct Handle {
 }
 
 /// Its slots are filled just as the model's are, for as long as the two agree.
-pub struct Subject<'a> {
-    pub machine: &'a mut dyn Machine,
+pub struct Subject<'a, M: ?Sized> {
+    pub machine: &'a mut M,
     handles: [Option<Handle>; HANDLES],
     /// With the sequence last read in each.
     transactions: [Option<(Transaction, Option<u64>)>; TRANSACTIONS],
     backups: [Option<File>; BACKUPS],
     sequence: Option<u64>,
 }
+
+/// The plain user's uid and gid.
+const USER: u32 = 1000;
 
 const FILLED: &str = "the model skips operations on empty slots";
 
@@ -87,8 +93,8 @@ fn granted(descriptor: &[u8]) -> Option<u32> {
 
 fn token(user: bool, private: &[Name]) -> Vec<u8> {
     let plain = Credentials {
-        uid: 1000,
-        gid: 1000,
+        uid: USER,
+        gid: USER,
         privileges: Privileges::empty(),
         ..Credentials::system()
     };
@@ -150,8 +156,8 @@ type Result<T> = std::result::Result<T, Failed>;
 
 const MISSING: Failed = Failed(Errno::NOENT);
 
-impl<'a> Subject<'a> {
-    pub fn new(machine: &'a mut dyn Machine) -> Self {
+impl<'a, M: Machine + ?Sized> Subject<'a, M> {
+    pub fn new(machine: &'a mut M) -> Self {
         Subject {
             machine,
             handles: Default::default(),
@@ -198,7 +204,7 @@ impl<'a> Subject<'a> {
 
     fn perform(&mut self, op: &Op) -> Result<Answer> {
         match *op {
-            Op::Become { user, ref private } => self.machine.attach(Some(&token(user, private))),
+            Op::Become { user, ref private } => self.machine.attach(&token(user, private), if user { USER } else { 0 }).map_err(Failed)?,
             Op::Open { into, ref how, txn } => {
                 let (key, disposition) = self.open(how, txn)?;
                 self.handles[into] = Some(Handle { key, watch: None });

@@ -3,6 +3,7 @@
 
 use super::state::*;
 use super::Result;
+use crate::names::BASE;
 use rustix::io::Errno;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -24,8 +25,7 @@ impl State {
         [key].into_iter().chain(below).collect()
     }
 
-    /// `held` are the keys that have handles, which keeps orphans among them alive.
-    pub fn restore(&mut self, target: Id, backup: &Backup, held: &BTreeSet<Id>) -> Result {
+    pub fn restore(&mut self, target: Id, backup: &Backup) -> Result {
         let stream = &backup.state;
         if self.is_orphan(target) {
             return Err(Errno::NOENT);
@@ -46,12 +46,10 @@ impl State {
             }
             let parent = record.parent.map(|parent| ids[&parent]);
             let namesake = layers.get(record.name.folded).and_then(|layer| layer.key);
-            let present = before.keys[&old];
-            let in_place = replaced.contains(&old) && present.parent == parent;
-            let dropped = before.is_orphan(old) && !held.contains(&old);
-            let id = match namesake.filter(|_| parent == Some(LAYERS_KEY)) {
+            let free = before.keys.get(&old).is_none_or(|present| replaced.contains(&old) && present.parent == parent);
+ let id = match namesake.filter(|_| parent == Some(LAYERS_KEY)) {
                 Some(layer) => layer,
-                None if in_place || dropped => old,
+                None if free => old,
                 None => self.tick(),
             };
             ids.insert(old, id);
@@ -65,35 +63,28 @@ impl State {
             lineage
                 .any(|key| before.keys[&key].parent == Some(LAYERS_KEY) && !restored.contains(&key))
         };
-        let dropped: Vec<_> = restored
-            .iter()
-            .filter(|key| !replaced.contains(key))
-            .collect();
+        
         self.entries.retain(|place, entry| match entry.content {
-            _ if dropped.contains(&&place.key) => false,
+            
             _ if !replaced.contains(&place.key) || spared(place.key) => true,
-            Content::Key(child) => spared(child),
+            Content::Key(child) => place.layer == BASE.folded && (child <= LAYERS_KEY || place.key == LAYERS_KEY),
             _ => !restored.contains(&place.key),
         });
 
-        let mut entries: Vec<_> = ids.keys().flat_map(|old| stream.held(*old)).collect();
-        entries.sort_by_key(|(_, entry)| entry.sequence);
-        for (place, entry) in &entries {
-            let content = match entry.content {
-                Content::Key(child) => Content::Key(ids[&child]),
-                other => other,
-            };
-            self.put(
-                Place {
-                    key: ids[&place.key],
-                    ..*place
-                },
-                entry.name,
-                content,
-            );
+        let entries: Vec<_> = ids.keys().flat_map(|old| stream.held(*old)).collect();
+        let mut sequences: Vec<_> = entries.iter().flat_map(|(_, entry)| [Some(entry.sequence), entry.beneath]).flatten().collect();
+ sequences.sort();
+ let renumbered: BTreeMap<_, _> = sequences.into_iter().map(|old| (old, self.tick())).collect();
+        for (place, mut entry) in entries.iter().copied() {
+            let place = Place { key: ids[&place.key], ..place };
+            if let Content::Key(child) = &mut entry.content {
+                *child = ids[child];
+            }
+            entry.sequence = renumbered[&entry.sequence];
+            entry.beneath = entry.beneath.map(|sequence| renumbered[&sequence]);
+            self.entries.entry(place).or_insert(entry);
         }
         let used: BTreeSet<_> = entries.iter().map(|(place, _)| place.layer).collect();
-        used.into_iter()
-            .try_for_each(|layer| self.name(&layers, target, layer))
+        used.into_iter().try_for_each(|layer| self.name(target, layer))
     }
 }

@@ -19,7 +19,9 @@ use read::Reader;
 use rustix::io::Errno;
 use state::*;
 use std::borrow::Cow;
-use transaction::{Call, Transaction};
+use transaction::Transaction;
+use walk::Found;
+use write::{Action, Call};
 use watch::Watch;
 
 type Result<T = ()> = std::result::Result<T, Errno>;
@@ -42,7 +44,9 @@ pub struct Model {
     pub handles: [Option<Handle>; HANDLES],
     pub transactions: [Option<Transaction>; TRANSACTIONS],
     pub backups: [Option<Backup>; BACKUPS],
-    /// The sequence last read outside any transaction.
+    /// Orphans are dropped in the background, so what depends on the moment is skipped.
+ pub drops_lag: bool,
+ /// The sequence last read outside any transaction.
     sequence: Option<u64>,
 }
 
@@ -56,12 +60,15 @@ impl Model {
 
     /// What `op` must return; `None` if it uses an empty slot, and is to be skipped.
     pub fn apply(&mut self, op: &Op) -> Option<Outcome> {
-        self.handles
-            .iter_mut()
-            .flatten()
-            .for_each(|handle| handle.heard.clear());
+        self.handles.iter_mut().flatten().for_each(|handle| handle.heard.clear());
+        let outcome = self.call(op);
+        self.state.drop_orphans(self.handles.iter().flatten().map(|handle| handle.key));
+        outcome
+    }
+
+    fn call(&mut self, op: &Op) -> Option<Outcome> {
         if let Some(txn) = op.txn() {
-            self.transactions[txn].as_ref()?;
+            self.transactions[txn].as_ref().filter(|txn| !txn.is_stranded(&self.state))?;
         }
         let done = match *op {
             Op::Open { into, ref how, txn } => {
@@ -95,11 +102,10 @@ impl Model {
             } => {
                 let own = txn.and_then(|txn| self.transactions[txn].as_ref()?.sequence);
                 let expected = match write {
-                    Write::SetIfUnchanged(..) => own.or(self.sequence)?,
-                    _ => 0,
+                    Write::SetIfUnchanged(..) => Some(own.or(self.sequence)?),
+                    _ => None,
                 };
-                self.write(&self.handle(key)?, write, layer, expected, txn)
-            }
+                self.write(&self.handle(key)?, write, layer, expected, txn) }
             Op::Watch {
                 key,
                 filter,
@@ -124,7 +130,7 @@ impl Model {
             }
             Op::Abort(txn) => self.transactions[txn].take().map(|_| Ok(()))?,
             Op::Commit(txn) => {
-                let transaction = self.transactions[txn].as_mut()?;
+                let transaction = self.transactions[txn].as_mut().filter(|txn| !(self.drops_lag && txn.is_stranded(&self.state)))?;
                 let after = transaction.check_active().and_then(|()| {
                     let after = transaction.replay(&self.state);
                     transaction.ended = Some(
@@ -145,7 +151,7 @@ impl Model {
                     });
                 })
             }
-            Op::Restore { key, from } => self.restore(self.handle(key)?.key, from)?,
+            Op::Restore { key, from } => self.restore(self.handle(key)?, from)?,
             Op::Restart { users } => {
                 self.restart(if users { USERS_KEY } else { MACHINE_KEY });
                 Ok(())
@@ -153,7 +159,7 @@ impl Model {
             Op::DeleteDuringOutage(key) => {
                 let handle = self.handle(key)?;
                 (self.state.keys.get(&handle.key)?.parent == Some(LAYERS_KEY)).then_some(())?;
-                let result = self.write(&handle, Write::Delete, None, 0, None);
+                let result = self.write(&handle, Write::Delete, None, None, None);
                 self.restart(USERS_KEY);
                 result
             }
@@ -179,8 +185,8 @@ impl Model {
     pub fn seen(&self, txn: Option<usize>) -> Result<Cow<'_, State>> {
         match txn.and_then(|txn| self.transactions[txn].as_ref()) {
             None => Ok(Cow::Borrowed(&self.state)),
-            Some(txn) => txn
-                .check_active()
+            Some(txn) if txn.is_stranded(&self.state) => Err(Errno::AGAIN),
+Some(txn) => txn.check_active()
                 .map(|()| Cow::Owned(txn.over(&self.state))),
         }
     }
@@ -205,55 +211,28 @@ impl Model {
         }
     }
 
-    fn check_hive(&self, hive: Id, txn: Option<usize>) -> Result {
-        match txn.and_then(|txn| self.transactions[txn].as_ref()?.hive) {
-            Some(bound) if bound != hive => Err(Errno::XDEV),
-            _ => Ok(()),
-        }
-    }
-
     fn open(&mut self, into: usize, from: Option<Id>, how: &Open, txn: Option<usize>) -> Outcome {
-        let fresh = self.state.tick();
-        let before = self.seen(txn)?.into_owned();
-        if from.is_some_and(|key| !before.keys.contains_key(&key)) {
+        let (fresh, token) = (self.state.tick(), self.token.clone());
+        let state = self.seen(txn)?;
+        if from.is_some_and(|key| !state.keys.contains_key(&key)) {
             return Err(Errno::NOENT);
         }
-        let mut after = before.clone();
-        let walk::Opened {
-            key,
-            granted,
-            created,
-        } = after.open(&self.token, from, how, fresh)?;
-        let hive = after.hive(key);
-        if after.entries != before.entries {
-            self.check_hive(hive, txn)?;
-            let deleted = txn
-                .and_then(|txn| self.transactions[txn].as_ref())
-                .is_some_and(|txn| txn.deleted_layers.contains(after.keys[&key].name.folded));
-            if deleted && after.keys[&key].parent == Some(LAYERS_KEY) {
-                return Err(Errno::BUSY);
+        let handle = |state: &State, key| {
+            let rights = state.rights(key, &token);
+            let granted = if how.access == MAXIMUM_ALLOWED { rights } else { how.access };
+            let handle = Handle { key, hive: state.hive(key), granted, token: token.clone(), watch: None, heard: Vec::new() };
+            (granted != 0 && granted & !rights == 0).then_some(handle).ok_or(Errno::ACCESS)
+        };
+        let handle = match state.find(&token, from, how)? {
+            Found::Key(key) => handle(&state, key)?,
+            Found::Unnamed(key, name) => {
+                let action = Action::Create { name, volatile: how.volatile, link: how.link, fresh };
+                let call = Call { token: token.clone(), key, layer: how.layer, action };
+                self.change(state.hive(key), call, txn, handle)?
             }
-            self.finish(
-                Call::Create {
-                    from,
-                    how: how.clone(),
-                    key,
-                    created,
-                },
-                &before,
-                after,
-                txn,
-            );
-        }
-        let token = self.token.clone();
-        self.handles[into] = Some(Handle {
-            key,
-            granted,
-            token,
-            watch: None,
-            heard: Vec::new(),
-            hive,
-        });
+        };
+        let created = handle.key == fresh;
+        self.handles[into] = Some(handle);
         Ok(Answer::Opened { created })
     }
 
@@ -267,71 +246,52 @@ impl Model {
         Ok(answer)
     }
 
-    fn write(
-        &mut self,
-        handle: &Handle,
-        write: Write,
-        layer: Option<Name>,
-        expected: u64,
-        txn: Option<usize>,
-    ) -> Result {
-        let key = handle.key;
-        let before = self.check(handle, write.right(), txn).map(Cow::into_owned);
-        if matches!(before, Ok(_) | Err(Errno::NOENT)) {
-            self.check_hive(handle.hive, txn)?;
+    fn write(&mut self, handle: &Handle, write: Write, layer: Option<Name>, expected: Option<u64>, txn: Option<usize>) -> Result {
+        if handle.granted & write.right() == 0 {
+            return Err(Errno::ACCESS);
         }
-        let before = before?;
-        let mut after = before.clone();
-        after.write(&self.token, key, write, layer, expected)?;
-        self.finish(
-            Call::Write {
-                key,
-                write,
-                layer,
-                expected,
-            },
-            &before,
-            after,
-            txn,
-        );
-        Ok(())
+        let (token, action) = (self.token.clone(), Action::Write(write, expected));
+        self.change(handle.hive, Call { token, key: handle.key, layer, action }, txn, |_, _| Ok(()))
     }
 
-    fn finish(&mut self, call: Call, before: &State, after: State, txn: Option<usize>) {
-        match txn.and_then(|txn| self.transactions[txn].as_mut()) {
-            Some(txn) => txn.record(&self.token, call, before, &after),
+    /// Makes a call, unless `accept` refuses the key that it ends at.
+    fn change<T>(&mut self, hive: Id, call: Call, txn: Option<usize>, accept: impl Fn(&State, Id) -> Result<T>) -> Result<T> {
+        let before = self.seen(txn)?.into_owned();
+        let txn = txn.and_then(|txn| self.transactions[txn].as_mut());
+        if txn.as_ref().is_some_and(|txn| txn.hive.unwrap_or(hive) != hive) {
+            return Err(Errno::XDEV);
+        }
+        let mut after = before.clone();
+        let reached = after.perform(&call)?;
+        let accepted = accept(&after, reached.1)?;
+        match txn {
+            Some(txn) => txn.record(call, reached, &before, &after),
             None => self.publish(after),
         }
+        Ok(accepted)
     }
 
     /// The layer table is restored only from a backup of `Machine`.
-    fn restore(&mut self, target: Id, from: usize) -> Option<Result> {
+    fn restore(&mut self, Handle { key: target, hive, .. }: Handle, from: usize) -> Option<Result> {
         let backup = self.backups[from].as_ref()?;
         let in_table = self.state.keys.contains_key(&target)
             && self.state.lineage(target).any(|key| key == SYSTEM_KEY);
         if in_table || target == MACHINE_KEY && backup.root != MACHINE_KEY {
             return None;
         }
-        let handles = self.handles.iter().flatten().map(|handle| handle.key);
-        let held = handles.chain(
-            self.transactions
-                .iter()
-                .flatten()
-                .flat_map(Transaction::held),
-        );
+        let mut keys = backup.state.subtree(backup.root).into_iter();
+        if self.drops_lag && hive != backup.state.hive(backup.root) && keys.any(|key| !self.state.keys.contains_key(&key)) {
+            return None;
+        }
         let mut after = self.state.clone();
         let result = self
             .check_privileged(target)
-            .and_then(|()| after.restore(target, backup, &held.collect()));
+            .and_then(|()| after.restore(target, backup));
         Some(result.map(|()| self.publish(after)))
     }
 
     fn restart(&mut self, hive: Id) {
-        for txn in self.transactions.iter_mut().flatten() {
-            if txn.hive == Some(hive) {
-                txn.ended.get_or_insert(REG_TXN_SOURCE_DOWN);
-            }
-        }
+        
         for handle in self.handles.iter_mut().flatten() {
             if handle.watch.is_some() && handle.hive == hive {
                 handle.heard = vec![watch::plain(REG_EVENT_OVERFLOW)];
@@ -339,7 +299,7 @@ impl Model {
         }
     }
 
-    fn publish(&mut self, after: State) {
+    fn publish(&mut self, mut after: State) { after.purge(); after.unpurged.clear();
         for handle in self.handles.iter_mut().flatten() {
             if let Some(watch) = handle.watch {
                 handle.heard = watch.events(handle, &self.state, &after);

@@ -95,7 +95,7 @@ impl<'a> Reader<'a> {
             }
             Read::Info => Answer::Info(Info {
                 guid: key.into(),
-                name: state.keys[&key].name.spelled.into(),
+                name: state.spelling(view, key).spelled.into(),
                 written: state.keys[&key].written,
                 subkeys: subkeys.len() as u32,
                 values: values.len() as u32,
@@ -104,8 +104,7 @@ impl<'a> Reader<'a> {
                 max_data: longest(values.iter().map(|(_, data)| data.bytes().len())),
                 flags: state.flags(key),
             }),
-            Read::Path => Answer::Path {
-                path: join(&state.path(key)),
+            Read::Path => Answer::Path { path: state.lineage(key).map(|key| state.spelling(view, key).spelled.to_owned()).reduce(|below, name| format!("{name}\\{below}")).unwrap_or_default(),
                 guid: key.into(),
                 granted: self.handle.granted,
                 flags: state.flags(key) | (u32::from(state.is_orphan(key)) * REG_KEY_ORPHAN),
@@ -134,9 +133,7 @@ impl<'a> Reader<'a> {
     fn list(&mut self, read: Read) -> Result {
         let key = self.handle.key;
         let (wanted, contest): (&dyn Fn(Slot) -> bool, _) = match read {
-            Read::EntriesOfLayer(layer) if !self.may_read(layer.folded) => {
-                return Err(Errno::ACCESS)
-            }
+            Read::EntriesOfLayer(layer) if !self.may_read(layer.folded) => { return Err(self.view.get(layer.folded).map_or(Errno::NOENT, |_| Errno::ACCESS)) }
             Read::EntriesOfLayer(layer) => {
                 self.list_layer(key, layer.folded, 0);
                 return Ok(());
@@ -158,7 +155,7 @@ impl<'a> Reader<'a> {
             let precedence = self.view.get(place.layer).map(|layer| layer.precedence);
             (
                 contest.unwrap_or(place.slot),
-                Reverse((precedence.unwrap_or(0), entry.sequence)),
+                Reverse((precedence, entry.sequence)),
             )
         });
         for (place, entry) in held {

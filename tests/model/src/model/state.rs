@@ -72,6 +72,8 @@ pub struct Place {
     pub layer: &'static str,
 }
 
+impl Place { pub fn subkey(key: Id, name: Name, layer: &'static str) -> Place { let slot = Slot::Subkey(name.folded); Place { key, slot, layer } } }
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Content {
     Blanket,
@@ -85,8 +87,8 @@ pub struct Entry {
     pub name: Name,
     pub content: Content,
     pub sequence: u64,
-    /// The name and sequence of the HIDDEN entry that a reboot brings back in its place.
-    pub beneath: Option<(Name, u64)>,
+    /// The sequence of the HIDDEN entry that a reboot brings back in its place.
+    pub beneath: Option<u64>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -102,13 +104,14 @@ pub struct Layer {
 /// The layers that exist, by folded name, as one token sees them.
 pub type View = BTreeMap<&'static str, Layer>;
 
-/// Keys are never forgotten here: one that the registry has dropped is just unreachable.
 #[derive(Clone, Default)]
 pub struct State {
     pub keys: BTreeMap<Id, Key>,
     pub entries: BTreeMap<Place, Entry>,
     /// Sequence numbers, write times and GUIDs are all drawn from this.
     pub clock: u64,
+    /// The layers that this commit has deleted.
+    pub unpurged: Vec<&'static str>,
 }
 
 impl State {
@@ -150,7 +153,7 @@ impl State {
         self.clock
     }
 
-    pub fn put(&mut self, place: Place, name: Name, content: Content) {
+    pub fn put(&mut self, place: Place, name: Name, content: Content) -> &mut Entry {
         let entry = Entry {
             name,
             content,
@@ -158,10 +161,10 @@ impl State {
             beneath: None,
         };
         self.entries.insert(place, entry);
-    }
+ self.entries.entry(place).or_insert(entry) }
 
     pub fn key_mut(&mut self, key: Id) -> &mut Key {
-        self.keys.get_mut(&key).expect("keys are never forgotten")
+        self.keys.get_mut(&key).expect("the key exists")
     }
 
     pub fn content(&self, place: Place) -> Option<Content> {
@@ -171,8 +174,7 @@ impl State {
     /// Where `layer` would name `key`. A root has no such place.
     pub fn name_of(&self, key: Id, layer: &'static str) -> Option<Place> {
         let Key { parent, name, .. } = self.keys[&key];
-        let slot = Slot::Subkey(name.folded);
-        parent.map(|key| Place { key, slot, layer })
+        parent.map(|parent| Place::subkey(parent, name, layer))
     }
 
     /// The entries of all layers in `key`.
@@ -301,6 +303,13 @@ impl State {
         }
     }
 
+    /// The name of `key` as a listing has it, or else as it was created.
+    pub fn spelling(&self, view: &View, key: Id) -> Name {
+        let shown = self.name_of(key, "").and_then(|place| self.winner(view, place.key, place.slot));
+        let shown = shown.filter(|(_, entry)| entry.content == Content::Key(key));
+        shown.map_or(self.keys[&key].name, |(_, entry)| entry.name)
+    }
+
     /// Whether winning names lead from the root to `key`.
     pub fn is_visible(&self, view: &View, key: Id) -> bool {
         self.lineage(key).all(|key| {
@@ -309,13 +318,26 @@ impl State {
         })
     }
 
+    /// Removes the entries of the layers that were deleted.
+    pub fn purge(&mut self) {
+        self.entries.retain(|place, _| !self.unpurged.contains(&place.layer));
+    }
+
+    /// Drops the orphans, but for those at or above a key that is `held`.
+    pub fn drop_orphans(&mut self, held: impl Iterator<Item = Id>) {
+        let held: Vec<_> = held.filter(|key| self.keys.contains_key(key)).flat_map(|key| self.lineage(key)).collect();
+        let keys = self.keys.keys().copied();
+        for key in keys.filter(|key| !held.contains(key) && self.is_orphan(*key)).collect::<Vec<_>>() {
+            self.keys.remove(&key);
+            self.entries.retain(|place, _| place.key != key);
+        }
+    }
+
     /// Drops the volatile keys, and brings back the HIDDEN entries that they replaced.
     pub fn reboot(&mut self) {
         let keys = &self.keys;
         self.entries.retain(|place, entry| {
-            if let Some((name, sequence)) = entry.beneath.take() {
-                (entry.name, entry.sequence, entry.content) = (name, sequence, Content::Hidden);
-            }
+            if let Some(sequence) = entry.beneath.take() { (entry.sequence, entry.content) = (sequence, Content::Hidden); }
             let names_volatile = matches!(entry.content, Content::Key(key) if keys[&key].volatile);
             !keys[&place.key].volatile && !names_volatile
         });

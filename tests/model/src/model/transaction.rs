@@ -3,29 +3,13 @@
 //! again at commit.
 
 use super::state::*;
+use super::write::{Action, Call, Reached};
 use super::Result;
 use crate::answer::PROVISIONAL;
-use crate::names::Name;
-use crate::op::{Open, Write};
+use crate::op::Write;
 use lcs_uapi::*;
 use rustix::io::Errno;
-use std::collections::{BTreeMap, BTreeSet};
-
-#[derive(Clone)]
-pub enum Call {
-    Create {
-        from: Option<Id>,
-        how: Open,
-        key: Id,
-        created: bool,
-    },
-    Write {
-        key: Id,
-        write: Write,
-        layer: Option<Name>,
-        expected: u64,
-    },
-}
+use std::collections::BTreeMap;
 
 #[derive(Clone, Default)]
 pub struct Transaction {
@@ -33,19 +17,17 @@ pub struct Transaction {
     pub hive: Option<Id>,
     /// The sequence last read in it.
     pub sequence: Option<u64>,
-    pub deleted_layers: BTreeSet<&'static str>,
-    calls: Vec<(Token, Call)>,
+    calls: Vec<(Call, Reached)>,
     created: BTreeMap<Id, Key>,
     descriptors: BTreeMap<Id, Descriptor>,
     entries: BTreeMap<Place, Option<Entry>>,
+    unpurged: Vec<&'static str>,
     clock: u64,
 }
 
 impl Transaction {
     pub fn status(&self) -> u32 {
-        let active = self
-            .hive
-            .map_or(REG_TXN_ACTIVE_UNBOUND, |_| REG_TXN_ACTIVE_BOUND);
+        let active = self.hive.map_or(REG_TXN_ACTIVE_UNBOUND, |_| REG_TXN_ACTIVE_BOUND);
         self.ended.unwrap_or(active)
     }
 
@@ -57,10 +39,16 @@ impl Transaction {
         }
     }
 
+    /// Whether it has written to a key that has since been dropped.
+    pub fn is_stranded(&self, committed: &State) -> bool {
+        let mut keys = self.calls.iter().flat_map(|(call, (_, key))| [call.key, *key]);
+        self.ended.is_none() && keys.any(|key| !committed.keys.contains_key(&key) && !self.created.contains_key(&key))
+    }
+
     /// The state that calls in it see.
     pub fn over(&self, committed: &State) -> State {
         let mut state = committed.clone();
-        state.clock = self.clock.max(PROVISIONAL);
+        (state.clock, state.unpurged) = (self.clock.max(PROVISIONAL), self.unpurged.clone());
         state.keys.extend(&self.created);
         for (key, descriptor) in &self.descriptors {
             state.key_mut(*key).descriptor = *descriptor;
@@ -71,80 +59,38 @@ impl Transaction {
                 None => state.entries.remove(place),
             };
         }
-        state
-            .entries
-            .retain(|place, _| !self.deleted_layers.contains(place.layer));
+        state.purge();
         state
     }
 
     /// Takes a call that turned `before` into `after`.
-    pub fn record(&mut self, token: &Token, call: Call, before: &State, after: &State) {
+    pub fn record(&mut self, mut call: Call, reached: Reached, before: &State, after: &State) {
         for place in before.entries.keys().chain(after.entries.keys()) {
             if before.entries.get(place) != after.entries.get(place) {
-                self.entries
-                    .insert(*place, after.entries.get(place).copied());
+                self.entries.insert(*place, after.entries.get(place).copied());
             }
         }
-        let (Call::Create { key, .. } | Call::Write { key, .. }) = call;
-        let record = after.keys[&key];
-        match call {
-            Call::Create { created: true, .. } => drop(self.created.insert(key, record)),
-            Call::Write {
-                write: Write::Grant(_),
-                ..
-            } => drop(self.descriptors.insert(key, record.descriptor)),
-            Call::Write {
-                write: Write::Delete,
-                ..
-            } if record.parent == Some(LAYERS_KEY) => {
-                self.deleted_layers.insert(record.name.folded);
-            }
+        let (key, record) = (reached.1, after.keys[&reached.1]);
+        match &mut call.action {
+            Action::Create { fresh, .. } if *fresh == key => drop(self.created.insert(key, record)),
+            Action::Write(Write::Grant(_), _) => drop(self.descriptors.insert(key, record.descriptor)),
+            // Nobody can take away an entry that the transaction wrote itself.
+            Action::Write(_, expected @ Some(PROVISIONAL..)) => *expected = None,
             _ => {}
         }
         (self.clock, self.hive) = (after.clock, Some(after.hive(key)));
-        self.calls.push((token.clone(), call));
-    }
-
-    /// The keys that its calls keep alive.
-    pub fn held(&self) -> impl Iterator<Item = Id> + '_ {
-        let calls = self.calls.iter().filter(|_| self.ended.is_none());
-        calls.map(|(_, Call::Create { key, .. } | Call::Write { key, .. })| *key)
+        self.unpurged.clone_from(&after.unpurged);
+        self.calls.push((call, reached));
     }
 
     /// The state after its commit; `None` if it lost a race.
     pub fn replay(&self, committed: &State) -> Option<State> {
         let mut state = committed.clone();
-        for (token, call) in &self.calls {
-            match *call {
-                Call::Create {
-                    from,
-                    ref how,
-                    key,
-                    created,
-                } => {
-                    let fresh = if created { key } else { state.tick() };
-                    let opened = state.open(token, from, how, fresh).ok()?;
-                    (opened.key == key).then_some(())?;
-                }
-                // Nobody can take away an entry that the transaction wrote itself.
-                Call::Write {
-                    key,
-                    write: Write::SetIfUnchanged(name, data),
-                    layer,
-                    expected: PROVISIONAL..,
-                } => {
-                    state
-                        .write(token, key, Write::Set(name, data), layer, 0)
-                        .ok()?;
-                }
-                Call::Write {
-                    key,
-                    write,
-                    layer,
-                    expected,
-                } => state.write(token, key, write, layer, expected).ok()?,
-            }
-        }
-        Some(state)
+        let mut again = |(call, reached): &(Call, Reached)| {
+            let same = state.perform(call) == Ok(*reached);
+            state.purge();
+            same
+        };
+        self.calls.iter().all(&mut again).then_some(state)
     }
 }

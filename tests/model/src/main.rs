@@ -1,0 +1,67 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The command that runs long comparisons, on the host and in the guest.
+
+use clap::{Parser, ValueEnum};
+use lcs_model::host::Host;
+use lcs_model::kernel::Kernel;
+use lcs_model::lockstep::Cache;
+use lcs_model::storage::Store;
+use lcs_model::subject::Machine;
+use lcs_model::campaign;
+use std::error::Error;
+use std::process::ExitCode;
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Against {
+    /// The engine in this process, on sources in memory.
+    Memory,
+    /// The same, on regd's databases.
+    Regd,
+    /// The loaded module. Both hives must be empty, and are overwritten.
+    Kernel,
+}
+
+/// Compares the registry with its model, on seeded random sequences of calls.
+#[derive(Parser)]
+enum Command {
+    /// Runs sequences, and prints how their calls ended.
+    Run {
+        #[arg(long, value_enum, default_value = "memory")]
+        against: Against,
+        #[arg(long, value_enum, default_value = "on")]
+        cache: Cache,
+        /// The seed of the first sequence. Each further one takes the next number.
+        #[arg(long, default_value_t = 0)]
+        seed: u64,
+        /// Ends with the sequence in which this many have been compared.
+        #[arg(long, default_value_t = 10_000)]
+        operations: u64,
+    },
+}
+
+fn execute(command: Command) -> Result<String, Box<dyn Error>> {
+    match command {
+        Command::Run { against, cache, seed, operations } => {
+            let mut machine: Box<dyn Machine> = match against {
+                Against::Memory => Box::new(Host::new(Store::Memory)),
+                Against::Regd => Box::new(Host::new(Store::Regd)),
+                Against::Kernel => Box::new(Kernel::connect()?),
+            };
+            let tally = campaign::run(&mut *machine, cache, seed, operations)?;
+            Ok(format!("{tally}{} operations agree", tally.operations()))
+        }
+    }
+}
+
+fn main() -> ExitCode {
+    match execute(Command::parse()) {
+        Ok(report) => {
+            println!("{report}");
+            ExitCode::SUCCESS
+        }
+        Err(error) => {
+            eprintln!("{error}");
+            ExitCode::FAILURE
+        }
+    }
+}
