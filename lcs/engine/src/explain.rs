@@ -161,7 +161,8 @@ impl Report<'_, '_> {
                 0
             }
         });
-        let layer_name = layer.map_or(&entry.layer, |layer| &layer.name).spelling();
+        // A source keeps only the folded name, so the cache's spelling would come and go.
+        let layer_name = layer.map_or(entry.layer.folded(), |layer| layer.name.spelling());
         let header = reg_entry {
             total_len: (size_of::<reg_entry>() + name.len() + layer_name.len() + data.len()) as u32,
             kind: kind as u16,

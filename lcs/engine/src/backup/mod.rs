@@ -33,11 +33,13 @@ fn traverse(
 ) -> Result {
     // Each key that is still to come, with the entries that name it and its depth.
     let mut stack = Vec::collect([(reader.key(hive, top)?, Vec::<Entry<Naming>>::new(), 0)])?;
-    while let Some((key, names, depth)) = stack.pop() {
+    while let Some((key, mut names, depth)) = stack.pop() {
         if depth > DEPTH_CEILING {
             return Err(reader.too_deep(hive));
         }
         meet(Met::Key(&key))?;
+        // A restored key is spelled as the first of these, which must not be up to the source.
+        names.sort_unstable_by_key(|entry| entry.sequence);
         names
             .iter()
             .try_for_each(|entry| meet(Met::Path(key.parent.unwrap_or_default(), entry)))?;
@@ -132,7 +134,10 @@ impl Key {
                 hive.name.spelling(),
             ),
         )?;
-        for name in used.keys() {
+        // A restore names its key in this order, which must not be up to the source.
+        let mut used = Vec::collect(used.keys())?;
+        used.sort_unstable();
+        for &name in &used {
             let layer = reader.layers.get(name);
             let (precedence, enabled) =
                 layer.map_or((0, false), |layer| (layer.precedence.0, layer.enabled));
