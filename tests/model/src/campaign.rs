@@ -46,6 +46,7 @@ impl Settings {
         Settings {
             cache,
             queue: (seed % 8 == 7).then_some(4),
+            impatient: false,
         }
     }
 }

@@ -2,7 +2,7 @@
 //! Seeded sequences. The generator looks at the model, so that most calls have something to hit,
 //! and each sequence leaves out some features, so that the others meet more often.
 
-use crate::model::state::{Content, Id, Slot, LAYERS_KEY, MACHINE_KEY, SYSTEM_KEY};
+use crate::model::state::{Content, Id, Slot, LAYERS_KEY, MACHINE_KEY, REGISTRY_KEY, SYSTEM_KEY};
 use crate::model::{Handle, Model};
 use crate::names::*;
 use crate::op::{Op, Open, Read, Write, BACKUPS, HANDLES, TRANSACTIONS};
@@ -262,7 +262,7 @@ impl Generator {
         let (name, index) = (self.value_name(model, handle.key)?, self.rng.u32(..4) / 2);
         let read = match self.rng.u32(..18) {
             0..3 => Read::Value(name),
-            3..6 => Read::CachedValue(name),
+            3..6 => Read::Cached,
             6 => Read::Values,
             7 => Read::ValueAt(index),
             8 => Read::Subkeys,
@@ -295,7 +295,7 @@ impl Generator {
                     matches!(content, Content::Value(_) | Content::Blanket)
                 })?;
                 let blanket = name == DEFAULT && self.chance(70);
-                let setting = [CACHE_BYTES, QUEUE_SIZE, SOURCE_GRACE].contains(&name);
+                let setting = handle.key == REGISTRY_KEY;
                 (
                     if blanket || setting {
                         Write::Blanket(false)

@@ -5,6 +5,7 @@ use crate::lockstep::Disagreement;
 use crate::storage::{Storage, Store};
 use crate::subject::Machine;
 use lcs_client::Registry;
+use lcs_engine::Chore;
 use lcs_hosted::{Hosted, Link, Part, Sent, Source};
 use lcs_platform::{Bytes, Errno, Instant, Result, EIO, ENOMEM};
 use rsi_sdk::wire::{Guid, Records, Request};
@@ -27,8 +28,7 @@ pub enum Mishap {
 #[derive(Clone)]
 pub struct Struck {
     pub users: bool,
-    /// The request was an apply.
-    pub apply: bool,
+
     id: u64,
     body: Vec<u8>,
 }
@@ -61,10 +61,16 @@ impl Wire {
         let request = Request::parse(Records(body).next()?.ok()?);
         let apply = matches!(request, Ok(Some(Request::Apply(_))));
         let mut plan = lock(&self.plan);
-        let (mishap, left) = plan.due.filter(|(mishap, _)| apply || *mishap != Mishap::Late)?;
+        let (mishap, left) = plan
+            .due
+            .filter(|(mishap, _)| apply || *mishap != Mishap::Late)?;
         plan.due = left.checked_sub(1).map(|left| (mishap, left));
         if left == 0 {
-            plan.struck = Some(Struck { users: self.users, apply, id, body: body.to_vec() });
+            plan.struck = Some(Struck {
+                users: self.users,
+                id,
+                body: body.to_vec(),
+            });
         }
         (left == 0).then_some(mishap)
     }
@@ -80,7 +86,9 @@ impl Link for Wire {
             Some(Mishap::Unanswered) => {
                 dispatch(&self.storage, body)?;
                 let (engine, source) = (self.engine.upgrade(), lock(&self.source).upgrade());
-                engine.zip(source).inspect(|(engine, source)| engine.source_down(source));
+                engine
+                    .zip(source)
+                    .inspect(|(engine, source)| engine.source_down(source));
                 return Ok(Sent::Pending);
             }
         }
@@ -108,7 +116,8 @@ impl Host {
             store,
             client: Registry::hosted(hosted.clone()),
             hosted,
-            storage: ["Machine", "Users"].map(|hive| Arc::new(Mutex::new(Storage::new(store, hive)))),
+            storage: ["Machine", "Users"]
+                .map(|hive| Arc::new(Mutex::new(Storage::new(store, hive)))),
             sources: [None, None],
             plan: Arc::default(),
         }
@@ -125,19 +134,46 @@ impl Host {
     }
 
     /// Carries out and answers the request that [`Mishap::Late`] held back.
-    pub fn answer_late(&self, Struck { users, id, body, .. }: &Struck) {
+    pub fn answer_late(
+        &self,
+        Struck {
+            users, id, body, ..
+        }: &Struck,
+    ) {
         let index = usize::from(*users);
-        let status = dispatch(&self.storage[index], body).map_or_else(|errno| errno.0 as u32, |_| 0);
-        let part = Part { id: *id, status, body: &[], more: false };
-        let source = self.sources[index].as_ref().expect("a slow source is still up");
-        self.hosted.registry().receive(source, part).expect("a late reply is no fault");
+        let status =
+            dispatch(&self.storage[index], body).map_or_else(|errno| errno.0 as u32, |_| 0);
+        let part = Part {
+            id: *id,
+            status,
+            body: &[],
+            more: false,
+        };
+        let source = self.sources[index]
+            .as_ref()
+            .expect("a slow source is still up");
+        self.hosted
+            .registry()
+            .receive(source, part)
+            .expect("a late reply is no fault");
         self.hosted.run_chores();
+    }
+
+    /// Has orphans dropped and deleted layers purged, if any are left.
+    pub fn tidy(&self) {
+        self.hosted.registry().run(Chore::Tidy);
     }
 
     fn bring_up(&self, users: bool) -> Result<Arc<Source>> {
         let (engine, storage) = (self.hosted.registry(), &self.storage[usize::from(users)]);
-        let hives = lock(storage).source().hives().expect("a source knows its hives");
-        let sequence = lock(storage).source().sequence().expect("a source knows its sequence");
+        let hives = lock(storage)
+            .source()
+            .hives()
+            .expect("a source knows its hives");
+        let sequence = lock(storage)
+            .source()
+            .sequence()
+            .expect("a source knows its sequence");
         let wire = Arc::new(Wire {
             users,
             storage: storage.clone(),
@@ -145,7 +181,12 @@ impl Host {
             engine: Arc::downgrade(engine),
             source: Mutex::default(),
         });
-        let source = engine.register(lcs_uapi::LCS_RSI_VERSION, sequence, &[hives[0].as_wire()], wire.clone())?;
+        let source = engine.register(
+            lcs_uapi::LCS_RSI_VERSION,
+            sequence,
+            &[hives[0].as_wire()],
+            wire.clone(),
+        )?;
         *lock(&wire.source) = Arc::downgrade(&source);
         engine.bring_up(&source).map(|()| source)
     }
@@ -167,7 +208,8 @@ impl Machine for Host {
             bytes.copy_from_slice(token);
             Ok(())
         };
-        let identity = Bytes::build(token.len(), copy).and_then(|token| self.hosted.registry().identify(token, uid, None));
+        let identity = Bytes::build(token.len(), copy)
+            .and_then(|token| self.hosted.registry().identify(token, uid, None));
         let attached = identity.map(|identity| drop(self.hosted.set_identity(identity)));
         attached.map_err(|errno| rustix::io::Errno::from_raw_os_error(errno.0))
     }
@@ -176,16 +218,27 @@ impl Machine for Host {
         let engine = self.hosted.registry();
         engine.shrink(usize::MAX);
         if engine.cache_bytes() != 0 {
-            return Err(format!("an emptied cache counts {} bytes", engine.cache_bytes()));
+            return Err(format!(
+                "an emptied cache counts {} bytes",
+                engine.cache_bytes()
+            ));
         }
         for storage in &self.storage {
-            let (at, mut orphans) = (rsi_sdk::At { hive: 0, snapshot: 0 }, 0);
+            let (at, mut orphans) = (
+                rsi_sdk::At {
+                    hive: 0,
+                    snapshot: 0,
+                },
+                0,
+            );
             let listed = lock(storage).source().orphans(at, Guid::NULL, &mut |_| {
                 orphans += 1;
                 Ok(true)
             });
             if (listed, orphans) != (Ok(()), 0) {
-                return Err(format!("a source keeps {orphans} orphans that no handle holds"));
+                return Err(format!(
+                    "a source keeps {orphans} orphans that no handle holds"
+                ));
             }
         }
         Ok(())
@@ -205,10 +258,14 @@ impl Machine for Host {
     /// A source that a planned failure kept from coming up tries once more, as a daemon would.
     fn start_source(&mut self, users: bool) {
         let source = self.bring_up(users).or_else(|errno| {
-            assert!(errno == ENOMEM || lock(&self.plan).struck.is_some(), "a source cannot come up: {errno:?}");
+            assert!(
+                errno == ENOMEM || lock(&self.plan).struck.is_some(),
+                "a source cannot come up: {errno:?}"
+            );
             self.bring_up(users)
         });
-        self.sources[usize::from(users)] = Some(source.expect("a source comes up at the second try"));
+        self.sources[usize::from(users)] =
+            Some(source.expect("a source comes up at the second try"));
         self.hosted.run_chores();
     }
 

@@ -16,7 +16,10 @@ pub struct Kernel {
 }
 
 fn count(key: &Key) -> Result<usize> {
-    let below = key.subkeys()?.into_iter().map(|subkey| count(&key.open_link(&subkey.name, Access::READ)?));
+    let below = key
+        .subkeys()?
+        .into_iter()
+        .map(|subkey| count(&key.open_link(&subkey.name, Access::READ)?));
     Ok(1 + key.values()?.len() + below.sum::<Result<usize>>()?)
 }
 
@@ -38,12 +41,19 @@ impl Kernel {
         for (hive, keys) in [("Machine", 4), ("Users", 1)] {
             let (root, backup) = (registry.open(hive, Access::READ)?, scratch_file());
             if count(&root)? != keys {
-                return Err(format!("{hive} holds data, which this would destroy; run it in a new guest").into());
+                return Err(format!(
+                    "{hive} holds data, which this would destroy; run it in a new guest"
+                )
+                .into());
             }
             root.backup(&backup)?;
             hives.push((hive, backup));
         }
-        Ok(Kernel { registry, hives, impersonation: None })
+        Ok(Kernel {
+            registry,
+            hives,
+            impersonation: None,
+        })
     }
 
     fn empty(&mut self) -> Result<()> {
@@ -72,7 +82,8 @@ impl Machine for Kernel {
     fn attach(&mut self, token: &[u8], _: u32) -> rustix::io::Result<()> {
         self.impersonation = None;
         let attached = Token::from_bytes(token).and_then(|token| token.impersonate());
-        self.impersonation = Some(attached.map_err(|error| Errno::from_raw_os_error(error.errno()))?);
+        self.impersonation =
+            Some(attached.map_err(|error| Errno::from_raw_os_error(error.errno()))?);
         Ok(())
     }
 }

@@ -6,6 +6,7 @@
 pub mod answer;
 pub mod campaign;
 pub mod generate;
+mod heap;
 pub mod host;
 pub mod kernel;
 pub mod lockstep;
@@ -14,4 +15,5 @@ pub mod names;
 pub mod op;
 pub mod storage;
 pub mod subject;
+pub mod sweep;
 pub mod tally;

@@ -13,9 +13,12 @@ use lcs_uapi::*;
 pub type Disagreement = String;
 
 /// The slot that sequences leave alone.
-const SPARE: usize = HANDLES - 1;
+pub const SPARE: usize = HANDLES - 1;
 
 const DEFAULT_QUEUE: u32 = 16_384;
+
+/// In milliseconds. No result may depend on how busy the machine is.
+const HOUR: u32 = 3_600_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
 pub enum Cache {
@@ -30,6 +33,47 @@ pub struct Settings {
     pub cache: Cache,
     /// `NotificationQueueSize`, if not the default.
     pub queue: Option<u32>,
+    /// Callers wait for a reply for as short a time as they can.
+    pub impatient: bool,
+}
+
+impl Settings {
+    /// Puts them in force, and gives the roots descriptors of the shape that the model knows.
+    pub fn prologue(self) -> Vec<Op> {
+        let cache = match self.cache {
+            Cache::On => 64 << 20,
+            Cache::Off => 0,
+            Cache::Tiny => 4096,
+        };
+        let registry = [MACHINE, SYSTEM, REGISTRY];
+        let set = |name, number| (&registry[..], Write::Set(name, Data::Dword(number)));
+        let writes = [
+            (&[MACHINE][..], Write::Grant(KEY_READ)),
+            (&[USERS], Write::Grant(KEY_ALL_ACCESS)),
+            set(CACHE_BYTES, cache),
+            set(QUEUE_SIZE, self.queue.unwrap_or(DEFAULT_QUEUE)),
+            set(REQUEST_TIMEOUT, if self.impatient { 100 } else { HOUR }),
+            set(TRANSACTION_TIMEOUT, HOUR),
+            set(SOURCE_GRACE, 0),
+        ];
+        let ops = writes.map(|(path, write)| {
+            [
+                Op::Open {
+                    into: SPARE,
+                    how: Open::of(path),
+                    txn: None,
+                },
+                Op::Write {
+                    key: SPARE,
+                    write,
+                    layer: None,
+                    txn: None,
+                },
+                Op::Close(SPARE),
+            ]
+        });
+        ops.concat()
+    }
 }
 
 pub struct Lockstep<'a, M: ?Sized> {
@@ -43,42 +87,14 @@ impl<'a, M: Machine + ?Sized> Lockstep<'a, M> {
     pub fn start(machine: &'a mut M, settings: Settings) -> Result<Self, Disagreement> {
         machine.reset();
         let mut model = Model::new();
- model.drops_lag = !machine.has_outages();
- let subject = Subject::new(machine);
+        model.drops_lag = !machine.has_outages();
+        let subject = Subject::new(machine);
         let mut lockstep = Lockstep {
             model,
             subject,
             numberings: Default::default(),
         };
-        let cache = match settings.cache {
-            Cache::On => 64 << 20,
-            Cache::Off => 0,
-            Cache::Tiny => 4096,
-        };
-        let registry = [MACHINE, SYSTEM, REGISTRY];
-        let set = |name, number| (&registry[..], Write::Set(name, Data::Dword(number)));
-        for (path, write) in [
-            (&[MACHINE][..], Write::Grant(KEY_READ)),
-            (&[USERS], Write::Grant(KEY_ALL_ACCESS)),
-            set(CACHE_BYTES, cache),
-            set(QUEUE_SIZE, settings.queue.unwrap_or(DEFAULT_QUEUE)),
-            set(SOURCE_GRACE, 0),
-        ] {
-            lockstep.steps([
-                Op::Open {
-                    into: SPARE,
-                    how: Open::of(path),
-                    txn: None,
-                },
-                Op::Write {
-                    key: SPARE,
-                    write,
-                    layer: None,
-                    txn: None,
-                },
-                Op::Close(SPARE),
-            ])?;
-        }
+        lockstep.steps(settings.prologue())?;
         Ok(lockstep)
     }
 
@@ -136,11 +152,20 @@ impl<'a, M: Machine + ?Sized> Lockstep<'a, M> {
     /// Audits the cache, and then, where it can, what the sources hold and what outlives a reboot.
     pub fn finish(mut self) -> Result<(), Disagreement> {
         self.audit()?;
-        self.steps((0..HANDLES).map(Op::Close).chain((0..TRANSACTIONS).map(Op::Abort)))?;
-        let counters = self.subject.machine.registry().counters().map_err(|error| error.to_string())?;
+        self.steps(
+            (0..HANDLES)
+                .map(Op::Close)
+                .chain((0..TRANSACTIONS).map(Op::Abort)),
+        )?;
+        let counters = self
+            .subject
+            .machine
+            .registry()
+            .counters()
+            .map_err(|error| error.to_string())?;
         if counters.live_keys + counters.live_watches + counters.live_transactions != 0 {
- return Err(format!("every fd is closed, but not so by {counters:?}"));
-}
+            return Err(format!("every fd is closed, but not so by {counters:?}"));
+        }
         self.subject.machine.check_idle()?;
         if self.subject.machine.has_outages() {
             self.steps([false, true].map(|users| Op::Restart { users }))?;

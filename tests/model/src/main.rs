@@ -7,7 +7,7 @@ use lcs_model::kernel::Kernel;
 use lcs_model::lockstep::Cache;
 use lcs_model::storage::Store;
 use lcs_model::subject::Machine;
-use lcs_model::campaign;
+use lcs_model::{campaign, sweep};
 use std::error::Error;
 use std::process::ExitCode;
 
@@ -37,11 +37,28 @@ enum Command {
         #[arg(long, default_value_t = 10_000)]
         operations: u64,
     },
+    /// Fails every allocation and every request of sample calls, on the engine in this process.
+    Sweep {
+        /// The seed of the first sequence that samples are taken from.
+        #[arg(long, default_value_t = 0)]
+        seed: u64,
+        /// How many calls of each kind.
+        #[arg(long, default_value_t = 1)]
+        samples: u64,
+        /// Only the kinds whose name has this in it.
+        #[arg(long, default_value = "")]
+        only: String,
+    },
 }
 
 fn execute(command: Command) -> Result<String, Box<dyn Error>> {
     match command {
-        Command::Run { against, cache, seed, operations } => {
+        Command::Run {
+            against,
+            cache,
+            seed,
+            operations,
+        } => {
             let mut machine: Box<dyn Machine> = match against {
                 Against::Memory => Box::new(Host::new(Store::Memory)),
                 Against::Regd => Box::new(Host::new(Store::Regd)),
@@ -50,6 +67,11 @@ fn execute(command: Command) -> Result<String, Box<dyn Error>> {
             let tally = campaign::run(&mut *machine, cache, seed, operations)?;
             Ok(format!("{tally}{} operations agree", tally.operations()))
         }
+        Command::Sweep {
+            seed,
+            samples,
+            only,
+        } => Ok(sweep::run(seed, samples, &only)?.to_string()),
     }
 }
 

@@ -26,6 +26,8 @@ pub const PRECEDENCE: Name = name("Precedence", "precedence");
 pub const ENABLED: Name = name("Enabled", "enabled");
 pub const CACHE_BYTES: Name = name("CacheBytes", "cachebytes");
 pub const QUEUE_SIZE: Name = name("NotificationQueueSize", "notificationqueuesize");
+pub const REQUEST_TIMEOUT: Name = name("RequestTimeoutMs", "requesttimeoutms");
+pub const TRANSACTION_TIMEOUT: Name = name("TransactionTimeoutMs", "transactiontimeoutms");
 pub const SOURCE_GRACE: Name = name("SourceGraceMs", "sourcegracems");
 
 /// The Kelvin sign takes three bytes and folds to one.

@@ -82,8 +82,8 @@ pub struct Open {
 pub enum Read {
     /// Remembers the sequence that it reads, for conditional writes.
     Value(Name),
-    /// Goes through the client's cache.
-    CachedValue(Name),
+    /// Every name of the universe, through the handle's cache in the client.
+    Cached,
     Values,
     ValueAt(u32),
     Subkeys,
@@ -130,7 +130,7 @@ impl Open {
 impl Read {
     /// Whether its ioctl has a `txn_fd`.
     pub fn takes_transaction(self) -> bool {
-        !matches!(self, Read::Info | Read::Security | Read::CachedValue(_))
+        !matches!(self, Read::Info | Read::Security | Read::Cached)
     }
 }
 

@@ -3,13 +3,15 @@
 
 use crate::answer::{Answer, Event, Info, Outcome, RawEntry, Value};
 use crate::lockstep::Disagreement;
-use crate::names::{join, Name};
+use crate::names::{join, Name, VALUE_NAMES};
 use crate::op::{Op, Open, Read, Write, BACKUPS, HANDLES, TRANSACTIONS};
 use kacs::{
     AccessMask, Ace, AceFlags, AceType, Acl, Control, Credentials, Descriptor, DescriptorWriter,
 };
 use kacs::{Emit, Encode, Member, Privileges, SidRef, Token, TokenBuilder, Writer};
-use lcs_client::{Access, Create, Disposition, EntriesOf, EntryKind, Filter, Key, Registry};
+use lcs_client::{
+    Access, CachedKey, Create, Disposition, EntriesOf, EntryKind, Filter, Key, Registry,
+};
 use lcs_client::{SecurityParts, Transaction, TransactionState, ValueType, Watch};
 use lcs_uapi::*;
 use rustix::fs::{memfd_create, MemfdFlags};
@@ -25,9 +27,13 @@ pub trait Machine {
     /// Makes later calls of this thread under `token`.
     fn attach(&mut self, token: &[u8], uid: u32) -> rustix::io::Result<()>;
     /// With every fd closed, looks for what should have gone with them.
-    fn check_idle(&mut self) -> std::result::Result<(), Disagreement> { Ok(()) }
+    fn check_idle(&mut self) -> std::result::Result<(), Disagreement> {
+        Ok(())
+    }
     /// Whether it can do the next three. If not, no sequence asks for them.
-    fn has_outages(&self) -> bool { false }
+    fn has_outages(&self) -> bool {
+        false
+    }
     /// Takes down the source of `Users` or of `Machine`.
     fn stop_source(&mut self, _users: bool) {}
     fn start_source(&mut self, _users: bool) {}
@@ -37,6 +43,7 @@ pub trait Machine {
 struct Handle {
     key: Key,
     watch: Option<Watch>,
+    cached: Option<CachedKey>,
 }
 
 /// Its slots are filled just as the model's are, for as long as the two agree.
@@ -204,10 +211,17 @@ impl<'a, M: Machine + ?Sized> Subject<'a, M> {
 
     fn perform(&mut self, op: &Op) -> Result<Answer> {
         match *op {
-            Op::Become { user, ref private } => self.machine.attach(&token(user, private), if user { USER } else { 0 }).map_err(Failed)?,
+            Op::Become { user, ref private } => self
+                .machine
+                .attach(&token(user, private), if user { USER } else { 0 })
+                .map_err(Failed)?,
             Op::Open { into, ref how, txn } => {
                 let (key, disposition) = self.open(how, txn)?;
-                self.handles[into] = Some(Handle { key, watch: None });
+                self.handles[into] = Some(Handle {
+                    key,
+                    watch: None,
+                    cached: None,
+                });
                 return Ok(Answer::Opened {
                     created: disposition == Disposition::Created,
                 });
@@ -328,14 +342,17 @@ impl<'a, M: Machine + ?Sized> Subject<'a, M> {
                     sequence: found.sequence,
                 }
             }
-            Read::CachedValue(name) => {
-                let found = key.query(name.spelled)?;
-                let value = value((name.spelled.into(), found.value));
-                Answer::Value {
-                    value,
-                    layer: found.layer,
-                    sequence: found.sequence,
+            Read::Cached => {
+                let cached = match &mut self.handles[slot].as_mut().expect(FILLED).cached {
+                    Some(cached) => cached,
+                    none => none.insert(key.cached()?),
+                };
+                let mut values = Vec::new();
+                for Name { spelled, .. } in VALUE_NAMES {
+                    let found = cached.read(spelled.as_bytes(), |found| found.cloned())?;
+                    values.extend(found.map(|found| value((spelled.into(), found))));
                 }
+                Answer::Values(values)
             }
             Read::Values => Answer::Values(key.values()?.into_iter().map(value).collect()),
             Read::ValueAt(index) => {

@@ -46,14 +46,32 @@ impl State {
             }
             let parent = record.parent.map(|parent| ids[&parent]);
             let namesake = layers.get(record.name.folded).and_then(|layer| layer.key);
-            let free = before.keys.get(&old).is_none_or(|present| replaced.contains(&old) && present.parent == parent);
- let id = match namesake.filter(|_| parent == Some(LAYERS_KEY)) {
+            let free = before
+                .keys
+                .get(&old)
+                .is_none_or(|present| replaced.contains(&old) && present.parent == parent);
+            let id = match namesake.filter(|_| parent == Some(LAYERS_KEY)) {
                 Some(layer) => layer,
                 None if free => old,
                 None => self.tick(),
             };
             ids.insert(old, id);
-            self.keys.insert(id, Key { parent, ..record });
+            let names = stream
+                .entries
+                .values()
+                .filter(|entry| entry.content == Content::Key(old));
+            let oldest = names
+                .min_by_key(|entry| entry.sequence)
+                .map_or(record.name, |entry| entry.name);
+            let name = before.keys.get(&id).map_or(oldest, |present| present.name);
+            self.keys.insert(
+                id,
+                Key {
+                    parent,
+                    name,
+                    ..record
+                },
+            );
         }
 
         // A key that leaves keeps its values for its handles. A layer never leaves.
@@ -63,20 +81,31 @@ impl State {
             lineage
                 .any(|key| before.keys[&key].parent == Some(LAYERS_KEY) && !restored.contains(&key))
         };
-        
+
         self.entries.retain(|place, entry| match entry.content {
-            
             _ if !replaced.contains(&place.key) || spared(place.key) => true,
-            Content::Key(child) => place.layer == BASE.folded && (child <= LAYERS_KEY || place.key == LAYERS_KEY),
+            Content::Key(child) => {
+                place.layer == BASE.folded && (child <= LAYERS_KEY || place.key == LAYERS_KEY)
+            }
             _ => !restored.contains(&place.key),
         });
 
         let entries: Vec<_> = ids.keys().flat_map(|old| stream.held(*old)).collect();
-        let mut sequences: Vec<_> = entries.iter().flat_map(|(_, entry)| [Some(entry.sequence), entry.beneath]).flatten().collect();
- sequences.sort();
- let renumbered: BTreeMap<_, _> = sequences.into_iter().map(|old| (old, self.tick())).collect();
+        let mut sequences: Vec<_> = entries
+            .iter()
+            .flat_map(|(_, entry)| [Some(entry.sequence), entry.beneath])
+            .flatten()
+            .collect();
+        sequences.sort();
+        let renumbered: BTreeMap<_, _> = sequences
+            .into_iter()
+            .map(|old| (old, self.tick()))
+            .collect();
         for (place, mut entry) in entries.iter().copied() {
-            let place = Place { key: ids[&place.key], ..place };
+            let place = Place {
+                key: ids[&place.key],
+                ..place
+            };
             if let Content::Key(child) = &mut entry.content {
                 *child = ids[child];
             }
@@ -85,6 +114,7 @@ impl State {
             self.entries.entry(place).or_insert(entry);
         }
         let used: BTreeSet<_> = entries.iter().map(|(place, _)| place.layer).collect();
-        used.into_iter().try_for_each(|layer| self.name(target, layer))
+        used.into_iter()
+            .try_for_each(|layer| self.name(target, layer))
     }
 }

@@ -21,10 +21,14 @@ use state::*;
 use std::borrow::Cow;
 use transaction::Transaction;
 use walk::Found;
-use write::{Action, Call};
 use watch::Watch;
+use write::{Action, Call};
 
 type Result<T = ()> = std::result::Result<T, Errno>;
+
+fn require(holds: bool, otherwise: Errno) -> Result {
+    holds.then_some(()).ok_or(otherwise)
+}
 
 #[derive(Clone)]
 pub struct Handle {
@@ -45,8 +49,8 @@ pub struct Model {
     pub transactions: [Option<Transaction>; TRANSACTIONS],
     pub backups: [Option<Backup>; BACKUPS],
     /// Orphans are dropped in the background, so what depends on the moment is skipped.
- pub drops_lag: bool,
- /// The sequence last read outside any transaction.
+    pub drops_lag: bool,
+    /// The sequence last read outside any transaction.
     sequence: Option<u64>,
 }
 
@@ -60,20 +64,26 @@ impl Model {
 
     /// What `op` must return; `None` if it uses an empty slot, and is to be skipped.
     pub fn apply(&mut self, op: &Op) -> Option<Outcome> {
-        self.handles.iter_mut().flatten().for_each(|handle| handle.heard.clear());
+        self.handles
+            .iter_mut()
+            .flatten()
+            .for_each(|handle| handle.heard.clear());
         let outcome = self.call(op);
-        self.state.drop_orphans(self.handles.iter().flatten().map(|handle| handle.key));
+        self.state
+            .drop_orphans(self.handles.iter().flatten().map(|handle| handle.key));
         outcome
     }
 
     fn call(&mut self, op: &Op) -> Option<Outcome> {
         if let Some(txn) = op.txn() {
-            self.transactions[txn].as_ref().filter(|txn| !txn.is_stranded(&self.state))?;
+            self.transactions[txn]
+                .as_ref()
+                .filter(|txn| !txn.is_stranded(&self.state))?;
         }
         let done = match *op {
             Op::Open { into, ref how, txn } => {
                 let from = match how.parent {
-                    Some(parent) => Some(self.handle(parent)?.key),
+                    Some(parent) => Some(self.handle(parent)?),
                     None => None,
                 };
                 return Some(self.open(into, from, how, txn));
@@ -105,7 +115,8 @@ impl Model {
                     Write::SetIfUnchanged(..) => Some(own.or(self.sequence)?),
                     _ => None,
                 };
-                self.write(&self.handle(key)?, write, layer, expected, txn) }
+                self.write(&self.handle(key)?, write, layer, expected, txn)
+            }
             Op::Watch {
                 key,
                 filter,
@@ -115,22 +126,24 @@ impl Model {
                 let orphan = self
                     .check(&handle, KEY_NOTIFY, None)
                     .map(|state| state.is_orphan(handle.key));
-                let armed =
-                    orphan.and_then(|orphan| if orphan { Err(Errno::NOENT) } else { Ok(()) });
+                let armed = orphan.and_then(|orphan| require(!orphan, Errno::NOENT));
                 self.handles[key].as_mut()?.watch = armed.ok().map(|()| Watch { filter, subtree });
                 armed
             }
             Op::Unwatch(key) => self.handles[key].as_mut()?.watch.take().map(|_| Ok(()))?,
-            Op::Flush(key) => self
-                .check(&self.handle(key)?, KEY_SET_VALUE, None)
-                .map(drop),
+            Op::Flush(key) => require(
+                self.handle(key)?.granted & KEY_SET_VALUE != 0,
+                Errno::ACCESS,
+            ),
             Op::Begin(txn) => {
                 self.transactions[txn] = Some(Transaction::default());
                 Ok(())
             }
             Op::Abort(txn) => self.transactions[txn].take().map(|_| Ok(()))?,
             Op::Commit(txn) => {
-                let transaction = self.transactions[txn].as_mut().filter(|txn| !(self.drops_lag && txn.is_stranded(&self.state)))?;
+                let transaction = self.transactions[txn]
+                    .as_mut()
+                    .filter(|txn| !(self.drops_lag && txn.is_stranded(&self.state)))?;
                 let after = transaction.check_active().and_then(|()| {
                     let after = transaction.replay(&self.state);
                     transaction.ended = Some(
@@ -153,14 +166,19 @@ impl Model {
             }
             Op::Restore { key, from } => self.restore(self.handle(key)?, from)?,
             Op::Restart { users } => {
-                self.restart(if users { USERS_KEY } else { MACHINE_KEY });
+                self.source_returns(users);
                 Ok(())
             }
             Op::DeleteDuringOutage(key) => {
                 let handle = self.handle(key)?;
                 (self.state.keys.get(&handle.key)?.parent == Some(LAYERS_KEY)).then_some(())?;
                 let result = self.write(&handle, Write::Delete, None, None, None);
-                self.restart(USERS_KEY);
+                self.handles
+                    .iter_mut()
+                    .flatten()
+                    .filter(|handle| handle.hive == USERS_KEY)
+                    .for_each(|handle| handle.heard.clear());
+                self.source_returns(true);
                 result
             }
             Op::Reboot => {
@@ -186,15 +204,14 @@ impl Model {
         match txn.and_then(|txn| self.transactions[txn].as_ref()) {
             None => Ok(Cow::Borrowed(&self.state)),
             Some(txn) if txn.is_stranded(&self.state) => Err(Errno::AGAIN),
-Some(txn) => txn.check_active()
+            Some(txn) => txn
+                .check_active()
                 .map(|()| Cow::Owned(txn.over(&self.state))),
         }
     }
 
     fn check(&self, handle: &Handle, right: u32, txn: Option<usize>) -> Result<Cow<'_, State>> {
-        if handle.granted & right != right {
-            return Err(Errno::ACCESS);
-        }
+        require(handle.granted & right == right, Errno::ACCESS)?;
         let state = self.seen(txn)?;
         state
             .keys
@@ -211,24 +228,52 @@ Some(txn) => txn.check_active()
         }
     }
 
-    fn open(&mut self, into: usize, from: Option<Id>, how: &Open, txn: Option<usize>) -> Outcome {
+    fn open(
+        &mut self,
+        into: usize,
+        from: Option<Handle>,
+        how: &Open,
+        txn: Option<usize>,
+    ) -> Outcome {
         let (fresh, token) = (self.state.tick(), self.token.clone());
         let state = self.seen(txn)?;
-        if from.is_some_and(|key| !state.keys.contains_key(&key)) {
-            return Err(Errno::NOENT);
-        }
+
         let handle = |state: &State, key| {
             let rights = state.rights(key, &token);
-            let granted = if how.access == MAXIMUM_ALLOWED { rights } else { how.access };
-            let handle = Handle { key, hive: state.hive(key), granted, token: token.clone(), watch: None, heard: Vec::new() };
-            (granted != 0 && granted & !rights == 0).then_some(handle).ok_or(Errno::ACCESS)
+            let granted = if how.access == MAXIMUM_ALLOWED {
+                rights
+            } else {
+                how.access
+            };
+            let handle = Handle {
+                key,
+                hive: state.hive(key),
+                granted,
+                token: token.clone(),
+                watch: None,
+                heard: Vec::new(),
+            };
+            (granted != 0 && granted & !rights == 0)
+                .then_some(handle)
+                .ok_or(Errno::ACCESS)
         };
-        let handle = match state.find(&token, from, how)? {
+        let handle = match state.find(&token, from.as_ref().map(|from| from.key), how)? {
             Found::Key(key) => handle(&state, key)?,
             Found::Unnamed(key, name) => {
-                let action = Action::Create { name, volatile: how.volatile, link: how.link, fresh };
-                let call = Call { token: token.clone(), key, layer: how.layer, action };
-                self.change(state.hive(key), call, txn, handle)?
+                let action = Action::Create {
+                    name,
+                    volatile: how.volatile,
+                    link: how.link,
+                    fresh,
+                };
+                let hive = from.filter(|from| from.key == key).map(|from| from.hive);
+                let call = Call {
+                    token: token.clone(),
+                    key,
+                    layer: how.layer,
+                    action,
+                };
+                self.change(hive.unwrap_or_else(|| state.hive(key)), call, txn, handle)?
             }
         };
         let created = handle.key == fresh;
@@ -237,7 +282,11 @@ Some(txn) => txn.check_active()
     }
 
     fn read(&mut self, handle: &Handle, read: Read, txn: Option<usize>) -> Outcome {
-        let state = self.check(handle, read.right(), txn)?;
+        let state = match self.check(handle, read.right(), txn) {
+            // To a cache, a missing key is missing values.
+            Err(Errno::NOENT) if read == Read::Cached => return Ok(Answer::Values(Vec::new())),
+            state => state?,
+        };
         let answer = Reader::new(&state, handle, &self.token).read(read)?;
         if let (Read::Value(_), Answer::Value { sequence, .. }) = (read, &answer) {
             let own = txn.and_then(|txn| self.transactions[txn].as_mut());
@@ -246,19 +295,43 @@ Some(txn) => txn.check_active()
         Ok(answer)
     }
 
-    fn write(&mut self, handle: &Handle, write: Write, layer: Option<Name>, expected: Option<u64>, txn: Option<usize>) -> Result {
-        if handle.granted & write.right() == 0 {
-            return Err(Errno::ACCESS);
-        }
+    fn write(
+        &mut self,
+        handle: &Handle,
+        write: Write,
+        layer: Option<Name>,
+        expected: Option<u64>,
+        txn: Option<usize>,
+    ) -> Result {
+        require(handle.granted & write.right() != 0, Errno::ACCESS)?;
         let (token, action) = (self.token.clone(), Action::Write(write, expected));
-        self.change(handle.hive, Call { token, key: handle.key, layer, action }, txn, |_, _| Ok(()))
+        self.change(
+            handle.hive,
+            Call {
+                token,
+                key: handle.key,
+                layer,
+                action,
+            },
+            txn,
+            |_, _| Ok(()),
+        )
     }
 
     /// Makes a call, unless `accept` refuses the key that it ends at.
-    fn change<T>(&mut self, hive: Id, call: Call, txn: Option<usize>, accept: impl Fn(&State, Id) -> Result<T>) -> Result<T> {
+    fn change<T>(
+        &mut self,
+        hive: Id,
+        call: Call,
+        txn: Option<usize>,
+        accept: impl Fn(&State, Id) -> Result<T>,
+    ) -> Result<T> {
         let before = self.seen(txn)?.into_owned();
         let txn = txn.and_then(|txn| self.transactions[txn].as_mut());
-        if txn.as_ref().is_some_and(|txn| txn.hive.unwrap_or(hive) != hive) {
+        if txn
+            .as_ref()
+            .is_some_and(|txn| txn.hive.unwrap_or(hive) != hive)
+        {
             return Err(Errno::XDEV);
         }
         let mut after = before.clone();
@@ -272,7 +345,13 @@ Some(txn) => txn.check_active()
     }
 
     /// The layer table is restored only from a backup of `Machine`.
-    fn restore(&mut self, Handle { key: target, hive, .. }: Handle, from: usize) -> Option<Result> {
+    fn restore(
+        &mut self,
+        Handle {
+            key: target, hive, ..
+        }: Handle,
+        from: usize,
+    ) -> Option<Result> {
         let backup = self.backups[from].as_ref()?;
         let in_table = self.state.keys.contains_key(&target)
             && self.state.lineage(target).any(|key| key == SYSTEM_KEY);
@@ -280,7 +359,10 @@ Some(txn) => txn.check_active()
             return None;
         }
         let mut keys = backup.state.subtree(backup.root).into_iter();
-        if self.drops_lag && hive != backup.state.hive(backup.root) && keys.any(|key| !self.state.keys.contains_key(&key)) {
+        if self.drops_lag
+            && hive != backup.state.hive(backup.root)
+            && keys.any(|key| !self.state.keys.contains_key(&key))
+        {
             return None;
         }
         let mut after = self.state.clone();
@@ -290,16 +372,19 @@ Some(txn) => txn.check_active()
         Some(result.map(|()| self.publish(after)))
     }
 
-    fn restart(&mut self, hive: Id) {
-        
+    pub fn source_returns(&mut self, users: bool) {
+        let hive = if users { USERS_KEY } else { MACHINE_KEY };
+
         for handle in self.handles.iter_mut().flatten() {
             if handle.watch.is_some() && handle.hive == hive {
-                handle.heard = vec![watch::plain(REG_EVENT_OVERFLOW)];
+                handle.heard.push(watch::plain(REG_EVENT_OVERFLOW));
             }
         }
     }
 
-    fn publish(&mut self, mut after: State) { after.purge(); after.unpurged.clear();
+    fn publish(&mut self, mut after: State) {
+        after.purge();
+        after.unpurged.clear();
         for handle in self.handles.iter_mut().flatten() {
             if let Some(watch) = handle.watch {
                 handle.heard = watch.events(handle, &self.state, &after);

@@ -63,7 +63,16 @@ impl<'a> Reader<'a> {
         let (state, view, key) = (self.state, &self.view, self.handle.key);
         let (values, subkeys) = (state.values(view, key), state.subkeys(view, key));
         Ok(match read {
-            Read::Value(name) | Read::CachedValue(name) => {
+            Read::Cached => {
+                let find = |name: Name| {
+                    Some(value((
+                        name,
+                        values.iter().find(|(own, _)| own.folded == name.folded)?.1,
+                    )))
+                };
+                Answer::Values(VALUE_NAMES.into_iter().filter_map(find).collect())
+            }
+            Read::Value(name) => {
                 let visible = values.iter().find(|(own, _)| own.folded == name.folded);
                 let (_, data) = visible.ok_or(Errno::NOENT)?;
                 let winner = state.winner(view, key, Slot::Value(name.folded));
@@ -104,7 +113,12 @@ impl<'a> Reader<'a> {
                 max_data: longest(values.iter().map(|(_, data)| data.bytes().len())),
                 flags: state.flags(key),
             }),
-            Read::Path => Answer::Path { path: state.lineage(key).map(|key| state.spelling(view, key).spelled.to_owned()).reduce(|below, name| format!("{name}\\{below}")).unwrap_or_default(),
+            Read::Path => Answer::Path {
+                path: state
+                    .lineage(key)
+                    .map(|key| state.spelling(view, key).spelled.to_owned())
+                    .reduce(|below, name| format!("{name}\\{below}"))
+                    .unwrap_or_default(),
                 guid: key.into(),
                 granted: self.handle.granted,
                 flags: state.flags(key) | (u32::from(state.is_orphan(key)) * REG_KEY_ORPHAN),
@@ -133,7 +147,12 @@ impl<'a> Reader<'a> {
     fn list(&mut self, read: Read) -> Result {
         let key = self.handle.key;
         let (wanted, contest): (&dyn Fn(Slot) -> bool, _) = match read {
-            Read::EntriesOfLayer(layer) if !self.may_read(layer.folded) => { return Err(self.view.get(layer.folded).map_or(Errno::NOENT, |_| Errno::ACCESS)) }
+            Read::EntriesOfLayer(layer) if !self.may_read(layer.folded) => {
+                return Err(self
+                    .view
+                    .get(layer.folded)
+                    .map_or(Errno::NOENT, |_| Errno::ACCESS))
+            }
             Read::EntriesOfLayer(layer) => {
                 self.list_layer(key, layer.folded, 0);
                 return Ok(());

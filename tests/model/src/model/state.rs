@@ -72,7 +72,12 @@ pub struct Place {
     pub layer: &'static str,
 }
 
-impl Place { pub fn subkey(key: Id, name: Name, layer: &'static str) -> Place { let slot = Slot::Subkey(name.folded); Place { key, slot, layer } } }
+impl Place {
+    pub fn subkey(key: Id, name: Name, layer: &'static str) -> Place {
+        let slot = Slot::Subkey(name.folded);
+        Place { key, slot, layer }
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Content {
@@ -161,7 +166,8 @@ impl State {
             beneath: None,
         };
         self.entries.insert(place, entry);
- self.entries.entry(place).or_insert(entry) }
+        self.entries.entry(place).or_insert(entry)
+    }
 
     pub fn key_mut(&mut self, key: Id) -> &mut Key {
         self.keys.get_mut(&key).expect("the key exists")
@@ -305,7 +311,9 @@ impl State {
 
     /// The name of `key` as a listing has it, or else as it was created.
     pub fn spelling(&self, view: &View, key: Id) -> Name {
-        let shown = self.name_of(key, "").and_then(|place| self.winner(view, place.key, place.slot));
+        let shown = self
+            .name_of(key, "")
+            .and_then(|place| self.winner(view, place.key, place.slot));
         let shown = shown.filter(|(_, entry)| entry.content == Content::Key(key));
         shown.map_or(self.keys[&key].name, |(_, entry)| entry.name)
     }
@@ -320,14 +328,21 @@ impl State {
 
     /// Removes the entries of the layers that were deleted.
     pub fn purge(&mut self) {
-        self.entries.retain(|place, _| !self.unpurged.contains(&place.layer));
+        self.entries
+            .retain(|place, _| !self.unpurged.contains(&place.layer));
     }
 
     /// Drops the orphans, but for those at or above a key that is `held`.
     pub fn drop_orphans(&mut self, held: impl Iterator<Item = Id>) {
-        let held: Vec<_> = held.filter(|key| self.keys.contains_key(key)).flat_map(|key| self.lineage(key)).collect();
+        let held: Vec<_> = held
+            .filter(|key| self.keys.contains_key(key))
+            .flat_map(|key| self.lineage(key))
+            .collect();
         let keys = self.keys.keys().copied();
-        for key in keys.filter(|key| !held.contains(key) && self.is_orphan(*key)).collect::<Vec<_>>() {
+        for key in keys
+            .filter(|key| !held.contains(key) && self.is_orphan(*key))
+            .collect::<Vec<_>>()
+        {
             self.keys.remove(&key);
             self.entries.retain(|place, _| place.key != key);
         }
@@ -337,7 +352,9 @@ impl State {
     pub fn reboot(&mut self) {
         let keys = &self.keys;
         self.entries.retain(|place, entry| {
-            if let Some(sequence) = entry.beneath.take() { (entry.sequence, entry.content) = (sequence, Content::Hidden); }
+            if let Some(sequence) = entry.beneath.take() {
+                (entry.sequence, entry.content) = (sequence, Content::Hidden);
+            }
             let names_volatile = matches!(entry.content, Content::Key(key) if keys[&key].volatile);
             !keys[&place.key].volatile && !names_volatile
         });

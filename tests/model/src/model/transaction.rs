@@ -27,13 +27,16 @@ pub struct Transaction {
 
 impl Transaction {
     pub fn status(&self) -> u32 {
-        let active = self.hive.map_or(REG_TXN_ACTIVE_UNBOUND, |_| REG_TXN_ACTIVE_BOUND);
+        let active = self
+            .hive
+            .map_or(REG_TXN_ACTIVE_UNBOUND, |_| REG_TXN_ACTIVE_BOUND);
         self.ended.unwrap_or(active)
     }
 
     pub fn check_active(&self) -> Result {
         match self.ended {
             None => Ok(()),
+            Some(REG_TXN_TIMED_OUT) => Err(Errno::TIMEDOUT),
             Some(REG_TXN_SOURCE_DOWN) => Err(Errno::IO),
             Some(_) => Err(Errno::INVAL),
         }
@@ -41,8 +44,13 @@ impl Transaction {
 
     /// Whether it has written to a key that has since been dropped.
     pub fn is_stranded(&self, committed: &State) -> bool {
-        let mut keys = self.calls.iter().flat_map(|(call, (_, key))| [call.key, *key]);
-        self.ended.is_none() && keys.any(|key| !committed.keys.contains_key(&key) && !self.created.contains_key(&key))
+        let mut keys = self
+            .calls
+            .iter()
+            .flat_map(|(call, (_, key))| [call.key, *key]);
+        self.ended.is_none()
+            && keys
+                .any(|key| !committed.keys.contains_key(&key) && !self.created.contains_key(&key))
     }
 
     /// The state that calls in it see.
@@ -67,13 +75,16 @@ impl Transaction {
     pub fn record(&mut self, mut call: Call, reached: Reached, before: &State, after: &State) {
         for place in before.entries.keys().chain(after.entries.keys()) {
             if before.entries.get(place) != after.entries.get(place) {
-                self.entries.insert(*place, after.entries.get(place).copied());
+                self.entries
+                    .insert(*place, after.entries.get(place).copied());
             }
         }
         let (key, record) = (reached.1, after.keys[&reached.1]);
         match &mut call.action {
             Action::Create { fresh, .. } if *fresh == key => drop(self.created.insert(key, record)),
-            Action::Write(Write::Grant(_), _) => drop(self.descriptors.insert(key, record.descriptor)),
+            Action::Write(Write::Grant(_), _) => {
+                self.descriptors.insert(key, record.descriptor);
+            }
             // Nobody can take away an entry that the transaction wrote itself.
             Action::Write(_, expected @ Some(PROVISIONAL..)) => *expected = None,
             _ => {}

@@ -2,7 +2,7 @@
 //! From a path to a key, or to the place where a create has to write.
 
 use super::state::*;
-use super::Result;
+use super::{require, Result};
 use crate::names::*;
 use crate::op::Open;
 use lcs_uapi::*;
@@ -34,7 +34,9 @@ impl State {
             None => {}
         }
         let own = view[place.layer].precedence;
-        let namesakes = self.held(place.key).filter(|(other, _)| other.slot == place.slot);
+        let namesakes = self
+            .held(place.key)
+            .filter(|(other, _)| other.slot == place.slot);
         let candidates = namesakes.filter_map(|(place, entry)| {
             let (Content::Key(child), other) = (entry.content, view.get(place.layer)?) else {
                 return None;
@@ -42,7 +44,8 @@ impl State {
             let open_to_users = other.key.is_some_and(|key| {
                 self.keys[&key].descriptor.rights(true) & (KEY_SET_VALUE | WRITE_DAC) != 0
             });
-            let shared = (other.enabled || !open_to_users) && !(lasting && self.keys[&child].volatile);
+            let shared =
+                (other.enabled || !open_to_users) && !(lasting && self.keys[&child].volatile);
             let rank = (i128::from(other.precedence) << 64) + i128::from(entry.sequence);
             let nearness = if other.precedence <= own { rank } else { -rank };
             shared.then_some((other.enabled, nearness, child))
@@ -60,10 +63,16 @@ impl State {
     }
 
     pub fn find(&self, token: &Token, from: Option<Id>, how: &Open) -> Result<Found> {
-        let mut walk = Walk { state: self, view: self.view(token), layer: None, links: 0, masked: false };
-        let existing = |key: Id| match how.create && how.link && !self.keys[&key].link {
-            true => Err(Errno::EXIST),
-            false => Ok(Found::Key(key)),
+        let mut walk = Walk {
+            state: self,
+            view: self.view(token),
+            layer: None,
+            links: 0,
+            masked: false,
+        };
+        let existing = |key: Id| {
+            let link = self.keys.get(&key).ok_or(Errno::NOENT)?.link;
+            require(link || !(how.create && how.link), Errno::EXIST).map(|()| Found::Key(key))
         };
         let layer = match how.layer {
             Some(name) => self.writable(&walk.view, token, name)?,
@@ -75,7 +84,9 @@ impl State {
         (walk.layer, walk.links) = (Some(layer), 0);
         walk.view.entry(layer).and_modify(|own| own.active = true);
         let (name, above) = match how.path.split_last() {
-            Some((name, above)) if how.create && (from.is_some() || !above.is_empty()) => (*name, above),
+            Some((name, above)) if how.create && (from.is_some() || !above.is_empty()) => {
+                (*name, above)
+            }
             _ => return existing(walk.descend(from, &how.path, !how.link)?),
         };
 
@@ -92,7 +103,11 @@ impl State {
         }
         match (key, parent) {
             (Some(key), None) => existing(key),
-            (Some(key), Some(parent)) if self.content(Place::subkey(parent, name, layer)).is_some() => existing(key),
+            (Some(key), Some(parent))
+                if self.content(Place::subkey(parent, name, layer)).is_some() =>
+            {
+                existing(key)
+            }
             (_, parent) => Ok(Found::Unnamed(parent.ok_or(Errno::NOENT)?, name)),
         }
     }
@@ -103,7 +118,9 @@ impl Walk<'_> {
         let Some(layer) = self.layer else {
             return self.state.subkey(&self.view, key, name);
         };
-        let child = self.state.key_for(&self.view, Place::subkey(key, name, layer), lasting)?;
+        let child = self
+            .state
+            .key_for(&self.view, Place::subkey(key, name, layer), lasting)?;
         self.masked |= layer == BASE.folded && !self.state.will_show(&self.view, key, name, child);
         Some(child)
     }
@@ -130,7 +147,8 @@ impl Walk<'_> {
             return Err(Errno::LOOP);
         }
         let winner = self.state.winner(&self.view, link, Slot::Value(""));
-        let Some(Content::Value(Data::Link(target))) = winner.map(|(_, entry)| entry.content) else {
+        let Some(Content::Value(Data::Link(target))) = winner.map(|(_, entry)| entry.content)
+        else {
             return Err(Errno::INVAL);
         };
         let path: Vec<_> = target.split(['\\', '/']).map(Name::in_target).collect();

@@ -32,7 +32,7 @@ struct Difference<'a> {
 impl Watch {
     pub fn events(self, handle: &Handle, before: &State, after: &State) -> Vec<Event> {
         let (key, token) = (handle.key, &handle.token);
-        
+
         let (old, new) = (before.view(token), after.view(token));
         let (was, is) = (before.is_visible(&old, key), after.is_visible(&new, key));
         if was && !is || !before.is_orphan(key) && after.is_orphan(key) {

@@ -2,7 +2,7 @@
 //! The calls that change something. Each works on a copy of the state, which a refusal throws away.
 
 use super::state::*;
-use super::Result;
+use super::{require, Result};
 use crate::names::*;
 use crate::op::Write;
 use lcs_uapi::*;
@@ -22,15 +22,16 @@ pub enum Action {
     /// With the sequence that a conditional write expects.
     Write(Write, Option<u64>),
     /// A new key gets the GUID `fresh`.
-    Create { name: Name, volatile: bool, link: bool, fresh: Id },
+    Create {
+        name: Name,
+        volatile: bool,
+        link: bool,
+        fresh: Id,
+    },
 }
 
 /// The key of the layer that a call wrote into, and the key that it ended at.
 pub type Reached = (Option<Id>, Id);
-
-fn require(holds: bool, otherwise: Errno) -> Result {
-    holds.then_some(()).ok_or(otherwise)
-}
 
 impl Write {
     /// The right that the handle needs.
@@ -58,38 +59,69 @@ impl State {
         let (view, before) = (self.view(&call.token), self.clone());
         let layer = self.writable(&view, &call.token, call.layer.unwrap_or(BASE))?;
         let key = match call.action {
-            Action::Write(write, expected) => self.write(call.key, write, layer, expected).map(|()| call.key)?,
-            Action::Create { name, volatile, link, fresh } => {
-                let new = Key { parent: Some(call.key), name, volatile, link, ..self.keys[&call.key] };
-                self.create(&view, call, Place::subkey(call.key, name, layer), new, fresh)?
+            Action::Write(write, expected) => self
+                .write(call.key, write, layer, expected)
+                .map(|()| call.key)?,
+            Action::Create {
+                name,
+                volatile,
+                link,
+                fresh,
+            } => {
+                let new = Key {
+                    parent: Some(call.key),
+                    name,
+                    volatile,
+                    link,
+                    ..self.keys[&call.key]
+                };
+                self.create(
+                    &view,
+                    call,
+                    Place::subkey(call.key, name, layer),
+                    new,
+                    fresh,
+                )?
             }
         };
-        require(!call.token.user || !self.needs_privilege(&before, key), Errno::PERM)?;
+        require(
+            !call.token.user || !self.needs_privilege(&before, key),
+            Errno::PERM,
+        )?;
         Ok((view[layer].key, key))
     }
 
     /// Whether `key` has become a link, has been given another target, or has raised a layer.
     fn needs_privilege(&self, before: &State, key: Id) -> bool {
         let changed = |slot| {
-            let of = |state: &State| state.held(key).filter(|(place, _)| place.slot == slot).collect::<Vec<_>>();
+            let of = |state: &State| {
+                state
+                    .held(key)
+                    .filter(|(place, _)| place.slot == slot)
+                    .collect::<Vec<_>>()
+            };
             of(before) != of(self)
         };
         let (new, record) = (!before.keys.contains_key(&key), self.keys[&key]);
-        let raised = changed(Slot::Value(PRECEDENCE.folded)) && self.dword(key, PRECEDENCE) > Some(0);
+        let raised =
+            changed(Slot::Value(PRECEDENCE.folded)) && self.dword(key, PRECEDENCE) > Some(0);
         record.link && (new || changed(Slot::Blanket) || changed(Slot::Value("")))
             || record.parent == Some(LAYERS_KEY) && raised
     }
 
     fn refuse_in_layer_table(&self, key: Id, layer: &str) -> Result {
-        require(layer == BASE.folded || self.lineage(key).all(|key| key != LAYERS_KEY), Errno::INVAL)
+        require(
+            layer == BASE.folded || self.lineage(key).all(|key| key != LAYERS_KEY),
+            Errno::INVAL,
+        )
     }
 
     /// Makes `layer` name `key` and its ancestors.
     pub fn name(&mut self, key: Id, layer: &'static str) -> Result {
-        self.refuse_in_layer_table(key, layer)?;
         let Some(place) = self.name_of(key, layer).filter(|_| !self.is_orphan(key)) else {
             return Ok(());
         };
+        self.refuse_in_layer_table(key, layer)?;
         if let Some(own) = self.content(place) {
             return require(own == Content::Key(key), Errno::STALE);
         }
@@ -99,26 +131,55 @@ impl State {
         let rival = self.best(&view, place.key, place.slot, peer);
         self.put(place, self.spelling(&view, key), Content::Key(key));
         self.name(place.key, layer)?;
-        require(rival.is_none_or(|(_, entry)| entry.content == Content::Key(key)), Errno::ROFS)
+        require(
+            rival.is_none_or(|(_, entry)| entry.content == Content::Key(key)),
+            Errno::ROFS,
+        )
     }
 
-    fn create(&mut self, view: &View, call: &Call, place: Place, mut new: Key, fresh: Id) -> Result<Id> {
-        let (own, shared) = (self.entries.get(&place).copied(), self.key_for(view, place, !new.volatile));
+    fn create(
+        &mut self,
+        view: &View,
+        call: &Call,
+        place: Place,
+        mut new: Key,
+        fresh: Id,
+    ) -> Result<Id> {
+        let (own, shared) = (
+            self.entries.get(&place).copied(),
+            self.key_for(view, place, !new.volatile),
+        );
         let key = shared.unwrap_or(fresh);
-        require(!new.link || shared.is_none_or(|key| self.keys[&key].link), Errno::EXIST)?;
+        require(
+            !new.link || shared.is_none_or(|key| self.keys[&key].link),
+            Errno::EXIST,
+        )?;
         let shows = call.layer.is_some() || self.will_show(view, place.key, new.name, key);
         if own.is_some() && shared.is_some() {
             return require(shows, Errno::ROFS).map(|()| key);
         }
         require(!self.is_orphan(place.key), Errno::NOENT)?;
-        let needed = KEY_CREATE_SUB_KEY | (u32::from(new.link && shared.is_none()) * KEY_CREATE_LINK);
-        require(self.rights(place.key, &call.token) & needed == needed, Errno::ACCESS)?;
+        let needed =
+            KEY_CREATE_SUB_KEY | (u32::from(new.link && shared.is_none()) * KEY_CREATE_LINK);
+        require(
+            self.rights(place.key, &call.token) & needed == needed,
+            Errno::ACCESS,
+        )?;
         require(shows, Errno::ROFS)?;
         if shared.is_none() {
             let is_layer = place.key == LAYERS_KEY;
-            require(new.volatile || !self.keys[&place.key].volatile, Errno::INVAL)?;
-            require(!is_layer || !(new.volatile || new.link || new.name.folded == BASE.folded), Errno::INVAL)?;
-            require(!is_layer || !self.unpurged.contains(&new.name.folded), Errno::BUSY)?;
+            require(
+                new.volatile || !self.keys[&place.key].volatile,
+                Errno::INVAL,
+            )?;
+            require(
+                !is_layer || !(new.volatile || new.link || new.name.folded == BASE.folded),
+                Errno::INVAL,
+            )?;
+            require(
+                !is_layer || !self.unpurged.contains(&new.name.folded),
+                Errno::BUSY,
+            )?;
             new.descriptor.owner = match (call.token.user, is_layer) {
                 (true, _) => Owner::User,
                 (false, true) => Owner::Administrators,
@@ -130,11 +191,18 @@ impl State {
         self.refuse_in_layer_table(key, place.layer)?;
         self.name(place.key, place.layer)?;
         let outlives = self.keys[&key].volatile && !self.keys[&place.key].volatile;
-        self.put(place, new.name, Content::Key(key)).beneath = own.filter(|_| outlives).map(|hidden| hidden.sequence);
+        self.put(place, new.name, Content::Key(key)).beneath =
+            own.filter(|_| outlives).map(|hidden| hidden.sequence);
         Ok(key)
     }
 
-    fn write(&mut self, key: Id, write: Write, layer: &'static str, expected: Option<u64>) -> Result {
+    fn write(
+        &mut self,
+        key: Id,
+        write: Write,
+        layer: &'static str,
+        expected: Option<u64>,
+    ) -> Result {
         let (slot, name, content) = match write {
             Write::Set(name, data) | Write::SetIfUnchanged(name, data) => {
                 (Slot::Value(name.folded), name, Some(Content::Value(data)))
@@ -146,11 +214,15 @@ impl State {
             Write::Unhide(name) => {
                 self.refuse_in_layer_table(key, layer)?;
                 let removed = self.entries.remove(&Place::subkey(key, name, layer));
-                return require(removed.is_some_and(|entry| entry.content == Content::Hidden), Errno::NOENT);
+                return require(
+                    removed.is_some_and(|entry| entry.content == Content::Hidden),
+                    Errno::NOENT,
+                );
             }
             Write::Grant(grant) => {
                 let (written, key) = (self.tick(), self.key_mut(key));
-                (key.descriptor.grant, key.descriptor.inherited, key.written) = (grant, false, written);
+                (key.descriptor.grant, key.descriptor.inherited, key.written) =
+                    (grant, false, written);
                 return Ok(());
             }
         };
@@ -169,8 +241,15 @@ impl State {
 
     /// Takes away the name at `place`, and what its layer holds in `key` if the key lives on.
     fn unname(&mut self, key: Id, place: Place) -> Result {
-        let own: Vec<_> = self.held(key).filter(|(held, _)| held.layer == place.layer).collect();
-        require(!own.iter().any(|(_, entry)| matches!(entry.content, Content::Key(_))), Errno::NOTEMPTY)?;
+        let own: Vec<_> = self
+            .held(key)
+            .filter(|(held, _)| held.layer == place.layer)
+            .collect();
+        require(
+            !own.iter()
+                .any(|(_, entry)| matches!(entry.content, Content::Key(_))),
+            Errno::NOTEMPTY,
+        )?;
         self.entries.remove(&place);
         for (held, entry) in if self.is_orphan(key) { Vec::new() } else { own } {
             self.entries.remove(&held);
@@ -184,7 +263,10 @@ impl State {
     fn delete(&mut self, key: Id, layer: &'static str) -> Result {
         let place = self.name_of(key, layer).ok_or(Errno::INVAL)?;
         let named = self.content(place) == Some(Content::Key(key));
-        require(key > LAYERS_KEY || named && layer != BASE.folded, Errno::INVAL)?;
+        require(
+            key > LAYERS_KEY || named && layer != BASE.folded,
+            Errno::INVAL,
+        )?;
         self.refuse_in_layer_table(key, layer)?;
         require(named, Errno::NOENT)?;
         self.unname(key, place)?;

@@ -1,0 +1,15 @@
+#!/bin/sh
+# SPDX-License-Identifier: GPL-2.0 OR MIT
+# The module and regd against the model: a quick share of what `make model` runs.
+. ktap.sh
+
+seed=100
+for cache in on off tiny; do
+	lcs-reset
+	check "the module agrees with the model, cache $cache" \
+		lcs-model run --against kernel --cache $cache --seed $((seed += 100)) --operations 1500
+done
+
+regctl create 'Machine\Precious'
+fails 'the model leaves a registry that holds data alone' 1 'holds data' lcs-model run --against kernel
+finish
