@@ -228,6 +228,8 @@ impl<'a, M: Machine + ?Sized> Lockstep<'a, M> {
 
 /// The order within a commit is free, but for parents first and deletion before creation.
 fn events_agree(expected: &[Event], actual: &[Event], room: usize, may_overflow: bool) -> bool {
+    let announces =
+        |event: &Event| [REG_EVENT_SUBKEY_CREATED, REG_EVENT_VALUE_SET].contains(&event.kind);
     let in_order = actual.iter().enumerate().all(|(at, event)| {
         let inside = format!("{}{}\\", event.path, event.name);
         let deletes_it = |other: &Event| {
@@ -238,7 +240,7 @@ fn events_agree(expected: &[Event], actual: &[Event], room: usize, may_overflow:
         event.kind != REG_EVENT_SUBKEY_CREATED
             || !actual[..at]
                 .iter()
-                .any(|other| other.path.starts_with(&inside))
+                .any(|other| announces(other) && other.path.starts_with(&inside))
                 && !actual[at..].iter().any(deletes_it)
     });
     let (delivered, due) = match actual.split_last() {

@@ -134,10 +134,7 @@ impl Key {
                 hive.name.spelling(),
             ),
         )?;
-        // A restore names its key in this order, which must not be up to the source.
-        let mut used = Vec::collect(used.keys())?;
-        used.sort_unstable();
-        for &name in &used {
+        for name in used.keys() {
             let layer = reader.layers.get(name);
             let (precedence, enabled) =
                 layer.map_or((0, false), |layer| (layer.precedence.0, layer.enabled));

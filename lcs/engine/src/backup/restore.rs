@@ -93,7 +93,10 @@ fn plan(
     let Restore {
         mut draft, written, ..
     } = restore;
-    for layer in image.layers.keys() {
+    // The order breaks ties between these layers, so it must not be up to the backup's source.
+    let mut used = Vec::collect(image.layers.keys())?;
+    used.sort_unstable();
+    for layer in used {
         let after = Reader::exclusive(registry, gate, Some(&draft))?;
         let layer = after.layers.intern(layer.borrow())?;
         let mut planner = Planner::new(&after, &draft, who, &layer);

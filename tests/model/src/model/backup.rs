@@ -87,6 +87,7 @@ impl State {
             Content::Key(child) => {
                 place.layer == BASE.folded && (child <= LAYERS_KEY || place.key == LAYERS_KEY)
             }
+            Content::Hidden => false,
             _ => !restored.contains(&place.key),
         });
 
