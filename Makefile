@@ -4,7 +4,7 @@
 KERNEL ?= 7.3
 MAKEFLAGS += --no-print-directory
 
-.PHONY: help demo shell test bench lint module build install deb test-install test-wine clean
+.PHONY: help demo shell test bench model fuzz lint module build install deb test-install test-wine clean
 
 help:
 	@sed -n 's/^## \?//p' $(MAKEFILE_LIST)
@@ -24,6 +24,14 @@ test:
 ## make bench [ONLY=GROUPS]  LCS beside a tmpfs file, dconf and SQLite; groups: reads writes bulk large
 bench:
 	@tests/bench/run $(ONLY)
+
+## make model [ONLY=STAGES]  the whole comparison with the model: host regd guest sweep sabotage
+model:
+	@LCS_KERNEL=$(KERNEL) tests/model/campaign $(ONLY)
+
+## make fuzz [ONLY=TARGETS]  ten minutes of libFuzzer on each parser [FOR=SECONDS]; needs cargo-fuzz
+fuzz:
+	@tests/fuzz/run $(or $(FOR),600) $(ONLY)
 
 ## make lint                 the formatters, the linters, and the module's stack use
 lint:
