@@ -134,7 +134,8 @@ pub fn requests() -> Vec<Vec<u8>> {
         "the calls succeed while the replies are true"
     );
     let recorded = requests.lock().expect("nothing has panicked").clone();
-    recorded
+    // Those that need a snapshot, or a key with a random GUID, cannot be replayed.
+    recorded.into_iter().filter(|body| request(body)).collect()
 }
 
 pub fn request(input: &[u8]) -> bool {
