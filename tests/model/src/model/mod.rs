@@ -69,8 +69,10 @@ impl Model {
             .flatten()
             .for_each(|handle| handle.heard.clear());
         let outcome = self.call(op);
-        self.state
-            .drop_orphans(self.handles.iter().flatten().map(|handle| handle.key));
+        if !matches!(op, Op::Read { .. }) {
+            let held = self.handles.iter().flatten().map(|handle| handle.key);
+            self.state.drop_orphans(held);
+        }
         outcome
     }
 
