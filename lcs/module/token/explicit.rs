@@ -164,6 +164,9 @@ fn may_attach(attacher: &Identity, wanted: &Token<Bytes>) -> bool {
         .is_some_and(|needed| current.privileges().contains(needed))
 }
 
+/// # Safety
+///
+/// `bytes` is readable for `len` bytes, and `out` is writable.
 unsafe extern "C" fn on_add(
     bytes: *const c_void,
     len: usize,
@@ -181,6 +184,9 @@ unsafe extern "C" fn on_add(
     }
 }
 
+/// # Safety
+///
+/// `payload` came from [`described`], and is not used again.
 unsafe extern "C" fn on_release(payload: *mut c_void) {
     // SAFETY: Each payload from `into_foreign` is released once, when no key holds it any more.
     drop(unsafe { <Box<Payload>>::from_foreign(payload) });
