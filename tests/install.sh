@@ -1,6 +1,6 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0 OR MIT
-# shellcheck disable=SC2016,SC2317
+# shellcheck disable=SC2016
 # Installs the packages of build/deb into a clean Debian 13 root, and boots that under systemd.
 # It needs root, for the chroot.
 cd "$(dirname "$(realpath "$0")")/.." || exit
@@ -21,7 +21,7 @@ install_debian() {
 	tools/vm/sdk-install bootstrap "$root" &&
 		inside apt-get update -q &&
 		inside apt-get install -yq systemd-sysv udev &&
-		inside apt-get install -yq -t trixie-backports linux-{image,headers}-cloud-amd64 linux-source
+		inside apt-get install -yq -t trixie-backports linux-{image,headers}-cloud-amd64 linux-source libdw-dev libelf-dev
 }
 
 install_packages() {

@@ -1,6 +1,5 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
-# shellcheck disable=SC2317
 # The module as the rest of the kernel sees it: loading, unloading, reclaim and cgroups.
 . ktap.sh
 key=Machine/Software/Module

@@ -1,6 +1,5 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
-# shellcheck disable=SC2317
 # Which kernels the module builds for, and what it says of the others.
 cd "$(dirname "$0")/../.." || exit
 . tests/guest/ktap.sh

@@ -1,6 +1,6 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
-# shellcheck disable=SC2016,SC2317
+# shellcheck disable=SC2016
 # The promises of tools/vm/run.
 cd "$(dirname "$0")/../.." || exit
 . tests/guest/ktap.sh
