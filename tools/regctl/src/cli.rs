@@ -24,7 +24,7 @@ Examples:
 
 /// Read, write, layer and explain the LCS registry
 #[derive(Parser)]
-#[command(name = "regctl", version, after_help = NOTES)]
+#[command(name = "regctl", version, max_term_width = 100, after_help = NOTES)]
 pub struct Cli {
     /// Print results as JSON
     #[arg(long, global = true, help_heading = "Global options")]

@@ -15,6 +15,7 @@ mod cli;
 mod commands;
 mod offline;
 
+use std::io::Write;
 use std::process::ExitCode;
 
 use clap::error::ErrorKind;
@@ -56,7 +57,14 @@ fn die_of_closed_pipe() -> ExitCode {
 /// Prints clap's help or complaint, with our exit codes in place of its own.
 fn refuse(error: &clap::Error) -> ExitCode {
     // There is nowhere left to report a failure to print.
-    let _ = error.print();
+    let _ = if error.use_stderr() {
+        // A complaint quotes the argument, which a script may have read from the registry.
+        let text = error.render().to_string();
+        text.lines()
+            .try_for_each(|line| writeln!(std::io::stderr(), "{}", output::escape(line)))
+    } else {
+        error.print()
+    };
     match error.kind() {
         ErrorKind::DisplayHelp | ErrorKind::DisplayVersion => ExitCode::SUCCESS,
         ErrorKind::ValueValidation | ErrorKind::InvalidUtf8 => Exit::Invalid.into(),

@@ -29,8 +29,8 @@ pub struct Output {
 impl Output {
     pub fn new(json: bool) -> Self {
         let terminal = io::stdout().is_terminal();
-        let plain = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty())
-            || std::env::var_os("TERM").is_none_or(|term| term == "dumb");
+        let plain =
+            std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty()) || is_dumb();
         let stdout = RefCell::new(BufWriter::new(io::stdout()));
         Self {
             json,
@@ -154,6 +154,9 @@ impl Output {
             ),
             None => (ProgressBar::no_length(), "{msg} {spinner} {human_pos}"),
         };
+        if is_dumb() {
+            return ProgressBar::hidden();
+        }
         let style = ProgressStyle::with_template(template).expect("the templates are constants");
         bar.with_style(style)
             .with_message(what)
@@ -162,12 +165,23 @@ impl Output {
 
     /// A spinner for one long call, which cannot say how far it is.
     pub fn busy(&self, what: &'static str) -> ProgressBar {
-        let spinner = ProgressBar::new_spinner().with_message(what);
+        let spinner = if is_dumb() {
+            ProgressBar::hidden()
+        } else {
+            ProgressBar::new_spinner()
+        };
         if !spinner.is_hidden() {
             spinner.enable_steady_tick(std::time::Duration::from_millis(120));
         }
-        spinner.with_finish(ProgressFinish::AndClear)
+        spinner
+            .with_message(what)
+            .with_finish(ProgressFinish::AndClear)
     }
+}
+
+/// The terminal, if there is one, takes no escape sequences.
+fn is_dumb() -> bool {
+    std::env::var_os("TERM").is_none_or(|term| term == "dumb")
 }
 
 fn unwritable(error: io::Error) -> Failure {

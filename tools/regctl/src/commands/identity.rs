@@ -99,6 +99,9 @@ fn could_shed_its_token() -> Result<bool> {
 
 /// Show the token that the registry checks your access with
 #[derive(clap::Args)]
+#[command(after_help = "Examples:
+  regctl whoami
+  regctl run --read-only -- regctl whoami")]
 pub struct Whoami {}
 
 impl Whoami {

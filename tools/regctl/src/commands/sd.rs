@@ -16,6 +16,9 @@ use crate::session::Session;
 
 /// Show, change and try out who has access to a key
 #[derive(clap::Args)]
+#[command(after_help = "Examples:
+  regctl sd get Machine/Software/Example
+  regctl sd check Machine/Software/Example --user alice")]
 pub struct Sd {
     #[command(subcommand)]
     action: Action,
