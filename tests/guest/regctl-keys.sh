@@ -21,6 +21,8 @@ fails "tree --json has a member per key" 0 '"keys":\[\{"key":"Machine..Keys..A",
 fails "info describes a link itself" 0 '^Link to: +Machine.Keys.Elsewhere$' regctl info $top/A/Link
 fails "a key cannot become a link" 4 'not a link' regctl link $top/A $top/Elsewhere
 fails "a key cannot become volatile" 4 'is not volatile' regctl create $top/A --volatile
+fails "a link may wait for its target" 0 'does not exist yet' regctl link $top/Dangling $top/Later
+fails "and reading through it says so" 2 'Dangling is a link to a missing key' regctl get $top/Dangling/Below N
 fails "a loop of links is pointed out" 0 'loop' regctl link $top/Loop $top/Loop
 regctl link $top/Home HKCU
 fails "a link to CurrentUser gets the caller's own key" 0 '"link":"Users..S-1-' regctl info $top/Home --json

@@ -68,7 +68,7 @@ equal "explain finds the hidden key on the way" 'Machine\App\Hosts is hidden by 
 * site 10 hides it wins
  base 0 key loses: precedence 0 is below 10' "$(explain $key/Hosts/Inner Name)"
 fails "a write below a hidden key says so" 0 'masked: the layer "site" hides' regctl set $key/Hosts Three c
-regctl unhide $key/Hosts --layer site
+equal "an unhide that shows the key is silent" '' "$(regctl unhide $key/Hosts --layer site 2>&1)"
 equal "unhide brings it all back" c "$(regctl get $key/Hosts Three)"
 fails "unhide needs a HIDDEN entry" 2 'does not hide' regctl unhide $key/Hosts --layer site
 

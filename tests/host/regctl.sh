@@ -21,7 +21,8 @@ for script in tests/guest/regctl-*.sh; do
 		case $line in
 		'ok '*) pass "offline: ${line#ok * }" ;;
 		'not ok '*) fail "offline: ${line#not ok * }" "in $script" ;;
-		'#'*) echo "$line" ;;
+		'KTAP '* | 1..*) ;;
+		*) echo "# ${line#'# '}" ;;
 		esac
 	done <"$folder.ktap"
 	check "$script ran to its end" grep -q '^1\.\.' "$folder.ktap"

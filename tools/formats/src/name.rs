@@ -5,7 +5,7 @@
 const DIVISION_SLASH: &str = "\u{2215}";
 
 /// Windows' roots, long and short, and where each leads.
-const ROOTS: [(&str, &str, &str); 5] = [
+pub const ROOTS: [(&str, &str, &str); 5] = [
     ("HKEY_LOCAL_MACHINE", "HKLM", "Machine"),
     ("HKEY_CURRENT_USER", "HKCU", "CurrentUser"),
     ("HKEY_USERS", "HKU", "Users"),
@@ -60,7 +60,7 @@ pub(crate) fn to_windows(path: &str) -> String {
 }
 
 /// Replaces a leading Windows root by the key that it stands for.
-pub(crate) fn expand_root(path: &str) -> Option<String> {
+pub fn expand_root(path: &str) -> Option<String> {
     let (first, rest) = path.split_once('\\').unwrap_or((path, ""));
     let is = |spelling: &str| first.eq_ignore_ascii_case(spelling);
     let (_, _, key) = ROOTS

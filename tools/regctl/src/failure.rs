@@ -111,6 +111,9 @@ impl From<lcs_client::Error> for Failure {
 
 fn way_out(error: &lcs_client::Error) -> Option<&'static str> {
     Some(match (error.kind(), error.errno()) {
+        (ErrorKind::NoModule, _) if Path::new("/sys/module/lcs").exists() => {
+"the kernel has the module, but this /dev lacks the device: pass /dev/lcs into the container"
+}
         (ErrorKind::NoModule, _) => {
             "load it with `sudo modprobe lcs`, or work without it: `regctl --offline DIR ...`"
         }

@@ -7,7 +7,7 @@ use crate::data;
 use crate::path::{same_name, KeyPath};
 use crate::session::Session;
 
-/// Why `path` leads nowhere: the first component that is hidden, inactive or absent.
+/// Why `path` leads nowhere, if it does not: the first component that is hidden, inactive or absent.
 pub fn obstacle(registry: &Registry, path: &KeyPath) -> Option<String> {
     let mut blocked = path.clone();
     let (parent, name) = loop {
@@ -27,7 +27,12 @@ pub fn obstacle(registry: &Registry, path: &KeyPath) -> Option<String> {
         Some(entry) if entry.wins() && entry.kind == EntryKind::Hidden => {
             Some(format!("the layer \"{}\" hides {blocked}", entry.layer))
         }
-        Some(entry) if entry.wins() => Some(format!("{blocked} is a link to a missing key")),
+        Some(entry) if entry.wins() => {
+            let dangles = registry
+                .open(&blocked, Access::MAXIMUM_ALLOWED)
+                .is_err_and(|error| error.errno() == libc::ENOENT);
+            dangles.then(|| format!("{blocked} is a link to a missing key"))
+        }
         Some(entry) if entry.kind != EntryKind::Hidden => Some(format!(
             "{blocked} is only in the layer \"{}\", which is not in force",
             entry.layer

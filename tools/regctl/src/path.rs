@@ -9,17 +9,6 @@ pub use lcs_formats::name::{fold, join, same as same_name};
 
 use crate::failure::Failure;
 
-const CONFIG: &str = r"Machine\System\CurrentControlSet\Hardware Profiles\Current";
-
-/// The short and the long name of each Windows root, and the key that it means.
-pub const ROOTS: [(&str, &str, &str); 5] = [
-    ("HKLM", "HKEY_LOCAL_MACHINE", "Machine"),
-    ("HKCU", "HKEY_CURRENT_USER", "CurrentUser"),
-    ("HKU", "HKEY_USERS", "Users"),
-    ("HKCR", "HKEY_CLASSES_ROOT", r"Machine\Software\Classes"),
-    ("HKCC", "HKEY_CURRENT_CONFIG", CONFIG),
-];
-
 /// A path from a hive, with backslashes and without a Windows root.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct KeyPath(String);
@@ -45,13 +34,8 @@ impl KeyPath {
 }
 
 /// PowerShell writes a root as `HKLM:`.
-fn root(name: &str) -> Option<&'static str> {
-    let name = name.strip_suffix(':').unwrap_or(name);
-    let is = |known: &str| known.eq_ignore_ascii_case(name);
-    ROOTS
-        .iter()
-        .find(|(short, long, _)| is(short) || is(long))
-        .map(|(_, _, key)| *key)
+fn root(name: &str) -> Option<String> {
+    lcs_formats::name::expand_root(name.strip_suffix(':').unwrap_or(name))
 }
 
 impl FromStr for KeyPath {
@@ -69,7 +53,8 @@ impl FromStr for KeyPath {
         if names[0] == "Computer" && names.get(1).is_some_and(|name| root(name).is_some()) {
             names.remove(0);
         }
-        names[0] = root(names[0]).unwrap_or(names[0]);
+        let start = root(names[0]);
+        names[0] = start.as_deref().unwrap_or(names[0]);
         Ok(Self(names.join("\\")))
     }
 }

@@ -10,7 +10,7 @@ use lcs_client::Access;
 use crate::cli::Cli;
 use crate::failure::Result;
 use crate::output::escape;
-use crate::path::{fold, same_name, KeyPath, ROOTS};
+use crate::path::{fold, same_name, KeyPath};
 use crate::session::Session;
 
 /// Print the script that makes a shell complete commands, keys, values and layers
@@ -305,7 +305,7 @@ fn keys(session: &Session, partial: &str) -> Result<Vec<String>> {
                 .hives()?
                 .into_iter()
                 .map(|hive| hive.name);
-            let roots = ROOTS.iter().map(|(short, ..)| (*short).to_owned());
+            let roots = lcs_formats::name::ROOTS.map(|(_, short, _)| short.to_owned());
             hives
                 .chain(["CurrentUser".to_owned()])
                 .chain(roots)
