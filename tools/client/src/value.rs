@@ -76,6 +76,7 @@ impl Value {
     }
 
     /// The data as `T`, if the type fits.
+    #[inline]
     pub fn to<'a, T: FromValue<'a>>(&'a self) -> Option<T> {
         T::from_value(self)
     }
@@ -169,6 +170,7 @@ impl FromValue<'_> for Value {
 impl<'a> FromValue<'a> for &'a str {
     const EXPECTED: &'static str = "UTF-8 text (sz, expand-sz or link)";
 
+    #[inline]
     fn from_value(value: &'a Value) -> Option<Self> {
         if !matches!(
             value.kind,
@@ -176,7 +178,15 @@ impl<'a> FromValue<'a> for &'a str {
         ) {
             return None;
         }
-        std::str::from_utf8(value.data.split(|&byte| byte == 0).next()?).ok()
+        // libc and the ASCII test go a word at a time; the general ways cost a cached read double.
+        // SAFETY: the data is readable for its length.
+        let length = unsafe { libc::strnlen(value.data.as_ptr().cast(), value.data.len()) };
+        let text = value.data.get(..length)?;
+        if text.is_ascii() {
+            // SAFETY: ASCII is UTF-8.
+            return Some(unsafe { std::str::from_utf8_unchecked(text) });
+        }
+        std::str::from_utf8(text).ok()
     }
 }
 
