@@ -16,15 +16,14 @@
 use std::cell::Cell;
 use std::collections::HashMap;
 use std::fs;
-use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{ensure, Context};
-use rsi_sdk::wire::{Change, Records, KEY_VOLATILE};
+use rsi_sdk::wire::{Change, Guid, Records, KEY_VOLATILE};
 use rsi_sdk::{Body, Changes, Errno};
 
-use crate::database::{beside, files, Database, Transaction};
+use crate::database::{beside, files, Database, Summary, Transaction};
 use crate::fault::Result;
 use crate::sync::Wal;
 use crate::view::View;
@@ -67,7 +66,9 @@ pub(crate) struct Hive {
     snapshots: HashMap<u64, View>,
     present: View,
     pub(crate) wal: Arc<Wal>,
-    volatile_path: PathBuf,
+    runtime_dir: PathBuf,
+    /// With this in its name, volatile data ends even in a directory that is not in memory.
+    boot: String,
     /// As stored.
     pub(crate) sequence: u64,
     /// Step 4 failed, and nothing may be read or written until the intent is applied.
@@ -104,7 +105,6 @@ impl Hive {
             path.file_stem() == Some(stem.as_ref()),
             "{shown} holds the hive {name}, whose file is {stem}.db; rename it or move it away"
         );
-        // With the boot in its name, volatile data ends even in a directory that is not in memory.
         let boot = fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default();
         let mut hive = Hive {
             name,
@@ -115,12 +115,14 @@ impl Hive {
                 lasting,
                 volatile: None,
             },
-            volatile_path: runtime_dir.join(format!("{stem}{VOLATILE_SUFFIX}{}", boot.trim())),
+            runtime_dir: runtime_dir.to_owned(),
+            boot: boot.trim().to_owned(),
             sequence: summary.sequence,
             unsettled: Cell::new(false),
         };
-        if hive.volatile_path.exists() {
-            hive.present.volatile = Some(Database::open(&hive.volatile_path, true)?);
+        let volatile_path = hive.volatile_path(summary.root);
+        if volatile_path.exists() {
+            hive.present.volatile = Some(Database::open(&volatile_path, true)?);
             if hive.settle()? {
                 return Ok(hive);
             }
@@ -134,17 +136,27 @@ impl Hive {
         Ok(hive)
     }
 
-    /// Deletes the volatile data, that of earlier boots included.
-    pub(crate) fn forget_volatile(&mut self) -> io::Result<()> {
+    /// The root is in the name, so that a start on the wrong directory harms nothing.
+    fn volatile_path(&self, root: Option<Guid>) -> PathBuf {
+        let (stem, boot, root) = (self.name.stem(), &self.boot, root.unwrap_or_default());
+        self.runtime_dir
+            .join(format!("{stem}{VOLATILE_SUFFIX}{boot}-{root}"))
+    }
+
+    /// Deletes the volatile data, and whatever earlier boots have left under this hive's name.
+    pub(crate) fn forget_volatile(&mut self) -> Result {
         self.snapshots.clear();
         self.present.volatile = None;
-        let dir = self.volatile_path.parent().unwrap_or(Path::new("."));
-        let stem = self.name.stem();
-        let own = |name: &str| {
-            name.rsplit_once(VOLATILE_SUFFIX)
-                .is_some_and(|(of, _)| of == stem)
+        let (stem, root) = (self.name.stem(), self.present.lasting.summary()?.root);
+        let root = root.unwrap_or_default().to_string();
+        let void = |name: &str| {
+            name.rsplit_once(VOLATILE_SUFFIX).is_some_and(|(of, rest)| {
+                of == stem && (rest.contains(&root) || !rest.starts_with(&self.boot))
+            })
         };
-        files(dir, own)?.into_iter().try_for_each(fs::remove_file)
+        Ok(files(&self.runtime_dir, void)?
+            .into_iter()
+            .try_for_each(fs::remove_file)?)
     }
 
     pub(crate) fn view(&self, snapshot: u64) -> Result<&View> {
@@ -196,8 +208,9 @@ impl Hive {
             }
         }
         if volatile && self.present.volatile.is_none() {
-            let stamp = Some(self.present.lasting.summary()?.stamp);
-            self.present.volatile = Some(Database::create(&self.volatile_path, &self.name, stamp)?);
+            let Summary { root, stamp, .. } = self.present.lasting.summary()?;
+            let path = self.volatile_path(root);
+            self.present.volatile = Some(Database::create(&path, &self.name, Some(stamp))?);
         }
         let volatile = self.present.volatile.as_ref().filter(|_| volatile || both);
         let volatile_share = volatile_share.0;

@@ -105,8 +105,8 @@ impl Regd {
     }
 
     /// Deletes all volatile data, as unloading the hives requires.
-    pub fn forget_volatile(&mut self) -> std::io::Result<()> {
-        self.hives.iter_mut().try_for_each(Hive::forget_volatile)
+    pub fn forget_volatile(&mut self) -> anyhow::Result<()> {
+        Ok(self.hives.iter_mut().try_for_each(Hive::forget_volatile)?)
     }
 
     fn commit(&mut self, batch: Batch, changes: Changes) -> Result<()> {

@@ -306,3 +306,20 @@ fn volatile_data_of_another_boot_is_deleted() {
     assert_eq!(read_all(&mut Regd::open(&config).unwrap()), expected(&[]));
     assert!(contents(&runtime).is_empty());
 }
+
+#[test]
+fn a_start_on_another_directory_leaves_the_volatile_data_alone() {
+    let ((dir, _), other, runtime) = (stored(), tempdir().unwrap(), tempdir().unwrap());
+    let start = |dir: &TempDir| {
+        let runtime_dir = Some(runtime.path().into());
+        Regd::open(&Config {
+            runtime_dir,
+            ..Config::offline(dir.path())
+        })
+        .unwrap()
+    };
+    let passing = SetValue(value(volatile(place(A, "x", "base")), b""));
+    apply(&mut start(&dir), [passing]);
+    start(&other).forget_volatile().unwrap();
+    assert_eq!(read_all(&mut start(&dir)), expected(&[passing]));
+}
