@@ -6,6 +6,7 @@ use crate::file::{self, Object, Operations};
 use crate::generations::Generations;
 use crate::{shared, status};
 use kernel::mm::virt::VmaNew;
+use kernel::str::CStrExt;
 use kernel::types::Opaque;
 use lcs_engine::ioctl;
 use lcs_platform::{boxed, share, Arc, Box, Mutex, Rank, Result};
@@ -57,7 +58,7 @@ impl Registration {
     pub(crate) fn new() -> Result<Registration> {
         let device = boxed(Opaque::new(sys::miscdevice {
             minor: sys::MISC_DYNAMIC_MINOR as i32,
-            name: c"lcs".as_ptr().cast(),
+            name: c"lcs".as_char_ptr(),
             fops: Device::operations().as_ptr(),
             mode: 0o666,
             ..Default::default()

@@ -13,6 +13,7 @@ use kernel::ffi::{c_char, c_int, c_uint};
 use kernel::fs::file::{flags, FileDescriptorReservation};
 use kernel::fs::{File, LocalFile};
 use kernel::mm::virt::VmaNew;
+use kernel::str::CStrExt;
 use kernel::sync::aref::ARef;
 use kernel::types::NotThreadSafe;
 use lcs_platform::{boxed, Bell, Box, Errno, Result, EBADF, EINVAL};
@@ -114,6 +115,9 @@ fn code(outcome: Result) -> c_int {
     outcome.map_or_else(|Errno(errno)| -errno, |()| 0)
 }
 
+/// # Safety
+///
+/// Only the VFS calls this, as an operation of a file that will hold a `T`.
 unsafe extern "C" fn open<T: Device>(_: *mut sys::inode, file: *mut sys::file) -> c_int {
     code(T::open().and_then(boxed).map(|object| {
         // SAFETY: The file is being opened, and is ours alone.
@@ -121,12 +125,18 @@ unsafe extern "C" fn open<T: Device>(_: *mut sys::inode, file: *mut sys::file) -
     }))
 }
 
+/// # Safety
+///
+/// Only the VFS calls this, as an operation of a file that holds a `T`.
 unsafe extern "C" fn release<T: Object>(_: *mut sys::inode, file: *mut sys::file) -> c_int {
     // SAFETY: The private data is a boxed `T`, and this is its last use.
     drop(unsafe { Box::<T>::from_raw((*file).private_data.cast()) });
     0
 }
 
+/// # Safety
+///
+/// Only the VFS calls this, as an operation of a file that holds a `T`.
 unsafe extern "C" fn ioctl<T: Object>(file: *mut sys::file, command: c_uint, arg: usize) -> isize {
     // SAFETY: The VFS holds the file, and found this function among its operations.
     let object = unsafe { object::<T>(file) };
@@ -134,6 +144,9 @@ unsafe extern "C" fn ioctl<T: Object>(file: *mut sys::file, command: c_uint, arg
     outcome.unwrap_or_else(|Errno(errno)| -errno) as isize
 }
 
+/// # Safety
+///
+/// Only the VFS calls this, as an operation of a file that holds a `T`.
 unsafe extern "C" fn read<T: Read>(
     file: *mut sys::file,
     buffer: *mut c_char,
@@ -151,6 +164,9 @@ unsafe extern "C" fn read<T: Read>(
     outcome.map_or_else(|Errno(errno)| -errno as isize, |len| len as isize)
 }
 
+/// # Safety
+///
+/// Only the VFS calls this, as an operation of a file that holds a `T`.
 unsafe extern "C" fn poll<T: Poll>(
     file: *mut sys::file,
     table: *mut sys::poll_table_struct,
@@ -160,6 +176,9 @@ unsafe extern "C" fn poll<T: Poll>(
     unsafe { object::<T>(file).poll(|bell| bell.poll(file, table)) }
 }
 
+/// # Safety
+///
+/// Only the VFS calls this, as an operation of a file that holds a `T`.
 unsafe extern "C" fn mmap<T: Device>(
     file: *mut sys::file,
     area: *mut sys::vm_area_struct,
@@ -177,7 +196,7 @@ impl Reserved {
     pub(crate) fn new<T: Object>(name: &'static CStr, object: T) -> Result<Reserved> {
         let fd = FileDescriptorReservation::get_unused_fd_flags(flags::O_CLOEXEC).map_err(errno)?;
         let object = Box::into_raw(boxed(object)?);
-        let (name, operations) = (name.as_ptr().cast(), T::operations().as_ptr());
+        let (name, operations) = (name.as_char_ptr(), T::operations().as_ptr());
         // SAFETY: The operations are static, and the private data is what they expect.
         let file = unsafe {
             sys::anon_inode_getfile(
@@ -219,8 +238,8 @@ impl<'a, T: Object> Held<'a, T> {
     pub(crate) fn get(_: &'a Current, fd: i32) -> Result<Self> {
         let mut counted = false;
         // SAFETY: Any number is allowed.
-        let file =
-            NonNull::new(unsafe { sys::lcs_fdget(fd as c_uint, &mut counted) }).ok_or(EBADF)?;
+        let file = unsafe { sys::lcs_fdget(fd as c_uint, &mut counted) };
+        let file = NonNull::new(file).ok_or(EBADF)?;
         let held = Held {
             file,
             counted,

@@ -3,6 +3,7 @@
 
 use crate::shared;
 use core::ptr::NonNull;
+use kernel::str::CStrExt;
 use lcs_platform::{Result, ENOMEM};
 
 /// Reclaim counts objects of about a dentry's size, and the cache counts bytes.
@@ -20,7 +21,7 @@ unsafe impl Sync for Shrinker {}
 impl Shrinker {
     pub(crate) fn register() -> Result<Shrinker> {
         // SAFETY: The name is a format that takes no arguments.
-        let raw = unsafe { sys::shrinker_alloc(0, c"lcs-cache".as_ptr().cast()) };
+        let raw = unsafe { sys::shrinker_alloc(0, c"lcs-cache".as_char_ptr()) };
         let shrinker = Shrinker(NonNull::new(raw).ok_or(ENOMEM)?);
         // SAFETY: It is ours alone until it is registered.
         unsafe {
@@ -43,6 +44,9 @@ extern "C" fn count(_: *mut sys::shrinker, _: *mut sys::shrink_control) -> usize
     shared::get().registry.cache_bytes() / OBJECT_SIZE
 }
 
+/// # Safety
+///
+/// Only reclaim calls this.
 unsafe extern "C" fn scan(_: *mut sys::shrinker, control: *mut sys::shrink_control) -> usize {
     // SAFETY: Reclaim passes a valid `control`.
     let wanted = unsafe { (*control).nr_to_scan };

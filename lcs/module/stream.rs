@@ -46,8 +46,8 @@ impl lcs_engine::Stream for Stream {
             breathe()?;
             let (start, len) = (bytes.as_ptr().cast(), bytes.len());
             // SAFETY: The file is held, and the pointer and the length are those of `bytes`.
-            let written =
-                transferred(unsafe { sys::lcs_stream_write(self.0.as_ptr(), start, len) })?;
+            let written = unsafe { sys::lcs_stream_write(self.0.as_ptr(), start, len) };
+            let written = transferred(written)?;
             bytes = bytes.get(written..).filter(|_| written > 0).ok_or(EIO)?;
         }
         Ok(())

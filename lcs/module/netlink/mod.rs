@@ -13,6 +13,7 @@ use core::ffi::{c_void, CStr};
 use core::mem::MaybeUninit;
 use core::{ptr, slice};
 use kacs::Privileges;
+use kernel::str::CStrExt;
 use kernel::ThisModule;
 use lcs_platform::{Errno, Result, EINTR, EPERM};
 use lcs_uapi::{LCS_CMD_REGISTER, LCS_CMD_REPLY, LCS_CMD_UNREGISTER};
@@ -152,6 +153,9 @@ impl Incoming<'_> {
     }
 }
 
+/// # Safety
+///
+/// Only generic netlink calls this, as a handler of the family.
 unsafe extern "C" fn on_message(skb: *mut sys::sk_buff, info: *mut sys::genl_info) -> i32 {
     // SAFETY: Generic netlink passes a valid `info`.
     let info = unsafe { &*info };
@@ -159,11 +163,14 @@ unsafe extern "C" fn on_message(skb: *mut sys::sk_buff, info: *mut sys::genl_inf
         .handle()
         .unwrap_or_else(|Refusal(errno, why)| {
             // SAFETY: `netlink_rcv_skb` always supplies an `extack`, and the text is static.
-            unsafe { (*info.extack)._msg = why.as_ptr().cast() };
+            unsafe { (*info.extack)._msg = why.as_char_ptr() };
             -errno.0
         })
 }
 
+/// # Safety
+///
+/// Only the netlink notifier chain calls this.
 unsafe extern "C" fn on_socket_event(
     _: *mut sys::notifier_block,
     event: usize,

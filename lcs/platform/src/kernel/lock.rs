@@ -9,15 +9,21 @@ use core::cell::UnsafeCell;
 use core::ffi::CStr;
 use core::ops::{Deref, DerefMut};
 use kernel::cpu::{nr_cpu_ids, CpuId};
+use kernel::str::CStrExt;
 use kernel::sync::LockClassKey;
 use kernel::types::{NotThreadSafe, Opaque};
 
-type Classes = [LockClassKey; Rank::COUNT];
+macro_rules! classes {
+    () => {
+        [const {
+            // SAFETY: The key is part of a static, and so never moves.
+            unsafe { LockClassKey::new_static() }
+        }; Rank::COUNT]
+    };
+}
 
-// SAFETY: The keys are static, and so never move.
-static MUTEXES: Classes = [const { unsafe { LockClassKey::new_static() } }; Rank::COUNT];
-// SAFETY: As above.
-static SHARDS: Classes = [const { unsafe { LockClassKey::new_static() } }; Rank::COUNT];
+static MUTEXES: [LockClassKey; Rank::COUNT] = classes!();
+static SHARDS: [LockClassKey; Rank::COUNT] = classes!();
 
 /// Lockdep tells the classes apart by a suffix of its own.
 const NAME: &CStr = c"lcs";
@@ -41,7 +47,7 @@ impl<T> Mutex<T> {
         unsafe {
             sys::__mutex_init(
                 raw.get(),
-                NAME.as_ptr().cast(),
+                NAME.as_char_ptr(),
                 MUTEXES[rank as usize].as_ptr(),
             )
         };
@@ -132,7 +138,7 @@ impl<T> RwLock<T> {
         let class = SHARDS[rank as usize].as_ptr();
         for shard in &shards {
             // SAFETY: The vector never grows again, and the name and the class are static.
-            unsafe { sys::__init_rwsem(shard.0.get(), NAME.as_ptr().cast(), class) };
+            unsafe { sys::__init_rwsem(shard.0.get(), NAME.as_char_ptr(), class) };
         }
         Ok(RwLock {
             shards,

@@ -69,6 +69,9 @@ fn alive() -> Result {
 ///
 /// This is the kernel's heapsort. That of `core` recurses, and keeps kilobytes on the stack.
 pub fn sort<T, F: Fn(&T, &T) -> Ordering>(elements: &mut [T], compare: F) {
+    /// # Safety
+    ///
+    /// `a` and `b` point to elements, and `compare` to an `F`.
     unsafe extern "C" fn call<T, F: Fn(&T, &T) -> Ordering>(
         a: *const c_void,
         b: *const c_void,

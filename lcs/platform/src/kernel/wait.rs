@@ -7,6 +7,7 @@ use super::memory::{boxed, Box};
 use crate::{Instant, Result, EINTR, ETIMEDOUT};
 use core::ptr;
 use core::time::Duration;
+use kernel::str::CStrExt;
 use kernel::task::{MAX_SCHEDULE_TIMEOUT, TASK_NORMAL};
 use kernel::types::Opaque;
 
@@ -32,7 +33,7 @@ impl Queue {
         let head = boxed(Opaque::uninit())?;
         let class = kernel::static_lock_class!().as_ptr();
         // SAFETY: The head is where it will stay, and the name and the class are static.
-        unsafe { sys::__init_waitqueue_head(head.get(), c"lcs-queue".as_ptr().cast(), class) };
+        unsafe { sys::__init_waitqueue_head(head.get(), c"lcs-queue".as_char_ptr(), class) };
         Ok(Queue(head))
     }
 
