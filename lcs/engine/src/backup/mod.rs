@@ -39,7 +39,7 @@ fn traverse(
         }
         meet(Met::Key(&key))?;
         // A restored key is spelled as the first of these, which must not be up to the source.
-        names.sort_unstable_by_key(|entry| entry.sequence);
+        sort(&mut names, |a, b| a.sequence.cmp(&b.sequence));
         names
             .iter()
             .try_for_each(|entry| meet(Met::Path(key.parent.unwrap_or_default(), entry)))?;

@@ -95,7 +95,7 @@ fn plan(
     } = restore;
     // The order breaks ties between these layers, so it must not be up to the backup's source.
     let mut used = Vec::collect(image.layers.keys())?;
-    used.sort_unstable();
+    sort(&mut used, Ord::cmp);
     for layer in used {
         let after = Reader::exclusive(registry, gate, Some(&draft))?;
         let layer = after.layers.intern(layer.borrow())?;
