@@ -19,6 +19,8 @@ pub struct Transaction {
     pub sequence: Option<u64>,
     calls: Vec<(Call, Reached)>,
     created: BTreeMap<Id, Key>,
+    /// Of each key that it has written to, and of those above.
+    parents: BTreeMap<Id, Option<Id>>,
     descriptors: BTreeMap<Id, Descriptor>,
     entries: BTreeMap<Place, Option<Entry>>,
     unpurged: Vec<&'static str>,
@@ -42,15 +44,17 @@ impl Transaction {
         }
     }
 
-    /// Whether it has written to a key that has since been dropped.
+    /// Whether it has written to a key that has since been dropped. A restore may have given its
+    /// GUID to a key elsewhere.
     pub fn is_stranded(&self, committed: &State) -> bool {
-        let mut keys = self
-            .calls
-            .iter()
-            .flat_map(|(call, (_, key))| [call.key, *key]);
-        self.ended.is_none()
-            && keys
-                .any(|key| !committed.keys.contains_key(&key) && !self.created.contains_key(&key))
+        let stays = |(key, parent): (&Id, &Option<Id>)| {
+            self.created.contains_key(key)
+                || committed
+                    .keys
+                    .get(key)
+                    .is_some_and(|now| now.parent == *parent)
+        };
+        self.ended.is_none() && !self.parents.iter().all(stays)
     }
 
     /// The state that calls in it see.
@@ -90,6 +94,8 @@ impl Transaction {
             _ => {}
         }
         (self.clock, self.hive) = (after.clock, Some(after.hive(key)));
+        self.parents
+            .extend(after.lineage(key).map(|key| (key, after.keys[&key].parent)));
         self.unpurged.clone_from(&after.unpurged);
         self.calls.push((call, reached));
     }
@@ -98,7 +104,8 @@ impl Transaction {
     pub fn replay(&self, committed: &State) -> Option<State> {
         let mut state = committed.clone();
         let mut again = |(call, reached): &(Call, Reached)| {
-            let same = state.perform(call) == Ok(*reached);
+            let same =
+                state.perform(call) == Ok(*reached) && Some(state.hive(call.key)) == self.hive;
             state.purge();
             same
         };
