@@ -21,6 +21,10 @@ impl Format {
     pub fn recognise(bytes: &[u8]) -> Result<Self, Problem> {
         let head = &bytes[..bytes.len().min(Self::HEAD)];
         let text = encoding::peek(head);
+        let start = |length| {
+            let line = text.trim_start().lines().next().unwrap_or(&text);
+            quote(&line.chars().take(length).collect::<String>())
+        };
         let cause = match head {
             [b'P', b'R', b'e', b'g', ..] => return Ok(Self::Pol),
             [b'r', b'e', b'g', b'f', ..] => return Ok(Self::Regf),
@@ -36,15 +40,20 @@ impl Format {
             _ if head.starts_with(b"PEIOSREG") => {
                 "the file is a backup; use regctl restore".to_owned()
             }
-            _ if text.contains("[HKEY_") || text.contains("[-HKEY_") => {
+            _ if text.contains("[HKEY_") || text.contains("[-HKEY_") => format!(
+                "a .reg file must start with the line \"{}\" or \"REGEDIT4\", not {}",
+                reg::HEADER,
+                start(80)
+            ),
+            _ if text.contains("\"keys\"") => {
                 format!(
-                    "a .reg file must start with the line \"{}\" or \"REGEDIT4\"",
-                    reg::HEADER
+                    "JSON must start with {{ and has no comments, but this starts with {}",
+                    start(16)
                 )
             }
             _ => format!(
                 "not a registry.pol, .reg, Windows hive or JSON file: it starts with {}",
-                quote(&text.chars().take(16).collect::<String>())
+                start(16)
             ),
         };
         Err(Position::Offset(0).problem(cause))

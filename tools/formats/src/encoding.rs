@@ -77,10 +77,24 @@ pub(crate) fn peek(bytes: &[u8]) -> Cow<'_, str> {
         .0
 }
 
+/// Whether the bytes are in some code page. If they are mostly UTF-8, they are damaged UTF-8,
+/// and reading them as anything else would garble all the rest.
+fn is_code_page(bytes: &[u8]) -> bool {
+    if std::str::from_utf8(bytes).is_ok() {
+        return false;
+    }
+    let (mut valid, mut invalid) = (0, 0);
+    for chunk in bytes.utf8_chunks() {
+        valid += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+        invalid += chunk.invalid().len();
+    }
+    invalid > valid
+}
+
 pub(crate) fn decode(bytes: &[u8], named: Option<CodePage>) -> Result<Text<'_>, Problem> {
     let (marked, body) = marked(bytes);
     let known = marked.or(named.map(|page| page.0));
-    let assumed = known.is_none() && std::str::from_utf8(body).is_err();
+    let assumed = known.is_none() && is_code_page(body);
     let encoding = known.unwrap_or(if assumed { CodePage::ASSUMED.0 } else { UTF_8 });
 
     if encoding == UTF_16LE || encoding == UTF_16BE {
@@ -106,7 +120,7 @@ pub(crate) fn decode(bytes: &[u8], named: Option<CodePage>) -> Result<Text<'_>, 
             let faulty = lines(body).position(|line| page.decode(line).is_none());
             let way_out = match marked {
                 Some(_) => "its byte-order mark says that it is",
-                None => "name its code page with --encoding",
+                None => "correct it, or name the file's code page with --encoding",
             };
             let cause = format!("the text is not {page}; {way_out}");
             return Err(Position::Line(faulty.unwrap_or(0) + 1).problem(cause));

@@ -329,10 +329,7 @@ impl Serialize for Value {
 
 /// What `regctl get --json` prints is a value too, hence the last two members.
 #[derive(Deserialize)]
-#[serde(
-    deny_unknown_fields,
-    expecting = "a value, such as {\"type\": \"dword\", \"data\": 1}"
-)]
+#[serde(deny_unknown_fields)]
 struct JsonValue {
     #[serde(rename = "type")]
     ty: Type,
@@ -366,8 +363,22 @@ impl JsonValue {
 
 impl<'de> Deserialize<'de> for Value {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        JsonValue::deserialize(deserializer)?
-            .encode()
-            .map_err(de::Error::custom)
+        deserializer.deserialize_map(ValueVisitor)
+    }
+}
+
+/// Encodes before the parser moves on, so that an error has the value's own line.
+struct ValueVisitor;
+
+impl<'de> de::Visitor<'de> for ValueVisitor {
+    type Value = Value;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(r#"a value, such as {"type": "dword", "data": 1}"#)
+    }
+
+    fn visit_map<A: de::MapAccess<'de>>(self, map: A) -> Result<Value, A::Error> {
+        let value = JsonValue::deserialize(de::value::MapAccessDeserializer::new(map))?;
+        value.encode().map_err(de::Error::custom)
     }
 }

@@ -25,13 +25,22 @@ pub(crate) fn read(
         return Err(Position::Line(line.unwrap_or(0) + 1).problem(cause));
     }
     // Members may come in any order, so the keys are read in a pass of their own: the last.
-    let Version { format } = serde_json::from_slice(&text.bytes).map_err(problem)?;
+    let head = serde_json::from_slice::<Head>(&text.bytes);
+    // A later format may well have members that this one has not.
+    let format = match &head {
+        Ok(head) => head.format,
+        Err(_) => {
+            serde_json::from_slice::<Version>(&text.bytes)
+                .map_err(problem)?
+                .format
+        }
+    };
     if format != FORMAT {
         let cause =
             format!("format {format} is unknown to this regctl, which reads format {FORMAT}");
         return Err(Position::Line(1).problem(cause));
     }
-    let head: Head = serde_json::from_slice(&text.bytes).map_err(problem)?;
+    let head = head.map_err(problem)?;
     let listed = |cause| Position::Line(1).problem(cause);
     for path in head.rewritten.iter().map(|path| path.replace('/', "\\")) {
         steps
@@ -77,8 +86,7 @@ struct Version {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Head {
-    #[serde(rename = "format")]
-    _format: IgnoredAny,
+    format: u64,
     root: Option<String>,
     #[serde(default)]
     rewritten: Vec<String>,

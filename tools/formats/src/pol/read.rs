@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Reads `registry.pol`.
 
+use std::rc::Rc;
+
 use super::{Directive, HEADER};
 use crate::document::Steps;
 use crate::problem::quote;
@@ -10,6 +12,7 @@ pub(crate) fn read(bytes: &[u8], steps: &mut Steps) -> Result<(), Problem> {
     let mut cursor = Cursor {
         bytes,
         at: HEADER.len() - 4,
+        key: (&[0, 0], "".into()),
     };
     let version = cursor.number("the header")?;
     if version != 1 {
@@ -34,7 +37,7 @@ pub(crate) fn read(bytes: &[u8], steps: &mut Steps) -> Result<(), Problem> {
 }
 
 struct Record<'a> {
-    key: String,
+    key: Rc<str>,
     name: String,
     ty: Type,
     data: &'a [u8],
@@ -42,7 +45,7 @@ struct Record<'a> {
 
 impl Record<'_> {
     /// `open` is the key that the steps so far have left open, as the file spells it.
-    fn add_steps(self, open: &mut Option<String>, steps: &mut Steps) -> Result<(), String> {
+    fn add_steps(self, open: &mut Option<Rc<str>>, steps: &mut Steps) -> Result<(), String> {
         if open.as_ref() != Some(&self.key) {
             steps.open(name::from_windows(&self.key))?;
             *open = Some(self.key.clone());
@@ -100,12 +103,14 @@ fn items(list: &str) -> impl Iterator<Item = &str> {
 struct Cursor<'a> {
     bytes: &'a [u8],
     at: usize,
+    /// The last record's key, as stored and as text. Most records repeat it.
+    key: (&'a [u8], Rc<str>),
 }
 
 impl<'a> Cursor<'a> {
     fn record(&mut self) -> Result<Record<'a>, Problem> {
         self.mark(b'[', "at the start of a record")?;
-        let key = self.string("a key's path")?;
+        let key = self.key()?;
         self.mark(b';', "after a key's path")?;
         let name = self.string("a value's name")?;
         self.mark(b';', "after a value's name")?;
@@ -126,6 +131,17 @@ impl<'a> Cursor<'a> {
             ty,
             data,
         })
+    }
+
+    fn key(&mut self) -> Result<Rc<str>, Problem> {
+        let start = self.at;
+        if self.bytes[start..].starts_with(self.key.0) {
+            self.at += self.key.0.len();
+        } else {
+            let path = self.string("a key's path")?;
+            self.key = (&self.bytes[start..self.at], path.into());
+        }
+        Ok(self.key.1.clone())
     }
 
     fn take(&mut self, length: usize, what: impl std::fmt::Display) -> Result<&'a [u8], Problem> {

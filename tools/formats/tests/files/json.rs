@@ -56,6 +56,7 @@ fn a_root_may_be_spelled_as_on_the_command_line() {
 #[test]
 fn a_mistake_is_reported_with_its_line() {
     for (keys, cause) in [
+        ("\"\": {\"v\": {\"type\": \"sz\"}\n\n}", "needs a string"),
         (r#""": {"v": 1}"#, "such as {\"type\""),
         (
             r#""": {"v": {"type": "dword", "data": "1"}}"#,

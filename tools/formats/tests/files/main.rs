@@ -70,6 +70,7 @@ fn a_foreign_file_is_refused_for_what_it_is() {
         (&b""[..], "offset 0: the file is empty"),
         (b"\x7fELF\x1b[2J", r#"it starts with "\u{7f}ELF\u{1b}[2J""#),
         (b"\x1f\x8b\x08", "compressed"),
+        (b"// note\n{\"keys\": {}}", "has no comments"),
         (b"PEIOSREG", "regctl restore"),
         (b"\xff\xfe\0\0W\0\0\0", "UTF-32"),
         (b"[HKEY_LOCAL_MACHINE\\A]\n", "must start with the line"),

@@ -126,6 +126,12 @@ fn a_code_page_is_assumed_with_a_warning_only_where_it_matters() {
 }
 
 #[test]
+fn one_stray_byte_does_not_turn_utf8_into_a_code_page() {
+    let damaged = [SAMPLE.as_bytes(), b"\"\xe9\"=-\n"].concat();
+    assert_has(&refusal(damaged), "line 13: the text is not UTF-8");
+}
+
+#[test]
 fn a_slash_in_a_key_name_survives_both_ways() {
     let tree = tree(file(r"[HKEY_USERS\T\AES 1/2]").as_bytes());
     assert_eq!(lines(&tree), ["Users\\T\\AES 1\u{2215}2 Present"]);
