@@ -44,8 +44,8 @@ def applied(files: list[list[Record]]) -> Keys:
 
 
 class Promise(Case):
-    def rounds(self, factor: int = 1) -> Iterator[random.Random]:
-        for seed in range(SEED, SEED + ROUNDS * factor):
+    def rounds(self) -> Iterator[random.Random]:
+        for seed in range(SEED, SEED + ROUNDS):
             self.note = f"FORMATS_SEED={seed}"
             yield random.Random(seed)
             self.reset()
@@ -110,6 +110,15 @@ class Promise(Case):
                 del foretold[path][name]
         self.assertEqual(foretold, after, self.note)
         return after
+
+    def test_a_dry_run_tells_what_changes_at_any_rank_among_any_layers(self) -> None:
+        for rng in self.rounds():
+            root = rng.choice([ROOT, "CurrentUser\\Software\\R"])
+            for layer in ("base", "a", "b", "c", "d", "a"):
+                records = random_records(rng, within_limits=False)
+                records.insert(rng.randrange(len(records)), text("K", "**DeleteKeys", "K\\b\\a\\b"))
+                rank = [] if layer in ("base", "a") else ["--precedence", str(rng.randrange(3))]
+                self.load_as_foretold(root, records, "--layer", layer, *rank)
 
     def test_any_file_on_top_has_its_flat_effect_and_replace_forgets_the_last(self) -> None:
         for rng in self.rounds():
