@@ -6,17 +6,21 @@
 //! Under `tools/vm/run --count-instructions`, a nanosecond is an instruction.
 
 use std::hint::black_box;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use lcs_client::{Access, Registry, Result};
 
+/// The best round, since the clock also counts whatever else runs on the CPU.
 fn time(what: &str, reads: u32, read: impl Fn() -> Result<u32>) -> Result<()> {
-    read()?;
-    let start = Instant::now();
-    for _ in 0..reads {
-        black_box(read()?);
+    let mut best = Duration::MAX;
+    for _ in 0..20 {
+        let start = Instant::now();
+        for _ in 0..reads {
+            black_box(read()?);
+        }
+        best = best.min(start.elapsed());
     }
-    println!("{what} {} ns", (start.elapsed() / reads).as_nanos());
+    println!("{what} {} ns", (best / reads).as_nanos());
     Ok(())
 }
 
@@ -26,7 +30,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     };
     let key = Registry::connect()?.open(path, Access::QUERY_VALUE)?;
     let cached = key.cached()?;
-    time("cached", 200_000, || cached.get(black_box(name)))?;
-    time("uncached", 5_000, || key.get(black_box(name)))?;
+    time("cached", 10_000, || cached.get(black_box(name)))?;
+    time("uncached", 250, || key.get(black_box(name)))?;
     Ok(())
 }

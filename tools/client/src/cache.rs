@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Reads that make no system call, and are never stale.
 
+use std::hash::{Hash, Hasher};
 use std::sync::RwLock;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHasher};
 
 use crate::generation::Generation;
 use crate::{Access, Error, FromValue, Key, Operation, OrMissing, Result, Value};
@@ -30,8 +31,81 @@ struct Remembered {
     /// The counter as it was before any of the values was read.
     generation: u64,
     /// By the name as the caller spelled it, which spares a hit the folding.
-    values: FxHashMap<Box<[u8]>, Option<Value>>,
+    values: FxHashMap<Digest, Slot>,
     bytes: usize,
+}
+
+struct Slot {
+    name: Box<[u8]>,
+    value: Option<Value>,
+    /// The value as text, checked once.
+    text: Option<Box<str>>,
+}
+
+/// A name in three words, which hash and compare without a call. Names of up to `EXACT` bytes
+/// differ if their digests do, and only then.
+#[derive(PartialEq, Eq)]
+struct Digest {
+    head: u64,
+    tail: u64,
+    length: usize,
+}
+
+impl Digest {
+    const EXACT: usize = 16;
+
+    #[inline(always)]
+    fn of(name: &[u8]) -> Self {
+        let (head, tail) = if let (Some(head), Some(tail)) = (name.first_chunk(), name.last_chunk())
+        {
+            let middle = if name.len() > Self::EXACT {
+                Self::middle(name)
+            } else {
+                0
+            };
+            (
+                u64::from_ne_bytes(*head) ^ middle,
+                u64::from_ne_bytes(*tail),
+            )
+        } else if let (Some(head), Some(tail)) = (name.first_chunk(), name.last_chunk()) {
+            (
+                u32::from_ne_bytes(*head).into(),
+                u32::from_ne_bytes(*tail).into(),
+            )
+        } else {
+            (
+                name.iter()
+                    .fold(0, |word, &byte| (word << 8) | u64::from(byte)),
+                0,
+            )
+        };
+        Self {
+            head,
+            tail,
+            length: name.len(),
+        }
+    }
+
+    #[inline(never)]
+    fn middle(name: &[u8]) -> u64 {
+        let mut hasher = FxHasher::default();
+        hasher.write(&name[8..name.len() - 8]);
+        hasher.finish()
+    }
+}
+
+impl Hash for Digest {
+    #[inline(always)]
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        // Names such as Server1 and Server2 differ in a word's top bits, which the hasher's plain
+        // multiplication does not spread. Folding a wide product does. The constants are from pi.
+        let (head, tail) = (
+            self.head ^ 0x243f_6a88_85a3_08d3,
+            self.tail ^ 0x1319_8a2e_0370_7344,
+        );
+        let product = u128::from(head) * u128::from(tail);
+        hasher.write_u64(product as u64 ^ (product >> 64) as u64);
+    }
 }
 
 impl Key {
@@ -65,6 +139,9 @@ impl CachedKey {
     /// As [`Key::get`].
     #[inline]
     pub fn get<T: for<'a> FromValue<'a>>(&self, name: &str) -> Result<T> {
+        if let Some(hit) = self.peek(name.as_bytes(), |value, _| value.to()) {
+            return Ok(hit);
+        }
         self.read(name.as_bytes(), |value| match value {
             Some(value) => self.key.convert(name, value),
             None => Err(self.missing(name)),
@@ -73,16 +150,42 @@ impl CachedKey {
 
     /// Lends the value to `look`, without a copy; `None` if there is no such value. The name is
     /// bytes so that a C caller's hit needs no UTF-8 check.
-    #[inline]
+    #[inline(never)]
     pub fn read<R>(&self, name: &[u8], look: impl FnOnce(Option<&Value>) -> R) -> Result<R> {
-        if let (Some(generation), Ok(remembered)) = (&self.generation, self.remembered.try_read()) {
-            if remembered.generation == generation.load() {
-                if let Some(value) = remembered.values.get(name) {
-                    return Ok(look(value.as_ref()));
-                }
-            }
+        let mut look = Some(look);
+        let hit = self.lookup(name, |slot| Some(look.take()?(slot.value.as_ref())));
+        match (hit, look) {
+            (Some(hit), _) => Ok(hit),
+            (None, Some(look)) => self.fetch(name, look),
+            (None, None) => unreachable!("a lookup that takes `look` is a hit"),
         }
-        self.fetch(name, look)
+    }
+
+    /// The fast path alone: lends a value that is remembered and current, with its text if it is
+    /// text. After `None`, [`read`](Self::read) has the answer.
+    #[inline(always)]
+    pub fn peek<R>(
+        &self,
+        name: &[u8],
+        look: impl FnOnce(&Value, Option<&str>) -> Option<R>,
+    ) -> Option<R> {
+        self.lookup(name, |slot| {
+            look(slot.value.as_ref()?, slot.text.as_deref())
+        })
+    }
+
+    #[inline(always)]
+    fn lookup<R>(&self, name: &[u8], look: impl FnOnce(&Slot) -> Option<R>) -> Option<R> {
+        let generation = self.generation.as_ref()?;
+        let remembered = self.remembered.try_read().ok()?;
+        if remembered.generation != generation.load() {
+            return None;
+        }
+        let slot = remembered.values.get(&Digest::of(name))?;
+        if name.len() > Digest::EXACT && *slot.name != *name {
+            return None;
+        }
+        look(slot)
     }
 
     #[cold]
@@ -113,7 +216,15 @@ impl CachedKey {
 
 impl Remembered {
     fn keep(&mut self, generation: u64, name: &[u8], mut value: Option<Value>) {
-        let cost = OVERHEAD + name.len() + value.as_ref().map_or(0, |value| value.data.len());
+        let text = value
+            .as_ref()
+            .and_then(Value::to::<&str>)
+            .map(Box::<str>::from);
+        let sizes = [
+            value.as_ref().map(|value| value.data.len()),
+            text.as_deref().map(str::len),
+        ];
+        let cost = OVERHEAD + name.len() + sizes.into_iter().flatten().sum::<usize>();
         if generation < self.generation || cost > BUDGET {
             return;
         }
@@ -124,7 +235,14 @@ impl Remembered {
         value
             .iter_mut()
             .for_each(|value| value.data.shrink_to_fit());
-        self.values.insert(name.into(), value);
+        self.values.insert(
+            Digest::of(name),
+            Slot {
+                name: name.into(),
+                value,
+                text,
+            },
+        );
         self.bytes += cost;
     }
 }
@@ -146,9 +264,26 @@ mod tests {
         remembered.keep(2, b"new", None);
         remembered.keep(1, b"late", Some(1u32.into()));
         assert_eq!(
-            remembered.values.into_keys().collect::<Vec<_>>(),
+            remembered
+                .values
+                .into_values()
+                .map(|slot| slot.name)
+                .collect::<Vec<_>>(),
             [b"new"[..].into()]
         );
+    }
+
+    #[test]
+    fn every_byte_of_a_name_and_its_length_count_in_its_digest() {
+        for length in 1..40 {
+            let name = vec![b'a'; length];
+            assert!(Digest::of(&name) != Digest::of(&name[1..]));
+            for at in 0..length {
+                let mut other = name.clone();
+                other[at] = b'b';
+                assert!(Digest::of(&name) != Digest::of(&other), "{at} of {length}");
+            }
+        }
     }
 
     #[test]
@@ -163,6 +298,6 @@ mod tests {
             assert!((1..10).contains(&remembered.values.len()));
         }
         remembered.keep(0, b"huge", Some(vec![0u8; BUDGET].into()));
-        assert!(!remembered.values.contains_key(&b"huge"[..]));
+        assert!(!remembered.values.contains_key(&Digest::of(b"huge")));
     }
 }

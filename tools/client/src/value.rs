@@ -178,15 +178,7 @@ impl<'a> FromValue<'a> for &'a str {
         ) {
             return None;
         }
-        // libc and the ASCII test go a word at a time; the general ways cost a cached read double.
-        // SAFETY: the data is readable for its length.
-        let length = unsafe { libc::strnlen(value.data.as_ptr().cast(), value.data.len()) };
-        let text = value.data.get(..length)?;
-        if text.is_ascii() {
-            // SAFETY: ASCII is UTF-8.
-            return Some(unsafe { std::str::from_utf8_unchecked(text) });
-        }
-        std::str::from_utf8(text).ok()
+        std::str::from_utf8(value.data.split(|&byte| byte == 0).next()?).ok()
     }
 }
 

@@ -101,6 +101,11 @@ impl Data {
 pub struct Buffer(*mut u8);
 
 impl Buffer {
+    #[inline]
+    pub fn is_null(&self) -> bool {
+        self.0.is_null()
+    }
+
     /// Copies `content`, and a NUL if `terminate`.
     ///
     /// # Safety
@@ -108,7 +113,7 @@ impl Buffer {
     /// `size` is the size that came with the pointer.
     #[inline]
     pub unsafe fn fill(&self, size: &mut usize, content: &[u8], terminate: bool) -> Outcome<()> {
-        let room = if self.0.is_null() { 0 } else { *size };
+        let room = if self.is_null() { 0 } else { *size };
         *size = content.len() + usize::from(terminate);
         if *size > room {
             return Err(Fault::Plain(libc::ERANGE, "the buffer is too small"));

@@ -6,7 +6,7 @@ use std::ffi::{c_char, c_int};
 use lcs_client::{FromValue, Key, Value, ValueType};
 
 use crate::arguments::{given, key, Buffer, Data, Handle, Out, Text};
-use crate::outcome::{count, run, Fault, Outcome};
+use crate::outcome::{count, run, Outcome};
 use crate::results::Block;
 
 #[repr(C)]
@@ -34,8 +34,18 @@ fn block(name: &str, value: &Value, layer: &str, sequence: u64) -> Outcome<Block
     )
 }
 
-/// Lends the value to `take`, from the cache if the handle has one.
-#[inline]
+/// The whole of a cached read that succeeds. `take` gives `None` to leave the call to [`read`].
+#[inline(always)]
+fn hit(
+    handle: Option<&Handle>,
+    name: &Text,
+    take: impl FnOnce(&Value, Option<&str>) -> Option<()>,
+) -> bool {
+    matches!(handle, Some(Handle::Cached(cached)) if cached.peek(name.bytes(), take).is_some())
+}
+
+/// Lends the value to `take`, through the cache if the handle has one.
+#[inline(never)]
 fn read(
     handle: Option<&Handle>,
     name: &Text,
@@ -52,28 +62,33 @@ fn read(
     })
 }
 
-/// Looks at the name only to report a misfit.
-#[inline]
-fn convert<'a, T: FromValue<'a>>(key: &Key, name: &Text, value: &'a Value) -> Outcome<T> {
-    value
-        .to()
-        .map_or_else(|| key.convert(name.text()?, value).map_err(Fault::from), Ok)
+#[inline(always)]
+fn get_number<T: for<'a> FromValue<'a>>(
+    handle: Option<&Handle>,
+    name: Text,
+    mut number: Out<T>,
+) -> c_int {
+    let fast = |value: &Value, _: Option<&str>| {
+        number.as_mut()?.write(value.to()?);
+        Some(())
+    };
+    if hit(handle, &name, fast) {
+        return 0;
+    }
+    read(handle, &name, |key, value| {
+        given(number)?.write(key.convert(name.text()?, value)?);
+        Ok(())
+    })
 }
 
 #[no_mangle]
 extern "C" fn lcs_get_u32(handle: Option<&Handle>, name: Text, number: Out<u32>) -> c_int {
-    read(handle, &name, |key, value| {
-        given(number)?.write(convert(key, &name, value)?);
-        Ok(())
-    })
+    get_number(handle, name, number)
 }
 
 #[no_mangle]
 extern "C" fn lcs_get_u64(handle: Option<&Handle>, name: Text, number: Out<u64>) -> c_int {
-    read(handle, &name, |key, value| {
-        given(number)?.write(convert(key, &name, value)?);
-        Ok(())
-    })
+    get_number(handle, name, number)
 }
 
 #[no_mangle]
@@ -83,10 +98,22 @@ extern "C" fn lcs_get_string(
     buffer: Buffer,
     size: Option<&mut usize>,
 ) -> c_int {
-    read(handle, &name, |key, value| {
-        let text: &str = convert(key, &name, value)?;
+    let Some(size) = size else {
+        return run(|| given(None));
+    };
+    let fast = |_: &Value, text: Option<&str>| {
+        // A failed fill would change the size that the second attempt goes by.
+        let text = text.filter(|text| !buffer.is_null() && text.len() < *size)?;
         // SAFETY: this is the buffer's size.
-        unsafe { buffer.fill(given(size)?, text.as_bytes(), true) }
+        unsafe { buffer.fill(size, text.as_bytes(), true) }.ok()
+    };
+    if hit(handle, &name, fast) {
+        return 0;
+    }
+    read(handle, &name, |key, value| {
+        let text: &str = key.convert(name.text()?, value)?;
+        // SAFETY: this is the buffer's size.
+        unsafe { buffer.fill(size, text.as_bytes(), true) }
     })
 }
 

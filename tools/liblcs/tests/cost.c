@@ -4,11 +4,13 @@
  * nanosecond is an instruction.
  */
 #include <liblcs.h>
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
 
-#define READS 200000
+#define ROUNDS 20
+#define READS 10000
 
 static void check(int result)
 {
@@ -26,12 +28,18 @@ static long long now(void)
 	return time.tv_sec * 1000000000LL + time.tv_nsec;
 }
 
-#define TIME(what, read)                                             \
-	do {                                                         \
-		long long start = now();                             \
-		for (int i = 0; i < READS; i++)                      \
-			check(read);                                 \
-		printf("%s %lld ns\n", what, (now() - start) / READS); \
+/* The best round, since the clock also counts whatever else runs on the CPU. */
+#define TIME(what, read)                                   \
+	do {                                               \
+		long long best = LLONG_MAX;                \
+		for (int round = 0; round < ROUNDS; round++) { \
+			long long start = now();           \
+			for (int i = 0; i < READS; i++)    \
+				check(read);               \
+			long long took = now() - start;    \
+			best = took < best ? took : best;  \
+		}                                          \
+		printf("%s %lld ns\n", what, best / READS); \
 	} while (0)
 
 int main(void)
