@@ -228,7 +228,7 @@ pub fn read(bytes: &[u8], options: &Options) -> Result<Document, ReadError> {
         let cause = format!("the file is larger than the limit of {limit} bytes");
         return Err(Position::Offset(limit).problem(cause).into());
     }
-    let mut steps = Steps::new(&options.limits);
+    let mut steps = Steps::new(&options.limits, bytes.len());
     let mut root = None;
     match format {
         Format::Pol => pol::read(bytes, &mut steps)?,
@@ -253,16 +253,19 @@ pub(crate) struct Steps<'a> {
     /// The path given last, and an upper bound on the keys that all paths so far have named.
     last_path: String,
     keys: usize,
+    /// A list of subkeys to delete repeats its key's path for each, at two bytes apiece in the file.
+    path_bytes_left: usize,
 }
 
 impl<'a> Steps<'a> {
-    fn new(limits: &'a Limits) -> Self {
+    fn new(limits: &'a Limits, file_size: usize) -> Self {
         Self {
             limits,
             warnings: Problems::default(),
             list: Vec::new(),
             last_path: String::new(),
             keys: 0,
+            path_bytes_left: file_size.saturating_mul(16).max(16 << 20),
         }
     }
 
@@ -297,6 +300,9 @@ impl<'a> Steps<'a> {
 
     fn count_keys(&mut self, path: &str) -> Result<(), String> {
         self.limits.check_path(path)?;
+        let left = self.path_bytes_left.checked_sub(path.len());
+        self.path_bytes_left =
+            left.ok_or("the file's paths come to far more than its own size; import it in parts")?;
         let pairs = name::components(path).zip(name::components(&self.last_path));
         let shared = pairs.take_while(|(a, b)| a == b).count();
         self.keys += name::components(path).count() - shared;

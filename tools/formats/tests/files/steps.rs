@@ -116,6 +116,9 @@ fn a_small_file_cannot_ask_for_unbounded_memory() {
             "import it in parts",
         );
     }
+    let long_key = vec!["k".repeat(1000); 60].join("\\");
+    let list = pol::file(&[(&long_key, "**DeleteKeys", 1, &utf16(&"a;".repeat(100_000)))]);
+    assert_has(&refusal(list), "import it in parts");
     let report = refusal(reg::file(&"?\n".repeat(5000)));
     assert_eq!(
         report.lines().nth(1000),
