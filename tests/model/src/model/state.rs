@@ -139,7 +139,7 @@ impl State {
                 volatile: false,
                 link: false,
                 descriptor: Descriptor {
-                    owner: Owner::System,
+                    owner: parent.map_or(Owner::System, |_| Owner::Root),
                     grant: KEY_READ,
                     inherited: parent.is_some(),
                 },
