@@ -30,17 +30,18 @@ install_packages() {
 	inside sh -c 'apt-get install -yq --reinstall /packages/*.deb'
 }
 
-# Boots the root in place, runs SCRIPT from a unit, and prints what that wrote.
+# Boots the root in place, runs SCRIPT from a unit, and prints what that wrote. Unless the guest
+# keeps its page cache, QEMU translates each library again for every program that starts.
 boot() {
 	printf '%s\n' "$1" >"$root/root/job"
 	rm -f "$root/root/output"
 	tools/vm/sdk exec bash -ec '
-		timeout 1200 /usr/libexec/virtiofsd --socket-path "$0/socket" --shared-dir "$0/root" --xattr --log-level error &
+		timeout 1200 /usr/libexec/virtiofsd --socket-path "$0/socket" --shared-dir "$0/root" --cache always --xattr --log-level error &
 		until [[ -S $0/socket ]]; do kill -0 $!; sleep 0.1; done
 		timeout 1200 tools/vm/qemu "$0" "$0/console" -kernel "$0"/root/boot/vmlinuz-* -m 1G \
 			-object memory-backend-memfd,id=ram,size=1G,share=on -machine memory-backend=ram \
 			-chardev socket,id=fs,path="$0/socket" -device vhost-user-fs-pci,chardev=fs,tag=root \
-			-append "console=ttyS0 root=root rootfstype=virtiofs rw panic=-1 panic_on_warn=1 no_timer_check nowatchdog systemd.default_timeout_start_sec=600"
+			-append "console=ttyS0 root=root rootfstype=virtiofs rw panic=-1 panic_on_warn=1 no_timer_check nowatchdog systemd.default_timeout_start_sec=600 systemd.condition_needs_update=no systemd.getty_auto=no"
 		wait
 		rm -f "$0"/socket*' "$work" >&2
 	cat "$root/root/output" || tail -n 50 "$work/console" >&2
@@ -75,17 +76,17 @@ add_job_unit
 key=Machine/Software/Policies/Example/Desktop
 boot "echo regd: \$(systemctl is-active regd) \$(stat -c %U /proc/\$(systemctl show -P MainPID regd))
 	echo device: \$(stat -c %a /dev/lcs)
-	echo loaded: \$(journalctl -b -u systemd-modules-load | grep -c \"Inserted module 'lcs'\")
+	echo loaded: \$(cat /sys/module/lcs/initstate) \$(systemd-analyze cat-config modules-load.d | grep -x lcs)
 	systemd-analyze security --threshold=25 regd >/dev/null && echo hardened
 	regctl set $key LockAfterSeconds 3600 --type dword
 	regctl import /root/baseline.pol --layer baseline --precedence 10
 	regctl import /root/hardening.pol --layer hardening --precedence 20
 	echo read: \$(setpriv --reuid nobody --regid nogroup --clear-groups regctl get $key LockAfterSeconds)
-	python3 -c 'import lcs.winreg as w; print(\"python:\", w.QueryValueEx(w.OpenKey(w.HKEY_LOCAL_MACHINE, \"${key#*/}\"), \"LockAfterSeconds\")[0])'
+	python3 -c 'import lcs; print(\"python:\", lcs.connect().open(\"$key\").get(\"LockAfterSeconds\"))'
 	regctl create Machine/Passing --volatile && systemctl restart regd && regctl ls Machine/Passing && echo restarted
 	journalctl -b -u regd" >"$work/said"
 sed 's/^/# /' "$work/said"
-says the_module_is_loaded_at_boot 'loaded: 1'
+says the_module_is_loaded_at_boot 'loaded: live lcs'
 says anybody_may_open_the_device 'device: 666'
 says systemd_starts_regd_as_its_own_user 'regd: active regd'
 says the_unit_is_hardened hardened
