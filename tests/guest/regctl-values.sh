@@ -57,6 +57,6 @@ hostile=$(printf 'a\033[2J\nb\302\233')
 regctl set "Machine/Hostile/$hostile" "$hostile" "$hostile"
 equal "a pipe gets the data as it is" "$hostile" "$(regctl get "Machine/Hostile/$hostile" "$hostile")"
 equal "a listing keeps one line per value" 'a\x1b[2J\nb\u{9b}  sz  base  "a\x1b[2J\nb\u{9b}"' "$(regctl ls "Machine/Hostile/$hostile")"
-full() { regctl get $key Number >/dev/full; }
+full() { regctl get "$key" Number >/dev/full; }
 fails "a failure to print is reported" 4 'standard output: No space' full
 finish
