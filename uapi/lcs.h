@@ -410,6 +410,21 @@ struct reg_bind_generation_args {
 	__u32 slot;
 };
 
+/*
+ * Sets many values, all or none. The buffer holds at most REG_SET_BATCH_MAX bytes of the records
+ * that REG_IOC_QUERY_VALUES_BATCH gives. Of two for one name, the later stands.
+ */
+#define REG_SET_BATCH_MAX	65536
+
+struct reg_set_values_batch_args {
+	__u32 buf_len;
+	__u32 layer_len;
+	__aligned_u64 buf_ptr;
+	__aligned_u64 layer_ptr;
+	__s32 txn_fd;
+	__u32 _pad;
+};
+
 #define REG_IOC_QUERY_VALUE	   _IOWR('R', 0, struct reg_query_value_args)	     /* KEY_QUERY_VALUE */
 #define REG_IOC_SET_VALUE	   _IOW('R', 1, struct reg_set_value_args)	     /* KEY_SET_VALUE */
 #define REG_IOC_DELETE_VALUE	   _IOW('R', 2, struct reg_delete_value_args)	     /* KEY_SET_VALUE */
@@ -432,6 +447,7 @@ struct reg_bind_generation_args {
 #define REG_IOC_QUERY_SUBKEYS_BATCH _IOWR('R', 20, struct reg_query_values_batch_args) /* KEY_ENUMERATE_SUB_KEYS */
 #define REG_IOC_QUERY_ENTRIES	   _IOWR('R', 21, struct reg_query_entries_args)     /* per scope */
 #define REG_IOC_BIND_GENERATION	   _IOW('R', 22, struct reg_bind_generation_args)    /* KEY_QUERY_VALUE */
+#define REG_IOC_SET_VALUES_BATCH   _IOW('R', 23, struct reg_set_values_batch_args)   /* KEY_SET_VALUE */
 
 /* ---- On a transaction fd. It polls POLLERR | POLLHUP once it has ended. ---- */
 

@@ -299,3 +299,44 @@ TEST(flush_succeeds_and_changes_nothing)
 	EXPECT_TREE(scratch, "v=1");
 	EXPECT_NO_EVENTS(scratch);
 }
+
+static int set_batch(int key, const void *records, size_t len, const char *layer)
+{
+	struct reg_set_values_batch_args args = { len, strlen(layer), PTR(records), PTR(layer), -1, 0 };
+
+	return call(key, REG_IOC_SET_VALUES_BATCH, &args);
+}
+
+#define TEXT_RECORD(name, letter) "\1\0\0\0" name "\1\0\0\0" "\2\0\0\0" letter "\0"
+
+TEST(a_batch_sets_its_values_in_one_commit_and_the_later_of_two_stands)
+{
+	static const char records[] = TEXT_RECORD("a", "x") TEXT_RECORD("b", "y") TEXT_RECORD("A", "z");
+	__u64 commits;
+
+	OK(create_layer("policy", 1));
+	OK(watch_key(scratch));
+	commits = counters().commits;
+	OK(set_batch(scratch, records, sizeof(records) - 1, "policy"));
+	EXPECT_EQ(counters().commits - commits, 1);
+	EXPECT_TEXT(values_of(scratch), "A=z b=y");
+	EXPECT_EVENTS(scratch, "VALUE_SET A", "VALUE_SET b");
+	OK(delete_layer("policy"));
+	EXPECT_TEXT(values_of(scratch), "");
+}
+
+TEST(a_batch_that_is_refused_sets_nothing)
+{
+	static const char records[] = TEXT_RECORD("a", "x") TEXT_RECORD("\xff", "y");
+	const size_t one = (sizeof(records) - 1) / 2;
+
+	FAILS(EINVAL, set_batch(scratch, records, 2 * one, ""));
+	for (size_t len = one + 1; len < 2 * one; len++)
+		FAILS(EINVAL, set_batch(scratch, records, len, ""));
+	FAILS(EINVAL, set_batch(scratch, zeroed(12 * 5462), 12 * 5462, ""));
+	FAILS(EFAULT, set_batch(scratch, NULL, one, ""));
+	FAILS(ENOENT, set_batch(scratch, records, one, "absent"));
+	FAILS(EACCES, set_batch(OK(open_key(scratch, "", .access = KEY_READ)), records, one, ""));
+	OK(set_batch(scratch, NULL, 0, ""));
+	EXPECT_TEXT(values_of(scratch), "");
+}

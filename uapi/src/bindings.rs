@@ -54,7 +54,7 @@ pub const REG_IOC_QUERY_TOKEN: u32 = 3222295079;
 pub const LCS_TOKEN_KEY_TYPE: &[u8; 10] = b"lcs_token\0";
 pub const LCS_TOKEN_KEY_DESCRIPTION: &[u8; 6] = b"token\0";
 pub const LCS_TOKEN_VERSION: u32 = 1;
-pub const LCS_TOKEN_MAX_LEN: u32 = 16384;
+pub const LCS_TOKEN_MAX_LEN: u32 = 32768;
 pub const LCS_TOKEN_CONFINING: u32 = 1;
 pub const LCS_TOKEN_READ_ONLY: u32 = 2;
 pub const LCS_PRIVILEGE_TCB: u32 = 1;
@@ -103,6 +103,7 @@ pub const REG_ENTRY_WINS: u32 = 1;
 pub const REG_ENTRY_ACTIVE: u32 = 2;
 pub const REG_ENTRY_NO_LAYER: u32 = 4;
 pub const REG_GENERATION_SLOTS: u32 = 512;
+pub const REG_SET_BATCH_MAX: u32 = 65536;
 pub const REG_IOC_QUERY_VALUE: u32 = 3225440768;
 pub const REG_IOC_SET_VALUE: u32 = 1077957121;
 pub const REG_IOC_DELETE_VALUE: u32 = 1076384258;
@@ -124,6 +125,7 @@ pub const REG_IOC_QUERY_KEY_PATH: u32 = 3223867923;
 pub const REG_IOC_QUERY_SUBKEYS_BATCH: u32 = 3222819348;
 pub const REG_IOC_QUERY_ENTRIES: u32 = 3223867925;
 pub const REG_IOC_BIND_GENERATION: u32 = 1074287126;
+pub const REG_IOC_SET_VALUES_BATCH: u32 = 1075859991;
 pub const REG_TXN_ACTIVE_UNBOUND: u32 = 0;
 pub const REG_TXN_ACTIVE_BOUND: u32 = 1;
 pub const REG_TXN_COMMITTED: u32 = 2;
@@ -406,6 +408,16 @@ pub struct reg_bind_generation_args {
 }
 #[repr(C)]
 #[derive(Debug, Default, Copy, Clone)]
+pub struct reg_set_values_batch_args {
+    pub buf_len: __u32,
+    pub layer_len: __u32,
+    pub buf_ptr: __u64,
+    pub layer_ptr: __u64,
+    pub txn_fd: __s32,
+    pub _pad: __u32,
+}
+#[repr(C)]
+#[derive(Debug, Default, Copy, Clone)]
 pub struct reg_txn_status_args {
     pub state: __u32,
     pub terminal_errno: __u32,
@@ -432,4 +444,5 @@ plain!(reg_query_key_path_args);
 plain!(reg_query_entries_args);
 plain!(reg_entry);
 plain!(reg_bind_generation_args);
+plain!(reg_set_values_batch_args);
 plain!(reg_txn_status_args);

@@ -298,6 +298,24 @@ impl Changes {
         }
     }
 
+    /// About how much `emit` writes for the values, which are the bulk of any large batch.
+    pub(crate) fn size_hint(&self) -> usize {
+        let deltas = self
+            .keys
+            .values()
+            .flat_map(|key| key.values.values().flatten());
+        let size = |entry: &Entry<Value>| {
+            52 + 2 * entry.name.spelling().len()
+                + entry.layer.folded().len()
+                + entry.body.data.len()
+        };
+        deltas
+            .filter_map(|delta| delta.after.as_ref())
+            .map(size)
+            .sum::<usize>()
+            + 384 * self.keys.len()
+    }
+
     /// Writes the records that follow an apply's header.
     pub(crate) fn emit<S: Sink>(&self, sink: &mut S) -> core::result::Result<(), S::Error> {
         self.purged

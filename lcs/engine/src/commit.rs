@@ -153,6 +153,7 @@ impl Registry {
             sequence: self.sequence.load(SeqCst),
         };
         let mut body = Buffer::of(Request::Apply(batch))?;
+        body.0.reserve(commit.changes.size_hint())?;
         commit.changes.emit(&mut body)?;
         hive.state.lock().in_flight = Some(commit);
         match attached.source.call(self, &body.0, Some(hive)) {

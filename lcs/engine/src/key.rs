@@ -289,6 +289,10 @@ impl Permit<'_, KEY_SET_VALUE> {
         )
     }
 
+    pub(crate) fn set_values(&self, target: Target<'_>, values: Vec<(Name, Value)>) -> Result {
+        self.write(target, Action::SetValues(values))
+    }
+
     pub(crate) fn delete_value(&self, target: Target<'_>, name: Name) -> Result {
         self.write(target, Action::DeleteValue(name))
     }

@@ -53,7 +53,7 @@ impl Sink for Output<'_> {
                 .add(self.registry, capacity - self.bytes.capacity())?;
             self.bytes.reserve(capacity - self.bytes.len())?;
         }
-        self.bytes.extend_from_slice(bytes)
+        self.bytes.extend_from_bytes(bytes)
     }
 }
 

@@ -178,8 +178,10 @@ impl<'a> NameRef<'a> {
                     .zip(folded_bytes(self.text))
                     .for_each(|(to, byte)| *to = byte);
             } else {
-                folded.copy_from_slice(self.text);
-                folded.make_ascii_lowercase();
+                folded
+                    .iter_mut()
+                    .zip(self.text)
+                    .for_each(|(to, byte)| *to = byte.to_ascii_lowercase());
             }
             rest.copy_from_slice(spelling);
             Ok(())

@@ -142,6 +142,54 @@ impl Key {
         .map_err(|error| error.on_value(name))
     }
 
+    /// Sets many values with few calls. Only in a transaction is that all or nothing.
+    pub fn set_all<'a>(
+        &self,
+        values: impl IntoIterator<Item = (&'a str, ValueType, &'a [u8])>,
+    ) -> Result<()> {
+        let (mut batch, mut records) = (Vec::new(), Vec::new());
+        for value @ (name, kind, data) in values {
+            if records.len() + 12 + name.len() + data.len() > uapi::REG_SET_BATCH_MAX as usize {
+                self.set_batch(&batch, &records)?;
+                batch.clear();
+                records.clear();
+            }
+            records.extend_from_slice(&length(name).to_le_bytes());
+            records.extend_from_slice(name.as_bytes());
+            records.extend_from_slice(&kind.0.to_le_bytes());
+            records.extend_from_slice(&length(data).to_le_bytes());
+            records.extend_from_slice(data);
+            batch.push(value);
+        }
+        self.set_batch(&batch, &records)
+    }
+
+    fn set_batch(&self, values: &[(&str, ValueType, &[u8])], records: &[u8]) -> Result<()> {
+        let layer = self.registry.scope.layer_name();
+        let together = || {
+            self.call(Operation::Write, Access::SET_VALUE, |txn_fd| {
+                let mut args = uapi::reg_set_values_batch_args {
+                    buf_len: length(records),
+                    buf_ptr: address(records),
+                    layer_len: length(layer),
+                    layer_ptr: address(layer),
+                    txn_fd,
+                    ..Default::default()
+                };
+                // SAFETY: the records and the layer's name are readable for their lengths.
+                unsafe { self.handle.ioctl(uapi::REG_IOC_SET_VALUES_BATCH, &mut args) }.map(drop)
+            })
+        };
+        match (values.len() > 1).then(together) {
+            Some(Ok(())) => Ok(()),
+            Some(Err(error)) if matches!(error.errno(), libc::EIO | libc::ETIMEDOUT) => Err(error),
+            // One by one, a value may be larger than a batch, and an error names the value.
+            _ => values
+                .iter()
+                .try_for_each(|(name, kind, data)| self.set_raw(name, *kind, data, 0)),
+        }
+    }
+
     /// Writes a tombstone, which masks the value in lower layers.
     pub fn mask(&self, name: &str) -> Result<()> {
         self.set_raw(name, ValueType(uapi::REG_TOMBSTONE), &[], 0)

@@ -42,7 +42,7 @@ impl Sink for Writer<'_> {
     fn put(&mut self, bytes: &[u8]) -> Result {
         for chunk in bytes.chunks(CHUNK) {
             self.hash.update(chunk);
-            self.buffer.extend_from_slice(chunk)?;
+            self.buffer.extend_from_bytes(chunk)?;
             if self.buffer.len() >= CHUNK {
                 self.stream.write(&self.buffer)?;
                 self.buffer.truncate(0);

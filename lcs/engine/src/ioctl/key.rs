@@ -6,6 +6,7 @@ use super::*;
 use crate::explain::Inquiry;
 use crate::key::Target;
 use kacs::Parts;
+use rsi_wire::record::Fields;
 
 /// An ioctl on a key fd.
 #[inline]
@@ -14,6 +15,7 @@ pub fn key(key: &Key, caller: &impl Caller, command: u32, arg: u64) -> Result<i3
     match command {
         REG_IOC_QUERY_VALUE => call.query_value(),
         REG_IOC_SET_VALUE => call.set_value(),
+        REG_IOC_SET_VALUES_BATCH => call.set_values(),
         REG_IOC_DELETE_VALUE => call.delete_value(),
         REG_IOC_BLANKET_TOMBSTONE => call.blanket(),
         REG_IOC_QUERY_VALUES_BATCH => call.batch(true),
@@ -177,6 +179,35 @@ impl<C: Caller> Call<'_, C> {
                 (args.expected_seq != 0).then_some(Sequence(args.expected_seq)),
             )
         })
+    }
+
+    #[inline(never)]
+    fn set_values(&self) -> Result {
+        let args: reg_set_values_batch_args = self.arguments()?;
+        zero(args._pad | u32::from(args.buf_len > REG_SET_BATCH_MAX))?;
+        let layer = self.layer(args.layer_ptr, args.layer_len)?;
+        let key = self.key.permit::<KEY_SET_VALUE>()?;
+        let buffer = self.bytes(args.buf_ptr, args.buf_len)?;
+        let (settings, mut records, mut values) =
+            (&key.registry.settings, Fields(&buffer), Vec::new());
+        while !records.0.is_empty() {
+            let (name, kind, data): (&[u8], u32, &[u8]) = records.take().map_err(|_| EINVAL)?;
+            zero(if kind == REG_TOMBSTONE {
+                data.len() as u32
+            } else {
+                0
+            })?;
+            settings.check(Setting::MaxValueNameLength, name.len())?;
+            settings.check(Setting::MaxValueSize, data.len())?;
+            values.push((
+                NameRef::new(name)?.to_name()?,
+                Value {
+                    kind,
+                    data: Bytes::copy(data)?,
+                },
+            ))?;
+        }
+        self.write(layer, args.txn_fd, |target| key.set_values(target, values))
     }
 
     #[inline(never)]

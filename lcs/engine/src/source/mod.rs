@@ -27,7 +27,7 @@ impl Sink for Buffer {
 
     #[inline]
     fn put(&mut self, bytes: &[u8]) -> Result {
-        self.0.extend_from_slice(bytes)
+        self.0.extend_from_bytes(bytes)
     }
 }
 
@@ -263,7 +263,7 @@ impl Registry {
             0 if call.reply.len() + body.len() > REPLY_CEILING => {
                 Err(source.blame(self, "reply-without-end"))
             }
-            0 => call.reply.extend_from_slice(body),
+            0 => call.reply.extend_from_bytes(body),
             status => Err(refusal(status)),
         };
         if outcome.is_ok() && part.more {

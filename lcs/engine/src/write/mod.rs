@@ -23,6 +23,7 @@ pub(crate) enum Action {
         value: Value,
         expected: Option<Sequence>,
     },
+    SetValues(Vec<(Name, Value)>),
     DeleteValue(Name),
     Blanket(bool),
     SetSecurity(Parts, Descriptor),
@@ -71,6 +72,13 @@ impl Write {
                 Action::DeleteValue(name)
                 | Action::Unhide(name)
                 | Action::Create(Creation { name, .. }) => name.footprint(),
+                Action::SetValues(values) => {
+                    values.footprint()
+                        + values
+                            .iter()
+                            .map(|(name, value)| name.footprint() + value.data.footprint())
+                            .sum::<usize>()
+                }
                 Action::SetSecurity(_, given) => footprint(given.as_bytes().len()),
                 Action::Blanket(_) | Action::Delete | Action::Hide => 0,
             }
@@ -106,7 +114,12 @@ impl Plan {
                 name,
                 value,
                 expected,
-            } => planner.set_value(&key, name, value, *expected)?,
+            } => {
+                let edit = planner.value_edit(&key, name, value, *expected)?;
+                planner.name(&key)?;
+                planner.edit(&key, edit)?;
+            }
+            Action::SetValues(values) => planner.set_values(&key, values)?,
             Action::DeleteValue(name) => planner.delete_value(&key, name)?,
             Action::Blanket(set) => planner.blanket(&key, *set)?,
             Action::SetSecurity(parts, given) => planner.set_security(&key, *parts, given)?,
@@ -291,13 +304,23 @@ impl<'a> Planner<'a> {
             .try_for_each(|key| self.check_base_only(key.parent, &key.name))
     }
 
-    fn set_value(
-        &mut self,
-        key: &Arc<Record>,
+    fn set_values(&mut self, key: &Arc<Record>, values: &[(Name, Value)]) -> Result {
+        if !values.is_empty() {
+            self.name(key)?;
+        }
+        self.edits.reserve(values.len())?;
+        values
+            .iter()
+            .try_for_each(|(name, value)| self.edit(key, self.value_edit(key, name, value, None)?))
+    }
+
+    fn value_edit(
+        &self,
+        key: &Record,
         name: &Name,
         value: &Value,
         expected: Option<Sequence>,
-    ) -> Result {
+    ) -> Result<Edit> {
         let entries = self
             .reader
             .entries::<Value>(self.hive, key.guid, name.borrow())?;
@@ -321,15 +344,11 @@ impl<'a> Planner<'a> {
         {
             return Err(ENOSPC);
         }
-        self.name(key)?;
-        self.edit(
-            key,
-            Edit::Value(Delta::new(
-                &entries,
-                self.layer,
-                self.entry(name, value.clone()),
-            )),
-        )
+        Ok(Edit::Value(Delta::new(
+            &entries,
+            self.layer,
+            self.entry(name, value.clone()),
+        )))
     }
 
     fn delete_value(&mut self, key: &Arc<Record>, name: &Name) -> Result {

@@ -189,3 +189,10 @@ impl<T> IntoIterator for Vec<T> {
         self.0.into_iter()
     }
 }
+
+impl Vec<u8> {
+    /// [`Vec::extend_from_slice`], but not byte by byte on any platform.
+    pub fn extend_from_bytes(&mut self, bytes: &[u8]) -> Result {
+        self.extend_from_slice(bytes)
+    }
+}

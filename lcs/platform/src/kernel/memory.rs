@@ -302,3 +302,21 @@ impl<T> IntoIterator for Vec<T> {
         self.0.into_iter()
     }
 }
+
+impl Vec<u8> {
+    /// [`Vec::extend_from_slice`], but not byte by byte.
+    #[inline]
+    pub fn extend_from_bytes(&mut self, bytes: &[u8]) -> Result {
+        if self.0.capacity() - self.0.len() < bytes.len() {
+            self.reserve(bytes.len())?;
+        }
+        let end = self.0.spare_capacity_mut().as_mut_ptr().cast();
+        // SAFETY: There is room for `bytes`, which cannot overlap what is borrowed mutably, and the
+        // length grows by just what was written.
+        unsafe {
+            ptr::copy_nonoverlapping(bytes.as_ptr(), end, bytes.len());
+            self.0.inc_len(bytes.len());
+        }
+        Ok(())
+    }
+}

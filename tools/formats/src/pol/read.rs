@@ -144,6 +144,7 @@ impl<'a> Cursor<'a> {
         Ok(self.key.1.clone())
     }
 
+    #[inline]
     fn take(&mut self, length: usize, what: impl std::fmt::Display) -> Result<&'a [u8], Problem> {
         let Some(bytes) = self.bytes[self.at..].get(..length) else {
             let end = self.bytes.len();
@@ -154,16 +155,22 @@ impl<'a> Cursor<'a> {
         Ok(bytes)
     }
 
+    #[inline]
     fn mark(&mut self, mark: u8, place: &str) -> Result<(), Problem> {
-        let (at, shown) = (Position::Offset(self.at), char::from(mark));
-        let found = self.take(2, format_args!("the '{shown}' {place}"))?;
-        if found != [mark, 0] {
-            let found = hex::encode(found);
-            return Err(at.problem(format!(
-                "expected '{shown}' {place}, but found the bytes {found}"
-            )));
+        if self.bytes.get(self.at..self.at + 2) != Some(&[mark, 0]) {
+            return self.missing_mark(mark, place);
         }
+        self.at += 2;
         Ok(())
+    }
+
+    #[cold]
+    fn missing_mark(&mut self, mark: u8, place: &str) -> Result<(), Problem> {
+        let (at, shown) = (Position::Offset(self.at), char::from(mark));
+        let found = hex::encode(self.take(2, format_args!("the '{shown}' {place}"))?);
+        Err(at.problem(format!(
+            "expected '{shown}' {place}, but found the bytes {found}"
+        )))
     }
 
     fn number(&mut self, what: &str) -> Result<u32, Problem> {
@@ -172,6 +179,18 @@ impl<'a> Cursor<'a> {
     }
 
     fn string(&mut self, what: &str) -> Result<String, Problem> {
+        // Nearly every name is ASCII, which needs no decoding.
+        let mut text = String::with_capacity(24);
+        for unit in self.bytes[self.at..].chunks_exact(2) {
+            match *unit {
+                [0, 0] => {
+                    self.at += 2 * text.len() + 2;
+                    return Ok(text);
+                }
+                [byte @ ..0x80, 0] => text.push(char::from(byte)),
+                _ => break,
+            }
+        }
         let at = Position::Offset(self.at);
         let length = wtf8::units_le(&self.bytes[self.at..])
             .take_while(|unit| *unit != 0)

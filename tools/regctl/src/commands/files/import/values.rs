@@ -104,6 +104,7 @@ pub fn write(plan: &Plan, open: &Open, file: &lcs_formats::Key, remarks: &mut Re
         _ => {}
     }
 
+    let mut writes = Vec::with_capacity(file.values().len());
     for (name, entry) in file.values() {
         let held = entries.named(name).iter().find(own);
         if let Entry::SetIfMissing(_) = entry {
@@ -142,7 +143,7 @@ pub fn write(plan: &Plan, open: &Open, file: &lcs_formats::Key, remarks: &mut Re
                 if open.exact
                     && held.is_some_and(|held| held.name == name && holds(held, value)) => {}
             None => key.mask(name)?,
-            Some(value) => key.set_raw(name, ValueType(value.ty.0), &value.bytes, 0)?,
+            Some(value) => writes.push((name, ValueType(value.ty.0), &value.bytes[..])),
         }
 
         // What base deletes leaves no tombstone, so there any other layer shows.
@@ -168,5 +169,5 @@ pub fn write(plan: &Plan, open: &Open, file: &lcs_formats::Key, remarks: &mut Re
             remarks.add(Topic::Masked, format_args!("{path}: {name} is masked: the layer \"{layer}\" (precedence {precedence}) {act}"));
         }
     }
-    Ok(())
+    Ok(key.set_all(writes)?)
 }
