@@ -167,6 +167,51 @@ struct lcs_token {
 	__u8 principal[32];		/* all zero: none */
 };
 
+/* ---- Principals and stamped calls, on /dev/lcs. ---- */
+
+#define REG_PRINCIPAL_BOOTSTRAP	0x01	/* it is the bootstrap principal */
+
+struct reg_principal_args {
+	__u8 principal[32];		/* all zero: none */
+	__u32 flags;			/* out; 0 for binding */
+	__u32 _pad;
+};
+
+#define LCS_CALL_MAX		34603008	/* the longest payload, and the longest reply */
+#define LCS_MAX_ENDPOINTS	64
+
+#define REG_CALL_ACCEPT_PRINCIPAL 0x01	/* the answer may bind the calling thread */
+
+/*
+ * ECONNREFUSED: no service has the endpoint. ECONNRESET: it went before it answered. After that,
+ * ETIMEDOUT or ERANGE, the service may have done what was asked.
+ */
+struct reg_call_args {
+	__u32 endpoint;
+	__u32 flags;			/* REG_CALL_* */
+	__u32 payload_len;
+	__u32 reply_len;		/* in/out */
+	__aligned_u64 payload_ptr;
+	__aligned_u64 reply_ptr;
+};
+
+/* Binds the calling thread, by a token on its thread keyring. Only the bootstrap principal may. */
+#define REG_IOC_BIND_PRINCIPAL	_IOW('R', 48, struct reg_principal_args)
+#define REG_IOC_GET_PRINCIPAL	_IOR('R', 49, struct reg_principal_args)
+#define REG_IOC_CALL		_IOWR('R', 50, struct reg_call_args)
+
+/* objd's endpoint, and the u32 that starts a payload for it. See docs/objects.md. */
+#define LCS_ENDPOINT_OBJECTS	16
+
+#define LCS_OBJ_CHALLENGE	1
+#define LCS_OBJ_PROVE		2
+#define LCS_OBJ_PUT		14
+#define LCS_OBJ_GET		15
+#define LCS_OBJ_DELETE		16
+#define LCS_OBJ_LIST		17
+#define LCS_OBJ_GET_DEED	18
+#define LCS_OBJ_TRANSFER	19
+
 /* ---- On a key fd. The comment on each ioctl names the right that it needs. ---- */
 
 struct reg_query_value_args {

@@ -7,7 +7,8 @@ uapi-header: linux/lcs_netlink.h
 doc: |
   RSI, through which daemons store the hives of the LCS registry. The kernel
   makes the requests and the daemon, a source, replies. docs/rsi.md defines
-  what the bodies hold.
+  what the bodies hold. The last three operations are no part of RSI: they
+  carry the stamped calls of docs/objects.md to services.
 
 definitions:
   -
@@ -57,6 +58,16 @@ attribute-sets:
       -
         name: pad
         type: pad
+      -
+        name: endpoint
+        doc: The number by which callers reach a service.
+        type: u32
+      -
+        name: principal
+        doc: In the last part of an answer, binds the caller to this principal.
+        type: binary
+        checks:
+          exact-len: 32
   -
     name: hive
     attributes:
@@ -123,3 +134,29 @@ operations:
       do:
         request:
           attributes: [id, status, body, more]
+    -
+      name: serve
+      doc: |
+        Make this socket the service at an endpoint, until it is closed. Needs
+        CAP_SYS_ADMIN in the initial user namespace, and SeTcbPrivilege.
+      attribute-set: lcs
+      do:
+        request:
+          attributes: [endpoint]
+    -
+      name: call
+      doc: |
+        Sent to the service alone, in parts as a request is. The body is the
+        caller's principal, the endpoint and the payload.
+      attribute-set: lcs
+      event:
+        attributes: [id, body, more]
+    -
+      name: answer
+      doc: |
+        Answer a call, from the service's socket. Only a service that
+        registered as the bootstrap principal may add a principal.
+      attribute-set: lcs
+      do:
+        request:
+          attributes: [id, body, more, principal]

@@ -15,6 +15,11 @@
 #define LCS_CMD_REQUEST		4	/* kernel: ID, BODY, MORE; the parts of one are adjacent */
 #define LCS_CMD_REPLY		5	/* source: ID, STATUS, BODY, MORE; parts may interleave */
 
+/* Stamped calls, which are no part of RSI. A CALL's body is principal[32], u32 endpoint, payload. */
+#define LCS_CMD_SERVE		6	/* service: ENDPOINT; acknowledged */
+#define LCS_CMD_CALL		7	/* kernel: ID, BODY, MORE; the parts of one are adjacent */
+#define LCS_CMD_ANSWER		8	/* service: ID, BODY, MORE, PRINCIPAL; parts may interleave */
+
 #define LCS_A_VERSION		1	/* u32 */
 #define LCS_A_SEQUENCE		2	/* u64: the highest ever stored */
 #define LCS_A_HIVE		3	/* nest, repeated; requests name a hive by its position */
@@ -23,6 +28,8 @@
 #define LCS_A_BODY		6	/* binary; absent means empty */
 #define LCS_A_MORE		7	/* flag: another part follows */
 #define LCS_A_PAD		8
+#define LCS_A_ENDPOINT		9	/* u32 */
+#define LCS_A_PRINCIPAL		10	/* 32 bytes, in the last part: bind the caller to this */
 
 #define LCS_A_HIVE_NAME		1	/* string */
 #define LCS_A_HIVE_ROOT		2	/* 16 bytes; absent for a new hive */

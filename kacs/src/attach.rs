@@ -23,6 +23,11 @@ pub fn privileges_to_attach(
         .principal()
         .is_some_and(|new| current.principal() != Some(new));
 
+    // With a principal of its own, even a privileged thread is not the bootstrap principal.
+    if adds_principal && current.principal().is_some() {
+        return None;
+    }
+
     // A confining token reaches set-uid programs, so choosing one, or what it shows them, is as
     // good as choosing another identity.
     let steers_others = match (confines(current), confines(wanted)) {

@@ -16,6 +16,7 @@ mod credentials;
 mod descriptor;
 mod inherit;
 mod parts;
+mod principal;
 mod rights;
 mod root;
 mod sid;

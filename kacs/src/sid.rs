@@ -150,7 +150,7 @@ impl Sid {
         self.view().0
     }
 
-    fn padded(bytes: &[u8]) -> Self {
+    pub(crate) fn padded(bytes: &[u8]) -> Self {
         let mut sid = [0; MAX_LEN];
         if let Some(start) = sid.get_mut(..bytes.len()) {
             start.copy_from_slice(bytes);

@@ -16,7 +16,7 @@ const PRIVILEGES: usize = 4;
 const INTEGRITY: usize = 8;
 const LENGTHS: usize = 12;
 const RESERVED: usize = 28;
-const PRINCIPAL: usize = 32;
+pub(crate) const PRINCIPAL: usize = 32;
 
 /// The lists after the header, in their order.
 #[derive(Clone, Copy)]
@@ -261,7 +261,7 @@ impl<B: AsRef<[u8]>> Token<B> {
     }
 
     #[inline]
-    fn section(&self, section: Section) -> &[u8] {
+    pub(crate) fn section(&self, section: Section) -> &[u8] {
         let len = |section: Section| self.word(section.length_field()) as usize;
         let before = Section::ALL.into_iter().take(section as usize);
         let start = before.map(len).fold(HEADER_LEN, usize::wrapping_add);

@@ -4,12 +4,13 @@
 use crate::caller::Current;
 use crate::file::{self, Object, Operations};
 use crate::generations::Generations;
-use crate::{shared, status};
+use crate::{call, principal, shared, status};
 use kernel::mm::virt::VmaNew;
 use kernel::str::CStrExt;
 use kernel::types::Opaque;
 use lcs_engine::ioctl;
 use lcs_platform::{boxed, share, Arc, Box, Mutex, Rank, Result};
+use lcs_uapi::{REG_IOC_BIND_PRINCIPAL, REG_IOC_CALL, REG_IOC_GET_PRINCIPAL};
 
 /// One open of the device. Few use the page, so it is made on demand.
 pub(crate) struct Device(Mutex<Option<Arc<Generations>>>);
@@ -32,7 +33,12 @@ impl Object for Device {
 
     #[inline]
     fn ioctl(&self, caller: &Current, command: u32, arg: u64) -> Result<i32> {
-        ioctl::device(&shared::get().registry, caller, command, arg)
+        match command {
+            REG_IOC_BIND_PRINCIPAL => principal::bind_own(caller, arg).map(|()| 0),
+            REG_IOC_GET_PRINCIPAL => principal::get(caller, arg).map(|()| 0),
+            REG_IOC_CALL => call::call(caller, arg).map(|()| 0),
+            _ => ioctl::device(&shared::get().registry, caller, command, arg),
+        }
     }
 }
 

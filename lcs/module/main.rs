@@ -4,6 +4,7 @@
 //! The registry itself is `lcs_engine`, which has no unsafe code. This crate gives it callers,
 //! sources and timers.
 
+mod call;
 mod caller;
 mod device;
 mod file;
@@ -11,6 +12,7 @@ mod generations;
 mod handle;
 mod host;
 mod netlink;
+mod principal;
 mod shared;
 mod shrinker;
 mod stream;

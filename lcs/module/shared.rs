@@ -2,7 +2,7 @@
 //! The one registry, and what goes with it. Callbacks from the kernel find it here.
 
 use crate::host::Host;
-use crate::netlink::Connections;
+use crate::netlink::{Connections, Endpoints};
 use crate::token::Tokens;
 use crate::work::Workqueue;
 use core::mem::MaybeUninit;
@@ -14,6 +14,7 @@ pub(crate) struct Shared {
     pub(crate) registry: Arc<Registry>,
     pub(crate) tokens: Tokens,
     pub(crate) connections: Connections,
+    pub(crate) endpoints: Endpoints,
     pub(crate) workqueue: Arc<Workqueue>,
 }
 
@@ -39,6 +40,7 @@ impl Owner {
             registry: Registry::new(share(Host(workqueue.clone()))?)?,
             tokens: Tokens::new()?,
             connections: Connections::new()?,
+            endpoints: Endpoints::new()?,
             workqueue,
         };
         // SAFETY: Nothing reads it yet.
@@ -51,6 +53,7 @@ impl Drop for Owner {
     fn drop(&mut self) {
         // Sources go first: work that waits for one then ends at once.
         get().connections.close_all();
+        get().endpoints.close_all();
         get().registry.shut_down();
         get().workqueue.stop();
         let counters = get().registry.counters();

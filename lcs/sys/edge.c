@@ -4,6 +4,7 @@
 #include <linux/cred.h>
 #include <linux/delay.h>
 #include <linux/file.h>
+#include <linux/hex.h>
 #include <linux/mm.h>
 #include <linux/moduleparam.h>
 #include <linux/uaccess.h>
@@ -18,6 +19,26 @@
 unsigned int lcs_admin_gid = LCS_NO_GID;
 module_param_named(admin_gid, lcs_admin_gid, uint, 0444);
 MODULE_PARM_DESC(admin_gid, "Members of this group are Administrators (default: no group)");
+
+u8 lcs_bootstrap[32] = { [0 ... 31] = 0xff };
+
+static int set_bootstrap(const char *text, const struct kernel_param *param)
+{
+	if (strlen(text) != 2 * sizeof(lcs_bootstrap) ||
+	    hex2bin(lcs_bootstrap, text, sizeof(lcs_bootstrap)))
+		return -EINVAL;
+	/* All zeroes is the stamp of a caller without a principal. */
+	return mem_is_zero(lcs_bootstrap, sizeof(lcs_bootstrap)) ? -EINVAL : 0;
+}
+
+static int get_bootstrap(char *buffer, const struct kernel_param *param)
+{
+	return scnprintf(buffer, PAGE_SIZE, "%*phN\n", (int)sizeof(lcs_bootstrap), lcs_bootstrap);
+}
+
+static const struct kernel_param_ops bootstrap_ops = { .set = set_bootstrap, .get = get_bootstrap };
+module_param_cb(bootstrap, &bootstrap_ops, NULL, 0444);
+MODULE_PARM_DESC(bootstrap, "The bootstrap principal, in hex (default: one that has no key)");
 
 const struct cred *lcs_current_cred(void)
 {

@@ -48,6 +48,8 @@ void lcs_log(const void *arguments);
 /* The module parameter; LCS_NO_GID if it was not given. */
 extern unsigned int lcs_admin_gid;
 static const unsigned int LCS_NO_GID = -1;
+/* The module parameter. */
+extern u8 lcs_bootstrap[32];
 
 const struct cred *lcs_current_cred(void);
 bool lcs_capable(int capability);

@@ -70,6 +70,22 @@ pub const LCS_INTEGRITY_HIGH: u32 = 12288;
 pub const LCS_INTEGRITY_SYSTEM: u32 = 16384;
 pub const LCS_SID_DENY_ONLY: u32 = 1;
 pub const LCS_SID_OWNER: u32 = 2;
+pub const REG_PRINCIPAL_BOOTSTRAP: u32 = 1;
+pub const LCS_CALL_MAX: u32 = 34603008;
+pub const LCS_MAX_ENDPOINTS: u32 = 64;
+pub const REG_CALL_ACCEPT_PRINCIPAL: u32 = 1;
+pub const REG_IOC_BIND_PRINCIPAL: u32 = 1076384304;
+pub const REG_IOC_GET_PRINCIPAL: u32 = 2150126129;
+pub const REG_IOC_CALL: u32 = 3223343666;
+pub const LCS_ENDPOINT_OBJECTS: u32 = 16;
+pub const LCS_OBJ_CHALLENGE: u32 = 1;
+pub const LCS_OBJ_PROVE: u32 = 2;
+pub const LCS_OBJ_PUT: u32 = 14;
+pub const LCS_OBJ_GET: u32 = 15;
+pub const LCS_OBJ_DELETE: u32 = 16;
+pub const LCS_OBJ_LIST: u32 = 17;
+pub const LCS_OBJ_GET_DEED: u32 = 18;
+pub const LCS_OBJ_TRANSFER: u32 = 19;
 pub const OWNER_SECURITY_INFORMATION: u32 = 1;
 pub const GROUP_SECURITY_INFORMATION: u32 = 2;
 pub const DACL_SECURITY_INFORMATION: u32 = 4;
@@ -143,6 +159,9 @@ pub const LCS_CMD_UNREGISTER: u32 = 2;
 pub const LCS_CMD_READY: u32 = 3;
 pub const LCS_CMD_REQUEST: u32 = 4;
 pub const LCS_CMD_REPLY: u32 = 5;
+pub const LCS_CMD_SERVE: u32 = 6;
+pub const LCS_CMD_CALL: u32 = 7;
+pub const LCS_CMD_ANSWER: u32 = 8;
 pub const LCS_A_VERSION: u32 = 1;
 pub const LCS_A_SEQUENCE: u32 = 2;
 pub const LCS_A_HIVE: u32 = 3;
@@ -151,6 +170,8 @@ pub const LCS_A_STATUS: u32 = 5;
 pub const LCS_A_BODY: u32 = 6;
 pub const LCS_A_MORE: u32 = 7;
 pub const LCS_A_PAD: u32 = 8;
+pub const LCS_A_ENDPOINT: u32 = 9;
+pub const LCS_A_PRINCIPAL: u32 = 10;
 pub const LCS_A_HIVE_NAME: u32 = 1;
 pub const LCS_A_HIVE_ROOT: u32 = 2;
 pub const LCS_A_HIVE_SCOPE: u32 = 3;
@@ -208,6 +229,23 @@ pub struct lcs_token {
     pub layers_len: __u32,
     pub _pad: __u32,
     pub principal: [__u8; 32usize],
+}
+#[repr(C)]
+#[derive(Debug, Default, Copy, Clone)]
+pub struct reg_principal_args {
+    pub principal: [__u8; 32usize],
+    pub flags: __u32,
+    pub _pad: __u32,
+}
+#[repr(C)]
+#[derive(Debug, Default, Copy, Clone)]
+pub struct reg_call_args {
+    pub endpoint: __u32,
+    pub flags: __u32,
+    pub payload_len: __u32,
+    pub reply_len: __u32,
+    pub payload_ptr: __u64,
+    pub reply_ptr: __u64,
 }
 #[repr(C)]
 #[derive(Debug, Default, Copy, Clone)]
@@ -426,6 +464,8 @@ plain!(reg_open_key_args);
 plain!(reg_counters);
 plain!(reg_list_args);
 plain!(lcs_token);
+plain!(reg_principal_args);
+plain!(reg_call_args);
 plain!(reg_query_value_args);
 plain!(reg_set_value_args);
 plain!(reg_delete_value_args);

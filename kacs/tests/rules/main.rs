@@ -6,6 +6,7 @@ mod attach;
 mod formats;
 mod inheritance;
 mod parts;
+mod principal;
 
 use kacs::{
     Credentials, Descriptor, Emit, Member, MemberFlags, Privileges, Sid, Token, TokenBuilder,

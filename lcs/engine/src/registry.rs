@@ -118,6 +118,11 @@ impl Registry {
         }
     }
 
+    /// When a request to a daemon that is made now times out.
+    pub fn request_deadline(&self) -> Instant {
+        self.settings.deadline(Setting::RequestTimeoutMs)
+    }
+
     /// The counters of `REG_IOC_QUERY_COUNTERS`. With every fd closed and every source down and
     /// dropped, a `live_` one above zero is a leak.
     pub fn counters(&self) -> lcs_uapi::reg_counters {

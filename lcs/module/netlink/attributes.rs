@@ -107,3 +107,25 @@ pub(super) fn part(bytes: &[u8]) -> Result<Part<'_>> {
         more,
     })
 }
+
+/// What `LCS_CMD_SERVE` says.
+pub(super) fn endpoint(bytes: &[u8]) -> Result<u32> {
+    let number = optional(bytes, LCS_A_ENDPOINT)?.map(u32::from_ne_bytes);
+    number.ok_or(invalid(c"the endpoint is missing"))
+}
+
+/// What `LCS_CMD_ANSWER` says beyond a [`part`].
+pub(super) fn principal(bytes: &[u8]) -> Result<Option<[u8; 32]>> {
+    optional(bytes, LCS_A_PRINCIPAL)
+}
+
+fn optional<const LEN: usize>(bytes: &[u8], wanted: u32) -> Result<Option<[u8; LEN]>> {
+    let mut found = None;
+    each(bytes, |kind, payload| {
+        if kind == wanted {
+            found = Some(fixed(payload)?);
+        }
+        Ok(())
+    })?;
+    Ok(found)
+}

@@ -69,7 +69,9 @@ impl Connections {
         }
         let offer = attributes::offer(bytes)?;
         let registry = &shared::get().registry;
-        let link = Link::new(socket).and_then(share).map_err(explain)?;
+        let link = Link::new(socket, lcs_uapi::LCS_CMD_REQUEST)
+            .and_then(share)
+            .map_err(explain)?;
         let source = registry.register(offer.version, offer.sequence, &offer.hives, link.clone());
         let source = source.map_err(explain)?;
         let connection = self

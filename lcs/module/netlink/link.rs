@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Sends requests to one source, in parts, as fast as it reads them.
+//! Sends requests to one source or service, in parts, as fast as it reads them.
 
 use super::socket::{Message, Socket};
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -17,6 +17,8 @@ const LONGEST_NAP_US: usize = 10_000;
 
 pub(super) struct Link {
     pub(super) socket: ARef<Socket>,
+    /// `LCS_CMD_REQUEST` or `LCS_CMD_CALL`.
+    command: u32,
     /// The request that has been sent in part. No other may come between its parts.
     unfinished: Mutex<Option<u64>>,
     finished: CondVar,
@@ -24,9 +26,10 @@ pub(super) struct Link {
 }
 
 impl Link {
-    pub(super) fn new(socket: &Socket) -> Result<Link> {
+    pub(super) fn new(socket: &Socket, command: u32) -> Result<Link> {
         Ok(Link {
             socket: socket.into(),
+            command,
             unfinished: Mutex::new(Rank::Leaf, None)?,
             finished: CondVar::new()?,
             closed: AtomicBool::new(false),
@@ -60,7 +63,7 @@ impl Link {
                     Some((LCS_A_BODY, part)),
                     more,
                 ];
-                Message::new(LCS_CMD_REQUEST, &attributes).map(|message| (message, rest))
+                Message::new(self.command, &attributes).map(|message| (message, rest))
             };
             let (message, rest) = part(LCS_RSI_PART_MAX as usize).or_else(|_| part(SMALL_PART))?;
             self.send_part(id, message, !rest.is_empty(), deadline)?;

@@ -1,12 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! The generic netlink family `lcs`, through which sources register and answer.
+//! The generic netlink family `lcs`, through which sources register and answer, and
+//! services too.
 
 mod attributes;
 mod connection;
+mod endpoint;
 mod link;
 mod socket;
 
 pub(crate) use connection::Connections;
+pub(crate) use endpoint::Endpoints;
 
 use crate::{shared, status};
 use core::ffi::{c_void, CStr};
@@ -16,12 +19,23 @@ use kacs::Privileges;
 use kernel::str::CStrExt;
 use kernel::ThisModule;
 use lcs_platform::{Errno, Result, EINTR, EPERM};
-use lcs_uapi::{LCS_CMD_REGISTER, LCS_CMD_REPLY, LCS_CMD_UNREGISTER};
+use lcs_uapi::{
+    LCS_CMD_ANSWER, LCS_CMD_REGISTER, LCS_CMD_REPLY, LCS_CMD_SERVE, LCS_CMD_UNREGISTER,
+};
 use lcs_uapi::{LCS_FAMILY_NAME, LCS_FAMILY_VERSION};
 use socket::Socket;
 
+/// What userspace may send.
+const COMMANDS: [u32; 5] = [
+    LCS_CMD_REGISTER,
+    LCS_CMD_UNREGISTER,
+    LCS_CMD_REPLY,
+    LCS_CMD_SERVE,
+    LCS_CMD_ANSWER,
+];
+
 // The kernel keeps pointers to these, and writes to the last two.
-static mut OPS: MaybeUninit<[sys::genl_small_ops; 3]> = MaybeUninit::zeroed();
+static mut OPS: MaybeUninit<[sys::genl_small_ops; COMMANDS.len()]> = MaybeUninit::zeroed();
 static mut FAMILY: MaybeUninit<sys::genl_family> = MaybeUninit::zeroed();
 static mut NOTIFIER: MaybeUninit<sys::notifier_block> = MaybeUninit::zeroed();
 
@@ -40,13 +54,10 @@ impl Family {
     pub(crate) fn register(module: &'static ThisModule) -> Result<Family> {
         // SAFETY: All zeroes are a valid value of each, and nothing else knows of them yet.
         let (ops, family, notifier) = unsafe {
-            let ops = (&raw mut OPS).cast::<[sys::genl_small_ops; 3]>();
+            let ops = (&raw mut OPS).cast::<[sys::genl_small_ops; COMMANDS.len()]>();
             (&mut *ops, &mut *family(), &mut *notifier())
         };
-        for (op, command) in
-            ops.iter_mut()
-                .zip([LCS_CMD_REGISTER, LCS_CMD_UNREGISTER, LCS_CMD_REPLY])
-        {
+        for (op, command) in ops.iter_mut().zip(COMMANDS) {
             op.cmd = command as u8;
             op.doit = Some(on_message);
         }
@@ -56,7 +67,7 @@ impl Family {
         (family.small_ops, family.n_small_ops) = (ops.as_ptr(), ops.len() as u8);
         // With no policy, attributes reach us unparsed. A policy would refuse a broken reply
         // before we learnt of it, and that must take its source down.
-        family.resv_start_op = LCS_CMD_REPLY as u8 + 1;
+        family.resv_start_op = LCS_CMD_ANSWER as u8 + 1;
         family.set_parallel_ops(1);
         family.set_netnsok(1);
         notifier.notifier_call = Some(on_socket_event);
@@ -136,13 +147,26 @@ impl Incoming<'_> {
     }
 
     fn handle(&self) -> core::result::Result<i32, Refusal> {
-        let connections = &shared::get().connections;
+        let shared::Shared {
+            connections,
+            endpoints,
+            ..
+        } = shared::get();
         // SAFETY: Generic netlink has checked that the header is there.
         match u32::from(unsafe { (*self.info.genlhdr).cmd }) {
             LCS_CMD_REPLY => connections
                 .reply(self.sender(), self.attributes())
                 .map(|()| 0),
             LCS_CMD_UNREGISTER => connections.unregister(self.sender()).map(|()| 0),
+            LCS_CMD_ANSWER => endpoints
+                .answer(self.sender(), self.attributes())
+                .map(|()| 0),
+            LCS_CMD_SERVE => {
+                self.require_admin()?;
+                endpoints
+                    .serve(self.sender(), self.attributes())
+                    .map(|()| 0)
+            }
             _ => {
                 self.require_admin()?;
                 connections.register(self.sender(), self.attributes(), || self.acknowledge())?;
@@ -180,6 +204,7 @@ unsafe extern "C" fn on_socket_event(
     let protocol = unsafe { (*data.cast::<sys::netlink_notify>()).protocol };
     if event == sys::NETLINK_URELEASE as usize && protocol == sys::NETLINK_GENERIC as i32 {
         shared::get().connections.drop_closed();
+        shared::get().endpoints.drop_closed();
     }
     sys::NOTIFY_DONE as i32
 }

@@ -141,7 +141,6 @@ fn admit(
 
 /// Puts `token` on the calling thread's keyring, in place of any that is there. The caller has
 /// decided that the thread may have it.
-#[allow(dead_code)]
 pub(crate) fn install(token: Bytes) -> Result {
     let len = token.len();
     let payload = admit(token, |_, _| true)?;

@@ -5,9 +5,7 @@
 mod credentials;
 mod explicit;
 
-#[expect(unused_imports, reason = "for binding a principal")]
-pub(crate) use explicit::install;
-pub(crate) use explicit::KeyType;
+pub(crate) use explicit::{install, KeyType};
 
 use crate::shared;
 use crate::work::Timer;

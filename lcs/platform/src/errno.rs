@@ -38,8 +38,11 @@ errnos! {
     ELOOP = 40,
     EPROTO = 71,
     EOVERFLOW = 75,
+    EMSGSIZE = 90,
     EOPNOTSUPP = 95,
+    ECONNRESET = 104,
     ETIMEDOUT = 110,
+    ECONNREFUSED = 111,
     ESTALE = 116,
     EDQUOT = 122,
 }

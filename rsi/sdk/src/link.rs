@@ -213,6 +213,13 @@ impl Link {
         self.call(self.handle.family, message)
     }
 
+    /// Makes this the link of a service, not of a source: each [`Event::Request`] is then a
+    /// stamped call to `endpoint`, and wants an `LCS_CMD_ANSWER`.
+    pub fn serve_endpoint(&mut self, endpoint: u32) -> Result<(), LinkError> {
+        let message = Builder::command(LCS_CMD_SERVE).put(LCS_A_ENDPOINT, &endpoint.to_ne_bytes());
+        self.call(self.handle.family, message)
+    }
+
     /// Unloads the hives and frees their names. Requests that were not yet received are dropped.
     pub fn unregister(&mut self) -> Result<(), LinkError> {
         // A full socket would have no room for the acknowledgement.
@@ -249,7 +256,7 @@ impl Link {
                     return errno(status)
                         .map_or_else(|e| Err(LinkError::Refused(e)), |()| Ok(Event::Ready));
                 }
-                Some((LCS_CMD_REQUEST, attributes)) => {
+                Some((LCS_CMD_REQUEST | LCS_CMD_CALL, attributes)) => {
                     let part = Part::parse(attributes).ok_or(Errno::PROTO)?;
                     // The kernel abandons a request by starting another.
                     if collecting.replace(part.id) != Some(part.id) {

@@ -34,7 +34,7 @@ static void put_sid(struct bytes *to, const char *sid)
 	size_t start = to->len;
 	char *rest;
 
-	put_number(to, 1 | strtoull(sid + strlen("S-1-"), &rest, 10) << 56, 8);
+	put_number(to, 1 | __builtin_bswap64(strtoull(sid + strlen("S-1-"), &rest, 10)), 8);
 	for (; *rest == '-'; to->at[start + 1]++)
 		put_number(to, strtoul(rest + 1, &rest, 10), 4);
 }
