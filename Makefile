@@ -4,7 +4,7 @@
 KERNEL ?= 7.3
 MAKEFLAGS += --no-print-directory
 
-.PHONY: help demo shell test bench model fuzz lint module build install deb test-install test-wine clean
+.PHONY: help demo demo-fleet shell test test-fleet bench model fuzz lint module build install deb test-install test-wine clean
 
 help:
 	@sed -n 's/^## \?//p' $(MAKEFILE_LIST)
@@ -13,6 +13,10 @@ help:
 demo:
 	@examples/demo/run --kernel $(KERNEL) $(if $(POLICY),"$$POLICY")
 
+## make demo-fleet           watch one signed layer reach three guests through etcd
+demo-fleet:
+	@LCS_KERNEL=$(KERNEL) examples/fleet/run
+
 ## make shell                a prompt in the guest
 shell:
 	@tools/vm/run --kernel $(KERNEL) --python --shell
@@ -20,6 +24,10 @@ shell:
 ## make test [ONLY=NAMES]    lint, host tests and guest tests; or only some: lint cargo host guest SCRIPT
 test:
 	@tests/run --kernel $(KERNEL) $(ONLY)
+
+## make test-fleet           three guests on bad links, and 1,000 simulated machines
+test-fleet:
+	@LCS_CLIENTS=10,100,1000 tests/run --kernel $(KERNEL) tests/fleet/converge tests/host/etcd.sh
 
 ## make bench [ONLY=GROUPS]  LCS beside a tmpfs file, dconf and SQLite; groups: reads writes bulk large
 bench:

@@ -22,16 +22,26 @@ use clap::error::ErrorKind;
 use clap::Parser;
 
 use crate::cli::Cli;
-use crate::failure::Exit;
+pub use crate::commands::signed;
+use crate::commands::Command;
+use crate::failure::{Exit, Result};
 use crate::session::Session;
 
 pub fn main() -> ExitCode {
+    main_with(signed::fleet::Fleet::run)
+}
+
+/// The same, for the program that does the work of `regctl fleet`.
+pub fn main_with(fleet: impl FnOnce(signed::fleet::Fleet, &Session) -> Result) -> ExitCode {
     let cli = match Cli::try_parse() {
         Ok(cli) => cli,
         Err(error) => return refuse(&error),
     };
     let session = Session::new(cli.json, cli.offline);
-    let outcome = cli.command.run(&session);
+    let outcome = match cli.command {
+        Command::Fleet(arguments) => fleet(arguments, &session),
+        other => other.run(&session),
+    };
     match outcome.and(session.out.flush()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(_) if session.out.is_closed() => {

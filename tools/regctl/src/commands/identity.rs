@@ -36,6 +36,10 @@ pub struct Run {
     #[arg(long, short, value_name = "USER", value_hint = ValueHint::Username)]
     user: Option<String>,
 
+    /// Act as the principal of this key: a file in OpenSSH's format, or a pkcs11: URI
+    #[arg(long = "as", value_name = "KEYFILE")]
+    key: Option<std::path::PathBuf>,
+
     /// Grant the program nothing beyond KEY_READ, and no privilege
     #[arg(long)]
     read_only: bool,
@@ -78,6 +82,11 @@ impl Run {
         }
         token.flags.set(TokenFlags::CONFINING, confining);
         token.attach()?;
+        if let Some(key) = &self.key {
+            // The kernel binds this thread alone, and the program needs it in its session.
+            super::signed::objd(session, Some(key))?;
+            Token::current(registry)?.attach()?;
+        }
         if confining || self.read_only {
             seal()?;
         }

@@ -86,6 +86,8 @@ enum Action {
         /// The layer's name
         layer: String,
     },
+    #[command(flatten)]
+    Sealed(super::signed::LayerAction),
 }
 
 impl Layer {
@@ -102,6 +104,7 @@ impl Layer {
                     .out
                     .done(json!({"name": name, "precedence": precedence, "enabled": !disabled}))
             }
+            Action::Sealed(action) => action.run(session),
             Action::List => list(session),
             Action::Show { layer, entries } => show(session, &layer, entries),
             Action::Set {

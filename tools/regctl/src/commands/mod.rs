@@ -17,6 +17,7 @@ mod manual;
 mod mask;
 mod sd;
 mod sd_check;
+pub mod signed;
 mod status;
 mod value;
 mod watch;
@@ -76,6 +77,10 @@ commands! {
     Sd(sd::Sd),
     Run(identity::Run),
     Whoami(identity::Whoami),
+
+    Key(signed::Key),
+    Object(signed::Object),
+    Fleet(signed::fleet::Fleet),
 
     Status(status::Status),
     Completions(completions::Completions),

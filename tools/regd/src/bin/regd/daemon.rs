@@ -5,14 +5,15 @@ use std::path::{absolute, Path};
 use std::thread::{self, JoinHandle};
 
 use anyhow::{Context, Result};
+use lcs_daemon::privileges;
+use lcs_daemon::supervisor::Supervisor;
 use nix::sys::signal::{SigSet, Signal};
 use regd::{Config, Regd};
 use rsi_sdk::{dispatch, Event, Handle, Link, Source};
 
 use crate::mount::{self, Mounted};
 use crate::pid_file::PidFile;
-use crate::supervisor::Supervisor;
-use crate::{privileges, MountPoint, Options};
+use crate::{MountPoint, Options};
 
 /// Makes the daemon unregister before it exits.
 pub const UNREGISTER: Signal = Signal::SIGUSR1;

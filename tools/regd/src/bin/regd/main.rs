@@ -4,8 +4,6 @@
 mod daemon;
 mod mount;
 mod pid_file;
-mod privileges;
-mod supervisor;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -120,7 +118,7 @@ fn check(dir: &std::path::Path) -> Result<()> {
 
 fn main() -> ExitCode {
     let cli = Cli::parse();
-    supervisor::start_logging();
+    lcs_daemon::supervisor::start_logging("regd");
     let result = match cli.command {
         None => daemon::store(&cli.options),
         Some(Command::Mount {

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Whoever started the daemon: a terminal, a script or systemd. It is told when the hives are
+//! Whoever started the daemon: a terminal, a script or systemd. It is told when that is
 //! ready, and gets the messages.
 
 use std::env;
@@ -18,12 +18,10 @@ use rustix::stdio::{dup2_stderr, dup2_stdin, dup2_stdout};
 
 /// Writes to standard error until the daemon detaches, and then to syslog.
 struct Logger {
-    detached: AtomicBool,
+    program: &'static str,
 }
 
-static LOGGER: Logger = Logger {
-    detached: AtomicBool::new(false),
-};
+static DETACHED: AtomicBool = AtomicBool::new(false);
 
 impl Log for Logger {
     fn enabled(&self, _: &Metadata) -> bool {
@@ -31,8 +29,8 @@ impl Log for Logger {
     }
 
     fn log(&self, record: &Record) {
-        if !self.detached.load(Ordering::Relaxed) {
-            let _ = writeln!(std::io::stderr(), "regd: {}", record.args());
+        if !DETACHED.load(Ordering::Relaxed) {
+            let _ = writeln!(std::io::stderr(), "{}: {}", self.program, record.args());
         } else if let Ok(text) = CString::new(record.args().to_string()) {
             let level = match record.level() {
                 Level::Error => libc::LOG_ERR,
@@ -47,8 +45,8 @@ impl Log for Logger {
     fn flush(&self) {}
 }
 
-pub fn start_logging() {
-    if log::set_logger(&LOGGER).is_ok() {
+pub fn start_logging(program: &'static str) {
+    if log::set_logger(Box::leak(Box::new(Logger { program }))).is_ok() {
         log::set_max_level(LevelFilter::Info);
     }
 }
@@ -82,22 +80,23 @@ impl Supervisor {
         match waitpid(child, None)? {
             // It has said why.
             WaitStatus::Exited(_, status @ 1..) => std::process::exit(status),
-            status => bail!("the daemon ended before its hives were ready: {status:?}"),
+            status => bail!("the daemon ended before it was ready: {status:?}"),
         }
     }
 
-    pub fn ready(&mut self, hives: &str) -> Result<()> {
+    /// `what` is what the daemon serves.
+    pub fn ready(&mut self, what: &str) -> Result<()> {
         if let Some((mut parent, null)) = self.parent.take() {
             env::set_current_dir("/")?;
             dup2_stdin(&null)?;
             dup2_stdout(&null)?;
             dup2_stderr(&null)?;
-            LOGGER.detached.store(true, Ordering::Relaxed);
-            // The hives are served whether or not anyone still waits to hear it.
+            DETACHED.store(true, Ordering::Relaxed);
+            // It serves whether or not anyone still waits to hear it.
             let _ = parent.write_all(&[0]);
         }
-        log::info!("serving {hives}");
-        if let Err(error) = notify_systemd(&format!("READY=1\nSTATUS=Serving {hives}")) {
+        log::info!("serving {what}");
+        if let Err(error) = notify_systemd(&format!("READY=1\nSTATUS=Serving {what}")) {
             log::warn!("cannot notify systemd: {error}");
         }
         Ok(())

@@ -22,7 +22,7 @@ pub fn create_dir(dir: &Path, mode: u32) -> Result<()> {
     let hint = if geteuid().is_root() {
         ""
     } else {
-        " (regd is started by root)"
+        " (the daemon is started by root)"
     };
     create().with_context(|| format!("cannot create the directory {}{hint}", dir.display()))
 }

@@ -1,0 +1,45 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0 OR MIT
+# Our keys and signatures against OpenSSH's and OpenSSL's tools.
+cd "$(dirname "$0")/../.." || exit
+. tests/guest/ktap.sh
+top=$PWD
+regctl=$(realpath -m "${CARGO_TARGET_DIR:-target}/debug/regctl")
+# shellcheck disable=SC2086
+cargo build --quiet ${LCS_PACKAGES:---workspace} --bin regctl || exit
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+cd "$work" || exit
+sdk() { "$top/tools/vm/sdk" exec "$@"; }
+
+awk '/^## Verifying/ { found = 1 } found && /^```/ { if (inside) exit; inside = 1; next } inside' \
+	"$top/docs/objects.md" >recipe
+follow_the_docs() { sdk sh -e recipe | grep -c 'Verified Successfully'; }
+
+cp "$top/tools/objects/tests/fixtures/layer-v1" object
+equal "openssl verifies an owner's signature by the recipe in the docs" 1 "$(follow_the_docs)"
+cp "$top/tools/objects/tests/fixtures/object-v1" object
+equal 'and both signatures of a transfer' 3 "$(follow_the_docs)"
+for at in 60 200 600 800 870; do
+	cp "$top/tools/objects/tests/fixtures/object-v1" object
+	printf '\125' | dd of=object bs=1 seek=$at conv=notrunc status=none
+	fails "the recipe notices a change at byte $at" 1 '' sdk sh -e recipe
+done
+
+ours=$("$regctl" key new ours)
+equal 'ssh-keygen reads our private key' "$(<ours.pub)" "$(sdk ssh-keygen -y -f ours)"
+equal "the principal is the key's bytes" "$ours" \
+	"$(cut -d' ' -f2 ours.pub | base64 -d | tail -c 32 | od -An -vtx1 | tr -d ' \n')"
+fails 'a key is never overwritten' 4 'ours: File exists' "$regctl" key new ours
+
+sdk ssh-keygen -q -t ed25519 -a 1 -N secret -f theirs
+equal "a locked key of ssh-keygen's names its principal" "$("$regctl" key show theirs.pub)" "$("$regctl" key show theirs)"
+# A key is opened before the file is.
+put() { "$regctl" object put absent --key "$1"; }
+fails 'it does not sign without its passphrase' 3 LCS_KEY_PASSPHRASE put theirs
+LCS_KEY_PASSPHRASE=wrong fails 'nor with a wrong one' 3 'wrong passphrase' put theirs
+LCS_KEY_PASSPHRASE=secret fails 'it opens with the right one' 2 absent put theirs
+sdk ssh-keygen -q -t ecdsa -N '' -f other
+fails 'another kind of key is refused' 4 'other: ' put other
+fails 'a public key does not sign' 4 'not an OpenSSH private key' put ours.pub
+finish

@@ -1,0 +1,7 @@
+# SPDX-License-Identifier: GPL-2.0 OR MIT
+.PHONY: install
+install:
+	install -D -t $(DESTDIR)$(PREFIX)/sbin $(CARGO_OUT)/regsync
+	install -D -t $(DESTDIR)$(PREFIX)/bin $(CARGO_OUT)/regctl-fleet
+	sed 's|@PREFIX@|$(PREFIX)|' regsync.service | \
+		install -D -m 644 /dev/stdin $(DESTDIR)$(PREFIX)/lib/systemd/system/regsync.service

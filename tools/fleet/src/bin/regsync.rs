@@ -1,0 +1,83 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The daemon that keeps a machine's layers in step with its groups.
+
+use std::convert::Infallible;
+use std::process::ExitCode;
+
+use anyhow::{ensure, Result};
+use clap::Parser;
+use lcs_client::Registry;
+use lcs_daemon::supervisor::{start_logging, Supervisor};
+use lcs_fleet::config::{self, FLEET};
+use lcs_fleet::{Agent, Name};
+use lcs_objects::store::etcd::{runtime, Cluster};
+use lcs_objects::store::EtcdAccess;
+
+/// Applies and removes the layers that are published to this machine's groups.
+///
+/// Options that are not given come from the values Groups, Name, Etcd, EtcdCa, EtcdCert and EtcdKey
+/// of Machine\System\Registry\Fleet. Any signal may end it.
+#[derive(Parser)]
+#[command(version)]
+struct Options {
+    /// Go into the background
+    #[arg(long)]
+    daemon: bool,
+    /// A group that this machine is in; may be repeated
+    #[arg(long = "group", short, value_name = "GROUP", value_delimiter = ',')]
+    groups: Vec<Name>,
+    /// What `regctl fleet status` calls this machine [default: its host name]
+    #[arg(long)]
+    name: Option<Name>,
+    #[command(flatten)]
+    etcd: EtcdAccess,
+}
+
+fn run(
+    Options {
+        daemon,
+        mut groups,
+        name,
+        etcd,
+    }: Options,
+) -> Result<Infallible> {
+    let registry = Registry::connect()?;
+    if groups.is_empty() {
+        for group in config::list(&registry, "Groups")? {
+            groups.push(group.parse()?);
+        }
+    }
+    ensure!(
+        !groups.is_empty(),
+        "give --group GROUP, or set the value Groups of {FLEET}"
+    );
+    let name = match (name, config::text(&registry, "Name")?) {
+        (Some(name), _) => name,
+        (None, Some(name)) => name.parse()?,
+        (None, None) => rustix::system::uname()
+            .nodename()
+            .to_string_lossy()
+            .parse()?,
+    };
+    let standing = lcs_objects::endpoint::standing(&registry)?;
+    ensure!(
+        standing.bootstrap,
+        "regsync must run as the bootstrap principal: as root, unbound"
+    );
+    let cluster = Cluster::new(&config::complete(&registry, etcd)?)?;
+
+    // The machine starts whether or not etcd is there, with the policy that it had.
+    let names: Vec<_> = groups.iter().map(Name::to_string).collect();
+    Supervisor::new(daemon)?.ready(&format!("{name}, in {}", names.join(", ")))?;
+    let agent = Agent::new(name, groups, registry, cluster);
+    let ended = runtime().map(|runtime| runtime.block_on(agent.run()));
+    ended.map_err(Into::into)
+}
+
+fn main() -> ExitCode {
+    let options = Options::parse();
+    start_logging("regsync");
+    let Err(error) = run(options);
+    log::error!("{error:#}");
+    ExitCode::FAILURE
+}

@@ -1,0 +1,109 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The daemon that keeps signed objects, and binds callers who prove that they hold a key.
+
+mod challenge;
+mod service;
+
+use std::convert::Infallible;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::{bail, Context, Result};
+use clap::Parser;
+use lcs_client::Registry;
+use lcs_daemon::privileges;
+use lcs_daemon::supervisor::{start_logging, Supervisor};
+use lcs_objects::store::{DiskStore, EtcdAccess, MemoryStore, Store};
+use lcs_objects::{endpoint, protocol, Principal};
+use lcs_uapi::{LCS_A_ID, LCS_A_PRINCIPAL, LCS_CMD_ANSWER, LCS_ENDPOINT_OBJECTS, LCS_RSI_PART_MAX};
+use rsi_sdk::netlink::{Builder, Part};
+use rsi_sdk::{Errno, Event, Handle, Link, LinkError};
+
+use crate::service::{Reply, Service};
+
+/// Keeps signed objects, and binds callers who prove that they hold a key.
+///
+/// Any signal may end it: what it has acknowledged is on disk.
+#[derive(Parser)]
+#[command(version)]
+struct Options {
+    /// Go into the background, and return once calls are served
+    #[arg(long)]
+    daemon: bool,
+    /// Where the objects are
+    #[arg(long, default_value = "/var/lib/objd", conflicts_with = "endpoints")]
+    dir: PathBuf,
+    /// Keep the objects in memory instead
+    #[arg(long, conflicts_with_all = ["dir", "endpoints"])]
+    memory: bool,
+    /// Past this, only the bootstrap principal may put
+    #[arg(long, value_name = "MIB", default_value_t = 1024)]
+    capacity: u32,
+    #[command(flatten)]
+    etcd: EtcdAccess,
+}
+
+fn bootstrap_principal() -> Result<Principal> {
+    let standing = endpoint::standing(&Registry::connect()?)?;
+    let principal = standing.principal.filter(|_| standing.bootstrap);
+    principal.context("objd must run as the bootstrap principal: with CAP_SYS_ADMIN, and unbound")
+}
+
+fn answer(handle: &Handle, id: u64, reply: lcs_objects::Result<Reply>) -> rsi_sdk::Result<()> {
+    let approved = reply.as_ref().ok().and_then(|reply| reply.approved);
+    let body = protocol::emit_reply(reply.map(|reply| reply.body));
+    for part in Part::split(id, &body, LCS_RSI_PART_MAX as usize) {
+        let more = part.more || approved.is_some();
+        Part { more, ..part }.send(handle, handle.header(), LCS_CMD_ANSWER)?;
+    }
+    approved.map_or(Ok(()), |principal| {
+        let last = Builder::command(LCS_CMD_ANSWER).put(LCS_A_ID, &id.to_ne_bytes());
+        handle
+            .header()
+            .send(handle, &last.put(LCS_A_PRINCIPAL, principal.aid()).0, &[])
+    })
+}
+
+fn run(options: &Options) -> Result<Infallible> {
+    let mut supervisor = Supervisor::new(options.daemon)?;
+    let bootstrap = bootstrap_principal()?;
+    let mut link = Link::connect()?;
+    match link.serve_endpoint(LCS_ENDPOINT_OBJECTS) {
+        Err(LinkError::Refused(Errno::EXIST)) => bail!("an objd is already running"),
+        Err(LinkError::Refused(errno)) => bail!("the kernel refused the endpoint: {errno}"),
+        other => other?,
+    }
+    privileges::drop_all()?;
+
+    let (store, place) = if options.memory {
+        (Store::Memory(MemoryStore::default()), "memory".to_owned())
+    } else if options.etcd.endpoints.is_empty() {
+        (
+            Store::Disk(DiskStore::open(&options.dir)?),
+            options.dir.display().to_string(),
+        )
+    } else {
+        (Store::etcd(&options.etcd)?, "etcd".to_owned())
+    };
+    let mut service = Service::new(store, bootstrap, u64::from(options.capacity) << 20)?;
+    supervisor.ready(&format!("objects from {place}"))?;
+    let handle = link.handle();
+    loop {
+        match link.receive() {
+            Ok(Event::Request { id, body }) => {
+                answer(&handle, id, service.call(body)).context("cannot answer")?;
+            }
+            Ok(Event::Ready | Event::Stopped) => {}
+            Err(LinkError::Dropped) => bail!("the module has been unloaded"),
+            Err(error) => return Err(error.into()),
+        }
+    }
+}
+
+fn main() -> ExitCode {
+    let options = Options::parse();
+    start_logging("objd");
+    let Err(error) = run(&options);
+    log::error!("{error:#}");
+    ExitCode::FAILURE
+}

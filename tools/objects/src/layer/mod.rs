@@ -1,0 +1,118 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Sealed layers: a version of a layer as the content of an object.
+
+mod content;
+mod install;
+mod record;
+mod replace;
+mod trust;
+
+pub use content::{differences, folded, Change, Child, Difference, Node, Slot};
+pub use install::{apply, drift, history, install, seal, Drift};
+pub use record::{Record, SEALED};
+pub use trust::{distrust, require_trust, trust, trusted, TRUST};
+
+use crate::codec::{put_counted, require, Reader, Tag};
+use crate::{Hash, Object, Principal, Result};
+
+const TAG: &Tag = b"lcs-layer-v1\0\0\0\0";
+
+/// The hive that holds the layer table.
+const MACHINE: &str = "Machine";
+
+/// One version of a layer.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Sealed {
+    /// Repeats the deed, so that the hash of a version fixes who wrote it and all before it.
+    pub author: Principal,
+    pub parent: Option<Hash>,
+    /// Keeps the hash from being guessed, and so from being put first by another.
+    pub nonce: [u8; 16],
+    pub version: u64,
+    /// Unix seconds, by the author's clock.
+    pub time: u64,
+    pub precedence: u32,
+    pub name: String,
+    pub hive: String,
+    pub root: Node,
+}
+
+impl Sealed {
+    /// The layer in `object`.
+    pub fn of(object: &Object) -> Result<Self> {
+        let origin = object.deed().origin();
+        let sealed = Self::parse(object.content()).and_then(|sealed| {
+            let agree = (sealed.author, sealed.parent) == (origin.author, origin.parent);
+            require(agree, "someone other than its author put this layer").map(|()| sealed)
+        });
+        sealed.map_err(|error| error.about(format!("object {}", origin.hash)))
+    }
+
+    fn parse(content: &[u8]) -> Result<Self> {
+        let mut reader = Reader::tagged(content, TAG, "a sealed layer")?;
+        let sealed = Self {
+            author: reader.principal()?,
+            parent: Hash::new(reader.array()?),
+            nonce: reader.array()?,
+            version: reader.u64()?,
+            time: reader.u64()?,
+            precedence: reader.u32()?,
+            name: reader.text()?.to_owned(),
+            hive: reader.text()?.to_owned(),
+            root: Node::parse(&mut reader, 0)?,
+        };
+        reader.finish()?;
+        sealed.check().map(|()| sealed)
+    }
+
+    fn check(&self) -> Result {
+        check_name(&self.name)?;
+        require(
+            content::is_component(&self.hive),
+            "the hive's name is not valid",
+        )?;
+        if !self.covers(MACHINE) {
+            return Ok(());
+        }
+        // Hiding or redirecting System would reach Registry too.
+        let spares_registry = match self.root.child("System") {
+            None => true,
+            Some(Child::Key(system)) => system.child("Registry").is_none(),
+            Some(_) => false,
+        };
+        require(
+            spares_registry,
+            r"a sealed layer can hold nothing under Machine\System\Registry",
+        )
+    }
+
+    fn covers(&self, hive: &str) -> bool {
+        folded(&self.hive) == folded(hive)
+    }
+
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let mut out = TAG.to_vec();
+        out.extend(self.author.aid());
+        out.extend(Hash::bytes_or_zero(self.parent));
+        out.extend(self.nonce);
+        out.extend(self.version.to_le_bytes());
+        out.extend(self.time.to_le_bytes());
+        out.extend(self.precedence.to_le_bytes());
+        put_counted(&mut out, &self.name);
+        put_counted(&mut out, &self.hive);
+        self.root.emit(&mut out);
+        out
+    }
+}
+
+/// Refuses what cannot be the name of a sealed layer.
+pub fn check_name(name: &str) -> Result {
+    require(
+        content::is_component(name),
+        r"a layer's name cannot be empty, or hold \ or /",
+    )?;
+    require(
+        folded(name) != folded(lcs_client::BASE),
+        "the layer \"base\" cannot be sealed",
+    )
+}

@@ -1,0 +1,79 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The newest version of each layer that this machine has sealed or applied. The record outlasts
+//! its layer, so that an older version stays refused.
+
+use lcs_client::{Access, OrMissing, Registry};
+
+use super::check_name;
+use crate::{Error, Hash, Result};
+
+pub const SEALED: &str = r"Machine\System\Registry\Sealed";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Record {
+    pub hash: Hash,
+    pub version: u64,
+    /// Whether the layer was in force then. A draft can be sealed while it is disabled.
+    pub enabled: bool,
+}
+
+fn path(layer: &str) -> Result<String> {
+    check_name(layer).map(|()| format!("{SEALED}\\{layer}"))
+}
+
+impl Record {
+    pub fn read(registry: &Registry, layer: &str) -> Result<Option<Record>> {
+        let Some(key) = registry
+            .open(&path(layer)?, Access::QUERY_VALUE)
+            .or_missing()?
+        else {
+            return Ok(None);
+        };
+        let hash = key.get::<String>("Hash")?.parse();
+        Ok(Some(Record {
+            hash: hash.map_err(|error: Error| error.about(key.path()))?,
+            version: key.get("Version")?,
+            enabled: key.get::<u32>("Enabled")? != 0,
+        }))
+    }
+
+    /// As [`read`](Self::read), for a layer that must have one.
+    pub fn of(registry: &Registry, layer: &str) -> Result<Record> {
+        let cause = || format!("no version of the layer \"{layer}\" was sealed or applied here");
+        Self::read(registry, layer)?.ok_or_else(|| Error::not_found(cause()))
+    }
+
+    /// Refuses to go from this version to an older one, or to a rival with the same number.
+    pub fn admit(&self, hash: Hash, version: u64) -> Result {
+        let newest = self.version;
+        if version < newest {
+            let cause = format!("version {version} is older than version {newest}, which is here");
+            return Err(Error::denied(cause));
+        } else if version == newest && hash != self.hash {
+            return Err(Error::denied(format!(
+                "another version {version} is here: {}",
+                self.hash
+            )));
+        }
+        Ok(())
+    }
+
+    /// Records a version in place of the one there, which must admit it. `registry` is in a
+    /// transaction, whose commit fails if another has written the record meanwhile.
+    pub(super) fn write(&self, registry: &Registry, layer: &str) -> Result {
+        let access = Access::QUERY_VALUE | Access::SET_VALUE;
+        let Some(key) = registry.open(&path(layer)?, access).or_missing()? else {
+            return self.fill(&registry.create_all(&path(layer)?, access)?, 0);
+        };
+        let sequence = key.query("Version")?.sequence;
+        Self::of(registry, layer)?.admit(self.hash, self.version)?;
+        self.fill(&key, sequence)
+    }
+
+    fn fill(&self, key: &lcs_client::Key, sequence: u64) -> Result {
+        let version = self.version.to_le_bytes();
+        key.set_raw("Version", lcs_client::ValueType::QWORD, &version, sequence)?;
+        key.set("Hash", self.hash.to_string().as_str())?;
+        Ok(key.set("Enabled", self.enabled)?)
+    }
+}

@@ -1,0 +1,69 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! `key`: making a principal, and naming one.
+
+use std::path::PathBuf;
+
+use lcs_objects::{endpoint, Principal, Signer};
+use serde_json::json;
+
+use crate::failure::{Failure, Result};
+use crate::session::Session;
+
+/// Make a signing key, or show whose a key is
+///
+/// A principal is whoever holds an Ed25519 key. KEYFILE is a file in OpenSSH's format, or a URI
+/// such as 'pkcs11:token=T;object=K?module-path=LIBRARY&pin-source=FILE' for a key on a device.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  regctl key new admin.key\n  regctl key show admin.key --sid")]
+pub struct Key {
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Make a key, and print its principal; nothing is overwritten
+    ///
+    /// The public half of a file goes to KEYFILE.pub. `ssh-keygen -p` adds a passphrase.
+    #[command(after_help = "Examples:\n  regctl key new admin.key")]
+    New {
+        /// Where the key goes
+        keyfile: PathBuf,
+    },
+    /// Print the principal of a key, or else your own
+    #[command(after_help = "Examples:\n  regctl key show admin.key.pub\n  regctl key show --sid")]
+    Show {
+        /// A public or private key, or a principal's hex digits
+        keyfile: Option<PathBuf>,
+        /// Print the SID by which a registry ACL names it
+        #[arg(long)]
+        sid: bool,
+    },
+}
+
+impl Key {
+    pub fn run(self, session: &Session) -> Result {
+        let (principal, as_sid) = match self.action {
+            Action::New { keyfile } => (Signer::create(&keyfile)?.principal(), false),
+            Action::Show { keyfile, sid } => match keyfile {
+                Some(keyfile) => (Principal::named(&keyfile)?, sid),
+                None => (own(session)?, sid),
+            },
+        };
+        let sid = principal.sid().to_string();
+        if session.out.json {
+            return session
+                .out
+                .json(&json!({"principal": principal.to_string(), "sid": sid}));
+        }
+        session
+            .out
+            .line(if as_sid { sid } else { principal.to_string() })
+    }
+}
+
+fn own(session: &Session) -> Result<Principal> {
+    let principal = endpoint::standing(session.registry()?)?.principal;
+    let hint = "`regctl run --as KEYFILE -- CMD` gives a program one";
+    principal.ok_or_else(|| Failure::not_found("you have no principal").hint(hint))
+}

@@ -1,0 +1,239 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The subcommands of `layer` that make and take sealed versions.
+
+use std::path::PathBuf;
+
+use anstyle::Style;
+use lcs_objects::layer::{self, Record, Sealed};
+use lcs_objects::{endpoint, Hash, Objd, Principal, Signer};
+use serde_json::{json, Value as Json};
+
+use super::{act_as, log, Acl, Signing};
+use crate::failure::{Failure, Result};
+use crate::session::Session;
+
+#[derive(clap::Subcommand)]
+pub enum Action {
+    /// Sign what a layer holds as its next version, and print that version's hash
+    #[command(after_help = "Examples:\n  regctl layer seal site --key admin.key")]
+    Seal {
+        /// The layer's name
+        layer: String,
+        #[command(flatten)]
+        key: Signing,
+        #[command(flatten)]
+        acl: Acl,
+    },
+    /// Replace a layer with a sealed version, if its owner is trusted and it is not older
+    #[command(after_help = "Examples:\n  regctl layer apply HASH")]
+    Apply {
+        /// What `layer seal` printed
+        hash: Hash,
+    },
+    /// Show who sealed each version of a layer, and what it changed
+    #[command(after_help = "Examples:\n  regctl layer log site\n  regctl layer log site -n 1")]
+    Log {
+        /// The layer's name
+        layer: String,
+        /// Only the newest N versions
+        #[arg(long, short = 'n', value_name = "N")]
+        count: Option<usize>,
+    },
+    /// Compare a layer with its newest sealed version; exit code 4 if they differ
+    #[command(after_help = "Examples:\n  regctl layer verify site")]
+    Verify {
+        /// The layer's name
+        layer: String,
+    },
+    /// Seal an earlier version's content as the next version, put it in force, and print its hash
+    #[command(after_help = "Examples:
+  regctl layer rollback site --key admin.key
+  regctl layer rollback site 3 --key admin.key")]
+    Rollback {
+        /// The layer's name
+        layer: String,
+        /// A version's number or hash [default: the one before the newest]
+        version: Option<String>,
+        #[command(flatten)]
+        key: Signing,
+        #[command(flatten)]
+        acl: Acl,
+    },
+    /// Accept a layer's sealed versions from a principal, or list from whom they are accepted
+    #[command(after_help = "Examples:
+  regctl layer trust site admin.key.pub --precedence 10
+  regctl layer trust site")]
+    Trust {
+        /// The layer's name; the layer need not exist
+        layer: String,
+        /// Hex digits, or a key's file
+        #[arg(requires = "precedence")]
+        principal: Option<PathBuf>,
+        /// The highest precedence that they may give it
+        #[arg(long, short, value_name = "N", requires = "principal")]
+        precedence: Option<u32>,
+    },
+    /// Accept no more versions of a layer from a principal; what is in force stays
+    #[command(after_help = "Examples:\n  regctl layer distrust site admin.key.pub")]
+    Distrust {
+        /// The layer's name
+        layer: String,
+        /// Hex digits, or a key's file
+        principal: PathBuf,
+    },
+}
+
+impl Action {
+    pub fn run(self, session: &Session) -> Result {
+        let registry = session.registry()?;
+        match self {
+            Self::Seal { layer, key, acl } => {
+                let key = key.open()?;
+                let sealed = Sealed::next(registry, &layer, key.principal())?;
+                let object = sealed.sign(&acl.grants()?, &key)?;
+                let objd = courier(session, &key)?;
+                layer::seal(registry, &sealed, object.hash(), || {
+                    objd.put(&object).map(drop)
+                })?;
+                announce(session, &sealed, object.hash())
+            }
+            Self::Apply { hash } => {
+                let object = Objd(registry).get(hash)?;
+                let sealed = layer::apply(registry, &object, |_| Ok(())).map_err(advise)?;
+                session.out.done(version_json(&sealed, hash))
+            }
+            Self::Log { layer, count } => log::log(session, &layer, count.unwrap_or(usize::MAX)),
+            Self::Verify { layer } => log::verify(session, &layer),
+            Self::Rollback {
+                layer,
+                version,
+                key,
+                acl,
+            } => {
+                let key = key.open()?;
+                let objd = courier(session, &key)?;
+                let earlier = earlier(objd, &layer, version.as_deref())?;
+                let sealed = earlier.renewed(registry, key.principal())?;
+                let object = sealed.sign(&acl.grants()?, &key)?;
+                layer::install(registry, &sealed, object.hash(), |_| {
+                    objd.put(&object).map(drop)
+                })?;
+                announce(session, &sealed, object.hash())
+            }
+            Self::Trust {
+                layer,
+                principal,
+                precedence,
+            } => match principal.zip(precedence) {
+                None => list_trusted(session, &layer),
+                Some((principal, precedence)) => {
+                    let principal = Principal::named(&principal)?;
+                    layer::trust(registry, &layer, principal, precedence)?;
+                    session.out.done(trust_json(&(principal, precedence)))
+                }
+            },
+            Self::Distrust { layer, principal } => {
+                let principal = Principal::named(&principal)?;
+                layer::distrust(registry, &layer, principal)?;
+                session
+                    .out
+                    .done(json!({"principal": principal.to_string()}))
+            }
+        }
+    }
+}
+
+/// The bootstrap principal may put for anyone, and read every version. Others act as their key.
+fn courier<'a>(session: &'a Session, key: &Signer) -> Result<Objd<'a>> {
+    let registry = session.registry()?;
+    match endpoint::standing(registry)?.bootstrap {
+        true => Ok(Objd(registry)),
+        false => act_as(session, key),
+    }
+}
+
+fn advise(error: lcs_objects::Error) -> Failure {
+    let hints = [
+        (
+            "is not trusted",
+            "`regctl layer trust LAYER PRINCIPAL --precedence N` lists them",
+        ),
+        (
+            "is older than",
+            "`regctl layer rollback` makes old content the newest version",
+        ),
+    ];
+    let hint = hints
+        .iter()
+        .find(|(cause, _)| error.message.contains(cause));
+    Failure {
+        hint: hint.map(|(_, hint)| hint.to_string()),
+        ..error.into()
+    }
+}
+
+fn earlier(objd: Objd<'_>, layer: &str, wanted: Option<&str>) -> Result<Sealed> {
+    let newest = Record::of(objd.0, layer)?;
+    for version in layer::history(newest.hash, |hash| objd.get(hash)) {
+        let (object, sealed) = version?;
+        let is =
+            |text: &str| text.parse() == Ok(sealed.version) || text.parse() == Ok(object.hash());
+        if wanted.map_or(object.hash() != newest.hash, is) {
+            if layer::folded(&sealed.name) != layer::folded(layer) {
+                break;
+            }
+            return Ok(sealed);
+        }
+    }
+    let which = wanted.map_or("earlier version".into(), |wanted| {
+        format!("version {wanted}")
+    });
+    Err(Failure::not_found(format!(
+        "the layer \"{layer}\" has no {which}"
+    )))
+}
+
+pub fn version_json(sealed: &Sealed, hash: Hash) -> Json {
+    json!({
+        "layer": sealed.name,
+        "version": sealed.version,
+        "hash": hash.to_string(),
+        "parent": sealed.parent.map(|parent| parent.to_string()),
+        "author": sealed.author.to_string(),
+        "time": super::date(sealed.time),
+        "precedence": sealed.precedence,
+        "hive": sealed.hive,
+    })
+}
+
+fn announce(session: &Session, sealed: &Sealed, hash: Hash) -> Result {
+    match session.out.json {
+        true => session.out.json(&version_json(sealed, hash)),
+        false => session.out.line(hash),
+    }
+}
+
+fn trust_json((principal, precedence): &(Principal, u32)) -> Json {
+    json!({"principal": principal.to_string(), "precedence": precedence})
+}
+
+fn list_trusted(session: &Session, layer: &str) -> Result {
+    let listed = layer::trusted(session.registry()?, layer)?;
+    if session.out.json {
+        return session
+            .out
+            .json(&Json::from_iter(listed.iter().map(trust_json)));
+    }
+    let row = |(principal, precedence): &(Principal, u32)| {
+        (
+            Style::new(),
+            [
+                principal.to_string(),
+                format!("up to precedence {precedence}"),
+            ],
+        )
+    };
+    session
+        .out
+        .table(&listed.iter().map(row).collect::<Vec<_>>())
+}

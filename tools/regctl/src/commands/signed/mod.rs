@@ -1,0 +1,98 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The commands about principals and what they sign.
+
+pub mod fleet;
+mod key;
+mod layer;
+mod log;
+mod object;
+
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use lcs_objects::{ErrorKind, Grant, Objd, Principal, Rights, Signer};
+
+pub use self::key::Key;
+pub use self::layer::Action as LayerAction;
+pub use self::object::Object;
+use crate::failure::{Exit, Failure, Result};
+use crate::session::Session;
+
+impl From<lcs_objects::Error> for Failure {
+    fn from(error: lcs_objects::Error) -> Self {
+        let exit = match error.kind {
+            ErrorKind::NotFound => Exit::NotFound,
+            ErrorKind::Denied => Exit::Denied,
+            ErrorKind::Invalid | ErrorKind::Corrupt => Exit::Invalid,
+            ErrorKind::Unavailable => Exit::Unavailable,
+        };
+        let failure = Failure::new(exit, &error);
+        match error.message.starts_with("objd: ") {
+            true => {
+                failure.hint("start it with `sudo systemctl start objd` or `sudo objd --daemon`")
+            }
+            false => failure,
+        }
+    }
+}
+
+/// Binds this thread to the principal of `key`, unless it is bound to it already.
+fn act_as<'a>(session: &'a Session, key: &Signer) -> Result<Objd<'a>> {
+    let objd = Objd(session.registry()?);
+    if lcs_objects::endpoint::standing(objd.0)?.principal != Some(key.principal()) {
+        objd.act_as(key)?;
+    }
+    Ok(objd)
+}
+
+/// The object store, as the principal of `key` if there is one, and else as the caller.
+pub fn objd<'a>(session: &'a Session, key: Option<&Path>) -> Result<Objd<'a>> {
+    match key {
+        Some(key) => act_as(session, &Signer::open(key)?),
+        None => Ok(Objd(session.registry()?)),
+    }
+}
+
+/// The option of every command that signs.
+#[derive(clap::Args)]
+pub struct Signing {
+    /// The key to sign with: a file in OpenSSH's format, or a pkcs11: URI
+    #[arg(long, short, value_name = "KEYFILE")]
+    key: PathBuf,
+}
+
+impl Signing {
+    pub fn open(&self) -> Result<Signer> {
+        Ok(Signer::open(&self.key)?)
+    }
+}
+
+/// The options that make an object's ACL.
+#[derive(clap::Args)]
+pub struct Acl {
+    /// Let this principal (hex digits, a key's file, or `bootstrap`) read it; may be repeated
+    #[arg(long, value_name = "PRINCIPAL")]
+    read: Vec<PathBuf>,
+    /// Let this principal read it and derive a successor from it; may be repeated
+    #[arg(long, value_name = "PRINCIPAL")]
+    derive: Vec<PathBuf>,
+}
+
+impl Acl {
+    fn grants(&self) -> Result<Vec<Grant>> {
+        let readers = self.read.iter().map(|name| (name, Rights::READ));
+        let derivers = self.derive.iter().map(|name| (name, Rights::all()));
+        let grant = |(name, rights): (&PathBuf, _)| {
+            let principal = Principal::named(name)?;
+            Ok(Grant { principal, rights })
+        };
+        readers.chain(derivers).map(grant).collect()
+    }
+}
+
+/// Unix seconds from someone else's clock, in RFC 3339.
+pub fn date(seconds: u64) -> String {
+    const END_OF_9999: u64 = 253_402_300_799;
+    let time = SystemTime::UNIX_EPOCH + Duration::from_secs(seconds.min(END_OF_9999));
+    humantime::format_rfc3339_seconds(time).to_string()
+}
