@@ -85,6 +85,6 @@ equal "a key with subkeys completes without a closing space" 'words hklm/App hkl
 equal "a whole key completes to its subkeys" 'words Machine\App\Hosts ' "$(offered "ls 'Machine\App")"
 equal "value names complete" 'words Port ' "$(offered "get $key p")"
 equal "layer names complete" 'words base ' "$(offered "set --layer=b")"
-equal "commands and options complete" 'words disable delete words --type ' "$(offered 'layer d'; offered 'set --ty')"
+equal "commands and options complete" 'words disable delete distrust words --type ' "$(offered 'layer d'; offered 'set --ty')"
 equal "files are left to the shell" 'files ' "$(offered 'backup Machine ')"
 finish

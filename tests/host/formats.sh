@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # import, export, diff and render with --offline. The SDK's Python has Samba's decoder.
 cd "$(dirname "$0")/../.." || exit
-cargo build --quiet --package regctl || exit
+cargo build --quiet --workspace --bin regctl || exit
 programs=$(realpath "${CARGO_TARGET_DIR:-target}/debug")
 exec tools/vm/sdk exec env PATH="$programs:/usr/bin:/bin" LCS_OFFLINE=1 LCS_CORPUS="${LCS_CORPUS:-}" \
 	FORMATS_ROUNDS="${FORMATS_ROUNDS:-3}" FORMATS_SEED="${FORMATS_SEED:-1}" \

@@ -4,7 +4,7 @@
 cd "$(dirname "$0")/../.." || exit
 . tests/guest/ktap.sh
 
-cargo build --quiet --package regctl || exit
+cargo build --quiet --workspace --bin regctl || exit
 top=$PWD program=$(realpath "${CARGO_TARGET_DIR:-target}/debug/regctl")
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT

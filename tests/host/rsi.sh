@@ -33,7 +33,7 @@ generate() {
 			--spec build/netlink/specs/lcs.yaml -o build/lcs_ynl.h
 }
 
-cargo build --quiet --package rsi-kit || exit
+cargo build --quiet --workspace --bins || exit
 check "the specification passes the kernel's schema and generator" generate
 check "the specification has the header's numbers" agrees_with_the_header
 fails "the example source passes the whole kit" 0 '^ok .* a_kill_loses_no_acknowledged_batch_and_tears_none$' \

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /*
  * Fails the Nth allocation or user copy of each kind of call, for every N. It needs a kernel with
- * fault injection, so `make test-debug` runs it.
+ * fault injection, and is skipped on any other.
  */
 #include <fcntl.h>
 #include <unistd.h>

@@ -8,7 +8,7 @@ use lcs_client::Registry;
 use lcs_engine::Chore;
 use lcs_hosted::{Hosted, Link, Part, Sent, Source};
 use lcs_platform::{Bytes, Errno, Instant, Result, EIO, ENOMEM};
-use rsi_sdk::wire::{Guid, Records, Request};
+use rsi_sdk::wire::{Change, Guid, Records, Request};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 /// What can become of one request.
@@ -31,6 +31,18 @@ pub struct Struck {
 
     id: u64,
     body: Vec<u8>,
+}
+
+impl Struck {
+    /// Whether the request was the call's own apply, rather than a read or the engine's tidying.
+    pub fn is_the_commit(&self) -> bool {
+        let mut changes = Records(&self.body).skip(1).flatten().map(Change::parse);
+        changes.any(|change| match change {
+            Ok(Some(Change::PurgeLayer(_) | Change::DropKey(_))) => false,
+            Ok(Some(Change::SetValue(entry))) => entry.place.layer != r"\deleted",
+            _ => true,
+        })
+    }
 }
 
 #[derive(Default)]

@@ -6,7 +6,7 @@
 use crate::campaign::{guarded, Failure};
 use crate::generate::Generator;
 use crate::heap;
-use crate::host::{Host, Mishap};
+use crate::host::{Host, Mishap, Struck};
 use crate::lockstep::{Cache, Disagreement, Lockstep, Settings, SPARE};
 use crate::model::state::LAYERS_KEY;
 use crate::model::Model;
@@ -75,23 +75,12 @@ pub struct Row {
 pub struct Report(pub BTreeMap<String, Row>);
 
 impl Trial<'_> {
-    /// A caller whose apply was in flight cannot know its fate, so either will do.
-    fn run(self) -> Result<Ending, Disagreement> {
-        let in_flight = matches!(self.fault, Fault::Source(Mishap::Unanswered | Mishap::Late));
-        self.without_leak(false).or_else(|none| match in_flight {
-            true => self
-                .without_leak(true)
-                .map_err(|whole| format!("if not applied: {none}\nif applied: {whole}")),
-            false => Err(none),
-        })
-    }
-
     /// What a process allocates once and for all looks like a leak the first time only.
-    fn without_leak(self, applied: bool) -> Result<Ending, Disagreement> {
+    fn run(self) -> Result<Ending, Disagreement> {
         let mut leaked = 0;
         for _ in 0..2 {
             let held = heap::held();
-            let ending = guarded(|| self.supposing(applied));
+            let ending = guarded(|| self.attempt());
             fail_allocation_after(None);
             leaked = heap::held() - held;
             if ending.is_err() || leaked == 0 {
@@ -101,7 +90,7 @@ impl Trial<'_> {
         Err(format!("{leaked} bytes outlive the engine"))
     }
 
-    fn supposing(self, applied: bool) -> Result<Ending, Disagreement> {
+    fn attempt(self) -> Result<Ending, Disagreement> {
         let (mut host, op) = (Host::new(Store::Memory), self.op);
         let mut lockstep = Lockstep::start(&mut host, self.settings)?;
         lockstep.steps(self.before.iter().cloned())?;
@@ -128,6 +117,9 @@ impl Trial<'_> {
             Fault::Source(Mishap::Late) => (Errno::TIMEDOUT, REG_TXN_TIMED_OUT),
             Fault::Source(_) => (Errno::IO, REG_TXN_SOURCE_DOWN),
         };
+        // GUIDs are random, so the Nth request is not the same one in every trial.
+        let carried_out = matches!(self.fault, Fault::Source(Mishap::Unanswered | Mishap::Late));
+        let applied = carried_out && struck.as_ref().is_some_and(Struck::is_the_commit);
         let ending = if actual == Err(errno) && expected != actual {
             lockstep.model = after_failure(unchanged, op, applied, state);
             if applied {
