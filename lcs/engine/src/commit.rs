@@ -20,6 +20,10 @@ use crate::Chore;
 use core::time::Duration;
 use rsi_wire::{Batch, Request};
 
+/// How long a layer change waits for another hive's writer before that hive's watches overflow.
+/// Not `SourceGraceMs`, which may be 0: a healthy hive is busy now and then.
+const OTHER_GATE_WAIT: Duration = Duration::from_secs(5);
+
 /// A prepared commit. It waits in its hive while the source applies it, so that it is published
 /// even if the answer comes after the caller has given up.
 pub(crate) struct Commit {
@@ -181,11 +185,7 @@ impl Registry {
             .filter(|other| reranks.is_some() && other.id != gate.hive.id)
         {
             // Only `Machine`'s writer takes a second gate, so there is no order to get wrong.
-            let other = Gate::take(
-                &other,
-                &self.system,
-                self.settings.deadline(Setting::SourceGraceMs),
-            );
+            let other = Gate::take(&other, &self.system, Instant::after(OTHER_GATE_WAIT));
             let other = other.and_then(|other| other.hive.is_ready().then_some(other).ok_or(EIO));
             match other.and_then(|other| {
                 self.diff(&other, None, reranks, &mut deliveries)
