@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 #
 # lcs.ko is one root crate, the library crates below, and a little C. It needs a kernel tree with
-# Rust metadata (tools/kbuild/prepare) and the crates.io sources of Cargo.lock (tools/kbuild/vendor).
+# Rust metadata (tools/kbuild/prepare) and the third-party sources of Cargo.lock (tools/kbuild/vendor).
 
 LCS_VENDOR ?= $(src)/build/vendor
 
