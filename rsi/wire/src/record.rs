@@ -29,6 +29,7 @@ pub struct Fields<'a>(pub &'a [u8]);
 
 impl<'a> Fields<'a> {
     /// Reads the next field.
+    #[inline]
     pub fn take<T: Field<'a>>(&mut self) -> Result<T, Malformed> {
         T::parse(self)
     }

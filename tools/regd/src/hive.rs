@@ -93,7 +93,12 @@ impl Hive {
                 Database::create(path, name, None)
                     .with_context(|| format!("cannot create {shown}"))?
             }
-            _ => Database::open(path, false)?,
+            _ => {
+                let file = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+                Wal::recover(&beside(&file, "-wal"))
+                    .with_context(|| format!("cannot sync {}", wal.display()))?;
+                Database::open(path, false)?
+            }
         };
         let summary = lasting.summary()?;
         let name: HiveName = summary
@@ -110,7 +115,7 @@ impl Hive {
             name,
             snapshots: HashMap::new(),
             wal: Wal::open(&beside(&path.canonicalize()?, "-wal"))
-                .with_context(|| format!("cannot sync {}", wal.display()))?,
+                .with_context(|| format!("cannot open {}", wal.display()))?,
             present: View {
                 lasting,
                 volatile: None,
@@ -146,6 +151,7 @@ impl Hive {
     /// Deletes the volatile data, and whatever earlier boots have left under this hive's name.
     pub(crate) fn forget_volatile(&mut self) -> Result {
         self.snapshots.clear();
+        self.pace_checkpoints()?;
         self.present.volatile = None;
         let (stem, root) = (self.name.stem(), self.present.lasting.summary()?.root);
         let root = root.unwrap_or_default().to_string();
@@ -172,18 +178,27 @@ impl Hive {
 
     pub(crate) fn open_snapshot(&mut self, id: u64) -> Result {
         self.snapshots.insert(id, self.view(0)?.snapshot()?);
-        Ok(())
+        self.pace_checkpoints()
     }
 
-    pub(crate) fn close_snapshot(&mut self, id: u64) {
+    pub(crate) fn close_snapshot(&mut self, id: u64) -> Result {
         self.snapshots.remove(&id);
+        self.pace_checkpoints()
+    }
+
+    /// A checkpoint that a snapshot cuts short is not synced, and if its pages then fail to reach
+    /// the disk, no later one writes them again. So there is none while a snapshot is open.
+    fn pace_checkpoints(&self) -> Result {
+        self.present
+            .lasting
+            .allow_checkpoints(self.snapshots.is_empty())
     }
 
     /// Applies a batch, and returns whether the lasting database changed.
     pub(crate) fn apply(&mut self, sequence: u64, changes: Changes) -> Result<bool> {
         self.wal.healthy()?;
         match self.try_apply(sequence, changes.clone()) {
-            Err(fault) if fault.errno() == Errno::NOSPC => {
+            Err(fault) if fault.errno() == Errno::NOSPC && self.snapshots.is_empty() => {
                 // A log that starts over needs no new space, so that a full disk can be cleaned up.
                 self.present.databases().for_each(Database::checkpoint);
                 self.try_apply(sequence, changes)
@@ -196,17 +211,22 @@ impl Hive {
         self.view(0)?;
         let raised = (sequence > self.sequence).then_some(sequence | (SEQUENCE_STEP - 1));
         let (mut lasting, mut volatile, mut both) = (raised.is_some(), false, false);
-        let mut volatile_share = Body::default();
-        for change in changes.clone() {
-            let change = change?;
-            let share = share(&change);
+        let (mut volatile_share, mut parsed) = (Body::default(), Ok(()));
+        // One pass writes the lasting share and sets the volatile one aside.
+        let database = &self.present.lasting;
+        let transaction = database.begin()?;
+        let changes = changes.map_while(|change| change.map_err(|errno| parsed = Err(errno)).ok());
+        database.write(changes.filter(|change| {
+            let share = share(change);
             lasting |= share != Share::Volatile;
             volatile |= share == Share::Volatile;
             both |= share == Share::Both;
             if share != Share::Lasting {
                 let Ok(()) = change.emit(&mut volatile_share);
             }
-        }
+            share != Share::Volatile
+        }))?;
+        parsed?;
         if volatile && self.present.volatile.is_none() {
             let Summary { root, stamp, .. } = self.present.lasting.summary()?;
             let path = self.volatile_path(root);
@@ -224,13 +244,6 @@ impl Hive {
             return Ok(false);
         }
 
-        let database = &self.present.lasting;
-        let transaction = database.begin()?;
-        database.write(
-            changes
-                .flatten()
-                .filter(|change| share(change) != Share::Volatile),
-        )?;
         if let Some(sequence) = raised {
             database.run("UPDATE hive SET sequence = ?", [sequence as i64])?;
         }

@@ -215,10 +215,7 @@ impl Source for Regd {
     }
 
     fn close_snapshot(&mut self, snapshot: Snapshot) -> Result<()> {
-        self.write(snapshot.hive, |hive| {
-            hive.close_snapshot(snapshot.id);
-            Ok(())
-        })
+        self.write(snapshot.hive, |hive| hive.close_snapshot(snapshot.id))
     }
 
     fn flush(&mut self, hive: u32) -> Result<()> {

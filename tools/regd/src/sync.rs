@@ -5,6 +5,8 @@
 //! thread of its own, so that reads go on meanwhile and one sync covers every commit before it.
 
 use std::fs::File;
+use std::io;
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
@@ -28,12 +30,28 @@ pub(crate) struct Wal {
 }
 
 impl Wal {
-    /// Syncs what an earlier process may have acknowledged just before it was killed.
-    pub(crate) fn open(path: &Path) -> std::io::Result<Arc<Wal>> {
-        let file = File::open(path)?;
-        if file.metadata()?.len() > 0 {
-            file.sync_data()?;
+    /// Puts on disk what an earlier process left in a log, before SQLite reads that. It is written
+    /// again first: if that process saw a sync fail, Linux takes the unwritten pages for clean, and
+    /// a power cut would end the log at them, with every commit that came later.
+    pub(crate) fn recover(path: &Path) -> io::Result<()> {
+        let file = match File::options().read(true).write(true).open(path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
+            file => file?,
+        };
+        let (mut buffer, mut at) = (vec![0; 1 << 16], 0);
+        while let len @ 1.. = file.read_at(&mut buffer, at)? {
+            match file.write_all_at(&buffer[..len], at) {
+                // Where overwriting takes space, a full disk must not keep regd from starting.
+                Err(error) if error.kind() == io::ErrorKind::StorageFull => break,
+                written => written?,
+            }
+            at += len as u64;
         }
+        file.sync_data()
+    }
+
+    pub(crate) fn open(path: &Path) -> io::Result<Arc<Wal>> {
+        let file = File::open(path)?;
         Ok(Arc::new(Wal {
             path: path.to_owned(),
             file: Mutex::new(file),

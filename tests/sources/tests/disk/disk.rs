@@ -75,6 +75,17 @@ fn apply(content: &mut Vec<u8>, operation: &Operation) {
 }
 
 impl Disk {
+    /// As on Linux after a failed sync: the writes can still be read, but never reach the disk.
+    fn forget_unsynced(&mut self, file: &Path) {
+        for at in (0..self.log.len()).rev() {
+            match &self.log[at] {
+                (path, _) if path != file => {}
+                (_, Operation::Sync) => break,
+                _ => drop(self.log.remove(at)),
+            }
+        }
+    }
+
     /// Writes into `top` the files as they were after `count` operations. With `cut`, only a random
     /// choice of the sectors written since a file's last sync has reached it.
     pub fn image(&self, count: usize, mut cut: Option<&mut Rng>, top: &Path) {
@@ -129,8 +140,11 @@ fn intercept(fd: c_int, operation: impl FnOnce() -> Operation, call: impl FnOnce
                 .contains(&(disk.writes - 1))
                 .then_some(libc::ENOSPC)
         }
-        Operation::Sync => disk.syncs_fail.then_some(libc::EIO),
-        Operation::Truncate(_) => None,
+        Operation::Sync if disk.syncs_fail => {
+            disk.forget_unsynced(path.strip_prefix(top).unwrap());
+            Some(libc::EIO)
+        }
+        Operation::Sync | Operation::Truncate(_) => None,
     };
     if let Some(errno) = errno {
         drop(disks);

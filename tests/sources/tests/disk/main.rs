@@ -15,6 +15,7 @@ use lcs_client::Registry;
 use lcs_hosted::Hosted;
 use lcs_source_tests::{Ledger, Loss, Step};
 use regd::{Config, Regd};
+use rsi_sdk::Source;
 use tempfile::TempDir;
 
 /// Every kind of step, and each first as it makes keys and then as it changes them.
@@ -259,4 +260,45 @@ fn after_a_failed_sync_nothing_more_is_promised() {
         assert_eq!(ledger.take(&registry, step).unwrap_err().errno(), libc::EIO);
         disk::with(&top, |disk| disk.syncs_fail = false);
     }
+}
+
+#[test]
+fn a_commit_after_a_failed_sync_and_a_restart_survives_a_power_cut() {
+    let (_dir, top) = scratch();
+    let (regd, registry, mut ledger) = start(&top);
+    disk::with(&top, |disk| disk.syncs_fail = true);
+    ledger.begin(Step::Commit);
+    ledger.take(&registry, Step::Commit).unwrap_err();
+    drop((registry, regd));
+    disk::with(&top, |disk| disk.syncs_fail = false);
+
+    let registry = engine(&open(&top));
+    ledger.verify(&registry, Loss::Source).unwrap();
+    ledger.begin(Step::Commit);
+    ledger.take(&registry, Step::Commit).unwrap();
+    let history = History {
+        disk: disk::stop(&top),
+        ledgers: vec![(0, ledger)],
+    };
+    history.crash(history.disk.log.len(), Loss::Power, &mut Rng::with_seed(0));
+}
+
+#[test]
+fn no_checkpoint_is_made_while_a_snapshot_would_cut_it_short() {
+    let (_dir, top) = scratch();
+    let (regd, registry, _) = start(&top);
+    let key = registry.open("Machine", lcs_client::Access::ALL).unwrap();
+    let checkpoints_after = |len| {
+        key.set_raw("v", lcs_client::ValueType(3), &vec![1; len], 0)
+            .unwrap();
+        let database = Path::new("lasting/machine.db");
+        disk::with(&top, |disk| {
+            disk.log.iter().any(|(path, _)| path == database)
+        })
+    };
+    let snapshot = rsi_sdk::wire::Snapshot { hive: 0, id: 1 };
+    regd.lock().unwrap().open_snapshot(snapshot).unwrap();
+    assert!(!checkpoints_after(5 << 20));
+    regd.lock().unwrap().close_snapshot(snapshot).unwrap();
+    assert!(checkpoints_after(1));
 }

@@ -196,6 +196,14 @@ impl Database {
         Ok(Transaction(self))
     }
 
+    /// Whether a commit that leaves 1,000 pages in the log moves them into the database.
+    pub(crate) fn allow_checkpoints(&self, allowed: bool) -> Result {
+        let pages = if allowed { 1000 } else { 0 };
+        Ok(self
+            .connection
+            .pragma_update(None, "wal_autocheckpoint", pages)?)
+    }
+
     /// Moves the log into the database, so that the next commit reuses the log's space.
     pub(crate) fn checkpoint(&self) {
         let _ = self.one::<i64>("PRAGMA wal_checkpoint(PASSIVE)", []);
