@@ -77,6 +77,22 @@ check "--offline then works on regd's files" regctl --offline /var/lib/regd set 
 regd --daemon
 equal "and the module sees what it wrote" rescued "$(regctl get $key Port)"
 
+# More than a pipe holds, to a reader that waits until the writer has been stopped and continued.
+head -c 200000 /dev/zero >zeroes
+regctl set Machine/Piped v --type binary --file zeroes
+mkfifo pipe
+regctl backup Machine/Piped - >pipe 2>said &
+writer=$!
+exec 3<pipe
+head -c 1 <&3 >/dev/null
+kill -STOP $writer
+until grep -qs '^State:.[TZ]' /proc/$writer/status; do usleep 10000; done
+kill -CONT $writer
+cat <&3 >/dev/null
+wait $writer || echo failed >>said
+fails "a backup that a signal cuts short fails, and does not start again in the same stream" 0 \
+	'[Ii]nterrupted.*failed' tr '\n' ' ' <said
+
 lcs-stop
 fails "no module is 5, with the way to load it" 5 'modprobe lcs' regctl get $key Port
 insmod /lcs.ko

@@ -8,6 +8,8 @@ use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use lcs_uapi::{REG_IOC_BACKUP, REG_IOC_RESTORE};
+
 use crate::generation::Page;
 
 pub(crate) const DEVICE: &str = "/dev/lcs";
@@ -74,9 +76,12 @@ impl Handle {
     /// that goes with it, for writing where the call fills it.
     pub(crate) unsafe fn ioctl<T>(&self, command: u32, args: &mut T) -> Raw<i32> {
         let args = std::ptr::from_mut(args);
+        // SAFETY: the caller's promise.
+        let call = || unsafe { libc::ioctl(self.fd, command as _, args) };
         match &self.backend {
-            // SAFETY: the caller's promise.
-            Backend::Kernel => restart(|| unsafe { libc::ioctl(self.fd, command as _, args) }),
+            // These have used part of their stream, and would go on in the middle of it.
+            Backend::Kernel if matches!(command, REG_IOC_BACKUP | REG_IOC_RESTORE) => once(call),
+            Backend::Kernel => restart(call),
             #[cfg(feature = "hosted")]
             Backend::Hosted(hosted) => {
                 // SAFETY: the caller's promise.
@@ -177,12 +182,18 @@ pub(crate) fn last_errno() -> i32 {
         .unwrap_or(libc::EIO)
 }
 
+fn once(call: impl FnOnce() -> libc::c_int) -> Raw<i32> {
+    match call() {
+        result @ 0.. => Ok(result),
+        _ => Err(last_errno()),
+    }
+}
+
 fn restart(mut call: impl FnMut() -> libc::c_int) -> Raw<i32> {
     loop {
-        match call() {
-            result @ 0.. => return Ok(result),
-            _ if last_errno() == libc::EINTR => {}
-            _ => return Err(last_errno()),
+        match once(&mut call) {
+            Err(libc::EINTR) => {}
+            result => return result,
         }
     }
 }

@@ -352,7 +352,8 @@ impl Key {
         })
     }
 
-    /// Writes the subtree, with all its layers, to a file, pipe or socket.
+    /// Writes the subtree, with all its layers, to a file, pipe or socket. If a signal comes
+    /// while it waits for the stream, this and [`Key::restore`] fail with `EINTR`.
     pub fn backup(&self, to: impl AsFd) -> Result<()> {
         self.stream(Operation::Backup, uapi::REG_IOC_BACKUP, to.as_fd())
     }
