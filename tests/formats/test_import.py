@@ -40,6 +40,10 @@ class Import(Case):
             self.load(content, "--layer", layer, "--replace", status=4)
             self.assertRegex(self.messages, message)
         self.regctl("import", "/dev/zero", status=4)
+        with self.file(whole).open("r+b") as huge:
+            huge.truncate(1 << 40)
+        self.regctl("import", huge.name, status=4)
+        self.assertIn("larger than the limit", self.messages)
         self.regctl("import", self.folder / "missing", status=2)
         self.assertEqual(self.regctl("export", "Machine"), before)
 

@@ -1,6 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /* The default limits, at their full size and one step past it. */
+#include <fcntl.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+
 #include "harness/harness.h"
+#include "harness/stream.h"
 
 #define MIB (1024 * 1024)
 #define SCRATCH_DEPTH 2
@@ -214,4 +220,50 @@ SLOW_TEST(a_watch_queues_16384_events_and_then_overflows)
 	events = events_of(scratch);
 	EXPECT_EQ(events.count, 16385);
 	EXPECT_EQ(position_of(events, "OVERFLOW"), 16384);
+}
+
+#define CAPPED "/sys/fs/cgroup/lcs-capped"
+
+static void write_to(const char *path, const char *line)
+{
+	int file = OK(SYS(open(path, O_WRONLY)));
+
+	OK(closing(file, SYS(write(file, line, strlen(line)))));
+}
+
+/* A copy of any of these would be charged to the caller, and end in ENOMEM or a kill. */
+TEST(input_far_past_a_limit_is_refused_under_a_cap_on_memory_and_time)
+{
+	const size_t gib = 1024 * MIB;
+	char *huge = mmap(NULL, gib, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+	char *name = repeated('k', 32 * MIB);
+	struct reg_set_security_args descriptor = { DACL_SECURITY_INFORMATION, gib, PTR(huge), -1, 0 };
+	struct stream stream = start_stream();
+	size_t sound = stream.bytes.len;
+
+	EXPECT(huge != MAP_FAILED);
+	/* A record that claims a GiB, in a file that has it. */
+	put_text(&stream, ROOT, "v", "1", "base", 1);
+	memcpy(stream.bytes.at + sound + 2, &gib, 4);
+	int file = file_of(stream.bytes);
+
+	OK(SYS(ftruncate(file, sound + gib)));
+	write_to("/sys/fs/cgroup/cgroup.subtree_control", "+memory");
+	mkdir(CAPPED, 0755);
+	write_to(CAPPED "/memory.max", "4M");
+	IN_CHILD {
+		write_to(CAPPED "/cgroup.procs", "0");
+		OK(SYS(setrlimit(RLIMIT_CPU, &(struct rlimit){ 30, 30 })));
+		FAILS(ENOSPC, set_value(scratch, "v", REG_BINARY, huge, gib));
+		FAILS(EINVAL, set_batch(scratch, huge, gib, ""));
+		FAILS(EINVAL, call(scratch, REG_IOC_SET_SECURITY, &descriptor));
+		FAILS(ENAMETOOLONG, set_text(scratch, name, "1"));
+		FAILS(ENAMETOOLONG, set_text(scratch, "v", "1", .layer = name));
+		FAILS(ENAMETOOLONG, create_key(scratch, name));
+		FAILS(ENAMETOOLONG, open_key(ABSOLUTE, SCRATCH, .layer = name));
+		FAILS(EINVAL, restore(scratch, file));
+		FAILS(EINVAL, restore(scratch, OK(SYS(open("/dev/zero", O_RDONLY)))));
+	}
+	rmdir(CAPPED);
+	EXPECT_TREE(scratch, "");
 }

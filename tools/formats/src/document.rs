@@ -265,7 +265,7 @@ impl<'a> Steps<'a> {
             list: Vec::new(),
             last_path: String::new(),
             keys: 0,
-            path_bytes_left: file_size.saturating_mul(16).max(16 << 20),
+            path_bytes_left: (16 * file_size).clamp(16 << 20, 3 * file_size + (64 << 20)),
         }
     }
 

@@ -4,7 +4,7 @@
 use std::collections::HashSet;
 use std::fmt;
 
-use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, Visitor};
+use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde::Deserialize;
 
 use super::FORMAT;
@@ -24,7 +24,7 @@ pub(crate) fn read(
         let cause = "the text is not UTF-8; name its code page with --encoding";
         return Err(Position::Line(line.unwrap_or(0) + 1).problem(cause));
     }
-    // Members may come in any order, so the keys are read in a pass of their own: the last.
+    // Members may come in any order, so each that can be long is read in a pass of its own.
     let head = serde_json::from_slice::<Head>(&text.bytes);
     // A later format may well have members that this one has not.
     let format = match &head {
@@ -41,19 +41,17 @@ pub(crate) fn read(
         return Err(Position::Line(1).problem(cause));
     }
     let head = head.map_err(problem)?;
-    let listed = |cause| Position::Line(1).problem(cause);
-    for path in head.rewritten.iter().map(|path| path.replace('/', "\\")) {
-        steps
-            .push(Step::DeleteKey { path: path.clone() })
-            .map_err(listed)?;
-        steps.open(path).map_err(listed)?;
+    let passes = [
+        ("rewritten", head.rewritten),
+        ("blankets", head.blankets),
+        ("keys", true),
+    ];
+    for (member, _) in passes.into_iter().filter(|(_, present)| *present) {
+        let mut parser = serde_json::Deserializer::from_slice(&text.bytes);
+        parser
+            .deserialize_map(File { steps, member })
+            .map_err(problem)?;
     }
-    for path in &head.blankets {
-        steps.open(path.replace('/', "\\")).map_err(listed)?;
-        steps.push(Step::DeleteValues).map_err(listed)?;
-    }
-    let mut parser = serde_json::Deserializer::from_slice(&text.bytes);
-    parser.deserialize_map(File(steps)).map_err(problem)?;
 
     let root = head.root.map(|root| root.replace('/', "\\"));
     Ok(root.map(|root| name::expand_root(&root).unwrap_or(root)))
@@ -88,15 +86,23 @@ struct Version {
 struct Head {
     format: u64,
     root: Option<String>,
-    #[serde(default)]
-    rewritten: Vec<String>,
-    #[serde(default)]
-    blankets: Vec<String>,
+    #[serde(default, deserialize_with = "present")]
+    rewritten: bool,
+    #[serde(default, deserialize_with = "present")]
+    blankets: bool,
     #[serde(rename = "keys")]
     _keys: IgnoredAny,
 }
 
-struct File<'a, 'l>(&'a mut Steps<'l>);
+fn present<'de, D: Deserializer<'de>>(deserializer: D) -> Result<bool, D::Error> {
+    IgnoredAny::deserialize(deserializer).map(|IgnoredAny| true)
+}
+
+/// Reads one member, and passes over the others.
+struct File<'a, 'l> {
+    steps: &'a mut Steps<'l>,
+    member: &'static str,
+}
 
 impl<'de> Visitor<'de> for File<'_, '_> {
     type Value = ();
@@ -108,8 +114,49 @@ impl<'de> Visitor<'de> for File<'_, '_> {
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
         while let Some(member) = map.next_key::<String>()? {
             match &member[..] {
-                "keys" => map.next_value_seed(Keys(self.0))?,
-                _ => map.next_value().map(|IgnoredAny| ())?,
+                other if other != self.member => map.next_value().map(|IgnoredAny| ())?,
+                "keys" => map.next_value_seed(Keys(self.steps))?,
+                list => map.next_value_seed(Paths {
+                    steps: self.steps,
+                    rewritten: list == "rewritten",
+                })?,
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The keys that are rewritten, or else those with a blanket.
+struct Paths<'a, 'l> {
+    steps: &'a mut Steps<'l>,
+    rewritten: bool,
+}
+
+impl<'de> DeserializeSeed<'de> for Paths<'_, '_> {
+    type Value = ();
+
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<(), D::Error> {
+        deserializer.deserialize_seq(self)
+    }
+}
+
+impl<'de> Visitor<'de> for Paths<'_, '_> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("a list of paths")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<(), A::Error> {
+        while let Some(path) = list.next_element::<String>()? {
+            let path = path.replace('/', "\\");
+            let open = |path| Step::Open { depth: 0, path };
+            let steps = match self.rewritten {
+                true => [Step::DeleteKey { path: path.clone() }, open(path)],
+                false => [open(path), Step::DeleteValues],
+            };
+            for step in steps {
+                self.steps.push(step).map_err(de::Error::custom)?;
             }
         }
         Ok(())
