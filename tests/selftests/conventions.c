@@ -45,6 +45,7 @@ static struct arguments usual(const struct shape *shape)
 		[ROLE_VALUE_NAME] = "name", [ROLE_KEY_NAME] = "Hidden",
 		[ROLE_LAYER] = "policy",    [ROLE_DATA] = "other",
 	};
+	static const char records[] = TEXT_RECORD("a", "x") TEXT_RECORD("b", "y");
 	const int fds[] = {
 		[ROLE_PARENT] = fixture.fds[ON_KEY],
 		[ROLE_TXN] = -1,
@@ -58,6 +59,8 @@ static struct arguments usual(const struct shape *shape)
 			put_memory(&args, field, repeated(UNTOUCHED, BUFFER_SIZE), BUFFER_SIZE);
 		else if (field->role == ROLE_DESCRIPTOR)
 			put_memory(&args, field, fixture.descriptor, fixture.descriptor_len);
+		else if (field->role == ROLE_RECORDS)
+			put_memory(&args, field, records, sizeof(records) - 1);
 		else if (is_pointer(field))
 			put_memory(&args, field, strings[field->role],
 				   strlen(strings[field->role]));
@@ -268,7 +271,8 @@ TEST(an_absurd_length_is_refused_before_anything_is_copied)
 	static const int errors[] = {
 		[ROLE_VALUE_NAME] = ENAMETOOLONG, [ROLE_KEY_NAME] = ENAMETOOLONG,
 		[ROLE_LAYER] = ENAMETOOLONG,	  [ROLE_DATA] = ENOSPC,
-		[ROLE_DESCRIPTOR] = EINVAL,	  [ROLE_BUFFER] = 0,
+		[ROLE_DESCRIPTOR] = EINVAL,	  [ROLE_RECORDS] = EINVAL,
+		[ROLE_BUFFER] = 0,
 	};
 
 	set_up();

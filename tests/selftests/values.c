@@ -300,15 +300,6 @@ TEST(flush_succeeds_and_changes_nothing)
 	EXPECT_NO_EVENTS(scratch);
 }
 
-static int set_batch(int key, const void *records, size_t len, const char *layer)
-{
-	struct reg_set_values_batch_args args = { len, strlen(layer), PTR(records), PTR(layer), -1, 0 };
-
-	return call(key, REG_IOC_SET_VALUES_BATCH, &args);
-}
-
-#define TEXT_RECORD(name, letter) "\1\0\0\0" name "\1\0\0\0" "\2\0\0\0" letter "\0"
-
 TEST(a_batch_sets_its_values_in_one_commit_and_the_later_of_two_stands)
 {
 	static const char records[] = TEXT_RECORD("a", "x") TEXT_RECORD("b", "y") TEXT_RECORD("A", "z");

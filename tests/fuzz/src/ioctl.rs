@@ -14,7 +14,7 @@ use std::cell::RefCell;
 use std::ops::{Deref, Range};
 use std::sync::Arc;
 
-const COMMANDS: [u32; 30] = [
+const COMMANDS: [u32; 31] = [
     REG_IOC_QUERY_VALUE,
     REG_IOC_SET_VALUE,
     REG_IOC_DELETE_VALUE,
@@ -45,6 +45,7 @@ const COMMANDS: [u32; 30] = [
     REG_IOC_QUERY_HIVES,
     REG_IOC_QUERY_SETTINGS,
     REG_IOC_QUERY_TOKEN,
+    REG_IOC_SET_VALUES_BATCH,
 ];
 
 /// What follows the commands in the numbering of calls.
@@ -323,6 +324,19 @@ pub fn scripts() -> Vec<Vec<u8>> {
                         name_ptr,
                         data_len: room,
                         data_ptr: out,
+                        txn_fd
+                    }
+                );
+                let records = b"\x03\0\0\0Old\x03\0\0\0\x01\0\0\0x".repeat(2);
+                let buf_ptr = script.put(&records);
+                call!(
+                    1,
+                    REG_IOC_SET_VALUES_BATCH,
+                    reg_set_values_batch_args {
+                        buf_len: records.len() as u32,
+                        buf_ptr,
+                        layer_len,
+                        layer_ptr,
                         txn_fd
                     }
                 );

@@ -305,6 +305,13 @@ impl Generator {
                     Some(layer),
                 )
             }
+            8..10 => {
+                let names = [name, self.value_name(model, handle.key)?];
+                (
+                    Write::SetBatch(names.map(|name| (name, self.data()))),
+                    layer,
+                )
+            }
             _ => (Write::Set(name, self.data()), layer),
         };
         self.plan_write(key, write, layer)

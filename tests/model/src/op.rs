@@ -103,6 +103,8 @@ pub enum Write {
     Set(Name, Data),
     /// Expects the sequence last read in this transaction, or else the one last read in none.
     SetIfUnchanged(Name, Data),
+    /// Two values in one call, which may be the same one.
+    SetBatch([(Name, Data); 2]),
     Unset(Name),
     Blanket(bool),
     Delete,

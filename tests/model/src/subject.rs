@@ -427,6 +427,15 @@ fn perform_write(key: &Key, write: Write, sequence: Option<u64>) -> lcs_client::
             &data.bytes(),
             sequence.expect(FILLED),
         ),
+        Write::SetBatch(values) => {
+            let values =
+                values.map(|(name, data)| (name.spelled, ValueType(data.kind()), data.bytes()));
+            key.set_all(
+                values
+                    .iter()
+                    .map(|(name, kind, data)| (*name, *kind, &data[..])),
+            )
+        }
         Write::Unset(name) => key.unset(name.spelled),
         Write::Blanket(on) => key.set_blanket(on),
         Write::Delete => key.delete(),

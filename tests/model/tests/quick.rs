@@ -65,6 +65,7 @@ fn a_failure_at_any_step_leaves_the_whole_change_or_none() {
     for kind in [
         "Create",
         "Set",
+        "SetBatch",
         "Delete",
         "Delete on a layer's key",
         "Hide",

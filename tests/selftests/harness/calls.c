@@ -249,3 +249,10 @@ int set_setting(const char *name, __u32 number)
 {
 	return set_dword_at(SETTINGS, name, number);
 }
+
+int set_batch(int key, const void *records, size_t len, const char *layer)
+{
+	struct reg_set_values_batch_args args = { len, strlen(layer), PTR(records), PTR(layer), -1, 0 };
+
+	return call(key, REG_IOC_SET_VALUES_BATCH, &args);
+}

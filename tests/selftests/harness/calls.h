@@ -58,6 +58,10 @@ int closing(int fd, int result);
 #define set_blanket(key, ...) blanket_how(key, true, HOW(__VA_ARGS__))
 #define remove_blanket(key, ...) blanket_how(key, false, HOW(__VA_ARGS__))
 
+/* A record of 15 bytes for set_batch(): a name of one letter, and a text of one. */
+#define TEXT_RECORD(name, letter) "\1\0\0\0" name "\1\0\0\0" "\2\0\0\0" letter "\0"
+CHECKED int set_batch(int key, const void *records, size_t len, const char *layer);
+
 /* The data and the layer's name are allocated, and have a NUL added. */
 struct value {
 	__u32 type;

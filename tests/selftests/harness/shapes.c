@@ -47,6 +47,10 @@ const struct shape shapes[] = {
 	      NUMBER(type, REG_BINARY), COUNTED(DATA, data), COUNTED(LAYER, layer), PAD(_pad1),
 	      TXN, PAD(_pad2), NUMBER(expected_seq, 0)),
 #undef ARGS
+#define ARGS struct reg_set_values_batch_args
+	SHAPE(SET_VALUES_BATCH, KEY, KEY_SET_VALUE, COUNTED(RECORDS, buf), COUNTED(LAYER, layer),
+	      TXN, PAD(_pad)),
+#undef ARGS
 #define ARGS struct reg_delete_value_args
 	SHAPE(DELETE_VALUE, KEY, KEY_SET_VALUE, COUNTED(VALUE_NAME, name), PAD(_pad0),
 	      COUNTED(LAYER, layer), PAD(_pad1), TXN, PAD(_pad2)),

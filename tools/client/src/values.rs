@@ -180,9 +180,15 @@ impl Key {
                 unsafe { self.handle.ioctl(uapi::REG_IOC_SET_VALUES_BATCH, &mut args) }.map(drop)
             })
         };
+        let may_concern_one = |error: &Error| {
+            matches!(
+                error.errno(),
+                libc::EINVAL | libc::ENAMETOOLONG | libc::ENOSPC
+            )
+        };
         match (values.len() > 1).then(together) {
             Some(Ok(())) => Ok(()),
-            Some(Err(error)) if matches!(error.errno(), libc::EIO | libc::ETIMEDOUT) => Err(error),
+            Some(Err(error)) if !may_concern_one(&error) => Err(error),
             // One by one, a value may be larger than a batch, and an error names the value.
             _ => values
                 .iter()

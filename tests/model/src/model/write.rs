@@ -207,6 +207,12 @@ impl State {
             Write::Set(name, data) | Write::SetIfUnchanged(name, data) => {
                 (Slot::Value(name.folded), name, Some(Content::Value(data)))
             }
+            Write::SetBatch(values) => {
+                let mut writes = values
+                    .into_iter()
+                    .map(|(name, data)| Write::Set(name, data));
+                return writes.try_for_each(|write| self.write(key, write, layer, None));
+            }
             Write::Unset(name) => (Slot::Value(name.folded), name, None),
             Write::Blanket(set) => (Slot::Blanket, DEFAULT, set.then_some(Content::Blanket)),
             Write::Delete => return self.delete(key, layer),

@@ -104,6 +104,13 @@ static void give_descriptor(struct attempt *attempt, const struct field *field)
 	give(attempt, field, descriptor, sizeof(descriptor));
 }
 
+static void give_records(struct attempt *attempt, const struct field *field)
+{
+	static const char records[] = TEXT_RECORD("a", "x") TEXT_RECORD("b", "y") TEXT_RECORD("A", "z");
+
+	give(attempt, field, records, (sizeof(records) - 1) / 3 * below(4));
+}
+
 static __u64 sound_number(const struct field *field)
 {
 	static const __u32 masks[] = { KEY_ALL_ACCESS, KEY_ALL_ACCESS, MAXIMUM_ALLOWED,
@@ -176,6 +183,8 @@ static void fill(struct attempt *attempt, const struct field *field)
 		return give_data(attempt, field);
 	case ROLE_DESCRIPTOR:
 		return give_descriptor(attempt, field);
+	case ROLE_RECORDS:
+		return give_records(attempt, field);
 	case ROLE_BUFFER:
 		return give_buffer(attempt, field, PICK(sizes));
 	default:
@@ -257,7 +266,7 @@ static void damage_memory(struct attempt *attempt, const struct field *field)
 	if (is_input && one_in(2) && start < PTR(end) && start >= PTR(end - AREA)) {
 		size_t len = PTR(end) - start;
 
-		if (field->role != ROLE_DESCRIPTOR && len > 2)
+		if (field->role != ROLE_DESCRIPTOR && field->role != ROLE_RECORDS && len > 2)
 			len = 2;
 		flip(end - len, len);
 	} else if (has_length(field) && one_in(2)) {
