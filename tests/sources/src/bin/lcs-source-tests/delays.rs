@@ -5,7 +5,7 @@ use std::os::unix::process::ExitStatusExt;
 use std::process::Command;
 use std::sync::mpsc;
 
-use lcs_client::{EventKind, Filter};
+use lcs_client::{Access, EventKind, Filter};
 use libc::ETIMEDOUT;
 use rsi_sdk::Errno;
 
@@ -80,6 +80,23 @@ tests! {
         asked.reply(outdated);
         reader.join().unwrap()?;
         assert_eq!(key.get::<u32>("a")?, 7);
+    }
+
+    fn a_layer_change_waits_for_a_busy_hive_and_its_watches_do_not_overflow() {
+        let (puppet, key) = Puppet::with_values("Busy", 1);
+        set("SourceGraceMs", 0);
+        registry().create_layer("busy", 1, true)?;
+        key.in_layer("busy").set("a", 1u32)?;
+        let (layer, mut watch) = (registry().layer_key("busy", Access::ALL)?, key.watch(Filter::ALL)?);
+        let held = puppet.hold(1, is_apply);
+        let writer = meanwhile(&key, |key| key.set("b", 2u32));
+        let asked = held.next();
+        let change = blocked(&layer, |layer| layer.set("Enabled", 0u32));
+        asked.answer();
+        writer.join().unwrap().and(change.join().unwrap())?;
+        assert_eq!(next_event(&mut watch), (EventKind::ValueSet, "b".into()));
+        assert_eq!(next_event(&mut watch), (EventKind::ValueSet, "a".into()));
+        registry().delete_layer("busy")?;
     }
 
     fn a_fatal_signal_ends_the_wait_for_a_source() {

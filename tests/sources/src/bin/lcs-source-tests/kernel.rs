@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Setting the kernel up for a test, and seeing what it did.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::{Read, Seek, SeekFrom};
+use std::sync::mpsc;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -31,6 +32,32 @@ pub fn meanwhile<T: Send + 'static>(
 ) -> JoinHandle<T> {
     let key = key.in_layer(None);
     thread::spawn(move || call(&key))
+}
+
+/// Makes a call on `key` in the background, and returns once that is waiting in an ioctl.
+pub fn blocked<T: Send + 'static>(
+    key: &Key,
+    call: impl FnOnce(&Key) -> T + Send + 'static,
+) -> JoinHandle<T> {
+    let (sender, receiver) = mpsc::channel();
+    let thread = meanwhile(key, move |key| {
+        sender.send(rustix::thread::gettid()).unwrap();
+        call(key)
+    });
+    let task = format!(
+        "/proc/self/task/{}",
+        receiver.recv().unwrap().as_raw_nonzero()
+    );
+    let read = |file| fs::read_to_string(format!("{task}/{file}")).expect("the call goes on");
+    eventually("a wait in the kernel", || {
+        let status = read("status");
+        linger();
+        // The status has the count of context switches.
+        let switches = |status: &str| status.split_once("voluntary").unwrap().1.to_owned();
+        read("syscall").starts_with(&format!("{} ", libc::SYS_ioctl))
+            && switches(&read("status")) == switches(&status)
+    });
+    thread
 }
 
 #[track_caller]

@@ -13,6 +13,7 @@ macro_rules! tests {
 
 mod absence;
 mod delays;
+mod fairness;
 mod kernel;
 mod puppet;
 mod registration;
@@ -32,6 +33,7 @@ fn main() -> ExitCode {
         registration::TESTS,
         transport::TESTS,
         delays::TESTS,
+        fairness::TESTS,
         validation::TESTS,
         absence::TESTS,
     ];
