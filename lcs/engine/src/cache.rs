@@ -10,6 +10,10 @@ use crate::hive::KeyId;
 use crate::prelude::*;
 use core::sync::atomic::{AtomicBool, AtomicU32};
 
+/// A commit of more keys is an import or a restore. Its new keys stay out of the cache, where they
+/// would push out what is in use, and hold up readers while they go in.
+const BULK_KEYS: usize = 256;
+
 /// The two kinds of named entries.
 pub(crate) trait Body: Clone + Sized {
     fn table(node: &Node) -> &Table<Self>;
@@ -243,11 +247,13 @@ impl Cache {
 
     /// Brings in a commit that the source has applied.
     pub(crate) fn publish(&mut self, hive: &Hive, changes: &Changes) {
+        let keeps_new = changes.keys.len() <= BULK_KEYS;
         for (guid, key) in changes.keys.iter() {
             let id = hive.key_id(*guid);
             if key.created {
                 self.remove(id);
-            } else if !self.nodes.contains(&id) {
+            }
+            if !(key.created && keeps_new || self.nodes.contains(&id)) {
                 continue;
             }
             self.update(id, |node| {

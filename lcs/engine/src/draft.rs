@@ -68,6 +68,17 @@ impl Draft {
 
     /// Takes in all of `edits` or, for want of memory, none.
     pub(crate) fn absorb(&mut self, spine: Option<Spine>, edits: Edits) -> Result {
+        // The values of one write are of one key, so its table grows once.
+        let mut values = edits
+            .iter()
+            .filter(|(_, edit)| matches!(edit, Edit::Value(_)));
+        if let Some((key, _)) = values.next() {
+            let changes = self
+                .changes
+                .keys
+                .ensure(&key.guid, || KeyChanges::new(key))?;
+            changes.values.reserve(1 + values.count())?;
+        }
         for (key, edit) in &edits {
             self.make_room(spine, key, edit)?;
         }

@@ -207,14 +207,21 @@ impl<K: Probe<K>, V> Map<K, V> {
         Ok(())
     }
 
+    /// Makes room for `more` items.
+    pub(crate) fn reserve(&mut self, more: usize) -> Result {
+        let wanted = self.items.len() + more;
+        if wanted > UNINDEXED && wanted * 2 > self.index.len() {
+            let mut index = Vec::new();
+            index.resize((wanted * 2).next_power_of_two(), FREE)?;
+            self.index = index;
+            (0..self.items.len()).for_each(|earlier| self.enter(earlier));
+        }
+        self.items.reserve(more)
+    }
+
     fn append(&mut self, key: K, value: V) -> Result<usize> {
         let position = self.items.len();
-        if position >= UNINDEXED && position * 2 >= self.index.len() {
-            let mut index = Vec::new();
-            index.resize((position * 4).next_power_of_two(), FREE)?;
-            self.index = index;
-            (0..position).for_each(|earlier| self.enter(earlier));
-        }
+        self.reserve(1)?;
         self.items.push((key.hash(), key, value))?;
         self.enter(position);
         Ok(position)

@@ -1,9 +1,34 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! What [`Vec`] and [`Bytes`] offer on top of each platform's primitives.
+//! The part of [`Vec`] and [`Bytes`] that is the same on each platform.
 
-use crate::{Bytes, Lazy, Result, Vec};
+use crate::imp::RawVec;
+use crate::{Bytes, Lazy, Result};
+use core::ops::{Deref, DerefMut};
+
+/// A growable array. Each platform adds the methods that allocate.
+pub struct Vec<T>(pub(crate) RawVec<T>);
 
 impl<T> Vec<T> {
+    /// An empty one, which owns no memory.
+    pub const fn new() -> Self {
+        Vec(RawVec::new())
+    }
+
+    /// How many elements fit without allocating.
+    pub fn capacity(&self) -> usize {
+        self.0.capacity()
+    }
+
+    /// Takes the last element.
+    pub fn pop(&mut self) -> Option<T> {
+        self.0.pop()
+    }
+
+    /// Drops the elements from `len` on.
+    pub fn truncate(&mut self, len: usize) {
+        self.0.truncate(len);
+    }
+
     /// Collects `elements`.
     pub fn collect(elements: impl IntoIterator<Item = T>) -> Result<Self> {
         let mut elements = elements.into_iter();
@@ -35,6 +60,31 @@ impl<T> Default for Lazy<T> {
 impl<T> Default for Vec<T> {
     fn default() -> Self {
         Vec::new()
+    }
+}
+
+impl<T> Deref for Vec<T> {
+    type Target = [T];
+
+    #[inline]
+    fn deref(&self) -> &[T] {
+        &self.0
+    }
+}
+
+impl<T> DerefMut for Vec<T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [T] {
+        &mut self.0
+    }
+}
+
+impl<T> IntoIterator for Vec<T> {
+    type Item = T;
+    type IntoIter = <RawVec<T> as IntoIterator>::IntoIter;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.0.into_iter()
     }
 }
 

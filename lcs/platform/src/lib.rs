@@ -13,6 +13,7 @@ mod rank;
 #[cfg_attr(not(MODULE), path = "host/mod.rs")]
 mod imp;
 
+pub use collections::Vec;
 pub use errno::*;
 pub use imp::*;
 pub use rank::Rank;

@@ -5,9 +5,10 @@ use crate::bulk::PER_KEY;
 use crate::meter::Meter;
 use crate::reads::chill;
 use anyhow::{ensure, Context, Result};
-use lcs_client::{Access, Filter, Registry};
+use lcs_client::{Access, Filter, Registry, ValueType};
 use std::fs;
 use std::ops::Range;
+use std::process::Command;
 
 const ROOT: &str = r"Machine\Software\Large";
 
@@ -21,7 +22,11 @@ fn fill(registry: &Registry, keys: Range<usize>) -> Result<()> {
         registry.transact(|registry| {
             batch.iter().try_for_each(|key| {
                 let key = registry.create_all(&path(*key), Access::WRITE)?;
-                names.iter().try_for_each(|name| key.set(name, 0u32))
+                key.set_all(
+                    names
+                        .iter()
+                        .map(|name| (&name[..], ValueType::DWORD, &[0; 4][..])),
+                )
             })
         })?;
     }
@@ -44,19 +49,17 @@ fn toggle(meter: &Meter, registry: &Registry, name: &str) -> Result<()> {
     })
 }
 
+/// A figure of `/proc/meminfo`, in bytes.
+fn meminfo(name: &str) -> Result<u64> {
+    let figures = fs::read_to_string("/proc/meminfo")?;
+    let line = figures.lines().find_map(|line| line.strip_prefix(name));
+    let kibibytes = line.context("no such figure")?.trim_end_matches("kB");
+    Ok(kibibytes.trim().parse::<u64>()? << 10)
+}
+
 /// All the kernel's heap that only its owner can free, the allocators' overhead included.
 fn kernel_memory() -> Result<u64> {
-    let figures = fs::read_to_string("/proc/meminfo")?;
-    let bytes = |name| -> Result<u64> {
-        let line = figures.lines().find_map(|line| line.strip_prefix(name));
-        Ok(line
-            .context(name)?
-            .trim_end_matches("kB")
-            .trim()
-            .parse::<u64>()?
-            << 10)
-    };
-    Ok(bytes("SUnreclaim:")? + bytes("VmallocUsed:")?)
+    Ok(meminfo("SUnreclaim:")? + meminfo("VmallocUsed:")?)
 }
 
 fn memory(meter: &Meter, registry: &Registry, keys: usize) -> Result<()> {
@@ -75,12 +78,11 @@ fn memory(meter: &Meter, registry: &Registry, keys: usize) -> Result<()> {
     meter.count("budget", budget as u64);
     meter.count("peak", peak);
 
-    // Reclaim empties the caches before it kills anything, so this stops in time.
-    let mut hoard = Vec::new();
-    while registry.counters()?.cache_bytes > budget as u64 / 20 {
-        hoard.push(vec![1u8; budget / 64]);
-    }
-    drop(hoard);
+    // It touches more memory than there is. What is left is what reclaim could not take from us.
+    let size = format!("bs={}", meminfo("MemTotal:")? - (16 << 20));
+    let hog = ["if=/dev/zero", "of=/dev/null", "count=1", &size];
+    let ended = Command::new("dd").args(hog).status()?;
+    ensure!(ended.code().is_none(), "memory never ran out");
     meter.count("pressed", kernel_memory()?.saturating_sub(idle));
     Ok(())
 }

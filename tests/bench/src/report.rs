@@ -105,7 +105,7 @@ const ROWS: &[(&str, &str, Against)] = &[
     (
         "... after memory pressure",
         "pressed",
-        Figure("budget", "`CacheBytes`", None),
+        Figure("peak", "the peak", None),
     ),
 ];
 

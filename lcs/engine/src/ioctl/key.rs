@@ -5,6 +5,7 @@ use super::text::Text;
 use super::*;
 use crate::explain::Inquiry;
 use crate::key::Target;
+use crate::quota::Charge;
 use kacs::Parts;
 use rsi_wire::record::Fields;
 
@@ -165,8 +166,7 @@ impl<C: Caller> Call<'_, C> {
             .check(Setting::MaxValueSize, args.data_len as usize)?;
         self.write(layer, args.txn_fd, |target| {
             // The copy can be made to stall for ever, so its buffer is paid for first.
-            let copying =
-                crate::quota::Charge::of(&key.registry, &target.caller, args.data_len as usize)?;
+            let copying = Charge::of(&key.registry, &target.caller, args.data_len as usize)?;
             let value = Value {
                 kind: args.type_,
                 data: self.bytes(args.data_ptr, args.data_len)?,

@@ -25,7 +25,7 @@ pub(crate) struct Buffer(pub Vec<u8>);
 impl Sink for Buffer {
     type Error = Errno;
 
-    #[inline]
+    #[inline(always)]
     fn put(&mut self, bytes: &[u8]) -> Result {
         self.0.extend_from_bytes(bytes)
     }

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Memory whose allocation can fail, and can be made to.
 
-use crate::{Result, ENOMEM};
+use crate::{Result, Vec, ENOMEM};
 use std::cell::Cell;
-use std::ops::{Deref, DerefMut};
+use std::ops::Deref;
 
 pub use std::boxed::Box;
 pub use std::sync::Arc;
@@ -98,20 +98,10 @@ impl Deref for Bytes {
     }
 }
 
-/// A growable array.
-pub struct Vec<T>(std::vec::Vec<T>);
+/// What a [`Vec`] wraps.
+pub(crate) type RawVec<T> = std::vec::Vec<T>;
 
 impl<T> Vec<T> {
-    /// An empty one, which owns no memory.
-    pub const fn new() -> Self {
-        Vec(std::vec::Vec::new())
-    }
-
-    /// How many elements fit without allocating.
-    pub fn capacity(&self) -> usize {
-        self.0.capacity()
-    }
-
     /// Makes room for `more` elements. Capacity at least doubles when it grows.
     pub fn reserve(&mut self, more: usize) -> Result {
         if self.0.capacity() - self.0.len() >= more {
@@ -149,44 +139,9 @@ impl<T> Vec<T> {
         Ok(())
     }
 
-    /// Takes the last element.
-    pub fn pop(&mut self) -> Option<T> {
-        self.0.pop()
-    }
-
-    /// Drops the elements from `len` on.
-    pub fn truncate(&mut self, len: usize) {
-        self.0.truncate(len);
-    }
-
     /// Drops the elements that `keep` refuses, and keeps the order of the others.
     pub fn retain(&mut self, keep: impl FnMut(&mut T) -> bool) {
         self.0.retain_mut(keep);
-    }
-}
-
-impl<T> Deref for Vec<T> {
-    type Target = [T];
-
-    #[inline]
-    fn deref(&self) -> &[T] {
-        &self.0
-    }
-}
-
-impl<T> DerefMut for Vec<T> {
-    #[inline]
-    fn deref_mut(&mut self) -> &mut [T] {
-        &mut self.0
-    }
-}
-
-impl<T> IntoIterator for Vec<T> {
-    type Item = T;
-    type IntoIter = std::vec::IntoIter<T>;
-
-    fn into_iter(self) -> Self::IntoIter {
-        self.0.into_iter()
     }
 }
 

@@ -3,8 +3,8 @@
 //!
 //! The C lock is on the heap because it may not move, while the engine returns locks by value.
 
-use super::memory::{boxed, Box, Vec};
-use crate::{Rank, Result, EINTR};
+use super::memory::{boxed, Box};
+use crate::{Rank, Result, Vec, EINTR};
 use core::cell::UnsafeCell;
 use core::ffi::CStr;
 use core::ops::{Deref, DerefMut};

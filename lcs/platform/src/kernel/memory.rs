@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Memory that is charged to the caller's cgroup, and counted so that `rmmod` can find a leak.
 
-use crate::{Result, ENOMEM};
+use crate::{Result, Vec, ENOMEM};
 use core::alloc::Layout;
 use core::marker::PhantomData;
-use core::ops::{Deref, DerefMut};
+use core::ops::Deref;
 use core::ptr::{self, NonNull};
 use core::slice;
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
@@ -27,7 +27,8 @@ pub fn boxed<T>(value: T) -> Result<Box<T>> {
 }
 
 // SAFETY: `lcs_alloc`, `lcs_realloc` and `lcs_free` behave as `kvmalloc`, `kvrealloc` and `kvfree`
-// do. Those align to the largest power of two that divides the size, up to a page.
+// do. Those align to the largest power of two that divides the size, up to a page. Only a new
+// allocation is zeroed on request, and nothing asks that of one that grows.
 unsafe impl Allocator for Charged {
     const MIN_ALIGN: usize = sys::ARCH_KMALLOC_MINALIGN;
 
@@ -220,20 +221,10 @@ impl Drop for Bytes {
     }
 }
 
-/// A growable array.
-pub struct Vec<T>(alloc::Vec<T, Charged>);
+/// What a [`Vec`] wraps.
+pub(crate) type RawVec<T> = alloc::Vec<T, Charged>;
 
 impl<T> Vec<T> {
-    /// An empty one, which owns no memory.
-    pub const fn new() -> Self {
-        Vec(alloc::Vec::new())
-    }
-
-    /// How many elements fit without allocating.
-    pub fn capacity(&self) -> usize {
-        self.0.capacity()
-    }
-
     /// Makes room for `more` elements. Capacity at least doubles when it grows.
     pub fn reserve(&mut self, more: usize) -> Result {
         self.0.reserve(more, FLAGS).map_err(|_| ENOMEM)
@@ -262,53 +253,18 @@ impl<T> Vec<T> {
         self.0.resize(len, filler, FLAGS).map_err(|_| ENOMEM)
     }
 
-    /// Takes the last element.
-    pub fn pop(&mut self) -> Option<T> {
-        self.0.pop()
-    }
-
-    /// Drops the elements from `len` on.
-    pub fn truncate(&mut self, len: usize) {
-        self.0.truncate(len);
-    }
-
     /// Drops the elements that `keep` refuses, and keeps the order of the others.
     pub fn retain(&mut self, keep: impl FnMut(&mut T) -> bool) {
         self.0.retain(keep);
     }
 }
 
-impl<T> Deref for Vec<T> {
-    type Target = [T];
-
-    #[inline]
-    fn deref(&self) -> &[T] {
-        &self.0
-    }
-}
-
-impl<T> DerefMut for Vec<T> {
-    #[inline]
-    fn deref_mut(&mut self) -> &mut [T] {
-        &mut self.0
-    }
-}
-
-impl<T> IntoIterator for Vec<T> {
-    type Item = T;
-    type IntoIter = alloc::IntoIter<T, Charged>;
-
-    fn into_iter(self) -> Self::IntoIter {
-        self.0.into_iter()
-    }
-}
-
 impl Vec<u8> {
-    /// [`Vec::extend_from_slice`], but not byte by byte.
-    #[inline]
+    /// [`Vec::extend_from_slice`], but not byte by byte. Inlined, a short copy is a move.
+    #[inline(always)]
     pub fn extend_from_bytes(&mut self, bytes: &[u8]) -> Result {
         if self.0.capacity() - self.0.len() < bytes.len() {
-            self.reserve(bytes.len())?;
+            self.grow(bytes.len())?;
         }
         let end = self.0.spare_capacity_mut().as_mut_ptr().cast();
         // SAFETY: There is room for `bytes`, which cannot overlap what is borrowed mutably, and the
@@ -318,5 +274,11 @@ impl Vec<u8> {
             self.0.inc_len(bytes.len());
         }
         Ok(())
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn grow(&mut self, more: usize) -> Result {
+        self.reserve(more)
     }
 }
