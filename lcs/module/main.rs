@@ -41,6 +41,7 @@ struct Lcs {
 
 impl Lcs {
     fn new(module: &'static ThisModule) -> Result<Lcs> {
+        lcs_platform::await_randomness()?;
         // SAFETY: Everything that calls `shared::get` is made after this and dropped before it,
         // here on an error and otherwise by the order of the fields.
         let shared = unsafe { shared::Owner::new() }?;

@@ -43,7 +43,7 @@ impl Owner {
             endpoints: Endpoints::new()?,
             workqueue,
         };
-        // SAFETY: Nothing reads it yet.
+        // SAFETY: Nothing reads it yet: making a registry sets no timer.
         unsafe { (&raw mut SHARED).write(MaybeUninit::new(shared)) };
         Ok(Owner(()))
     }

@@ -70,7 +70,7 @@ static void token_destroy(struct key *key)
 		release(key->payload.data[0]);
 }
 
-/* With no update method, a payload never changes, and lasts as long as a reference to its key. */
+/* With no update method, a payload never changes. It lasts while its key is held and this type is. */
 static struct key_type token_type = {
 	.name = LCS_TOKEN_KEY_TYPE,
 	.preparse = token_preparse,

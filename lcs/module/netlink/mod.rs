@@ -117,8 +117,8 @@ impl Incoming<'_> {
         }
     }
 
-    /// Both the sender and whoever opened the socket must be privileged, so that a privileged
-    /// program cannot be tricked into writing to another's socket.
+    /// The sender must be privileged. So must whoever opened the socket, unless the sender named a
+    /// destination, which `write` cannot: nobody can trick a program into writing to their socket.
     fn require_admin(&self) -> core::result::Result<(), Refusal> {
         // SAFETY: The buffer is a netlink message from userspace.
         if !unsafe { sys::netlink_capable(self.skb, sys::CAP_SYS_ADMIN as i32) } {

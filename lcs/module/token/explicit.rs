@@ -103,7 +103,9 @@ fn search(thread: Current) -> Option<Arc<Identity>> {
         let mut payload = ptr::null_mut();
         // SAFETY: The credentials hold the keyring, if there is one.
         let key = ptr::NonNull::new(unsafe { sys::lcs_token_find(keyring, &mut payload) })?;
-        // SAFETY: It came from `into_foreign`, and is not released while the key is held.
+        // SAFETY: It came from `into_foreign`. Only the key's last put or the end of its type
+        // releases it. The key is held, and our caller (an fd, a netlink handler or `add_key`)
+        // keeps the type registered.
         let payload = unsafe { <Box<Payload>>::borrow(payload) };
         let identity = payload.holder.is(thread).then(|| payload.identity.clone());
         // SAFETY: This is the reference that the search took, and the payload is not used again.

@@ -58,7 +58,7 @@ pub struct Supervisor {
 
 impl Supervisor {
     /// With `background`, this returns in a child. The parent exits when that is ready, or as
-    /// that does. No other thread may exist yet.
+    /// that does. It fails if there is another thread.
     pub fn new(background: bool) -> Result<Supervisor> {
         if !background {
             return Ok(Supervisor { parent: None });
@@ -66,6 +66,10 @@ impl Supervisor {
         let null = OpenOptions::new().read(true).write(true).open("/dev/null");
         let null = null.context("cannot open /dev/null")?;
         let (mut reader, writer) = UnixStream::pair()?;
+        let threads = std::fs::read_dir("/proc/self/task").map_or(1, Iterator::count);
+        if threads > 1 {
+            bail!("cannot fork a process that has {threads} threads");
+        }
         // SAFETY: The process has one thread, so the child inherits no lock that is held.
         let ForkResult::Parent { child } = unsafe { fork() }.context("cannot fork")? else {
             setsid()?;

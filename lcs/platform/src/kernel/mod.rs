@@ -28,15 +28,21 @@ pub fn wall_clock_ns() -> i64 {
     unsafe { sys::ktime_get_real() }
 }
 
+/// Waits until [`random`] keeps its promise, or fails with `EINTR`. Early in a boot the pool may not
+/// be ready, and two machines must not draw the same GUID. Only on this platform.
+pub fn await_randomness() -> Result {
+    // SAFETY: The module runs only where it may sleep.
+    match unsafe { sys::wait_for_random_bytes() } {
+        0 => Ok(()),
+        _ => Err(EINTR),
+    }
+}
+
 /// Bytes that nobody can predict.
 pub fn random() -> [u8; 16] {
     let mut bytes = [0; 16];
-    // Early in a boot the pool may not be ready, and two machines must not draw the same GUID.
     // SAFETY: The pointer and the length are those of `bytes`.
-    unsafe {
-        sys::wait_for_random_bytes();
-        sys::get_random_bytes(bytes.as_mut_ptr().cast(), bytes.len());
-    }
+    unsafe { sys::get_random_bytes(bytes.as_mut_ptr().cast(), bytes.len()) };
     bytes
 }
 
