@@ -4,7 +4,7 @@
 KERNEL ?= 7.3
 MAKEFLAGS += --no-print-directory
 
-.PHONY: help demo demo-fleet shell test test-fleet bench model fuzz lint module build install deb test-install test-wine clean
+.PHONY: help demo demo-fleet shell test test-debug soak test-fleet bench model fuzz lint module build install deb test-install test-wine clean
 
 help:
 	@sed -n 's/^## \?//p' $(MAKEFILE_LIST)
@@ -24,6 +24,14 @@ shell:
 ## make test [ONLY=NAMES]    lint, host tests and guest tests; or only some: lint cargo host guest SCRIPT
 test:
 	@tests/run --kernel $(KERNEL) $(ONLY)
+
+## make test-debug           the kselftests and stress on a kernel with KASAN, lockdep and kmemleak
+test-debug:
+	@tests/soak debug
+
+## make soak [ONLY=STAGES]   hours of it: crashes limits ioctls stress model fuzz debug
+soak:
+	@LCS_KERNEL=$(KERNEL) tests/soak $(ONLY)
 
 ## make test-fleet           three guests on bad links, and 1,000 simulated machines
 test-fleet:
