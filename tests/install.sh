@@ -106,5 +106,25 @@ boot "echo read: \$(regctl get $key LockAfterSeconds)
 says the_data_survives_a_reinstall 'read: 900'
 says the_policy_reverts 'reverted: 3600'
 
+# The machine is a fleet of one, on its own loopback.
+must etcd_installs inside apt-get install -yq etcd-server
+boot "exec 2>&1; cd /root
+	regctl set Machine/System/Registry/Fleet Etcd http://127.0.0.1:2379 --type multi-sz
+	regctl set Machine/System/Registry/Fleet Groups all --type multi-sz
+	systemctl enable --quiet --now objd regsync
+	echo daemons: \$(systemctl is-active objd regsync) \$(stat -c %U /proc/\$(systemctl show -P MainPID objd))
+	await() { for _ in \$(seq 120); do regctl fleet status | grep -q \$1 && break; sleep 1; done; }
+	regctl key new admin.key && regctl layer trust site admin.key.pub --precedence 10
+	regctl import hardening.pol --layer site --precedence 10 && regctl layer seal site --key admin.key
+	regctl layer disable site && regctl fleet publish site --group all --key admin.key && await current
+	echo published: \$(regctl get $key LockAfterSeconds)
+	regctl fleet withdraw site --group all --key admin.key && await withdrawn
+	echo withdrawn: \$(regctl get $key LockAfterSeconds)
+	journalctl -b -u objd -u regsync" >"$work/said"
+sed 's/^/# /' "$work/said"
+says systemd_starts_objd_as_its_own_user_and_regsync 'daemons: active active objd'
+says a_published_layer_is_applied 'published: 300'
+says a_withdrawn_layer_reverts 'withdrawn: 3600'
+
 ((ktap_failed)) || rm -rf --one-file-system "$work"
 finish
