@@ -6,10 +6,8 @@
 use super::memory::{boxed, Box};
 use crate::{Rank, Result, Vec, EINTR};
 use core::cell::UnsafeCell;
-use core::ffi::CStr;
 use core::ops::{Deref, DerefMut};
 use kernel::cpu::{nr_cpu_ids, CpuId};
-use kernel::str::CStrExt;
 use kernel::sync::LockClassKey;
 use kernel::types::{NotThreadSafe, Opaque};
 
@@ -25,8 +23,9 @@ macro_rules! classes {
 static MUTEXES: [LockClassKey; Rank::COUNT] = classes!();
 static SHARDS: [LockClassKey; Rank::COUNT] = classes!();
 
-/// Lockdep tells the classes apart by a suffix of its own.
-const NAME: &CStr = c"lcs";
+/// Lockdep tells the classes apart by a suffix of its own. It wants one address for a class's name,
+/// and a literal would have one in each crate that makes a lock.
+pub(super) static NAME: [u8; 4] = *b"lcs\0";
 
 /// A lock for one holder.
 pub struct Mutex<T> {
@@ -44,13 +43,7 @@ impl<T> Mutex<T> {
     pub fn new(rank: Rank, value: T) -> Result<Self> {
         let raw = boxed(Opaque::uninit())?;
         // SAFETY: The mutex is where it will stay, and the name and the class are static.
-        unsafe {
-            sys::__mutex_init(
-                raw.get(),
-                NAME.as_char_ptr(),
-                MUTEXES[rank as usize].as_ptr(),
-            )
-        };
+        unsafe { sys::__mutex_init(raw.get(), NAME.as_ptr(), MUTEXES[rank as usize].as_ptr()) };
         let value = UnsafeCell::new(value);
         Ok(Mutex { raw, value })
     }
@@ -138,7 +131,7 @@ impl<T> RwLock<T> {
         let class = SHARDS[rank as usize].as_ptr();
         for shard in &shards {
             // SAFETY: The vector never grows again, and the name and the class are static.
-            unsafe { sys::__init_rwsem(shard.0.get(), NAME.as_char_ptr(), class) };
+            unsafe { sys::__init_rwsem(shard.0.get(), NAME.as_ptr(), class) };
         }
         Ok(RwLock {
             shards,

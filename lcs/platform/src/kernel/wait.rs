@@ -2,12 +2,11 @@
 //! Waiting. `kernel::sync::CondVar` has no killable wait, and `PollCondVar` is slow to drop.
 
 use super::alive;
-use super::lock::MutexGuard;
+use super::lock::{MutexGuard, NAME};
 use super::memory::{boxed, Box};
 use crate::{Instant, Result, EINTR, ETIMEDOUT};
 use core::ptr;
 use core::time::Duration;
-use kernel::str::CStrExt;
 use kernel::task::{MAX_SCHEDULE_TIMEOUT, TASK_NORMAL};
 use kernel::types::Opaque;
 
@@ -33,7 +32,7 @@ impl Queue {
         let head = boxed(Opaque::uninit())?;
         let class = kernel::static_lock_class!().as_ptr();
         // SAFETY: The head is where it will stay, and the name and the class are static.
-        unsafe { sys::__init_waitqueue_head(head.get(), c"lcs-queue".as_char_ptr(), class) };
+        unsafe { sys::__init_waitqueue_head(head.get(), NAME.as_ptr(), class) };
         Ok(Queue(head))
     }
 
