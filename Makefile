@@ -27,9 +27,9 @@ test:
 
 ## make test-debug           the kselftests and stress on a kernel with KASAN, lockdep and kmemleak
 test-debug:
-	@tests/soak debug
+	@tests/soak debug faults
 
-## make soak [ONLY=STAGES]   hours of it: crashes limits ioctls stress model fuzz debug
+## make soak [ONLY=STAGES]   hours of it: crashes limits ioctls stress model fuzz debug faults
 soak:
 	@LCS_KERNEL=$(KERNEL) tests/soak $(ONLY)
 

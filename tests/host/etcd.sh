@@ -8,8 +8,7 @@ cd "$(dirname "$0")/../.." || exit
 export LCS_CLIENTS=${LCS_CLIENTS:-10,50}
 
 # With the whole workspace's features, so that it shares the build of `cargo test`.
-# shellcheck disable=SC2086
-program=$(cargo test ${LCS_PACKAGES:---workspace} --test etcd --no-run --message-format json-render-diagnostics |
+program=$(cargo test --workspace --test etcd --no-run --message-format json-render-diagnostics |
 	sed -n '/"name":"etcd"/s/.*"executable":"\([^"]*\)".*/\1/p')
 [[ $program ]] && start_etcd || exit
 

@@ -5,8 +5,7 @@ cd "$(dirname "$0")/../.." || exit
 . tests/guest/ktap.sh
 top=$PWD
 regctl=$(realpath -m "${CARGO_TARGET_DIR:-target}/debug/regctl")
-# shellcheck disable=SC2086
-cargo build --quiet ${LCS_PACKAGES:---workspace} --bin regctl || exit
+cargo build --quiet --workspace --bin regctl || exit
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work" || exit

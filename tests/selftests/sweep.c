@@ -8,13 +8,22 @@
 
 #include "harness/harness.h"
 
-/* What an operation works on. It is made anew for each N. */
+/* What an operation works on. It is made anew whenever the operation has succeeded. */
 struct scene {
 	int top, key, child, layer, txn, stream;
 	char *layer_name;
 };
 
 static int fail_nth = -1;
+
+static int draft(int key)
+{
+	int txn = OK(begin());
+
+	OK(set_text(key, "t", "1", .txn = txn));
+	OK(close(OK(create_key(key, "Drafted", .txn = txn))));
+	return txn;
+}
 
 static struct scene stage(void)
 {
@@ -30,9 +39,7 @@ static struct scene stage(void)
 	OK(set_text(s.key, "a", "base"));
 	OK(set_text(s.key, "b", "base"));
 	OK(set_text(s.key, "a", "layer", .layer = s.layer_name));
-	s.txn = OK(begin());
-	OK(set_text(s.key, "t", "1", .txn = s.txn));
-	OK(close(OK(create_key(s.key, "Drafted", .txn = s.txn))));
+	s.txn = draft(s.key);
 	OK(watch_tree(s.top));
 	return s;
 }
@@ -47,10 +54,15 @@ static void strike(const struct scene *s)
 		OK(close(*fd));
 }
 
+/* Through the shrinker, which gives up while the cache is in use. */
 static void empty_the_cache(void)
 {
-	OK(set_setting("CacheBytes", 0));
-	OK(set_setting("CacheBytes", 64 << 20));
+	int file = OK(SYS(open("/proc/sys/vm/drop_caches", O_WRONLY)));
+
+	OK(SYS(pwrite(file, "4", 1, 0))); /* and be quiet about it */
+	while (counters().cache_bytes)
+		OK(SYS(pwrite(file, "2", 1, 0)));
+	OK(close(file));
 }
 
 /* Says whether the kernel got as far as the Nth. */
@@ -82,15 +94,15 @@ static void sweep(int (*operation)(const struct scene *))
 
 	struct scene s = stage();
 	char *before = tree_of(s.top);
-	int result = OK(operation(&s)), failures = 0;
+	int result = OK(operation(&s)), failures = 0, n = 0;
 	char *after = tree_of(s.top), *events = events_text(s.top);
 
 	if (result > 0)
 		close(result);
 	strike(&s);
-	for (int n = 1, reached = true; reached; n++) {
-		checking("fault %d", n);
-		s = stage();
+	s = stage();
+	for (bool reached = true; reached;) {
+		checking("fault %d", ++n);
 		empty_the_cache();
 		reached = with_fault(n, operation, &s, &result);
 
@@ -110,8 +122,17 @@ static void sweep(int (*operation)(const struct scene *))
 		EXPECT_TEXT(tree_of(s.top), state);
 		if (result > 0)
 			close(result);
-		strike(&s);
+		if (result >= 0) {
+			strike(&s);
+			s = stage();
+		} else {
+			OK(close(s.txn));
+			s.txn = draft(s.key);
+			OK(SYS(lseek(s.stream, 0, SEEK_SET)));
+		}
 	}
+	strike(&s);
+	printf("# %d faults, of which %d failed the call\n", n - 1, failures);
 	EXPECT(failures > 0);
 }
 
