@@ -70,6 +70,7 @@ pub struct Registry {
     pub(crate) host: Arc<dyn Host>,
     pub(crate) counters: Counters,
     cache_bytes: AtomicUsize,
+    reclaim: Mutex<()>,
     last_id: AtomicU64,
 }
 
@@ -106,6 +107,7 @@ impl Registry {
                 sources: Tally::new()?,
             },
             cache_bytes: 0.into(),
+            reclaim: Mutex::new(Rank::Reclaim, ())?,
             last_id: 0.into(),
         })
     }
@@ -148,8 +150,10 @@ impl Registry {
     }
 
     /// Frees about `bytes` of the cache and says how many, or `None` if the cache is in use.
-    /// Neither allocates nor waits, so memory reclaim may call it.
+    /// Allocates nothing and waits only for another such call, so memory reclaim may call it.
     pub fn shrink(&self, bytes: usize) -> Option<usize> {
+        // An allocator that gave up because kswapd is in here would go on to the OOM killer.
+        let _turn = self.reclaim.lock();
         let mut state = Exclusive(self.state.try_write()?, self);
         let before = state.cache.bytes();
         state.cache.trim_to(before.saturating_sub(bytes));

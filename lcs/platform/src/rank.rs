@@ -24,9 +24,11 @@ pub enum Rank {
     Source,
     /// A table under which no other lock is taken.
     Leaf,
+    /// The turn to shrink the cache. Any allocation may take it, and its holder waits for nothing.
+    Reclaim,
 }
 
 impl Rank {
     /// How many ranks there are.
-    pub const COUNT: usize = Rank::Leaf as usize + 1;
+    pub const COUNT: usize = Rank::Reclaim as usize + 1;
 }
