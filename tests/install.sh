@@ -21,7 +21,9 @@ install_debian() {
 	tools/vm/sdk-install bootstrap "$root" &&
 		inside apt-get update -q &&
 		inside apt-get install -yq systemd-sysv udev &&
-		inside apt-get install -yq -t trixie-backports linux-{image,headers}-cloud-amd64 linux-source libdw-dev libelf-dev
+		inside apt-get install -yq -t trixie-backports linux-{image,headers}-cloud-amd64 libdw-dev libelf-dev &&
+		inside sh -ec 'v=$(dpkg-query -Wf "\${Version}" linux-headers-cloud-amd64)
+			apt-get install -yq "linux-source=$v" "linux-source-${v%.*-*}=$v"'
 }
 
 install_packages() {
