@@ -21,15 +21,14 @@ install_debian() {
 	tools/vm/sdk-install bootstrap "$root" &&
 		inside apt-get update -q &&
 		inside apt-get install -yq systemd-sysv udev &&
-		inside apt-get install -yq -t trixie-backports linux-{image,headers}-cloud-amd64 libdw-dev libelf-dev &&
-		inside sh -ec 'v=$(dpkg-query -Wf "\${Version}" linux-headers-cloud-amd64)
-			apt-get install -yq "linux-source=$v" "linux-source-${v%.*-*}=$v"'
+		inside apt-get install -yq -t trixie-backports linux-{image,headers}-cloud-amd64 libdw-dev libelf-dev
 }
 
 install_packages() {
 	mkdir -p "$root/packages"
 	cp build/deb/*.deb "$root/packages/"
-	inside sh -c 'apt-get install -yq --reinstall /packages/*.deb'
+	inside sh -ec 'v=$(dpkg-query -Wf "\${Version}" linux-headers-cloud-amd64)
+		apt-get install -yq --reinstall /packages/*.deb "linux-source=$v" "linux-source-${v%.*-*}=$v"'
 }
 
 # Boots the root in place, runs SCRIPT from a unit, and prints what that wrote. Unless the guest
