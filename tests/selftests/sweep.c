@@ -14,6 +14,9 @@ struct scene {
 	char *layer_name;
 };
 
+/* Far more than any call has. A sweep that gets here is chasing a call that grows. */
+#define MOST_FAULTS 2000
+
 static int fail_nth = -1;
 
 static int draft(int key)
@@ -44,6 +47,7 @@ static struct scene stage(void)
 	return s;
 }
 
+/* A layer change lists the siblings of `top`, so each one left behind would lengthen the sweep. */
 static void strike(const struct scene *s)
 {
 	const int fds[] = { s->txn, s->stream, s->layer, s->child, s->key, s->top };
@@ -52,6 +56,7 @@ static void strike(const struct scene *s)
 	EXPECT(deleted == 0 || deleted == -ENOENT);
 	FOR_EACH(fd, fds)
 		OK(close(*fd));
+	remove_tree(scratch, s->layer_name);
 }
 
 /* Through the shrinker, which gives up while the cache is in use. */
@@ -103,6 +108,7 @@ static void sweep(int (*operation)(const struct scene *))
 	s = stage();
 	for (bool reached = true; reached;) {
 		checking("fault %d", ++n);
+		EXPECT(n < MOST_FAULTS);
 		empty_the_cache();
 		reached = with_fault(n, operation, &s, &result);
 

@@ -33,7 +33,7 @@ static int open_and_delete(int parent, const char *path)
 }
 
 /* Restoring an empty stream clears every layer's entries, whatever the descriptors say. */
-static void remove_tree(int parent, const char *path)
+void remove_tree(int parent, const char *path)
 {
 	int result = open_and_delete(parent, path), key;
 	struct stream empty = {};
