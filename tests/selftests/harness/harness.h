@@ -26,10 +26,10 @@
 
 /* The test's key, open for KEY_ALL_ACCESS, and its path. It inherits Machine's descriptor. */
 extern int scratch;
+#define SCRATCH "Machine\\Selftest\\Scratch"
 
 /* Deletes a key with all that any layer has below it. */
 void remove_tree(int parent, const char *path);
-#define SCRATCH "Machine\\Selftest\\Scratch"
 
 enum test_kind {
 	TEST_QUICK,
