@@ -4,7 +4,7 @@
 //! The kernel is the only writer, so nothing here is ever revalidated. The registry's state lock
 //! guards it. Where an update finds no memory the key is dropped instead, which cannot fail.
 
-use crate::changes::{self, Changes, Deltas, KeyChanges};
+use crate::commit::changes::{self, Changes, Deltas, KeyChanges};
 use crate::entry::slots;
 use crate::hive::KeyId;
 use crate::prelude::*;

@@ -1,14 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! A hive: its source, its one writer at a time, and which of its keys are open.
+//! A hive: its source, when each key last changed, and which keys are open.
 //!
 //! `state` guards the source, the commit in flight and the queue of writers. The atomics that
 //! readers validate against change only under the registry's state lock.
 
-use crate::changes::Changes;
-use crate::commit::Commit;
+use crate::commit::changes::Changes;
+use crate::commit::{Commit, Writers};
 use crate::map::Probe;
 use crate::prelude::*;
-use crate::quota::{Lane, Lanes, Turn, Usage};
+use crate::quota::{Lanes, Usage};
 use crate::source::Source;
 use crate::watch::Watches;
 use core::sync::atomic::{AtomicBool, AtomicU64};
@@ -34,9 +34,7 @@ pub(crate) struct HiveState {
     pub ready: bool,
     pub unloaded: bool,
     pub in_flight: Option<Box<Commit>>,
-    /// The tickets of the gate's holder and of those who wait, in order of arrival.
-    writers: Vec<u64>,
-    last_ticket: u64,
+    pub writers: Writers,
 }
 
 #[derive(Default)]
@@ -190,52 +188,5 @@ impl Hive {
             .get_mut(&key)
             .map(|hold| hold.orphan = true)
             .is_some()
-    }
-}
-
-/// The exclusive right to change one hive. Readers do not need it.
-///
-/// It is not a lock that a thread owns: a commit whose caller has timed out keeps it until the
-/// source answers or dies.
-pub(crate) struct Gate {
-    pub hive: Arc<Hive>,
-    ticket: u64,
-    _turn: Option<Turn>,
-}
-
-impl Gate {
-    /// Queues for the gate. Writers get it in order of arrival, so none can starve another.
-    pub(crate) fn take(hive: &Arc<Hive>, who: &Identity, deadline: Instant) -> Result<Arc<Gate>> {
-        let _turn = Turn::take(hive, who, Lane::Gate, deadline)?;
-        let ticket = {
-            let mut state = hive.state.lock();
-            let ticket = state.last_ticket + 1;
-            state.writers.push(ticket)?;
-            state.last_ticket = ticket;
-            ticket
-        };
-        // From here on, dropping this gives up the place in the queue.
-        let gate = share(Gate {
-            hive: hive.clone(),
-            ticket,
-            _turn,
-        })?;
-        let mut state = hive.state.lock();
-        while state.writers.first() != Some(&ticket) {
-            let (guard, woken) = hive.changed.wait(state, deadline);
-            state = guard;
-            woken?;
-        }
-        Ok(gate)
-    }
-}
-
-impl Drop for Gate {
-    fn drop(&mut self) {
-        let mut state = self.hive.state.lock();
-        state.writers.retain(|ticket| *ticket != self.ticket);
-        if !state.writers.is_empty() {
-            self.hive.changed.notify_all();
-        }
     }
 }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Who is calling: a token, with what it names bound to this registry.
 
-use crate::entry::emitted;
+use crate::emitted;
 use crate::layer::Precedence;
 use crate::prelude::*;
 use kacs::{Denied, Privileges, Token};

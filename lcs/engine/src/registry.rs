@@ -2,7 +2,6 @@
 //! The registry as a whole, and the state that readers share.
 
 use crate::cache::Cache;
-use crate::generation::Subscribers;
 use crate::layer::Layers;
 use crate::map::Probe;
 use crate::prelude::*;
@@ -10,6 +9,7 @@ use crate::quota::Ledger;
 use crate::settings::{Settings, Values};
 use crate::source::Registration;
 use crate::transaction::Transactions;
+use crate::watch::Subscribers;
 use crate::{Chore, Host};
 use core::ops::{Deref, DerefMut};
 use core::sync::atomic::{AtomicU64, AtomicUsize};

@@ -4,8 +4,8 @@
 //! `log` guards a transaction's writes and is held for the length of a call. Its status is atomic,
 //! so that asking and polling never wait.
 
-use crate::draft::{Draft, Edit};
-use crate::hive::Gate;
+use crate::commit::draft::{Draft, Edit};
+use crate::commit::Gate;
 use crate::prelude::*;
 use crate::quota::Charge;
 use crate::write::{Action, Created, Plan, Witness, Write};

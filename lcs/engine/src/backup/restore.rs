@@ -2,28 +2,20 @@
 //! Restore: the difference between a subtree and a backup of it, as one commit.
 
 use super::image::{Image, ImageKey};
-use crate::changes::Delta;
-use crate::draft::{Draft, Edit};
-use crate::entry::{children, fresh_guid, of_layer};
-use crate::hive::Gate;
+use crate::commit::changes::Delta;
+use crate::commit::draft::{Draft, Edit};
+use crate::commit::Gate;
+use crate::entry::{children, of_layer};
 use crate::layer::{Precedence, Spine, SPINE};
 use crate::prelude::*;
+use crate::record::fresh_guid;
 use crate::settings::DEPTH_CEILING;
 use crate::write::{check_privileges, Planner};
 use crate::{Key, Stream};
 use kacs::Privileges;
 
 impl Key {
-    pub(crate) fn restore(&self, who: &Identity, stream: &mut dyn Stream) -> Result {
-        let done = who
-            .require(Privileges::RESTORE)
-            .and_then(|()| self.restore_from(who, stream));
-        self.registry
-            .audit("restore", who, self.at.key, format_args!(""), done.is_ok());
-        done
-    }
-
-    fn restore_from(&self, who: &Identity, stream: &mut dyn Stream) -> Result {
+    pub(super) fn restore_from(&self, who: &Identity, stream: &mut dyn Stream) -> Result {
         let (registry, hive) = (&*self.registry, &self.at.hive);
         let image = Image::read(&registry.settings, stream, self.at.depth)?;
         let taken = guids_elsewhere(registry, hive, &image)?;
@@ -100,7 +92,7 @@ fn plan(
         let after = Reader::exclusive(registry, gate, Some(&draft))?;
         let layer = after.layers.intern(layer.borrow())?;
         let mut planner = Planner::new(&after, &draft, who, &layer);
-        planner.name(&top)?;
+        planner.name_with_ancestors(&top)?;
         let edits = planner.edits;
         drop(after);
         draft.absorb(spine, edits)?;

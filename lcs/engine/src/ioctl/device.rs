@@ -3,9 +3,9 @@
 
 use super::text::Text;
 use super::*;
-use crate::open::Opening;
-use crate::walk::Path;
-use crate::warm;
+use crate::key::open::Opening;
+use crate::key::walk::Path;
+use crate::key::warm;
 use rsi_wire::Sink;
 
 /// An ioctl on `/dev/lcs`.

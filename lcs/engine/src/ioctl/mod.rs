@@ -11,7 +11,7 @@ mod text;
 pub use device::device;
 pub use key::key;
 
-use crate::listing::Output;
+use crate::key::output::Output;
 use crate::prelude::*;
 use crate::{Generations, Key, Stream, Transaction};
 use core::ops::Deref;

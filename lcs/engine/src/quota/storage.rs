@@ -6,9 +6,9 @@
 //! others have made in it. Nothing is stored: an allotment is measured when it is first written,
 //! grows with each write, and is measured again only when it seems to be full.
 
-use crate::changes::{Delta, KeyChanges};
-use crate::draft::Draft;
-use crate::hive::Gate;
+use crate::commit::changes::{Delta, KeyChanges};
+use crate::commit::draft::Draft;
+use crate::commit::Gate;
 use crate::prelude::*;
 use crate::settings::DEPTH_CEILING;
 use rsi_wire::Request;

@@ -3,7 +3,7 @@
 
 use super::Mode;
 use crate::cache::Extent;
-use crate::changes::Changes;
+use crate::commit::changes::Changes;
 use crate::hive::Attachment;
 use crate::prelude::*;
 use crate::quota::{Lane, Turn};
@@ -32,12 +32,9 @@ impl Reader<'_> {
                 _ => (hive.wait_for_source(self.registry)?, 0),
             };
             let _turn = match self.mode {
-                Mode::Shared(who) => Turn::take(
-                    hive,
-                    who,
-                    Lane::Read,
-                    self.registry.settings.deadline(Setting::RequestTimeoutMs),
-                )?,
+                Mode::Shared(who) => {
+                    Turn::take(hive, who, Lane::Read, self.registry.request_deadline())?
+                }
                 _ => None,
             };
             match source.fetch(

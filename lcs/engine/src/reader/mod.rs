@@ -7,10 +7,11 @@
 
 mod committed;
 
-use crate::changes::{self, Delta, KeyChanges};
-use crate::draft::Draft;
+use crate::commit::changes::{self, Delta, KeyChanges};
+use crate::commit::draft::Draft;
+use crate::commit::Gate;
 use crate::entry::{names, slots};
-use crate::hive::{Attachment, Gate, STARTING};
+use crate::hive::{Attachment, STARTING};
 use crate::layer::Layers;
 use crate::prelude::*;
 use crate::resolve::View;
@@ -18,7 +19,8 @@ use crate::settings::DEPTH_CEILING;
 use crate::source::Fetch;
 use core::cell::{Cell, RefCell};
 
-/// Something that the reader needs has changed since it began. Never reaches a caller.
+/// Something that the reader needs has changed since it began. `ERESTART`, which never reaches
+/// a caller.
 const RETRY: Errno = Errno(85);
 /// After losing to writers this often, a reader queues with them.
 const TRIES_WITHOUT_GATE: u32 = 4;
@@ -80,11 +82,7 @@ impl Registry {
                 hive.wait_for_source(self)?;
             }
             if tries >= TRIES_WITHOUT_GATE {
-                gate = Some(Gate::take(
-                    &hive,
-                    who,
-                    self.settings.deadline(Setting::RequestTimeoutMs),
-                )?);
+                gate = Some(self.gate(&hive, who)?);
             }
         }
     }

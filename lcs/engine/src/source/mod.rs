@@ -3,6 +3,7 @@
 
 mod registration;
 mod reply;
+mod startup;
 
 pub(crate) use registration::Registration;
 pub(crate) use reply::{Fetch, Page};
@@ -12,7 +13,7 @@ use crate::settings::SLOT_CEILING;
 use crate::{Link, Sent};
 use rsi_wire::{Request, Sink};
 
-/// The source died before it answered. Never reaches a caller.
+/// The source died before it answered. `ESHUTDOWN`, which never reaches a caller.
 pub(crate) const DOWN: Errno = Errno(108);
 
 /// No honest reply is longer: a page, and one name that overshoots it.
@@ -108,7 +109,7 @@ impl Source {
         body: &[u8],
         commit: Option<&Arc<Hive>>,
     ) -> Answer {
-        let deadline = registry.settings.deadline(Setting::RequestTimeoutMs);
+        let deadline = registry.request_deadline();
         let (id, done) = match self.admit(registry, commit, deadline) {
             Ok(admitted) => admitted,
             Err(errno) => return Answer::Reply(Err(errno)),

@@ -5,9 +5,11 @@
 
 mod diff;
 mod events;
+mod generation;
 
 pub(crate) use diff::diff;
 pub(crate) use events::{Event, Events};
+pub(crate) use generation::Subscribers;
 
 use crate::prelude::*;
 use crate::quota::Charge;

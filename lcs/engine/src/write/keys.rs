@@ -2,11 +2,12 @@
 //! The writes that change what a name leads to: create, delete, hide and unhide.
 
 use super::{Created, Creation, Planner};
-use crate::changes::Delta;
-use crate::draft::Edit;
-use crate::entry::{descriptor, of_layer};
+use crate::commit::changes::Delta;
+use crate::commit::draft::Edit;
+use crate::entry::of_layer;
 use crate::layer::Layer;
 use crate::prelude::*;
+use crate::record::descriptor;
 use crate::resolve::View;
 use kacs::{Owner, Root, Sid};
 use rsi_wire::{KEY_LINK, KEY_VOLATILE};
@@ -59,7 +60,7 @@ impl Planner<'_> {
         let is_new = existing.is_none();
         let key = existing.map_or_else(|| self.new_key(parent, creation), Ok)?;
         self.check_base_only(Some(parent.guid), name)?;
-        self.name(parent)?;
+        self.name_with_ancestors(parent)?;
         if is_new {
             self.edit(&key, Edit::Create)?;
         }
@@ -189,7 +190,7 @@ impl Planner<'_> {
         if is_named {
             self.vacate(key, holders == 1)?;
         } else {
-            self.name(&parent)?;
+            self.name_with_ancestors(&parent)?;
         }
         let hidden = hide
             .then(|| self.entry(&key.name, Naming::hidden(parent.is_volatile())))

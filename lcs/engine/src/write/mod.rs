@@ -5,16 +5,16 @@
 //! and, if anything has changed by then, again at its commit.
 
 mod keys;
+mod naming;
+mod values;
 
-use crate::changes::Delta;
-use crate::draft::{Draft, Edit, Edits};
-use crate::entry::{descriptor, fresh_guid, of_layer};
-use crate::hive::Gate;
-use crate::layer::{Layer, Spine};
+use crate::commit::changes::Delta;
+use crate::commit::draft::{Draft, Edit, Edits};
+use crate::commit::Gate;
+use crate::layer::Spine;
 use crate::prelude::*;
-use crate::resolve::View;
-use crate::settings::{DEPTH_CEILING, SLOT_CEILING};
-use kacs::{Parts, Privileges, Refused};
+use crate::record::fresh_guid;
+use kacs::{Parts, Privileges};
 
 pub(crate) enum Action {
     /// `expected` is the sequence number that the layer's entry must have.
@@ -114,11 +114,7 @@ impl Plan {
                 name,
                 value,
                 expected,
-            } => {
-                let edit = planner.value_edit(&key, name, value, *expected)?;
-                planner.name(&key)?;
-                planner.edit(&key, edit)?;
-            }
+            } => planner.set_value(&key, name, value, *expected)?,
             Action::SetValues(values) => planner.set_values(&key, values)?,
             Action::DeleteValue(name) => planner.delete_value(&key, name)?,
             Action::Blanket(set) => planner.blanket(&key, *set)?,
@@ -225,168 +221,5 @@ impl<'a> Planner<'a> {
 
     fn is_base(&self) -> bool {
         *self.layer == self.reader.layers.base.name
-    }
-
-    /// Has the layer name `key` and its ancestors, so that it is a whole tree. An orphan is left
-    /// as it is.
-    pub(crate) fn name(&mut self, key: &Arc<Record>) -> Result {
-        let layer: Option<&Layer> = self.reader.layers.get(self.layer);
-        let (mut key, mut conflict) = (key.clone(), Ok(()));
-        for _ in 0..=DEPTH_CEILING {
-            self.check_base_only(key.parent, &key.name)?;
-            if self.has_drafted_name(&key) {
-                return conflict;
-            }
-            let entries = self.reader.names_of(self.hive, &key)?;
-            let own = of_layer(&entries, self.layer);
-            let any = entries
-                .iter()
-                .find(|entry| entry.body.child == Some(key.guid));
-            let (Some(parent), Some(any)) = (key.parent, any) else {
-                return conflict;
-            };
-            match own {
-                // Where the layer names a key, it names all above it.
-                Some(own) if own.body.child == any.body.child => return conflict,
-                Some(_) => return Err(ESTALE),
-                None if layer.is_some_and(|layer| {
-                    self.reader.layers.overturns(layer, &entries, key.guid)
-                }) =>
-                {
-                    conflict = Err(EROFS)
-                }
-                None => {}
-            }
-            // Keeping the spelling that shows means that a write to a value renames no key.
-            let spelling = View::new(&self.reader.layers, &[])
-                .spelling(&entries, key.guid)
-                .unwrap_or(&key.name);
-            let delta = Delta::new(&entries, self.layer, self.entry(spelling, Naming::of(&key)));
-            key = self.reader.key(self.hive, parent)?;
-            self.edit(&key, Edit::Path(delta))?;
-        }
-        Err(self.reader.too_deep(self.hive))
-    }
-
-    /// A short cut for an import, which writes many values to each key that it has just named.
-    fn has_drafted_name(&self, key: &Record) -> bool {
-        let parent = key
-            .parent
-            .and_then(|parent| self.reader.drafted(self.hive, parent));
-        let deltas = parent
-            .and_then(|parent| parent.children.get(&key.name))
-            .into_iter()
-            .flatten();
-        let mut entries = deltas.filter_map(|delta| delta.after.as_ref());
-        entries.any(|entry| entry.layer == *self.layer && entry.body.child == Some(key.guid))
-    }
-
-    fn check_base_only(&self, parent: Option<Guid>, name: &Name) -> Result {
-        let is_barred = self
-            .spine
-            .is_some_and(|spine| spine.is_base_only(parent, name))
-            && !self.is_base();
-        if is_barred {
-            Err(EINVAL)
-        } else {
-            Ok(())
-        }
-    }
-
-    /// For a removal that found nothing: where only `base` has entries, no other may even try.
-    fn check_lineage(&self, key: &Arc<Record>) -> Result {
-        if self.spine.is_none() || self.is_base() {
-            return Ok(());
-        }
-        let lineage = self.reader.lineage(self.hive, key.clone())?;
-        lineage
-            .iter()
-            .try_for_each(|key| self.check_base_only(key.parent, &key.name))
-    }
-
-    fn set_values(&mut self, key: &Arc<Record>, values: &[(Name, Value)]) -> Result {
-        if !values.is_empty() {
-            self.name(key)?;
-        }
-        self.edits.reserve(values.len())?;
-        values
-            .iter()
-            .try_for_each(|(name, value)| self.edit(key, self.value_edit(key, name, value, None)?))
-    }
-
-    fn value_edit(
-        &self,
-        key: &Record,
-        name: &Name,
-        value: &Value,
-        expected: Option<Sequence>,
-    ) -> Result<Edit> {
-        let entries = self
-            .reader
-            .entries::<Value>(self.hive, key.guid, name.borrow())?;
-        let own = of_layer(&entries, self.layer);
-        if expected.is_some() && expected != own.map(|entry| entry.sequence) {
-            return Err(EAGAIN);
-        }
-        let others = || {
-            entries.iter().filter(|entry| {
-                entry.layer != *self.layer && entry.layer != self.reader.layers.notes
-            })
-        };
-        if own.is_none() {
-            self.reader
-                .registry
-                .settings
-                .check(Setting::MaxLayersPerValue, others().count() + 1)?;
-        }
-        if others().map(|entry| entry.body.data.len()).sum::<usize>() + value.data.len()
-            > SLOT_CEILING
-        {
-            return Err(ENOSPC);
-        }
-        Ok(Edit::Value(Delta::new(
-            &entries,
-            self.layer,
-            self.entry(name, value.clone()),
-        )))
-    }
-
-    fn delete_value(&mut self, key: &Arc<Record>, name: &Name) -> Result {
-        let entries = self
-            .reader
-            .entries::<Value>(self.hive, key.guid, name.borrow())?;
-        match of_layer(&entries, self.layer) {
-            Some(own) => self.edit(key, Edit::Value(Delta::removing(own))),
-            None => self.check_lineage(key),
-        }
-    }
-
-    fn blanket(&mut self, key: &Arc<Record>, set: bool) -> Result {
-        if set {
-            self.name(key)?;
-            return self.edit(
-                key,
-                Edit::Blanket(Delta::new(
-                    &key.blankets,
-                    self.layer,
-                    self.entry(self.layer, ()),
-                )),
-            );
-        }
-        match of_layer(&key.blankets, self.layer) {
-            Some(own) => self.edit(key, Edit::Blanket(Delta::removing(own))),
-            None => self.check_lineage(key),
-        }
-    }
-
-    fn set_security(&mut self, key: &Arc<Record>, parts: Parts, given: &Descriptor) -> Result {
-        let merged =
-            kacs::merge(&key.descriptor, given, parts, self.who.token()).map_err(|refused| {
-                match refused {
-                    Refused::Invalid => EINVAL,
-                    Refused::Privilege => EPERM,
-                }
-            })?;
-        self.edit(key, Edit::Descriptor(descriptor(&merged)?))
     }
 }

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Opening and creating keys by path.
 
-use crate::entry::of_layer;
+use super::walk::{profile_name, Path, Position, Walk};
+use crate::entry::{names, of_layer};
 use crate::prelude::*;
-use crate::walk::{profile_name, Path, Position, Walk};
 use crate::write::{Action, Write};
 use crate::{Key, Transaction};
 use core::cell::Cell;
@@ -23,7 +23,7 @@ pub(crate) struct Opening<'a> {
 }
 
 /// How far reading alone gets a create.
-enum Found {
+enum Reached {
     Key(Key),
     /// The layer has yet to name it, under this parent.
     Missing(Position, Name),
@@ -53,8 +53,8 @@ impl Opening<'_> {
         reserve: impl FnOnce(Key) -> Result<F>,
     ) -> Result<(F, bool)> {
         let (parent, name) = match self.read(|reader| self.find(reader, flags))? {
-            Found::Key(key) => return Ok((reserve(key)?, false)),
-            Found::Missing(parent, name) => (parent, name),
+            Reached::Key(key) => return Ok((reserve(key)?, false)),
+            Reached::Missing(parent, name) => (parent, name),
         };
         self.registry
             .settings
@@ -83,13 +83,13 @@ impl Opening<'_> {
     }
 
     #[inline(never)]
-    fn find(&self, reader: &Reader<'_>, flags: u32) -> Result<Found> {
+    fn find(&self, reader: &Reader<'_>, flags: u32) -> Result<Reached> {
         let as_link = flags & KEY_LINK != 0;
         let existing = |at: Position| {
             if as_link && !reader.key(&at.hive, at.key)?.is_link() {
                 return Err(EEXIST);
             }
-            self.open_at(reader, at).map(Found::Key)
+            self.open_at(reader, at).map(Reached::Key)
         };
         let layer = match self.layer {
             Some(layer) => reader.layers.writable(&layer, &self.who)?,
@@ -117,16 +117,15 @@ impl Opening<'_> {
             return Err(EROFS);
         }
         if let Some(name) = missing {
-            return Ok(Found::Missing(at, name.to_name()?));
+            return Ok(Reached::Missing(at, name.to_name()?));
         }
         let key = reader.key(&at.hive, at.key)?;
         let entries = reader.names_of(&at.hive, &key)?;
-        let is_unnamed =
-            crate::entry::names(&entries, key.guid) && of_layer(&entries, &layer.name).is_none();
+        let is_unnamed = names(&entries, key.guid) && of_layer(&entries, &layer.name).is_none();
         match key.parent.filter(|_| is_unnamed && !self.path.is_empty()) {
             Some(parent) => {
                 let name = spelling.map_or(Ok(key.name.clone()), NameRef::to_name)?;
-                Ok(Found::Missing(
+                Ok(Reached::Missing(
                     Position {
                         key: parent,
                         depth: at.depth.saturating_sub(1),

@@ -3,26 +3,37 @@
 //!
 //! `extras` guards what only some handles have. No other lock but a queue's is taken under it.
 
-use crate::hive::Gate;
-use crate::listing::Cursors;
+pub(crate) mod explain;
+mod info;
+mod listing;
+mod notify;
+pub(crate) mod open;
+pub(crate) mod output;
+pub(crate) mod walk;
+pub(crate) mod warm;
+
+use crate::layer::Layers;
 use crate::prelude::*;
 use crate::quota::Charge;
 use crate::resolve::View;
-use crate::walk::Position;
-use crate::watch::{Event, Watch};
+use crate::source::DOWN;
+use crate::watch::Watch;
 use crate::write::{Action, Write};
-use crate::{Generations, Transaction};
+use crate::{emitted, Transaction};
 use core::ops::Deref;
 use kacs::Parts;
 use lcs_uapi::*;
+use listing::Cursors;
+use rsi_wire::Request;
+use walk::Position;
 
 #[derive(Default)]
-pub(crate) struct Extras {
+struct Extras {
     bell: Option<Arc<Bell>>,
     watch: Option<Arc<Watch>>,
     /// The id under which a generation counter follows the key.
     subscription: Option<u64>,
-    pub cursors: Cursors,
+    cursors: Cursors,
 }
 
 /// An open key. Dropping it allocates nothing and makes no round trip.
@@ -71,15 +82,11 @@ impl Key {
         })
     }
 
-    pub(crate) fn extras(&self) -> Result<MutexGuard<'_, Extras>> {
+    fn extras(&self) -> Result<MutexGuard<'_, Extras>> {
         Ok(self
             .extras
             .get_or_make(|| Mutex::new(Rank::Key, Extras::default()))?
             .lock())
-    }
-
-    pub(crate) fn opener(&self) -> &Identity {
-        &self.opener
     }
 
     #[inline]
@@ -94,7 +101,7 @@ impl Key {
     }
 
     #[inline]
-    pub(crate) fn view<'a>(&'a self, layers: &'a crate::layer::Layers) -> View<'a> {
+    pub(crate) fn view<'a>(&'a self, layers: &'a Layers) -> View<'a> {
         View::new(layers, &self.opener.private)
     }
 
@@ -146,7 +153,7 @@ impl Key {
     pub(crate) fn security(&self, parts: Parts) -> Result<Bytes> {
         self.require(parts.rights_to_read())?;
         self.read(None, |_, key, _| {
-            crate::entry::emitted(&kacs::select(&key.descriptor, parts))
+            emitted(&kacs::select(&key.descriptor, parts))
         })
     }
 
@@ -158,46 +165,6 @@ impl Key {
     ) -> Result {
         self.require(parts.rights_to_write())?;
         self.write(target, Action::SetSecurity(parts, given))
-    }
-
-    /// Rings when there are events, and when the watch is disarmed. It is made at first use.
-    pub fn bell(&self) -> Result<Arc<Bell>> {
-        let mut extras = self.extras()?;
-        match &extras.bell {
-            Some(bell) => Ok(bell.clone()),
-            None => Ok(extras.bell.insert(share(Bell::new()?)?).clone()),
-        }
-    }
-
-    fn watch(&self) -> Option<Arc<Watch>> {
-        self.extras.get()?.lock().watch.clone()
-    }
-
-    /// Whether the fd polls `POLLIN`; `None` if it is not armed, and a read fails at once.
-    pub fn has_events(&self) -> Option<bool> {
-        self.watch().map(|watch| watch.has_events())
-    }
-
-    /// Hands `put` the whole events that fit in `room` bytes, under no lock, and returns their
-    /// size. `EAGAIN` if there are none; `EINVAL` if the fd is not armed or the first does not fit.
-    pub fn read_events(&self, room: usize, put: impl FnOnce(&[u8]) -> Result) -> Result<usize> {
-        let watch = self.watch().ok_or(EINVAL)?;
-        let events = watch.take(room)?;
-        put(&events).inspect_err(|_| watch.tell(&self.registry, Event::Overflow))?;
-        Ok(events.len())
-    }
-
-    fn forget(&self, watch: Option<Arc<Watch>>, subscription: Option<u64>) {
-        if let Some(watch) = watch {
-            self.at.hive.watches.lock().remove(&watch);
-            self.registry.counters.watches.add(-1);
-        }
-        if let Some(id) = subscription {
-            self.registry
-                .lock_state()
-                .subscribers
-                .remove(self.at.hive.key_id(self.at.key), id);
-        }
     }
 }
 
@@ -229,22 +196,6 @@ impl Permit<'_, KEY_QUERY_VALUE> {
         self.read(transaction, |reader, key, view| {
             Found::of(view, reader.value(&self.at.hive, key, name, view)?.as_ref())
         })
-    }
-
-    /// Has a counter follow this key, in place of any other.
-    pub(crate) fn bind_generation(&self, page: Arc<dyn Generations>, slot: u32) -> Result {
-        // Made now, so that nothing can fail once the counter follows the key.
-        drop(self.extras()?);
-        let id = self.registry.next_id();
-        self.registry.lock_state().subscribers.add(
-            self.at.hive.key_id(self.at.key),
-            id,
-            page,
-            slot,
-        )?;
-        let earlier = self.extras()?.subscription.replace(id);
-        self.forget(None, earlier);
-        Ok(())
     }
 }
 
@@ -306,9 +257,9 @@ impl Permit<'_, KEY_SET_VALUE> {
             let attached = self.at.hive.wait_for_source(&self.registry)?;
             match attached
                 .source
-                .ask(&self.registry, rsi_wire::Request::Flush(attached.index))
+                .ask(&self.registry, Request::Flush(attached.index))
             {
-                Err(crate::source::DOWN) => breathe()?,
+                Err(DOWN) => breathe()?,
                 flushed => return flushed.map(drop),
             }
         }
@@ -328,47 +279,5 @@ impl Permit<'_, DELETE> {
 impl Permit<'_, KEY_CREATE_SUB_KEY> {
     pub(crate) fn unhide(&self, target: Target<'_>, name: Name) -> Result {
         self.write(target, Action::Unhide(name))
-    }
-}
-
-impl Permit<'_, KEY_NOTIFY> {
-    pub(crate) fn arm(&self, filter: u32, subtree: bool) -> Result {
-        let (registry, hive) = (&self.registry, &self.at.hive);
-        let lineage = self.read(None, |reader, key, _| {
-            reader.is_orphan(hive, key)?;
-            reader.lineage(hive, key.clone())
-        })?;
-        // The gate is taken without waiting for the source: what is cached may well be enough.
-        let gate = Gate::take(
-            hive,
-            &self.opener,
-            registry.settings.deadline(Setting::RequestTimeoutMs),
-        )?;
-        let watch = match self.watch() {
-            Some(watch) => watch,
-            None => {
-                if Reader::exclusive(registry, &gate, None)?
-                    .is_orphan(hive, lineage.last().ok_or(ENOENT)?)?
-                {
-                    return Err(ENOENT);
-                }
-                let watch = Watch::new(registry, &lineage, &self.opener, self.bell()?)?;
-                hive.watches.lock().add(&watch)?;
-                registry.counters.watches.add(1);
-                self.extras()?.watch.insert(watch).clone()
-            }
-        };
-        hive.watches.lock().tune(&watch, filter, subtree);
-        Ok(())
-    }
-
-    pub(crate) fn disarm(&self) {
-        let Some(mut extras) = self.extras.get().map(Mutex::lock) else {
-            return;
-        };
-        let (watch, bell) = (extras.watch.take(), extras.bell.clone());
-        drop(extras);
-        self.forget(watch, None);
-        bell.inspect(|bell| bell.ring());
     }
 }

@@ -2,12 +2,10 @@
 //! A batch of changes to one hive, as each entry's state before and after.
 //!
 //! Laid over what is committed it gives a transaction's view. Taken back out of a source's reply
-//! it hides a commit that is not published yet. Encoded, it is the apply request.
+//! it hides a commit that is not published yet.
 
 use crate::entry::of_layer;
 use crate::prelude::*;
-use rsi_wire as wire;
-use wire::{Change, Place, Sink};
 
 /// One layer's entry for one name. At least one side is there, until a later edit undoes it.
 #[derive(Clone)]
@@ -100,7 +98,7 @@ impl KeyChanges {
         }
     }
 
-    fn last_write(&self, record: &Record, now: i64) -> i64 {
+    pub(super) fn last_write(&self, record: &Record, now: i64) -> i64 {
         match self.written {
             Written::Unchanged => record.last_write,
             Written::AtCommit => now,
@@ -125,122 +123,6 @@ impl KeyChanges {
         redo(&mut next.blankets, &self.blankets)?;
         share(next)
     }
-
-    fn emit<S: Sink>(&self, sink: &mut S, now: i64) -> core::result::Result<(), S::Error> {
-        let key = &*self.record;
-        let (guid, volatile, last_write) = (key.guid, key.is_volatile(), self.last_write(key, now));
-        let descriptor = self.descriptor.as_ref().map(Descriptor::as_bytes);
-        if self.created {
-            let descriptor = descriptor.unwrap_or(key.descriptor.as_bytes());
-            let (parent, name) = (key.parent.unwrap_or(Guid::NULL), key.name.as_str());
-            Change::CreateKey(wire::Key {
-                guid,
-                parent,
-                flags: key.flags,
-                last_write,
-                name,
-                descriptor,
-            })
-            .emit(sink)?;
-        } else if self.written != Written::Unchanged {
-            let descriptor = descriptor.unwrap_or_default();
-            Change::UpdateKey(wire::KeyUpdate {
-                guid,
-                volatile,
-                last_write,
-                descriptor,
-            })
-            .emit(sink)?;
-        }
-        let here = Place {
-            key: guid,
-            volatile,
-            ..Place::default()
-        };
-        for delta in &self.blankets {
-            let place = Place {
-                layer: delta.layer.folded_str(),
-                ..here
-            };
-            match &delta.after {
-                Some(entry) => Change::SetBlanket(wire::Blanket {
-                    place,
-                    sequence: entry.sequence.0,
-                }),
-                None => Change::RemoveBlanket(place),
-            }
-            .emit(sink)?;
-        }
-        for (place, delta) in placed(&self.values, here) {
-            match &delta.after {
-                Some(Entry {
-                    name,
-                    sequence,
-                    body: Value { kind, data },
-                    ..
-                }) => Change::SetValue(wire::ValueEntry {
-                    place,
-                    sequence: sequence.0,
-                    name: name.as_str(),
-                    kind: *kind,
-                    data,
-                }),
-                None => Change::RemoveValue(place),
-            }
-            .emit(sink)?;
-        }
-        for (place, delta) in placed(&self.children, here) {
-            // A source keeps the lasting and the volatile entry of one layer apart.
-            for volatile in [false, true] {
-                let place = Place { volatile, ..place };
-                match (stored(&delta.before, place), stored(&delta.after, place)) {
-                    (before, after) if before == after => {}
-                    (_, Some(entry)) => Change::SetPath(entry).emit(sink)?,
-                    (_, None) => Change::RemovePath(place).emit(sink)?,
-                }
-            }
-        }
-        Ok(())
-    }
-}
-
-fn placed<'a, B>(
-    deltas: &'a Deltas<B>,
-    key: Place<'a>,
-) -> impl Iterator<Item = (Place<'a>, &'a Delta<B>)> {
-    deltas.iter().flat_map(move |(name, slot)| {
-        let folded = name.folded_str();
-        slot.iter().map(move |delta| {
-            (
-                Place {
-                    folded,
-                    layer: delta.layer.folded_str(),
-                    ..key
-                },
-                delta,
-            )
-        })
-    })
-}
-
-/// The part of `entry` that a source holds at `place`.
-fn stored<'a>(entry: &'a Option<Entry<Naming>>, place: Place<'a>) -> Option<wire::PathEntry<'a>> {
-    let Entry {
-        name,
-        sequence,
-        body,
-        ..
-    } = entry.as_ref()?;
-    let (sequence, child) = match body.volatile == place.volatile {
-        true => (*sequence, body.child),
-        false => (body.beneath?, None),
-    };
-    Some(wire::PathEntry {
-        place,
-        sequence: sequence.0,
-        name: name.as_str(),
-        child: child.unwrap_or(Guid::NULL),
-    })
 }
 
 #[derive(Default)]
@@ -296,36 +178,5 @@ impl Changes {
                 entry.body.beneath.iter_mut().for_each(fix);
             }
         }
-    }
-
-    /// About how much `emit` writes for the values, which are the bulk of any large batch.
-    pub(crate) fn size_hint(&self) -> usize {
-        let deltas = self
-            .keys
-            .values()
-            .flat_map(|key| key.values.values().flatten());
-        let size = |entry: &Entry<Value>| {
-            52 + 2 * entry.name.spelling().len()
-                + entry.layer.folded().len()
-                + entry.body.data.len()
-        };
-        deltas
-            .filter_map(|delta| delta.after.as_ref())
-            .map(size)
-            .sum::<usize>()
-            + 384 * self.keys.len()
-    }
-
-    /// Writes the records that follow an apply's header.
-    pub(crate) fn emit<S: Sink>(&self, sink: &mut S) -> core::result::Result<(), S::Error> {
-        self.purged
-            .iter()
-            .try_for_each(|layer| Change::PurgeLayer(layer.folded_str()).emit(sink))?;
-        self.keys
-            .values()
-            .try_for_each(|key| key.emit(sink, self.now))?;
-        self.dropped
-            .iter()
-            .try_for_each(|key| Change::DropKey(*key).emit(sink))
     }
 }

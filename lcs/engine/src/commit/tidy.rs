@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Removing from sources what nobody can see any more: deleted layers and orphans.
 
-use crate::draft::Draft;
-use crate::hive::Gate;
+use super::draft::Draft;
+use super::Gate;
 use crate::prelude::*;
 use crate::Chore;
 use core::time::Duration;
@@ -25,11 +25,7 @@ impl Registry {
             if hive.has_orphans.load(SeqCst) || hive.mark.load(SeqCst) < self.layers().last_deletion
             {
                 // What fails stays noted, for the next chore or the source's return.
-                let gate = Gate::take(
-                    &hive,
-                    &self.system,
-                    self.settings.deadline(Setting::RequestTimeoutMs),
-                );
+                let gate = self.gate(&hive, &self.system);
                 _ = gate.and_then(|gate| self.tidy(&gate));
             }
         }

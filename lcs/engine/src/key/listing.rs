@@ -1,61 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Enumeration, in the order of folded names, and what else is told of a key as a whole.
+//! Enumeration of values and subkeys, in the order of folded names.
 
-use crate::key::Permit;
+use super::info::Census;
+use super::output::Output;
+use super::{Key, Permit};
 use crate::layer::Layers;
 use crate::prelude::*;
 use crate::quota::Charge;
-use crate::resolve::View;
-use crate::{Key, Transaction};
+use crate::Transaction;
 use lcs_uapi::*;
 use rsi_wire::record::Field;
-use rsi_wire::Sink;
-
-/// Records for a caller's buffer. Past its size they are only measured.
-pub(crate) struct Output<'a> {
-    registry: &'a Registry,
-    room: usize,
-    charge: Charge,
-    pub bytes: Vec<u8>,
-    pub needed: usize,
-    pub count: usize,
-}
-
-impl<'a> Output<'a> {
-    pub(crate) fn new(registry: &'a Registry, who: &Identity, room: u32) -> Self {
-        Output {
-            registry,
-            room: room as usize,
-            charge: Charge::new(registry, who),
-            bytes: Vec::new(),
-            needed: 0,
-            count: 0,
-        }
-    }
-
-    pub(crate) fn record<'f>(&mut self, fields: impl Field<'f>) -> Result {
-        self.count += 1;
-        fields.emit(self)
-    }
-}
-
-impl Sink for Output<'_> {
-    type Error = Errno;
-
-    fn put(&mut self, bytes: &[u8]) -> Result {
-        self.needed = self.needed.saturating_add(bytes.len());
-        if self.needed > self.room {
-            return Ok(());
-        }
-        if self.needed > self.bytes.capacity() {
-            let capacity = self.needed.max(self.bytes.capacity() * 2).max(256);
-            self.charge
-                .add(self.registry, capacity - self.bytes.capacity())?;
-            self.bytes.reserve(capacity - self.bytes.len())?;
-        }
-        self.bytes.extend_from_bytes(bytes)
-    }
-}
 
 /// A name, and its value if that is small.
 type Item = (Name, Option<Value>);
@@ -63,7 +17,7 @@ const SMALL_VALUE: usize = 256;
 
 /// A key's values or subkeys, sorted. A handle keeps them between the calls of a
 /// loop over the indices, which makes the loop linear.
-pub(crate) struct Cursor {
+pub(super) struct Cursor {
     items: Vec<Item>,
     since: u64,
     layers: Arc<Layers>,
@@ -72,43 +26,22 @@ pub(crate) struct Cursor {
     charge: Option<Charge>,
 }
 
-/// For values, and for subkeys.
-pub(crate) type Cursors = [Option<Arc<Cursor>>; 2];
-
-/// How many values and subkeys a key shows, and the largest of each.
-#[derive(Default)]
-pub(crate) struct Census {
-    pub subkeys: usize,
-    pub values: usize,
-    pub longest_subkey_name: usize,
-    pub longest_value_name: usize,
-    pub largest_data: usize,
+#[derive(Clone, Copy)]
+enum Listing {
+    Values,
+    Subkeys,
 }
 
-impl Census {
-    fn of(reader: &Reader<'_>, hive: &Arc<Hive>, key: &Record, view: &View<'_>) -> Result<Census> {
-        let mut census = Census::default();
-        reader.each_subkey(hive, key.guid, view, |_, name| {
-            census.subkeys += 1;
-            census.longest_subkey_name = census.longest_subkey_name.max(name.spelling().len());
-            Ok(())
-        })?;
-        reader.each_value(hive, key, view, |entry| {
-            census.values += 1;
-            census.longest_value_name = census.longest_value_name.max(entry.name.spelling().len());
-            census.largest_data = census.largest_data.max(entry.body.data.len());
-            Ok(())
-        })?;
-        Ok(census)
-    }
-}
+/// One for each [`Listing`].
+pub(super) type Cursors = [Option<Arc<Cursor>>; 2];
 
 impl Key {
     /// The item at `index` among those that `list` gives.
     fn item_at(
         &self,
         reader: &Reader<'_>,
-        (which, index): (usize, u32),
+        which: Listing,
+        index: u32,
         transaction: Option<&Transaction>,
         list: impl FnOnce(&mut Vec<Item>) -> Result,
     ) -> Result<Item> {
@@ -116,7 +49,7 @@ impl Key {
         let revision = transaction
             .zip(reader.drafted(hive, key))
             .map(|(transaction, changes)| (transaction.id, changes.revision));
-        let kept = self.extras()?.cursors[which].take();
+        let kept = self.extras()?.cursors[which as usize].take();
         let is_current = |cursor: &Arc<Cursor>| {
             cursor.revision == revision
                 && Arc::ptr_eq(&cursor.layers, &reader.layers)
@@ -132,7 +65,7 @@ impl Key {
                     name.footprint() + value.as_ref().map_or(0, |value| value.data.footprint())
                 };
                 let weight = items.footprint() + items.iter().map(owned).sum::<usize>();
-                let charge = Charge::of(&self.registry, self.opener(), weight).ok();
+                let charge = Charge::of(&self.registry, &self.opener, weight).ok();
                 share(Cursor {
                     items,
                     since: reader.since,
@@ -146,51 +79,21 @@ impl Key {
         let item = cursor.items.get(index as usize).ok_or(ENOENT)?.clone();
         // A user who is out of memory gets the same answers, only slowly.
         if cursor.charge.is_some() {
-            let other = self.extras()?.cursors[which].replace(cursor);
+            let other = self.extras()?.cursors[which as usize].replace(cursor);
             drop(other);
         }
         Ok(item)
     }
-
-    /// The record, whether it is an orphan's, and the path from the hive as it shows now.
-    pub(crate) fn locate(
-        &self,
-        transaction: Option<&Transaction>,
-    ) -> Result<(Arc<Record>, bool, Vec<u8>)> {
-        let hive = &self.at.hive;
-        self.read(transaction, |reader, key, view| {
-            let mut path = Vec::new();
-            path.extend_from_slice(hive.name.spelling())?;
-            for step in reader
-                .lineage(hive, key.clone())?
-                .iter()
-                .filter(|step| step.parent.is_some())
-            {
-                path.push(b'\\')?;
-                path.extend_from_slice(spelling(reader, hive, step, view)?.spelling())?;
-            }
-            Ok((key.clone(), reader.is_orphan(hive, key)?, path))
-        })
-    }
 }
 
-/// A key's name as the winning entry spells it, if that leads to it.
-fn spelling(reader: &Reader<'_>, hive: &Arc<Hive>, key: &Record, view: &View<'_>) -> Result<Name> {
-    let entries = reader.names_of(hive, key)?;
-    Ok(view
-        .spelling(&entries, key.guid)
-        .unwrap_or(&key.name)
-        .clone())
-}
-
-impl Permit<'_, KEY_QUERY_VALUE> {
+impl<'k> Permit<'k, KEY_QUERY_VALUE> {
     pub(crate) fn value_at(
         &self,
         index: u32,
         transaction: Option<&Transaction>,
     ) -> Result<(Name, Value)> {
         let hive = &self.at.hive;
-        self.registry.read_in(self.opener(), transaction, |reader| {
+        self.registry.read_in(&self.opener, transaction, |reader| {
             let (view, key) = (self.view(&reader.layers), || reader.key(hive, self.at.key));
             let list = |items: &mut Vec<Item>| {
                 reader.each_value(hive, &*key()?, &view, |entry| {
@@ -198,7 +101,7 @@ impl Permit<'_, KEY_QUERY_VALUE> {
                     items.push((entry.name.clone(), small.then(|| entry.body.clone())))
                 })
             };
-            let (name, value) = self.item_at(reader, (0, index), transaction, list)?;
+            let (name, value) = self.item_at(reader, Listing::Values, index, transaction, list)?;
             let value = match value {
                 Some(value) => value,
                 None => {
@@ -216,13 +119,13 @@ impl Permit<'_, KEY_QUERY_VALUE> {
         &self,
         room: u32,
         transaction: Option<&Transaction>,
-    ) -> Result<Output<'_>> {
+    ) -> Result<Output<'k>> {
         fn fields(entry: &Entry<Value>) -> (&[u8], u32, &[u8]) {
             (entry.name.spelling(), entry.body.kind, &entry.body.data)
         }
         self.read(transaction, |reader, key, view| {
-            let mut output = Output::new(&self.registry, self.opener(), room);
-            let (mut entries, mut held) = (Vec::new(), Charge::new(&self.registry, self.opener()));
+            let mut output = Output::new(&self.0.registry, &self.opener, room);
+            let (mut entries, mut held) = (Vec::new(), Charge::new(&self.registry, &self.opener));
             let (mut needed, mut count) = (0, 0);
             reader.each_value(&self.at.hive, key, view, |entry| {
                 (needed, count) = (needed + fields(entry).size(), count + 1);
@@ -245,7 +148,7 @@ impl Permit<'_, KEY_QUERY_VALUE> {
     }
 }
 
-impl Permit<'_, KEY_ENUMERATE_SUB_KEYS> {
+impl<'k> Permit<'k, KEY_ENUMERATE_SUB_KEYS> {
     /// A subkey's name and record, and its census if `who` could have asked for its key info.
     pub(crate) fn subkey_at(
         &self,
@@ -260,7 +163,7 @@ impl Permit<'_, KEY_ENUMERATE_SUB_KEYS> {
                     items.push((name.clone(), None))
                 })
             };
-            let (name, _) = self.item_at(reader, (1, index), transaction, list)?;
+            let (name, _) = self.item_at(reader, Listing::Subkeys, index, transaction, list)?;
             let child = reader.with(hive, key.guid, name.borrow(), |entries| {
                 Some(view.key(entries)?.0)
             })?;
@@ -276,7 +179,7 @@ impl Permit<'_, KEY_ENUMERATE_SUB_KEYS> {
         &self,
         room: u32,
         transaction: Option<&Transaction>,
-    ) -> Result<Output<'_>> {
+    ) -> Result<Output<'k>> {
         self.read(transaction, |reader, key, view| {
             let mut subkeys = Vec::new();
             reader.each::<Naming>(&self.at.hive, key.guid, |_, entries| {
@@ -289,24 +192,11 @@ impl Permit<'_, KEY_ENUMERATE_SUB_KEYS> {
                 })
             })?;
             sort(&mut subkeys, Ord::cmp);
-            let mut output = Output::new(&self.registry, self.opener(), room);
+            let mut output = Output::new(&self.0.registry, &self.opener, room);
             subkeys
                 .iter()
                 .try_for_each(|(name, flags)| output.record((name.spelling(), *flags)))?;
             Ok(output)
-        })
-    }
-}
-
-impl Permit<'_, READ_CONTROL> {
-    pub(crate) fn info(&self) -> Result<(Name, Arc<Record>, Census)> {
-        let hive = &self.at.hive;
-        self.read(None, |reader, key, view| {
-            Ok((
-                spelling(reader, hive, key, view)?,
-                key.clone(),
-                Census::of(reader, hive, key, view)?,
-            ))
         })
     }
 }

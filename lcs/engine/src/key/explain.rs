@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Raw entries, before resolution: why a value is what it is, and what one layer holds.
 
+use super::output::Output;
+use super::Permit;
 use crate::entry::of_layer;
-use crate::key::Permit;
-use crate::listing::Output;
 use crate::prelude::*;
 use crate::quota::Charge;
 use crate::resolve::{View, Winner};
@@ -25,17 +25,18 @@ pub(crate) struct Inquiry<'a> {
 /// The records, and whether something was left out for want of a right.
 pub(crate) type Explanation<'a> = (Output<'a>, bool);
 
+/// The body of an entry of any kind.
 #[derive(Clone)]
-enum Body {
+enum Content {
     Value(Value),
     Blanket,
     Path(Naming),
 }
 
 /// An entry, and whether it wins.
-type Row = (Entry<Body>, bool);
+type Row = (Entry<Content>, bool);
 
-fn row<B>(entry: &Entry<B>, body: Body, wins: bool) -> Row {
+fn row<B>(entry: &Entry<B>, body: Content, wins: bool) -> Row {
     (
         Entry {
             name: entry.name.clone(),
@@ -49,14 +50,14 @@ fn row<B>(entry: &Entry<B>, body: Body, wins: bool) -> Row {
 
 fn value_row(view: &View<'_>, key: &Record, slot: &[Entry<Value>], entry: &Entry<Value>) -> Row {
     let wins = matches!(view.contest(slot, &key.blankets), Some(Winner::Entry(winner)) if winner.layer == entry.layer);
-    row(entry, Body::Value(entry.body.clone()), wins)
+    row(entry, Content::Value(entry.body.clone()), wins)
 }
 
 fn path_row(view: &View<'_>, slot: &[Entry<Naming>], entry: &Entry<Naming>) -> Row {
     let wins = view
         .best(slot)
         .is_some_and(|(_, winner)| winner.layer == entry.layer);
-    row(entry, Body::Path(entry.body), wins)
+    row(entry, Content::Path(entry.body), wins)
 }
 
 struct Report<'a, 'r> {
@@ -88,7 +89,7 @@ impl Report<'_, '_> {
             self.withheld = true;
             return Ok(());
         }
-        let data = if let Body::Value(value) = &entry.body {
+        let data = if let Content::Value(value) = &entry.body {
             value.data.len()
         } else {
             0
@@ -117,14 +118,14 @@ impl Report<'_, '_> {
     /// The gathered rows by name, the best-ranked first. Blankets lead unless `one_name`.
     fn sorted(&mut self, one_name: bool) -> Vec<Row> {
         let layers = self.view.layers;
-        let standing = |entry: &Entry<Body>| {
+        let standing = |entry: &Entry<Content>| {
             Reverse((
                 layers.get(&entry.layer).map(|layer| layer.precedence),
                 entry.sequence,
             ))
         };
-        fn name(entry: &Entry<Body>, one_name: bool) -> Option<&Name> {
-            Some(&entry.name).filter(|_| !one_name && !matches!(entry.body, Body::Blanket))
+        fn name(entry: &Entry<Content>, one_name: bool) -> Option<&Name> {
+            Some(&entry.name).filter(|_| !one_name && !matches!(entry.body, Content::Blanket))
         }
         let mut rows = core::mem::take(&mut self.rows);
         sort(&mut rows, |(a, _), (b, _)| {
@@ -145,13 +146,13 @@ impl Report<'_, '_> {
     fn write(&mut self, (entry, wins): &Row, depth: usize) -> Result {
         let (name, none) = (entry.name.spelling(), &[][..]);
         let (kind, type_, guid, name, data) = match &entry.body {
-            Body::Blanket => (REG_ENTRY_BLANKET, 0, None, none, none),
-            Body::Value(value) if value.is_tombstone() => {
+            Content::Blanket => (REG_ENTRY_BLANKET, 0, None, none, none),
+            Content::Value(value) if value.is_tombstone() => {
                 (REG_ENTRY_TOMBSTONE, 0, None, name, none)
             }
-            Body::Value(value) => (REG_ENTRY_VALUE, value.kind, None, name, &value.data[..]),
-            Body::Path(Naming { child: None, .. }) => (REG_ENTRY_HIDDEN, 0, None, name, none),
-            Body::Path(naming) => (REG_ENTRY_KEY, naming.flags(), naming.child, name, none),
+            Content::Value(value) => (REG_ENTRY_VALUE, value.kind, None, name, &value.data[..]),
+            Content::Path(Naming { child: None, .. }) => (REG_ENTRY_HIDDEN, 0, None, name, none),
+            Content::Path(naming) => (REG_ENTRY_KEY, naming.flags(), naming.child, name, none),
         };
         let layer = self.view.layers.get(&entry.layer);
         let state = layer.map_or(REG_ENTRY_NO_LAYER, |layer| {
@@ -192,7 +193,7 @@ impl Report<'_, '_> {
     ) -> Result {
         let view = self.view;
         of_layer(&key.blankets, layer).map_or(Ok(()), |blanket| {
-            self.gather(row(blanket, Body::Blanket, false))
+            self.gather(row(blanket, Content::Blanket, false))
         })?;
         self.slots(key.guid, None, |report, slot| {
             of_layer(slot, layer).map_or(Ok(()), |entry| {
@@ -259,7 +260,7 @@ impl Permit<'_, KEY_QUERY_VALUE> {
             for blanket in &key.blankets {
                 report.gather(row(
                     blanket,
-                    Body::Blanket,
+                    Content::Blanket,
                     winner.as_ref() == Some(&blanket.layer),
                 ))?;
             }
@@ -299,7 +300,7 @@ impl Permit<'_, { KEY_QUERY_VALUE | KEY_ENUMERATE_SUB_KEYS }> {
             report.layer_in(layer, top, 0, &mut stack)?;
             while let Some((row, depth)) = stack.pop() {
                 report.write(&row, depth)?;
-                let Body::Path(Naming {
+                let Content::Path(Naming {
                     child: Some(child), ..
                 }) = row.0.body
                 else {

@@ -4,13 +4,13 @@
 //! Each does its work under one hold of the state lock, and so needs no reader. Each gives `None`
 //! for whatever is out of the ordinary, and the general path then takes the call from the start.
 
+use super::walk::Position;
+use super::{Found, Permit};
 use crate::cache::Body;
-use crate::key::{Found, Permit};
 use crate::name::component_len;
 use crate::prelude::*;
 use crate::registry::State;
 use crate::resolve::View;
-use crate::walk::Position;
 use crate::Key;
 use lcs_uapi::KEY_QUERY_VALUE;
 

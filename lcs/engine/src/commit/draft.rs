@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Changes that are still being put together, by one write, a transaction or a restore.
 
-use crate::changes::{Changes, Delta, Deltas, KeyChanges, Written};
+use super::changes::{Changes, Delta, Deltas, KeyChanges, Written};
 use crate::layer::{Layers, Spine};
 use crate::prelude::*;
 use core::cell::Cell;

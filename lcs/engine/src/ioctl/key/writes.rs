@@ -1,0 +1,159 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The ioctls that change a key.
+
+use super::Call;
+use crate::ioctl::text::Text;
+use crate::ioctl::*;
+use crate::key::{Permit, Target};
+use crate::quota::Charge;
+use kacs::Parts;
+use rsi_wire::record::Fields;
+
+impl<'a, C: Caller> Call<'a, C> {
+    /// Runs a write for the caller, in the transaction `txn_fd` if that is not -1.
+    fn write(&self, layer: Name, txn_fd: i32, write: impl FnOnce(Target<'_>) -> Result) -> Result {
+        let transaction = self.transaction(txn_fd)?;
+        write(Target {
+            layer,
+            caller: self.caller.identity()?,
+            transaction: transaction.as_deref(),
+        })
+    }
+
+    fn bytes(&self, address: u64, len: u32) -> Result<Bytes> {
+        Bytes::build(len as usize, |buffer| {
+            if len == 0 {
+                Ok(())
+            } else {
+                self.caller.read(address, buffer)
+            }
+        })
+    }
+
+    #[inline(never)]
+    pub(super) fn set_value(&self) -> Result {
+        let args: reg_set_value_args = self.arguments()?;
+        zero(
+            args._pad0
+                | args._pad1
+                | args._pad2
+                | if args.type_ == REG_TOMBSTONE {
+                    args.data_len
+                } else {
+                    0
+                },
+        )?;
+        let name = self
+            .value_name(&mut Text::new(), args.name_ptr, args.name_len)?
+            .to_name()?;
+        let layer = self.layer(args.layer_ptr, args.layer_len)?;
+        let key = self.key.permit::<KEY_SET_VALUE>()?;
+        key.registry
+            .settings
+            .check(Setting::MaxValueSize, args.data_len as usize)?;
+        self.write(layer, args.txn_fd, |target| {
+            // The copy can be made to stall for ever, so its buffer is paid for first.
+            let copying = Charge::of(&key.registry, &target.caller, args.data_len as usize)?;
+            let value = Value {
+                kind: args.type_,
+                data: self.bytes(args.data_ptr, args.data_len)?,
+            };
+            drop(copying);
+            key.set_value(
+                target,
+                name,
+                value,
+                (args.expected_seq != 0).then_some(Sequence(args.expected_seq)),
+            )
+        })
+    }
+
+    #[inline(never)]
+    pub(super) fn set_values(&self) -> Result {
+        let args: reg_set_values_batch_args = self.arguments()?;
+        zero(args._pad | u32::from(args.buf_len > REG_SET_BATCH_MAX))?;
+        let layer = self.layer(args.layer_ptr, args.layer_len)?;
+        let key = self.key.permit::<KEY_SET_VALUE>()?;
+        let buffer = self.bytes(args.buf_ptr, args.buf_len)?;
+        let (settings, mut records, mut values) =
+            (&key.registry.settings, Fields(&buffer), Vec::new());
+        while !records.0.is_empty() {
+            let (name, kind, data): (&[u8], u32, &[u8]) = records.take().map_err(|_| EINVAL)?;
+            zero(if kind == REG_TOMBSTONE {
+                data.len() as u32
+            } else {
+                0
+            })?;
+            settings.check(Setting::MaxValueNameLength, name.len())?;
+            settings.check(Setting::MaxValueSize, data.len())?;
+            values.push((
+                NameRef::new(name)?.to_name()?,
+                Value {
+                    kind,
+                    data: Bytes::copy(data)?,
+                },
+            ))?;
+        }
+        self.write(layer, args.txn_fd, |target| key.set_values(target, values))
+    }
+
+    #[inline(never)]
+    pub(super) fn delete_value(&self) -> Result {
+        let args: reg_delete_value_args = self.arguments()?;
+        zero(args._pad0 | args._pad1 | args._pad2)?;
+        let name = self
+            .value_name(&mut Text::new(), args.name_ptr, args.name_len)?
+            .to_name()?;
+        let layer = self.layer(args.layer_ptr, args.layer_len)?;
+        let key = self.key.permit::<KEY_SET_VALUE>()?;
+        self.write(layer, args.txn_fd, |target| key.delete_value(target, name))
+    }
+
+    #[inline(never)]
+    pub(super) fn blanket(&self) -> Result {
+        let args: reg_blanket_tombstone_args = self.arguments()?;
+        zero(args._pad0 | u32::from(args.set >> 1)).and(zero_bytes(&args._pad1))?;
+        let layer = self.layer(args.layer_ptr, args.layer_len)?;
+        let key = self.key.permit::<KEY_SET_VALUE>()?;
+        self.write(layer, args.txn_fd, |target| {
+            key.set_blanket(target, args.set == 1)
+        })
+    }
+
+    /// Deleting and hiding, which take the same arguments.
+    #[inline(never)]
+    pub(super) fn remove(
+        &self,
+        how: impl FnOnce(&Permit<'a, DELETE>, Target<'_>) -> Result,
+    ) -> Result {
+        let args: reg_delete_key_args = self.arguments()?;
+        zero(args._pad0 | args._pad1)?;
+        let layer = self.layer(args.layer_ptr, args.layer_len)?;
+        let key = self.key.permit::<DELETE>()?;
+        self.write(layer, args.txn_fd, |target| how(&key, target))
+    }
+
+    #[inline(never)]
+    pub(super) fn unhide(&self) -> Result {
+        let args: reg_unhide_key_args = self.arguments()?;
+        zero(args._pad0 | args._pad1 | args._pad2)?;
+        let name = self
+            .component(&mut Text::new(), args.name_ptr, args.name_len)?
+            .to_name()?;
+        let layer = self.layer(args.layer_ptr, args.layer_len)?;
+        let key = self.key.permit::<KEY_CREATE_SUB_KEY>()?;
+        self.write(layer, args.txn_fd, |target| key.unhide(target, name))
+    }
+
+    #[inline(never)]
+    pub(super) fn set_security(&self) -> Result {
+        let args: reg_set_security_args = self.arguments()?;
+        zero(args._pad | u32::from(args.sd_len as usize > kacs::MAX_DESCRIPTOR_LEN))?;
+        let parts = Parts::requested(args.security_info).ok_or(EINVAL)?;
+        let given =
+            Descriptor::new_checked(self.bytes(args.sd_ptr, args.sd_len)?).map_err(|_| EINVAL)?;
+        self.write(self.layer(0, 0)?, args.txn_fd, |target| {
+            self.key.set_security(target, parts, given)
+        })
+    }
+}
