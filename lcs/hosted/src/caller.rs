@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! This process as the engine's caller: its memory, its fds and its token.
 
-use crate::{lock, Hosted, Object};
+use crate::{errno, lock, Hosted, Object};
 use lcs_engine::ioctl::Caller;
 use lcs_engine::{Generations, Identity, Key, Stream, Transaction};
-use lcs_platform::{share, Errno, Result, EBADF, EFAULT};
+use lcs_platform::{share, Result, EBADF, EFAULT};
 use lcs_uapi::REG_GENERATION_SLOTS;
 use rustix::io::retry_on_intr;
 use std::ops::Deref;
@@ -124,14 +124,13 @@ struct File<'a>(BorrowedFd<'a>);
 
 impl Stream for File<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> Result<usize> {
-        retry_on_intr(|| rustix::io::read(self.0, &mut *buffer))
-            .map_err(|errno| Errno(errno.raw_os_error()))
+        retry_on_intr(|| rustix::io::read(self.0, &mut *buffer)).map_err(errno)
     }
 
     fn write(&mut self, mut bytes: &[u8]) -> Result {
         while !bytes.is_empty() {
             let written = retry_on_intr(|| rustix::io::write(self.0, bytes));
-            bytes = &bytes[written.map_err(|errno| Errno(errno.raw_os_error()))?..];
+            bytes = &bytes[written.map_err(errno)?..];
         }
         Ok(())
     }

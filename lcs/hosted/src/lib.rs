@@ -16,8 +16,8 @@ pub use loopback::Loopback;
 use caller::Call;
 use chores::Chores;
 use kacs::{Credentials, Emit};
-use lcs_engine::{ioctl, Key, Transaction};
-use lcs_platform::{Bytes, EBADF, EINVAL};
+use lcs_engine::{emitted, ioctl, Key, Transaction};
+use lcs_platform::{EBADF, EINVAL};
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -49,11 +49,9 @@ fn lock<T: ?Sized>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-fn token_bytes(token: &impl Emit) -> Result<Bytes> {
-    Bytes::build(token.size(), |buffer| {
-        token.emit(buffer);
-        Ok(())
-    })
+/// The engine's form of an error of a source or a system call.
+fn errno(errno: rsi_sdk::Errno) -> Errno {
+    Errno(errno.raw_os_error())
 }
 
 impl Hosted {
@@ -61,8 +59,7 @@ impl Hosted {
     pub fn new() -> Result<Hosted> {
         let chores = Arc::new(Chores::default());
         let registry = Registry::new(chores.clone())?;
-        let identity =
-            Mutex::new(registry.identify(token_bytes(&Credentials::system())?, 0, None)?);
+        let identity = Mutex::new(registry.identify(emitted(&Credentials::system())?, 0, None)?);
         Ok(Hosted {
             registry,
             chores,
@@ -94,8 +91,8 @@ impl Hosted {
         source: &Mutex<impl rsi_sdk::Source>,
         link: Arc<dyn Link>,
     ) -> Result<Arc<Source>> {
-        let hives = lock(source).hives().map_err(loopback::errno)?;
-        let sequence = lock(source).sequence().map_err(loopback::errno)?;
+        let hives = lock(source).hives().map_err(errno)?;
+        let sequence = lock(source).sequence().map_err(errno)?;
         let hives: Vec<_> = hives.iter().map(rsi_sdk::Hive::as_wire).collect();
         let registered =
             self.registry
@@ -106,7 +103,7 @@ impl Hosted {
 
     /// Makes an identity of any token, with nobody's permission. `uid` pays for its memory.
     pub fn identify(&self, token: &impl Emit, uid: u32) -> Result<Arc<Identity>> {
-        self.registry.identify(token_bytes(token)?, uid, None)
+        self.registry.identify(emitted(token)?, uid, None)
     }
 
     /// Has later calls made as `identity`, and gives back the one before.

@@ -1,17 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The link to a source in this very process.
 
-use crate::lock;
+use crate::{errno, lock};
 use lcs_engine::{Link, Sent};
-use lcs_platform::{Errno, Instant, Result, Vec};
+use lcs_platform::{Instant, Result, Vec};
 use std::sync::{Arc, Mutex};
 
 /// Has the source answer each request at once, on the caller's thread.
 pub struct Loopback<S>(pub Arc<Mutex<S>>);
-
-pub(crate) fn errno(errno: rsi_sdk::Errno) -> Errno {
-    Errno(errno.raw_os_error())
-}
 
 impl<S: rsi_sdk::Source + Send> Link for Loopback<S> {
     fn send(&self, _: u64, body: &[u8], _: Instant) -> Result<Sent> {

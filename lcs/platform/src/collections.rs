@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! The part of [`Vec`] and [`Bytes`] that is the same on each platform.
+//! The part of [`Vec`], [`Bytes`] and [`Lazy`] that is the same on each platform.
 
 use crate::imp::RawVec;
 use crate::{Bytes, Lazy, Result};

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! What the engine needs from its host: fallible collections, locks, waiting, time and randomness.
 //!
-//! `kernel/` and `host/` implement the same surface, and Kbuild's `--cfg MODULE` picks the first.
+//! `kernel/` and `std/` implement the same surface, and Kbuild's `--cfg MODULE` picks the first.
 //! Every allocation can fail, and every wait has a deadline and ends on a fatal signal.
 #![cfg_attr(MODULE, no_std)]
 
@@ -10,7 +10,7 @@ mod errno;
 mod rank;
 
 #[cfg_attr(MODULE, path = "kernel/mod.rs")]
-#[cfg_attr(not(MODULE), path = "host/mod.rs")]
+#[cfg_attr(not(MODULE), path = "std/mod.rs")]
 mod imp;
 
 pub use collections::Vec;

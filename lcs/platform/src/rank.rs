@@ -3,7 +3,7 @@
 
 /// A lock may be taken only while every lock already held has a lower rank.
 ///
-/// The host checks that in debug builds, and in the kernel each rank is a lockdep class.
+/// `std/lock.rs` checks that in debug builds, and in the kernel each rank is a lockdep class.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Rank {
     /// One transaction's log. The only lock that is held across a round trip.

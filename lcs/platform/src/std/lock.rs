@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Sleeping locks, which check their order in debug builds, and waiting.
+//! Sleeping locks, which check their order in debug builds.
 
 use super::memory::allocation;
-use crate::{Instant, Rank, Result, ETIMEDOUT};
+use crate::{Rank, Result};
 use std::cell::Cell;
 use std::ops::{Deref, DerefMut};
 use std::sync::{self, PoisonError};
@@ -12,7 +12,7 @@ thread_local! {
 }
 
 /// Notes that this thread holds a lock of some rank.
-struct Held(u32);
+pub(super) struct Held(u32);
 
 impl Held {
     fn new(rank: Rank) -> Held {
@@ -30,7 +30,7 @@ impl Drop for Held {
 }
 
 /// A held lock.
-pub struct Guard<G>(G, Held);
+pub struct Guard<G>(pub(super) G, pub(super) Held);
 
 /// A held [`Mutex`].
 pub type MutexGuard<'a, T> = Guard<sync::MutexGuard<'a, T>>;
@@ -53,7 +53,7 @@ impl<G: DerefMut> DerefMut for Guard<G> {
     }
 }
 
-fn unpoisoned<G>(result: sync::LockResult<G>) -> G {
+pub(super) fn unpoisoned<G>(result: sync::LockResult<G>) -> G {
     result.unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -109,59 +109,5 @@ impl<T> RwLock<T> {
     /// Takes the lock if it is free. Memory reclaim calls this, under any lock.
     pub fn try_write(&self) -> Option<WriteGuard<'_, T>> {
         Some(Guard(self.1.try_write().ok()?, Held(0)))
-    }
-}
-
-/// Where threads wait for the state under one [`Mutex`] to change.
-pub struct CondVar(sync::Condvar);
-
-impl CondVar {
-    /// One that nobody waits on.
-    pub fn new() -> Result<Self> {
-        allocation()?;
-        Ok(CondVar(sync::Condvar::new()))
-    }
-
-    /// Unlocks, sleeps and locks again. It may wake early with `Ok`; it gives `ETIMEDOUT` if the
-    /// deadline had already come, and `EINTR` on a fatal signal.
-    pub fn wait<'a, T>(
-        &self,
-        guard: MutexGuard<'a, T>,
-        deadline: Instant,
-    ) -> (MutexGuard<'a, T>, Result) {
-        let Some(left) = deadline.remaining() else {
-            return (guard, Err(ETIMEDOUT));
-        };
-        let (inner, _) = unpoisoned(self.0.wait_timeout(guard.0, left));
-        (Guard(inner, guard.1), Ok(()))
-    }
-
-    /// Wakes every waiter.
-    pub fn notify_all(&self) {
-        self.0.notify_all();
-    }
-}
-
-/// How the engine tells whoever polls or reads an fd to look again.
-pub struct Bell(sync::Mutex<()>, sync::Condvar);
-
-impl Bell {
-    /// One that nobody listens to.
-    pub fn new() -> Result<Self> {
-        allocation()?;
-        Ok(Bell(sync::Mutex::new(()), sync::Condvar::new()))
-    }
-
-    /// Wakes every listener. The engine holds none of the locks that a listener's test takes.
-    pub fn ring(&self) {
-        let _order = self.0.lock();
-        self.1.notify_all();
-    }
-
-    /// Sleeps until `ready` holds or `timeout` has passed, and says which. Only on this platform.
-    pub fn listen(&self, timeout: std::time::Duration, mut ready: impl FnMut() -> bool) -> bool {
-        let guard = unpoisoned(self.0.lock());
-        let (_guard, end) = unpoisoned(self.1.wait_timeout_while(guard, timeout, |()| !ready()));
-        !end.timed_out()
     }
 }

@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The platform on `std`, for tests and for `regctl --offline`.
 
+mod lock;
 mod memory;
-mod sync;
+mod wait;
 
+pub use lock::*;
 pub use memory::*;
-pub use sync::*;
+pub use wait::*;
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::LazyLock;
