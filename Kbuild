@@ -16,7 +16,7 @@ endif
 endif
 
 obj-m := lcs.o
-lcs-y := lcs/module/main.o lcs/sys/platform.o lcs/sys/edge.o lcs/sys/token_key.o
+lcs-y := lcs/module/main.o lcs/sys/platform.o lcs/sys/module.o lcs/sys/token_key.o
 ccflags-y := -I$(src)/uapi
 # In the v0 scheme, the name of an iterator chain can be longer than a kernel symbol may be.
 rustflags-y := -Zunstable-options -Csymbol-mangling-version=legacy

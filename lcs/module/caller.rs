@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The thread that is making a system call: its memory, its fds and its token.
 
-use crate::device::Device;
-use crate::file::{Held, Reserved};
+use crate::fd::device::Device;
+use crate::fd::stream::Stream;
+use crate::fd::{Held, Reserved};
 use crate::shared;
-use crate::stream::Stream;
 use core::ops::Deref;
 use kernel::types::NotThreadSafe;
 use kernel::uaccess::UserPtr;

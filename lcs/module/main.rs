@@ -1,24 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The kernel's edge of the LCS registry: the device, fds, credentials, netlink and audit.
 //!
-//! The registry itself is `lcs_engine`, which has no unsafe code. This crate gives it callers,
-//! sources and timers.
+//! The registry itself is `lcs_engine`, which has no unsafe code. This crate gives it callers
+//! (`fd`, `caller`, `token`), sources (`netlink`) and timers (`host`, `work`).
 
-mod call;
 mod caller;
-mod device;
-mod file;
-mod generations;
-mod handle;
+mod fd;
 mod host;
 mod netlink;
-mod principal;
 mod shared;
 mod shrinker;
-mod stream;
+mod stamped_call;
 mod token;
 mod work;
 
+use fd::device;
 use kernel::prelude::{module, ThisModule};
 use lcs_platform::{Errno, Result};
 

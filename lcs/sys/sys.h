@@ -43,7 +43,7 @@ void lcs_cond_resched(void);
 /* arguments points to a core::fmt::Arguments. */
 void lcs_log(const void *arguments);
 
-/* ---- edge.c ---- */
+/* ---- module.c ---- */
 
 /* The module parameter; LCS_NO_GID if it was not given. */
 extern unsigned int lcs_admin_gid;

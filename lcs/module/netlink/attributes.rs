@@ -1,14 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! The attributes of a source's messages. Unknown ones are skipped, and of two the last counts.
+//! The attributes of a daemon's messages. Unknown ones are skipped, and of two the last counts.
 
-use super::Refusal;
+use super::{Handled, Refusal};
 use core::ffi::CStr;
 use lcs_engine::Part;
-use lcs_platform::{Vec, EINVAL, ENOMEM};
+use lcs_platform::{Vec, EINVAL};
 use lcs_uapi::*;
 use rsi_wire::{Guid, Hive};
-
-type Result<T> = core::result::Result<T, Refusal>;
 
 const HEADER_LEN: usize = 4;
 
@@ -17,7 +15,7 @@ fn invalid(why: &'static CStr) -> Refusal {
 }
 
 /// Calls `visit` with the type and the payload of each attribute in `bytes`.
-fn each<'a>(mut bytes: &'a [u8], mut visit: impl FnMut(u32, &'a [u8]) -> Result<()>) -> Result<()> {
+fn each<'a>(mut bytes: &'a [u8], mut visit: impl FnMut(u32, &'a [u8]) -> Handled) -> Handled {
     while !bytes.is_empty() {
         let cut_short = || invalid(c"an attribute is cut short");
         let [a, b, c, d] = *bytes.first_chunk::<HEADER_LEN>().ok_or_else(cut_short)?;
@@ -29,7 +27,7 @@ fn each<'a>(mut bytes: &'a [u8], mut visit: impl FnMut(u32, &'a [u8]) -> Result<
     Ok(())
 }
 
-fn fixed<const LEN: usize>(payload: &[u8]) -> Result<[u8; LEN]> {
+fn fixed<const LEN: usize>(payload: &[u8]) -> Handled<[u8; LEN]> {
     payload
         .try_into()
         .map_err(|_| invalid(c"a number or a GUID has the wrong length"))
@@ -42,15 +40,13 @@ pub(super) struct Offer<'a> {
     pub(super) hives: Vec<Hive<'a>>,
 }
 
-pub(super) fn offer(bytes: &[u8]) -> Result<Offer<'_>> {
+pub(super) fn offer(bytes: &[u8]) -> Handled<Offer<'_>> {
     let (mut version, mut sequence, mut hives) = (None, 0, Vec::new());
     each(bytes, |kind, payload| {
         match kind {
             LCS_A_VERSION => version = Some(u32::from_ne_bytes(fixed(payload)?)),
             LCS_A_SEQUENCE => sequence = u64::from_ne_bytes(fixed(payload)?),
-            LCS_A_HIVE => hives
-                .push(hive(payload)?)
-                .map_err(|_| Refusal(ENOMEM, c"out of memory"))?,
+            LCS_A_HIVE => hives.push(hive(payload)?).map_err(Refusal::no_memory)?,
             _ => {}
         }
         Ok(())
@@ -63,7 +59,7 @@ pub(super) fn offer(bytes: &[u8]) -> Result<Offer<'_>> {
     })
 }
 
-fn hive(bytes: &[u8]) -> Result<Hive<'_>> {
+fn hive(bytes: &[u8]) -> Handled<Hive<'_>> {
     let mut hive = Hive {
         name: "",
         root: None,
@@ -87,7 +83,7 @@ fn hive(bytes: &[u8]) -> Result<Hive<'_>> {
 }
 
 /// What `LCS_CMD_REPLY` says.
-pub(super) fn part(bytes: &[u8]) -> Result<Part<'_>> {
+pub(super) fn part(bytes: &[u8]) -> Handled<Part<'_>> {
     let (mut id, mut status, mut body, mut more) = (None, 0, &[][..], false);
     each(bytes, |kind, payload| {
         match kind {
@@ -109,17 +105,17 @@ pub(super) fn part(bytes: &[u8]) -> Result<Part<'_>> {
 }
 
 /// What `LCS_CMD_SERVE` says.
-pub(super) fn endpoint(bytes: &[u8]) -> Result<u32> {
+pub(super) fn endpoint(bytes: &[u8]) -> Handled<u32> {
     let number = optional(bytes, LCS_A_ENDPOINT)?.map(u32::from_ne_bytes);
     number.ok_or(invalid(c"the endpoint is missing"))
 }
 
 /// What `LCS_CMD_ANSWER` says beyond a [`part`].
-pub(super) fn principal(bytes: &[u8]) -> Result<Option<[u8; 32]>> {
+pub(super) fn principal(bytes: &[u8]) -> Handled<Option<[u8; 32]>> {
     optional(bytes, LCS_A_PRINCIPAL)
 }
 
-fn optional<const LEN: usize>(bytes: &[u8], wanted: u32) -> Result<Option<[u8; LEN]>> {
+fn optional<const LEN: usize>(bytes: &[u8], wanted: u32) -> Handled<Option<[u8; LEN]>> {
     let mut found = None;
     each(bytes, |kind, payload| {
         if kind == wanted {

@@ -2,15 +2,14 @@
 //! Which socket speaks for which source.
 
 use super::link::Link;
+use super::peers::{Peer, Peers};
 use super::socket::Socket;
-use super::{attributes, Refusal};
+use super::{attributes, Handled, Refusal};
 use crate::host;
 use crate::shared::{self, Shared};
 use core::ptr;
 use lcs_engine::Source;
 use lcs_platform::*;
-
-type Handled = core::result::Result<(), Refusal>;
 
 const UNKNOWN: Refusal = Refusal(EPERM, c"no source is registered on this socket");
 const TAKEN: Refusal = Refusal(EBUSY, c"a source is registered on this socket already");
@@ -20,39 +19,23 @@ struct Connection {
     source: Arc<Source>,
 }
 
-impl Connection {
-    fn is_on(&self, socket: &Socket) -> bool {
-        ptr::eq(&*self.link.socket, socket)
+impl Peer for Connection {
+    fn socket(&self) -> &Socket {
+        &self.link.socket
     }
 }
 
-/// The registered sockets. No engine lock is taken under this one.
-pub(crate) struct Connections(Mutex<Vec<Arc<Connection>>>);
+/// The registered sources.
+pub(crate) struct Connections(Peers<Connection>);
 
 impl Connections {
     pub(crate) fn new() -> Result<Connections> {
-        Mutex::new(Rank::Leaf, Vec::new()).map(Connections)
-    }
-
-    fn find(&self, socket: &Socket) -> Option<Arc<Connection>> {
-        self.0
-            .lock()
-            .iter()
-            .find(|connection| connection.is_on(socket))
-            .cloned()
-    }
-
-    fn take(&self, wanted: impl Fn(&Connection) -> bool) -> Option<Arc<Connection>> {
-        let mut connections = self.0.lock();
-        let index = connections
-            .iter()
-            .position(|connection| wanted(connection))?;
-        connections.swap_remove(index)
+        Peers::new().map(Connections)
     }
 
     /// Takes a source down and frees its socket for another.
     fn end(&self, connection: &Connection) {
-        self.take(|other| ptr::eq(other, connection));
+        self.0.take(|other| ptr::eq(other, connection));
         shared::get().registry.source_down(&connection.source);
         connection.link.close();
     }
@@ -64,7 +47,7 @@ impl Connections {
         bytes: &[u8],
         acknowledge: impl FnOnce(),
     ) -> Handled {
-        if self.find(socket).is_some() {
+        if self.0.on(socket).is_some() {
             return Err(TAKEN);
         }
         let offer = attributes::offer(bytes)?;
@@ -94,21 +77,13 @@ impl Connections {
         Ok(())
     }
 
-    fn add(
-        &self,
-        link: Arc<Link>,
-        source: Arc<Source>,
-    ) -> core::result::Result<Arc<Connection>, Refusal> {
+    fn add(&self, link: Arc<Link>, source: Arc<Source>) -> Handled<Arc<Connection>> {
         let connection = share(Connection { link, source }).map_err(explain)?;
-        let mut connections = self.0.lock();
-        // Two threads may have sent on one socket at once.
-        if connections
-            .iter()
-            .any(|other| other.is_on(&connection.link.socket))
-        {
-            return Err(TAKEN);
-        }
-        connections.push(connection.clone()).map_err(explain)?;
+        self.0.add(&connection, |others| {
+            // Two threads may have sent on one socket at once.
+            let taken = others.iter().any(|other| other.is_on(connection.socket()));
+            (!taken).then_some(()).ok_or(TAKEN)
+        })?;
         Ok(connection)
     }
 
@@ -121,6 +96,7 @@ impl Connections {
 
     pub(super) fn unregister(&self, socket: &Socket) -> Handled {
         let connection = self
+            .0
             .take(|connection| connection.is_on(socket))
             .ok_or(UNKNOWN)?;
         shared::get().registry.unregister(&connection.source);
@@ -129,7 +105,7 @@ impl Connections {
     }
 
     pub(super) fn reply(&self, socket: &Socket, bytes: &[u8]) -> Handled {
-        let connection = self.find(socket).ok_or(UNKNOWN)?;
+        let connection = self.0.on(socket).ok_or(UNKNOWN)?;
         let why = match attributes::part(bytes) {
             Ok(part) => match shared::get().registry.receive(&connection.source, part) {
                 Ok(()) => return Ok(()),
@@ -146,17 +122,12 @@ impl Connections {
 
     /// Takes down the sources whose sockets have been closed.
     pub(super) fn drop_closed(&self) {
-        while let Some(connection) = self.take(|connection| connection.link.socket.is_closed()) {
-            self.end(&connection);
-        }
+        self.0.drop_closed(|connection| self.end(connection));
     }
 
     /// Takes every source down, and tells it.
     pub(crate) fn close_all(&self) {
-        while let Some(connection) = self.take(|_| true) {
-            self.end(&connection);
-            connection.link.socket.reset();
-        }
+        self.0.close_all(|connection| self.end(connection));
     }
 }
 
@@ -167,7 +138,7 @@ fn explain(errno: Errno) -> Refusal {
         ESTALE => c"the hive has come back with another root key",
         ENOSPC => c"too many sources, or too many hives in one",
         ENAMETOOLONG => c"a hive's name is too long",
-        ENOMEM => c"out of memory",
+        ENOMEM => return Refusal::no_memory(errno),
         _ => c"there is no hive, or a name, a GUID or the sequence number is not allowed",
     };
     Refusal(errno, why)

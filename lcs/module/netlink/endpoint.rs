@@ -4,17 +4,15 @@
 //! `Endpoints` guards its list and each `Endpoint` its calls. Neither lock is held with another.
 
 use super::link::Link;
+use super::peers::{Peer, Peers};
 use super::socket::Socket;
-use super::{attributes, Refusal};
-use crate::principal::{self, Principal};
-use crate::{host, shared};
-use core::ptr;
-use kacs::{Privileges, Sid};
-use lcs_engine::{Link as _, Part};
+use super::{attributes, Handled, Refusal};
+use crate::host;
+use crate::token::principal::{self, Principal};
+use kacs::Sid;
+use lcs_engine::{Identity, Link as _, Part};
 use lcs_platform::*;
 use lcs_uapi::{LCS_CALL_MAX, LCS_CMD_CALL, LCS_MAX_ENDPOINTS};
-
-type Handled = core::result::Result<(), Refusal>;
 
 /// One user's share of an endpoint. Their further calls wait, and nobody else's.
 const CALLS_PER_USER: usize = 16;
@@ -73,6 +71,12 @@ pub(crate) struct Endpoint {
     changed: CondVar,
 }
 
+impl Peer for Endpoint {
+    fn socket(&self) -> &Socket {
+        &self.link.socket
+    }
+}
+
 impl Endpoint {
     fn new(number: u32, socket: &Socket, may_bind: bool) -> Result<Arc<Endpoint>> {
         share(Endpoint {
@@ -82,10 +86,6 @@ impl Endpoint {
             calls: Mutex::new(Rank::Leaf, Calls::default())?,
             changed: CondVar::new()?,
         })
-    }
-
-    fn is_on(&self, socket: &Socket) -> bool {
-        ptr::eq(&*self.link.socket, socket)
     }
 
     /// Waits until `ready` gives a result, the service has gone, or the wait ends.
@@ -199,36 +199,35 @@ impl Drop for Place<'_> {
     }
 }
 
-pub(crate) struct Endpoints(Mutex<Vec<Arc<Endpoint>>>);
+pub(crate) struct Endpoints(Peers<Endpoint>);
 
 impl Endpoints {
     pub(crate) fn new() -> Result<Endpoints> {
-        Mutex::new(Rank::Leaf, Vec::new()).map(Endpoints)
-    }
-
-    fn find(&self, wanted: impl Fn(&Endpoint) -> bool) -> Option<Arc<Endpoint>> {
-        self.0
-            .lock()
-            .iter()
-            .find(|endpoint| wanted(endpoint))
-            .cloned()
+        Peers::new().map(Endpoints)
     }
 
     pub(crate) fn at(&self, number: u32) -> Result<Arc<Endpoint>> {
-        self.find(|endpoint| endpoint.number == number)
+        self.0
+            .find(|endpoint| endpoint.number == number)
             .ok_or(ECONNREFUSED)
     }
 
-    pub(super) fn serve(&self, socket: &Socket, bytes: &[u8]) -> Handled {
-        let exhausted = |errno| Refusal(errno, c"out of memory");
+    /// Registers a service for `who`, whose privilege has been checked.
+    pub(super) fn serve(&self, who: &Identity, socket: &Socket, bytes: &[u8]) -> Handled {
         let number = attributes::endpoint(bytes)?;
-        let who = shared::get().tokens.current().map_err(exhausted)?;
-        let added = if who.token().privileges().contains(Privileges::TCB) {
-            let endpoint = Endpoint::new(number, socket, principal::is_bootstrap(&who));
-            self.add(endpoint.map_err(exhausted)?)
-        } else {
-            Err(Refusal(EPERM, c"serving an endpoint needs SeTcbPrivilege"))
-        };
+        let endpoint = Endpoint::new(number, socket, principal::is_bootstrap(who));
+        let endpoint = endpoint.map_err(Refusal::no_memory)?;
+        let added = self.0.add(&endpoint, |others| {
+            if others.iter().any(|other| other.is_on(socket)) {
+                Err(Refusal(EBUSY, c"this socket serves an endpoint already"))
+            } else if others.iter().any(|other| other.number == number) {
+                Err(Refusal(EEXIST, c"another service has that endpoint"))
+            } else if others.len() >= LCS_MAX_ENDPOINTS as usize {
+                Err(Refusal(ENOSPC, c"too many endpoints"))
+            } else {
+                Ok(())
+            }
+        });
         let (sid, res) = (who.token().user(), u8::from(added.is_ok()));
         host::audit(format_args!(
             "op=serve sid={sid} endpoint={number} res={res}"
@@ -236,49 +235,20 @@ impl Endpoints {
         added
     }
 
-    fn add(&self, new: Arc<Endpoint>) -> Handled {
-        let mut list = self.0.lock();
-        if list.iter().any(|other| other.is_on(&new.link.socket)) {
-            Err(Refusal(EBUSY, c"this socket serves an endpoint already"))
-        } else if list.iter().any(|other| other.number == new.number) {
-            Err(Refusal(EEXIST, c"another service has that endpoint"))
-        } else if list.len() >= LCS_MAX_ENDPOINTS as usize {
-            Err(Refusal(ENOSPC, c"too many endpoints"))
-        } else {
-            list.push(new)
-                .map_err(|errno| Refusal(errno, c"out of memory"))
-        }
-    }
-
     pub(super) fn answer(&self, socket: &Socket, bytes: &[u8]) -> Handled {
-        let endpoint = self.find(|endpoint| endpoint.is_on(socket));
+        let endpoint = self.0.on(socket);
         let endpoint = endpoint.ok_or(Refusal(EPERM, c"this socket serves no endpoint"))?;
         endpoint.receive(attributes::part(bytes)?, attributes::principal(bytes)?);
         Ok(())
     }
 
-    /// Ends the calls of one endpoint that is `wanted`, and frees its number.
-    fn close_one(&self, wanted: impl Fn(&Endpoint) -> bool) -> Option<Arc<Endpoint>> {
-        let mut list = self.0.lock();
-        let index = list.iter().position(|endpoint| wanted(endpoint))?;
-        let endpoint = list.swap_remove(index)?;
-        drop(list);
-        endpoint.close();
-        Some(endpoint)
-    }
-
     /// Closes the endpoints whose sockets have been closed.
     pub(super) fn drop_closed(&self) {
-        while self
-            .close_one(|endpoint| endpoint.link.socket.is_closed())
-            .is_some()
-        {}
+        self.0.drop_closed(Endpoint::close);
     }
 
     /// Closes every endpoint, and tells its service.
     pub(crate) fn close_all(&self) {
-        while let Some(endpoint) = self.close_one(|_| true) {
-            endpoint.link.socket.reset();
-        }
+        self.0.close_all(Endpoint::close);
     }
 }

@@ -6,6 +6,7 @@ mod attributes;
 mod connection;
 mod endpoint;
 mod link;
+mod peers;
 mod socket;
 
 pub(crate) use connection::Connections;
@@ -18,7 +19,8 @@ use core::{ptr, slice};
 use kacs::Privileges;
 use kernel::str::CStrExt;
 use kernel::ThisModule;
-use lcs_platform::{Errno, Result, EINTR, EPERM};
+use lcs_engine::Identity;
+use lcs_platform::{Arc, Errno, Result, EINTR, EPERM};
 use lcs_uapi::{
     LCS_CMD_ANSWER, LCS_CMD_REGISTER, LCS_CMD_REPLY, LCS_CMD_SERVE, LCS_CMD_UNREGISTER,
 };
@@ -96,6 +98,14 @@ impl Drop for Family {
 /// Why a message was refused: the errno, and the text of the extended acknowledgement.
 struct Refusal(Errno, &'static CStr);
 
+impl Refusal {
+    fn no_memory(errno: Errno) -> Refusal {
+        Refusal(errno, c"out of memory")
+    }
+}
+
+type Handled<T = ()> = core::result::Result<T, Refusal>;
+
 /// A message from userspace, while its handler runs.
 struct Incoming<'a> {
     skb: *mut sys::sk_buff,
@@ -117,9 +127,10 @@ impl Incoming<'_> {
         }
     }
 
-    /// The sender must be privileged. So must whoever opened the socket, unless the sender named a
-    /// destination, which `write` cannot: nobody can trick a program into writing to their socket.
-    fn require_admin(&self) -> core::result::Result<(), Refusal> {
+    /// The sender, who must be privileged. So must whoever opened the socket, unless the sender
+    /// named a destination, which `write` cannot: nobody can trick a program into writing to their
+    /// socket.
+    fn admin(&self) -> Handled<Arc<Identity>> {
         // SAFETY: The buffer is a netlink message from userspace.
         if !unsafe { sys::netlink_capable(self.skb, sys::CAP_SYS_ADMIN as i32) } {
             return Err(Refusal(
@@ -129,7 +140,7 @@ impl Incoming<'_> {
         }
         // An explicit token may have given up what the capability stands for.
         match shared::get().tokens.current() {
-            Ok(sender) if sender.token().privileges().contains(Privileges::TCB) => Ok(()),
+            Ok(sender) if sender.token().privileges().contains(Privileges::TCB) => Ok(sender),
             Ok(_) => Err(Refusal(EPERM, c"the sender's token lacks SeTcbPrivilege")),
             Err(errno) => Err(Refusal(errno, c"the sender's token could not be made")),
         }
@@ -146,7 +157,7 @@ impl Incoming<'_> {
         }
     }
 
-    fn handle(&self) -> core::result::Result<i32, Refusal> {
+    fn handle(&self) -> Handled<i32> {
         let shared::Shared {
             connections,
             endpoints,
@@ -161,14 +172,11 @@ impl Incoming<'_> {
             LCS_CMD_ANSWER => endpoints
                 .answer(self.sender(), self.attributes())
                 .map(|()| 0),
-            LCS_CMD_SERVE => {
-                self.require_admin()?;
-                endpoints
-                    .serve(self.sender(), self.attributes())
-                    .map(|()| 0)
-            }
+            LCS_CMD_SERVE => endpoints
+                .serve(&*self.admin()?, self.sender(), self.attributes())
+                .map(|()| 0),
             _ => {
-                self.require_admin()?;
+                self.admin()?;
                 connections.register(self.sender(), self.attributes(), || self.acknowledge())?;
                 // This is how a handler says that it has sent the acknowledgement itself.
                 Ok(-EINTR.0)

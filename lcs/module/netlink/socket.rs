@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! A source's socket, and the messages that the kernel sends to it.
+//! A daemon's socket, and the messages that the kernel sends to it.
 
 use core::mem::ManuallyDrop;
 use core::ptr::NonNull;

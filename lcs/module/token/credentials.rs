@@ -16,16 +16,16 @@ pub(super) struct Ids {
 
 /// The calling thread's credentials. The raw pointer keeps this on that thread.
 #[derive(Clone, Copy)]
-pub(super) struct Current(*const sys::cred);
+pub(super) struct Credentials(*const sys::cred);
 
-impl Current {
+impl Credentials {
     /// # Safety
     ///
     /// The thread does not change its credentials while the result is in use. No other can.
     #[inline]
-    pub(super) unsafe fn get() -> Current {
+    pub(super) unsafe fn current() -> Credentials {
         // SAFETY: There is always a current task.
-        Current(unsafe { sys::lcs_current_cred() })
+        Credentials(unsafe { sys::lcs_current_cred() })
     }
 
     #[inline]

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Explicit tokens: the payloads of keys of the type `lcs_token`, which `lcs/sys/token_key.c` defines.
 
-use super::credentials::{Current, Ids};
+use super::credentials::{Credentials, Ids};
 use crate::{host, shared, status};
 use core::ffi::c_void;
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -47,7 +47,7 @@ impl Holder {
         }
     }
 
-    fn is(&self, thread: Current) -> bool {
+    fn is(&self, thread: Credentials) -> bool {
         match self {
             Holder::Anyone => true,
             Holder::Bound(ids, groups) => *ids == thread.ids() && **groups == *thread.groups(),
@@ -62,7 +62,7 @@ struct Payload {
 
 impl Payload {
     /// Binds `token` to the calling thread, which is `attacher`, and checks its private layers.
-    fn new(token: Token<Bytes>, thread: Current, attacher: &Identity) -> Result<Box<Payload>> {
+    fn new(token: Token<Bytes>, thread: Credentials, attacher: &Identity) -> Result<Box<Payload>> {
         let holder = match token.flags().contains(TokenFlags::CONFINING) {
             true => Holder::Anyone,
             false => Holder::Bound(thread.ids(), Vec::collect(thread.groups().iter().copied())?),
@@ -90,7 +90,7 @@ impl Drop for Payload {
 
 /// The explicit token of the calling thread: the first on its keyrings that applies to it.
 #[inline]
-pub(super) fn find(thread: Current) -> Option<Arc<Identity>> {
+pub(super) fn find(thread: Credentials) -> Option<Arc<Identity>> {
     if CENSUS.confining.load(Relaxed) | CENSUS.bound_to(thread.real_uid()).load(Relaxed) == 0 {
         return None;
     }
@@ -98,7 +98,7 @@ pub(super) fn find(thread: Current) -> Option<Arc<Identity>> {
 }
 
 #[inline(never)]
-fn search(thread: Current) -> Option<Arc<Identity>> {
+fn search(thread: Credentials) -> Option<Arc<Identity>> {
     thread.keyrings().into_iter().find_map(|keyring| {
         let mut payload = ptr::null_mut();
         // SAFETY: The credentials hold the keyring, if there is one.
@@ -121,7 +121,7 @@ fn admit(
 ) -> Result<Box<Payload>> {
     let token = Token::new_checked(token).map_err(|_| EINVAL)?;
     // SAFETY: Nothing here changes the credentials.
-    let thread = unsafe { Current::get() };
+    let thread = unsafe { Credentials::current() };
     // Remembering these credentials would keep their new keyring, and its quota, for seconds.
     let attacher = find(thread).map_or_else(|| super::derive(thread), Ok)?;
     let payload = match allowed(&attacher, &token) {
@@ -143,7 +143,7 @@ fn admit(
 
 /// Puts `token` on the calling thread's keyring, in place of any that is there. The caller has
 /// decided that the thread may have it.
-pub(crate) fn install(token: Bytes) -> Result {
+pub(super) fn install(token: Bytes) -> Result {
     let len = token.len();
     let payload = admit(token, |_, _| true)?;
     // SAFETY: It takes over a payload from `into_foreign`.

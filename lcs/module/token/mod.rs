@@ -4,18 +4,19 @@
 
 mod credentials;
 mod explicit;
+pub(crate) mod principal;
 
-pub(crate) use explicit::{install, KeyType};
+pub(crate) use explicit::KeyType;
 
 use crate::shared;
 use crate::work::Timer;
 use core::{ptr, time::Duration};
-use credentials::Current;
-use kacs::{Emit, Privileges};
+use credentials::Credentials;
+use kacs::Privileges;
 use kernel::cred::Credential;
 use kernel::sync::aref::ARef;
-use lcs_engine::Identity;
-use lcs_platform::{Arc, Bytes, Rank, Result, RwLock, Vec};
+use lcs_engine::{emitted, Identity};
+use lcs_platform::{Arc, Rank, Result, RwLock, Vec};
 
 /// Each privilege, and the capabilities that it takes.
 const PRIVILEGES: [(Privileges, &[u32]); 7] = [
@@ -65,7 +66,7 @@ impl Tokens {
     #[inline]
     pub(crate) fn current(&self) -> Result<Arc<Identity>> {
         // SAFETY: Nothing here changes the credentials.
-        let thread = unsafe { Current::get() };
+        let thread = unsafe { Credentials::current() };
         if let Some(identity) = explicit::find(thread) {
             return Ok(identity);
         }
@@ -82,7 +83,7 @@ impl Tokens {
     }
 
     #[cold]
-    fn remember(&self, index: usize, thread: Current) -> Result<Arc<Identity>> {
+    fn remember(&self, index: usize, thread: Credentials) -> Result<Arc<Identity>> {
         let identity = derive(thread)?;
         let mut table = self.0.write();
         table.slots[index] = Some((thread.credential().into(), identity.clone()));
@@ -101,7 +102,7 @@ impl Tokens {
 }
 
 /// The identity that the calling thread's credentials give it.
-fn derive(thread: Current) -> Result<Arc<Identity>> {
+fn derive(thread: Credentials) -> Result<Arc<Identity>> {
     let (uid, gid) = thread.filesystem_ids();
     // SAFETY: The parameter is read-only.
     let admin_gid = unsafe { sys::lcs_admin_gid };
@@ -117,9 +118,6 @@ fn derive(thread: Current) -> Result<Arc<Identity>> {
         admin_gid: (admin_gid != sys::LCS_NO_GID).then_some(admin_gid),
         privileges: held.map(|(privilege, _)| *privilege).collect(),
     };
-    let token = Bytes::build(credentials.size(), |buffer| {
-        credentials.emit(buffer);
-        Ok(())
-    })?;
+    let token = emitted(&credentials)?;
     shared::get().registry.identify(token, uid, None)
 }

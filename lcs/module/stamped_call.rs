@@ -2,7 +2,8 @@
 //! `REG_IOC_CALL`: the caller's side of a stamped call.
 
 use crate::caller::Current;
-use crate::{principal, shared};
+use crate::shared;
+use crate::token::principal;
 use lcs_engine::ioctl::Caller;
 use lcs_platform::{Bytes, Result, EINVAL, EMSGSIZE, EPERM, ERANGE};
 use lcs_uapi::{reg_call_args, Plain, LCS_CALL_MAX, REG_CALL_ACCEPT_PRINCIPAL};

@@ -1,5 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Files that hold a Rust value. A file's operations tell the value's type.
+//! Files that hold a Rust value: the device, a key or a transaction. A file's operations tell the
+//! value's type.
+
+pub(crate) mod device;
+mod generations;
+mod key;
+pub(crate) mod stream;
+mod transaction;
 
 use crate::caller::Current;
 use crate::errno;
@@ -46,8 +53,8 @@ pub(crate) trait Read: Object {
     fn read(&self, caller: &Current, address: u64, room: usize, may_wait: bool) -> Result<usize>;
 }
 
-/// One that is made by opening a device, and can be mapped.
-pub(crate) trait Device: Object {
+/// One that is made by opening a device node, and can be mapped.
+pub(crate) trait Node: Object {
     fn open() -> Result<Self>;
 
     fn map(&self, area: &VmaNew) -> Result;
@@ -88,9 +95,9 @@ impl<T: Object> Operations<T> {
         self
     }
 
-    pub(crate) const fn with_device(mut self) -> Self
+    pub(crate) const fn with_node(mut self) -> Self
     where
-        T: Device,
+        T: Node,
     {
         self.0.open = Some(open::<T>);
         self.0.mmap = Some(mmap::<T>);
@@ -118,7 +125,7 @@ fn code(outcome: Result) -> c_int {
 /// # Safety
 ///
 /// Only the VFS calls this, as an operation of a file that will hold a `T`.
-unsafe extern "C" fn open<T: Device>(_: *mut sys::inode, file: *mut sys::file) -> c_int {
+unsafe extern "C" fn open<T: Node>(_: *mut sys::inode, file: *mut sys::file) -> c_int {
     code(T::open().and_then(boxed).map(|object| {
         // SAFETY: The file is being opened, and is ours alone.
         unsafe { (*file).private_data = Box::into_raw(object).cast() }
@@ -179,10 +186,7 @@ unsafe extern "C" fn poll<T: Poll>(
 /// # Safety
 ///
 /// Only the VFS calls this, as an operation of a file that holds a `T`.
-unsafe extern "C" fn mmap<T: Device>(
-    file: *mut sys::file,
-    area: *mut sys::vm_area_struct,
-) -> c_int {
+unsafe extern "C" fn mmap<T: Node>(file: *mut sys::file, area: *mut sys::vm_area_struct) -> c_int {
     // SAFETY: The VFS holds the file, and passes an area that is being set up.
     code(unsafe { object::<T>(file).map(VmaNew::from_raw(area)) })
 }

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! `/dev/lcs`. Anybody may open it: access is checked on each key.
 
+use super::generations::Generations;
+use super::{Node, Object, Operations};
 use crate::caller::Current;
-use crate::file::{self, Object, Operations};
-use crate::generations::Generations;
-use crate::{call, principal, shared, status};
+use crate::token::principal;
+use crate::{shared, stamped_call, status};
 use kernel::mm::virt::VmaNew;
 use kernel::str::CStrExt;
 use kernel::types::Opaque;
@@ -27,7 +28,7 @@ impl Device {
 
 impl Object for Device {
     fn operations() -> &'static Operations<Device> {
-        static OPERATIONS: Operations<Device> = Operations::new().with_device();
+        static OPERATIONS: Operations<Device> = Operations::new().with_node();
         &OPERATIONS
     }
 
@@ -36,13 +37,13 @@ impl Object for Device {
         match command {
             REG_IOC_BIND_PRINCIPAL => principal::bind_own(caller, arg).map(|()| 0),
             REG_IOC_GET_PRINCIPAL => principal::get(caller, arg).map(|()| 0),
-            REG_IOC_CALL => call::call(caller, arg).map(|()| 0),
+            REG_IOC_CALL => stamped_call::call(caller, arg).map(|()| 0),
             _ => ioctl::device(&shared::get().registry, caller, command, arg),
         }
     }
 }
 
-impl file::Device for Device {
+impl Node for Device {
     fn open() -> Result<Device> {
         Mutex::new(Rank::Leaf, None).map(Device)
     }

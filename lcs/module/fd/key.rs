@@ -1,14 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Key fds and transaction fds.
+//! Key fds.
 
+use super::{Object, Operations, Poll, Read};
 use crate::caller::Current;
 use crate::errno;
-use crate::file::{Object, Operations, Poll, Read};
 use kernel::error::code::ERESTARTSYS;
 use lcs_engine::ioctl::{self, Caller};
-use lcs_engine::{Key, Transaction};
+use lcs_engine::Key;
 use lcs_platform::{Bell, Result, EAGAIN};
-use sys::{POLLERR, POLLHUP, POLLIN, POLLRDNORM};
+use sys::{POLLERR, POLLIN, POLLRDNORM};
 
 impl Object for Key {
     fn operations() -> &'static Operations<Key> {
@@ -44,29 +44,6 @@ impl Read for Key {
                 woken.map_err(|_| errno(ERESTARTSYS))?
             }
             read => read,
-        }
-    }
-}
-
-impl Object for Transaction {
-    fn operations() -> &'static Operations<Transaction> {
-        static OPERATIONS: Operations<Transaction> = Operations::new().with_poll();
-        &OPERATIONS
-    }
-
-    fn ioctl(&self, caller: &Current, command: u32, arg: u64) -> Result<i32> {
-        ioctl::transaction(self, caller, command, arg)
-    }
-}
-
-// SAFETY: A transaction has one bell, all its life.
-unsafe impl Poll for Transaction {
-    fn poll(&self, listen: impl FnOnce(&Bell)) -> u32 {
-        listen(self.bell());
-        if self.has_ended() {
-            POLLERR | POLLHUP
-        } else {
-            0
         }
     }
 }

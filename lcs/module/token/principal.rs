@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Which principal a thread is, and how it comes by one.
 
+use super::explicit;
 use crate::caller::Current;
-use crate::{host, token};
-use kacs::{Emit, Privileges, Sid};
+use crate::host;
+use kacs::{Privileges, Sid};
 use lcs_engine::ioctl::Caller;
-use lcs_engine::Identity;
-use lcs_platform::{Bytes, Result, EINVAL, EPERM};
+use lcs_engine::{emitted, Identity};
+use lcs_platform::{Result, EINVAL, EPERM};
 use lcs_uapi::{reg_principal_args, Plain, REG_PRINCIPAL_BOOTSTRAP};
 
 /// All zeroes are no principal.
@@ -34,12 +35,8 @@ pub(crate) fn bind(caller: &Current, principal: &Principal) -> Result {
         return Err(EINVAL);
     }
     let who = caller.identity()?;
-    let bound = who.token().with_principal(principal);
-    let token = Bytes::build(bound.size(), |buffer| {
-        bound.emit(buffer);
-        Ok(())
-    });
-    audited(&who, principal, token.and_then(token::install))
+    let token = emitted(&who.token().with_principal(principal));
+    audited(&who, principal, token.and_then(explicit::install))
 }
 
 fn audited(who: &Identity, principal: &Principal, outcome: Result) -> Result {
