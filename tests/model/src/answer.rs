@@ -6,6 +6,9 @@ use std::collections::HashMap;
 
 pub type Outcome = Result<Answer, Errno>;
 
+/// How the model and the registry differed.
+pub type Disagreement = String;
+
 /// Sequences from here up belong to a transaction that has not committed.
 pub const PROVISIONAL: u64 = 1 << 63;
 

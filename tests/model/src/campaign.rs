@@ -1,55 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Runs seeded sequences, and shrinks one that fails.
+//! Compares a registry with the model on one seeded sequence after another.
 
-use crate::generate::Generator;
-use crate::lockstep::{Cache, Disagreement, Lockstep, Settings};
+use crate::failure::{guarded, Failure};
+use crate::generator::Generator;
+use crate::lockstep::Lockstep;
+use crate::machine::Machine;
 use crate::op::{Op, Read};
-use crate::subject::Machine;
+use crate::settings::{Cache, Settings};
 use crate::tally::Tally;
-use std::fmt;
-use std::panic::{catch_unwind, AssertUnwindSafe};
 
 /// Long enough to build up several layers, and short enough to shrink.
 const LENGTH: usize = 400;
-
-pub struct Failure {
-    pub seed: u64,
-    pub settings: Settings,
-    pub ops: Vec<Op>,
-    pub disagreement: Disagreement,
-}
-
-impl fmt::Display for Failure {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "seed {} fails, with {:?}:", self.seed, self.settings)?;
-        self.ops.iter().try_for_each(|op| writeln!(f, "    {op}"))?;
-        write!(f, "disagreement: {}", self.disagreement)
-    }
-}
-
-/// For `unwrap` and for `main`.
-impl fmt::Debug for Failure {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, f)
-    }
-}
-
-impl std::error::Error for Failure {}
-
-/// A panic in the registry is shrunk like any other failure.
-pub fn guarded<T>(run: impl FnOnce() -> Result<T, Disagreement>) -> Result<T, Disagreement> {
-    catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|_| Err("a panic".into()))
-}
-
-impl Settings {
-    pub fn of(seed: u64, cache: Cache) -> Settings {
-        Settings {
-            cache,
-            queue: (seed % 8 == 7).then_some(4),
-            impatient: false,
-        }
-    }
-}
 
 /// Runs the sequences from `first_seed` on until `operations` have been compared. Skipped ones and
 /// the audit that ends each sequence are not counted.
@@ -101,26 +62,4 @@ pub fn run(
         }
     }
     Ok(tally)
-}
-
-impl Failure {
-    /// Cuts out ever shorter runs of operations, for as long as `replay` still fails.
-    pub fn shrink(mut self, mut replay: impl FnMut(&[Op]) -> Result<(), Disagreement>) -> Failure {
-        let mut run = self.ops.len().div_ceil(2).max(1);
-        loop {
-            let (length, mut end) = (self.ops.len(), self.ops.len());
-            while end > 0 {
-                let (mut shorter, start) = (self.ops.clone(), end.saturating_sub(run));
-                shorter.drain(start..end);
-                if let Err(disagreement) = guarded(|| replay(&shorter)) {
-                    (self.ops, self.disagreement) = (shorter, disagreement);
-                }
-                end = start;
-            }
-            if run == 1 && self.ops.len() == length {
-                return self;
-            }
-            run = run.div_ceil(2);
-        }
-    }
 }

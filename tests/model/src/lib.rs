@@ -1,19 +1,22 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! An executable model of the registry, and what compares a real registry with it.
 //!
-//! [`model`] shares nothing with the engine but the constants of the ABI.
+//! The `generator` makes sequences of [`op`]s. [`lockstep`] gives each to the `model`, which shares
+//! nothing with the engine but the constants of the ABI, and to the `subject`, a real registry on
+//! some [`machine`]. A [`campaign`] does so for many seeds, and a [`sweep`] with a failure at each
+//! step.
 
-pub mod answer;
+mod answer;
 pub mod campaign;
-pub mod generate;
+mod failure;
+mod generator;
 mod heap;
-pub mod host;
-pub mod kernel;
 pub mod lockstep;
-pub mod model;
+pub mod machine;
+mod model;
 pub mod names;
 pub mod op;
-pub mod storage;
-pub mod subject;
+pub mod settings;
+mod subject;
 pub mod sweep;
 pub mod tally;

@@ -1,80 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Gives each operation to the model and to a registry, and compares results and events.
 
-use crate::answer::{Event, Numbering, Outcome};
+use crate::answer::{Disagreement, Event, Numbering, Outcome};
+use crate::machine::Machine;
 use crate::model::state::{Id, Token, MACHINE_KEY, REGISTRY_KEY, USERS_KEY};
 use crate::model::Model;
 use crate::names::*;
-use crate::op::{Op, Open, Read, Write, HANDLES, TRANSACTIONS};
-use crate::subject::{Machine, Subject};
+use crate::op::{Op, Open, Read, HANDLES, SPARE, TRANSACTIONS};
+use crate::settings::{Settings, DEFAULT_QUEUE};
+use crate::subject::Subject;
 use lcs_uapi::*;
-
-/// How the two differed.
-pub type Disagreement = String;
-
-/// The slot that sequences leave alone.
-pub const SPARE: usize = HANDLES - 1;
-
-const DEFAULT_QUEUE: u32 = 16_384;
-
-/// In milliseconds. No result may depend on how busy the machine is.
-const HOUR: u32 = 3_600_000;
-
-#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
-pub enum Cache {
-    On,
-    Off,
-    /// Room for a few keys, so that most calls evict something.
-    Tiny,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Settings {
-    pub cache: Cache,
-    /// `NotificationQueueSize`, if not the default.
-    pub queue: Option<u32>,
-    /// Callers wait for a reply for as short a time as they can.
-    pub impatient: bool,
-}
-
-impl Settings {
-    /// Puts them in force, and gives the roots descriptors of the shape that the model knows.
-    pub fn prologue(self) -> Vec<Op> {
-        let cache = match self.cache {
-            Cache::On => 64 << 20,
-            Cache::Off => 0,
-            Cache::Tiny => 4096,
-        };
-        let registry = [MACHINE, SYSTEM, REGISTRY];
-        let set = |name, number| (&registry[..], Write::Set(name, Data::Dword(number)));
-        let writes = [
-            (&[MACHINE][..], Write::Grant(KEY_READ)),
-            (&[USERS], Write::Grant(KEY_ALL_ACCESS)),
-            set(CACHE_BYTES, cache),
-            set(QUEUE_SIZE, self.queue.unwrap_or(DEFAULT_QUEUE)),
-            set(REQUEST_TIMEOUT, if self.impatient { 100 } else { HOUR }),
-            set(TRANSACTION_TIMEOUT, HOUR),
-            set(SOURCE_GRACE, 0),
-        ];
-        let ops = writes.map(|(path, write)| {
-            [
-                Op::Open {
-                    into: SPARE,
-                    how: Open::of(path),
-                    txn: None,
-                },
-                Op::Write {
-                    key: SPARE,
-                    write,
-                    layer: None,
-                    txn: None,
-                },
-                Op::Close(SPARE),
-            ]
-        });
-        ops.concat()
-    }
-}
 
 pub struct Lockstep<'a, M: ?Sized> {
     pub model: Model,
@@ -178,18 +113,13 @@ impl<'a, M: Machine + ?Sized> Lockstep<'a, M> {
 
     /// Compares all that is stored, and all that can be seen by path or through an open handle.
     pub fn audit(&mut self) -> Result<(), Disagreement> {
-        let read = |key, read| Op::Read {
-            key,
-            read,
-            txn: None,
-        };
         self.step(&Op::Become {
             user: false,
             private: Vec::new(),
         })?;
         for key in 0..SPARE {
             self.steps(
-                [Read::Path, Read::EntriesOfValues, Read::Subkeys].map(|what| read(key, what)),
+                [Read::Path, Read::EntriesOfValues, Read::Subkeys].map(|what| Op::read(key, what)),
             )?;
         }
         let state = self.model.state.clone();
@@ -200,18 +130,14 @@ impl<'a, M: Machine + ?Sized> Lockstep<'a, M> {
                 link: true,
                 ..Open::of(&state.path(key))
             };
-            self.step(&Op::Open {
-                into: SPARE,
-                how,
-                txn: None,
-            })?;
+            self.step(&Op::open(SPARE, how))?;
             self.steps(
                 [Read::Values, Read::Subkeys, Read::Info, Read::Security]
-                    .map(|what| read(SPARE, what)),
+                    .map(|what| Op::read(SPARE, what)),
             )?;
             if state.keys[&key].parent.is_none() {
                 let layers = LAYER_NAMES.into_iter().skip(1).chain([BASE]);
-                self.steps(layers.map(|layer| read(SPARE, Read::EntriesOfLayer(layer))))?;
+                self.steps(layers.map(|layer| Op::read(SPARE, Read::EntriesOfLayer(layer))))?;
             }
             if !state.keys[&key].link {
                 pending.extend(

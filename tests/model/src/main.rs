@@ -2,11 +2,8 @@
 //! The command that runs long comparisons, on the host and in the guest.
 
 use clap::{Parser, ValueEnum};
-use lcs_model::host::Host;
-use lcs_model::kernel::Kernel;
-use lcs_model::lockstep::Cache;
-use lcs_model::storage::Store;
-use lcs_model::subject::Machine;
+use lcs_model::machine::{Host, Kernel, Machine, Store};
+use lcs_model::settings::Cache;
 use lcs_model::{campaign, sweep};
 use std::error::Error;
 use std::process::ExitCode;

@@ -7,6 +7,8 @@ use lcs_uapi::MAXIMUM_ALLOWED;
 use std::fmt;
 
 pub const HANDLES: usize = 12;
+/// The last handle, which sequences leave to audits.
+pub const SPARE: usize = HANDLES - 1;
 pub const TRANSACTIONS: usize = 3;
 pub const BACKUPS: usize = 2;
 
@@ -144,6 +146,26 @@ fn variant(value: &impl fmt::Debug) -> String {
 }
 
 impl Op {
+    /// An open outside any transaction, as are the next two.
+    pub fn open(into: usize, how: Open) -> Op {
+        let txn = None;
+        Op::Open { into, how, txn }
+    }
+
+    pub fn read(key: usize, read: Read) -> Op {
+        let txn = None;
+        Op::Read { key, read, txn }
+    }
+
+    pub fn write(key: usize, write: Write, layer: Option<Name>) -> Op {
+        Op::Write {
+            key,
+            write,
+            layer,
+            txn: None,
+        }
+    }
+
     pub fn txn(&self) -> Option<usize> {
         match self {
             Op::Open { txn, .. } | Op::Read { txn, .. } | Op::Write { txn, .. } => *txn,

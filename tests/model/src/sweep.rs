@@ -3,16 +3,16 @@
 //! request to a source, for every N. Each trial starts from a new engine, and must end with the
 //! whole change or none of it in the cache, the events and the storage, and with nothing leaked.
 
-use crate::campaign::{guarded, Failure};
-use crate::generate::Generator;
+use crate::answer::Disagreement;
+use crate::failure::{guarded, Failure};
+use crate::generator::Generator;
 use crate::heap;
-use crate::host::{Host, Mishap, Struck};
-use crate::lockstep::{Cache, Disagreement, Lockstep, Settings, SPARE};
+use crate::lockstep::Lockstep;
+use crate::machine::{Host, Machine, Mishap, Store, Struck};
 use crate::model::state::LAYERS_KEY;
 use crate::model::Model;
-use crate::op::Op;
-use crate::storage::Store;
-use crate::subject::Machine;
+use crate::op::{Op, Read, SPARE};
+use crate::settings::{Cache, Settings};
 use lcs_platform::fail_allocation_after;
 use lcs_uapi::*;
 use rustix::io::Errno;
@@ -215,16 +215,14 @@ fn sweep(
             impatient,
             ..settings
         };
-        let trials = |before| {
-            (0..).map(move |successes| Trial {
+        for successes in 0.. {
+            let trial = Trial {
                 settings,
                 before,
                 op,
                 fault,
                 successes,
-            })
-        };
-        for trial in trials(before) {
+            };
             match trial.run() {
                 Ok(Ending::Untouched) => break,
                 Ok(ending) => {
@@ -309,7 +307,7 @@ pub fn run(first_seed: u64, samples: u64, only: &str) -> Result<Report, Failure>
                 }
             }
             // Without the reads, more of what an operation needs has to be fetched.
-            if !matches!(op, Op::Read { read, .. } if !matches!(read, crate::op::Read::Value(_))) {
+            if !matches!(op, Op::Read { read, .. } if !matches!(read, Read::Value(_))) {
                 ops.push(op);
             }
         }
@@ -324,17 +322,14 @@ impl fmt::Display for Report {
             "{:<40}samples  allocations  requests  absorbed  applied in flight",
             ""
         )?;
-        for (
-            kind,
-            Row {
+        for (kind, row) in &self.0 {
+            let Row {
                 samples,
                 allocations,
                 requests,
                 absorbed,
                 whole,
-            },
-        ) in &self.0
-        {
+            } = row;
             writeln!(
                 f,
                 "{kind:<40}{samples:>7}{allocations:>13}{requests:>10}{absorbed:>10}{whole:>19}"

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Sequences on which the engine once disagreed, kept so that they outlive changes to the generator.
 
-use lcs_model::host::Host;
-use lcs_model::lockstep::{Cache, Lockstep, Settings};
+use lcs_model::lockstep::Lockstep;
+use lcs_model::machine::{Host, Store};
 use lcs_model::names::*;
 use lcs_model::op::{Op, Open, Read, Write};
-use lcs_model::storage::Store;
+use lcs_model::settings::{Cache, Settings};
 
 const A: Name = KEY_NAMES[0];
 const UPPER_A: Name = KEY_NAMES[2];
@@ -29,11 +29,7 @@ fn create(into: usize, path: &[Name], layer: Name) -> Op {
         layer: Some(layer),
         ..Open::of(path)
     };
-    Op::Open {
-        into,
-        how,
-        txn: None,
-    }
+    Op::open(into, how)
 }
 
 fn create_layer(into: usize, name: Name) -> Op {
@@ -41,12 +37,7 @@ fn create_layer(into: usize, name: Name) -> Op {
 }
 
 fn write(key: usize, write: Write, layer: Name) -> Op {
-    Op::Write {
-        key,
-        write,
-        layer: Some(layer),
-        txn: None,
-    }
+    Op::write(key, write, Some(layer))
 }
 
 #[test]
@@ -57,11 +48,7 @@ fn entries_of_a_missing_layer_have_one_spelling_whether_cached_or_not() {
         write(1, Write::Set(DEFAULT, Data::Dword(1)), RED),
         Op::Backup { key: 1, into: 0 },
         write(0, Write::Delete, BASE),
-        Op::Read {
-            key: 1,
-            read: Read::Values,
-            txn: None,
-        },
+        Op::read(1, Read::Values),
         Op::Restore { key: 1, from: 0 },
     ]);
 }

@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The share of the comparison that runs with the other tests. `make model` runs the whole.
 
-use lcs_model::host::Host;
-use lcs_model::lockstep::Cache;
-use lcs_model::storage::Store;
+use lcs_model::machine::{Host, Store};
+use lcs_model::settings::Cache;
 use lcs_model::tally::Tally;
 use lcs_model::{campaign, sweep};
 

@@ -123,15 +123,7 @@ impl Model {
                 key,
                 filter,
                 subtree,
-            } => {
-                let handle = self.handle(key)?;
-                let orphan = self
-                    .check(&handle, KEY_NOTIFY, None)
-                    .map(|state| state.is_orphan(handle.key));
-                let armed = orphan.and_then(|orphan| require(!orphan, Errno::NOENT));
-                self.handles[key].as_mut()?.watch = armed.ok().map(|()| Watch { filter, subtree });
-                armed
-            }
+            } => self.watch(key, Watch { filter, subtree })?,
             Op::Unwatch(key) => self.handles[key].as_mut()?.watch.take().map(|_| Ok(()))?,
             Op::Flush(key) => require(
                 self.handle(key)?.granted & KEY_SET_VALUE != 0,
@@ -142,21 +134,7 @@ impl Model {
                 Ok(())
             }
             Op::Abort(txn) => self.transactions[txn].take().map(|_| Ok(()))?,
-            Op::Commit(txn) => {
-                let transaction = self.transactions[txn]
-                    .as_mut()
-                    .filter(|txn| !(self.drops_lag && txn.is_stranded(&self.state)))?;
-                let after = transaction.check_active().and_then(|()| {
-                    let after = transaction.replay(&self.state);
-                    transaction.ended = Some(
-                        after
-                            .as_ref()
-                            .map_or(REG_TXN_ABORTED, |_| REG_TXN_COMMITTED),
-                    );
-                    after.ok_or(Errno::AGAIN)
-                });
-                after.map(|after| self.publish(after))
-            }
+            Op::Commit(txn) => self.commit(txn)?,
             Op::Backup { key, into } => {
                 let root = self.handle(key)?.key;
                 self.check_privileged(root).map(|()| {
@@ -346,6 +324,32 @@ impl Model {
         Ok(accepted)
     }
 
+    fn watch(&mut self, key: usize, watch: Watch) -> Option<Result> {
+        let handle = self.handle(key)?;
+        let orphan = self
+            .check(&handle, KEY_NOTIFY, None)
+            .map(|state| state.is_orphan(handle.key));
+        let armed = orphan.and_then(|orphan| require(!orphan, Errno::NOENT));
+        self.handles[key].as_mut()?.watch = armed.ok().map(|()| watch);
+        Some(armed)
+    }
+
+    fn commit(&mut self, txn: usize) -> Option<Result> {
+        let transaction = self.transactions[txn]
+            .as_mut()
+            .filter(|txn| !(self.drops_lag && txn.is_stranded(&self.state)))?;
+        let after = transaction.check_active().and_then(|()| {
+            let after = transaction.replay(&self.state);
+            transaction.ended = Some(
+                after
+                    .as_ref()
+                    .map_or(REG_TXN_ABORTED, |_| REG_TXN_COMMITTED),
+            );
+            after.ok_or(Errno::AGAIN)
+        });
+        Some(after.map(|after| self.publish(after)))
+    }
+
     /// The layer table is restored only from a backup of `Machine`.
     fn restore(
         &mut self,
@@ -355,9 +359,7 @@ impl Model {
         from: usize,
     ) -> Option<Result> {
         let backup = self.backups[from].as_ref()?;
-        let in_table = self.state.keys.contains_key(&target)
-            && self.state.lineage(target).any(|key| key == SYSTEM_KEY);
-        if in_table || target == MACHINE_KEY && backup.root != MACHINE_KEY {
+        if self.state.is_in_system(target) || target == MACHINE_KEY && backup.root != MACHINE_KEY {
             return None;
         }
         let mut keys = backup.state.subtree(backup.root).into_iter();

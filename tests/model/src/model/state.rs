@@ -199,6 +199,11 @@ impl State {
         std::iter::successors(Some(key), |key| self.keys[key].parent)
     }
 
+    /// Whether `key` exists, at or below `Machine\System`.
+    pub fn is_in_system(&self, key: Id) -> bool {
+        self.keys.contains_key(&key) && self.lineage(key).any(|key| key == SYSTEM_KEY)
+    }
+
     pub fn hive(&self, key: Id) -> Id {
         self.lineage(key).last().unwrap_or(key)
     }

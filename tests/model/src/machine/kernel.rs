@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The module of a test guest, with whatever source serves it.
 
-use crate::subject::{scratch_file, Machine};
+use super::{backup_file, Machine};
 use lcs_client::token::{Impersonation, Token};
 use lcs_client::{Access, Key, Registry, Result, LAYERS};
 use rustix::io::Errno;
@@ -39,7 +39,7 @@ impl Kernel {
     pub fn connect() -> std::result::Result<Kernel, Box<dyn std::error::Error>> {
         let (registry, mut hives) = (Registry::connect()?, Vec::new());
         for (hive, keys) in [("Machine", 4), ("Users", 1)] {
-            let (root, backup) = (registry.open(hive, Access::READ)?, scratch_file());
+            let (root, backup) = (registry.open(hive, Access::READ)?, backup_file());
             if count(&root)? != keys {
                 return Err(format!(
                     "{hive} holds data, which this would destroy; run it in a new guest"
