@@ -142,8 +142,7 @@ TEST(one_commit_spans_volatile_and_lasting_keys)
 	int txn = OK(begin());
 
 	OK(set_text(OK(create_key(scratch, "V", .flags = REG_OPTION_VOLATILE, .txn = txn)), "v",
-		    "1",
-		    .txn = txn));
+		    "1", .txn = txn));
 	OK(set_text(OK(create_key(scratch, "L", .txn = txn)), "v", "2", .txn = txn));
 	OK(commit(txn));
 	OK(set_setting("CacheBytes", 0));

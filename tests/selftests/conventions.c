@@ -92,7 +92,7 @@ static void expect_no_change(void)
 	EXPECT_TEXT(held_by("policy", fixture.fds[ON_KEY]), "hidden Hidden");
 }
 
-/* A readable page with nothing mapped after it. */
+/* A page with nothing accessible after it. */
 static char *page_before_a_hole(int protection)
 {
 	char *pages = mmap(NULL, 8192, protection, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /* How events reach a watcher: arming, read, poll, overflow, and fds that change hands. */
-#include <fcntl.h>
 #include <poll.h>
 #include <signal.h>
 #include <sys/epoll.h>
@@ -14,14 +13,6 @@ static char buffer[256];
 static char *read_hex(int key, size_t size)
 {
 	return hex(buffer, OK(SYS(read(key, buffer, size))));
-}
-
-static int poll_now(int fd)
-{
-	struct pollfd wanted = { .fd = fd, .events = POLLIN | POLLOUT };
-
-	OK(SYS(poll(&wanted, 1, 0)));
-	return wanted.revents;
 }
 
 TEST(an_event_has_the_documented_layout)
@@ -77,17 +68,12 @@ TEST(read_waits_for_an_event)
 	join(reader);
 }
 
-static void interrupt(int number)
-{
-	(void)number;
-}
-
 TEST(a_signal_ends_a_waiting_read)
 {
 	struct itimerval often = { { 0, 10000 }, { 0, 10000 } };
 
 	OK(notify(scratch, REG_NOTIFY_ALL, false));
-	OK(SYS(sigaction(SIGALRM, &(struct sigaction){ .sa_handler = interrupt }, NULL)));
+	interrupt_on(SIGALRM);
 	OK(SYS(setitimer(ITIMER_REAL, &often, NULL)));
 	FAILS(EINTR, SYS(read(scratch, buffer, sizeof(buffer))));
 }
@@ -133,11 +119,11 @@ TEST(arming_again_replaces_the_filter_and_keeps_the_queue)
 TEST(poll_reports_input_while_events_wait)
 {
 	OK(watch_key(scratch));
-	EXPECT_EQ(poll_now(scratch), 0);
+	EXPECT_EQ(polled(scratch, 0), 0);
 	OK(set_text(scratch, "v", "1"));
-	EXPECT_EQ(poll_now(scratch), POLLIN);
+	EXPECT_EQ(polled(scratch, 0), POLLIN);
 	EXPECT_EVENTS(scratch, "VALUE_SET v");
-	EXPECT_EQ(poll_now(scratch), 0);
+	EXPECT_EQ(polled(scratch, 0), 0);
 }
 
 static int epoll_of(int fd, __u32 events)

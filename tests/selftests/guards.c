@@ -1,10 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /* What stands between an ordinary user and the machine's configuration, or another user's. */
-#include <linux/genetlink.h>
-#include <lcs_netlink.h>
-#include <sys/socket.h>
-
 #include "harness/harness.h"
+#include "harness/netlink.h"
 #include "harness/security.h"
 
 #define BOBS_PROFILE "Users\\" BOB_SID
@@ -285,73 +282,18 @@ TEST(a_private_layer_plants_no_key_for_others)
 		EXPECT_EQ(rights_on(SCRATCH "\\K"), 0);
 }
 
-struct message {
-	struct nlmsghdr header;
-	struct genlmsghdr generic;
-	char attributes[1024];
-};
-
-/* Sends one generic netlink request, and returns the first message that comes back. */
-static struct message ask(int socket, __u16 family, __u8 command, const void *attributes,
-			  size_t len)
-{
-	struct message message = {
-		.header = { offsetof(struct message, attributes) + len, family,
-			    NLM_F_REQUEST | NLM_F_ACK },
-		.generic = { command, LCS_FAMILY_VERSION },
-	};
-
-	memcpy(message.attributes, attributes, len);
-	OK(SYS(send(socket, &message, message.header.nlmsg_len, 0)));
-	OK(SYS(recv(socket, &message, sizeof(message), 0)));
-	return message;
-}
-
-static int netlink_socket(void)
-{
-	return OK(SYS(socket(AF_NETLINK, SOCK_RAW, NETLINK_GENERIC)));
-}
-
-static __u16 lcs_family(void)
+static int register_machine(int socket)
 {
 	struct {
 		struct nlattr header;
-		char name[4];
-	} wanted = { { sizeof(wanted), CTRL_ATTR_FAMILY_NAME }, LCS_FAMILY_NAME };
-	struct message reply =
-		ask(netlink_socket(), GENL_ID_CTRL, CTRL_CMD_GETFAMILY, &wanted, sizeof(wanted));
-	struct bytes rest = { reply.attributes, sizeof(reply.attributes) };
+		char name[8];
+	} hive = { { sizeof(hive), LCS_A_HIVE_NAME }, "Machine" };
 
-	for (;;) {
-		size_t len = take_number(&rest, 2);
-
-		if (take_number(&rest, 2) == CTRL_ATTR_FAMILY_ID)
-			return take_number(&rest, 2);
-		take(&rest, NLA_ALIGN(len) - NLA_HDRLEN);
-	}
-}
-
-#define ATTRIBUTE(type, len) ((NLA_HDRLEN + (len)) | (__u32)(type) << 16)
-
-/* The kernel's errno for a command whose attributes are these words. */
-#define tell(socket, command, ...) \
-	tell_words(socket, command, (__u32[]){ __VA_ARGS__ }, sizeof((__u32[]){ __VA_ARGS__ }))
-
-static int tell_words(int socket, __u8 command, const __u32 *words, size_t len)
-{
-	struct message reply = ask(socket, lcs_family(), command, words, len);
-	int error;
-
-	EXPECT_EQ(reply.header.nlmsg_type, NLMSG_ERROR);
-	memcpy(&error, &reply.generic, sizeof(error));
-	return error;
-}
-
-static int register_machine(int socket)
-{
-	return tell(socket, LCS_CMD_REGISTER, ATTRIBUTE(LCS_A_VERSION, 4), LCS_RSI_VERSION,
-		    ATTRIBUTE(LCS_A_SEQUENCE, 8), 0, 0, ATTRIBUTE(LCS_A_HIVE | NLA_F_NESTED, 12),
-		    ATTRIBUTE(LCS_A_HIVE_NAME, 8), 0x6863614d, 0x00656e69);
+	compose(LCS_CMD_REGISTER);
+	add_attribute(LCS_A_VERSION, &(__u32){ LCS_RSI_VERSION }, sizeof(__u32));
+	add_attribute(LCS_A_SEQUENCE, &(__u64){ 0 }, sizeof(__u64));
+	add_attribute(LCS_A_HIVE | NLA_F_NESTED, &hive, sizeof(hive));
+	return acknowledged(socket);
 }
 
 TEST(only_tcb_registers_a_source)
@@ -376,8 +318,11 @@ TEST(nobody_answers_for_a_source)
 		AS_USER(*user) {
 			int socket = netlink_socket();
 
-			FAILS(EPERM, tell(socket, LCS_CMD_REPLY, ATTRIBUTE(LCS_A_ID, 8), 1, 0));
-			FAILS(EPERM, tell_words(socket, LCS_CMD_UNREGISTER, &(__u32){ 0 }, 0));
+			compose(LCS_CMD_REPLY);
+			add_attribute(LCS_A_ID, &(__u64){ 1 }, sizeof(__u64));
+			FAILS(EPERM, acknowledged(socket));
+			compose(LCS_CMD_UNREGISTER);
+			FAILS(EPERM, acknowledged(socket));
 		}
 	}
 	OK(set_text(scratch, "v", "the source still serves"));

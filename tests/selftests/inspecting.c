@@ -182,15 +182,6 @@ TEST(what_a_layer_holds_is_in_preorder_even_where_it_is_masked)
 	EXPECT_TEXT(held_by("off", scratch), "value B=off, key J");
 }
 
-static struct reg_entry first_entry(int key, __u32 scope, const char *name)
-{
-	struct records entries = raw_entries_of(key, scope, name, -1);
-	struct reg_entry entry;
-
-	memcpy(&entry, take(&entries.bytes, sizeof(entry)).at, sizeof(entry));
-	return entry;
-}
-
 TEST(an_entry_carries_its_sequence_precedence_guid_and_type)
 {
 	struct reg_entry entry;
@@ -200,11 +191,11 @@ TEST(an_entry_carries_its_sequence_precedence_guid_and_type)
 	key = OK(create_key(scratch, "K", .layer = "policy", .flags = REG_OPTION_VOLATILE));
 	OK(set_dword(key, "v", 1, .layer = "policy"));
 
-	entry = first_entry(key, REG_ENTRIES_OF_VALUE, "v");
+	entry = first_entry_of(key, REG_ENTRIES_OF_VALUE, "v");
 	EXPECT_EQ(entry.sequence, value_of(key, "v").sequence);
 	EXPECT_EQ(entry.precedence, 77);
 	EXPECT_EQ(entry.type, REG_DWORD);
-	entry = first_entry(scratch, REG_ENTRIES_OF_SUBKEY, "K");
+	entry = first_entry_of(scratch, REG_ENTRIES_OF_SUBKEY, "K");
 	EXPECT_TEXT(hex(entry.guid, sizeof(entry.guid)), guid_of(key));
 	EXPECT_EQ(entry.type, REG_KEY_VOLATILE);
 }

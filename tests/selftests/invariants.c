@@ -156,11 +156,7 @@ TEST(invariant_9_case_preserving_case_insensitive)
 
 static __u64 sequence_of_name(int parent, const char *name)
 {
-	struct records entries = raw_entries_of(parent, REG_ENTRIES_OF_SUBKEY, name, -1);
-	struct reg_entry best;
-
-	memcpy(&best, take(&entries.bytes, sizeof(best)).at, sizeof(best));
-	return best.sequence;
+	return first_entry_of(parent, REG_ENTRIES_OF_SUBKEY, name).sequence;
 }
 
 TEST(invariant_10_global_sequence_counter)

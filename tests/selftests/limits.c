@@ -224,13 +224,6 @@ SLOW_TEST(a_watch_queues_16384_events_and_then_overflows)
 
 #define CAPPED "/sys/fs/cgroup/lcs-capped"
 
-static void write_to(const char *path, const char *line)
-{
-	int file = OK(SYS(open(path, O_WRONLY)));
-
-	OK(closing(file, SYS(write(file, line, strlen(line)))));
-}
-
 /* A copy of any of these would be charged to the caller, and end in ENOMEM or a kill. */
 TEST(input_far_past_a_limit_is_refused_under_a_cap_on_memory_and_time)
 {
@@ -248,11 +241,11 @@ TEST(input_far_past_a_limit_is_refused_under_a_cap_on_memory_and_time)
 	int file = file_of(stream.bytes);
 
 	OK(SYS(ftruncate(file, sound + gib)));
-	write_to("/sys/fs/cgroup/cgroup.subtree_control", "+memory");
+	write_file("/sys/fs/cgroup/cgroup.subtree_control", "+memory");
 	mkdir(CAPPED, 0755);
-	write_to(CAPPED "/memory.max", "4M");
+	write_file(CAPPED "/memory.max", "4M");
 	IN_CHILD {
-		write_to(CAPPED "/cgroup.procs", "0");
+		write_file(CAPPED "/cgroup.procs", "0");
 		OK(SYS(setrlimit(RLIMIT_CPU, &(struct rlimit){ 30, 30 })));
 		FAILS(ENOSPC, set_value(scratch, "v", REG_BINARY, huge, gib));
 		FAILS(EINVAL, set_batch(scratch, huge, gib, ""));

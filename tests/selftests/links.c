@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
+/* Symbolic links: following, opening, creating and retargeting them. */
 #include "harness/harness.h"
 #include "harness/security.h"
 

@@ -1,27 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /* Principals and stamped calls. The test's own process is the service, and a child calls it. */
-#include <lcs_netlink.h>
-#include <linux/genetlink.h>
 #include <signal.h>
-#include <sys/ioctl.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 
 #include "harness/harness.h"
+#include "harness/netlink.h"
 #include "harness/security.h"
 
 #define ENDPOINT 0x01020304
 #define STAMP_LEN 36
 #define ONES_SID "S-1-4997971-16843009-16843009-16843009-16843009-16843009-16843009-16843009-16843009"
-
-struct message {
-	struct nlmsghdr header;
-	struct genlmsghdr generic;
-	__u8 attributes[LCS_RSI_PART_MAX + 128];
-};
-
-static struct message message;
-static __u16 family;
 
 /* Principal n is 32 bytes of n. Without a parameter, the bootstrap principal is 0xff. */
 static struct reg_principal_args principal(int n)
@@ -36,83 +25,27 @@ static int bind_to(int n)
 {
 	struct reg_principal_args args = principal(n);
 
-	return SYS(ioctl(device(), REG_IOC_BIND_PRINCIPAL, &args));
+	return call(device(), REG_IOC_BIND_PRINCIPAL, &args);
 }
 
 static void expect_principal(int n, __u32 flags)
 {
 	struct reg_principal_args own;
 
-	OK(SYS(ioctl(device(), REG_IOC_GET_PRINCIPAL, &own)));
+	OK(call(device(), REG_IOC_GET_PRINCIPAL, &own));
 	EXPECT_EQ(memcmp(own.principal, principal(n).principal, sizeof(own.principal)), 0);
 	EXPECT_EQ(own.flags, flags);
-}
-
-static void compose(__u16 type, __u8 command)
-{
-	message.header = (struct nlmsghdr){ NLMSG_LENGTH(GENL_HDRLEN), type, NLM_F_REQUEST, 0, 0 };
-	message.generic = (struct genlmsghdr){ command, LCS_FAMILY_VERSION, 0 };
-}
-
-static void add(__u16 type, const void *payload, size_t len)
-{
-	struct nlattr *attribute = (void *)((char *)&message + message.header.nlmsg_len);
-
-	*attribute = (struct nlattr){ NLA_HDRLEN + len, type };
-	memcpy(attribute + 1, payload, len);
-	message.header.nlmsg_len += NLA_ALIGN(attribute->nla_len);
-}
-
-static struct nlattr *find(__u16 type)
-{
-	char *at = (char *)message.attributes, *end = (char *)&message + message.header.nlmsg_len;
-
-	for (; at < end; at += NLA_ALIGN(((struct nlattr *)at)->nla_len))
-		if (((struct nlattr *)at)->nla_type == type)
-			return (struct nlattr *)at;
-	return NULL;
-}
-
-static void transmit(int service)
-{
-	OK(SYS(send(service, &message, message.header.nlmsg_len, 0)));
-}
-
-static void receive(int service)
-{
-	OK(SYS(recv(service, &message, sizeof(message), 0)));
-}
-
-static int acknowledged(int service)
-{
-	message.header.nlmsg_flags |= NLM_F_ACK;
-	transmit(service);
-	receive(service);
-	EXPECT_EQ(message.header.nlmsg_type, NLMSG_ERROR);
-	return ((struct nlmsgerr *)NLMSG_DATA(&message.header))->error;
-}
-
-static int new_service(void)
-{
-	int service = OK(SYS(socket(AF_NETLINK, SOCK_RAW, NETLINK_GENERIC)));
-
-	compose(GENL_ID_CTRL, CTRL_CMD_GETFAMILY);
-	add(CTRL_ATTR_FAMILY_NAME, LCS_FAMILY_NAME, sizeof(LCS_FAMILY_NAME));
-	transmit(service);
-	receive(service);
-	memcpy(&family, find(CTRL_ATTR_FAMILY_ID) + 1, sizeof(family));
-	return service;
 }
 
 /* Returns the socket. */
 static int serve_on(int service, __u32 endpoint)
 {
-	compose(family, LCS_CMD_SERVE);
-	add(LCS_A_ENDPOINT, &endpoint, sizeof(endpoint));
+	compose(LCS_CMD_SERVE);
+	add_attribute(LCS_A_ENDPOINT, &endpoint, sizeof(endpoint));
 	return acknowledged(service) ?: service;
 }
 
-#define serve(endpoint) serve_on(new_service(), endpoint)
+#define serve(endpoint) serve_on(netlink_socket(), endpoint)
 
 /* Receives a whole call, and returns its id. The last part stays in `message`. */
 static __u64 next_call(int service)
@@ -122,34 +55,35 @@ static __u64 next_call(int service)
 	do {
 		receive(service);
 		EXPECT_EQ(message.generic.cmd, LCS_CMD_CALL);
-	} while (find(LCS_A_MORE));
-	memcpy(&id, find(LCS_A_ID) + 1, sizeof(id));
+	} while (find_attribute(LCS_A_MORE));
+	memcpy(&id, find_attribute(LCS_A_ID) + 1, sizeof(id));
 	return id;
 }
 
 /* With a `verdict`, this asks that the caller be bound to that principal. */
 static void answer(int service, __u64 id, const char *reply, int verdict)
 {
-	compose(family, LCS_CMD_ANSWER);
-	add(LCS_A_ID, &id, sizeof(id));
-	add(LCS_A_BODY, reply, strlen(reply));
+	compose(LCS_CMD_ANSWER);
+	add_attribute(LCS_A_ID, &id, sizeof(id));
+	add_attribute(LCS_A_BODY, reply, strlen(reply));
 	if (verdict)
-		add(LCS_A_PRINCIPAL, principal(verdict).principal, 32);
+		add_attribute(LCS_A_PRINCIPAL, principal(verdict).principal, 32);
 	transmit(service);
 }
 
 static char reply[8];
 static __u32 reply_len;
 
-#define call(...) \
-	call_with((struct reg_call_args){ .endpoint = ENDPOINT, .reply_len = sizeof(reply), __VA_ARGS__ })
+#define call_service(...) \
+	call_with((struct reg_call_args){ .endpoint = ENDPOINT, .reply_len = sizeof(reply), \
+					  __VA_ARGS__ })
 
 static int call_with(struct reg_call_args args)
 {
 	int result;
 
-	args.reply_ptr = (uintptr_t)reply;
-	result = SYS(ioctl(device(), REG_IOC_CALL, &args));
+	args.reply_ptr = PTR(reply);
+	result = call(device(), REG_IOC_CALL, &args);
 	reply_len = args.reply_len;
 	return result;
 }
@@ -210,12 +144,13 @@ TEST(a_sender_cannot_choose_its_stamp)
 				become(ALICE);
 			if (stamps[i] == 1)
 				OK(bind_to(1));
-			OK(call(.payload_ptr = (uintptr_t)forged, .payload_len = sizeof(forged)));
+			OK(call_service(.payload_ptr = PTR(forged), .payload_len = sizeof(forged)));
 			EXPECT_TEXT(text("%.*s", (int)reply_len, reply), "seen");
 		}
 		id = next_call(service);
-		body = (__u8 *)(find(LCS_A_BODY) + 1);
-		EXPECT_EQ(find(LCS_A_BODY)->nla_len, NLA_HDRLEN + STAMP_LEN + sizeof(forged));
+		body = (__u8 *)(find_attribute(LCS_A_BODY) + 1);
+		EXPECT_EQ(find_attribute(LCS_A_BODY)->nla_len,
+			  NLA_HDRLEN + STAMP_LEN + sizeof(forged));
 		EXPECT_EQ(memcmp(body, principal(stamps[i]).principal, 32), 0);
 		EXPECT_EQ(memcmp(body + 32, "\4\3\2\1", 4), 0);
 		EXPECT_EQ(memcmp(body + STAMP_LEN, forged, sizeof(forged)), 0);
@@ -234,23 +169,24 @@ TEST(an_endpoint_has_one_privileged_service)
 		OK(impersonate(ALICE, .flags = LCS_TOKEN_CONFINING));
 		FAILS(EPERM, serve(ENDPOINT));
 	}
-	FAILS(ECONNREFUSED, call());
+	FAILS(ECONNREFUSED, call_service());
 	service = OK(serve(ENDPOINT));
 	FAILS(EEXIST, serve(ENDPOINT));
 	FAILS(EBUSY, serve_on(service, ENDPOINT + 1));
 	close(service);
-	FAILS(ECONNREFUSED, call());
+	FAILS(ECONNREFUSED, call_service());
 	OK(serve(ENDPOINT));
 }
 
 TEST(only_the_service_that_was_called_can_answer)
 {
-	int service = OK(serve(ENDPOINT)), other = OK(serve(ENDPOINT + 1)), stranger = new_service();
+	int service = OK(serve(ENDPOINT)), other = OK(serve(ENDPOINT + 1));
+	int stranger = netlink_socket();
 	pid_t caller;
 	__u64 id;
 
 	IN_BACKGROUND(caller) {
-		OK(call());
+		OK(call_service());
 		EXPECT_EQ(reply_len, strlen("true"));
 	}
 	id = next_call(service);
@@ -268,7 +204,7 @@ static void approve(int service, __u32 flags, int error)
 
 	IN_BACKGROUND(caller) {
 		become(ALICE);
-		EXPECT_EQ(call(.flags = flags), -error);
+		EXPECT_EQ(call_service(.flags = flags), -error);
 		expect_principal(error ? 0 : 1, 0);
 	}
 	answer(service, next_call(service), "", 1);
@@ -293,11 +229,11 @@ TEST(a_call_checks_its_arguments_and_reports_a_reply_that_does_not_fit)
 	int service = OK(serve(ENDPOINT));
 	pid_t caller;
 
-	FAILS(EINVAL, call(.flags = 2));
-	FAILS(EMSGSIZE, call(.payload_len = LCS_CALL_MAX + 1));
-	FAILS(EFAULT, call(.payload_len = 1));
+	FAILS(EINVAL, call_service(.flags = 2));
+	FAILS(EMSGSIZE, call_service(.payload_len = LCS_CALL_MAX + 1));
+	FAILS(EFAULT, call_service(.payload_len = 1));
 	IN_BACKGROUND(caller) {
-		FAILS(ERANGE, call());
+		FAILS(ERANGE, call_service());
 		EXPECT_EQ(reply_len, 9);
 		EXPECT_EQ(reply[0], 0);
 	}
@@ -312,7 +248,7 @@ TEST(a_call_ends_with_its_time_its_caller_or_its_service)
 	__u64 late;
 
 	IN_BACKGROUND(killed)
-		OK(call());
+		OK(call_service());
 	late = next_call(service);
 	OK(SYS(kill(killed, SIGKILL)));
 	OK(SYS(waitpid(killed, NULL, 0)));
@@ -320,7 +256,7 @@ TEST(a_call_ends_with_its_time_its_caller_or_its_service)
 
 	IN_BACKGROUND(abandoned) {
 		close(service);
-		FAILS(ECONNRESET, call());
+		FAILS(ECONNRESET, call_service());
 	}
 	next_call(service);
 	close(service);
@@ -328,7 +264,7 @@ TEST(a_call_ends_with_its_time_its_caller_or_its_service)
 
 	OK(serve(ENDPOINT));
 	OK(set_setting("RequestTimeoutMs", 1000));
-	FAILS(ETIMEDOUT, call());
+	FAILS(ETIMEDOUT, call_service());
 }
 
 /* Alice makes `share` calls that fit her share and one that must wait. Bob's does not. */
@@ -341,7 +277,7 @@ static void fill_a_share(int share, __u32 room)
 	for (int i = 0; i <= share; i++) {
 		IN_BACKGROUND(alice[i]) {
 			become(ALICE);
-			OK(call_with((struct reg_call_args){ .endpoint = ENDPOINT, .reply_len = room }));
+			OK(call_service(.reply_len = room));
 		}
 		if (i < share)
 			ids[i] = next_call(service);
@@ -349,7 +285,7 @@ static void fill_a_share(int share, __u32 room)
 	await_sleep(alice[share]);
 	IN_BACKGROUND(bob) {
 		become(BOB);
-		OK(call());
+		OK(call_service());
 	}
 	answer(service, next_call(service), "", 0);
 	join(bob);

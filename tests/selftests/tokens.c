@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /* Tokens: how they follow from credentials, who may attach which, and whom they apply to. */
-#include <fcntl.h>
 #include <grp.h>
 #include <pthread.h>
 #include <sched.h>
@@ -27,13 +26,6 @@ static void create_private_layer(void)
 static char *value_seen(void)
 {
 	return data_of(OK(open_key(ABSOLUTE, SCRATCH, .access = KEY_READ)), "v");
-}
-
-static void write_file(const char *path, const char *content)
-{
-	int fd = OK(SYS(open(path, O_WRONLY)));
-
-	OK(SYS(write(fd, content, strlen(content))));
 }
 
 static void become_root_of_a_namespace(void)

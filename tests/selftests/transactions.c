@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
+/* Transactions: what they see, what their commit checks again, and how they end. */
 #include <poll.h>
 #include <sys/epoll.h>
 
@@ -9,14 +10,6 @@
 		EXPECT_EQ(status_of(txn).state, wanted_state);        \
 		EXPECT_EQ(status_of(txn).terminal_errno, wanted_errno); \
 	} while (0)
-
-static int polled(int txn, int timeout)
-{
-	struct pollfd wanted = { .fd = txn, .events = POLLIN | POLLOUT };
-
-	OK(SYS(poll(&wanted, 1, timeout)));
-	return wanted.revents;
-}
 
 TEST(the_first_write_binds_a_transaction_to_its_hive)
 {

@@ -6,7 +6,7 @@
 /* Gives this thread its own token again, with one private layer added. */
 static void carry(const char *layer)
 {
-	struct bytes own = list_of(REG_IOC_QUERY_TOKEN).bytes;
+	struct bytes own = own_token();
 	__u32 len = strlen(layer);
 	char *token = zeroed(own.len + sizeof(len) + len);
 

@@ -250,8 +250,7 @@ TEST(the_events_of_a_commit_are_adjacent_and_commits_arrive_in_order)
 
 				for (int i = 0; i < VALUES; i++)
 					OK(set_text(scratch, text("%d %d.%d", i, getpid(), round),
-						    "",
-						    .txn = txn));
+						    "", .txn = txn));
 				OK(commit(txn));
 			}
 		}

@@ -31,3 +31,18 @@ char *string_of(struct bytes bytes)
 {
 	return memcpy(zeroed(bytes.len + 1), bytes.at, bytes.len);
 }
+
+struct bytes from_hex(const char *digits)
+{
+	size_t len = strspn(digits, "0123456789abcdef") / 2;
+	char *at = zeroed(len + 1);
+
+	for (size_t i = 0; i < len; i++)
+		at[i] = strtoul((char[]){ digits[2 * i], digits[2 * i + 1], 0 }, NULL, 16);
+	return (struct bytes){ at, len };
+}
+
+char *hex_of(struct bytes bytes)
+{
+	return hex(bytes.at, bytes.len);
+}

@@ -17,5 +17,8 @@ __u64 take_number(struct bytes *from, size_t width);
 struct bytes take_counted(struct bytes *from, size_t width);
 /* An allocated copy, with a NUL added. */
 char *string_of(struct bytes bytes);
+char *hex_of(struct bytes bytes);
+/* Stops at the first character that is no lower-case digit. */
+struct bytes from_hex(const char *digits);
 
 #endif

@@ -2,6 +2,7 @@
 #include "calls.h"
 
 #include <fcntl.h>
+#include <poll.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -32,6 +33,14 @@ int closing(int fd, int result)
 {
 	close(fd);
 	return result;
+}
+
+int polled(int fd, int timeout)
+{
+	struct pollfd wanted = { .fd = fd, .events = POLLIN | POLLOUT };
+
+	must(SYS(poll(&wanted, 1, timeout)), "poll");
+	return wanted.revents;
 }
 
 static int walk(unsigned long command, int parent, const char *path, struct how how)

@@ -35,6 +35,8 @@ int device(void);
 CHECKED int call(int fd, unsigned long command, void *args);
 /* Closes an fd that a call needed on the way, and passes the call's result on. */
 int closing(int fd, int result);
+/* What poll() reports, when asked for input and output. */
+int polled(int fd, int timeout);
 
 #define open_key(parent, path, ...) open_key_how(parent, path, HOW(__VA_ARGS__))
 #define create_key(parent, path, ...) create_key_how(parent, path, HOW(__VA_ARGS__))

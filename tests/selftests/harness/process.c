@@ -3,6 +3,7 @@
 
 #include <fcntl.h>
 #include <grp.h>
+#include <signal.h>
 #include <sys/wait.h>
 
 #include "expect.h"
@@ -64,4 +65,22 @@ void await_sleep(pid_t pid)
 		if (state == 'Z')
 			fail("the child ended where it should have blocked");
 	}
+}
+
+static void ignore(int number)
+{
+	(void)number;
+}
+
+void interrupt_on(int number)
+{
+	must(SYS(sigaction(number, &(struct sigaction){ .sa_handler = ignore }, NULL)), "sigaction");
+}
+
+void write_file(const char *path, const char *content)
+{
+	int fd = must(SYS(open(path, O_WRONLY)), path);
+
+	must(SYS(write(fd, content, strlen(content))), path);
+	close(fd);
 }

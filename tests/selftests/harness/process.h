@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
-/* Child processes and other users. A child's failure is the test's. */
+/* Child processes, other users, and the state of this process. A child's failure is the test's. */
 #ifndef HARNESS_PROCESS_H
 #define HARNESS_PROCESS_H
 
@@ -23,6 +23,10 @@ void become(uid_t uid);
 void join(pid_t child);
 /* Returns once the process is asleep, which is how one that blocks in a call looks. */
 void await_sleep(pid_t pid);
+/* From now on the signal only makes a blocked call fail with EINTR. */
+void interrupt_on(int number);
+/* For the files of /proc and /sys. */
+void write_file(const char *path, const char *content);
 
 pid_t start_child(void);
 int enter_child(uid_t uid);

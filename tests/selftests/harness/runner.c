@@ -14,19 +14,18 @@
 #define SLOW_TIMEOUT 3600
 
 static const char usage[] =
-	"usage: lcs-selftest [--list] [--slow] [--times] [--except TEXT]... [TEXT]...\n"
+	"usage: lcs-selftest [--list] [--slow] [--times] [TEXT]...\n"
 	"Runs the tests whose FILE.NAME contains any TEXT, or all of them.\n"
 	"  --list    print the names and run nothing\n"
 	"  --slow    include the tests that take many seconds\n"
-	"  --times   print how long each test took\n"
-	"  --except  leave out the tests whose FILE.NAME contains TEXT\n";
+	"  --times   print how long each test took\n";
 
 static struct test *tests;
 static size_t test_count;
 
 static struct {
 	bool list, slow, times;
-	char **wanted, **unwanted;
+	char **wanted;
 } options;
 
 void register_test(const struct test *test)
@@ -46,9 +45,9 @@ static int by_place(const void *left, const void *right)
 	return strcmp(one->file, other->file) ?: one->line - other->line;
 }
 
-static bool matches(const struct test *test, char **texts)
+static bool is_wanted(const struct test *test)
 {
-	for (; *texts; texts++)
+	for (char **texts = options.wanted; *texts; texts++)
 		if (test->kind == TEST_STEP ? !strcmp(test->name, *texts) :
 					      !!strstr(test->name, *texts))
 			return true;
@@ -57,14 +56,9 @@ static bool matches(const struct test *test, char **texts)
 
 static bool is_selected(const struct test *test)
 {
-	if (matches(test, options.unwanted) || (test->kind == TEST_SLOW && !options.slow))
+	if (test->kind == TEST_SLOW && !options.slow)
 		return false;
-	return *options.wanted ? matches(test, options.wanted) : test->kind != TEST_STEP;
-}
-
-static void interrupt(int number)
-{
-	(void)number;
+	return *options.wanted ? is_wanted(test) : test->kind != TEST_STEP;
 }
 
 /* Returns the test's exit status, once nothing that it started is left in its process group. */
@@ -145,13 +139,13 @@ static int run(const struct test *test)
 static void parse_options(int argc, char **argv)
 {
 	static const struct option known[] = {
-		{ "list", no_argument, NULL, 'l' },  { "slow", no_argument, NULL, 's' },
-		{ "times", no_argument, NULL, 't' }, { "except", required_argument, NULL, 'e' },
-		{ "help", no_argument, NULL, 'h' },  {},
+		{ "list", no_argument, NULL, 'l' },
+		{ "slow", no_argument, NULL, 's' },
+		{ "times", no_argument, NULL, 't' },
+		{ "help", no_argument, NULL, 'h' },
+		{},
 	};
-	size_t unwanted = 0;
 
-	options.unwanted = zeroed(argc * sizeof(char *));
 	for (int option; (option = getopt_long(argc, argv, "", known, NULL)) != -1;) {
 		switch (option) {
 		case 'l':
@@ -162,9 +156,6 @@ static void parse_options(int argc, char **argv)
 			break;
 		case 't':
 			options.times = true;
-			break;
-		case 'e':
-			options.unwanted[unwanted++] = optarg;
 			break;
 		default:
 			fputs(usage, option == 'h' ? stdout : stderr);
@@ -205,7 +196,7 @@ int main(int argc, char **argv)
 	share_marks();
 	/* So that a test's grandchildren can be waited for. */
 	prctl(PR_SET_CHILD_SUBREAPER, 1);
-	sigaction(SIGALRM, &(struct sigaction){ .sa_handler = interrupt }, NULL);
+	interrupt_on(SIGALRM);
 
 	printf("KTAP version 1\n1..%zu\n", selected);
 	for (size_t i = 0; i < selected; i++) {

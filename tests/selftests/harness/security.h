@@ -17,8 +17,6 @@
 
 #define INHERITABLE 0x02
 #define ALLOW(who, rights, ...) { .type = 0, .sid = who, .mask = rights, __VA_ARGS__ }
-#define DENY(who, rights, ...) { .type = 1, .sid = who, .mask = rights, __VA_ARGS__ }
-#define AUDIT(who, rights) { .type = 2, .flags = 0xc0, .sid = who, .mask = rights }
 #define LABEL(level) { .type = 0x11, .sid = level, .mask = 1 }
 #define ACL(...) ((const struct ace[]){ __VA_ARGS__, { 0 } })
 
@@ -42,7 +40,6 @@ struct parts {
 struct bytes encode_descriptor(struct parts parts);
 CHECKED int set_security(int key, __u32 parts, struct bytes descriptor);
 struct bytes security_of(int key, __u32 parts);
-struct bytes from_hex(const char *digits);
 /* What MAXIMUM_ALLOWED gives the calling thread: 0 if the open is refused. */
 __u32 rights_on(const char *path);
 
@@ -71,7 +68,6 @@ int new_session(void);
 struct bytes own_token(void);
 struct lcs_token own_header(void);
 #define EXPECT_TOKEN(...) EXPECT_TEXT(hex_of(own_token()), hex_of(token_for(__VA_ARGS__)))
-char *hex_of(struct bytes bytes);
 
 /* Becomes this user and keeps these capabilities, as in CAPABILITY(CAP_CHOWN) | .... */
 #define CAPABILITY(number) (1ull << (number))

@@ -39,6 +39,8 @@ struct field {
 	__u32 usual, known;
 };
 
+#define MOST_FIELDS 10
+
 enum fd_kind { ON_DEVICE, ON_KEY, ON_TXN, FD_KINDS };
 
 struct shape {
@@ -47,7 +49,7 @@ struct shape {
 	enum fd_kind on;
 	/* That the call needs with its usual numbers. */
 	__u32 right;
-	struct field fields[10];
+	struct field fields[MOST_FIELDS];
 };
 
 /* Large enough for the arguments of any ioctl. */

@@ -68,6 +68,21 @@ struct records raw_entries_of(int key, __u32 scope, const char *name, int txn)
 	return (struct records){ bytes, args.count };
 }
 
+struct reg_entry take_entry_header(struct bytes *from)
+{
+	struct reg_entry entry;
+
+	memcpy(&entry, take(from, sizeof(entry)).at, sizeof(entry));
+	return entry;
+}
+
+struct reg_entry first_entry_of(int key, __u32 scope, const char *name)
+{
+	struct records entries = raw_entries_of(key, scope, name, -1);
+
+	return take_entry_header(&entries.bytes);
+}
+
 char *shown(__u32 type, struct bytes data)
 {
 	size_t text_len = strnlen(data.at, data.len);
@@ -153,11 +168,10 @@ static char *take_entry(struct bytes *from, bool with_layer)
 		[REG_ENTRY_BLANKET] = "blanket", [REG_ENTRY_KEY] = "key ",
 		[REG_ENTRY_HIDDEN] = "hidden ",
 	};
-	struct reg_entry entry;
+	struct reg_entry entry = take_entry_header(from);
 	struct bytes data;
 	char *name, *layer, *line;
 
-	memcpy(&entry, take(from, sizeof(entry)).at, sizeof(entry));
 	name = string_of(take(from, entry.name_len));
 	layer = string_of(take(from, entry.layer_len));
 	data = take(from, entry.data_len);

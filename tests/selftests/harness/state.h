@@ -54,6 +54,9 @@ struct records list_of(unsigned long command);
 /* For a key's calls that take struct reg_query_values_batch_args. */
 struct records batch_of(int key, unsigned long command, int txn);
 struct records raw_entries_of(int key, __u32 scope, const char *name, int txn);
+struct reg_entry first_entry_of(int key, __u32 scope, const char *name);
+/* The name, the layer and the data follow it. */
+struct reg_entry take_entry_header(struct bytes *from);
 char *shown(__u32 type, struct bytes data);
 
 struct value value_of_how(int key, const char *name, struct how how);

@@ -89,8 +89,7 @@ void put_header(struct stream *stream, __u32 version, __u32 oldest_reader)
 
 	memcpy(&magic, "PEIOSREG", sizeof(magic));
 	put_record(stream, RECORD_HEADER, "8448gs", magic, version, oldest_reader, STREAM_TIME,
-		   ROOT,
-		   "Elsewhere");
+		   ROOT, "Elsewhere");
 }
 
 void put_layer(struct stream *stream, const char *name, __u32 precedence)
@@ -154,10 +153,9 @@ int file_of(struct bytes bytes)
 
 int restore_bytes(int key, struct bytes bytes)
 {
-	int file = file_of(bytes), result = restore(key, file);
+	int file = file_of(bytes);
 
-	close(file);
-	return result;
+	return closing(file, restore(key, file));
 }
 
 int restore_stream(int key, struct stream stream)

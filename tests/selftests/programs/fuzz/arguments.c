@@ -10,12 +10,11 @@
 
 #define PAGE 4096
 #define AREA (2 * PAGE)
-#define FIELDS 10
 
 struct pool pool;
 
 /* For each field, the end of some memory with a hole after it, so that an overrun faults. */
-static unsigned char *ends[FIELDS];
+static unsigned char *ends[MOST_FIELDS];
 static void *read_only;
 
 /* Few, so that calls meet. None leads to the settings or above the scratch key. */
@@ -217,8 +216,9 @@ static __u64 odd_number(void)
 
 static __u64 odd_pointer(void)
 {
-	const __u64 pointers[] = { 0, 1, PTR(read_only), PTR(ends[0]), PTR(ends[FIELDS - 1] - 1),
-				   0x7ffffffffffc, 1ULL << 63, 0xffffffff81000000, UINT64_MAX };
+	const __u64 pointers[] = { 0, 1, PTR(read_only), PTR(ends[0]),
+				   PTR(ends[MOST_FIELDS - 1] - 1), 0x7ffffffffffc, 1ULL << 63,
+				   0xffffffff81000000, UINT64_MAX };
 
 	return PICK(pointers);
 }

@@ -29,7 +29,7 @@ struct attempt {
 	struct buffer {
 		unsigned char *start;
 		__u32 size;
-	} buffers[10];
+	} buffers[MOST_FIELDS];
 };
 
 void prepare_memory(void);

@@ -144,11 +144,6 @@ static void check_the_checker(void)
 	EXPECT(is_linearizable(&history));
 }
 
-static void ignore(int number)
-{
-	(void)number;
-}
-
 static void parse_options(int argc, char **argv)
 {
 	static const struct option known[] = {
@@ -181,7 +176,7 @@ int main(int argc, char **argv)
 	setlinebuf(stdout);
 	check_the_checker();
 	seed_dice(options.seed);
-	sigaction(SIGUSR1, &(struct sigaction){ .sa_handler = ignore }, NULL);
+	interrupt_on(SIGUSR1);
 
 	create_scratch();
 	open_scratch();

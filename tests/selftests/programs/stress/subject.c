@@ -210,14 +210,11 @@ static struct state inspect(const struct subject *subject)
 
 	close(layer);
 	while (entries.count--) {
-		struct reg_entry entry;
-		struct bytes name;
-		__u32 *values;
+		struct reg_entry entry = take_entry_header(&entries.bytes);
+		struct bytes name = take(&entries.bytes, entry.name_len);
+		bool in_base = *take(&entries.bytes, entry.layer_len).at == 'b';
+		__u32 *values = in_base ? state.base : state.upper;
 
-		memcpy(&entry, take(&entries.bytes, sizeof(entry)).at, sizeof(entry));
-		name = take(&entries.bytes, entry.name_len);
-		values = *take(&entries.bytes,
-			       entry.layer_len).at == 'b' ? state.base : state.upper;
 		if (entry.kind == REG_ENTRY_BLANKET)
 			state.blanket = true;
 		else
