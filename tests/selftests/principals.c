@@ -116,6 +116,20 @@ TEST(only_the_bootstrap_principal_binds)
 	expect_principal(1, 0);
 }
 
+TEST(a_reserved_field_or_a_bad_argument_pointer_is_refused)
+{
+	struct reg_principal_args flagged = principal(1), padded = principal(1);
+
+	flagged.flags = REG_PRINCIPAL_BOOTSTRAP;
+	padded._pad = 1;
+	FAILS(EINVAL, call(device(), REG_IOC_BIND_PRINCIPAL, &flagged));
+	FAILS(EINVAL, call(device(), REG_IOC_BIND_PRINCIPAL, &padded));
+	FAILS(EFAULT, call(device(), REG_IOC_BIND_PRINCIPAL, NULL));
+	FAILS(EFAULT, call(device(), REG_IOC_GET_PRINCIPAL, NULL));
+	FAILS(EFAULT, call(device(), REG_IOC_CALL, NULL));
+	expect_principal(0xff, REG_PRINCIPAL_BOOTSTRAP);
+}
+
 TEST(a_registry_acl_can_name_a_principal)
 {
 	OK(set_dacl(scratch, ALLOW(ONES_SID, KEY_SET_VALUE)));

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
-/* Every ioctl of lcs.h and what its fields are for, so that a convention is tried on them all. */
+/*
+ * The registry's ioctls and what their fields are for, so that a convention is tried on them all.
+ * The three for principals change who the caller is, or need a service: principals.c tries those.
+ */
 #ifndef HARNESS_SHAPES_H
 #define HARNESS_SHAPES_H
 
