@@ -71,7 +71,7 @@ rm -rf --one-file-system "$work"
 mkdir -p "$work"
 must a_clean_debian_root_gets_the_backports_kernel install_debian
 must the_packages_install install_packages
-fails dkms_has_built_the_module 0 '^lcs/.*: installed' inside dkms status
+prints dkms_has_built_the_module '^lcs/.*: installed' inside dkms status
 add_job_unit
 
 key=Machine/Software/Policies/Example/Desktop

@@ -1,7 +1,6 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # The benchmarks still run, and their counts hold. Their costs are no test.
-# shellcheck source=tests/guest/ktap.sh
 . ktap.sh
 
 # shellcheck disable=SC3045

@@ -17,7 +17,7 @@ as bob regctl create CurrentUser/Software
 fails "another user cannot read it" 3 'access denied' as bob regctl ls Users/S-1-22-1-1000
 fails "tree reports what it may not read" 3 'could not be read' as alice regctl tree Users
 fails "and shows the rest" 3 'Theme = "dark"' as alice regctl tree Users
-fails "a user can ask why" 0 'Port is "80"' as alice regctl explain $key Port
+prints "a user can ask why" 'Port is "80"' as alice regctl explain $key Port
 
 round_trips() { regctl status --json | sed 's/.*"round_trips":\([0-9]*\).*/\1/'; }
 regctl get $key Port >/dev/null
@@ -28,7 +28,7 @@ regctl set $key Port 81
 check "a write makes one" test "$(round_trips)" -gt "$before"
 
 regctl create $key/State --volatile
-fails "a volatile key is marked" 0 'State.  \(volatile\)' regctl ls $key
+prints "a volatile key is marked" 'State.  \(volatile\)' regctl ls $key
 fails "a lasting key cannot go under it" 4 'volatile' regctl create $key/State/Lasting
 
 mkfifo armed
@@ -90,7 +90,7 @@ until grep -qs '^State:.[TZ]' /proc/$writer/status; do usleep 10000; done
 kill -CONT $writer
 cat <&3 >/dev/null
 wait $writer || echo failed >>said
-fails "a backup that a signal cuts short fails, and does not start again in the same stream" 0 \
+prints "a backup that a signal cuts short fails, and does not start again in the same stream" \
 	'[Ii]nterrupted.*failed' tr '\n' ' ' <said
 
 lcs-stop

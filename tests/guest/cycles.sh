@@ -1,10 +1,8 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
-# shellcheck disable=SC2317
-# usage: cycles.sh [COUNT [CALLS]]
 # Loads the module, makes CALLS random calls and unloads it, COUNT times. At each unload the module
 # checks that it has freed all it allocated, and its complaint fails the whole guest.
-# shellcheck source=tests/guest/ktap.sh
+# usage: cycles.sh [COUNT [CALLS]]
 . ktap.sh
 
 cycle() {

@@ -13,7 +13,7 @@ mkdir -p /data/User
 cp /src/examples/baseline.pol /data/
 cp /src/examples/baseline.pol /data/User/
 echo 'not a policy' >/data/notes.txt
-fails a_machine_policy_reverts 0 'same as before' sh $demo/policy.sh plain baseline.pol
-fails a_user_policy_is_watched_in_the_users_hive 0 '^SUBKEY_DELETED.Users' sh $demo/policy.sh plain User/baseline.pol
+prints a_machine_policy_reverts 'same as before' sh $demo/policy.sh plain baseline.pol
+prints a_user_policy_is_watched_in_the_users_hive '^SUBKEY_DELETED.Users' sh $demo/policy.sh plain User/baseline.pol
 fails a_foreign_file_is_refused_by_name 4 notes.txt sh $demo/policy.sh plain notes.txt
 finish

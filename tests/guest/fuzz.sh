@@ -1,7 +1,7 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
+# Random ioctls, as root and as a user.
 # usage: fuzz.sh [CALLS [SEED]]
-# shellcheck source=tests/guest/ktap.sh
 . ktap.sh
 
 lcs-fuzz --calls "${1:-5000}" --seed "${2:-1}" >/tmp/fuzz.log 2>&1

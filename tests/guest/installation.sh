@@ -1,8 +1,6 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
-# shellcheck disable=SC2317
 # A backup of all of Machine restores onto a fresh installation: today's, and the first release's.
-# shellcheck source=tests/guest/ktap.sh
 . ktap.sh
 cd "$(mktemp -d)" || exit
 

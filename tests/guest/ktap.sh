@@ -30,13 +30,21 @@ check() {
 	fails "$ktap_name" 0 '' "$@"
 }
 
+# prints NAME PATTERN COMMAND...: the command succeeds, and a line of its output or its errors
+# matches the extended regular expression.
+prints() {
+	ktap_name=$1
+	shift
+	fails "$ktap_name" 0 "$@"
+}
+
 # equal NAME EXPECTED ACTUAL
 equal() {
 	if [ "$2" = "$3" ]; then pass "$1"; else fail "$1" expected: "$2" got: "$3"; fi
 }
 
-# fails NAME STATUS PATTERN COMMAND...: the command exits with STATUS, and a line of its output or
-# its errors matches the extended regular expression.
+# fails NAME STATUS PATTERN COMMAND...: the command exits with STATUS, and its output or its
+# errors match as for `prints`.
 fails() {
 	ktap_name=$1 ktap_expected=$2 ktap_pattern=$3 ktap_status=0
 	shift 3

@@ -7,7 +7,7 @@ key=Machine/Software/Example
 for name in $(liblcs-test); do
 	check "C: $name" liblcs-test "$name"
 done
-fails "Python: the package's tests pass" 0 '^OK$' python3 /src/tools/python/tests/test_lcs.py
+prints "Python: the package's tests pass" '^OK$' python3 /src/tools/python/tests/test_lcs.py
 
 recent() { as alice python3 /src/tools/python/examples/recent_files.py "$@"; }
 recent a.txt >/dev/null

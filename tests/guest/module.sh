@@ -39,7 +39,7 @@ check reclaim_shrinks_the_cache test "$(cache_bytes)" -lt 100000
 equal a_reclaimed_value_is_read_again 100001 "$(regctl get $key Large | wc -c)"
 
 equal a_key_fd_says_what_it_is 'anon_inode:[lcs-key]' "$(with_key "print(os.readlink(f'/proc/self/fd/{key}'))")"
-fails a_key_fd_alone_keeps_the_module_loaded 0 'unavailable' with_key "os.close(device); os.system('rmmod lcs')"
+prints a_key_fd_alone_keeps_the_module_loaded 'unavailable' with_key "os.close(device); os.system('rmmod lcs')"
 
 # Each open of the device that is mapped takes a page.
 echo +memory >/sys/fs/cgroup/cgroup.subtree_control

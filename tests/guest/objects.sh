@@ -42,7 +42,7 @@ fails 'nor delete' 3 'only its owner' carol delete "$shared"
 fails 'a reader cannot delete' 3 'only its owner' bob delete "$shared"
 fails 'root is a stranger too' 3 'may not read' regctl object get "$private"
 fails 'an unbound caller cannot list' 3 'no principal' as alice regctl object list
-fails 'putting what is there says so' 0 'there already' carol put private
+prints 'putting what is there says so' 'there already' carol put private
 equal 'and changes neither author nor owner' "$a $a" "$(alice show "$private" | field '\(author\|owner\)' | xargs)"
 
 echo second >second

@@ -7,7 +7,7 @@ top=Machine/Keys
 regctl set $top/A/B N 1 --type dword
 regctl set $top/Elsewhere Safe yes
 regctl link $top/A/Link HKLM/Keys/Elsewhere
-fails "create says whether the key is new" 0 '"created":false' regctl create $top/A --json
+prints "create says whether the key is new" '"created":false' regctl create $top/A --json
 equal "a link leads to its target" yes "$(regctl get $top/A/Link Safe)"
 tree='├── B\
 │   └── N = 1  (dword, base)
@@ -17,15 +17,15 @@ equal "tree follows no link" "$tree" "$(below $top/A)"
 equal "ls --json lists subkeys and values" \
 	'{"key":"Machine\\Keys\\A","subkeys":[{"name":"B","volatile":false,"link":null},{"name":"Link","volatile":false,"link":"Machine\\Keys\\Elsewhere"}],"values":[]}' \
 	"$(regctl ls $top/a --json)"
-fails "tree --json has a member per key" 0 '"keys":\[\{"key":"Machine..Keys..A",.*"key":"Machine..Keys..A..B".*"data":1' regctl tree $top/A --json
-fails "info describes a link itself" 0 '^Link to: +Machine.Keys.Elsewhere$' regctl info $top/A/Link
+prints "tree --json has a member per key" '"keys":\[\{"key":"Machine..Keys..A",.*"key":"Machine..Keys..A..B".*"data":1' regctl tree $top/A --json
+prints "info describes a link itself" '^Link to: +Machine.Keys.Elsewhere$' regctl info $top/A/Link
 fails "a key cannot become a link" 4 'not a link' regctl link $top/A $top/Elsewhere
 fails "a key cannot become volatile" 4 'is not volatile' regctl create $top/A --volatile
-fails "a link may wait for its target" 0 'does not exist yet' regctl link $top/Dangling $top/Later
+prints "a link may wait for its target" 'does not exist yet' regctl link $top/Dangling $top/Later
 fails "and reading through it says so" 2 'Dangling is a link to a missing key' regctl get $top/Dangling/Below N
-fails "a loop of links is pointed out" 0 'loop' regctl link $top/Loop $top/Loop
+prints "a loop of links is pointed out" 'loop' regctl link $top/Loop $top/Loop
 regctl link $top/Home HKCU
-fails "a link to CurrentUser gets the caller's own key" 0 '"link":"Users..S-1-' regctl info $top/Home --json
+prints "a link to CurrentUser gets the caller's own key" '"link":"Users..S-1-' regctl info $top/Home --json
 
 regctl copy $top/A $top/Copy
 equal "copy keeps values and links" "$tree" "$(below $top/Copy)"
@@ -38,7 +38,7 @@ equal "a copy into itself ends" "$tree" "$(below $top/Copy/Inner)"
 regctl sd set $top/A/B 'D:P(A;;KA;;;SY)'
 descriptor=$(regctl sd get $top/A/B)
 regctl move $top/A $top/a
-fails "move can change only the case" 0 '^a.$' regctl ls $top
+prints "move can change only the case" '^a.$' regctl ls $top
 regctl move $top/A CurrentUser/Moved
 equal "move crosses hives" "$tree" "$(below CurrentUser/Moved)"
 equal "move keeps descriptors" "$descriptor" "$(regctl sd get CurrentUser/Moved/B)"
@@ -59,6 +59,6 @@ check "flush succeeds" regctl flush Machine
 
 fails "delete needs -r for subkeys" 4 '-r deletes them too' regctl delete $top/Copy
 fails "a hive cannot be deleted" 4 "hive's root" regctl delete -r Machine
-fails "delete -r counts the keys" 0 '"deleted":6' regctl delete -r $top/Copy --json
+prints "delete -r counts the keys" '"deleted":6' regctl delete -r $top/Copy --json
 equal "delete -r follows no link" yes "$(regctl get $top/Elsewhere Safe)"
 finish

@@ -21,8 +21,8 @@ fails "an unknown layer is 2" 2 'no layer is named' regctl layer enable nope
 
 regctl set $key Port 81 --layer peer
 equal "a write that wins is silent" '' "$(regctl set $key Port 82 --layer site 2>&1)"
-fails "a masked write says so" 0 'masked: the layer "site" \(precedence 10\) sets it to "82"' regctl set $key Port 80
-fails "so does one into a disabled layer" 0 '"trial" is disabled' regctl set $key Port 83 --layer trial
+prints "a masked write says so" 'masked: the layer "site" \(precedence 10\) sets it to "82"' regctl set $key Port 80
+prints "so does one into a disabled layer" '"trial" is disabled' regctl set $key Port 83 --layer trial
 
 # Without the sequence numbers.
 explain() { regctl explain "$@" | sed -E 's/^(. [a-z]+ +[0-9]+) +[0-9]+/\1/; /SEQUENCE/d; s/  +/ /g; s/key [0-9a-f]{8}/key/'; }
@@ -34,7 +34,7 @@ equal "explain gives each loser its reason" 'Machine\App: Port is "82", from the
 equal "explain --json has the reasons as words" 'disabled wins older precedence' \
 	"$(regctl explain $key Port --json | grep -o '"reason":"[a-z]*' | cut -d'"' -f4 | xargs)"
 fails "explain of a value that no layer has is 2" 2 'no layer sets' regctl explain $key Nope
-fails "layer show counts what is overridden" 0 '"keys":1,"values":1,"deletions":0,"overridden":1' regctl layer show peer --json
+prints "layer show counts what is overridden" '"keys":1,"values":1,"deletions":0,"overridden":1' regctl layer show peer --json
 
 regctl layer set trial --precedence 5 --enabled true
 regctl layer disable site
@@ -54,9 +54,9 @@ equal "unmask brings the lower value back" 80 "$(regctl get $key Port)"
 regctl mask $key/Hosts --layer site
 regctl set $key/Hosts Two b --layer site
 equal "a blanket leaves only the layer's own values" 'Two  sz  site  "b"' "$(regctl ls $key/Hosts)"
-fails "explain shows the blanket" 0 '^One is deleted by the layer "site"' regctl explain $key/Hosts
+prints "explain shows the blanket" '^One is deleted by the layer "site"' regctl explain $key/Hosts
 regctl unmask $key/Hosts --layer site
-fails "unset says what another layer still sets" 0 'still "b", from the layer "site"' regctl unset $key/Hosts Two
+prints "unset says what another layer still sets" 'still "b", from the layer "site"' regctl unset $key/Hosts Two
 fails "move refuses a key that two layers share" 4 'stay behind in the layer "site"' regctl move $key/Hosts $key/Moved
 
 regctl create $key/Hosts/Inner --layer site
@@ -67,15 +67,15 @@ check "hiding again succeeds" regctl hide $key/Hosts --layer site
 equal "explain finds the hidden key on the way" 'Machine\App\Hosts is hidden by the layer "site"
 * site 10 hides it wins
  base 0 key loses: precedence 0 is below 10' "$(explain $key/Hosts/Inner Name)"
-fails "a write below a hidden key says so" 0 'masked: the layer "site" hides' regctl set $key/Hosts Three c
+prints "a write below a hidden key says so" 'masked: the layer "site" hides' regctl set $key/Hosts Three c
 equal "an unhide that shows the key is silent" '' "$(regctl unhide $key/Hosts --layer site 2>&1)"
 equal "unhide brings it all back" c "$(regctl get $key/Hosts Three)"
 fails "unhide needs a HIDDEN entry" 2 'does not hide' regctl unhide $key/Hosts --layer site
 
 regctl hide $key/Hosts --layer site
 regctl create $key/Hosts --layer site
-fails "explain shows a replaced key" 0 'Hosts is replaced by the layer "site"' regctl explain $key/Hosts One
-fails "delete says who still names the key" 0 'still there, named by the layer "base"' regctl delete -r $key --layer site
+prints "explain shows a replaced key" 'Hosts is replaced by the layer "site"' regctl explain $key/Hosts One
+prints "delete says who still names the key" 'still there, named by the layer "base"' regctl delete -r $key --layer site
 regctl set $key Port 82 --layer site
 regctl layer delete site
 equal "deleting the layer reverts" '80 a' "$(regctl get $key Port) $(regctl get $key/Hosts One)"

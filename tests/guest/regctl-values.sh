@@ -12,10 +12,10 @@ regctl set $key Bytes 00ff --type binary
 regctl set $key '' default
 equal "get prints the data alone" "$(printf '%s\n' 'a "b" c' 8080 18446744073709551615 one 'two words' 00ff default)" \
 	"$(for name in Text Number Wide List Bytes ''; do regctl get $key "$name"; done)"
-fails "get --json adds the layer and the sequence" 0 \
+prints "get --json adds the layer and the sequence" \
 	'^\{"type":"dword","data":8080,"layer":"base","sequence":[0-9]+\}$' regctl --json get $key Number
 regctl set $key Digits 123
-fails "a type is never guessed" 0 '"type":"sz","data":"123"' regctl get $key Digits --json
+prints "a type is never guessed" '"type":"sz","data":"123"' regctl get $key Digits --json
 equal "roots, separators and case are interchangeable" 8080 "$(regctl get 'hklm\SOFTWARE/values' nUMBER)"
 regctl set HKCR/.txt '' textfile
 equal "HKCR is a key of Machine" textfile "$(regctl get Machine/Software/Classes/.txt '')"

@@ -27,7 +27,7 @@ fails nor_can_root_of_a_user_namespace 1 'needs CAP_SYS_ADMIN' \
 	as alice unshare -U -r regd --daemon --dir /tmp/alice --runtime-dir /tmp/alice-run --hive Mine
 
 regd stop
-fails check_passes_what_the_kernel_wrote 0 'machine.db: ok' regd check
+prints check_passes_what_the_kernel_wrote 'machine.db: ok' regd check
 fails other_data_under_the_same_name_is_refused 1 'another root key' regd --daemon --dir other
 rm -r other
 cp /var/lib/regd/machine.db good.db

@@ -55,7 +55,7 @@ fails 'trust can be taken back' 3 'not trusted' regctl layer apply "$second"
 
 third=$(regctl layer rollback site --key "$key")
 equal 'a rollback puts old content in force' 8080 "$(port)"
-fails 'as a new version' 0 "^version 3  $third" regctl layer log site -n 1
+prints 'as a new version' "^version 3  $third" regctl layer log site -n 1
 fails 'a version that there never was is not found' 2 'no version 9' regctl layer rollback site 9 --key "$key"
 
 echo text >text

@@ -1,8 +1,6 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
-# shellcheck disable=SC2317
 # regctl sd, run and whoami, and the guards that need real programs: set-uid, exec, sockets, audit.
-# shellcheck source=tests/guest/ktap.sh
 . ktap.sh
 
 # Tries a command until it succeeds. The guest's timeout is the deadline.
@@ -20,8 +18,8 @@ lcs-reset admin_gid=2001
 key=Machine/Software/App
 regctl set $key Mode public
 
-fails "whoami names the user" 0 '^user +alice \(S-1-22-1-1000\)$' as alice regctl whoami
-fails "a member of admin_gid is an administrator" 0 \
+prints "whoami names the user" '^user +alice \(S-1-22-1-1000\)$' as alice regctl whoami
+prints "a member of admin_gid is an administrator" \
 	'"name":"Administrators".*"integrity":"high","privileges":\[\]' as carol regctl --json whoami
 check "an administrator needs no root to write" as carol regctl set $key Mode public
 fails "an administrator cannot raise a precedence" 3 SeTcbPrivilege \
@@ -30,8 +28,8 @@ fails "an administrator cannot raise a precedence" 3 SeTcbPrivilege \
 regctl sd set $key 'O:aliceG:staffD:P(D;;DC;;;%audio)(A;CI;KA;;;BA)(A;CI;KRKW;;;%staff)'
 equal "sd shows Unix names" 'O:aliceG:%staffD:P(D;;DC;;;%audio)(A;CI;KA;;;BA)(A;CI;CCDCLCSWRPRC;;;%staff)' \
 	"$(regctl sd get $key)"
-fails "sd shows SIDs on request" 0 '^O:S-1-22-1-1000G:S-1-22-2-2000D:P' regctl sd get $key --numeric
-fails "check names the ACE that allows" 0 'granted KEY_SET_VALUE: ACE 3 ' \
+prints "sd shows SIDs on request" '^O:S-1-22-1-1000G:S-1-22-2-2000D:P' regctl sd get $key --numeric
+prints "check names the ACE that allows" 'granted KEY_SET_VALUE: ACE 3 ' \
 	regctl sd check $key --user alice --access set_value
 fails "check names the ACE that denies" 3 'denied +KEY_SET_VALUE: ACE 1 \(D;;DC;;;%audio\)' \
 	regctl sd check $key --user bob --access set_value
@@ -69,9 +67,9 @@ cp "$(command -v regctl)" /tmp/setuid-regctl
 chmod 4755 /tmp/setuid-regctl
 equal "a set-uid program ignores its caller's private layer" public \
 	"$(as alice regctl run --layer trial -- /tmp/setuid-regctl get $key Mode)"
-fails "a set-uid program has its own token" 0 '^user +root ' \
+prints "a set-uid program has its own token" '^user +root ' \
 	as alice regctl run --layer trial -- /tmp/setuid-regctl whoami
-fails "runs nest" 0 '"private_layers":\["trial"\].*"read_only":true' \
+prints "runs nest" '"private_layers":\["trial"\].*"read_only":true' \
 	as alice regctl run --layer trial -- regctl run --read-only -- regctl --json whoami
 
 fails "a read-only program cannot write" 3 denied as alice regctl run --read-only -- regctl set $key Mode x
@@ -79,14 +77,14 @@ fails "nor through a set-uid program" 3 denied as alice regctl run --read-only -
 fails "nor in a user namespace" 3 denied as alice regctl run --read-only -- unshare -r regctl set $key Mode x
 fails "nor as root" 3 denied regctl run --read-only -- regctl set $key Mode x
 fails "a user cannot run as another" 3 SeImpersonatePrivilege as alice regctl run --user bob -- true
-fails "root runs as a user, with their groups" 0 '^group +audio ' regctl run --user bob -- regctl whoami
-fails "root runs as a domain user" 0 '^user +S-1-5-21-1-2-3-1104$' \
+prints "root runs as a user, with their groups" '^group +audio ' regctl run --user bob -- regctl whoami
+prints "root runs as a domain user" '^user +S-1-5-21-1-2-3-1104$' \
 	regctl run --user S-1-5-21-1-2-3-1104 -- regctl whoami
-fails "a confined program does not escape by changing its ids" 0 '^user +bob ' \
+prints "a confined program does not escape by changing its ids" '^user +bob ' \
 	regctl run --user bob -- as carol regctl whoami
 fails "nor by running anew" 3 seccomp regctl run --user bob -- regctl run --user root -- true
 for program in lcs-selftest lcs-selftest32; do
-	fails "nor through its keyrings, in $program" 0 '^ok 1 ' \
+	prints "nor through its keyrings, in $program" '^ok 1 ' \
 		regctl run --user alice -- $program tokens.a_sealed_program_cannot_reach_its_keyrings
 done
 fails "run passes the program's status on" 42 '' regctl run -- sh -c 'exit 42'
@@ -98,8 +96,8 @@ peer-server /tmp/server &
 server=$!
 eventually as alice peer-server /tmp/server Machine
 equal "a server acts as its peer" 'Users\S-1-22-1-1001: KEY_ALL_ACCESS' "$(as bob peer-server /tmp/server CurrentUser)"
-fails "and then as the next" 0 denied as alice peer-server /tmp/server Users/S-1-22-1-1001
-fails "with the peer's groups" 0 KEY_READ as bob peer-server /tmp/server $key
+prints "and then as the next" denied as alice peer-server /tmp/server Users/S-1-22-1-1001
+prints "with the peer's groups" KEY_READ as bob peer-server /tmp/server $key
 equal "and the peer's standing" 'Machine: KEY_ALL_ACCESS' "$(as carol peer-server /tmp/server Machine)"
 kill $server
 
@@ -107,7 +105,7 @@ second="--dir /tmp/private --runtime-dir /tmp/private.run"
 scope=30313233-3435-3637-3839-616263646566
 # shellcheck disable=SC2086
 regd --daemon $second --hive App@$scope --hive Users@$scope
-fails "a scope finds its private hives first" 0 '^ok 1 ' lcs-selftest tokens.a_scope_finds_its_private_hives_first
+prints "a scope finds its private hives first" '^ok 1 ' lcs-selftest tokens.a_scope_finds_its_private_hives_first
 regd stop --unregister --runtime-dir /tmp/private.run
 
 regctl sd set $key 'S:(AU;SAFA;DC;;;%staff)'
@@ -121,5 +119,5 @@ audited "a backup is recorded" 'op=backup sid=S-1-22-1-0 .* res=1'
 audited "a restore is recorded" 'op=restore sid=S-1-22-1-0 .* res=1'
 audited "an attachment is recorded" 'op=attach .*sid=S-1-22-1-1001 .* res=1'
 audited "a refused attachment is recorded" 'op=attach .*sid=S-1-22-1-1001 .* res=0'
-fails "a user is not shown the SACL" 0 '^O:[^ ]*%staff\)$' as alice regctl sd get $key
+prints "a user is not shown the SACL" '^O:[^ ]*%staff\)$' as alice regctl sd get $key
 finish

@@ -3,6 +3,6 @@
 # vm: --kernel 7.2
 # The other series that the module supports. `make test KERNEL=7.2` runs everything on it.
 . ktap.sh
-fails this_is_7_2 0 '^7\.2\.' uname -r
+prints this_is_7_2 '^7\.2\.' uname -r
 check the_demo_runs sh /src/examples/demo/tour.sh plain
 finish

@@ -1,8 +1,8 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
+# Threads of three users at once, while regd is killed and restarted.
 # usage: stress.sh [ROUNDS [SEED]]
 # It finds more in a guest with two processors.
-# shellcheck source=tests/guest/ktap.sh
 . ktap.sh
 
 # The new regd is refused until the kernel has seen the old one go.

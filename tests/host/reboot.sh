@@ -1,15 +1,13 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
-# shellcheck disable=SC2317
 # Two boots on one disk: what is lasting comes back, and what is volatile does not.
-top=$(cd "$(dirname "$0")/../.." && pwd)
-# shellcheck source=tests/guest/ktap.sh
-. "$top/tests/guest/ktap.sh"
+cd "$(dirname "$0")/../.." || exit
+. tests/guest/ktap.sh
 folder=$(mktemp -d)
 trap 'rm -rf "$folder"' EXIT
 
 boot() {
-	echo "$1" | "$top/tools/vm/run" --programs selftests --disk "$folder/disk" -
+	echo "$1" | tools/vm/run --programs selftests --disk "$folder/disk" -
 }
 
 check volatile_keys_survive_a_restart_of_the_source boot '

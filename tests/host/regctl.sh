@@ -34,7 +34,7 @@ regctl() { "$program" "$@"; }
 regctl manual man
 commands=$(regctl complete bash 'regctl ' | grep -vx -e words -e help)
 for command in $commands layer-create; do
-	fails "the man page of $command has examples" 0 '^\.SH EXAMPLES' cat "man/regctl-$command.1"
+	prints "the man page of $command has examples" '^\.SH EXAMPLES' cat "man/regctl-$command.1"
 done
 
 regctl --offline small set 'Machine/Two Words' Name data

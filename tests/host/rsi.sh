@@ -1,9 +1,7 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # The netlink specification against the kernel's own tools, and the example source against the kit.
-# shellcheck disable=SC2317 # The functions are called through `check`.
 cd "$(dirname "$0")/../.." || exit
-# shellcheck source=tests/guest/ktap.sh
 . tests/guest/ktap.sh
 
 kernel=$(tools/vm/sdk kernel "${LCS_KERNEL:-7.3}")/source || exit
@@ -36,6 +34,6 @@ generate() {
 cargo build --quiet --workspace --bins || exit
 check "the specification passes the kernel's schema and generator" generate
 check "the specification has the header's numbers" agrees_with_the_header
-fails "the example source passes the whole kit" 0 '^ok .* a_kill_loses_no_acknowledged_batch_and_tears_none$' \
+prints "the example source passes the whole kit" '^ok .* a_kill_loses_no_acknowledged_batch_and_tears_none$' \
 	tools/vm/sdk exec "${CARGO_TARGET_DIR:-target}/debug/rsi-kit" python3 rsi/example/source.py Example '{dir}' '{runtime}'
 finish

@@ -1,9 +1,7 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
-# shellcheck disable=SC2317
 # The access check against Samba's. SAMBA_CASES=100000 is the full comparison.
 cd "$(dirname "$0")/../.." || exit
-# shellcheck source=tests/guest/ktap.sh
 . tests/guest/ktap.sh
 
 compare() { tools/vm/sdk exec python3 tests/samba/compare.py "$@"; }
