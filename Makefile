@@ -2,6 +2,7 @@
 # The front door. Each `##` line is part of `make help`.
 
 KERNEL ?= 7.3
+export LCS_KERNEL := $(KERNEL)
 MAKEFLAGS += --no-print-directory
 
 .PHONY: help demo demo-fleet shell test test-debug soak test-fleet bench model fuzz lint module build install deb test-install test-wine clean
@@ -11,19 +12,19 @@ help:
 
 ## make demo [POLICY=FILE]   watch a policy go into a layer, and revert, on a stock kernel
 demo:
-	@examples/demo/run --kernel $(KERNEL) $(if $(POLICY),"$$POLICY")
+	@examples/demo/run $(if $(POLICY),"$$POLICY")
 
 ## make demo-fleet           watch one signed layer reach three guests through etcd
 demo-fleet:
-	@LCS_KERNEL=$(KERNEL) examples/fleet/run
+	@examples/fleet/run
 
 ## make shell                a prompt in the guest
 shell:
-	@tools/vm/run --kernel $(KERNEL) --python --shell
+	@tools/vm/run --python --shell
 
 ## make test [ONLY=NAMES]    lint, host tests and guest tests; or only some: lint cargo host guest SCRIPT
 test:
-	@tests/run --kernel $(KERNEL) $(ONLY)
+	@tests/run $(ONLY)
 
 ## make test-debug           the kselftests and stress on a kernel with KASAN, lockdep and kmemleak
 test-debug:
@@ -31,11 +32,11 @@ test-debug:
 
 ## make soak [ONLY=STAGES]   hours of it: crashes limits ioctls stress model fuzz debug faults
 soak:
-	@LCS_KERNEL=$(KERNEL) tests/soak $(ONLY)
+	@tests/soak $(ONLY)
 
 ## make test-fleet           three guests on bad links, and 1,000 simulated machines
 test-fleet:
-	@LCS_CLIENTS=10,100,1000 tests/run --kernel $(KERNEL) tests/fleet/converge tests/host/etcd.sh
+	@LCS_CLIENTS=10,100,1000 tests/run tests/fleet/converge tests/host/etcd.sh
 
 ## make bench [ONLY=GROUPS]  LCS beside a tmpfs file, dconf and SQLite; groups: reads writes bulk large
 bench:
@@ -43,7 +44,7 @@ bench:
 
 ## make model [ONLY=STAGES]  the whole comparison with the model: host regd guest sweep sabotage
 model:
-	@LCS_KERNEL=$(KERNEL) tests/model/campaign $(ONLY)
+	@tests/model/campaign $(ONLY)
 
 ## make fuzz [ONLY=TARGETS]  ten minutes of libFuzzer on each parser [FOR=SECONDS]; needs cargo-fuzz
 fuzz:
@@ -51,7 +52,7 @@ fuzz:
 
 ## make lint                 the formatters, the linters, and the module's stack use
 lint:
-	@tests/run --kernel $(KERNEL) lint
+	@tests/run lint
 
 ## make module               build lcs.ko for the SDK's kernel
 module:

@@ -11,7 +11,7 @@ trap 'rm -rf "$work"' EXIT
 guest() {
 	printf '%s\n' "$1" >"$work/script"
 	shift
-	tools/vm/run --kernel "${LCS_KERNEL:-7.3}" "$@" "$work/script" "it's one" two
+	tools/vm/run "$@" "$work/script" "it's one" two
 }
 
 mkdir "$work/a, b"
@@ -39,5 +39,7 @@ fails a_kernel_warning_is_125_though_the_script_succeeds 125 'WARNING: staged' \
 fails a_timeout_is_125 125 'still running after 1 seconds' guest 'sleep 1000' --timeout 1
 fails a_missing_script_is_125 125 'cannot read the script' tools/vm/run "$work/none"
 fails an_unknown_option_is_125 125 'unknown option --fast' guest true --fast
+fails the_kernel_is_that_of_LCS_KERNEL 125 'nonesuch. is not a kernel series' \
+	env LCS_KERNEL=nonesuch tools/vm/run "$work/script"
 fails an_unknown_program_is_125 125 'is called nonesuch' guest true --programs nonesuch
 finish
