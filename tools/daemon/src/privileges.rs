@@ -13,11 +13,11 @@ use rustix::thread::{
     CapabilitySets,
 };
 
-/// Makes a directory, unless it is there.
-pub fn create_dir(dir: &Path, mode: u32) -> Result<()> {
+/// Makes a directory, unless it is there. It is private, since whoever can open it can lock it.
+pub fn create_dir(dir: &Path) -> Result<()> {
     let create = || {
         dir.parent().map_or(Ok(()), fs::create_dir_all)?;
-        DirBuilder::new().recursive(true).mode(mode).create(dir)
+        DirBuilder::new().recursive(true).mode(0o700).create(dir)
     };
     let hint = if geteuid().is_root() {
         ""

@@ -3,6 +3,7 @@
 #![cfg(feature = "daemon")]
 
 use std::fs;
+use std::os::unix::fs::PermissionsExt;
 use std::os::unix::net::UnixDatagram;
 use std::process::{Command, Output};
 use std::time::Duration;
@@ -83,6 +84,20 @@ fn sigterm_answers_what_was_asked_and_keeps_the_volatile_keys() {
         .read(Request::ReadValue(probe.query(ROOT, "x", 0)))
         .unwrap();
     assert_eq!(found.items().collect::<Vec<_>>(), [Item::Value(entry)]);
+}
+
+#[test]
+fn no_other_user_can_open_what_it_locks() {
+    let arguments = ["--dir", "{dir}/new", "--runtime-dir", "{runtime}/new"];
+    let subject = Subject::program(REGD, &arguments);
+    let probe = Probe::start(&subject).unwrap();
+    let runtime_dir = probe.runtime_dir().join("new");
+    let pid_file = runtime_dir.join("regd.pid");
+    for locked in [probe.dir().join("new"), runtime_dir, pid_file] {
+        let mode = fs::metadata(&locked).unwrap().permissions().mode();
+        assert_eq!(mode & 0o077, 0, "{locked:?} has the mode {mode:o}");
+    }
+    assert!(include_str!("../regd.service").contains("\nRuntimeDirectoryMode=0700\n"));
 }
 
 #[test]

@@ -29,8 +29,8 @@ pub fn store(options: &Options) -> Result<()> {
     let supervisor = Supervisor::new(options.daemon)?;
     // Before any file is made, so that a machine without the module is left as it was.
     let mut link = Link::connect()?;
-    privileges::create_dir(&config.dir, 0o700)?;
-    privileges::create_dir(&runtime_dir, 0o755)?;
+    privileges::create_dir(&config.dir)?;
+    privileges::create_dir(&runtime_dir)?;
     privileges::become_owner(&config.dir, &runtime_dir)?;
     privileges::keep_only_registering()?;
     let _pid_file = PidFile::create(&runtime_dir)?;
@@ -60,7 +60,7 @@ pub fn mount(target: &MountPoint, file: &Path, background: bool) -> Result<()> {
     let failed = || format!("cannot mount {}", file.display());
     let bytes = mount::read(file).with_context(failed)?;
     let runtime_dir = absolute(target.runtime_dir())?;
-    privileges::create_dir(&runtime_dir, 0o755)?;
+    privileges::create_dir(&runtime_dir)?;
     privileges::keep_only_registering()?;
     let mut mounted = Mounted::parse(&target.name, &bytes).with_context(failed)?;
     drop(bytes);

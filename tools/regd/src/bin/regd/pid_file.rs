@@ -30,7 +30,8 @@ impl PidFile {
         let failed = || format!("cannot write {}", path.display());
         for _ in 0..ATTEMPTS {
             let mut options = OpenOptions::new();
-            let options = options.write(true).create(true).truncate(false).mode(0o644);
+            // Private, since whoever can open it can lock it.
+            let options = options.write(true).create(true).truncate(false).mode(0o600);
             let mut file = options.open(&path).with_context(failed)?;
             let locked = flock(&file, FlockOperation::NonBlockingLockExclusive).is_ok();
             // Its last holder may have removed it between the open and the lock.
