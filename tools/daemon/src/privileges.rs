@@ -2,8 +2,8 @@
 //! Giving up what the daemon does not need. Capabilities belong to a thread, so all of this
 //! happens before there is a second one.
 
-use std::fs::{self, DirBuilder};
-use std::os::unix::fs::{lchown, DirBuilderExt, MetadataExt};
+use std::fs;
+use std::os::unix::fs::{lchown, MetadataExt};
 use std::path::Path;
 
 use anyhow::{Context, Result};
@@ -12,20 +12,6 @@ use rustix::thread::{
     capabilities, set_capabilities, set_keep_capabilities, set_no_new_privs, CapabilitySet,
     CapabilitySets,
 };
-
-/// Makes a directory, unless it is there. It is private, since whoever can open it can lock it.
-pub fn create_dir(dir: &Path) -> Result<()> {
-    let create = || {
-        dir.parent().map_or(Ok(()), fs::create_dir_all)?;
-        DirBuilder::new().recursive(true).mode(0o700).create(dir)
-    };
-    let hint = if geteuid().is_root() {
-        ""
-    } else {
-        " (the daemon is started by root)"
-    };
-    create().with_context(|| format!("cannot create the directory {}{hint}", dir.display()))
-}
 
 /// Has root become the owner of `dir`, so that it opens no file that another user has planted.
 pub fn become_owner(dir: &Path, runtime_dir: &Path) -> Result<()> {

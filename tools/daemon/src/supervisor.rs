@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Whoever started the daemon: a terminal, a script or systemd. It is told when that is
-//! ready, and gets the messages.
+//! Whoever started the daemon: a terminal, a script or systemd. It is told when the daemon is
+//! ready, and gets its messages.
 
 use std::env;
 use std::ffi::CString;
@@ -45,12 +45,14 @@ impl Log for Logger {
     fn flush(&self) {}
 }
 
+/// Sends what is logged through `log` to the supervisor, under the name `program`.
 pub fn start_logging(program: &'static str) {
     if log::set_logger(Box::leak(Box::new(Logger { program }))).is_ok() {
         log::set_max_level(LevelFilter::Info);
     }
 }
 
+/// Whoever waits for the daemon to be ready.
 pub struct Supervisor {
     /// With `--daemon`: the process that waits to return, and `/dev/null`.
     parent: Option<(UnixStream, File)>,
@@ -88,7 +90,7 @@ impl Supervisor {
         }
     }
 
-    /// `what` is what the daemon serves.
+    /// Says that the daemon now serves `what`. One in the background detaches here.
     pub fn ready(&mut self, what: &str) -> Result<()> {
         if let Some((mut parent, null)) = self.parent.take() {
             env::set_current_dir("/")?;

@@ -23,10 +23,11 @@ use anyhow::{ensure, Context};
 use rsi_sdk::wire::{Change, Guid, Records, KEY_VOLATILE};
 use rsi_sdk::{Body, Changes, Errno};
 
-use crate::database::{beside, files, Database, Summary, Transaction};
+use crate::database::{beside, Database, Summary, Transaction};
+use crate::directory::files;
 use crate::fault::Result;
-use crate::sync::Wal;
-use crate::view::View;
+use crate::pair::Pair;
+use crate::wal::Wal;
 use crate::HiveName;
 
 /// The stored sequence runs ahead by up to this much, which saves most commits a page.
@@ -63,8 +64,8 @@ fn share(change: &Change) -> Share {
 pub(crate) struct Hive {
     pub(crate) name: HiveName,
     /// Before `present`, whose connections must close last to fold the logs in.
-    snapshots: HashMap<u64, View>,
-    present: View,
+    snapshots: HashMap<u64, Pair>,
+    present: Pair,
     pub(crate) wal: Arc<Wal>,
     runtime_dir: PathBuf,
     /// With this in its name, volatile data ends even in a directory that is not in memory.
@@ -116,7 +117,7 @@ impl Hive {
             snapshots: HashMap::new(),
             wal: Wal::open(&beside(&path.canonicalize()?, "-wal"))
                 .with_context(|| format!("cannot open {}", wal.display()))?,
-            present: View {
+            present: Pair {
                 lasting,
                 volatile: None,
             },
@@ -165,7 +166,8 @@ impl Hive {
             .try_for_each(fs::remove_file)?)
     }
 
-    pub(crate) fn view(&self, snapshot: u64) -> Result<&View> {
+    /// The databases of an open snapshot, or with 0 those of the present.
+    pub(crate) fn at(&self, snapshot: u64) -> Result<&Pair> {
         if snapshot != 0 {
             return Ok(self.snapshots.get(&snapshot).ok_or(Errno::INVAL)?);
         }
@@ -177,7 +179,7 @@ impl Hive {
     }
 
     pub(crate) fn open_snapshot(&mut self, id: u64) -> Result {
-        self.snapshots.insert(id, self.view(0)?.snapshot()?);
+        self.snapshots.insert(id, self.at(0)?.snapshot()?);
         self.pace_checkpoints()
     }
 
@@ -208,7 +210,7 @@ impl Hive {
     }
 
     fn try_apply(&mut self, sequence: u64, changes: Changes) -> Result<bool> {
-        self.view(0)?;
+        self.at(0)?;
         let raised = (sequence > self.sequence).then_some(sequence | (SEQUENCE_STEP - 1));
         let (mut lasting, mut volatile, mut both) = (raised.is_some(), false, false);
         let (mut volatile_share, mut parsed) = (Body::default(), Ok(()));

@@ -8,14 +8,14 @@
 
 mod config;
 mod database;
+mod directory;
 mod fault;
 mod hive;
-mod lock;
+mod pair;
 mod source;
-mod sync;
-mod view;
+mod wal;
 
 pub use config::{Config, HiveName, DEFAULT_DIR, DEFAULT_RUNTIME_DIR};
 pub use database::check::{check, Report};
-pub use lock::Locked;
+pub use directory::{create_dir, Locked};
 pub use source::Regd;

@@ -8,11 +8,11 @@ use rsi_sdk::wire::{Batch, Guid, Item, PathEntry, Records, Request, Snapshot, Va
 use rsi_sdk::{dispatch, At, Changes, Errno, Names, Result, Source, Visit};
 use tempfile::TempDir;
 
-use crate::database::{files, Table};
+use crate::database::Table;
+use crate::directory::{create_and_lock, files};
 use crate::hive::Hive;
-use crate::lock::create_and_lock;
-use crate::sync::Syncer;
-use crate::view::View;
+use crate::pair::Pair;
+use crate::wal::Syncer;
 use crate::{fault, Config, HiveName};
 
 /// The stored hives of one directory, which it keeps locked. Dropping it syncs them.
@@ -116,9 +116,9 @@ impl Regd {
         Ok(())
     }
 
-    fn read<T>(&self, at: At, read: impl FnOnce(&View) -> fault::Result<T>) -> Result<T> {
+    fn read<T>(&self, at: At, read: impl FnOnce(&Pair) -> fault::Result<T>) -> Result<T> {
         let hive = self.hives.get(at.hive as usize).ok_or(Errno::INVAL)?;
-        let result = hive.view(at.snapshot).and_then(read);
+        let result = hive.at(at.snapshot).and_then(read);
         result.map_err(|fault| fault.report(&hive.name))
     }
 
@@ -143,7 +143,7 @@ fn private_scratch() -> std::io::Result<TempDir> {
 impl Source for Regd {
     fn hives(&self) -> Result<Vec<rsi_sdk::Hive>> {
         let hives = self.hives.iter().zip(0..).map(|(Hive { name, .. }, hive)| {
-            let summary = self.read(At { hive, snapshot: 0 }, |view| view.lasting.summary())?;
+            let summary = self.read(At { hive, snapshot: 0 }, |pair| pair.lasting.summary())?;
             Ok(name.offer(summary.root, false))
         });
         hives.collect()
@@ -159,7 +159,7 @@ impl Source for Regd {
     }
 
     fn key(&self, at: At, key: Guid, emit: &mut dyn FnMut(Item)) -> Result<()> {
-        self.read(at, |view| view.key(key, emit))
+        self.read(at, |pair| pair.key(key, emit))
     }
 
     fn paths(
@@ -169,8 +169,8 @@ impl Source for Regd {
         names: Names,
         visit: &mut dyn FnMut(PathEntry) -> Visit,
     ) -> Result<()> {
-        self.read(at, |view| {
-            view.scan(Table::Paths(key, names), |row| Ok(visit(row.path(key)?)?))
+        self.read(at, |pair| {
+            pair.scan(Table::Paths(key, names), |row| Ok(visit(row.path(key)?)?))
         })
     }
 
@@ -181,8 +181,8 @@ impl Source for Regd {
         names: Names,
         visit: &mut dyn FnMut(ValueEntry) -> Visit,
     ) -> Result<()> {
-        self.read(at, |view| {
-            view.scan(Table::Values(key, names), |row| {
+        self.read(at, |pair| {
+            pair.scan(Table::Values(key, names), |row| {
                 Ok(row.value(key, &mut *visit)??)
             })
         })
@@ -195,11 +195,11 @@ impl Source for Regd {
         from: Guid,
         visit: &mut dyn FnMut(Guid) -> Visit,
     ) -> Result<()> {
-        self.read(at, |view| view.layer_keys(layer, from, visit))
+        self.read(at, |pair| pair.layer_keys(layer, from, visit))
     }
 
     fn orphans(&self, at: At, from: Guid, visit: &mut dyn FnMut(Guid) -> Visit) -> Result<()> {
-        self.read(at, |view| view.orphans(from, visit))
+        self.read(at, |pair| pair.orphans(from, visit))
     }
 
     fn apply(&mut self, batch: Batch, changes: Changes) -> Result<()> {

@@ -76,6 +76,15 @@ fn open(dir: &TempDir) -> anyhow::Result<Regd> {
     Regd::open(&Config::offline(dir.path()))
 }
 
+/// Opens the hives as the daemon does, with volatile data that outlasts them.
+fn start(dir: &TempDir, runtime: &TempDir) -> Regd {
+    let config = Config {
+        runtime_dir: Some(runtime.path().into()),
+        ..Config::offline(dir.path())
+    };
+    Regd::open(&config).unwrap()
+}
+
 /// A directory whose `Machine` holds the sample, and that hive's file.
 fn stored() -> (TempDir, PathBuf) {
     let dir = tempdir().unwrap();
@@ -264,28 +273,24 @@ fn hives_that_were_added_are_found_again() {
 #[test]
 fn volatile_data_survives_offline_writes_but_not_the_loss_of_what_it_hangs_on() {
     let ((dir, _), runtime) = (stored(), tempdir().unwrap());
-    let config = Config {
-        runtime_dir: Some(runtime.path().into()),
-        ..Config::offline(dir.path())
-    };
     let passing = SetValue(value(
         volatile(place(A, "secret", "policy")),
         b"never on the disk",
     ));
     let lasting = SetValue(value(place(A, "more", "base"), b""));
-    apply(&mut Regd::open(&config).unwrap(), [passing, lasting]);
+    apply(&mut start(&dir, &runtime), [passing, lasting]);
     assert!(!contents(&dir)
         .values()
         .any(|file| file.windows(5).any(|bytes| bytes == b"never")));
 
     apply(&mut open(&dir).unwrap(), [lasting]);
     assert_eq!(
-        read_all(&mut Regd::open(&config).unwrap()),
+        read_all(&mut start(&dir, &runtime)),
         expected(&[passing, lasting])
     );
     apply(&mut open(&dir).unwrap(), [PurgeLayer("policy")]);
     assert_eq!(
-        read_all(&mut Regd::open(&config).unwrap()),
+        read_all(&mut start(&dir, &runtime)),
         expected(&[lasting, PurgeLayer("policy")])
     );
 }
@@ -293,33 +298,21 @@ fn volatile_data_survives_offline_writes_but_not_the_loss_of_what_it_hangs_on() 
 #[test]
 fn volatile_data_of_another_boot_is_deleted() {
     let ((dir, _), runtime) = (stored(), tempdir().unwrap());
-    let config = Config {
-        runtime_dir: Some(runtime.path().into()),
-        ..Config::offline(dir.path())
-    };
     apply(
-        &mut Regd::open(&config).unwrap(),
+        &mut start(&dir, &runtime),
         [SetValue(value(volatile(place(A, "x", "base")), b""))],
     );
     let (file, _) = contents(&runtime).pop_first().unwrap();
     fs::rename(file, runtime.path().join("machine.volatile-earlier")).unwrap();
-    assert_eq!(read_all(&mut Regd::open(&config).unwrap()), expected(&[]));
+    assert_eq!(read_all(&mut start(&dir, &runtime)), expected(&[]));
     assert!(contents(&runtime).is_empty());
 }
 
 #[test]
 fn a_start_on_another_directory_leaves_the_volatile_data_alone() {
     let ((dir, _), other, runtime) = (stored(), tempdir().unwrap(), tempdir().unwrap());
-    let start = |dir: &TempDir| {
-        let runtime_dir = Some(runtime.path().into());
-        Regd::open(&Config {
-            runtime_dir,
-            ..Config::offline(dir.path())
-        })
-        .unwrap()
-    };
     let passing = SetValue(value(volatile(place(A, "x", "base")), b""));
-    apply(&mut start(&dir), [passing]);
-    start(&other).forget_volatile().unwrap();
-    assert_eq!(read_all(&mut start(&dir)), expected(&[passing]));
+    apply(&mut start(&dir, &runtime), [passing]);
+    start(&other, &runtime).forget_volatile().unwrap();
+    assert_eq!(read_all(&mut start(&dir, &runtime)), expected(&[passing]));
 }

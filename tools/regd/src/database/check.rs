@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{ensure, Context};
 
-use super::{files, Database};
+use super::Database;
+use crate::directory::{files, lock};
 use crate::fault::Result;
-use crate::lock::lock;
 
 /// The most instances of one problem that are reported.
 const EXAMPLES: usize = 10;

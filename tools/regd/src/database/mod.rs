@@ -7,7 +7,7 @@ mod schema;
 mod write;
 
 use std::fs::{self, File, OpenOptions};
-use std::io::{self, Read};
+use std::io::Read;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
@@ -26,7 +26,7 @@ const VFS: &str = "unix-excl";
 
 pub(crate) struct Database {
     connection: Connection,
-    pub(crate) path: PathBuf,
+    path: PathBuf,
     pub(crate) volatile: bool,
 }
 
@@ -43,19 +43,6 @@ pub(crate) fn beside(path: &Path, suffix: &str) -> PathBuf {
     let mut name = path.as_os_str().to_owned();
     name.push(suffix);
     name.into()
-}
-
-/// The files in `dir` whose names `wanted` accepts, sorted.
-pub(crate) fn files(dir: &Path, wanted: impl Fn(&str) -> bool) -> io::Result<Vec<PathBuf>> {
-    let mut paths = Vec::new();
-    for entry in fs::read_dir(dir)? {
-        let entry = entry?;
-        if entry.file_name().to_str().is_some_and(&wanted) {
-            paths.push(entry.path());
-        }
-    }
-    paths.sort();
-    Ok(paths)
 }
 
 impl Database {
@@ -88,7 +75,7 @@ impl Database {
     }
 
     /// Opens a database to read it. Neither this nor dropping it changes the file.
-    pub(crate) fn inspect(path: &Path, volatile: bool) -> anyhow::Result<Database> {
+    fn inspect(path: &Path, volatile: bool) -> anyhow::Result<Database> {
         // SQLite would take an empty file for a new database, and delete its log.
         let mut magic = Vec::new();
         File::open(path)?.take(16).read_to_end(&mut magic)?;
@@ -139,7 +126,7 @@ impl Database {
     }
 
     fn start_writing(&self) -> Result {
-        // NORMAL syncs around checkpoints, which keeps the file sound. Commits are `sync`'s job.
+        // NORMAL syncs around checkpoints, which keeps the file sound. `Wal` syncs the commits.
         let synchronous = if self.volatile { "OFF" } else { "NORMAL" };
         self.connection.execute_batch(&format!(
             "PRAGMA journal_mode = WAL;

@@ -42,7 +42,7 @@ enum Kind {
 }
 
 /// Applies changes, putting off the work that is cheaper in bulk.
-pub(crate) struct Writer<'a> {
+struct Writer<'a> {
     database: &'a Database,
     /// Value entries of one key and layer that are not yet stored.
     run: Vec<ValueEntry<'a>>,

@@ -4,10 +4,11 @@
 use std::path::{absolute, Path};
 use std::thread::{self, JoinHandle};
 
-use anyhow::{Context, Result};
+use anyhow::{anyhow, Context, Result};
 use lcs_daemon::privileges;
 use lcs_daemon::supervisor::Supervisor;
 use nix::sys::signal::{SigSet, Signal};
+use nix::unistd::geteuid;
 use regd::{Config, Regd};
 use rsi_sdk::{dispatch, Event, Handle, Link, Source};
 
@@ -29,8 +30,8 @@ pub fn store(options: &Options) -> Result<()> {
     let supervisor = Supervisor::new(options.daemon)?;
     // Before any file is made, so that a machine without the module is left as it was.
     let mut link = Link::connect()?;
-    privileges::create_dir(&config.dir)?;
-    privileges::create_dir(&runtime_dir)?;
+    create_dir(&config.dir)?;
+    create_dir(&runtime_dir)?;
     privileges::become_owner(&config.dir, &runtime_dir)?;
     privileges::keep_only_registering()?;
     let _pid_file = PidFile::create(&runtime_dir)?;
@@ -60,7 +61,7 @@ pub fn mount(target: &MountPoint, file: &Path, background: bool) -> Result<()> {
     let failed = || format!("cannot mount {}", file.display());
     let bytes = mount::read(file).with_context(failed)?;
     let runtime_dir = absolute(target.runtime_dir())?;
-    privileges::create_dir(&runtime_dir)?;
+    create_dir(&runtime_dir)?;
     privileges::keep_only_registering()?;
     let mut mounted = Mounted::parse(&target.name, &bytes).with_context(failed)?;
     drop(bytes);
@@ -72,6 +73,13 @@ pub fn mount(target: &MountPoint, file: &Path, background: bool) -> Result<()> {
         |mounted, _, _, body| Some(dispatch(mounted, body)),
     )?;
     link.unregister().context("cannot unregister")
+}
+
+fn create_dir(dir: &Path) -> Result<()> {
+    regd::create_dir(dir).map_err(|error| match geteuid().is_root() {
+        true => error,
+        false => anyhow!("{error:#} (the daemon is started by root)"),
+    })
 }
 
 /// Registers, drops privileges and answers requests. Returns the signal that ended it.

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! The daemon that serves hives to the kernel.
+//! The command line of `regd`, the daemon that serves hives to the kernel.
 
 mod daemon;
 mod mount;
 mod pid_file;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::Result;
@@ -96,7 +96,7 @@ enum Command {
     },
 }
 
-fn check(dir: &std::path::Path) -> Result<()> {
+fn check(dir: &Path) -> Result<()> {
     let reports = regd::check(dir)?;
     for report in &reports {
         let path = report.path.display();

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! A Windows hive file as a read-only source. All of it is in the base layer.
+//!
+//! It indexes the parsed file. `rsi_sdk::Memory` would copy that, with a descriptor for each key.
 
 use std::collections::BTreeMap;
 use std::fs::File;

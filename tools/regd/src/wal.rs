@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Getting commits onto the disk.
+//! The write-ahead log, and the thread that gets its commits onto the disk.
 //!
 //! SQLite appends a commit to its write-ahead log and does not sync it. That is done here, on a
 //! thread of its own, so that reads go on meanwhile and one sync covers every commit before it.

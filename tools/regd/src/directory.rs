@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! One process at a time has a directory of databases.
+//! A directory of databases, which one process at a time has.
 
-use std::fs::{DirBuilder, File};
+use std::fs::{self, DirBuilder, File};
+use std::io;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -32,12 +33,29 @@ pub(crate) fn lock(dir: &Path) -> Result<File> {
     Err(Locked(dir.to_owned()).into())
 }
 
-/// Creates `dir` if it is missing, and holds it.
-pub(crate) fn create_and_lock(dir: &Path) -> Result<File> {
+/// Makes `dir`, unless it is there. It is private, since whoever can open it can lock it.
+pub fn create_dir(dir: &Path) -> Result<()> {
     let create = || {
-        dir.parent().map_or(Ok(()), std::fs::create_dir_all)?;
+        dir.parent().map_or(Ok(()), fs::create_dir_all)?;
         DirBuilder::new().recursive(true).mode(0o700).create(dir)
     };
-    create().with_context(|| format!("cannot create the directory {}", dir.display()))?;
+    create().with_context(|| format!("cannot create the directory {}", dir.display()))
+}
+
+pub(crate) fn create_and_lock(dir: &Path) -> Result<File> {
+    create_dir(dir)?;
     lock(dir)
+}
+
+/// The files in `dir` whose names `wanted` accepts, sorted.
+pub(crate) fn files(dir: &Path, wanted: impl Fn(&str) -> bool) -> io::Result<Vec<PathBuf>> {
+    let mut paths = Vec::new();
+    for entry in fs::read_dir(dir)? {
+        let entry = entry?;
+        if entry.file_name().to_str().is_some_and(&wanted) {
+            paths.push(entry.path());
+        }
+    }
+    paths.sort();
+    Ok(paths)
 }

@@ -8,19 +8,19 @@ use crate::database::{Cursor, Database, Table};
 use crate::fault::Result;
 
 /// One point in time of a hive: the present, or a snapshot.
-pub(crate) struct View {
+pub(crate) struct Pair {
     pub(crate) lasting: Database,
     /// Made at the first volatile write, so that a hive without one pays nothing for it.
     pub(crate) volatile: Option<Database>,
 }
 
-impl View {
+impl Pair {
     pub(crate) fn databases(&self) -> impl Iterator<Item = &Database> {
         std::iter::once(&self.lasting).chain(&self.volatile)
     }
 
-    pub(crate) fn snapshot(&self) -> Result<View> {
-        Ok(View {
+    pub(crate) fn snapshot(&self) -> Result<Pair> {
+        Ok(Pair {
             lasting: self.lasting.snapshot()?,
             volatile: self.volatile.as_ref().map(Database::snapshot).transpose()?,
         })
