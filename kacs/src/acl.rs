@@ -192,6 +192,11 @@ impl<'a> Acl<'a> {
     }
 }
 
+/// The revision of a list that is made from `acl`, if there is one.
+pub(crate) fn revision(acl: Option<Acl<'_>>) -> u8 {
+    acl.map_or(Acl::REVISION, |acl| acl.revision())
+}
+
 impl<'a> Iterator for Acl<'a> {
     type Item = Ace<'a>;
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Who may put on which token.
 
+use crate::token::{PRIMARY_GROUP, USER};
 use crate::{MemberFlags, Members, Privileges, Token, TokenFlags};
 
 /// The privileges that a thread holding `current` needs in order to attach `wanted`, or `None` if
@@ -50,8 +51,8 @@ pub fn privileges_to_attach(
 
 /// Privileges aside, whether no descriptor can give `wanted` a right that it keeps from `current`.
 fn is_weaker_form(wanted: Token<&[u8]>, current: Token<&[u8]>) -> bool {
-    wanted.member(0) == current.member(0)
-        && wanted.member(1) == current.member(1)
+    wanted.member(USER) == current.member(USER)
+        && wanted.member(PRIMARY_GROUP) == current.member(PRIMARY_GROUP)
         && wanted.integrity() <= current.integrity()
         && wanted
             .flags()

@@ -2,7 +2,7 @@
 //! The token that a thread has when it carries no explicit one.
 
 use crate::bytes::{Encode, Writer};
-use crate::sid::unix;
+use crate::sid::{unix, UNIX_GROUP, UNIX_USER};
 use crate::token::{put_header, put_member, Section};
 use crate::{Integrity, MemberFlags, Privileges, SidRef, TokenFlags};
 
@@ -47,8 +47,8 @@ impl Encode for Credentials<'_> {
         let integrity = self.integrity();
         put_header(out, TokenFlags::empty(), self.privileges, integrity);
         Section::Members.write(out, |out| {
-            put_member(out, &unix(1, self.uid), owner);
-            put_member(out, &unix(2, self.gid), plain);
+            put_member(out, &unix(UNIX_USER, self.uid), owner);
+            put_member(out, &unix(UNIX_GROUP, self.gid), plain);
             if integrity >= Integrity::SYSTEM {
                 put_member(out, SidRef::SYSTEM.as_bytes(), owner);
             }
@@ -58,7 +58,7 @@ impl Encode for Credentials<'_> {
             put_member(out, SidRef::AUTHENTICATED_USERS.as_bytes(), plain);
             put_member(out, SidRef::EVERYONE.as_bytes(), plain);
             for &gid in self.groups.iter().filter(|&&gid| gid != self.gid) {
-                put_member(out, &unix(2, gid), plain);
+                put_member(out, &unix(UNIX_GROUP, gid), plain);
             }
         });
     }

@@ -3,11 +3,21 @@
 
 use bitflags::bitflags;
 
-use crate::bytes::{require, u16_at, u32_at, Malformed, Writer};
+use crate::bytes::{require, u16_at, u32_at, Emit, Malformed, Writer};
 use crate::{Ace, Acl, AclWriter, Label, SidRef};
 
 /// The longest descriptor that a key can have.
 pub const MAX_DESCRIPTOR_LEN: usize = 65_535;
+
+/// The result would be longer than [`MAX_DESCRIPTOR_LEN`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TooLarge;
+
+pub(crate) fn fitting<E: Emit>(descriptor: E) -> Result<E, TooLarge> {
+    (descriptor.size() <= MAX_DESCRIPTOR_LEN)
+        .then_some(descriptor)
+        .ok_or(TooLarge)
+}
 
 const REVISION: u8 = 1;
 const HEADER_LEN: usize = 20;

@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! What a key takes from its parent (MS-DTYP 2.5.3.4). Every key is a container.
 
+use crate::acl::revision;
 use crate::bytes::{Emit, Encode, Writer};
+use crate::descriptor::fitting;
+use crate::token::{PRIMARY_GROUP, USER};
 use crate::{
     AccessMask, Ace, AceFlags, AceType, Acl, AclWriter, Control, Descriptor, DescriptorWriter,
-    Integrity, Label, Sid, SidRef, Token, MAX_DESCRIPTOR_LEN,
+    Integrity, Label, Sid, SidRef, Token, TooLarge,
 };
 
 /// Who owns a new key.
@@ -14,16 +17,6 @@ pub enum Owner {
     Administrators,
 }
 
-/// The result would be longer than [`MAX_DESCRIPTOR_LEN`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct TooLarge;
-
-pub(crate) fn fitting<E: Emit>(descriptor: E) -> Result<E, TooLarge> {
-    (descriptor.size() <= MAX_DESCRIPTOR_LEN)
-        .then_some(descriptor)
-        .ok_or(TooLarge)
-}
-
 /// The descriptor of a key that `creator` makes under `parent`.
 pub fn inherit<'a>(
     parent: &'a Descriptor<impl AsRef<[u8]>>,
@@ -31,12 +24,12 @@ pub fn inherit<'a>(
     owner: Owner,
 ) -> Result<impl Emit + 'a, TooLarge> {
     let owner = match owner {
-        Owner::Creator => creator.member(0),
+        Owner::Creator => creator.member(USER),
         Owner::Administrators => SidRef::ADMINISTRATORS,
     };
     let heir = Heir {
         owner,
-        group: creator.member(1),
+        group: creator.member(PRIMARY_GROUP),
     };
     fitting(Created {
         parent: parent.view(),
@@ -104,10 +97,6 @@ impl<'a> Heir<'a> {
             .flat_map(move |ace| self.receive(ace))
             .flatten()
     }
-}
-
-pub(crate) fn revision(acl: Option<Acl<'_>>) -> u8 {
-    acl.map_or(Acl::REVISION, |acl| acl.revision())
 }
 
 struct Created<'a> {

@@ -9,6 +9,7 @@
 #![cfg_attr(not(test), deny(clippy::indexing_slicing, clippy::unwrap_used))]
 
 mod acl;
+mod administrators;
 mod attach;
 mod bytes;
 mod check;
@@ -23,15 +24,13 @@ mod sid;
 mod token;
 
 pub use acl::{Ace, AceFlags, AceType, Acl, AclWriter, Label};
+pub use administrators::{only_administrators_may_write, owned_by_administrators};
 pub use attach::privileges_to_attach;
 pub use bytes::{Emit, Encode, Malformed, Writer};
-pub use check::{
-    audited, check_access, only_administrators_may_write, owned_by_administrators, trace_access,
-    Cause, Denied, Finding,
-};
+pub use check::{audited, check_access, trace_access, Cause, Denied, Finding};
 pub use credentials::Credentials;
-pub use descriptor::{Control, Descriptor, DescriptorWriter, MAX_DESCRIPTOR_LEN};
-pub use inherit::{inherit, reinherit, Owner, TooLarge};
+pub use descriptor::{Control, Descriptor, DescriptorWriter, TooLarge, MAX_DESCRIPTOR_LEN};
+pub use inherit::{inherit, reinherit, Owner};
 pub use parts::{merge, select, Parts, Refused};
 pub use rights::{AccessMask, Integrity, Privileges};
 pub use root::Root;

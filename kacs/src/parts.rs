@@ -3,8 +3,10 @@
 
 use bitflags::bitflags;
 
+use crate::acl::revision;
 use crate::bytes::{Emit, Encode, Writer};
-use crate::inherit::{fitting, revision};
+use crate::descriptor::fitting;
+use crate::token::USER;
 use crate::{
     AccessMask, Ace, AceType, Control, Descriptor, DescriptorWriter, Label, MemberFlags,
     Privileges, SidRef, Token,
@@ -113,7 +115,7 @@ fn may_assign(token: Token<&[u8]>, owner: SidRef<'_>) -> bool {
     let mut owner_groups = token
         .members()
         .filter(|it| it.flags.contains(MemberFlags::OWNER));
-    let eligible = owner == token.member(0) || owner_groups.any(|group| group.sid == owner);
+    let eligible = owner == token.member(USER) || owner_groups.any(|group| group.sid == owner);
     token.privileges().contains(Privileges::RESTORE) || eligible && token.acts_as(owner)
 }
 

@@ -2,7 +2,7 @@
 //! A principal is 32 bytes that stand for a key. In a token it is also a SID.
 
 use crate::bytes::{Emit, Encode, Writer};
-use crate::token::{put_header, put_member, Section, PRINCIPAL};
+use crate::token::{put_header, put_member, Section, PRIMARY_GROUP, PRINCIPAL};
 use crate::{MemberFlags, Sid, SidRef, Token};
 
 /// Revision 1, eight sub-authorities, and the authority that spells "LCS".
@@ -43,7 +43,7 @@ impl Encode for Bound<'_> {
         Section::Members.write(out, |out| {
             for (index, member) in token.members().enumerate() {
                 // The user and the primary group stay, whatever they are.
-                if index < 2 || member.sid.principal().is_none() {
+                if index <= PRIMARY_GROUP || member.sid.principal().is_none() {
                     put_member(out, member.sid.as_bytes(), member.flags);
                 }
             }

@@ -14,6 +14,10 @@ const MAX_LEN: usize = HEADER_LEN + 4 * MAX_SUB_AUTHORITIES;
 const LABEL_AUTHORITY: u8 = 16;
 const UNIX_AUTHORITY: u8 = 22;
 
+// The first sub-authority of a Unix SID.
+pub(crate) const UNIX_USER: u8 = 1;
+pub(crate) const UNIX_GROUP: u8 = 2;
+
 /// A well-formed SID inside a descriptor or a token.
 #[derive(Clone, Copy, Eq)]
 pub struct SidRef<'a>(&'a [u8]);
@@ -60,12 +64,12 @@ impl<'a> SidRef<'a> {
 
     /// The uid in `S-1-22-1-<uid>`.
     pub fn uid(self) -> Option<u32> {
-        self.last_after(&[1, 2, 0, 0, 0, 0, 0, UNIX_AUTHORITY, 1, 0, 0, 0])
+        self.last_after(&[1, 2, 0, 0, 0, 0, 0, UNIX_AUTHORITY, UNIX_USER, 0, 0, 0])
     }
 
     /// The gid in `S-1-22-2-<gid>`.
     pub fn gid(self) -> Option<u32> {
-        self.last_after(&[1, 2, 0, 0, 0, 0, 0, UNIX_AUTHORITY, 2, 0, 0, 0])
+        self.last_after(&[1, 2, 0, 0, 0, 0, 0, UNIX_AUTHORITY, UNIX_GROUP, 0, 0, 0])
     }
 
     /// The level in `S-1-16-<level>`.
@@ -121,11 +125,11 @@ pub struct Sid([u8; MAX_LEN]);
 
 impl Sid {
     pub fn unix_user(uid: u32) -> Self {
-        Self::padded(&unix(1, uid))
+        Self::padded(&unix(UNIX_USER, uid))
     }
 
     pub fn unix_group(gid: u32) -> Self {
-        Self::padded(&unix(2, gid))
+        Self::padded(&unix(UNIX_GROUP, gid))
     }
 
     pub fn label(level: Integrity) -> Self {

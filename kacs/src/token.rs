@@ -18,6 +18,10 @@ const LENGTHS: usize = 12;
 const RESERVED: usize = 28;
 pub(crate) const PRINCIPAL: usize = 32;
 
+// Where these two stand among the members.
+pub(crate) const USER: usize = 0;
+pub(crate) const PRIMARY_GROUP: usize = 1;
+
 /// The lists after the header, in their order.
 #[derive(Clone, Copy)]
 pub(crate) enum Section {
@@ -223,11 +227,11 @@ impl<B: AsRef<[u8]>> Token<B> {
     }
 
     pub fn user(&self) -> Sid {
-        self.member(0).into()
+        self.member(USER).into()
     }
 
     pub fn primary_group(&self) -> Sid {
-        self.member(1).into()
+        self.member(PRIMARY_GROUP).into()
     }
 
     /// Whether an allow ACE for `sid` alone would give this token its rights.

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Principals, as SIDs and in tokens.
+
 use kacs::{privileges_to_attach, Privileges, Sid, Token};
 use sddl::emitted;
 
