@@ -6,6 +6,7 @@
 #![forbid(unsafe_code)]
 
 mod checks;
+mod contents;
 mod kernel;
 mod probe;
 pub mod records;
@@ -14,8 +15,9 @@ mod workload;
 
 use anyhow::Result;
 
+pub use contents::Contents;
 pub use kernel::Kernel;
-pub use probe::{Contents, Probe};
+pub use probe::Probe;
 pub use subject::Subject;
 pub use workload::Workload;
 

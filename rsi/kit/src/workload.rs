@@ -6,7 +6,7 @@ use fastrand::Rng;
 use rsi_sdk::wire::{Blanket, Change, Guid, KeyUpdate, PathEntry, Place, Request, ValueEntry};
 use rsi_sdk::{dispatch, Body, Memory};
 
-use crate::probe::parse;
+use crate::contents::parse;
 use crate::records::*;
 use crate::{Contents, Probe};
 

@@ -16,7 +16,7 @@ use crate::{dispatch, Errno, Hive, Result, Source};
 
 /// The serial of messages whose acknowledgement is awaited; one is in flight at a time.
 const AWAITED: u32 = 1;
-/// Far above the kernel's limit, and low enough to fit an attribute.
+/// Above any limit that the kernel can be given, and low enough to fit an attribute.
 const HIVE_NAME_MAX: usize = 0x8000;
 
 /// Why a source cannot serve.

@@ -6,12 +6,9 @@ use rsi_sdk::wire::Change::*;
 use rsi_sdk::wire::{record, Blanket, Guid, Item, Key, KeyUpdate, PathEntry, ValueEntry, KEY_LINK};
 use rsi_sdk::Errno;
 
-use super::{holds, lists};
+use super::{holds, lists, refuses, A, B};
 use crate::records::*;
 use crate::Workload;
-
-const A: Guid = guid(2);
-const B: Guid = guid(4);
 
 checks! {
     Writable fn a_key_record_comes_back_as_it_was_stored(probe) {
@@ -125,8 +122,7 @@ checks! {
             CreateKey(key(B, A, "B")),
         ]);
         let Ok(()) = record::emit(&mut body, 0x7fff, &0u32);
-        let reply = probe.kernel().call(&body.0)?;
-        ensure!(reply == Err(Errno::OPNOTSUPP.raw_os_error()), "expected EOPNOTSUPP, got {reply:?}");
+        refuses(probe, &body, Errno::OPNOTSUPP)?;
         holds(probe, A, &[Item::Key(a), Item::Value(old)])?;
         holds(probe, B, &[])
     }
@@ -137,8 +133,7 @@ checks! {
         let at = place(A, "x", "base");
         for again in [a, b] {
             let body = probe.batch(&[SetValue(value(at, b"")), SetValue(value(volatile(at), b"")), CreateKey(again)]);
-            let reply = probe.kernel().call(&body.0)?;
-            ensure!(reply == Err(Errno::EXIST.raw_os_error()), "expected EEXIST, got {reply:?}");
+            refuses(probe, &body, Errno::EXIST)?;
             holds(probe, A, &[Item::Key(a)])?;
         }
         Ok(())

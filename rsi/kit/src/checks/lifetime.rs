@@ -5,12 +5,9 @@ use anyhow::{ensure, Context};
 use rsi_sdk::wire::Change::*;
 use rsi_sdk::wire::{Guid, Item, Request};
 
-use super::{holds, lists};
+use super::{holds, lists, A, B};
 use crate::records::*;
 use crate::Workload;
-
-const A: Guid = guid(2);
-const B: Guid = guid(4);
 
 checks! {
     Lasting fn a_source_returns_with_its_root_and_no_lower_sequence(probe) {

@@ -17,12 +17,20 @@ macro_rules! checks {
 mod changes;
 mod lifetime;
 mod listings;
+mod read_only;
 mod transport;
 
-use anyhow::Result;
+use anyhow::{ensure, Result};
 use rsi_sdk::wire::{Guid, Item};
+use rsi_sdk::{Body, Errno};
 
+use crate::records::guid;
 use crate::{Probe, Subject};
+
+// The keys that the checks make.
+const A: Guid = guid(2);
+const B: Guid = guid(4);
+const C: Guid = guid(6);
 
 /// What a source must be for a check to apply.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -60,6 +68,7 @@ pub(crate) fn all() -> impl Iterator<Item = &'static Check> {
     [
         changes::CHECKS,
         listings::CHECKS,
+        read_only::CHECKS,
         transport::CHECKS,
         lifetime::CHECKS,
     ]
@@ -78,11 +87,21 @@ fn holds(probe: &mut Probe, key: Guid, expected: &[Item]) -> Result<()> {
 fn lists(probe: &mut Probe, layer: Option<&str>, expected: &[Guid]) -> Result<()> {
     for limit in [0, 50, 1 << 16] {
         let found = probe.keys(layer, limit)?;
-        anyhow::ensure!(
+        ensure!(
             found == expected,
             "{}: expected {expected:?}, found {found:?}",
             layer.unwrap_or("orphans")
         );
     }
+    Ok(())
+}
+
+/// Fails unless the source answers the request with `errno`.
+fn refuses(probe: &mut Probe, request: &Body, errno: Errno) -> Result<()> {
+    let reply = probe.kernel().call(&request.0)?;
+    ensure!(
+        reply == Err(errno.raw_os_error()),
+        "expected {errno}, got {reply:?}"
+    );
     Ok(())
 }

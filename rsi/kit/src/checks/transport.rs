@@ -5,22 +5,18 @@ use anyhow::ensure;
 use lcs_uapi::{LCS_A_BODY, LCS_A_ID, LCS_CMD_REQUEST};
 use rsi_sdk::netlink::{Builder, Part};
 use rsi_sdk::wire::Change::*;
-use rsi_sdk::wire::{record, Guid, Item, Request};
+use rsi_sdk::wire::{record, Item, Request};
 use rsi_sdk::{Body, Errno};
 
-use super::holds;
-use crate::probe::parse;
+use super::{holds, refuses, A};
+use crate::contents::parse;
 use crate::records::*;
-
-const A: Guid = guid(2);
 
 checks! {
     Any fn an_unknown_request_is_eopnotsupp(probe) {
         let mut body = Body::default();
         let Ok(()) = record::emit(&mut body, 0x7fff, &0u32);
-        let reply = probe.kernel().call(&body.0)?;
-        ensure!(reply == Err(Errno::OPNOTSUPP.raw_os_error()), "expected EOPNOTSUPP, got {reply:?}");
-        Ok(())
+        refuses(probe, &body, Errno::OPNOTSUPP)
     }
 
     Any fn unknown_commands_and_attributes_are_ignored(probe) {

@@ -1,0 +1,68 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The records of replies, as a set that can be held against another.
+
+use std::collections::BTreeSet;
+
+use anyhow::{anyhow, ensure, Result};
+use rsi_sdk::wire::{Item, Records};
+use rsi_sdk::Body;
+
+/// Records, in no order.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Contents(BTreeSet<Vec<u8>>);
+
+impl<'a> Extend<Item<'a>> for Contents {
+    fn extend<I: IntoIterator<Item = Item<'a>>>(&mut self, items: I) {
+        for item in items {
+            let mut body = Body::default();
+            body.push(item);
+            self.0.insert(body.0);
+        }
+    }
+}
+
+impl<'a> FromIterator<Item<'a>> for Contents {
+    fn from_iter<I: IntoIterator<Item = Item<'a>>>(items: I) -> Contents {
+        let mut contents = Contents::default();
+        contents.extend(items);
+        contents
+    }
+}
+
+impl Contents {
+    /// The records.
+    pub fn items(&self) -> impl Iterator<Item = Item<'_>> {
+        self.0
+            .iter()
+            .flat_map(|record| parse(record).unwrap_or_default())
+    }
+
+    /// Fails with the first difference.
+    pub fn must_equal(&self, expected: &Contents) -> Result<()> {
+        let show = |record: &[u8]| {
+            format!(
+                "{:.400}",
+                format!("{:?}", parse(record).unwrap_or_default())
+            )
+        };
+        let missing = expected
+            .0
+            .difference(&self.0)
+            .map(|record| format!("missing: {}", show(record)));
+        let extra = self
+            .0
+            .difference(&expected.0)
+            .map(|record| format!("unexpected: {}", show(record)));
+        let differences: Vec<_> = missing.take(1).chain(extra.take(1)).collect();
+        ensure!(differences.is_empty(), "{}", differences.join("\n"));
+        Ok(())
+    }
+}
+
+/// The records of a reply that this version knows.
+pub(crate) fn parse(body: &[u8]) -> Result<Vec<Item<'_>>> {
+    let items = Records(body).filter_map(|record| record.and_then(Item::parse).transpose());
+    items
+        .collect::<Result<_, _>>()
+        .map_err(|_| anyhow!("a record of the reply is malformed"))
+}
