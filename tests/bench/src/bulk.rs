@@ -2,13 +2,10 @@
 //! Import, enumeration and export at two sizes, and the same rows straight into SQLite.
 
 use crate::meter::Meter;
-use crate::reads::chill;
+use crate::{cache, sqlite, PER_KEY};
 use anyhow::{ensure, Result};
 use lcs_client::{Access, Registry};
-use rusqlite::{params, Connection};
 use std::process::{Command, Stdio};
-
-pub const PER_KEY: usize = 100;
 
 /// A `registry.pol` with `count` dwords, a hundred to a key.
 fn policy(count: usize) -> Vec<u8> {
@@ -40,61 +37,13 @@ fn regctl(arguments: &[&str]) -> Result<()> {
     Ok(())
 }
 
-/// One transaction of one prepared statement, into `regd`'s own table in `regd`'s journal mode.
-fn insert(path: &str, count: usize) -> Result<Connection> {
-    let mut database = Connection::open(path)?;
-    database.execute_batch(
-        "PRAGMA journal_mode = WAL;
-         CREATE TABLE value_entries (key BLOB, folded TEXT, layer TEXT, sequence INTEGER NOT NULL,
-             name TEXT NOT NULL, type INTEGER NOT NULL, data BLOB,
-             PRIMARY KEY (key, folded, layer)) WITHOUT ROWID",
-    )?;
-    let names: Vec<_> = (0..PER_KEY)
-        .map(|n| (format!("setting{n}"), format!("Setting{n}")))
-        .collect();
-    let transaction = database.transaction()?;
-    let mut statement =
-        transaction.prepare("INSERT INTO value_entries VALUES (?, ?, 'policy', ?, ?, 4, ?)")?;
-    for (n, (folded, name)) in names.iter().cycle().take(count).enumerate() {
-        statement.execute(params![
-            guid(n / PER_KEY),
-            folded,
-            n,
-            name,
-            (n as u32).to_le_bytes()
-        ])?;
-    }
-    drop(statement);
-    transaction.commit()?;
-    Ok(database)
-}
-
-/// Scattered, as the kernel's are.
-fn guid(key: usize) -> [u8; 16] {
-    (key as u128 + 1)
-        .wrapping_mul(0x9e37_79b9_7f4a_7c15_f39c_c060_5ced_c835)
-        .to_be_bytes()
-}
-
-/// Reading one value from SQLite, with a prepared statement.
-pub fn select(meter: &Meter) -> Result<()> {
-    let database = insert("/var/lib/regd-select.db", PER_KEY)?;
-    let mut statement =
-        database.prepare("SELECT data FROM value_entries WHERE key = ? AND folded = ?")?;
-    meter.each("select", 50_000, || {
-        let data: [u8; 4] = statement.query_row(params![guid(0), "setting42"], |row| row.get(0))?;
-        ensure!(u32::from_le_bytes(data) == 42);
-        Ok(())
-    })
-}
-
 pub fn run(meter: &Meter, registry: &Registry) -> Result<()> {
     let sizes = [
         ("small", meter.scaled(10_000)),
         ("large", meter.scaled(100_000)),
     ];
     meter.once("insert", sizes[1].1, || {
-        insert("/var/lib/regd-insert.db", sizes[1].1).map(drop)
+        sqlite::insert("/var/lib/regd-insert.db", sizes[1].1).map(drop)
     })?;
     for (size, count) in sizes {
         let root = format!(r"Machine\Software\Bulk\{size}");
@@ -108,7 +57,7 @@ pub fn run(meter: &Meter, registry: &Registry) -> Result<()> {
             "policy",
         ];
         meter.once(&format!("import {size}"), count, || regctl(&import))?;
-        chill(registry)?;
+        cache::empty(registry)?;
         meter.once(&format!("export {size}"), count, || {
             regctl(&["export", &root, "--format", "json"])
         })?;
@@ -121,7 +70,7 @@ pub fn run(meter: &Meter, registry: &Registry) -> Result<()> {
         let inside = key.in_transaction(&transaction);
         (0..count).try_for_each(|n| inside.set(&format!("Setting{n}"), n as u32))?;
         transaction.commit()?;
-        chill(registry)?;
+        cache::empty(registry)?;
         meter.once(&format!("enumerate {size}"), count, || {
             let found = (0..)
                 .map_while(|index| key.value_at(index).transpose())

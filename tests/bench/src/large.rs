@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! A hive of a million values: toggling a small layer in it, and the memory that reading it takes.
 
-use crate::bulk::PER_KEY;
 use crate::meter::Meter;
-use crate::reads::chill;
+use crate::{cache, PER_KEY};
 use anyhow::{ensure, Context, Result};
 use lcs_client::{Access, Filter, Registry, ValueType};
 use std::fs;
@@ -39,7 +38,7 @@ fn toggle(meter: &Meter, registry: &Registry, name: &str) -> Result<()> {
         .open(ROOT, Access::READ)?
         .watch_subtree(Filter::VALUES)?;
     meter.each(name, 100, || {
-        chill(registry)?;
+        cache::empty(registry)?;
         for enabled in [false, true] {
             registry.set_layer_enabled("toggled", enabled)?;
             let events = std::iter::from_fn(|| watch.try_next().ok().flatten()).count();
@@ -63,11 +62,9 @@ fn kernel_memory() -> Result<u64> {
 }
 
 fn memory(meter: &Meter, registry: &Registry, keys: usize) -> Result<()> {
-    chill(registry)?;
+    cache::empty(registry)?;
     let budget = meter.scaled(64 << 20);
-    registry
-        .open(r"Machine\System\Registry", Access::WRITE)?
-        .set("CacheBytes", budget as u32)?;
+    cache::limit(registry, budget as u32)?;
     let (idle, mut peak) = (kernel_memory()?, 0);
     for key in 0..keys {
         ensure!(registry.open(&path(key), Access::READ)?.values()?.len() == PER_KEY);

@@ -3,16 +3,21 @@
 //! in the guest and prints raw figures, and `report` turns them into the table on the host.
 
 mod bulk;
+mod cache;
 mod dconf;
 mod large;
 mod meter;
 mod reads;
 mod report;
+mod sqlite;
 mod writes;
 
 use anyhow::{bail, Result};
 use lcs_client::Registry;
 use meter::Meter;
+
+/// How many values a key has, wherever there are many.
+const PER_KEY: usize = 100;
 
 type Group = fn(&Meter, &Registry) -> Result<()>;
 

@@ -3,6 +3,7 @@
 
 use crate::dconf::Dconf;
 use crate::meter::Meter;
+use crate::{cache, sqlite};
 use anyhow::{ensure, Context, Result};
 use lcs_client::token::Token;
 use lcs_client::{Access, Registry};
@@ -81,13 +82,6 @@ fn populate(registry: &Registry) -> Result<()> {
     Ok(std::fs::write(file, WINNER.to_ne_bytes())?)
 }
 
-/// Empties the kernel's cache.
-pub fn chill(registry: &Registry) -> Result<()> {
-    let settings = registry.open(r"Machine\System\Registry", Access::WRITE)?;
-    settings.set("CacheBytes", 0u32)?;
-    Ok(settings.unset("CacheBytes")?)
-}
-
 pub fn run(meter: &Meter, registry: &Registry) -> Result<()> {
     populate(registry)?;
     let device = registry.as_fd().context("no device")?.as_raw_fd();
@@ -113,9 +107,9 @@ pub fn run(meter: &Meter, registry: &Registry) -> Result<()> {
         "cached calls",
         registry.counters()?.cache_hits - before.cache_hits,
     );
-    crate::bulk::select(meter)?;
+    sqlite::select(meter)?;
 
-    chill(registry)?;
+    cache::empty(registry)?;
     let before = registry.counters()?;
     briefly(open_key(device), query)?;
     meter.count(
