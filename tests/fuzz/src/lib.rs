@@ -2,10 +2,11 @@
 //! A fuzz target for each parser. `run`, beside this crate, gives them to libFuzzer; its tests give
 //! them blind mutations.
 
-mod engine;
+mod backup;
 mod files;
 mod ioctl;
 pub mod mutate;
+mod path;
 mod rsi;
 mod sample;
 mod security;
@@ -13,6 +14,7 @@ mod security;
 #[path = "../../../tools/formats/tests/files/hive.rs"]
 mod hive;
 
+// `hive` looks for this at the root of its crate.
 use files::utf16;
 
 pub struct Target {
@@ -37,8 +39,8 @@ pub const TARGETS: [Target; 12] = [
     target("regf", files::hive, || vec![hive::sample(64)]),
     target("rsi_reply", rsi::reply, rsi::edits),
     target("rsi_request", rsi::request, rsi::requests),
-    target("backup", engine::stream, engine::streams),
-    target("path", engine::path, engine::paths),
+    target("backup", backup::stream, backup::streams),
+    target("path", path::path, path::paths),
     target("ioctl", ioctl::calls, ioctl::scripts),
 ];
 

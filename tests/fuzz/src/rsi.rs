@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The bodies of RSI: replies as the engine parses them, and requests as a source does.
 
-use crate::sample::{backup, listing, Sample};
+use crate::backup::backup;
+use crate::sample::{listing, Sample};
 use lcs_client::{Access, EntriesOf, Filter, Result};
 use lcs_hosted::{Link, Loopback, Sent};
 use lcs_platform::Instant;
@@ -100,15 +101,7 @@ pub fn reply(input: &[u8]) -> bool {
         replies: 0.into(),
     };
     let unnoticed = sample.restart(tamperer).is_ok() && work(&sample);
-    let counters = sample.hosted.registry().counters();
-    assert_eq!(
-        (
-            counters.live_keys,
-            counters.live_watches,
-            counters.live_transactions
-        ),
-        (1, 0, 0)
-    );
+    sample.assert_nothing_is_left();
     unnoticed
 }
 

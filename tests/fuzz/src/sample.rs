@@ -1,45 +1,34 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! A small registry with every kind of entry, for the targets that need one to work on.
 
+use crate::backup::{restore, sealed};
 use lcs_client::{Access, EntriesOf, Key, Registry, Result};
 use lcs_hosted::{Hosted, Link, Loopback};
 use lcs_uapi::{REG_DWORD, REG_LINK, REG_TOMBSTONE};
 use rsi_sdk::wire::record::{self, Field};
 use rsi_sdk::wire::{Guid, KEY_LINK, KEY_VOLATILE};
-use rsi_sdk::Memory;
-use rustix::fs::{memfd_create, MemfdFlags};
-use sha2::{Digest, Sha256};
-use std::fs::File;
-use std::io::{Read, Seek, Write};
+use rsi_sdk::{Body, Memory};
 use std::sync::{Arc, Mutex};
 
 /// Deeper than any sample, and an end to a walk through keys that a source has made up.
 const DEPTH: usize = 6;
 
-struct Records(Vec<u8>);
-
-impl record::Sink for Records {
-    type Error = std::convert::Infallible;
-
-    fn put(&mut self, bytes: &[u8]) -> std::result::Result<(), Self::Error> {
-        self.0.extend_from_slice(bytes);
-        Ok(())
-    }
-}
-
-impl Records {
-    fn add<'a>(&mut self, kind: u16, fields: impl Field<'a>) {
-        let Ok(()) = record::emit(self, kind, &fields);
-    }
+fn add<'a>(out: &mut Body, kind: u16, fields: impl Field<'a>) {
+    let Ok(()) = record::emit(out, kind, &fields);
 }
 
 /// A backup of `Machine`, without its trailer. Its GUIDs are fixed, so that inputs can be replayed.
 pub fn records() -> Vec<u8> {
-    let (mut out, guid) = (Records(Vec::new()), |number| Guid([number; 16]));
+    let (mut out, guid) = (Body::default(), |number| Guid([number; 16]));
     let descriptor = sddl::emitted(&kacs::Root::Machine);
-    out.add(0x01, (*b"PEIOSREG", 21u32, 21u32, 0i64, guid(1), "Machine"));
+    add(
+        &mut out,
+        0x01,
+        (*b"PEIOSREG", 21u32, 21u32, 0i64, guid(1), "Machine"),
+    );
     for (layer, precedence) in [("base", 0u32), ("site", 1)] {
-        out.add(
+        add(
+            &mut out,
             0x02,
             (layer, precedence, true, kacs::SidRef::SYSTEM.as_bytes()),
         );
@@ -81,58 +70,29 @@ pub fn records() -> Vec<u8> {
             &[("", REG_LINK, b"Machine\\App", "base")],
         ),
     ] {
-        out.add(0x03, (guid(key), flags, &descriptor[..], 0i64));
+        add(&mut out, 0x03, (guid(key), flags, &descriptor[..], 0i64));
         for layer in layers {
-            out.add(0x04, (guid(parent), name, guid(key), *layer, next()));
+            add(
+                &mut out,
+                0x04,
+                (guid(parent), name, guid(key), *layer, next()),
+            );
         }
         if name == "App" {
-            out.add(0x04, (guid(key), "Old", Guid::NULL, "site", next()));
+            add(
+                &mut out,
+                0x04,
+                (guid(key), "Old", Guid::NULL, "site", next()),
+            );
         }
         for &(name, kind, data, layer) in values {
-            out.add(0x05, (guid(key), name, kind, data, layer, next()));
+            add(&mut out, 0x05, (guid(key), name, kind, data, layer, next()));
         }
         if name == "Run" {
-            out.add(0x06, (guid(key), "site", next()));
+            add(&mut out, 0x06, (guid(key), "site", next()));
         }
     }
     out.0
-}
-
-/// Appends the trailer, which mutation would never get right.
-pub fn sealed(records: &[u8]) -> Vec<u8> {
-    let count = rsi_sdk::wire::Records(records).count() as u64 + 1;
-    let mut stream = [
-        records,
-        &0xffu16.to_le_bytes(),
-        &46u32.to_le_bytes(),
-        &count.to_le_bytes(),
-    ]
-    .concat();
-    stream.extend(Sha256::digest(&stream));
-    stream
-}
-
-fn file() -> File {
-    memfd_create("backup", MemfdFlags::CLOEXEC)
-        .expect("a file in memory can be made")
-        .into()
-}
-
-pub fn restore(key: &Key, stream: &[u8]) -> Result<()> {
-    let mut file = file();
-    file.write_all(stream)
-        .and_then(|()| file.rewind())
-        .expect("a file in memory can be written");
-    key.restore(file)
-}
-
-pub fn backup(key: &Key) -> Result<Vec<u8>> {
-    let (mut file, mut stream) = (file(), Vec::new());
-    key.backup(&file)?;
-    file.rewind()
-        .and_then(|()| file.read_to_end(&mut stream))
-        .expect("a file in memory can be read");
-    Ok(stream)
 }
 
 /// All that the reads of `key` and of its visible subkeys return.
@@ -192,13 +152,20 @@ impl Sample {
         Ok(())
     }
 
+    /// Panics if any handle but `machine` is alive, or a watch, or a transaction.
+    pub fn assert_nothing_is_left(&self) {
+        let counters = self.hosted.registry().counters();
+        assert_eq!(
+            (
+                counters.live_keys,
+                counters.live_watches,
+                counters.live_transactions
+            ),
+            (1, 0, 0)
+        );
+    }
+
     pub fn storage(&self) -> Memory {
         self.storage.lock().expect("nothing has panicked").clone()
-    }
-}
-
-impl Default for Sample {
-    fn default() -> Self {
-        Sample::new()
     }
 }

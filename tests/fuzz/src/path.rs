@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Paths and backup streams, as the engine takes them.
+//! Paths, as the engine takes them.
 
-use crate::sample::{backup, listing, records, restore, sealed, Sample};
+use crate::sample::Sample;
 use lcs_client::{Access, Create, ValueType};
-use lcs_platform::{EACCES, EINVAL, ENAMETOOLONG};
+use lcs_platform::{EINVAL, ENAMETOOLONG};
 
 pub fn paths() -> Vec<Vec<u8>> {
     let paths = [
@@ -52,38 +52,4 @@ pub fn path(input: &[u8]) -> bool {
         assert_eq!(guid("Machine\\Input").ok(), opened.ok());
     }
     created
-}
-
-pub fn streams() -> Vec<Vec<u8>> {
-    vec![records()]
-}
-
-/// A refused stream changes nothing. An accepted one leaves a registry that reads the same from the
-/// cache as from the source, and whose own backup restores.
-pub fn stream(input: &[u8]) -> bool {
-    let mut sample = Sample::new();
-    let machine = sample.machine.clone();
-    let target = match input.len() % 4 {
-        0 => machine
-            .open("App", Access::ALL)
-            .expect("the sample has this key"),
-        _ => machine.clone(),
-    };
-    let before = listing(&machine, 0).expect("the sample can be read");
-    let restored = restore(&target, input).or_else(|_| restore(&target, &sealed(input)));
-    // The stream's descriptors may shut even root out, and its settings may refuse its own names.
-    let list = || listing(&machine, 0).map_err(|error| error.errno());
-    let cached = list();
-    assert!(
-        [None, Some(EACCES.0), Some(ENAMETOOLONG.0)].contains(&cached.clone().err()),
-        "{cached:?}"
-    );
-    assert!(restored.is_ok() || cached == Ok(before));
-    sample
-        .restart(|link| link)
-        .expect("the source comes up again");
-    assert_eq!(list(), cached);
-    let own = backup(&machine).expect("what was restored can be backed up");
-    restore(&machine, &own).expect("the registry's own backup restores");
-    restored.is_ok()
 }
