@@ -157,6 +157,9 @@ fn intercept(fd: c_int, operation: impl FnOnce() -> Operation, call: impl FnOnce
     call()
 }
 
+/// # Safety
+///
+/// `bytes` is readable for `len` bytes.
 #[no_mangle]
 unsafe extern "C" fn pwrite64(fd: c_int, bytes: *const c_void, len: usize, at: i64) -> isize {
     // SAFETY: The caller passes `len` bytes.

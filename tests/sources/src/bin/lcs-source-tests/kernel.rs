@@ -3,11 +3,14 @@
 
 use std::fs::{self, File};
 use std::io::{Read, Seek, SeekFrom};
+use std::os::fd::AsFd;
 use std::sync::mpsc;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use lcs_client::{Access, EventKind, HiveFlags, Key, Registry, Result, Watch};
+use rsi_sdk::netlink::{Builder, Header, Message, NLM_F_ACK};
+use rsi_sdk::Link;
 
 /// How long to wait for what must happen.
 pub const PATIENCE: Duration = Duration::from_secs(30);
@@ -117,6 +120,21 @@ pub fn is_up(hive: &str) -> Option<bool> {
 pub fn next_event(watch: &mut Watch) -> (EventKind, String) {
     let event = watch.next_timeout(PATIENCE).unwrap().expect("an event");
     (event.kind, event.name)
+}
+
+/// Sends a message on a socket that nobody reads, and gives the errno that acknowledges it.
+pub fn acknowledgement(link: &Link, message: Builder) -> i32 {
+    let (handle, mut datagram) = (link.handle(), [0; 4096]);
+    let header = Header {
+        flags: handle.header().flags | NLM_F_ACK,
+        ..handle.header()
+    };
+    header.send(&handle, &message.0, &[]).unwrap();
+    let len = rustix::io::read(handle.as_fd(), &mut datagram).unwrap();
+    Message::parse(&datagram[..len])
+        .unwrap()
+        .acknowledgement()
+        .unwrap()
 }
 
 /// The kernel's log from now on, where audit records go when no audit daemon runs.

@@ -192,7 +192,7 @@ impl Puppet {
         self.strings.thawed.notify_all();
     }
 
-    pub fn try_start(&mut self) -> Result<(), LinkError> {
+    fn try_start(&mut self) -> Result<(), LinkError> {
         let mut link = Link::connect()?;
         let memory = self.memory.lock().unwrap().clone();
         link.register(&memory.hives()?, memory.sequence()?)?;

@@ -1,35 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Who may register what.
 
-use std::os::fd::AsFd;
-
 use lcs_client::{Access, EventKind, Filter};
 use lcs_uapi::*;
 use libc::{
     EBUSY, EEXIST, EINVAL, EIO, ENAMETOOLONG, ENOENT, ENOSPC, EPERM, EPROTO, EROFS, ESTALE,
 };
-use rsi_sdk::netlink::{Builder, Header, Message, NLA_F_NESTED, NLM_F_ACK};
+use rsi_sdk::netlink::{Builder, NLA_F_NESTED};
 use rsi_sdk::wire::{Guid, Request};
 use rsi_sdk::{Errno, Hive, Link, Memory};
 use rustix::thread::{capabilities, set_capabilities, CapabilitySet};
 
 use crate::kernel::*;
 use crate::puppet::*;
-
-/// Sends a message on a socket that nobody reads, and gives the errno that acknowledges it.
-pub fn acknowledgement(link: &Link, message: Builder) -> i32 {
-    let (handle, mut datagram) = (link.handle(), [0; 4096]);
-    let header = Header {
-        flags: handle.header().flags | NLM_F_ACK,
-        ..handle.header()
-    };
-    header.send(&handle, &message.0, &[]).unwrap();
-    let len = rustix::io::read(handle.as_fd(), &mut datagram).unwrap();
-    Message::parse(&datagram[..len])
-        .unwrap()
-        .acknowledgement()
-        .unwrap()
-}
 
 fn offer(version: u32, name: &str) -> Builder {
     let hive = Builder::default()
@@ -178,7 +161,7 @@ tests! {
         let (mut puppet, key) = Puppet::with_values("Fixed", 1);
         puppet.kill();
         puppet.memory.lock().unwrap().set_read_only(true);
-        let held = puppet.hold(1, |request| matches!(request, Request::Apply(_)));
+        let held = puppet.hold(1, is_apply);
         puppet.start();
         assert_eq!(key.get::<u32>("a")?, 0);
         assert_eq!(errno(key.set("a", 1u32)), EROFS);

@@ -9,7 +9,6 @@ use rsi_sdk::{Errno, Link, LinkError};
 
 use crate::kernel::*;
 use crate::puppet::*;
-use crate::registration::acknowledgement;
 
 fn readers(key: &Key, count: usize) -> Vec<std::thread::JoinHandle<u32>> {
     let read = |name: char| meanwhile(key, move |key| key.get(&name.to_string()).unwrap());
