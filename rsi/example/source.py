@@ -155,7 +155,8 @@ class Hive:
         kind, fields = next(rest := records(body))
         if not 0x01 <= kind <= 0x0B:
             raise OSError(errno.EOPNOTSUPP, "unknown request")
-        fields.take(4)  # There is one hive.
+        if fields.number(4) != 0:
+            raise OSError(errno.EINVAL, "unknown hive")
         if kind <= 0x07:
             if (state := self.states.get(fields.number(8))) is None:
                 raise OSError(errno.EINVAL, "unknown snapshot")
