@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! The one place where calls leave this crate. Everything above it is the same for every backend.
+//! An fd, in the kernel or in a hosted engine. Every ioctl leaves this crate here, so all above it
+//! is the same for both.
 
+use std::ffi::c_void;
 use std::fs::File;
 use std::io;
-use std::os::fd::{IntoRawFd, RawFd};
+use std::os::fd::{BorrowedFd, IntoRawFd, RawFd};
+use std::ptr;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -53,7 +56,7 @@ impl Handle {
     }
 
     /// Takes ownership of an fd that a call on this handle returned.
-    pub(crate) fn adopt(&self, fd: RawFd) -> Self {
+    pub(crate) fn own(&self, fd: RawFd) -> Self {
         Self::new(self.backend.clone(), fd)
     }
 
@@ -62,9 +65,10 @@ impl Handle {
     }
 
     /// The fd, if it is one that the kernel knows.
-    pub(crate) fn kernel_fd(&self) -> Option<RawFd> {
+    pub(crate) fn kernel_fd(&self) -> Option<BorrowedFd<'_>> {
         match self.backend {
-            Backend::Kernel => Some(self.fd),
+            // SAFETY: this handle keeps the fd open for as long as it is borrowed.
+            Backend::Kernel => Some(unsafe { BorrowedFd::borrow_raw(self.fd) }),
             #[cfg(feature = "hosted")]
             Backend::Hosted(_) => None,
         }
@@ -75,7 +79,21 @@ impl Handle {
     /// `T` is the argument type of `command`, and each pointer in `args` is valid for the length
     /// that goes with it, for writing where the call fills it.
     pub(crate) unsafe fn ioctl<T>(&self, command: u32, args: &mut T) -> Raw<i32> {
-        let args = std::ptr::from_mut(args);
+        // SAFETY: the caller's promise.
+        unsafe { self.send(command, ptr::from_mut(args).cast()) }
+    }
+
+    /// An ioctl that takes no argument.
+    pub(crate) fn command(&self, command: u32) -> Raw<i32> {
+        // SAFETY: a null argument points at nothing that could be overwritten.
+        unsafe { self.send(command, ptr::null_mut()) }
+    }
+
+    /// # Safety
+    ///
+    /// `args` is null, or as [`ioctl`](Self::ioctl) requires.
+    #[inline]
+    unsafe fn send(&self, command: u32, args: *mut c_void) -> Raw<i32> {
         // SAFETY: the caller's promise.
         let call = || unsafe { libc::ioctl(self.fd, command as _, args) };
         match &self.backend {
@@ -86,19 +104,6 @@ impl Handle {
             Backend::Hosted(hosted) => {
                 // SAFETY: the caller's promise.
                 unsafe { hosted.ioctl(self.fd, command, args as u64) }.map_err(|errno| errno.0)
-            }
-        }
-    }
-
-    /// An ioctl that takes no argument.
-    pub(crate) fn command(&self, command: u32) -> Raw<i32> {
-        match &self.backend {
-            // SAFETY: a null argument points at nothing that could be overwritten.
-            Backend::Kernel => restart(|| unsafe { libc::ioctl(self.fd, command as _, 0usize) }),
-            #[cfg(feature = "hosted")]
-            Backend::Hosted(hosted) => {
-                // SAFETY: as above.
-                unsafe { hosted.ioctl(self.fd, command, 0) }.map_err(|errno| errno.0)
             }
         }
     }
@@ -194,60 +199,6 @@ fn restart(mut call: impl FnMut() -> libc::c_int) -> Raw<i32> {
         match once(&mut call) {
             Err(libc::EINTR) => {}
             result => return result,
-        }
-    }
-}
-
-/// The address of bytes that a call reads.
-pub(crate) fn address(bytes: &(impl AsRef<[u8]> + ?Sized)) -> u64 {
-    bytes.as_ref().as_ptr() as u64
-}
-
-/// A length as the ABI takes it. One that does not fit is beyond every limit, and so is this.
-pub(crate) fn length(bytes: &(impl AsRef<[u8]> + ?Sized)) -> u32 {
-    u32::try_from(bytes.as_ref().len()).unwrap_or(u32::MAX)
-}
-
-/// Room for a call to fill.
-#[derive(Clone, Copy)]
-pub(crate) struct Room {
-    pub(crate) address: u64,
-    pub(crate) length: u32,
-}
-
-/// Repeats `call` with larger buffers for as long as it fails with `ERANGE`. It returns its
-/// outcome and the lengths that the kernel reported.
-pub(crate) fn fill<const N: usize>(
-    sizes: [usize; N],
-    mut call: impl FnMut([Room; N]) -> (Raw<i32>, [u32; N]),
-) -> Raw<[Vec<u8>; N]> {
-    let mut buffers = sizes.map(|size| vec![0u8; size]);
-    loop {
-        let rooms = buffers.each_mut().map(|buffer| Room {
-            length: length(buffer),
-            address: buffer.as_mut_ptr() as u64,
-        });
-        let (outcome, lengths) = call(rooms);
-        let pairs = buffers
-            .iter_mut()
-            .zip(lengths.map(|length| length as usize));
-        match outcome {
-            Ok(_) => {
-                pairs.for_each(|(buffer, length)| buffer.truncate(length));
-                return Ok(buffers);
-            }
-            Err(libc::ERANGE) => {
-                let mut grew = false;
-                for (buffer, length) in pairs.filter(|(buffer, length)| *length > buffer.len()) {
-                    // The slack keeps a key that is growing from outrunning its reader.
-                    *buffer = vec![0; length + length / 8];
-                    grew = true;
-                }
-                if !grew {
-                    return Err(libc::ERANGE);
-                }
-            }
-            Err(errno) => return Err(errno),
         }
     }
 }

@@ -3,8 +3,8 @@
 
 use lcs_uapi as uapi;
 
-use crate::backend::{address, fill, length, Raw};
-use crate::records::{text, Records};
+use crate::backend::Raw;
+use crate::buffer::{address, length, text, Records};
 use crate::{Access, Guid, Key, KeyFlags, Operation, Result, Value, ValueType};
 
 /// Which entries to list.
@@ -124,14 +124,14 @@ impl Key {
                 ..Default::default()
             };
             // A layer that does not fit is walked twice, and untouched pages cost nothing.
-            let [bytes] = fill([if layer.is_some() { 1 << 20 } else { 4096 }], |[room]| {
-                (args.buf_ptr, args.buf_len) = (room.address, room.length);
-                // SAFETY: the name is readable and the room is writable for their lengths.
-                (
-                    unsafe { self.handle.ioctl(uapi::REG_IOC_QUERY_ENTRIES, &mut args) },
-                    [args.buf_len],
-                )
-            })?;
+            let size = if layer.is_some() { 1 << 20 } else { 4096 };
+            // SAFETY: the name is readable for its length, and the other pointer is the buffer.
+            let bytes = unsafe {
+                self.handle
+                    .fetch(uapi::REG_IOC_QUERY_ENTRIES, &mut args, size, |args| {
+                        (&mut args.buf_ptr, &mut args.buf_len)
+                    })
+            }?;
             Ok(Entries {
                 entries: Records::all(&bytes, Entry::parse)?,
                 withheld: args.withheld != 0,

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The page of counters through which the kernel says, without a call, that a key has changed.
 
+use std::os::fd::AsRawFd;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::Arc;
@@ -22,7 +23,7 @@ unsafe impl Sync for Page {}
 
 impl Page {
     fn map(device: &Handle) -> Raw<Self> {
-        let fd = device.kernel_fd().ok_or(libc::ENODEV)?;
+        let fd = device.kernel_fd().ok_or(libc::ENODEV)?.as_raw_fd();
         // SAFETY: a new mapping at an address of the kernel's choice disturbs no other.
         let address = unsafe {
             libc::mmap(

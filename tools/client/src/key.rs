@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use lcs_uapi as uapi;
 
-use crate::backend::{address, fill, length, Handle, Raw};
-use crate::records::{text, Records};
+use crate::backend::{Handle, Raw};
+use crate::buffer::{address, length, text, Records};
 use crate::{Access, Error, Operation, OrMissing, Registry, Result, SecurityParts, Transaction};
 
 /// A handle to a key, with the rights that were granted when it was opened. Clones share it, and
@@ -135,10 +135,7 @@ impl Key {
 
     /// The fd, to pass to another process; `None` for a registry in this process.
     pub fn as_fd(&self) -> Option<BorrowedFd<'_>> {
-        // SAFETY: the handle keeps the fd open for as long as `self` is borrowed.
-        self.handle
-            .kernel_fd()
-            .map(|fd| unsafe { BorrowedFd::borrow_raw(fd) })
+        self.handle.kernel_fd()
     }
 
     /// Runs a call, giving it the transaction's fd, and describes its failure.
@@ -167,14 +164,13 @@ impl Key {
                 txn_fd,
                 ..Default::default()
             };
-            let [path] = fill([512], |[room]| {
-                (args.path_ptr, args.path_len) = (room.address, room.length);
-                // SAFETY: the room is writable for its length.
-                (
-                    unsafe { self.handle.ioctl(uapi::REG_IOC_QUERY_KEY_PATH, &mut args) },
-                    [args.path_len],
-                )
-            })?;
+            // SAFETY: the call takes this structure, whose one pointer is the buffer.
+            let path = unsafe {
+                self.handle
+                    .fetch(uapi::REG_IOC_QUERY_KEY_PATH, &mut args, 512, |args| {
+                        (&mut args.path_ptr, &mut args.path_len)
+                    })
+            }?;
             Ok(Identity {
                 path: text(path)?,
                 guid: Guid(args.guid),
@@ -188,14 +184,13 @@ impl Key {
     pub fn info(&self) -> Result<KeyInfo> {
         self.call(Operation::Read, Access::READ_CONTROL, |_| {
             let mut args = uapi::reg_query_key_info_args::default();
-            let [name] = fill([256], |[room]| {
-                (args.name_ptr, args.name_len) = (room.address, room.length);
-                // SAFETY: the room is writable for its length.
-                (
-                    unsafe { self.handle.ioctl(uapi::REG_IOC_QUERY_KEY_INFO, &mut args) },
-                    [args.name_len],
-                )
-            })?;
+            // SAFETY: the call takes this structure, whose one pointer is the buffer.
+            let name = unsafe {
+                self.handle
+                    .fetch(uapi::REG_IOC_QUERY_KEY_INFO, &mut args, 256, |args| {
+                        (&mut args.name_ptr, &mut args.name_len)
+                    })
+            }?;
             Ok(KeyInfo {
                 name: text(name)?,
                 last_write_time: args.last_write_time,
@@ -218,15 +213,12 @@ impl Key {
             txn_fd,
             ..Default::default()
         };
-        let [bytes] = fill([4096], |[room]| {
-            (args.buf_ptr, args.buf_len) = (room.address, room.length);
-            // SAFETY: both batch calls take this structure, and the room is writable.
-            (
-                unsafe { self.handle.ioctl(command, &mut args) },
-                [args.buf_len],
-            )
-        })?;
-        Ok(bytes)
+        // SAFETY: both batch calls take this structure, whose one pointer is the buffer.
+        unsafe {
+            self.handle.fetch(command, &mut args, 4096, |args| {
+                (&mut args.buf_ptr, &mut args.buf_len)
+            })
+        }
     }
 
     /// The visible subkeys at one moment, in the order of their folded names.
@@ -252,14 +244,13 @@ impl Key {
                 txn_fd,
                 ..Default::default()
             };
-            let [name] = fill([256], |[room]| {
-                (args.name_ptr, args.name_len) = (room.address, room.length);
-                // SAFETY: the room is writable for its length.
-                (
-                    unsafe { self.handle.ioctl(uapi::REG_IOC_ENUM_SUBKEYS, &mut args) },
-                    [args.name_len],
-                )
-            })?;
+            // SAFETY: the call takes this structure, whose one pointer is the buffer.
+            let name = unsafe {
+                self.handle
+                    .fetch(uapi::REG_IOC_ENUM_SUBKEYS, &mut args, 256, |args| {
+                        (&mut args.name_ptr, &mut args.name_len)
+                    })
+            }?;
             Ok(SubkeyInfo {
                 name: text(name)?,
                 last_write_time: args.last_write_time,
@@ -318,15 +309,13 @@ impl Key {
                 security_info: parts.bits(),
                 ..Default::default()
             };
-            let [descriptor] = fill([512], |[room]| {
-                (args.sd_ptr, args.sd_len) = (room.address, room.length);
-                // SAFETY: the room is writable for its length.
-                (
-                    unsafe { self.handle.ioctl(uapi::REG_IOC_GET_SECURITY, &mut args) },
-                    [args.sd_len],
-                )
-            })?;
-            Ok(descriptor)
+            // SAFETY: the call takes this structure, whose one pointer is the buffer.
+            unsafe {
+                self.handle
+                    .fetch(uapi::REG_IOC_GET_SECURITY, &mut args, 512, |args| {
+                        (&mut args.sd_ptr, &mut args.sd_len)
+                    })
+            }
         })
     }
 

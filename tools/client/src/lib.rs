@@ -20,6 +20,7 @@
 
 mod access;
 mod backend;
+mod buffer;
 mod cache;
 mod entries;
 mod error;
@@ -31,7 +32,6 @@ mod layer;
 #[cfg(feature = "serde")]
 mod load;
 mod open;
-mod records;
 mod registry;
 mod scope;
 mod status;

@@ -53,7 +53,7 @@ impl Start<'_> {
         }
         let device = &self.registry.device;
         // SAFETY: both strings end in NUL, and they and the disposition outlive the call.
-        let handle = device.adopt(unsafe { device.ioctl(command, &mut args) }?);
+        let handle = device.own(unsafe { device.ioctl(command, &mut args) }?);
         Ok((
             Key::new(self.registry.clone(), handle, self.full_path(path)),
             disposition,

@@ -64,10 +64,7 @@ impl Registry {
 
     /// The fd of `/dev/lcs`; `None` for a registry in this process.
     pub fn as_fd(&self) -> Option<BorrowedFd<'_>> {
-        // SAFETY: the handle keeps the fd open for as long as `self` is borrowed.
-        self.device
-            .kernel_fd()
-            .map(|fd| unsafe { BorrowedFd::borrow_raw(fd) })
+        self.device.kernel_fd()
     }
 }
 

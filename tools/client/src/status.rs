@@ -3,8 +3,8 @@
 
 use lcs_uapi as uapi;
 
-use crate::backend::{fill, Raw};
-use crate::records::Records;
+use crate::backend::Raw;
+use crate::buffer::Records;
 use crate::{Error, Operation, Registry, Result};
 
 /// Counts since the module was loaded; `cache_bytes` and the `live_` fields are current.
@@ -91,14 +91,11 @@ impl Registry {
 
     fn list(&self, command: u32) -> Raw<Vec<u8>> {
         let mut args = uapi::reg_list_args::default();
-        let [bytes] = fill([1000], |[room]| {
-            (args.buf_ptr, args.buf_len) = (room.address, room.length);
-            // SAFETY: the list calls take this structure, and the room is writable.
-            (
-                unsafe { self.device.ioctl(command, &mut args) },
-                [args.buf_len],
-            )
-        })?;
-        Ok(bytes)
+        // SAFETY: the list calls take this structure, whose one pointer is the buffer.
+        unsafe {
+            self.device.fetch(command, &mut args, 1000, |args| {
+                (&mut args.buf_ptr, &mut args.buf_len)
+            })
+        }
     }
 }

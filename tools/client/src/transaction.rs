@@ -39,7 +39,7 @@ impl Registry {
             .command(uapi::REG_IOC_BEGIN_TRANSACTION)
             .map_err(|errno| Error::new(errno, Operation::Begin, ""))?;
         Ok(Transaction {
-            handle: Arc::new(self.device.adopt(fd)),
+            handle: Arc::new(self.device.own(fd)),
         })
     }
 

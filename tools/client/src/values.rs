@@ -3,8 +3,7 @@
 
 use lcs_uapi as uapi;
 
-use crate::backend::{address, fill, length};
-use crate::records::{text, Records};
+use crate::buffer::{address, fill, length, text, Records};
 use crate::{
     Access, Error, ErrorKind, FromValue, Key, Operation, OrMissing, Result, Value, ValueType,
 };

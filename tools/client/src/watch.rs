@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use lcs_uapi as uapi;
 
 use crate::backend::Raw;
-use crate::records::Records;
+use crate::buffer::Records;
 use crate::{Access, Error, ErrorKind, Key, Operation, Result};
 
 /// Above any event that the limits on names and paths admit.

@@ -1,0 +1,147 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The buffers that calls carry: lending one, having one filled, and reading the records in it.
+
+use crate::backend::{Handle, Raw};
+
+/// The address of bytes that a call reads.
+pub(crate) fn address(bytes: &(impl AsRef<[u8]> + ?Sized)) -> u64 {
+    bytes.as_ref().as_ptr() as u64
+}
+
+/// A length as the ABI takes it. One that does not fit is beyond every limit, and so is this.
+pub(crate) fn length(bytes: &(impl AsRef<[u8]> + ?Sized)) -> u32 {
+    u32::try_from(bytes.as_ref().len()).unwrap_or(u32::MAX)
+}
+
+/// Room for a call to fill.
+#[derive(Clone, Copy)]
+pub(crate) struct Room {
+    pub(crate) address: u64,
+    pub(crate) length: u32,
+}
+
+/// Repeats `call` with larger buffers for as long as it fails with `ERANGE`. It returns its
+/// outcome and the lengths that the kernel reported.
+pub(crate) fn fill<const N: usize>(
+    sizes: [usize; N],
+    mut call: impl FnMut([Room; N]) -> (Raw<i32>, [u32; N]),
+) -> Raw<[Vec<u8>; N]> {
+    let mut buffers = sizes.map(|size| vec![0u8; size]);
+    loop {
+        let rooms = buffers.each_mut().map(|buffer| Room {
+            length: length(buffer),
+            address: buffer.as_mut_ptr() as u64,
+        });
+        let (outcome, lengths) = call(rooms);
+        let pairs = buffers
+            .iter_mut()
+            .zip(lengths.map(|length| length as usize));
+        match outcome {
+            Ok(_) => {
+                pairs.for_each(|(buffer, length)| buffer.truncate(length));
+                return Ok(buffers);
+            }
+            Err(libc::ERANGE) => {
+                let mut grew = false;
+                for (buffer, length) in pairs.filter(|(buffer, length)| *length > buffer.len()) {
+                    // The slack keeps a key that is growing from outrunning its reader.
+                    *buffer = vec![0; length + length / 8];
+                    grew = true;
+                }
+                if !grew {
+                    return Err(libc::ERANGE);
+                }
+            }
+            Err(errno) => return Err(errno),
+        }
+    }
+}
+
+impl Handle {
+    /// Makes a call that fills one buffer, which starts at `size` bytes. `buffer` picks the
+    /// buffer's address and its in/out length from the arguments.
+    ///
+    /// # Safety
+    ///
+    /// As for [`ioctl`](Self::ioctl), but for that buffer.
+    pub(crate) unsafe fn fetch<T>(
+        &self,
+        command: u32,
+        args: &mut T,
+        size: usize,
+        buffer: impl Fn(&mut T) -> (&mut u64, &mut u32),
+    ) -> Raw<Vec<u8>> {
+        let [bytes] = fill([size], |[room]| {
+            let (address, length) = buffer(args);
+            (*address, *length) = (room.address, room.length);
+            // SAFETY: the room is writable for its length, and the rest is the caller's promise.
+            let outcome = unsafe { self.ioctl(command, args) };
+            (outcome, [*buffer(args).1])
+        })?;
+        Ok(bytes)
+    }
+}
+
+/// A cursor over the unaligned records that list calls return.
+pub(crate) struct Records<'a>(pub(crate) &'a [u8]);
+
+impl<'a> Records<'a> {
+    /// Parses records until the bytes run out.
+    pub(crate) fn all<T>(bytes: &'a [u8], one: impl Fn(&mut Self) -> Raw<T>) -> Raw<Vec<T>> {
+        let mut records = Self(bytes);
+        let mut parsed = Vec::new();
+        while !records.0.is_empty() {
+            parsed.push(one(&mut records)?);
+        }
+        Ok(parsed)
+    }
+
+    pub(crate) fn take(&mut self, length: usize) -> Raw<&'a [u8]> {
+        let (head, rest) = self.0.split_at_checked(length).ok_or(libc::EPROTO)?;
+        self.0 = rest;
+        Ok(head)
+    }
+
+    pub(crate) fn array<const N: usize>(&mut self) -> Raw<[u8; N]> {
+        self.take(N)?.try_into().map_err(|_| libc::EPROTO)
+    }
+
+    pub(crate) fn u16(&mut self) -> Raw<u16> {
+        self.array().map(u16::from_ne_bytes)
+    }
+
+    pub(crate) fn u32(&mut self) -> Raw<u32> {
+        self.array().map(u32::from_ne_bytes)
+    }
+
+    pub(crate) fn u64(&mut self) -> Raw<u64> {
+        self.array().map(u64::from_ne_bytes)
+    }
+
+    /// A record that starts with its own length. Fields that a later kernel appends are skipped.
+    pub(crate) fn sized(&mut self) -> Raw<Self> {
+        let rest = self.u32()?.checked_sub(4).ok_or(libc::EPROTO)?;
+        self.take(rest as usize).map(Self)
+    }
+
+    /// A u32 length and that many bytes.
+    pub(crate) fn bytes(&mut self) -> Raw<&'a [u8]> {
+        let length = self.u32()?;
+        self.take(length as usize)
+    }
+
+    /// A u32 length and that much text.
+    pub(crate) fn name(&mut self) -> Raw<String> {
+        text(self.bytes()?)
+    }
+
+    /// A u16 length and that much text.
+    pub(crate) fn short_name(&mut self) -> Raw<String> {
+        let length = self.u16()?;
+        text(self.take(length.into())?)
+    }
+}
+
+pub(crate) fn text(bytes: impl Into<Vec<u8>>) -> Raw<String> {
+    String::from_utf8(bytes.into()).map_err(|_| libc::EPROTO)
+}
