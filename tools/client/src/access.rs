@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Access rights, and the parts of a security descriptor.
+//! Access rights, and their names.
 
 use std::fmt;
 
@@ -53,40 +53,6 @@ impl fmt::Display for Access {
             [] => f.write_str("none"),
             names => f.write_str(&names.join(", ")),
         }
-    }
-}
-
-bitflags::bitflags! {
-    /// The parts of a descriptor that a call reads or replaces.
-    #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-    pub struct SecurityParts: u32 {
-        const OWNER = uapi::OWNER_SECURITY_INFORMATION;
-        const GROUP = uapi::GROUP_SECURITY_INFORMATION;
-        const DACL = uapi::DACL_SECURITY_INFORMATION;
-        const SACL = uapi::SACL_SECURITY_INFORMATION;
-        const LABEL = uapi::LABEL_SECURITY_INFORMATION;
-    }
-}
-
-impl SecurityParts {
-    /// The rights that reading these parts needs.
-    pub fn to_read(self) -> Access {
-        let mut rights = Access::empty();
-        rights.set(Access::READ_CONTROL, self.intersects(!Self::SACL));
-        rights.set(Access::ACCESS_SYSTEM_SECURITY, self.contains(Self::SACL));
-        rights
-    }
-
-    /// The rights that replacing these parts needs.
-    pub fn to_write(self) -> Access {
-        let mut rights = Access::empty();
-        rights.set(Access::WRITE_DAC, self.contains(Self::DACL));
-        rights.set(
-            Access::WRITE_OWNER,
-            self.intersects(Self::OWNER | Self::GROUP | Self::LABEL),
-        );
-        rights.set(Access::ACCESS_SYSTEM_SECURITY, self.contains(Self::SACL));
-        rights
     }
 }
 

@@ -13,7 +13,7 @@ use std::time::Duration;
 
 use lcs_uapi::{REG_IOC_BACKUP, REG_IOC_RESTORE};
 
-use crate::generation::Page;
+use crate::cache::Page;
 
 pub(crate) const DEVICE: &str = "/dev/lcs";
 

@@ -22,41 +22,33 @@ mod access;
 mod backend;
 mod buffer;
 mod cache;
-mod entries;
 mod error;
 #[cfg(feature = "serde")]
 mod follow;
-mod generation;
 mod key;
 mod layer;
-#[cfg(feature = "serde")]
-mod load;
-mod open;
 mod registry;
 mod scope;
 mod status;
-#[cfg(feature = "stream")]
-mod stream;
 pub mod token;
 mod transaction;
 mod value;
-mod values;
 mod watch;
 
-pub use access::{Access, SecurityParts};
+pub use access::Access;
 pub use cache::CachedKey;
-pub use entries::{Entries, EntriesOf, Entry, EntryFlags, EntryKind};
 pub use error::{Error, ErrorKind, Operation, OrMissing, Result};
 #[cfg(feature = "serde")]
 pub use follow::Following;
-pub use key::{Guid, Identity, Key, KeyFlags, KeyInfo, Subkey, SubkeyInfo};
+pub use key::{
+    Create, Disposition, Entries, EntriesOf, Entry, EntryFlags, EntryKind, Guid, Identity, Key,
+    KeyFlags, KeyInfo, Resolved, SecurityParts, Subkey, SubkeyInfo,
+};
 pub use layer::{is_base, Layer, BASE, LAYERS};
-pub use open::{Create, Disposition};
 pub use registry::Registry;
 pub use status::{Counters, Hive, HiveFlags, Setting};
-#[cfg(feature = "stream")]
-pub use stream::EventStream;
 pub use transaction::{Transaction, TransactionState};
 pub use value::{FromValue, Value, ValueType};
-pub use values::Resolved;
+#[cfg(feature = "stream")]
+pub use watch::EventStream;
 pub use watch::{Event, EventKind, Filter, Watch};

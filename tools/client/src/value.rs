@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Typed data, and how Rust's types map to it.
+//! A value's type and data, and how Rust's types map to them. The calls are in `key/values.rs`.
 
 use std::fmt;
 

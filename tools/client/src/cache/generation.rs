@@ -50,7 +50,7 @@ impl Drop for Page {
 }
 
 /// A counter that the kernel raises before any change to one key's values can be read.
-pub(crate) struct Generation {
+pub(super) struct Generation {
     counter: NonNull<AtomicU64>,
     _page: Arc<Page>,
 }
@@ -64,7 +64,7 @@ impl Generation {
     /// An fd follows one counter, and binding it to another would leave earlier readers deaf. So
     /// the slot is a function of the fd: every clone, and both sides of a fork, choose the same.
     /// Keys that share a slot only cause each other needless reads.
-    pub(crate) fn bind(key: &Key) -> Raw<Self> {
+    pub(super) fn bind(key: &Key) -> Raw<Self> {
         let device = &key.registry.device;
         let slot = key.handle.fd().unsigned_abs() % uapi::REG_GENERATION_SLOTS;
         let page = shared_page(device)?;
@@ -83,7 +83,7 @@ impl Generation {
     }
 
     #[inline]
-    pub(crate) fn load(&self) -> u64 {
+    pub(super) fn load(&self) -> u64 {
         // SAFETY: the page is mapped, and a relaxed load is allowed on read-only memory.
         let generation = unsafe { self.counter.as_ref() }.load(Ordering::Relaxed);
         std::sync::atomic::fence(Ordering::Acquire);

@@ -1,5 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! An open key: its identity, its subkeys, its descriptor and its backups.
+//! An open key: what it is, and the calls on it as a whole. Each file beside this one adds the
+//! methods for one of its parts.
+
+#[cfg(feature = "serde")]
+pub(crate) mod deserialize;
+mod entries;
+mod names;
+mod open;
+mod security;
+mod values;
 
 use std::fmt;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
@@ -7,9 +16,14 @@ use std::sync::Arc;
 
 use lcs_uapi as uapi;
 
+pub use self::entries::{Entries, EntriesOf, Entry, EntryFlags, EntryKind};
+pub use self::names::{Subkey, SubkeyInfo};
+pub use self::open::{Create, Disposition};
+pub use self::security::SecurityParts;
+pub use self::values::Resolved;
 use crate::backend::{Handle, Raw};
-use crate::buffer::{address, length, text, Records};
-use crate::{Access, Error, Operation, OrMissing, Registry, Result, SecurityParts, Transaction};
+use crate::buffer::text;
+use crate::{Access, Error, Operation, Registry, Result, Transaction};
 
 /// A handle to a key, with the rights that were granted when it was opened. Clones share it, and
 /// the last one closes it.
@@ -75,24 +89,6 @@ pub struct KeyInfo {
     pub link: bool,
     /// Grows with every commit that touches the hive.
     pub hive_generation: u64,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Subkey {
-    pub name: String,
-    pub flags: KeyFlags,
-}
-
-/// The counts are 0 for a subkey that the caller could not open for `READ_CONTROL`.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct SubkeyInfo {
-    pub name: String,
-    /// Unix nanoseconds.
-    pub last_write_time: u64,
-    pub subkeys: u32,
-    pub values: u32,
 }
 
 impl Key {
@@ -208,7 +204,7 @@ impl Key {
     }
 
     /// The buffer of one of the two batch calls.
-    pub(crate) fn batch(&self, command: u32, txn_fd: i32) -> Raw<Vec<u8>> {
+    fn batch(&self, command: u32, txn_fd: i32) -> Raw<Vec<u8>> {
         let mut args = uapi::reg_query_values_batch_args {
             txn_fd,
             ..Default::default()
@@ -219,119 +215,6 @@ impl Key {
                 (&mut args.buf_ptr, &mut args.buf_len)
             })
         }
-    }
-
-    /// The visible subkeys at one moment, in the order of their folded names.
-    pub fn subkeys(&self) -> Result<Vec<Subkey>> {
-        self.call(Operation::List, Access::ENUMERATE_SUB_KEYS, |txn_fd| {
-            Records::all(
-                &self.batch(uapi::REG_IOC_QUERY_SUBKEYS_BATCH, txn_fd)?,
-                |record| {
-                    Ok(Subkey {
-                        name: record.name()?,
-                        flags: KeyFlags::from_bits_retain(record.u32()?),
-                    })
-                },
-            )
-        })
-    }
-
-    /// One subkey by its position; `None` past the last.
-    pub fn subkey_at(&self, index: u32) -> Result<Option<SubkeyInfo>> {
-        self.call(Operation::List, Access::ENUMERATE_SUB_KEYS, |txn_fd| {
-            let mut args = uapi::reg_enum_subkey_args {
-                index,
-                txn_fd,
-                ..Default::default()
-            };
-            // SAFETY: the call takes this structure, whose one pointer is the buffer.
-            let name = unsafe {
-                self.handle
-                    .fetch(uapi::REG_IOC_ENUM_SUBKEYS, &mut args, 256, |args| {
-                        (&mut args.name_ptr, &mut args.name_len)
-                    })
-            }?;
-            Ok(SubkeyInfo {
-                name: text(name)?,
-                last_write_time: args.last_write_time,
-                subkeys: args.subkey_count,
-                values: args.value_count,
-            })
-        })
-        .or_missing()
-    }
-
-    /// Removes the layer's name for this key. It must name no subkey.
-    pub fn delete(&self) -> Result<()> {
-        self.remove_name(Operation::Delete, uapi::REG_IOC_DELETE_KEY)
-    }
-
-    /// As [`delete`](Self::delete), and leaves a HIDDEN entry that masks lower layers.
-    pub fn hide(&self) -> Result<()> {
-        self.remove_name(Operation::Hide, uapi::REG_IOC_HIDE_KEY)
-    }
-
-    fn remove_name(&self, operation: Operation, command: u32) -> Result<()> {
-        let layer = self.registry.scope.layer_name();
-        self.call(operation, Access::DELETE, |txn_fd| {
-            let mut args = uapi::reg_delete_key_args {
-                layer_len: length(layer),
-                layer_ptr: address(layer),
-                txn_fd,
-                ..Default::default()
-            };
-            // SAFETY: the layer's name is readable for its length.
-            unsafe { self.handle.ioctl(command, &mut args) }.map(drop)
-        })
-    }
-
-    /// Removes the layer's HIDDEN entry for the subkey `name`.
-    pub fn unhide(&self, name: &str) -> Result<()> {
-        let layer = self.registry.scope.layer_name();
-        self.call(Operation::Unhide, Access::CREATE_SUB_KEY, |txn_fd| {
-            let mut args = uapi::reg_unhide_key_args {
-                name_len: length(name),
-                name_ptr: address(name),
-                layer_len: length(layer),
-                layer_ptr: address(layer),
-                txn_fd,
-                ..Default::default()
-            };
-            // SAFETY: both names are readable for their lengths.
-            unsafe { self.handle.ioctl(uapi::REG_IOC_UNHIDE_KEY, &mut args) }.map(drop)
-        })
-    }
-
-    /// The committed descriptor, self-relative, with only these parts.
-    pub fn security(&self, parts: SecurityParts) -> Result<Vec<u8>> {
-        self.call(Operation::GetSecurity, parts.to_read(), |_| {
-            let mut args = uapi::reg_get_security_args {
-                security_info: parts.bits(),
-                ..Default::default()
-            };
-            // SAFETY: the call takes this structure, whose one pointer is the buffer.
-            unsafe {
-                self.handle
-                    .fetch(uapi::REG_IOC_GET_SECURITY, &mut args, 512, |args| {
-                        (&mut args.sd_ptr, &mut args.sd_len)
-                    })
-            }
-        })
-    }
-
-    /// Replaces these parts. A descriptor belongs to no layer, so deleting one does not undo this.
-    pub fn set_security(&self, parts: SecurityParts, descriptor: &[u8]) -> Result<()> {
-        self.call(Operation::SetSecurity, parts.to_write(), |txn_fd| {
-            let mut args = uapi::reg_set_security_args {
-                security_info: parts.bits(),
-                sd_len: length(descriptor),
-                sd_ptr: address(descriptor),
-                txn_fd,
-                ..Default::default()
-            };
-            // SAFETY: the descriptor is readable for its length.
-            unsafe { self.handle.ioctl(uapi::REG_IOC_SET_SECURITY, &mut args) }.map(drop)
-        })
     }
 
     /// Returns when every write to the hive is on disk.

@@ -1,12 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Reads that make no system call, and are never stale.
 
+mod generation;
+
 use std::hash::{Hash, Hasher};
 use std::sync::RwLock;
 
 use rustc_hash::{FxHashMap, FxHasher};
 
-use crate::generation::Generation;
+use self::generation::Generation;
+pub(crate) use self::generation::Page;
 use crate::{Access, Error, FromValue, Key, Operation, OrMissing, Result, Value};
 
 /// The most that one cache holds. Past it, the cache starts again.

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Watches: the differences that commits make to a key, as events.
 
+#[cfg(feature = "stream")]
+mod stream;
+
 use std::collections::VecDeque;
 use std::os::fd::BorrowedFd;
 use std::sync::atomic::Ordering;
@@ -8,6 +11,8 @@ use std::time::{Duration, Instant};
 
 use lcs_uapi as uapi;
 
+#[cfg(feature = "stream")]
+pub use self::stream::EventStream;
 use crate::backend::Raw;
 use crate::buffer::Records;
 use crate::{Access, Error, ErrorKind, Key, Operation, Result};
@@ -151,7 +156,7 @@ impl Watch {
         unsafe { self.key.handle.ioctl(uapi::REG_IOC_NOTIFY, &mut args) }.map(drop)
     }
 
-    pub(crate) fn error(&self, errno: i32) -> Error {
+    fn error(&self, errno: i32) -> Error {
         Error::new(errno, Operation::Watch, self.key.path()).needing(Access::NOTIFY)
     }
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Fills a serde type from a key: values are its fields, and subkeys its nested structs and maps.
+//! A key as input for serde: values are fields, and subkeys nested structs and maps.
 
 use std::fmt;
 
