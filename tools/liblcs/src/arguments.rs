@@ -5,50 +5,14 @@ use std::ffi::{c_char, c_int, c_void, CStr};
 use std::mem::MaybeUninit;
 use std::os::fd::BorrowedFd;
 
-use lcs_client::{CachedKey, Key, Registry};
-
 use crate::outcome::{Fault, Outcome};
-
-/// `lcs_key`.
-pub enum Handle {
-    Root(Registry),
-    Key(Key),
-    Cached(CachedKey),
-}
-
-impl Handle {
-    pub fn key(&self) -> Outcome<&Key> {
-        match self {
-            Self::Root(_) => Err(Fault::invalid("the root is not a key: open a hive")),
-            Self::Key(key) => Ok(key),
-            Self::Cached(cached) => Ok(cached.key()),
-        }
-    }
-
-    pub fn registry(&self) -> &Registry {
-        match self {
-            Self::Root(registry) => registry,
-            Self::Key(key) => key.registry(),
-            Self::Cached(cached) => cached.key().registry(),
-        }
-    }
-}
 
 #[inline]
 pub fn given<T>(pointer: Option<T>) -> Outcome<T> {
     pointer.ok_or_else(|| Fault::invalid("an argument is NULL"))
 }
 
-pub fn key(handle: Option<&Handle>) -> Outcome<&Key> {
-    given(handle)?.key()
-}
-
-/// The handle's connection, or with none a new one.
-pub fn registry(handle: Option<&Handle>) -> Outcome<Registry> {
-    Ok(handle.map_or_else(Registry::connect, |handle| Ok(handle.registry().clone()))?)
-}
-
-/// An output, which C need not have initialised. It is checked before the work is done.
+/// An output, which C need not have initialised. It is checked before anything is changed.
 pub type Out<'a, T> = Option<&'a mut MaybeUninit<T>>;
 
 /// `const char *`: NULL, or a string that outlives the call.

@@ -1,21 +1,21 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Opening, describing and removing keys.
+//! Opening, describing and removing keys, and their descriptors and backups.
 
 use std::ffi::c_int;
-use std::os::fd::AsRawFd;
 
-use lcs_client::{Access, Create, Disposition, Key, SecurityParts, Transaction};
+use lcs_client::{Access, Create, Disposition, Key, SecurityParts};
 
-use crate::arguments::{given, key, registry, Data, Fd, Handle, Out, Text};
+use crate::arguments::{given, Data, Fd, Out, Text};
+use crate::block::Block;
+use crate::handle::{key, registry, Handle};
 use crate::outcome::{count, run, Fault, Outcome};
-use crate::results::Block;
 
 const LINK: u32 = 0x1;
 const VOLATILE: u32 = 0x2;
 const CACHED: u32 = 0x4;
 
 #[repr(C)]
-struct Info {
+struct CInfo {
     last_write_time: u64,
     subkeys: u32,
     values: u32,
@@ -38,14 +38,6 @@ fn wrap(key: Key, flags: u32) -> Outcome<Box<Handle>> {
 }
 
 #[no_mangle]
-extern "C" fn lcs_connect(root: Out<Box<Handle>>) -> c_int {
-    run(|| {
-        given(root)?.write(Box::new(Handle::Root(registry(None)?)));
-        Ok(())
-    })
-}
-
-#[no_mangle]
 extern "C" fn lcs_open(
     parent: Option<&Handle>,
     path: Text,
@@ -56,11 +48,11 @@ extern "C" fn lcs_open(
     run(|| {
         check_flags(flags, LINK | CACHED)?;
         let (out, path, access) = (given(out)?, path.text()?, Access::from_bits_retain(access));
-        let opened = match (key(parent), flags & LINK) {
-            (Ok(parent), 0) => parent.open(path, access),
-            (Ok(parent), _) => parent.open_link(path, access),
-            (Err(_), 0) => registry(parent)?.open(path, access),
-            (Err(_), _) => registry(parent)?.open_link(path, access),
+        let opened = match (parent.and_then(Handle::key), flags & LINK) {
+            (Some(parent), 0) => parent.open(path, access),
+            (Some(parent), _) => parent.open_link(path, access),
+            (None, 0) => registry(parent)?.open(path, access),
+            (None, _) => registry(parent)?.open_link(path, access),
         };
         out.write(wrap(opened?, flags)?);
         Ok(())
@@ -81,51 +73,12 @@ extern "C" fn lcs_create(
         let mut kind = Create::empty();
         kind.set(Create::LINK, flags & LINK != 0);
         kind.set(Create::VOLATILE, flags & VOLATILE != 0);
-        let (opened, disposition) = match key(parent) {
-            Ok(parent) => parent.create_all_with(path, access, kind),
-            Err(_) => registry(parent)?.create_all_with(path, access, kind),
+        let (opened, disposition) = match parent.and_then(Handle::key) {
+            Some(parent) => parent.create_all_with(path, access, kind),
+            None => registry(parent)?.create_all_with(path, access, kind),
         }?;
         out.write(wrap(opened, flags)?);
         Ok((disposition == Disposition::Created).into())
-    })
-}
-
-#[no_mangle]
-extern "C" fn lcs_in_layer(handle: Option<&Handle>, layer: Text, out: Out<Box<Handle>>) -> c_int {
-    run(|| {
-        let (handle, layer) = (given(handle)?, layer.optional()?);
-        given(out)?.write(Box::new(match handle.key() {
-            Ok(key) => Handle::Key(key.in_layer(layer)),
-            Err(_) => Handle::Root(handle.registry().in_layer(layer)),
-        }));
-        Ok(())
-    })
-}
-
-#[no_mangle]
-extern "C" fn lcs_in_transaction(
-    handle: Option<&Handle>,
-    transaction: Option<&Transaction>,
-    out: Out<Box<Handle>>,
-) -> c_int {
-    run(|| {
-        let handle = given(handle)?;
-        given(out)?.write(Box::new(match handle.key() {
-            Ok(key) => Handle::Key(key.in_transaction(transaction)),
-            Err(_) => Handle::Root(handle.registry().in_transaction(transaction)),
-        }));
-        Ok(())
-    })
-}
-
-#[no_mangle]
-extern "C" fn lcs_close(_: Option<Box<Handle>>) {}
-
-#[no_mangle]
-extern "C" fn lcs_fd(handle: Option<&Handle>) -> c_int {
-    count(|| {
-        let handle = given(handle)?;
-        Ok(given(handle.key().map_or(handle.registry().as_fd(), Key::as_fd))?.as_raw_fd())
     })
 }
 
@@ -141,7 +94,7 @@ extern "C" fn lcs_path(handle: Option<&Handle>, path: Out<Block>) -> c_int {
 extern "C" fn lcs_info(handle: Option<&Handle>, out: Out<Block>) -> c_int {
     run(|| {
         let info = key(handle)?.info()?;
-        given(out)?.write(Block::new([], |[]| Info {
+        given(out)?.write(Block::new([], |[]| CInfo {
             last_write_time: info.last_write_time,
             subkeys: info.subkeys,
             values: info.values,
@@ -156,12 +109,12 @@ extern "C" fn lcs_subkeys(handle: Option<&Handle>, out: Out<Block>) -> c_int {
     run(|| {
         let handle = given(handle)?;
         let names: Vec<String> = match handle.key() {
-            Ok(key) => key
+            Some(key) => key
                 .subkeys()?
                 .into_iter()
                 .map(|subkey| subkey.name)
                 .collect(),
-            Err(_) => handle
+            None => handle
                 .registry()
                 .hives()?
                 .into_iter()
@@ -242,15 +195,4 @@ extern "C" fn lcs_backup(handle: Option<&Handle>, fd: Fd) -> c_int {
 #[no_mangle]
 extern "C" fn lcs_restore(handle: Option<&Handle>, fd: Fd) -> c_int {
     run(|| Ok(key(handle)?.restore(fd.borrow()?)?))
-}
-
-#[no_mangle]
-extern "C" fn lcs_impersonate_peer(socket: Fd) -> c_int {
-    // `lcs_revert` takes the guard's place.
-    run(|| Ok(lcs_client::token::impersonate_peer(socket.borrow()?).map(std::mem::forget)?))
-}
-
-#[no_mangle]
-extern "C" fn lcs_revert() -> c_int {
-    run(|| Ok(lcs_client::token::revert()?))
 }

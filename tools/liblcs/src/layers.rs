@@ -5,9 +5,10 @@ use std::ffi::{c_char, c_int};
 
 use lcs_client::{Layer, Transaction};
 
-use crate::arguments::{given, registry, Handle, Out, Text};
+use crate::arguments::{given, Out, Text};
+use crate::block::Block;
+use crate::handle::{registry, Handle};
 use crate::outcome::run;
-use crate::results::Block;
 
 #[repr(C)]
 struct CLayer {

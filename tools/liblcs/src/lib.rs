@@ -7,9 +7,11 @@
 //! is a reference, and [`Text`](arguments::Text) and [`Out`](arguments::Out) can only come from C.
 
 mod arguments;
+mod block;
+mod handle;
 mod keys;
 mod layers;
 mod outcome;
-mod results;
+mod tokens;
 mod values;
 mod watches;

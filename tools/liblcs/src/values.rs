@@ -5,9 +5,10 @@ use std::ffi::{c_char, c_int};
 
 use lcs_client::{FromValue, Key, Value, ValueType};
 
-use crate::arguments::{given, key, Buffer, Data, Handle, Out, Text};
+use crate::arguments::{given, Buffer, Data, Out, Text};
+use crate::block::Block;
+use crate::handle::{key, Handle};
 use crate::outcome::{count, run, Outcome};
-use crate::results::Block;
 
 #[repr(C)]
 struct CValue {
@@ -56,9 +57,7 @@ fn read(
             Some(value) => take(cached.key(), value),
             None => Err(cached.missing(name.text()?).into()),
         })?,
-        other => other
-            .key()
-            .and_then(|key| take(key, &key.query(name.text()?)?.value)),
+        _ => key(handle).and_then(|key| take(key, &key.query(name.text()?)?.value)),
     })
 }
 

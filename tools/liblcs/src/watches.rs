@@ -7,9 +7,10 @@ use std::time::Duration;
 
 use lcs_client::{Filter, Watch};
 
-use crate::arguments::{given, key, Handle, Out};
+use crate::arguments::{given, Out};
+use crate::block::Block;
+use crate::handle::{key, Handle};
 use crate::outcome::{count, run};
-use crate::results::Block;
 
 #[repr(C)]
 struct CEvent {
