@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! The ioctls of `/dev/lcs` that concern principals: reading one, binding one, and stamped calls.
+//! Stamped calls to a service's endpoint, and the principal that the kernel stamps on them.
 
 use std::io;
 use std::os::fd::AsRawFd;

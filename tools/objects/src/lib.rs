@@ -12,6 +12,7 @@ pub mod protocol;
 pub mod store;
 
 mod client;
+mod deed;
 mod error;
 mod id;
 mod key;
@@ -19,10 +20,11 @@ mod object;
 mod transfer;
 
 pub use client::Objd;
+pub use deed::{Deed, Grant, Origin, Rights, MAX_CONTENT, MAX_GRANTS};
 pub use error::{Error, ErrorKind, Result};
 pub use id::{Hash, Principal, Signature};
 pub use key::Signer;
-pub use object::{Deed, Grant, Object, Origin, Rights, MAX_CONTENT, MAX_GRANTS};
+pub use object::Object;
 pub use transfer::Transfer;
 
 /// Bytes that nobody can predict.

@@ -4,7 +4,7 @@
 //! An offer names its place in one object's chain of transfers, so it fits only once.
 
 use crate::codec::{require, Reader, Tag};
-use crate::object::check_transfers;
+use crate::deed::check_transfers;
 use crate::{Deed, Error, Grant, Origin, Principal, Result, Signature, Signer};
 
 const TAG: &Tag = b"lcs-transfer-v1\0";

@@ -5,7 +5,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::iter::Peekable;
 
-use lcs_client::{Access, EntriesOf, Entry, EntryKind, KeyFlags, Registry, Value, ValueType};
+use lcs_client::{
+    Access, EntriesOf, Entry, EntryKind, Hive, HiveFlags, KeyFlags, Registry, Value, ValueType,
+};
 use lcs_uapi::REG_TOMBSTONE;
 
 use crate::codec::{put_counted, require, Reader};
@@ -188,6 +190,22 @@ impl Node {
     }
 }
 
+/// The `wanted` hives in which `layer` holds something, and what it holds.
+pub(super) fn holdings(
+    registry: &Registry,
+    layer: &str,
+    wanted: impl Fn(&Hive) -> bool,
+) -> Result<Vec<(String, Node)>> {
+    let mut holdings = Vec::new();
+    for hive in registry.hives()? {
+        if wanted(&hive) && !hive.flags.contains(HiveFlags::PRIVATE) {
+            let root = Node::read(registry, layer, &hive.name)?;
+            holdings.extend((root != EMPTY).then_some((hive.name, root)));
+        }
+    }
+    Ok(holdings)
+}
+
 fn check_depth(depth: u32) -> Result {
     require(
         depth <= MAX_DEPTH,
@@ -225,61 +243,4 @@ pub(super) fn pairs<'a, T>(
             new.map(|it| &it.entry),
         ))
     })
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Change {
-    Added,
-    Removed,
-    Changed,
-}
-
-/// One entry in which two versions of a layer differ.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Difference {
-    pub change: Change,
-    /// What is there now or, if it was removed, what was: "value", "tombstone", "blanket", "key",
-    /// "link", "volatile key" or "hidden key".
-    pub kind: &'static str,
-    pub key: String,
-    /// For a value or a tombstone.
-    pub name: Option<String>,
-}
-
-/// How `new` differs from `old`, both at `path`. Spelling does not count.
-pub fn differences(path: &str, old: &Node, new: &Node, out: &mut Vec<Difference>) {
-    let note = |sides, kind, key: &str, name: Option<&str>| Difference {
-        change: match sides {
-            (false, _) => Change::Added,
-            (_, false) => Change::Removed,
-            _ => Change::Changed,
-        },
-        kind,
-        key: key.to_owned(),
-        name: name.map(str::to_owned),
-    };
-    if old.blanket != new.blanket {
-        out.push(note((old.blanket, new.blanket), "blanket", path, None));
-    }
-    for (name, old, new) in pairs(&old.values, &new.values).filter(|(_, old, new)| old != new) {
-        let kind = new
-            .or(old)
-            .and_then(Option::as_ref)
-            .map_or("tombstone", |_| "value");
-        out.push(note((old.is_some(), new.is_some()), kind, path, Some(name)));
-    }
-    for (name, old, new) in pairs(&old.subkeys, &new.subkeys) {
-        let path = format!("{path}\\{name}");
-        if !old.zip(new).is_some_and(|(old, new)| old.is_like(new)) {
-            let kind = match new.or(old) {
-                Some(Child::Link(_)) => "link",
-                Some(Child::Volatile(_)) => "volatile key",
-                Some(Child::Hidden) => "hidden key",
-                _ => "key",
-            };
-            out.push(note((old.is_some(), new.is_some()), kind, &path, None));
-        }
-        let [old, new] = [old, new].map(|side| side.and_then(Child::node).unwrap_or(&EMPTY));
-        differences(&path, old, new, out);
-    }
 }

@@ -1,15 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Sealed layers: a version of a layer as the content of an object.
 
+mod apply;
 mod content;
-mod install;
+mod difference;
 mod record;
 mod replace;
+mod seal;
 mod trust;
 
-pub use content::{differences, folded, Change, Child, Difference, Node, Slot};
-pub use install::{apply, drift, history, install, seal, Drift};
+pub use apply::{apply, install};
+pub use content::{folded, Child, Node, Slot};
+pub use difference::{differences, drift, Change, Difference, Drift};
 pub use record::{Record, SEALED};
+pub use seal::seal;
 pub use trust::{distrust, require_trust, trust, trusted, TRUST};
 
 use crate::codec::{put_counted, require, Reader, Tag};
@@ -90,6 +94,23 @@ impl Sealed {
         folded(&self.hive) == folded(hive)
     }
 
+    fn content_in(&self, hive: &str) -> &Node {
+        if self.covers(hive) {
+            &self.root
+        } else {
+            &content::EMPTY
+        }
+    }
+
+    fn record(&self, hash: Hash, enabled: bool) -> Record {
+        let version = self.version;
+        Record {
+            hash,
+            version,
+            enabled,
+        }
+    }
+
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut out = TAG.to_vec();
         out.extend(self.author.aid());
@@ -103,6 +124,24 @@ impl Sealed {
         self.root.emit(&mut out);
         out
     }
+}
+
+/// The version `newest` and its ancestors, as `get` finds them. An error is the last item.
+pub fn history(
+    newest: Hash,
+    mut get: impl FnMut(Hash) -> Result<Object>,
+) -> impl Iterator<Item = Result<(Object, Sealed)>> {
+    let mut next = Some((newest, None));
+    std::iter::from_fn(move || {
+        let (hash, later) = next.take()?;
+        Some(get(hash).and_then(|object| {
+            let sealed = Sealed::of(&object)?;
+            let earlier = later.is_none_or(|later| sealed.version < later);
+            require(earlier, "a version's parent is no older than itself")?;
+            next = sealed.parent.map(|parent| (parent, Some(sealed.version)));
+            Ok((object, sealed))
+        }))
+    })
 }
 
 /// Refuses what cannot be the name of a sealed layer.

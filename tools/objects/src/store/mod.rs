@@ -1,14 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Where objects are kept. A store checks what it reads back, and knows nothing of callers.
 
-mod access;
 mod disk;
 #[cfg(feature = "etcd")]
 pub mod etcd;
+mod etcd_access;
 mod memory;
 
-pub use access::EtcdAccess;
 pub use disk::DiskStore;
+pub use etcd_access::EtcdAccess;
 pub use memory::MemoryStore;
 
 use crate::{Deed, Error, ErrorKind, Hash, Object, Result};

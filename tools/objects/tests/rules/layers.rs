@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Sealing, applying and drift, on the hosted engine.
+
 use std::sync::{Arc, Mutex};
 
 use lcs_client::{Access, Create, Filter, Key, OrMissing, Registry, Value};

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Hashes, signatures, transfers and the stored format of an object.
+
 use lcs_objects::{Deed, ErrorKind, Grant, Hash, Object, Principal, Rights, MAX_CONTENT};
 
 use crate::keys;

@@ -88,7 +88,7 @@ impl Cluster {
         self.member = (self.member + 1) % self.endpoints.len();
     }
 
-    /// Makes a request, which may so be carried out more than once.
+    /// Tries a request on one member after another, so it may be carried out more than once.
     async fn call<T, F>(&mut self, request: impl Fn(Client) -> F) -> Result<T>
     where
         F: Future<Output = Result<T, etcd_client::Error>>,

@@ -110,7 +110,7 @@ impl EtcdStore {
     }
 }
 
-/// A runtime on the calling thread, whose token so applies to all that it runs.
+/// A runtime on the calling thread, so that the thread's token applies to all that it runs.
 pub fn runtime() -> Result<Runtime> {
     let mut builder = tokio::runtime::Builder::new_current_thread();
     builder.enable_all().build().map_err(Error::unavailable)

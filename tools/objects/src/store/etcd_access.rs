@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! The options of every program that speaks to etcd.
+//! The options of every program that speaks to etcd. They are built without the feature `etcd`
+//! too, since `regctl` parses them for `regctl-fleet`.
 
 use std::path::PathBuf;
 

@@ -1,0 +1,88 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Sealing: making what a layer holds its next version.
+
+use std::time::SystemTime;
+
+use lcs_client::Registry;
+
+use super::content::holdings;
+use super::{check_name, Node, Record, Sealed, MACHINE};
+use crate::{random, Error, Grant, Hash, Object, Principal, Result, Rights, Signer};
+
+impl Sealed {
+    /// The next version of the layer `name`, with what it holds now.
+    pub fn next(registry: &Registry, name: &str, author: Principal) -> Result<Sealed> {
+        check_name(name)?;
+        let layer = registry.layer(name)?;
+        let mut holdings = holdings(registry, name, |_| true)?;
+        if let [(first, _), (second, _), ..] = &holdings[..] {
+            return Err(Error::invalid(format!(
+                "a sealed layer covers one hive, and \"{name}\" has entries in {first} and {second}"
+            )));
+        }
+        let (hive, root) = holdings.pop().unwrap_or((MACHINE.into(), Node::default()));
+        if let Some(path) = root.find_volatile() {
+            return Err(Error::invalid(format!(
+                "{hive}\\{path} is volatile, and cannot be sealed"
+            )));
+        }
+        let sealed = Sealed {
+            author,
+            parent: None,
+            nonce: [0; 16],
+            version: 0,
+            time: 0,
+            precedence: layer.precedence,
+            name: layer.name,
+            hive,
+            root,
+        };
+        sealed.renewed(registry, author)
+    }
+
+    /// The same content as the next version of its layer.
+    pub fn renewed(self, registry: &Registry, author: Principal) -> Result<Sealed> {
+        self.check()?;
+        let last = Record::read(registry, &self.name)?;
+        let version = last.map_or(0, |last| last.version).checked_add(1);
+        Ok(Sealed {
+            author,
+            parent: last.map(|last| last.hash),
+            nonce: random()?,
+            version: version.ok_or_else(|| Error::invalid("version numbers have run out"))?,
+            time: SystemTime::UNIX_EPOCH
+                .elapsed()
+                .map_or(0, |time| time.as_secs()),
+            ..self
+        })
+    }
+
+    /// Makes it an object, which every machine's bootstrap principal and `acl` may use.
+    pub fn sign(&self, acl: &[Grant], key: &Signer) -> Result<Object> {
+        let machines = Grant {
+            principal: Principal::BOOTSTRAP,
+            rights: Rights::READ,
+        };
+        Object::sign(
+            self.to_bytes(),
+            self.parent,
+            &[&[machines], acl].concat(),
+            key,
+        )
+    }
+}
+
+/// Makes `sealed`, which is what its layer holds, the newest version. `store` puts its object, once
+/// it is known that the caller may do this.
+pub fn seal(
+    registry: &Registry,
+    sealed: &Sealed,
+    hash: Hash,
+    mut store: impl FnMut() -> Result,
+) -> Result {
+    registry.transact(|registry| {
+        let enabled = registry.layer(&sealed.name)?.enabled;
+        sealed.record(hash, enabled).write(registry, &sealed.name)?;
+        store()
+    })
+}
