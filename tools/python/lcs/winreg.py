@@ -12,21 +12,21 @@ import re
 import socket
 from typing import Any
 
-from . import _handles
+from . import _hkey
 from ._data import Type
-from ._handles import AnyKey, open_key, resolve, windows_errors
+from ._hkey import AnyKey, open_key, resolve, windows_errors
 from ._key import Access, Key, Value
 
-HKEYType = _handles.HKEYType
+HKEYType = _hkey.HKEYType
 error = OSError
 
-HKEY_CLASSES_ROOT = _handles.HKEY_CLASSES_ROOT
-HKEY_CURRENT_USER = _handles.HKEY_CURRENT_USER
-HKEY_LOCAL_MACHINE = _handles.HKEY_LOCAL_MACHINE
-HKEY_USERS = _handles.HKEY_USERS
-HKEY_PERFORMANCE_DATA = _handles.HKEY_PERFORMANCE_DATA
-HKEY_CURRENT_CONFIG = _handles.HKEY_CURRENT_CONFIG
-HKEY_DYN_DATA = _handles.HKEY_DYN_DATA
+HKEY_CLASSES_ROOT = _hkey.HKEY_CLASSES_ROOT
+HKEY_CURRENT_USER = _hkey.HKEY_CURRENT_USER
+HKEY_LOCAL_MACHINE = _hkey.HKEY_LOCAL_MACHINE
+HKEY_USERS = _hkey.HKEY_USERS
+HKEY_PERFORMANCE_DATA = _hkey.HKEY_PERFORMANCE_DATA
+HKEY_CURRENT_CONFIG = _hkey.HKEY_CURRENT_CONFIG
+HKEY_DYN_DATA = _hkey.HKEY_DYN_DATA
 
 KEY_QUERY_VALUE = 0x1
 KEY_SET_VALUE = 0x2
@@ -89,8 +89,8 @@ def _create(key: AnyKey, sub_key: str | None, access: int) -> Key:
     # Opening first asks for no right on the parent of a key that is there.
     with contextlib.suppress(FileNotFoundError):
         return open_key(key, sub_key, access)
-    start, path = _handles.locate(key, sub_key)
-    return start.create(path, _handles.rights(access))
+    start, path = _hkey.locate(key, sub_key)
+    return start.create(path, _hkey.rights(access))
 
 
 @windows_errors()
@@ -119,7 +119,7 @@ def CreateKey(key: AnyKey, sub_key: str | None, /) -> HKEYType:
 
 @windows_errors()
 def CloseKey(hkey: AnyKey, /) -> None:
-    _handles.close(hkey)
+    _hkey.close(hkey)
 
 
 @windows_errors()
@@ -164,7 +164,7 @@ def EnumKey(key: AnyKey, index: int, /) -> str:
     name = resolve(key).subkey_at(index) if index >= 0 else None
     if name is None:
         raise _no_more()
-    return _handles.windows_name(name)
+    return _hkey.windows_name(name)
 
 
 @windows_errors()
