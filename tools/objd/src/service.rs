@@ -41,9 +41,14 @@ impl Service {
             capacity,
             used: 0,
         };
-        let deeds = service.deeds()?;
-        service.used = deeds.iter().flat_map(|(_, deed)| deed).map(cost).sum();
+        service.recount()?;
         Ok(service)
+    }
+
+    fn recount(&mut self) -> Result {
+        let deeds = self.deeds()?;
+        self.used = deeds.iter().flat_map(|(_, deed)| deed).map(cost).sum();
+        Ok(())
     }
 
     /// Answers `[principal:32][endpoint:4][payload]`.
@@ -171,7 +176,12 @@ impl Service {
                 )));
             }
         }
-        if added > 0 && self.used + added > self.capacity {
+        let full = |service: &Self| added > 0 && service.used + added > service.capacity;
+        // What was damaged, or left the store by another way, is still in the running count.
+        if full(self) {
+            self.recount()?;
+        }
+        if full(self) {
             return Err(Error::denied(
                 "the object store is full: see `objd --capacity`",
             ));
@@ -199,7 +209,7 @@ impl Service {
 
 #[cfg(test)]
 mod tests {
-    use lcs_objects::store::MemoryStore;
+    use lcs_objects::store::{DiskStore, MemoryStore};
     use lcs_objects::{Grant, Signer};
 
     use super::*;
@@ -294,6 +304,25 @@ mod tests {
         objd.delete(alice.principal(), a.hash()).unwrap();
         assert_eq!(put(&mut objd, &alice, &c), Ok(()));
         assert_eq!(put(&mut objd, &root, &d), Ok(()));
+    }
+
+    #[test]
+    fn a_damaged_or_lost_object_gives_its_room_back() {
+        let [root, alice, _] = keys();
+        let dir = tempfile::tempdir().unwrap();
+        let store = Store::Disk(DiskStore::open(dir.path()).unwrap());
+        let mut objd = Service::new(store, root.principal(), LEAST_COST).unwrap();
+        let [a, b, c] = ["a", "b", "c"].map(|content| object(content, &alice));
+        let file = |object: &Object| dir.path().join(object.hash().to_string());
+
+        put(&mut objd, &alice, &a).unwrap();
+        std::fs::write(file(&a), "damaged").unwrap();
+        objd.delete(root.principal(), a.hash()).unwrap();
+        assert_eq!(put(&mut objd, &alice, &b), Ok(()));
+
+        assert_eq!(put(&mut objd, &alice, &c), Err(ErrorKind::Denied));
+        std::fs::remove_file(file(&b)).unwrap();
+        assert_eq!(put(&mut objd, &alice, &c), Ok(()));
     }
 
     #[test]
