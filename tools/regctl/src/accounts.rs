@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! The machine's users and groups, as SIDs and tokens.
+//! The machine's users and groups, as SIDs and tokens, and the names of a token's parts.
 
 use std::ffi::CString;
 
+use kacs::{Integrity, Privileges, Sid, SidRef};
 use lcs_client::token::Token;
 use nix::unistd::{getgrouplist, Gid, Group, Uid, User};
 use sddl::{Accounts, Dialect};
@@ -38,7 +39,7 @@ impl Accounts for NameService {
 /// The token that a login would give `user`, a name, uid or SID, but without privileges.
 pub fn token_of(user: &str) -> Result<Token> {
     const NO_GROUP: u32 = 65534;
-    let sid = user.parse::<kacs::Sid>().ok();
+    let sid = user.parse::<Sid>().ok();
     let uid = NameService
         .uid(user)
         .or_else(|| user.parse().ok())
@@ -57,4 +58,43 @@ pub fn token_of(user: &str) -> Result<Token> {
     let groups = getgrouplist(&name, account.gid).map_err(failed)?;
     let groups: Vec<u32> = groups.into_iter().map(Gid::as_raw).collect();
     Ok(Token::for_ids(uid, account.gid.as_raw(), &groups)?)
+}
+
+pub fn sid_name(sid: &Sid) -> Option<String> {
+    let known = [
+        (SidRef::SYSTEM, "SYSTEM"),
+        (SidRef::ADMINISTRATORS, "Administrators"),
+        (SidRef::AUTHENTICATED_USERS, "Authenticated Users"),
+        (SidRef::EVERYONE, "Everyone"),
+    ];
+    let sid = sid.view();
+    let known = known.iter().find(|it| it.0 == sid);
+    known
+        .map(|it| it.1.to_owned())
+        .or_else(|| NameService.user(sid.uid()?))
+        .or_else(|| NameService.group(sid.gid()?))
+}
+
+pub fn integrity_name(level: Integrity) -> String {
+    match level {
+        Integrity::UNTRUSTED => "untrusted".into(),
+        Integrity::LOW => "low".into(),
+        Integrity::MEDIUM => "medium".into(),
+        Integrity::HIGH => "high".into(),
+        Integrity::SYSTEM => "system".into(),
+        other => Sid::label(other).to_string(),
+    }
+}
+
+pub fn privilege_name(privilege: Privileges) -> &'static str {
+    match privilege {
+        Privileges::TCB => "SeTcbPrivilege",
+        Privileges::BACKUP => "SeBackupPrivilege",
+        Privileges::RESTORE => "SeRestorePrivilege",
+        Privileges::TAKE_OWNERSHIP => "SeTakeOwnershipPrivilege",
+        Privileges::SECURITY => "SeSecurityPrivilege",
+        Privileges::IMPERSONATE => "SeImpersonatePrivilege",
+        Privileges::RELABEL => "SeRelabelPrivilege",
+        _ => "an unknown privilege",
+    }
 }

@@ -1,19 +1,26 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! `regctl`. Each command is a file in `commands`; the other modules are what they share.
+//! `regctl`. The commands are in `commands`; the other modules are what they share.
+//!
+//! This is a library only so that `regctl-fleet` has the same command line and output.
 
-pub mod data;
 pub mod failure;
-pub mod masking;
 pub mod output;
 pub mod path;
 pub mod session;
-pub mod subtree;
-pub mod walk;
 
 mod accounts;
+mod changes;
 mod cli;
 mod commands;
+mod data;
+mod document;
+mod entries;
+mod file;
 mod offline;
+mod preview;
+mod snapshot;
+mod visibility;
+mod walk;
 
 use std::io::Write;
 use std::process::ExitCode;

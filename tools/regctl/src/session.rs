@@ -104,7 +104,7 @@ fn absence(registry: &Registry, path: &KeyPath) -> Option<String> {
         .collect();
     hives.push("CurrentUser".to_owned());
     if hives.iter().any(|known| same_name(known, &hive)) {
-        return crate::masking::obstacle(registry, path);
+        return crate::visibility::obstacle(registry, path);
     }
     // An unquoted backslash is the shell's: `HKLM\Software` arrives as `HKLMSoftware`.
     let mut starts = hives.iter().map(String::as_str).chain(["HK"]);

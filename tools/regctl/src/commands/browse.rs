@@ -10,7 +10,7 @@ use crate::output::{escape, Output, BOLD, DIM};
 use crate::path::KeyPath;
 use crate::session::Session;
 use crate::walk::{self, Visit, BROWSE};
-use crate::{data, subtree};
+use crate::{data, entries};
 
 /// List a key's subkeys and values
 ///
@@ -225,12 +225,12 @@ impl Info {
                 .registry()
                 .open(parent, Access::ENUMERATE_SUB_KEYS)
                 .ok()?;
-            subtree::other_namers(&parent, name, "").ok()
+            entries::other_namers(&parent, name, "").ok()
         });
         let layers: Vec<String> = namers
             .into_iter()
             .flatten()
-            .filter(|entry| subtree::names(entry, identity.guid))
+            .filter(|entry| entries::names(entry, identity.guid))
             .map(|entry| entry.layer)
             .collect();
         let written = rfc3339(info.last_write_time);

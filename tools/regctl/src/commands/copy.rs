@@ -12,7 +12,7 @@ use crate::failure::{Failure, Result};
 use crate::path::{fold, KeyPath};
 use crate::session::{Session, Target};
 use crate::walk::BROWSE;
-use crate::{masking, subtree};
+use crate::{entries, visibility};
 
 /// Copy a key and what is visible below it
 ///
@@ -52,7 +52,7 @@ impl Copy {
             }
             tree.plant(session, registry, &self.to, keys)
         })?;
-        masking::warn(session, layer, &self.to, written, None);
+        visibility::warn(session, layer, &self.to, written, None);
         session
             .out
             .done(json!({"from": *self.from, "to": *self.to, "layer": layer, "keys": keys}))
@@ -88,7 +88,7 @@ impl Move {
         };
         let remove = |registry: &Registry| {
             let source = open(registry, BROWSE)?;
-            subtree::delete_below(&source, layer, &mut || {})?;
+            entries::delete_below(&source, layer, &mut || {})?;
             Ok(source.delete()?)
         };
         let (written, keys, same_hive) = session.write(layer, |registry| {
@@ -116,7 +116,7 @@ impl Move {
                 ))
             })?;
         }
-        masking::warn(session, layer, &self.to, written, None);
+        visibility::warn(session, layer, &self.to, written, None);
         session
             .out
             .done(json!({"from": *self.from, "to": *self.to, "layer": layer, "keys": keys}))
@@ -126,9 +126,9 @@ impl Move {
     fn check(&self, registry: &Registry, source: &Key) -> Result<bool> {
         let (parent, name) = self.from.below_root("moved")?;
         let parent = registry.open(&parent, Access::ENUMERATE_SUB_KEYS)?;
-        let others = subtree::other_namers(&parent, name, &self.target.layer)?;
+        let others = entries::other_namers(&parent, name, &self.target.layer)?;
         if !others.is_empty() {
-            let layers = subtree::layers_of(&others);
+            let layers = entries::layers_of(&others);
             return Err(
                 Failure::invalid(format!("{}: would stay behind in {layers}", self.from))
                     .hint("copy it, then delete or hide the source"),
@@ -212,10 +212,10 @@ impl<'a> Reader<'a> {
         kind.set(Create::LINK, flags.contains(KeyFlags::LINK));
         let (mut entries, mut names) = (Vec::new(), Vec::new());
         if let Some(layer) = self.layer {
-            let values = subtree::own(key, layer, EntriesOf::Values)?;
+            let values = entries::own(key, layer, EntriesOf::Values)?;
             for entry in values
                 .into_iter()
-                .chain(subtree::own(key, layer, EntriesOf::Subkeys)?)
+                .chain(entries::own(key, layer, EntriesOf::Subkeys)?)
             {
                 match entry.kind {
                     EntryKind::Key { .. } => names.push(entry.name),

@@ -14,7 +14,7 @@ use crate::failure::{Failure, Result};
 use crate::output::{escape, Output, BOLD, DIM, GREEN};
 use crate::path::{fold, join, same_name, KeyPath};
 use crate::session::Session;
-use crate::{data, subtree};
+use crate::{data, entries};
 
 /// Show why a value or a key is what it is
 ///
@@ -179,7 +179,7 @@ fn is_link(entry: &Entry) -> bool {
 
 /// Whether two path entries lead to the same key.
 fn agree(entry: &Entry, other: &Entry) -> bool {
-    matches!(other.kind, EntryKind::Key { guid, .. } if subtree::names(entry, guid))
+    matches!(other.kind, EntryKind::Key { guid, .. } if entries::names(entry, guid))
 }
 
 impl Step {

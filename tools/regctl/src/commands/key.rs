@@ -7,7 +7,7 @@ use serde_json::json;
 use crate::failure::{Failure, Result};
 use crate::path::{join, same_name, KeyPath};
 use crate::session::{Session, Target};
-use crate::{masking, subtree};
+use crate::{entries, visibility};
 
 /// Create a key, and the missing keys above it
 ///
@@ -47,7 +47,7 @@ impl Create {
             }
             Ok((identity, disposition))
         })?;
-        masking::warn(session, layer, &self.key, identity.guid, None);
+        visibility::warn(session, layer, &self.key, identity.guid, None);
         let created = disposition == Disposition::Created;
         session
             .out
@@ -92,7 +92,7 @@ impl Link {
             link.set("", Value::link(&to))?;
             Ok(link.identity()?.guid)
         })?;
-        masking::warn(session, layer, &self.key, written, Some(""));
+        visibility::warn(session, layer, &self.key, written, Some(""));
         match session.registry()?.open(&self.key, Access::MAXIMUM_ALLOWED) {
             Err(error) if error.errno() == libc::ELOOP => session.out.warn(error),
             _ if session
@@ -153,7 +153,7 @@ impl Delete {
         let (parent, name) = self.key.below_root("deleted")?;
         let namers = || {
             let parent = session.open(&parent, Access::ENUMERATE_SUB_KEYS).ok()?;
-            subtree::other_namers(&parent, name, layer)
+            entries::other_namers(&parent, name, layer)
                 .ok()
                 .filter(|namers| !namers.is_empty())
         };
@@ -168,7 +168,7 @@ impl Delete {
                 .map_err(|error| session.diagnose(&self.key, error))?;
             let progress = session.out.progress("Deleting keys", None);
             if self.recursive {
-                subtree::delete_below(&key, layer, &mut || progress.inc(1))?;
+                entries::delete_below(&key, layer, &mut || progress.inc(1))?;
             }
             key.delete()
                 .map_err(|error| match (error.errno(), namers()) {
@@ -177,7 +177,7 @@ impl Delete {
                         Failure::not_found(format!("{}: not in the layer \"{layer}\"", self.key))
                             .hint(format!(
                                 "it is in {}: choose with --layer",
-                                subtree::layers_of(&namers)
+                                entries::layers_of(&namers)
                             ))
                     }
                     _ => error.into(),
@@ -188,7 +188,7 @@ impl Delete {
             .registry()?
             .open_link(&self.key, Access::MAXIMUM_ALLOWED);
         if !matches!(visible.or_missing(), Ok(None)) {
-            let by = namers().map_or("another layer".into(), |namers| subtree::layers_of(&namers));
+            let by = namers().map_or("another layer".into(), |namers| entries::layers_of(&namers));
             session
                 .out
                 .warn(format_args!("{} is still there, named by {by}", self.key));

@@ -9,7 +9,7 @@ use crate::output::count;
 use crate::path::KeyPath;
 use crate::session::Session;
 use crate::walk::BROWSE;
-use crate::{data, masking, subtree};
+use crate::{data, entries, visibility};
 
 const EDIT: Access = Access::QUERY_VALUE.union(Access::SET_VALUE);
 
@@ -21,7 +21,7 @@ fn open(session: &Session, registry: &Registry, path: &KeyPath, access: Access) 
 
 /// The layer's value or tombstone for `name`, or with no name its blanket.
 fn held(key: &Key, layer: &str, name: Option<&str>) -> Result<Option<EntryKind>> {
-    let entries = subtree::own(key, layer, EntriesOf::Value(name.unwrap_or("")))?;
+    let entries = entries::own(key, layer, EntriesOf::Value(name.unwrap_or("")))?;
     let mut kinds = entries.into_iter().map(|entry| entry.kind);
     Ok(kinds.find(|kind| (*kind == EntryKind::Blanket) == name.is_none()))
 }
@@ -65,7 +65,7 @@ impl Mask {
             }
             Ok(key.identity()?.guid)
         })?;
-        masking::warn(session, layer, &self.key, written, name);
+        visibility::warn(session, layer, &self.key, written, name);
         session
             .out
             .done(json!({"key": *self.key, "name": name, "layer": layer}))
@@ -133,8 +133,8 @@ impl Hide {
         let (parent, name) = self.key.below_root("hidden")?;
         let others = session.write(layer, |registry| {
             let parent = open(session, registry, &parent, Access::ENUMERATE_SUB_KEYS)?;
-            let others = subtree::other_namers(&parent, name, layer)?;
-            let own = subtree::own(&parent, layer, EntriesOf::Subkey(name))?;
+            let others = entries::other_namers(&parent, name, layer)?;
+            let own = entries::own(&parent, layer, EntriesOf::Subkey(name))?;
             if own.iter().any(|entry| entry.kind == EntryKind::Hidden) {
                 return Ok(others);
             }
@@ -148,7 +148,7 @@ impl Hide {
                 return Err(Failure::invalid(format!("{}: {cause}", self.key))
                     .hint("--force drops that for good; unhide will not bring it back"));
             }
-            subtree::delete_below(&key, layer, &mut || {})?;
+            entries::delete_below(&key, layer, &mut || {})?;
             key.hide()?;
             Ok(others)
         })?;
@@ -201,7 +201,7 @@ impl Unhide {
                 .hint("`regctl explain KEY` shows what each layer has there")
             })
         })?;
-        if let Some(reason) = masking::obstacle(session.registry()?, &self.key) {
+        if let Some(reason) = visibility::obstacle(session.registry()?, &self.key) {
             session
                 .out
                 .warn(format_args!("{} is still not visible: {reason}", self.key));

@@ -7,20 +7,23 @@ mod backup;
 mod browse;
 mod completions;
 mod copy;
+mod diff;
 mod explain;
-mod files;
+mod export;
 mod find;
-mod identity;
+mod import;
 mod key;
 mod layer;
 mod manual;
 mod mask;
+mod render;
+mod run;
 mod sd;
-mod sd_check;
 pub mod signed;
 mod status;
 mod value;
 mod watch;
+mod whoami;
 
 use crate::failure::Result;
 use crate::session::Session;
@@ -66,17 +69,17 @@ commands! {
     Hide(mask::Hide),
     Unhide(mask::Unhide),
 
-    Import(files::Import),
-    Export(files::Export),
-    Diff(files::Diff),
-    Render(files::Render),
+    Import(import::Import),
+    Export(export::Export),
+    Diff(diff::Diff),
+    Render(render::Render),
     Backup(backup::Backup),
     Restore(backup::Restore),
     Flush(backup::Flush),
 
     Sd(sd::Sd),
-    Run(identity::Run),
-    Whoami(identity::Whoami),
+    Run(run::Run),
+    Whoami(whoami::Whoami),
 
     Key(signed::Key),
     Object(signed::Object),

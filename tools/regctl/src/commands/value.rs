@@ -12,7 +12,7 @@ use crate::failure::{Failure, Result};
 use crate::output::escape;
 use crate::path::{same_name, KeyPath};
 use crate::session::{Session, Target};
-use crate::{data, masking};
+use crate::{data, visibility};
 
 /// Print a value's data
 ///
@@ -128,7 +128,7 @@ impl Set {
             }
             Ok(key.identity()?.guid)
         })?;
-        masking::warn(session, layer, &self.key, written, Some(&self.name));
+        visibility::warn(session, layer, &self.key, written, Some(&self.name));
         session
             .out
             .done(json!({"key": *self.key, "name": self.name, "layer": layer}))

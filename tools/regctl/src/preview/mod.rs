@@ -9,9 +9,9 @@ mod new_layer;
 use lcs_client::{Access, Key, OrMissing, Registry, Transaction};
 use lcs_formats::{name, KeyId, Tree};
 
-use super::changes::Changes;
-use super::subtree::{read_into, read_values};
+use crate::changes::Changes;
 use crate::failure::Result;
+use crate::snapshot::{read_into, read_layer, read_values};
 
 /// The parts of the registry that a change may touch, without and with it.
 #[derive(Default)]
@@ -106,4 +106,28 @@ impl Preview {
             }
         }
     }
+}
+
+/// Adds every key that `layer` names or hides to `touched`, and gives the hives that have any
+/// entry of it.
+pub fn reach(registry: &Registry, layer: &str, touched: &mut Tree) -> Result<Vec<String>> {
+    let mut hives = Vec::new();
+    for hive in registry.hives()? {
+        let mut held = Tree::default();
+        read_layer(
+            &registry.open(&hive.name, Access::MAXIMUM_ALLOWED)?,
+            layer,
+            &mut held,
+            Tree::TOP,
+        )?;
+        let top = &held[Tree::TOP];
+        if top.blanket || top.values().len() + top.subkeys().len() > 0 {
+            let at = touched.create(Tree::TOP, &hive.name);
+            for visit in held.walk(Tree::TOP) {
+                touched.create(at, &visit.path);
+            }
+            hives.push(hive.name);
+        }
+    }
+    Ok(hives)
 }

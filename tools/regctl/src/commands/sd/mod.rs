@@ -1,13 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! `sd get` and `sd set`.
 
+mod check;
+
 use kacs::{AceFlags, Credentials, Descriptor, Parts, Privileges, Sid};
 use lcs_client::token::Token;
 use lcs_client::{Access, Key, SecurityParts, BASE};
 use sddl::{emitted, Dialect, Parsed};
 use serde_json::json;
 
-use super::sd_check::Check;
+use self::check::Check;
 use crate::accounts::NAMED;
 use crate::failure::{Failure, Result};
 use crate::output::escape;
@@ -41,7 +43,7 @@ impl Sd {
     }
 }
 
-pub(super) fn descriptor_of(key: &Key, parts: SecurityParts) -> Result<Descriptor<Vec<u8>>> {
+fn descriptor_of(key: &Key, parts: SecurityParts) -> Result<Descriptor<Vec<u8>>> {
     Descriptor::new_checked(key.security(parts)?).map_err(Failure::invalid)
 }
 

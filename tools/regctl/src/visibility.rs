@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Tells the user when what they wrote is not what readers will see.
+//! Why a key is not visible, or why what was written is not what readers will see.
 
 use lcs_client::{Access, EntriesOf, EntryKind, Guid, Key, Registry};
 

@@ -6,7 +6,7 @@ use lcs_client::{is_base, Entry as Held, EntryKind, Key};
 use lcs_formats::{name, Presence, Tree};
 
 use super::{is_key, Goal, Subkey, Writer};
-use crate::commands::files::import::remarks::Topic;
+use crate::commands::import::remarks::Topic;
 
 impl Writer<'_> {
     /// The best entry in force of a layer that outranks ours.

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! How a layer masks others, where its own entries do not show it or a format cannot say it.
+//! Which of a layer's keys to export as deleted and written again: those that replace a lower
+//! layer's, and in a `.reg` file those where that stands in for a blanket.
 
 use lcs_client::{EntriesOf, EntryKind, Key, OrMissing};
 use lcs_formats::{name, Entry, KeyId, Presence, Tree};

@@ -7,9 +7,8 @@ use lcs_client::token::Token;
 use lcs_client::{Access, SecurityParts};
 use serde_json::json;
 
-use super::identity::{integrity_name, privilege_name};
-use super::sd::descriptor_of;
-use crate::accounts::{token_of, NAMED};
+use super::descriptor_of;
+use crate::accounts::{integrity_name, privilege_name, token_of, NAMED};
 use crate::failure::{Failure, Result};
 use crate::output::{escape, GREEN, RED};
 use crate::path::KeyPath;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! `export`.
 
-mod masks;
+mod rewrites;
 
 use std::path::PathBuf;
 
@@ -9,12 +9,12 @@ use clap::{ValueEnum, ValueHint};
 use lcs_client::{ErrorKind, Key};
 use lcs_formats::{json, name, pol, reg, Tree, WriteError};
 
-use self::masks::Masks;
-use super::destination;
-use super::subtree;
+use self::rewrites::Masks;
 use crate::failure::{Failure, Result};
+use crate::file;
 use crate::path::KeyPath;
 use crate::session::Session;
+use crate::snapshot;
 use crate::walk::BROWSE;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -75,7 +75,7 @@ impl Export {
             Some(layer) => self.layer_content(session, layer)?,
             None => {
                 let key = session.open(&self.key, BROWSE)?;
-                let tree = subtree::visible(out, &key)?;
+                let tree = snapshot::visible(out, &key)?;
                 (key, tree)
             }
         };
@@ -130,11 +130,10 @@ impl Export {
             };
         match (file, bytes) {
             (Some(file), bytes) => {
-                destination::replace(file, bytes.as_deref().unwrap_or(text.as_bytes()), None)
-                    .map(drop)
+                file::replace(file, bytes.as_deref().unwrap_or(text.as_bytes()), None).map(drop)
             }
             (None, Some(bytes)) => out.bytes(&bytes),
-            (None, None) => destination::print(out, &text),
+            (None, None) => file::print(out, &text),
         }
     }
 
@@ -152,7 +151,7 @@ impl Export {
             other => other?,
         };
         let mut tree = Tree::default();
-        subtree::read_layer(&key, layer, &mut tree, Tree::TOP)?;
+        snapshot::read_layer(&key, layer, &mut tree, Tree::TOP)?;
         Ok((key, tree))
     }
 }

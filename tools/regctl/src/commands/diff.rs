@@ -4,17 +4,17 @@
 use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, ValueHint};
-use lcs_client::{Access, Registry};
+use lcs_client::Registry;
 use lcs_formats::{Format, Tree};
 use serde_json::json;
 
-use super::changes::Changes;
-use super::input::{resolve, Reading};
-use super::preview::Preview;
-use super::subtree;
+use crate::changes::Changes;
+use crate::document::{resolve, Reading};
 use crate::failure::{Failure, Result};
 use crate::path::KeyPath;
+use crate::preview::{reach, Preview};
 use crate::session::Session;
+use crate::snapshot;
 use crate::walk::BROWSE;
 
 /// Compare two keys or a key and a file, or show what a change to a layer would do
@@ -61,7 +61,7 @@ impl Diff {
             let root = resolve(session.registry()?, self.key.as_deref().unwrap_or_default())?;
             return show(self.layer_change(session.registry()?)?.changes(&root));
         };
-        let read = |path| subtree::visible(&session.out, &session.open(path, BROWSE)?);
+        let read = |path| snapshot::visible(&session.out, &session.open(path, BROWSE)?);
         let old = read(path)?;
         let is_file =
             other == Path::new("-") || other.metadata().is_ok_and(|found| !found.is_dir());
@@ -131,27 +131,4 @@ fn neither(path: &KeyPath, failure: Failure) -> Failure {
         },
         _ => failure,
     }
-}
-
-/// Adds every key that `layer` names or hides to `touched`, and gives the hives that have any entry of it.
-pub fn reach(registry: &Registry, layer: &str, touched: &mut Tree) -> Result<Vec<String>> {
-    let mut hives = Vec::new();
-    for hive in registry.hives()? {
-        let mut held = Tree::default();
-        subtree::read_layer(
-            &registry.open(&hive.name, Access::MAXIMUM_ALLOWED)?,
-            layer,
-            &mut held,
-            Tree::TOP,
-        )?;
-        let top = &held[Tree::TOP];
-        if top.blanket || top.values().len() + top.subkeys().len() > 0 {
-            let at = touched.create(Tree::TOP, &hive.name);
-            for visit in held.walk(Tree::TOP) {
-                touched.create(at, &visit.path);
-            }
-            hives.push(hive.name);
-        }
-    }
-    Ok(hives)
 }

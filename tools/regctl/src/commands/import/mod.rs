@@ -15,10 +15,10 @@ use serde_json::json;
 
 use self::keys::Writer;
 use self::remarks::Remarks;
-use super::input::{Placed, Reading};
-use super::preview::Preview;
+use crate::document::{Placed, Reading};
 use crate::failure::{Exit, Failure, Result};
 use crate::output::{count, escape};
+use crate::preview::{reach, Preview};
 use crate::session::{Session, Target};
 
 /// The hive that has the layer table.
@@ -297,7 +297,7 @@ impl Import {
                 && registry.layer(plan.layer)?.precedence != plan.precedence
             {
                 // A new rank tells wherever the layer holds anything.
-                let hives = super::diff::reach(registry, plan.layer, &mut touched)?.into_iter();
+                let hives = reach(registry, plan.layer, &mut touched)?.into_iter();
                 let unvisited = |hive: &String| {
                     !plan
                         .starts

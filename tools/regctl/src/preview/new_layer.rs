@@ -10,8 +10,8 @@ use lcs_client::{Access, EntriesOf, EntryKind, Key, OrMissing, Registry};
 use lcs_formats::{name, Entry, KeyId, Presence, Tree};
 
 use super::Preview;
-use crate::commands::files::subtree::{read_into, read_values};
 use crate::failure::Result;
+use crate::snapshot::{read_into, read_values};
 
 const ANY: Access = Access::MAXIMUM_ALLOWED;
 

@@ -10,11 +10,11 @@ use lcs_client::{Access, Filter, Guid, OrMissing, Registry, Watch};
 use lcs_formats::{render, Tree};
 use serde_json::json;
 
-use super::destination;
-use super::subtree;
 use crate::failure::{Exit, Failure, Result};
+use crate::file;
 use crate::path::KeyPath;
 use crate::session::Session;
+use crate::snapshot;
 use crate::walk::BROWSE;
 
 /// No event tells that a link on the key's path has a new target, or that a hive has come.
@@ -91,12 +91,12 @@ impl Render {
         }
         let text = self.text(
             format,
-            &subtree::visible(&session.out, &session.open(&self.key, BROWSE)?)?,
+            &snapshot::visible(&session.out, &session.open(&self.key, BROWSE)?)?,
         )?;
         match &self.output {
             Some(file) if self.store(session, file, &text)? => self.notify(file),
             Some(_) => Ok(()),
-            None => destination::print(&session.out, &text),
+            None => file::print(&session.out, &text),
         }
     }
 
@@ -110,7 +110,7 @@ impl Render {
     }
 
     fn store(&self, session: &Session, file: &Path, text: &str) -> Result<bool> {
-        let changed = destination::replace(file, text.as_bytes(), self.mode)?;
+        let changed = file::replace(file, text.as_bytes(), self.mode)?;
         session
             .out
             .done(json!({"file": file.to_string_lossy(), "changed": changed}))?;
@@ -160,7 +160,7 @@ impl Render {
                     out.warn(format_args!("{}: no such key yet", self.key));
                 }
                 round(
-                    &key.map(|key| subtree::visible(out, &key))
+                    &key.map(|key| snapshot::visible(out, &key))
                         .transpose()?
                         .unwrap_or_default(),
                 )?;

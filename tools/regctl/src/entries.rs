@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! What one layer holds in a key, and its removal.
+//! A key's entries, layer by layer: which are one layer's own, who else names a key, and the removal
+//! of all that one layer names.
 
 use lcs_client::{Access, EntriesOf, Entry, EntryKind, Guid, Key};
 
