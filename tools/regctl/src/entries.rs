@@ -28,6 +28,10 @@ pub fn delete_below(key: &Key, layer: &str, step: &mut impl FnMut()) -> Result {
     Ok(())
 }
 
+pub fn is_key(entry: &Entry) -> bool {
+    matches!(entry.kind, EntryKind::Key { .. })
+}
+
 /// Whether `entry` is a name for the key `guid`.
 pub fn names(entry: &Entry, guid: Guid) -> bool {
     matches!(entry.kind, EntryKind::Key { guid: named, .. } if named == guid)

@@ -6,9 +6,9 @@ use std::collections::HashMap;
 use lcs_client::{is_base, EntriesOf, Entry as Held, EntryKind, ErrorKind, ValueType};
 use lcs_formats::{name, Entry, Value};
 
-use super::keys::Open;
+use super::plan::Plan;
 use super::remarks::{Remarks, Topic};
-use super::Plan;
+use super::writer::Open;
 use crate::data;
 use crate::failure::Result;
 

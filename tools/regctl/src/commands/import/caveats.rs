@@ -5,8 +5,9 @@
 use lcs_client::{is_base, Entry as Held, EntryKind, Key};
 use lcs_formats::{name, Presence, Tree};
 
-use super::{is_key, Goal, Subkey, Writer};
-use crate::commands::import::remarks::Topic;
+use super::remarks::Topic;
+use super::writer::{Goal, Subkey, Writer};
+use crate::entries::is_key;
 
 impl Writer<'_> {
     /// The best entry in force of a layer that outranks ours.
@@ -16,7 +17,7 @@ impl Writer<'_> {
         })
     }
 
-    pub(super) fn remark_on_deletion(&mut self, subkey: &Subkey, held: &[Held]) {
+    pub fn remark_on_deletion(&mut self, subkey: &Subkey, held: &[Held]) {
         let path = name::join(subkey.parent.key.path(), &subkey.name);
         let other = held
             .iter()
@@ -35,7 +36,7 @@ impl Writer<'_> {
         }
     }
 
-    pub(super) fn remark_on_key(
+    pub fn remark_on_key(
         &mut self,
         key: &Key,
         file: &lcs_formats::Key,

@@ -1,0 +1,102 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! What one attempt at an import is to do, and where it starts in each hive.
+
+use lcs_client::{is_base, Access, HiveFlags, OrMissing, Registry};
+use lcs_formats::{name, KeyId, Tree};
+
+use super::size::Size;
+use super::Import;
+use crate::document::Placed;
+use crate::failure::Result;
+
+/// The hive that has the layer table.
+pub const MACHINE: &str = "Machine";
+
+pub struct Plan<'a> {
+    pub file: &'a Placed,
+    pub layer: &'a str,
+    pub precedence: u32,
+    pub is_new: bool,
+    /// From this key of the file down, the layer is to hold nothing else.
+    pub exact_from: Option<KeyId>,
+    /// The key at which the work starts in each hive, the largest job first.
+    pub starts: Vec<String>,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(import: &'a Import, registry: &Registry, file: &'a Placed) -> Result<Self> {
+        let (layer, tree) = (&import.target.layer[..], &file.tree);
+        let known = registry.layer(layer).or_missing()?;
+        if known.is_some() && !is_base(layer) {
+            registry.layer_key(layer, Access::SET_VALUE)?;
+        }
+        let exact_from = match (import.replace && known.is_some(), is_base(layer)) {
+            (false, _) => None,
+            (true, true) => tree.find(Tree::TOP, &file.root),
+            (true, false) => Some(Tree::TOP),
+        };
+        let mut hives: Vec<_> = tree[Tree::TOP].subkeys().collect();
+        if hives.len() > 1 {
+            // A transaction that waits for another to be written may sit idle only so long.
+            hives.sort_by_cached_key(|hive| std::cmp::Reverse(Size::of(tree, Some(*hive)).values));
+        }
+        let mut starts: Vec<_> = hives
+            .into_iter()
+            .map(|hive| tree[hive].name.clone())
+            .collect();
+        if exact_from == Some(Tree::TOP) {
+            let others = registry
+                .hives()?
+                .into_iter()
+                .filter(|hive| !hive.flags.contains(HiveFlags::READ_ONLY));
+            starts.extend(
+                others
+                    .map(|hive| hive.name)
+                    .filter(|hive| tree[Tree::TOP].subkey(hive).is_none()),
+            );
+        } else if let ([start], false) = (&mut starts[..], file.root.is_empty()) {
+            *start = first_open_ancestor(registry, &file.root);
+        }
+        let precedence = import
+            .precedence
+            .or(known.as_ref().map(|known| known.precedence))
+            .unwrap_or(0);
+        let changes_table = known
+            .as_ref()
+            .is_none_or(|known| known.precedence != precedence);
+        if changes_table && !starts.iter().any(|start| in_machine(start)) {
+            starts.push(MACHINE.to_owned());
+        }
+        Ok(Self {
+            file,
+            layer,
+            precedence,
+            is_new: known.is_none(),
+            exact_from,
+            starts,
+        })
+    }
+}
+
+pub fn in_machine(path: &str) -> bool {
+    name::below(path, MACHINE).is_some()
+}
+
+/// Rights on a key do not depend on those above it, so the work starts below any that is closed.
+fn first_open_ancestor(registry: &Registry, root: &str) -> String {
+    let names: Vec<_> = name::components(root).collect();
+    let closed = |length: &usize| {
+        let opened = registry.open(&names[..*length].join("\\"), Access::ENUMERATE_SUB_KEYS);
+        opened.is_err_and(|error| error.errno() == libc::EACCES)
+    };
+    let usable = |length: &usize| {
+        registry
+            .open(&names[..*length].join("\\"), Access::MAXIMUM_ALLOWED)
+            .is_ok()
+    };
+    let start = (1..names.len())
+        .rev()
+        .find(closed)
+        .and_then(|closed| [closed + 1, closed].into_iter().find(usable));
+    names[..start.unwrap_or(1)].join("\\")
+}

@@ -1,0 +1,48 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! How much a file holds, as people count it.
+
+use lcs_formats::{KeyId, Presence, Tree};
+
+use crate::output::count;
+
+/// What a file holds, from its root down.
+#[derive(Default)]
+pub struct Size {
+    pub keys: usize,
+    pub values: usize,
+    pub deletions: usize,
+}
+
+impl Size {
+    pub fn of(tree: &Tree, root: Option<KeyId>) -> Self {
+        let mut size = Self::default();
+        for visit in root.into_iter().flat_map(|root| tree.walk(root)) {
+            let key = visit.key;
+            let set = key
+                .values()
+                .filter(|(_, entry)| entry.value().is_some())
+                .count();
+            let deleted = matches!(key.presence, Presence::Deleted | Presence::Rewritten);
+            // Keys that are only the way to others are not what people count.
+            size.keys += usize::from(
+                key.exists()
+                    && visit.id != Tree::TOP
+                    && (key.values().len() > 0 || key.subkeys().len() == 0),
+            );
+            size.values += set;
+            size.deletions +=
+                key.values().len() - set + usize::from(key.blanket) + usize::from(deleted);
+        }
+        size
+    }
+}
+
+impl std::fmt::Display for Size {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(f, "{}", count(self.values, "value"))?;
+        if self.deletions > 0 {
+            write!(f, " and {}", count(self.deletions, "deletion"))?;
+        }
+        write!(f, " in {}", count(self.keys, "key"))
+    }
+}

@@ -1,0 +1,135 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The order of an import's transactions, one for each hive.
+
+use lcs_client::{is_base, Registry, Transaction};
+use lcs_formats::{name, Tree};
+
+use super::plan::{in_machine, Plan, MACHINE};
+use super::writer::Writer;
+use crate::failure::{Exit, Failure, Result};
+use crate::preview::{reach, Preview};
+
+/// A race is lost at the commit, or earlier, when a key goes away between two calls.
+pub fn retry<T>(registry: &Registry, mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
+    let commits = || registry.counters().map(|counters| counters.commits).ok();
+    let mut attempts = 0;
+    loop {
+        let before = commits();
+        attempts += 1;
+        match attempt() {
+            Err(failure) if failure.exit == Exit::Conflict && attempts < 64 => {}
+            Err(failure)
+                if failure.exit == Exit::NotFound && attempts < 8 && commits() != before => {}
+            outcome => return outcome,
+        }
+    }
+}
+
+/// Writes one hive's share, and with Machine's the layer's key, unless that has been made.
+fn write_hive(
+    registry: &Registry,
+    plan: &Plan,
+    start: &str,
+    made: bool,
+    writer: &mut Writer,
+) -> Result<Transaction> {
+    let transaction = registry.begin()?;
+    let registry = registry.in_transaction(&transaction);
+    if in_machine(start) && !is_base(plan.layer) {
+        if made {
+            registry.set_layer_enabled(plan.layer, true)?;
+        } else if plan.is_new {
+            create_layer(&registry, plan, true)?;
+        } else if registry.layer(plan.layer)?.precedence != plan.precedence {
+            registry.set_layer_precedence(plan.layer, plan.precedence)?;
+        }
+    }
+    writer.write(&registry, start)?;
+    Ok(transaction)
+}
+
+pub fn commit(registry: &Registry, plan: &Plan, writer: &mut Writer) -> Result {
+    if plan.is_new && plan.starts.len() > 1 {
+        return commit_new_layer(registry, plan, writer);
+    }
+    // Every hive's share is written, and so checked, before any is committed.
+    let written = plan
+        .starts
+        .iter()
+        .map(|start| write_hive(registry, plan, start, false, writer));
+    for (index, transaction) in written.collect::<Result<Vec<_>>>()?.iter().enumerate() {
+        transaction.commit().map_err(|error| {
+            match (Failure::from(error), &plan.starts[..index]) {
+                (failure, []) => failure,
+                (failure, done) => failure.hint(format!(
+                    "the part for {} is in force; import the file again for the rest",
+                    done.join(" and ")
+                )),
+            }
+        })?;
+    }
+    Ok(())
+}
+
+/// A transaction keeps to one hive. So the layer is filled while disabled, and the last
+/// commit enables it.
+fn commit_new_layer(registry: &Registry, plan: &Plan, writer: &mut Writer) -> Result {
+    create_layer(registry, plan, false)?;
+    let (machine, others): (Vec<_>, Vec<_>) =
+        plan.starts.iter().partition(|start| in_machine(start));
+    let mut fill = |start: &String| Ok(write_hive(registry, plan, start, true, writer)?.commit()?);
+    let filled: Result = others.into_iter().chain(machine).try_for_each(&mut fill);
+    filled.map_err(|failure| match registry.delete_layer(plan.layer) {
+        Ok(()) => failure,
+        Err(_) => failure.hint(format!(
+            "the layer \"{}\" is left disabled; delete it before you try again",
+            plan.layer
+        )),
+    })
+}
+
+/// Writes what [`commit`] would, commits nothing, and gives what readers would see change.
+pub fn rehearse(registry: &Registry, plan: &Plan, writer: &mut Writer) -> Result<Preview> {
+    let mut preview = Preview::default();
+    for start in &plan.starts {
+        if plan.is_new && !in_machine(start) {
+            preview.foresee(registry, start, &plan.file.tree, plan.precedence)?;
+            continue;
+        }
+        writer.touched = Some(Tree::default());
+        let transaction = write_hive(registry, plan, start, false, writer)?;
+        let mut touched = writer.touched.take().unwrap_or_default();
+        let mut compared = vec![start.clone()];
+        if in_machine(start)
+            && !plan.is_new
+            && registry.layer(plan.layer)?.precedence != plan.precedence
+        {
+            // A new rank tells wherever the layer holds anything.
+            let hives = reach(registry, plan.layer, &mut touched)?.into_iter();
+            let unvisited = |hive: &String| {
+                !plan
+                    .starts
+                    .iter()
+                    .any(|start| name::below(start, hive).is_some())
+            };
+            compared = hives
+                .filter(unvisited)
+                .chain([MACHINE.to_owned()])
+                .collect();
+        }
+        for start in compared {
+            preview.compare(registry, &transaction, &start, &touched)?;
+        }
+    }
+    Ok(preview)
+}
+
+fn create_layer(registry: &Registry, plan: &Plan, enabled: bool) -> Result {
+    registry
+        .create_layer(plan.layer, plan.precedence, enabled)
+        .map_err(|error| match error.errno() {
+            // Somebody else made it since the plan was drawn up.
+            libc::EEXIST => Failure::new(Exit::Conflict, error),
+            _ => error.into(),
+        })
+}

@@ -1,0 +1,213 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Walks a file's tree and a layer together, and writes what it takes to make them agree: in each
+//! key first the `values`, then the subkeys, which `keys` enters or removes.
+
+use std::collections::BTreeMap;
+
+use indicatif::ProgressBar;
+use lcs_client::{is_base, Access, EntriesOf, Entry as Held, Key, KeyFlags, Registry};
+use lcs_formats::{name, KeyId, Presence, Security, Tree};
+
+use super::plan::Plan;
+use super::remarks::{Remarks, Topic};
+use super::{descriptors, values};
+use crate::entries::is_key;
+use crate::failure::{Failure, Result};
+
+/// Rights are checked by each call, so that only those are needed that the file makes use of.
+pub const ANY: Access = Access::MAXIMUM_ALLOWED;
+
+/// A key that is being worked on.
+#[derive(Clone)]
+pub struct Open {
+    pub key: Key,
+    /// Created by this import, so no layer has anything in it.
+    pub fresh: bool,
+    /// The layer is to hold nothing here that the file does not have.
+    pub exact: bool,
+    /// Other layers are to be masked here, too.
+    pub rewritten: bool,
+    pub volatile: bool,
+    /// Its place in [`Writer::touched`].
+    pub touched: KeyId,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Goal {
+    /// As this key of the file says.
+    Write(KeyId),
+    /// The layer has no entry for the name.
+    Remove,
+    /// The layer has a HIDDEN entry for it.
+    Hide,
+}
+
+/// The stack of these stands in for recursion.
+pub enum Job {
+    Subkey(Subkey),
+    Delete(Key),
+    Hide(Key),
+    /// Comes after the subkeys, whose creation it might forbid.
+    Secure(Key, Security),
+}
+
+pub struct Subkey {
+    pub parent: Open,
+    pub name: String,
+    pub goal: Goal,
+    /// Every layer's entry for the name, the best-ranked first, if they have been listed.
+    pub held: Option<Vec<Held>>,
+}
+
+pub struct Writer<'a> {
+    pub plan: &'a Plan<'a>,
+    pub remarks: &'a mut Remarks,
+    progress: &'a ProgressBar,
+    pub jobs: Vec<Job>,
+    /// If wanted, every name that was looked at.
+    pub touched: Option<Tree>,
+}
+
+impl<'a> Writer<'a> {
+    pub fn new(plan: &'a Plan, remarks: &'a mut Remarks, progress: &'a ProgressBar) -> Self {
+        Self {
+            plan,
+            remarks,
+            progress,
+            jobs: Vec::new(),
+            touched: None,
+        }
+    }
+
+    /// Writes the file's keys at and below `start`, a key that exists.
+    pub fn write(&mut self, registry: &Registry, start: &str) -> Result {
+        let Plan {
+            file,
+            layer,
+            exact_from,
+            ..
+        } = *self.plan;
+        let node = file.tree.find(Tree::TOP, start);
+        let exact = exact_from == Some(Tree::TOP) || exact_from.is_some() && exact_from == node;
+        if node.is_none() && !exact {
+            return Ok(());
+        }
+        if node.is_some_and(|node| {
+            matches!(
+                file.tree[node].presence,
+                Presence::Deleted | Presence::Rewritten
+            )
+        }) {
+            return Err(Failure::invalid(format!(
+                "{start}: the file deletes this key, which an import cannot do"
+            )));
+        }
+        let key = registry.in_layer(layer).open(start, ANY)?;
+        let volatile = key.identity()?.flags.contains(KeyFlags::VOLATILE);
+        let touched = self.touch(Tree::TOP, start);
+        self.fill(
+            Open {
+                key,
+                fresh: false,
+                exact,
+                rewritten: false,
+                volatile,
+                touched,
+            },
+            node,
+        )?;
+        while let Some(job) = self.jobs.pop() {
+            match job {
+                Job::Subkey(subkey) => self.subkey(subkey)?,
+                Job::Delete(key) => key.delete()?,
+                Job::Hide(key) => key.hide()?,
+                Job::Secure(key, security) => descriptors::apply(&key, &security)?,
+            }
+        }
+        Ok(())
+    }
+
+    pub fn touch(&mut self, parent: KeyId, path: &str) -> KeyId {
+        self.touched
+            .as_mut()
+            .map_or(Tree::TOP, |touched| touched.create(parent, path))
+    }
+
+    pub fn is_own(&self, held: &Held) -> bool {
+        name::same(&held.layer, self.plan.layer)
+    }
+
+    /// The entries in force that ours would outrank, the best first.
+    pub fn lower<'h>(&self, held: &'h [Held]) -> Vec<&'h Held> {
+        held.iter()
+            .filter(|held| {
+                held.is_active() && !self.is_own(held) && held.precedence <= self.plan.precedence
+            })
+            .collect()
+    }
+
+    /// Writes a key's values, and queues its subkeys.
+    pub fn fill(&mut self, open: Open, node: Option<KeyId>) -> Result {
+        let (tree, base) = (&self.plan.file.tree, is_base(self.plan.layer));
+        let nothing = lcs_formats::Key::default();
+        let file = node.map_or(&nothing, |node| &tree[node]);
+        values::write(self.plan, &open, file, self.remarks)?;
+        self.progress.inc(file.values().len() as u64);
+        if let Some(security) = &file.security {
+            self.secure(&open.key, security)?;
+        }
+
+        let clears = open.exact || open.rewritten;
+        let mut subkeys = BTreeMap::new();
+        if clears && !open.fresh {
+            let listed = open.key.entries(EntriesOf::Subkeys)?.entries;
+            for held in listed.chunk_by(|a, b| name::same(&a.name, &b.name)) {
+                let elsewhere = held.iter().any(|held| is_key(held) && !self.is_own(held));
+                let goal = if open.rewritten && elsewhere {
+                    Goal::Hide
+                } else {
+                    Goal::Remove
+                };
+                subkeys.insert(
+                    name::fold(&held[0].name),
+                    (held[0].name.clone(), goal, Some(held.to_vec())),
+                );
+            }
+        }
+        for id in file.subkeys() {
+            let goal = match tree[id].presence {
+                Presence::Passed if open.rewritten || open.exact && base => continue,
+                Presence::Deleted if base => Goal::Remove,
+                Presence::Deleted => Goal::Hide,
+                _ => Goal::Write(id),
+            };
+            let folded = name::fold(&tree[id].name);
+            let held = subkeys.remove(&folded).and_then(|(_, _, held)| held);
+            let held = held.or((clears || open.fresh).then(Vec::new));
+            subkeys.insert(folded, (tree[id].name.clone(), goal, held));
+        }
+        let job = |(name, goal, held)| {
+            Job::Subkey(Subkey {
+                parent: open.clone(),
+                name,
+                goal,
+                held,
+            })
+        };
+        self.jobs.extend(subkeys.into_values().rev().map(job));
+        Ok(())
+    }
+
+    fn secure(&mut self, key: &Key, security: &Security) -> Result {
+        if !is_base(self.plan.layer) {
+            let path = key.path();
+            self.remarks.add(Topic::Descriptor, format_args!("{path}: the file sets who has access to this key; deleting the layer will not undo that"));
+        }
+        match security {
+            Security::Descriptor(_) => self.jobs.push(Job::Secure(key.clone(), security.clone())),
+            // At once, so that new subkeys inherit it.
+            Security::Locked | Security::Reset => descriptors::apply(key, security)?,
+        }
+        Ok(())
+    }
+}
