@@ -5,11 +5,12 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use lcs_client::{Access, ErrorKind, Registry};
+use lcs_client::Registry;
 use lcs_formats::{name, CodePage, Document, Format, Limits, Options, ReadError, Step, Tree};
 
 use crate::failure::{Failure, Result};
-use crate::path::KeyPath;
+use crate::file::is_standard;
+use crate::path::{resolve, KeyPath};
 use crate::session::Session;
 
 /// The options of every command that reads a file.
@@ -111,7 +112,7 @@ fn limits(registry: &Registry) -> Limits {
 fn load(file: &Path, limits: &Limits) -> Result<Vec<u8>> {
     let failed = |error| Failure::file(file, error);
     let limit = limits.file_size as u64;
-    let mut input: Box<dyn Read> = if file == Path::new("-") {
+    let mut input: Box<dyn Read> = if is_standard(file) {
         Box::new(io::stdin())
     } else {
         let opened = File::open(file).map_err(failed)?;
@@ -163,23 +164,7 @@ fn is_user_policy(file: &Path) -> bool {
             .file_name()
             .is_some_and(|name| name.eq_ignore_ascii_case("User"))
     };
-    file != Path::new("-") && folder.is_some_and(|folder| is_user(&folder))
-}
-
-/// The real path of a key that may not exist yet: that of its nearest ancestor, and the rest.
-pub fn resolve(registry: &Registry, path: &str) -> Result<String> {
-    let names: Vec<_> = name::components(path).collect();
-    for length in (1..=names.len()).rev() {
-        let (above, below) = names.split_at(length);
-        match registry.open(&above.join("\\"), Access::MAXIMUM_ALLOWED) {
-            Ok(key) => return Ok(name::join(&key.identity()?.path, &below.join("\\"))),
-            Err(error)
-                if length > 1
-                    && matches!(error.kind(), ErrorKind::NotFound | ErrorKind::Denied) => {}
-            Err(error) => return Err(error.into()),
-        }
-    }
-    Ok(String::new())
+    !is_standard(file) && folder.is_some_and(|folder| is_user(&folder))
 }
 
 fn resolve_current_user(registry: &Registry, steps: &mut [Step]) -> Result {

@@ -18,7 +18,7 @@ pub fn own(key: &Key, layer: &str, of: EntriesOf<'_>) -> Result<Vec<Entry>> {
 /// called for each.
 pub fn delete_below(key: &Key, layer: &str, step: &mut impl FnMut()) -> Result {
     for entry in own(key, layer, EntriesOf::Subkeys)? {
-        if matches!(entry.kind, EntryKind::Key { .. }) {
+        if is_key(&entry) {
             let below = key.open_link(&entry.name, Access::DELETE | Access::ENUMERATE_SUB_KEYS)?;
             delete_below(&below, layer, step)?;
             below.delete()?;
@@ -40,9 +40,7 @@ pub fn names(entry: &Entry, guid: Guid) -> bool {
 /// The layers other than `layer` that name the key `name` in `parent`.
 pub fn other_namers(parent: &Key, name: &str, layer: &str) -> Result<Vec<Entry>> {
     let mut entries = parent.entries(EntriesOf::Subkey(name))?.entries;
-    entries.retain(|entry| {
-        matches!(entry.kind, EntryKind::Key { .. }) && !same_name(&entry.layer, layer)
-    });
+    entries.retain(|entry| is_key(entry) && !same_name(&entry.layer, layer));
     Ok(entries)
 }
 

@@ -13,6 +13,7 @@ use crate::session::Session;
 pub type Result<T = ()> = std::result::Result<T, Failure>;
 
 pub const START_REGD: &str = "start regd with `sudo systemctl start regd` or `sudo regd --daemon`";
+pub(crate) const EXPLAIN_KEY: &str = "`regctl explain KEY` shows what each layer has there";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit {
@@ -112,8 +113,9 @@ impl From<lcs_client::Error> for Failure {
 fn way_out(error: &lcs_client::Error) -> Option<&'static str> {
     Some(match (error.kind(), error.errno()) {
         (ErrorKind::NoModule, _) if Path::new("/sys/module/lcs").exists() => {
-"the kernel has the module, but this /dev lacks the device: pass /dev/lcs into the container"
-}
+            "the kernel has the module, but this /dev lacks the device: pass /dev/lcs into the \
+             container"
+        }
         (ErrorKind::NoModule, _) => {
             "load it with `sudo modprobe lcs`, or work without it: `regctl --offline DIR ...`"
         }
@@ -130,7 +132,7 @@ fn way_out(error: &lcs_client::Error) -> Option<&'static str> {
              `regctl whoami` who you are"
         }
         (_, libc::EPERM) => "run it as root; `regctl whoami` shows your privileges",
-        (_, libc::EROFS | libc::ESTALE) => "`regctl explain KEY` shows what each layer has there",
+        (_, libc::EROFS | libc::ESTALE) => EXPLAIN_KEY,
         (_, libc::EAGAIN) if error.operation() == Operation::Write => {
             "`regctl explain KEY NAME` shows each entry's sequence number"
         }
@@ -139,8 +141,22 @@ fn way_out(error: &lcs_client::Error) -> Option<&'static str> {
     })
 }
 
-impl From<lcs_formats::DataError> for Failure {
-    fn from(error: lcs_formats::DataError) -> Self {
-        Self::invalid(error)
+impl From<lcs_objects::Error> for Failure {
+    fn from(error: lcs_objects::Error) -> Self {
+        use lcs_objects::ErrorKind;
+
+        let exit = match error.kind {
+            ErrorKind::NotFound => Exit::NotFound,
+            ErrorKind::Denied => Exit::Denied,
+            ErrorKind::Invalid | ErrorKind::Corrupt => Exit::Invalid,
+            ErrorKind::Unavailable => Exit::Unavailable,
+        };
+        let failure = Failure::new(exit, &error);
+        match error.message.starts_with("objd: ") {
+            true => {
+                failure.hint("start it with `sudo systemctl start objd` or `sudo objd --daemon`")
+            }
+            false => failure,
+        }
     }
 }

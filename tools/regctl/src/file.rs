@@ -1,20 +1,65 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Writes a file so that its readers see the old content or the new, and never a part.
+//! The files named on a command line. One is replaced so that its readers see the old content or
+//! the new, and never a part.
 
 use std::fs::{self, File, Permissions};
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::os::unix::fs::{fchown, MetadataExt, PermissionsExt};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
 
 use crate::failure::{Failure, Result};
-use crate::output::{escape, Output};
 
-/// Prints a text file. Line ends are the only controls that reach a terminal.
-pub fn print(out: &Output, text: &str) -> Result {
-    if out.terminal {
-        return text.lines().try_for_each(|line| out.line(escape(line)));
+/// Whether `path` stands for standard input or output.
+pub fn is_standard(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+/// The first `limit` bytes of a file or of standard input.
+pub fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    match is_standard(path) {
+        true => io::stdin().take(limit).read_to_end(&mut bytes),
+        false => File::open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes)),
     }
-    out.bytes(text.as_bytes())
+    .map_err(|error| Failure::file(path, error))?;
+    Ok(bytes)
+}
+
+/// A file's next content, which is removed again unless it is published.
+pub struct Draft {
+    new: NamedTempFile,
+    path: PathBuf,
+}
+
+impl Draft {
+    /// The umask applies to `mode`. A symbolic link stays, and its target is replaced.
+    pub fn of(path: &Path, mode: u32) -> io::Result<Self> {
+        let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+        let new = tempfile::Builder::new()
+            .prefix(".regctl")
+            .permissions(Permissions::from_mode(mode))
+            .tempfile_in(folder(&path))
+            // The whole error would name the draft, which means nothing to the user.
+            .map_err(|error| io::Error::from(error.kind()))?;
+        Ok(Self { new, path })
+    }
+
+    pub fn file(&self) -> &File {
+        self.new.as_file()
+    }
+
+    /// Puts it in the file's place, and on disk.
+    pub fn publish(self) -> io::Result<()> {
+        self.file().sync_all()?;
+        self.new.persist(&self.path)?;
+        File::open(folder(&self.path))?.sync_all()
+    }
+}
+
+fn folder(path: &Path) -> &Path {
+    path.parent().unwrap_or(path)
 }
 
 /// Replaces `path`, which keeps its owner and, unless `mode` is given, its permissions. Says
@@ -29,36 +74,27 @@ fn try_replace(path: &Path, content: &[u8], mode: Option<u32>) -> io::Result<boo
     if old.as_ref().is_some_and(|old| !old.is_file()) {
         return fs::write(path, content).map(|()| true);
     }
-    let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
     let old_mode = old.as_ref().map(|old| old.mode() & 0o7777);
     let mode = mode.or(old_mode);
-    let differs = old.is_none() || fs::read(&path).map_or(true, |old| old != content);
+    let differs = old.is_none() || fs::read(path).map_or(true, |old| old != content);
     if !differs && mode == old_mode {
         return Ok(false);
     }
 
-    let folder = path.parent().unwrap_or(&path);
-    // The umask applies here, as to any new file. With a mode to come, nobody may look meanwhile.
-    let initial = Permissions::from_mode(if mode.is_some() { 0o600 } else { 0o666 });
-    let mut new = tempfile::Builder::new()
-        .prefix(".regctl")
-        .permissions(initial)
-        .tempfile_in(folder)
-        .map_err(|error| io::Error::from(error.kind()))?;
-    new.as_file_mut().write_all(content)?;
+    // With a mode to come, nobody may look meanwhile.
+    let draft = Draft::of(path, if mode.is_some() { 0o600 } else { 0o666 })?;
+    let mut new = draft.file();
+    new.write_all(content)?;
     if let Some(old) = &old {
-        match fchown(&new, Some(old.uid()), Some(old.gid())) {
+        match fchown(new, Some(old.uid()), Some(old.gid())) {
             // Only root can give a file away. Anyone else gets what an editor would leave.
             Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {}
             other => other?,
         }
     }
     if let Some(mode) = mode {
-        new.as_file()
-            .set_permissions(Permissions::from_mode(mode))?;
+        new.set_permissions(Permissions::from_mode(mode))?;
     }
-    new.as_file().sync_all()?;
-    new.persist(&path)?;
-    File::open(folder)?.sync_all()?;
+    draft.publish()?;
     Ok(differs)
 }

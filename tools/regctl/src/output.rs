@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use std::cell::RefCell;
 use std::fmt::{Display, Write as _};
 use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
+use std::time::{Duration, SystemTime};
 
 use anstyle::{AnsiColor, Style};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -51,6 +52,15 @@ impl Output {
     /// Writes a line as it is: stored text in it must have been through [`escape`].
     pub fn line(&self, line: impl Display) -> Result {
         writeln!(self.stdout.borrow_mut(), "{line}").map_err(unwritable)
+    }
+
+    /// Writes a file's content. Line ends are the only controls that reach a terminal.
+    pub fn content(&self, bytes: &[u8]) -> Result {
+        if !self.terminal {
+            return self.bytes(bytes);
+        }
+        let text = String::from_utf8_lossy(bytes);
+        text.lines().try_for_each(|line| self.line(escape(line)))
     }
 
     /// Writes one JSON document on one line.
@@ -171,7 +181,7 @@ impl Output {
             ProgressBar::new_spinner()
         };
         if !spinner.is_hidden() {
-            spinner.enable_steady_tick(std::time::Duration::from_millis(120));
+            spinner.enable_steady_tick(Duration::from_millis(120));
         }
         spinner
             .with_message(what)
@@ -223,6 +233,13 @@ pub fn escape(text: &str) -> Cow<'_, str> {
 /// "1 key", "2 keys".
 pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// Unix seconds in RFC 3339. They may be from someone else's clock, so any number will do.
+pub fn date(seconds: u64) -> String {
+    const END_OF_9999: u64 = 253_402_300_799;
+    let time = SystemTime::UNIX_EPOCH + Duration::from_secs(seconds.min(END_OF_9999));
+    humantime::format_rfc3339_seconds(time).to_string()
 }
 
 #[cfg(test)]

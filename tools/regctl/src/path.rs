@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Key paths as people type them.
+//! Key paths as people type them, and where they lead.
 
 use std::fmt;
 use std::ops::Deref;
 use std::str::FromStr;
 
+use lcs_client::{Access, ErrorKind, Key, Registry};
+use lcs_formats::name;
 pub use lcs_formats::name::{fold, join, same as same_name};
 
 use crate::failure::Failure;
@@ -27,15 +29,25 @@ impl KeyPath {
             .ok_or_else(|| Failure::invalid(format!("{self}: a hive's root cannot be {treated}")))
     }
 
-    /// This path with a relative one, which may be empty, after it.
-    pub fn join(&self, below: &str) -> Self {
-        Self(join(&self.0, below))
+    /// Opens the key or, if it is missing, its nearest ancestor. Also says whether it is the key.
+    pub(crate) fn nearest(
+        &self,
+        registry: &Registry,
+        access: Access,
+    ) -> Result<(Key, bool), Failure> {
+        let mut path = self.clone();
+        loop {
+            match (registry.open(&path, access), path.parent()) {
+                (Err(error), Some((parent, _))) if error.errno() == libc::ENOENT => path = parent,
+                (opened, _) => return Ok((opened?, path == *self)),
+            }
+        }
     }
 }
 
 /// PowerShell writes a root as `HKLM:`.
 fn root(name: &str) -> Option<String> {
-    lcs_formats::name::expand_root(name.strip_suffix(':').unwrap_or(name))
+    name::expand_root(name.strip_suffix(':').unwrap_or(name))
 }
 
 impl FromStr for KeyPath {
@@ -71,6 +83,31 @@ impl fmt::Display for KeyPath {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.0)
     }
+}
+
+/// The real path of a key that may not exist yet: that of its nearest ancestor, and the rest.
+pub(crate) fn resolve(registry: &Registry, path: &str) -> Result<String, Failure> {
+    let names: Vec<_> = name::components(path).collect();
+    for length in (1..=names.len()).rev() {
+        let (above, below) = names.split_at(length);
+        match registry.open(&above.join("\\"), Access::MAXIMUM_ALLOWED) {
+            Ok(key) => return Ok(join(&key.identity()?.path, &below.join("\\"))),
+            Err(error)
+                if length > 1
+                    && matches!(error.kind(), ErrorKind::NotFound | ErrorKind::Denied) => {}
+            Err(error) => return Err(error.into()),
+        }
+    }
+    Ok(String::new())
+}
+
+/// What follows the hive in `path`, or in `Users` the profile. A policy is for one of those.
+pub(crate) fn below_hive_or_profile(path: &str) -> String {
+    let in_users = name::below(path, "Users").is_some();
+    let names: Vec<_> = name::components(path)
+        .skip(1 + usize::from(in_users))
+        .collect();
+    names.join("\\")
 }
 
 #[cfg(test)]

@@ -51,7 +51,12 @@ impl Session {
 
     /// Opens a visible key, following links.
     pub fn open(&self, path: &KeyPath, access: Access) -> Result<Key> {
-        self.registry()?
+        self.open_in(self.registry()?, path, access)
+    }
+
+    /// Opens a key through the `registry` that [`write`](Self::write) gives, following links.
+    pub fn open_in(&self, registry: &Registry, path: &KeyPath, access: Access) -> Result<Key> {
+        registry
             .open(path, access)
             .map_err(|error| self.diagnose(path, error))
     }
@@ -67,10 +72,7 @@ impl Session {
     /// should print nothing.
     pub fn write<T>(&self, layer: &str, work: impl FnMut(&Registry) -> Result<T>) -> Result<T> {
         let registry = self.registry()?;
-        // As in `--layer "$UNSET"`, which must not write into base.
-        if layer.is_empty() {
-            return Err(Failure::invalid("the layer's name is empty"));
-        }
+        check_layer_name(layer)?;
         // To the kernel, a missing layer and a missing key are the same error.
         if !lcs_client::is_base(layer) {
             registry.layer_key(layer, Access::SET_VALUE)?;
@@ -92,6 +94,14 @@ impl Session {
             None => failure,
         }
     }
+}
+
+/// The library takes the empty name for base, but `--layer "$UNSET"` must not mean that.
+pub(crate) fn check_layer_name(layer: &str) -> Result {
+    if layer.is_empty() {
+        return Err(Failure::invalid("the layer's name is empty"));
+    }
+    Ok(())
 }
 
 fn absence(registry: &Registry, path: &KeyPath) -> Option<String> {

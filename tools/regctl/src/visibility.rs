@@ -1,11 +1,31 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Why a key is not visible, or why what was written is not what readers will see.
 
-use lcs_client::{Access, EntriesOf, EntryKind, Guid, Key, Registry};
+use lcs_client::{Access, EntriesOf, Entry, EntryKind, Guid, Key, OrMissing, Registry};
 
 use crate::data;
 use crate::path::{same_name, KeyPath};
 use crate::session::Session;
+
+/// Whether neither a key nor a link is visible at `path`. One that may not be opened is still there.
+pub fn is_gone(registry: &Registry, path: &KeyPath) -> bool {
+    let found = registry
+        .open_link(path, Access::MAXIMUM_ALLOWED)
+        .or_missing();
+    matches!(found, Ok(None))
+}
+
+/// What another layer's winning entry does to a value.
+pub fn overruling(winner: &Entry) -> String {
+    let act = match &winner.kind {
+        EntryKind::Value(value) => format!("sets it to {}", data::brief(value)),
+        _ => "deletes it".to_owned(),
+    };
+    format!(
+        "the layer \"{}\" (precedence {}) {act}",
+        winner.layer, winner.precedence
+    )
+}
 
 /// Why `path` leads nowhere, if it does not: the first component that is hidden, inactive or absent.
 pub fn obstacle(registry: &Registry, path: &KeyPath) -> Option<String> {
@@ -87,16 +107,7 @@ fn reason(
     let entries = key.entries(EntriesOf::Value(name?)).ok()?.entries;
     match entries.into_iter().find(|entry| entry.wins()) {
         Some(winner) if same_name(&winner.layer, layer) => None,
-        Some(winner) => {
-            let act = match &winner.kind {
-                EntryKind::Value(value) => format!("sets it to {}", data::brief(value)),
-                _ => "deletes it".to_owned(),
-            };
-            Some(format!(
-                "the layer \"{}\" (precedence {}) {act}",
-                winner.layer, winner.precedence
-            ))
-        }
+        Some(winner) => Some(overruling(&winner)),
         None => Some("a layer that you may not read ranks higher".to_owned()),
     }
 }

@@ -4,18 +4,15 @@
 use std::fs::File;
 use std::io::{self, IsTerminal};
 use std::os::fd::AsFd;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use lcs_client::{Access, Create, Key, OrMissing};
 use serde_json::json;
 
 use crate::failure::{Failure, Result};
+use crate::file::{is_standard, Draft};
 use crate::path::KeyPath;
 use crate::session::Session;
-
-fn is_standard(file: &Path) -> bool {
-    file == Path::new("-")
-}
 
 /// Save a key with all its layers and security descriptors
 ///
@@ -53,25 +50,9 @@ impl Backup {
                     .map_err(failed)?,
             )?;
         } else {
-            // A symbolic link stays, and what it points at is replaced.
-            let file = self
-                .file
-                .canonicalize()
-                .unwrap_or_else(|_| self.file.clone());
-            let folder = file
-                .parent()
-                .filter(|folder| !folder.as_os_str().is_empty());
-            let folder = folder.unwrap_or(Path::new("."));
-            let draft = tempfile::NamedTempFile::new_in(folder)
-                .map_err(|error| failed(error.kind().into()))?;
-            key.backup(draft.as_file())?;
-            draft.as_file().sync_all().map_err(failed)?;
-            draft
-                .persist(&file)
-                .map_err(|refusal| failed(refusal.error))?;
-            File::open(folder)
-                .and_then(|folder| folder.sync_all())
-                .map_err(failed)?;
+            let draft = Draft::of(&self.file, 0o600).map_err(failed)?;
+            key.backup(draft.file())?;
+            draft.publish().map_err(failed)?;
         }
         session
             .out

@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! `ls`, `tree` and `info`.
 
+use std::time::Duration;
+
 use anstyle::Style;
 use lcs_client::{Access, Key, KeyFlags, Resolved, Subkey};
 use serde_json::{json, Value as Json};
 
 use crate::failure::Result;
-use crate::output::{escape, Output, BOLD, DIM};
+use crate::output::{date, escape, Output, BOLD, DIM};
 use crate::path::KeyPath;
 use crate::session::Session;
 use crate::walk::{self, Visit, BROWSE};
@@ -233,7 +235,7 @@ impl Info {
             .filter(|entry| entries::names(entry, identity.guid))
             .map(|entry| entry.layer)
             .collect();
-        let written = rfc3339(info.last_write_time);
+        let written = date(Duration::from_nanos(info.last_write_time).as_secs());
         if session.out.json {
             return session.out.json(&json!({
                 "key": identity.path,
@@ -268,9 +270,4 @@ impl Info {
             ("Your access", identity.granted.to_string()),
         ])
     }
-}
-
-fn rfc3339(unix_nanoseconds: u64) -> String {
-    let time = std::time::UNIX_EPOCH + std::time::Duration::from_nanos(unix_nanoseconds);
-    humantime::format_rfc3339_seconds(time).to_string()
 }

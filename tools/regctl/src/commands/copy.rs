@@ -52,10 +52,7 @@ impl Copy {
             }
             tree.plant(session, registry, &self.to, keys)
         })?;
-        visibility::warn(session, layer, &self.to, written, None);
-        session
-            .out
-            .done(json!({"from": *self.from, "to": *self.to, "layer": layer, "keys": keys}))
+        done(session, &self.from, &self.to, layer, written, keys)
     }
 }
 
@@ -116,10 +113,7 @@ impl Move {
                 ))
             })?;
         }
-        visibility::warn(session, layer, &self.to, written, None);
-        session
-            .out
-            .done(json!({"from": *self.from, "to": *self.to, "layer": layer, "keys": keys}))
+        done(session, &self.from, &self.to, layer, written, keys)
     }
 
     /// Refuses a move that could not be whole, and says whether it stays in one hive.
@@ -134,16 +128,8 @@ impl Move {
                     .hint("copy it, then delete or hide the source"),
             );
         }
-        let mut above = self.to.below_root("replaced")?.0;
-        let anchor = loop {
-            match (
-                registry.open(&above, Access::MAXIMUM_ALLOWED),
-                above.parent(),
-            ) {
-                (Err(error), Some((parent, _))) if error.errno() == libc::ENOENT => above = parent,
-                (opened, _) => break opened?,
-            }
-        };
+        let (above, _) = self.to.below_root("replaced")?;
+        let (anchor, _) = above.nearest(registry, Access::MAXIMUM_ALLOWED)?;
         let real = |key: &Key| Ok::<_, Failure>(fold(&key.identity()?.path) + "\\");
         let (source, anchor) = (real(source)?, real(&anchor)?);
         if anchor.starts_with(&source) {
@@ -154,6 +140,20 @@ impl Move {
         }
         Ok(source.split('\\').next() == anchor.split('\\').next())
     }
+}
+
+fn done(
+    session: &Session,
+    from: &str,
+    to: &KeyPath,
+    layer: &str,
+    written: Guid,
+    keys: u64,
+) -> Result {
+    visibility::warn(session, layer, to, written, None);
+    session
+        .out
+        .done(json!({"from": from, "to": **to, "layer": layer, "keys": keys}))
 }
 
 fn vacant(registry: &Registry, path: &KeyPath) -> Result {

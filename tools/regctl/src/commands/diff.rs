@@ -9,9 +9,10 @@ use lcs_formats::{Format, Tree};
 use serde_json::json;
 
 use crate::changes::Changes;
-use crate::document::{resolve, Reading};
+use crate::document::Reading;
 use crate::failure::{Failure, Result};
-use crate::path::KeyPath;
+use crate::file::is_standard;
+use crate::path::{resolve, KeyPath};
 use crate::preview::{reach, Preview};
 use crate::session::Session;
 use crate::snapshot;
@@ -63,8 +64,7 @@ impl Diff {
         };
         let read = |path| snapshot::visible(&session.out, &session.open(path, BROWSE)?);
         let old = read(path)?;
-        let is_file =
-            other == Path::new("-") || other.metadata().is_ok_and(|found| !found.is_dir());
+        let is_file = is_standard(other) || other.metadata().is_ok_and(|found| !found.is_dir());
         let (new, at) = match other.to_str().and_then(|text| text.parse::<KeyPath>().ok()) {
             Some(other) if !is_file => (
                 read(&other).map_err(|failure| neither(&other, failure))?,

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! `create`, `link` and `delete`.
 
-use lcs_client::{Access, Create as Kind, Disposition, KeyFlags, OrMissing, Registry, Value};
+use lcs_client::{Access, Create as Kind, Disposition, KeyFlags, Registry, Value};
 use serde_json::json;
 
 use crate::failure::{Failure, Result};
@@ -184,10 +184,7 @@ impl Delete {
                 })?;
             Ok(progress.position() + 1)
         })?;
-        let visible = session
-            .registry()?
-            .open_link(&self.key, Access::MAXIMUM_ALLOWED);
-        if !matches!(visible.or_missing(), Ok(None)) {
+        if !visibility::is_gone(session.registry()?, &self.key) {
             let by = namers().map_or("another layer".into(), |namers| entries::layers_of(&namers));
             session
                 .out

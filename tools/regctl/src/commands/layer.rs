@@ -6,9 +6,10 @@ use lcs_client::{EntriesOf, Entry, EntryKind, ErrorKind, HiveFlags, Registry};
 use serde_json::{json, Value as Json};
 
 use crate::data;
-use crate::failure::{Failure, Result};
+use crate::entries::is_key;
+use crate::failure::Result;
 use crate::output::{count, escape, BOLD, DIM};
-use crate::session::Session;
+use crate::session::{check_layer_name, Session};
 use crate::walk::BROWSE;
 
 /// Create, inspect, rank, switch and delete layers
@@ -189,7 +190,7 @@ impl Holdings {
             for entry in listed.entries {
                 path.truncate(entry.depth as usize + 1);
                 let holder = path.join("\\");
-                if matches!(entry.kind, EntryKind::Key { .. }) {
+                if is_key(&entry) {
                     path.push(entry.name.clone());
                 }
                 holdings.entries.push((holder, entry));
@@ -198,11 +199,8 @@ impl Holdings {
         Ok(holdings)
     }
 
-    fn count(&self, test: impl Fn(&EntryKind) -> bool) -> usize {
-        self.entries
-            .iter()
-            .filter(|(_, entry)| test(&entry.kind))
-            .count()
+    fn count(&self, test: impl Fn(&Entry) -> bool) -> usize {
+        self.entries.iter().filter(|(_, entry)| test(entry)).count()
     }
 }
 
@@ -215,23 +213,14 @@ fn is_overridden(entry: &Entry) -> bool {
 
 fn show(session: &Session, name: &str, with_entries: bool) -> Result {
     let (out, registry) = (&session.out, session.registry()?);
-    if name.is_empty() {
-        return Err(Failure::invalid("the layer's name is empty"));
-    }
+    check_layer_name(name)?;
     let layer = registry.layer(name)?;
     let held = Holdings::read(registry, name)?;
-    let keys = held.count(|kind| matches!(kind, EntryKind::Key { .. }));
-    let values = held.count(|kind| matches!(kind, EntryKind::Value(_)));
+    let keys = held.count(is_key);
+    let values = held.count(|entry| matches!(entry.kind, EntryKind::Value(_)));
     let deletions = held.entries.len() - keys - values;
-    let overridden = held
-        .entries
-        .iter()
-        .filter(|(_, entry)| is_overridden(entry))
-        .count();
-    let listed = held
-        .entries
-        .iter()
-        .filter(|(_, entry)| !matches!(entry.kind, EntryKind::Key { .. }));
+    let overridden = held.count(is_overridden);
+    let listed = held.entries.iter().filter(|(_, entry)| !is_key(entry));
     if out.json {
         let mut document = layer_json(&layer);
         for (member, number) in [

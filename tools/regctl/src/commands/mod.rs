@@ -11,6 +11,7 @@ mod diff;
 mod explain;
 mod export;
 mod find;
+mod hide;
 mod import;
 mod key;
 mod layer;
@@ -66,8 +67,8 @@ commands! {
     Layer(layer::Layer),
     Mask(mask::Mask),
     Unmask(mask::Unmask),
-    Hide(mask::Hide),
-    Unhide(mask::Unhide),
+    Hide(hide::Hide),
+    Unhide(hide::Unhide),
 
     Import(import::Import),
     Export(export::Export),

@@ -96,7 +96,7 @@ impl Render {
         match &self.output {
             Some(file) if self.store(session, file, &text)? => self.notify(file),
             Some(_) => Ok(()),
-            None => file::print(&session.out, &text),
+            None => session.out.content(text.as_bytes()),
         }
     }
 
@@ -202,20 +202,9 @@ struct Lookout {
 }
 
 impl Lookout {
-    /// The key or its nearest ancestor, and whether it is the key.
-    fn nearest(registry: &Registry, key: &KeyPath) -> Result<(lcs_client::Key, bool)> {
-        let mut path = key.clone();
-        loop {
-            match (registry.open(&path, Access::NOTIFY), path.parent()) {
-                (Err(error), Some((parent, _))) if error.errno() == libc::ENOENT => path = parent,
-                (opened, _) => return Ok((opened?, path == *key)),
-            }
-        }
-    }
-
     fn post(registry: &Registry, path: &KeyPath) -> Result<Self> {
         loop {
-            let (key, found) = Self::nearest(registry, path)?;
+            let (key, found) = path.nearest(registry, Access::NOTIFY)?;
             let watch = if found {
                 key.watch_subtree(Filter::VALUES | Filter::SUBKEYS)?
             } else {
@@ -232,7 +221,7 @@ impl Lookout {
     }
 
     fn is_placed(&self, registry: &Registry, path: &KeyPath) -> Result<bool> {
-        Ok(Self::nearest(registry, path)?.0.identity()?.guid == self.guid)
+        Ok(path.nearest(registry, Access::NOTIFY)?.0.identity()?.guid == self.guid)
     }
 
     /// Waits for a change, and says whether this is still the right key to watch.

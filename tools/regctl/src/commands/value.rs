@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! `get`, `set` and `unset`.
 
-use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use lcs_client::{Access, EntriesOf, EntryKind, OrMissing, Value};
 use lcs_formats::{Data, Type};
@@ -12,7 +11,7 @@ use crate::failure::{Failure, Result};
 use crate::output::escape;
 use crate::path::{same_name, KeyPath};
 use crate::session::{Session, Target};
-use crate::{data, visibility};
+use crate::{data, file, visibility};
 
 /// Print a value's data
 ///
@@ -144,7 +143,7 @@ impl Set {
             }
             None => lcs_formats::Value::parse(self.ty, &self.data),
             Some(file) => {
-                let bytes = read(file).map_err(|error| Failure::file(file, error))?;
+                let bytes = file::read(file, u64::MAX)?;
                 let number = matches!(self.ty, Type::DWORD | Type::DWORD_BE | Type::QWORD);
                 if !self.ty.is_text() && !number {
                     return Ok(data::to_client(lcs_formats::Value::new(self.ty, bytes)));
@@ -165,15 +164,6 @@ impl Set {
             Failure::invalid(format!("{}: {}: {error}", self.key, data::name(&self.name)))
         })
     }
-}
-
-fn read(file: &Path) -> std::io::Result<Vec<u8>> {
-    if file != Path::new("-") {
-        return std::fs::read(file);
-    }
-    let mut bytes = Vec::new();
-    std::io::stdin().read_to_end(&mut bytes)?;
-    Ok(bytes)
 }
 
 /// Remove a layer's entry for a value, so that lower layers surface
@@ -202,10 +192,8 @@ impl Unset {
         };
         let before = visible();
         session.write(layer, |registry| {
-            let key = registry.open(&self.key, Access::SET_VALUE);
-            Ok(key
-                .map_err(|error| session.diagnose(&self.key, error))?
-                .unset(&self.name)?)
+            let key = session.open_in(registry, &self.key, Access::SET_VALUE)?;
+            Ok(key.unset(&self.name)?)
         })?;
         if let Some(winner) = before.filter(|winner| !same_name(&winner.layer, layer)) {
             session.out.warn(format_args!(

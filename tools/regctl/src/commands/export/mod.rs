@@ -7,13 +7,13 @@ use std::path::PathBuf;
 
 use clap::{ValueEnum, ValueHint};
 use lcs_client::{ErrorKind, Key};
-use lcs_formats::{json, name, pol, reg, Tree, WriteError};
+use lcs_formats::{json, name, pol, reg, Tree};
 
 use self::rewrites::Masks;
 use crate::failure::{Failure, Result};
 use crate::file;
-use crate::path::KeyPath;
-use crate::session::Session;
+use crate::path::{below_hive_or_profile, KeyPath};
+use crate::session::{check_layer_name, Session};
 use crate::snapshot;
 use crate::walk::BROWSE;
 
@@ -62,7 +62,7 @@ impl Export {
         let file = self
             .output
             .as_deref()
-            .filter(|file| file.as_os_str() != "-");
+            .filter(|file| !file::is_standard(file));
         let ending = || Format::from_str(file?.extension()?.to_str()?, true).ok();
         let format = self.format.or_else(ending).unwrap_or(Format::Json);
         if format == Format::Pol && file.is_none() && out.terminal {
@@ -94,54 +94,50 @@ impl Export {
 
         if let Some(layer) = &self.layer {
             let masks = Masks::read(&key, layer, &mut tree)?;
-            let below_hive = !below_policy_root(below_root.as_deref().unwrap_or(path)).is_empty();
+            let below_hive =
+                !below_hive_or_profile(below_root.as_deref().unwrap_or(path)).is_empty();
             let spelled_out =
                 (format == Format::Reg).then(|| masks.fit_for_reg(&mut tree, below_hive));
             for key in spelled_out.unwrap_or_default() {
                 out.warn(format_args!(
-                    "{key}: a .reg file cannot delete all of a key's values, so it lists those that are there now"
+                    "{key}: a .reg file cannot delete all of a key's values, so it lists those \
+                     that are there now"
                 ));
             }
         }
 
-        let unfit = |error: WriteError| Failure::invalid(error);
-        let (text, bytes) =
-            match format {
-                Format::Json => match below_root {
-                    Some(_) => return Err(Failure::usage(
-                        "--root is for reg and pol; the paths in JSON start at the exported key",
-                    )),
-                    None => (json::write(&tree, path), None),
-                },
-                Format::Pol => {
-                    let prefix = below_root.unwrap_or_else(|| below_policy_root(path));
-                    (
-                        String::new(),
-                        Some(pol::write(&tree, &prefix).map_err(unfit)?),
-                    )
-                }
-                Format::Reg => {
-                    let text =
-                        reg::write(&tree, below_root.as_deref().unwrap_or(path)).map_err(unfit)?;
-                    let wide = !self.utf8 && (file.is_some() || !out.terminal);
-                    let bytes = wide.then(|| reg::to_utf16(&text));
-                    (text, bytes)
-                }
-            };
+        let (text, bytes) = match format {
+            Format::Json if below_root.is_some() => {
+                let cause =
+                    "--root is for reg and pol; the paths in JSON start at the exported key";
+                return Err(Failure::usage(cause));
+            }
+            Format::Json => (json::write(&tree, path), None),
+            Format::Pol => {
+                let prefix = below_root.unwrap_or_else(|| below_hive_or_profile(path));
+                let bytes = pol::write(&tree, &prefix).map_err(Failure::invalid)?;
+                (String::new(), Some(bytes))
+            }
+            Format::Reg => {
+                let root = below_root.as_deref().unwrap_or(path);
+                let text = reg::write(&tree, root).map_err(Failure::invalid)?;
+                let wide = !self.utf8 && (file.is_some() || !out.terminal);
+                let bytes = wide.then(|| reg::to_utf16(&text));
+                (text, bytes)
+            }
+        };
         match (file, bytes) {
             (Some(file), bytes) => {
                 file::replace(file, bytes.as_deref().unwrap_or(text.as_bytes()), None).map(drop)
             }
             (None, Some(bytes)) => out.bytes(&bytes),
-            (None, None) => file::print(out, &text),
+            (None, None) => out.content(text.as_bytes()),
         }
     }
 
     fn layer_content(&self, session: &Session, layer: &str) -> Result<(Key, Tree)> {
         let registry = session.registry()?;
-        if layer.is_empty() {
-            return Err(Failure::invalid("the layer's name is empty"));
-        }
+        check_layer_name(layer)?;
         registry.layer(layer)?;
         // Walking for the layer finds its keys even where they are masked, but only for its writers.
         let key = match registry.in_layer(layer).open(&self.key, BROWSE) {
@@ -154,17 +150,4 @@ impl Export {
         snapshot::read_layer(&key, layer, &mut tree, Tree::TOP)?;
         Ok((key, tree))
     }
-}
-
-/// A policy file is for a hive or for a user's profile, and its paths start below that.
-fn below_policy_root(path: &str) -> String {
-    let skipped = if name::below(path, "Users").is_some() {
-        2
-    } else {
-        1
-    };
-    name::components(path)
-        .skip(skipped)
-        .collect::<Vec<_>>()
-        .join("\\")
 }

@@ -24,14 +24,24 @@ impl Writer<'_> {
             .find(|held| held.is_active() && !self.is_own(held));
         let in_file = || self.plan.file.tree.find(Tree::TOP, &path).is_some();
         match (subkey.goal, self.higher(held), other) {
-            (Goal::Hide, Some(higher @ Held { layer, .. }), _) if is_key(higher) => self.remarks.add(
-                Topic::ShowsThrough,
-                format_args!("{path} is hidden, but the higher layer \"{layer}\" names it, so it stays visible with all that it holds"),
-            ),
-            (Goal::Remove, _, Some(other @ Held { layer, .. })) if is_key(other) && in_file() => self.remarks.add(
-                Topic::Masked,
-                format_args!("{path} is deleted from base, but stays visible: the layer \"{layer}\" names it"),
-            ),
+            (Goal::Hide, Some(higher @ Held { layer, .. }), _) if is_key(higher) => {
+                self.remarks.add(
+                    Topic::ShowsThrough,
+                    format_args!(
+                        "{path} is hidden, but the higher layer \"{layer}\" names it, so it \
+                         stays visible with all that it holds"
+                    ),
+                )
+            }
+            (Goal::Remove, _, Some(other @ Held { layer, .. })) if is_key(other) && in_file() => {
+                self.remarks.add(
+                    Topic::Masked,
+                    format_args!(
+                        "{path} is deleted from base, but stays visible: the layer \
+                         \"{layer}\" names it"
+                    ),
+                )
+            }
             _ => {}
         }
     }
@@ -64,9 +74,13 @@ impl Writer<'_> {
         }, rest @ ..] = &lower[..]
         {
             if !starts_rewrite && rest.iter().any(|held| is_key(held)) {
-                let remark = format!("{path} is hidden by the layer \"{layer}\", but this file names it, so it is visible with all that it holds");
-                self.remarks
-                    .add(Topic::ShowsThrough, format_args!("{remark}"));
+                self.remarks.add(
+                    Topic::ShowsThrough,
+                    format_args!(
+                        "{path} is hidden by the layer \"{layer}\", but this file names it, so it \
+                         is visible with all that it holds"
+                    ),
+                );
             }
         }
         let tree = &self.plan.file.tree;
@@ -84,7 +98,13 @@ impl Writer<'_> {
             );
         }
         if starts_rewrite {
-            self.remarks.add(Topic::AsOfNow, format_args!("{path} is deleted and written again, which hides the subkeys that it has now, but none that a lower layer adds later"));
+            self.remarks.add(
+                Topic::AsOfNow,
+                format_args!(
+                    "{path} is deleted and written again, which hides the subkeys that it has \
+                     now, but none that a lower layer adds later"
+                ),
+            );
         }
     }
 }

@@ -68,7 +68,8 @@ impl Writer<'_> {
             return true;
         }
         let replaces = self.lower(held).first().is_some_and(|lower| {
-            matches!(lower.kind, EntryKind::Key { guid: other, flags } if other != *guid && !flags.contains(KeyFlags::VOLATILE))
+            matches!(lower.kind, EntryKind::Key { guid: other, flags }
+                if other != *guid && !flags.contains(KeyFlags::VOLATILE))
         });
         let other_kind = flags.contains(KeyFlags::LINK) != file.is_link();
         (parent.exact || parent.rewritten) && (replaces || other_kind)

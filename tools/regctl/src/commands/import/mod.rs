@@ -16,7 +16,7 @@ use std::path::PathBuf;
 
 use clap::ValueHint;
 use lcs_client::is_base;
-use lcs_formats::{name, Format, Presence, Tree};
+use lcs_formats::{Format, Presence, Tree};
 use serde_json::json;
 
 use self::plan::Plan;
@@ -27,7 +27,8 @@ use self::writer::Writer;
 use crate::document::Reading;
 use crate::failure::{Failure, Result};
 use crate::output::escape;
-use crate::session::{Session, Target};
+use crate::path::below_hive_or_profile;
+use crate::session::{check_layer_name, Session, Target};
 
 /// Apply a registry.pol, a .reg file, a Windows hive or JSON
 ///
@@ -68,9 +69,7 @@ pub struct Import {
 impl Import {
     pub fn run(self, session: &Session) -> Result {
         let (out, layer) = (&session.out, &self.target.layer[..]);
-        if layer.is_empty() {
-            return Err(Failure::invalid("the layer's name is empty"));
-        }
+        check_layer_name(layer)?;
         if is_base(layer) && self.precedence.is_some_and(|precedence| precedence != 0) {
             return Err(
                 Failure::usage("base always has precedence 0").hint("name a layer with --layer")
@@ -86,7 +85,7 @@ impl Import {
         let registry = session.registry()?;
         let mut file = self.reading.place(registry, &self.file, document, None)?;
         if self.replace && is_base(layer) {
-            self.check_scope(&file.root)?;
+            check_scope(&file.root)?;
         }
         // A root that was asked for exists afterwards, even if the file puts nothing in it.
         let root = file.tree.find(Tree::TOP, &file.root);
@@ -147,18 +146,14 @@ impl Import {
         }
         out.done(report)
     }
+}
 
-    /// In base there is no undo, and "exactly the file" would mean deleting the whole registry.
-    fn check_scope(&self, root: &str) -> Result {
-        let above = if name::below(root, "Users").is_some() {
-            2
-        } else {
-            1
-        };
-        if name::components(root).count() > above {
-            return Ok(());
-        }
-        let failure = Failure::usage("--replace in base would delete all that the file does not have, in a whole hive or profile");
-        Err(failure.hint("name a layer with --layer, or a key to replace with --root"))
+/// In base there is no undo, and "exactly the file" would mean deleting the whole registry.
+fn check_scope(root: &str) -> Result {
+    if !below_hive_or_profile(root).is_empty() {
+        return Ok(());
     }
+    let cause = "--replace in base would delete all that the file does not have, in a whole \
+                 hive or profile";
+    Err(Failure::usage(cause).hint("name a layer with --layer, or a key to replace with --root"))
 }

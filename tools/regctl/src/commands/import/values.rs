@@ -11,6 +11,7 @@ use super::remarks::{Remarks, Topic};
 use super::writer::Open;
 use crate::data;
 use crate::failure::Result;
+use crate::visibility::overruling;
 
 /// Every layer's entries in a key, the best-ranked first.
 #[derive(Default)]
@@ -155,18 +156,11 @@ pub fn write(plan: &Plan, open: &Open, file: &lcs_formats::Key, remarks: &mut Re
             .best(name, outranks)
             .filter(|winner| !holds(winner, entry.value()))
         {
-            let act = match &winner.kind {
-                EntryKind::Value(value) => format!("sets it to {}", data::brief(value)),
-                _ => "deletes it".to_owned(),
-            };
-            let (
-                path,
-                name,
-                Held {
-                    layer, precedence, ..
-                },
-            ) = (key.path(), data::name(name), winner);
-            remarks.add(Topic::Masked, format_args!("{path}: {name} is masked: the layer \"{layer}\" (precedence {precedence}) {act}"));
+            let (path, name, reason) = (key.path(), data::name(name), overruling(winner));
+            remarks.add(
+                Topic::Masked,
+                format_args!("{path}: {name} is masked: {reason}"),
+            );
         }
     }
     Ok(key.set_all(writes)?)

@@ -201,7 +201,13 @@ impl<'a> Writer<'a> {
     fn secure(&mut self, key: &Key, security: &Security) -> Result {
         if !is_base(self.plan.layer) {
             let path = key.path();
-            self.remarks.add(Topic::Descriptor, format_args!("{path}: the file sets who has access to this key; deleting the layer will not undo that"));
+            self.remarks.add(
+                Topic::Descriptor,
+                format_args!(
+                    "{path}: the file sets who has access to this key; deleting the layer will \
+                     not undo that"
+                ),
+            );
         }
         match security {
             Security::Descriptor(_) => self.jobs.push(Job::Secure(key.clone(), security.clone())),

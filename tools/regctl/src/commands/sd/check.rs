@@ -27,7 +27,8 @@ pub struct Check {
     user: Option<String>,
 
     /// Rights such as read, write, all, set_value or 0x20019, joined by commas
-    #[arg(long, short, value_name = "RIGHTS", default_value = "maximum_allowed", value_parser = rights)]
+    #[arg(long, short, value_name = "RIGHTS", default_value = "maximum_allowed")]
+    #[arg(value_parser = rights)]
     access: AccessMask,
 }
 

@@ -130,8 +130,7 @@ impl Set {
             rights |= Access::ENUMERATE_SUB_KEYS;
         }
         let keys = session.write(BASE, |registry| {
-            let key = registry.in_layer(None).open(&self.key, rights);
-            let key = key.map_err(|error| session.diagnose(&self.key, error))?;
+            let key = session.open_in(&registry.in_layer(None), &self.key, rights)?;
             key.set_security(parts, given.descriptor.as_bytes())?;
             match self.recursive {
                 true => pass_down(session, key, &given),

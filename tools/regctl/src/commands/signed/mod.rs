@@ -8,33 +8,15 @@ mod log;
 mod object;
 
 use std::path::{Path, PathBuf};
-use std::time::{Duration, SystemTime};
 
-use lcs_objects::{ErrorKind, Grant, Objd, Principal, Rights, Signer};
+use lcs_objects::{Grant, Objd, Principal, Rights, Signer};
 
 pub use self::key::Key;
 pub use self::layer::Action as LayerAction;
 pub use self::object::Object;
-use crate::failure::{Exit, Failure, Result};
+use crate::failure::Result;
+pub use crate::output::date;
 use crate::session::Session;
-
-impl From<lcs_objects::Error> for Failure {
-    fn from(error: lcs_objects::Error) -> Self {
-        let exit = match error.kind {
-            ErrorKind::NotFound => Exit::NotFound,
-            ErrorKind::Denied => Exit::Denied,
-            ErrorKind::Invalid | ErrorKind::Corrupt => Exit::Invalid,
-            ErrorKind::Unavailable => Exit::Unavailable,
-        };
-        let failure = Failure::new(exit, &error);
-        match error.message.starts_with("objd: ") {
-            true => {
-                failure.hint("start it with `sudo systemctl start objd` or `sudo objd --daemon`")
-            }
-            false => failure,
-        }
-    }
-}
 
 /// Binds this thread to the principal of `key`, unless it is bound to it already.
 fn act_as<'a>(session: &'a Session, key: &Signer) -> Result<Objd<'a>> {
@@ -88,11 +70,4 @@ impl Acl {
         };
         readers.chain(derivers).map(grant).collect()
     }
-}
-
-/// Unix seconds from someone else's clock, in RFC 3339.
-pub fn date(seconds: u64) -> String {
-    const END_OF_9999: u64 = 253_402_300_799;
-    let time = SystemTime::UNIX_EPOCH + Duration::from_secs(seconds.min(END_OF_9999));
-    humantime::format_rfc3339_seconds(time).to_string()
 }

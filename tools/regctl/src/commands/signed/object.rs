@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! `object`: the store that objd keeps.
 
-use std::fs::File;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use lcs_objects::{Deed, ErrorKind, Grant, Hash, Objd, Principal, Rights, MAX_CONTENT};
@@ -10,6 +8,7 @@ use serde_json::{json, Value as Json};
 
 use super::{act_as, objd, Acl};
 use crate::failure::{Failure, Result};
+use crate::file;
 use crate::output::count;
 use crate::session::Session;
 
@@ -105,13 +104,7 @@ enum Action {
 
 /// Reads one byte more than an object holds, so that too much is refused and not cut.
 fn read(path: &Path) -> Result<Vec<u8>> {
-    let (mut bytes, limit) = (Vec::new(), MAX_CONTENT as u64 + 1);
-    let read = match path.to_str() {
-        Some("-") => std::io::stdin().take(limit).read_to_end(&mut bytes),
-        _ => File::open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes)),
-    };
-    read.map(|_| bytes)
-        .map_err(|error| Failure::file(path, error))
+    file::read(path, MAX_CONTENT as u64 + 1)
 }
 
 impl Object {
@@ -140,12 +133,8 @@ impl Object {
                 let bytes = whole.as_deref().unwrap_or(object.content());
                 if out.json {
                     out.json(&json!({"hash": hash.to_string(), "hex": hex::encode(bytes)}))
-                } else if out.terminal {
-                    let text = String::from_utf8_lossy(bytes);
-                    text.lines()
-                        .try_for_each(|line| out.line(crate::output::escape(line)))
                 } else {
-                    out.bytes(bytes)
+                    out.content(bytes)
                 }
             }
             Action::Show { hash } => show(session, &objd(session, key)?.deed(hash)?),
