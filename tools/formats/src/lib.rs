@@ -9,19 +9,25 @@
 
 mod document;
 mod encoding;
+mod format;
 pub mod json;
+mod limits;
 pub mod name;
 pub mod pol;
 mod problem;
 pub mod reg;
 pub mod regf;
 pub mod render;
+mod step;
 mod tree;
 mod value;
 mod wtf8;
 
-pub use document::{read, Document, Format, Limits, Options, Security, Step};
+pub use document::{read, Document, Options};
 pub use encoding::CodePage;
+pub use format::Format;
+pub use limits::Limits;
 pub use problem::{Position, Problem, ReadError, WriteError};
+pub use step::{Security, Step};
 pub use tree::{Entry, Key, KeyId, Presence, Tree, Visit};
 pub use value::{Data, DataError, Type, Value};

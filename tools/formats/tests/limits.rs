@@ -2,6 +2,7 @@
 //! Each reader refuses what is past each limit, under a cap on memory and on processor time. This
 //! is a program of its own, because the caps are the whole process's.
 
+// The sample hive is for the other program.
 #[allow(dead_code)]
 #[path = "files/hive.rs"]
 mod hive;

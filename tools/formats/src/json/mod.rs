@@ -3,6 +3,7 @@
 //! optional lists `"blankets"` and `"rewritten"` name the keys that keep nothing else.
 
 mod read;
+mod value;
 mod write;
 
 pub(crate) use read::read;

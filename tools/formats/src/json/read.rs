@@ -8,8 +8,8 @@ use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqA
 use serde::Deserialize;
 
 use super::FORMAT;
-use crate::document::Steps;
 use crate::problem::quote;
+use crate::step::Steps;
 use crate::{encoding, name, Options, Position, Problem, Step, Value};
 
 /// Gives the file's `root`.

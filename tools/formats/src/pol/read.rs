@@ -4,8 +4,8 @@
 use std::rc::Rc;
 
 use super::{Directive, HEADER};
-use crate::document::Steps;
 use crate::problem::quote;
+use crate::step::Steps;
 use crate::{name, wtf8, Data, Position, Problem, Security, Step, Type, Value};
 
 pub(crate) fn read(bytes: &[u8], steps: &mut Steps) -> Result<(), Problem> {

@@ -4,8 +4,8 @@
 use std::iter::Peekable;
 
 use super::{HEADER, LINE_BREAKS};
-use crate::document::Steps;
 use crate::problem::{quote, Problems};
+use crate::step::Steps;
 use crate::{encoding, name, CodePage, Options, Position, ReadError, Step, Type, Value};
 
 #[derive(Clone, Copy, PartialEq)]

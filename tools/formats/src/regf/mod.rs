@@ -6,8 +6,8 @@ mod cells;
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use crate::document::Steps;
 use crate::problem::{quote, Problems};
+use crate::step::Steps;
 use crate::{name, wtf8, Limits, Options, Position, Problem, Security, Step, Type, Value};
 use cells::{Cell, Cells, Pointer};
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The JSON format, read and written.
 
 use lcs_formats::{json, read, Options};
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
+//! `registry.pol`, read and written.
 
 use lcs_formats::{pol, read, Entry, Options, Security, Step, Tree, Type, Value};
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
+//! `.reg` files, read and written.
 
 use lcs_formats::{read, reg, Entry, Options, Tree, Type, Value};
 

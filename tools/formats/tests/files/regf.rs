@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Windows hives, read.
 
 use lcs_formats::{read, regf, Limits, Options, Security, Step};
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
+//! A tree as JSON, INI and environment variables.
 
 use std::process::Command;
 

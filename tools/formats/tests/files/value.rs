@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
+//! A value's data: typed, stored, in JSON and in UTF-16.
 
 use lcs_formats::{json::to_line, Data, DataError, Type, Value};
 
