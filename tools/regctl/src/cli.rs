@@ -38,3 +38,31 @@ pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
 }
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    use super::*;
+
+    #[test]
+    fn every_command_has_a_summary_an_example_and_help_for_each_argument() {
+        Cli::command().debug_assert();
+        let mut pending = vec![("regctl".to_owned(), Cli::command())];
+        while let Some((name, command)) = pending.pop() {
+            assert!(command.get_about().is_some(), "{name} has no summary");
+            let notes = command.get_after_help().map(ToString::to_string);
+            assert!(
+                notes.is_some_and(|notes| notes.contains("Examples:\n") && notes.contains(&name)),
+                "{name} has no example"
+            );
+            for argument in command.get_arguments() {
+                let id = argument.get_id();
+                assert!(argument.get_help().is_some(), "{name}: {id} has no help");
+            }
+            for below in command.get_subcommands().filter(|it| !it.is_hide_set()) {
+                pending.push((format!("{name} {}", below.get_name()), below.clone()));
+            }
+        }
+    }
+}

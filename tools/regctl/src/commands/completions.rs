@@ -245,7 +245,7 @@ impl<'a> Context<'a> {
                     .map(|layer| layer.name)
                     .collect())
             }),
-            "NAME" => ask(&|session| {
+            "NAME" if arg.is_positional() => ask(&|session| {
                 let Some(Ok(path)) = self.operands.first().map(|path| path.parse()) else {
                     return Ok(Vec::new());
                 };
@@ -343,23 +343,21 @@ mod tests {
     }
 
     #[test]
-    fn every_command_has_a_summary_and_an_example() {
-        let root = Cli::command();
-        root.clone().debug_assert();
-        for command in root
-            .get_subcommands()
-            .filter(|command| !command.is_hide_set())
-        {
-            let name = command.get_name();
-            let shows = |command: &Command| {
-                let help = command.get_after_help().or(command.get_after_long_help());
-                help.is_some_and(|help| help.to_string().contains("regctl "))
-            };
-            assert!(command.get_about().is_some(), "{name} has no summary");
-            assert!(
-                shows(command) || command.get_subcommands().any(shows),
-                "{name} has no example"
-            );
-        }
+    fn value_names_are_offered_for_an_operand_and_not_for_an_option() {
+        let folder = tempfile::tempdir().unwrap();
+        let session = Session::new(false, Some(folder.path().into()));
+        let machine = session.open(&"Machine".parse().unwrap(), Access::SET_VALUE);
+        machine.unwrap().set("Port", 80_u32).unwrap();
+        drop(session);
+
+        let mut root = Cli::command();
+        root.build();
+        let offered = |command: &str| {
+            let offline = folder.path().display();
+            let line = Line::split(&format!("regctl --offline '{offline}' {command} "));
+            Context::after(&root, &line.words).candidates("").unwrap()
+        };
+        assert_eq!(offered("get Machine"), ["Port"]);
+        assert!(offered("diff Machine --encoding").is_empty());
     }
 }

@@ -18,8 +18,11 @@ use crate::session::Session;
 ///
 /// Exits with 3 if an open would fail.
 #[derive(clap::Args)]
+#[command(after_help = "Examples:
+  regctl sd check Machine/Software/Example
+  regctl sd check Machine/Software/Example --user alice --access set_value")]
 pub struct Check {
-    #[arg(value_name = "KEY")]
+    /// The key to check access to
     key: KeyPath,
 
     /// A name, a uid or a SID [default: you, with the token that you have now]

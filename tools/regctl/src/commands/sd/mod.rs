@@ -51,8 +51,11 @@ fn descriptor_of(key: &Key, parts: SecurityParts) -> Result<Descriptor<Vec<u8>>>
 ///
 /// Audit entries are shown only to a caller with SeSecurityPrivilege.
 #[derive(clap::Args)]
+#[command(after_help = "Examples:
+  regctl sd get Machine/Software/Example
+  regctl sd get Machine/Software/Example --numeric")]
 struct Get {
-    #[arg(value_name = "KEY")]
+    /// The key whose descriptor is printed
     key: KeyPath,
 
     /// Print the self-relative bytes in hex
@@ -93,10 +96,10 @@ impl Get {
 ///
 /// A Unix user or %group can stand wherever a SID can. A descriptor belongs to no layer.
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  regctl sd set Machine/Software/Example \
-                        'D:P(A;CI;KA;;;BA)(A;CI;KA;;;alice)(A;CI;KR;;;%staff)' -r")]
+#[command(after_help = "Examples:
+  regctl sd set Machine/Software/Example 'D:P(A;CI;KA;;;BA)(A;CI;KA;;;alice)(A;CI;KR;;;%staff)' -r")]
 struct Set {
-    #[arg(value_name = "KEY")]
+    /// The key whose descriptor is changed
     key: KeyPath,
 
     /// O:owner G:group D:dacl S:sacl, or some of them
