@@ -69,6 +69,13 @@ class Export(Case):
         self.assertIn("a\\nb: a .reg file cannot name a key with a line break", self.messages)
         self.assertFalse((self.folder / "out.reg").exists())
 
+    def test_a_missing_folder_is_reported_in_the_systems_words(self) -> None:
+        self.load(policy(dword(A, "v", 1)))
+        file = self.folder / "missing/out.json"
+        for words in (["export", KEY, "-o"], ["render", KEY, "-o"], ["backup", KEY]):
+            self.regctl(*words, file, status=2)
+            self.assertEqual(self.messages, f"regctl: {file}: No such file or directory\n")
+
     def test_nothing_that_a_terminal_obeys_reaches_one(self) -> None:
         file = self.file(policy(*AWKWARD[:1]))
         commands = [["import", str(file), "--dry-run"], ["import", str(file), "-l", "\x1b[2J"]]

@@ -4,7 +4,7 @@
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, Read, Write};
-use std::os::unix::fs::{fchown, MetadataExt, PermissionsExt};
+use std::os::unix::fs::{fchown, MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
@@ -37,12 +37,12 @@ impl Draft {
     /// The umask applies to `mode`. A symbolic link stays, and its target is replaced.
     pub fn of(path: &Path, mode: u32) -> io::Result<Self> {
         let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+        let mut options = File::options();
+        options.write(true).create_new(true).mode(mode);
+        // The error of `tempfile_in` would name the draft, which means nothing to the user.
         let new = tempfile::Builder::new()
             .prefix(".regctl")
-            .permissions(Permissions::from_mode(mode))
-            .tempfile_in(folder(&path))
-            // The whole error would name the draft, which means nothing to the user.
-            .map_err(|error| io::Error::from(error.kind()))?;
+            .make_in(folder(&path), |draft| options.open(draft))?;
         Ok(Self { new, path })
     }
 
