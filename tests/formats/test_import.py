@@ -127,6 +127,7 @@ class Import(Case):
     def test_replace_in_base_keeps_to_its_root(self) -> None:
         self.load(policy(dword(A, "v", 1), dword(A + "\\B", "v", 1), dword("Software", "out", 1)))
         self.load(policy(), "--replace", status=1)
+        self.load(policy(), "--replace", "--layer", "baſe", status=1)
         self.load(policy(dword("", "w", 2)), "--replace", "--root", KEY)
         self.assertEqual(self.visible(), {"": {"out": ONE}, "a": {"w": TWO}})
 

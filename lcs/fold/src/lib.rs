@@ -37,6 +37,12 @@ pub fn fold(c: char) -> char {
     }
 }
 
+/// Whether `a` and `b` are the same name. Comparing ASCII without case is not enough even for
+/// names that are ASCII: `ſ` folds to `s`, and the Kelvin sign to `k`.
+pub fn same(a: &str, b: &str) -> bool {
+    a.chars().map(fold).eq(b.chars().map(fold))
+}
+
 fn look_up(c: char) -> Option<char> {
     let code = u32::from(c);
     let run = table::RUNS.get(table::RUNS.partition_point(|run| run.last < code))?;

@@ -255,7 +255,7 @@ impl Error {
 }
 
 fn is_precedence(name: &str) -> bool {
-    name.eq_ignore_ascii_case("Precedence")
+    lcs_fold::same(name, "Precedence")
 }
 
 impl fmt::Display for Error {

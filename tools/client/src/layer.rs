@@ -13,7 +13,7 @@ pub const LAYERS: &str = r"Machine\System\Registry\Layers";
 pub const BASE: &str = "base";
 
 pub fn is_base(layer: &str) -> bool {
-    layer.is_empty() || layer.eq_ignore_ascii_case(BASE)
+    layer.is_empty() || lcs_fold::same(layer, BASE)
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

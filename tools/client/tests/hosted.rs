@@ -241,3 +241,19 @@ fn followed_settings_never_mix_two_commits() -> Result<()> {
         Ok(())
     })
 }
+
+/// `ſ` folds to `s`, so the kernel takes these for `base` and `Users`.
+#[test]
+fn well_known_names_are_known_in_every_spelling() -> Result<()> {
+    let registry = registry();
+    let key = registry.in_layer("baſe").create_all(APP, Access::ALL)?;
+    key.set("v", 1u32)?;
+    assert_eq!(registry.open(APP, Access::READ)?.get::<u32>("v")?, 1);
+    assert!(lcs_client::is_base("baſe"));
+    assert_eq!(registry.layer("baſe")?, registry.layer("base")?);
+
+    let unserved = Registry::hosted(Arc::new(Hosted::new().unwrap()));
+    let error = unserved.open("Uſers", Access::READ).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::NoSource);
+    Ok(())
+}

@@ -17,18 +17,14 @@ pub const ROOTS: [(&str, &str, &str); 5] = [
     ),
 ];
 
+pub use lcs_fold::same;
+
 /// The form in which names compare and sort.
 pub fn fold(name: &str) -> String {
     if name.is_ascii() {
         return name.to_ascii_lowercase();
     }
     name.chars().map(lcs_fold::fold).collect()
-}
-
-pub fn same(a: &str, b: &str) -> bool {
-    a.chars()
-        .map(lcs_fold::fold)
-        .eq(b.chars().map(lcs_fold::fold))
 }
 
 /// The names in a path. Doubled, leading and trailing separators count for nothing, as on Windows.

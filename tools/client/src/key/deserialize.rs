@@ -85,9 +85,8 @@ enum Node<'a> {
 
 /// The spelling that the Rust type has for `name`.
 fn spelled(name: &str, known: &[&str]) -> String {
-    let fold = |text: &str| text.chars().map(lcs_fold::fold).collect::<String>();
     let exact = known.iter().find(|known| **known == name);
-    let alike = exact.or_else(|| known.iter().find(|known| fold(known) == fold(name)));
+    let alike = exact.or_else(|| known.iter().find(|known| lcs_fold::same(known, name)));
     alike.map_or(name, |known| known).to_owned()
 }
 

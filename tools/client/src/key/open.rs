@@ -83,23 +83,18 @@ impl Start<'_> {
     /// that for a missing key would run on its defaults without a word.
     fn blame_hive(&self, error: Error, path: &str) -> Error {
         let first = path.split(['\\', '/']).next().unwrap_or(path);
-        let is = |name: &str| first.eq_ignore_ascii_case(name);
+        let is = |name: &str| lcs_fold::same(first, name);
         let hive = match () {
             () if is("Machine") => "Machine",
             () if is("Users") || is("CurrentUser") => "Users",
             () => return error,
         };
         match self.registry.hives() {
-            Ok(hives)
-                if !hives
-                    .iter()
-                    .any(|known| known.name.eq_ignore_ascii_case(hive)) =>
-            {
-                error.because(
+            Ok(hives) if !hives.iter().any(|known| lcs_fold::same(&known.name, hive)) => error
+                .because(
                     ErrorKind::NoSource,
                     format!("no source serves the hive {hive}"),
-                )
-            }
+                ),
             _ => error,
         }
     }

@@ -37,7 +37,7 @@ pub fn install(
     let existed = registry.layer(name).or_missing()?.is_some();
     // A source that is down should not hold up a policy for another hive.
     let strays = holdings(registry, name, |hive| {
-        let other = !sealed.covers(&hive.name) && !hive.name.eq_ignore_ascii_case(MACHINE);
+        let other = !sealed.covers(&hive.name) && !lcs_fold::same(&hive.name, MACHINE);
         existed && other && hive.flags.contains(HiveFlags::UP)
     })?;
 
