@@ -4,7 +4,7 @@
 
 use lcs_client::{Access, OrMissing, Registry, ValueType};
 use lcs_objects::codec::require;
-use lcs_objects::layer::{self, folded, require_trust, trusted, Record, Sealed};
+use lcs_objects::layer::{self, require_trust, trusted, Record, Sealed};
 use lcs_objects::{Error, Object, Result};
 
 use crate::config::FLEET;
@@ -83,7 +83,7 @@ impl Machine {
     pub fn apply(&self, head: &Head, record: &[u8], object: &Object) -> Result<Sealed> {
         let sealed = Sealed::of(object)?;
         let cause = format!("the head names a version of the layer \"{}\"", sealed.name);
-        require(folded(&sealed.name) == folded(&head.layer), &cause)?;
+        require(lcs_fold::same(&sealed.name, &head.layer), &cause)?;
         self.require_trust(head, sealed.precedence)?;
         layer::apply(&self.registry, object, |registry| {
             remember(registry, head, record)

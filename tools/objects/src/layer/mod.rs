@@ -91,7 +91,7 @@ impl Sealed {
     }
 
     fn covers(&self, hive: &str) -> bool {
-        folded(&self.hive) == folded(hive)
+        lcs_fold::same(&self.hive, hive)
     }
 
     fn content_in(&self, hive: &str) -> &Node {
@@ -151,7 +151,7 @@ pub fn check_name(name: &str) -> Result {
         r"a layer's name cannot be empty, or hold \ or /",
     )?;
     require(
-        folded(name) != folded(lcs_client::BASE),
+        !lcs_fold::same(name, lcs_client::BASE),
         "the layer \"base\" cannot be sealed",
     )
 }

@@ -3,7 +3,7 @@
 
 use lcs_client::{Access, Create, Key, KeyFlags, OrMissing, Registry};
 
-use super::content::{folded, pairs, Child, Node, EMPTY};
+use super::content::{pairs, Child, Node, EMPTY};
 use crate::{Error, Result};
 
 /// Each write checks its own right, so a key that is only passed through needs none.
@@ -14,7 +14,7 @@ pub fn replace(registry: &Registry, layer: &str, hive: &str, new: &Node) -> Resu
     let old = Node::read(registry, layer, hive)?;
     let root = registry.in_layer(layer).open(hive, ANY)?;
     // `CurrentUser` would lead somewhere else for each caller.
-    if folded(&root.identity()?.path) != folded(hive) {
+    if !lcs_fold::same(&root.identity()?.path, hive) {
         return Err(Error::invalid(format!("{hive} is not a hive")));
     }
     rewrite(&root, &old, new)
@@ -81,7 +81,7 @@ fn add(parent: &Key, name: &str, new: &Child) -> Result {
     let kind = if link { Create::LINK } else { Create::empty() };
     let (key, _) = parent.create_with(name, ANY, kind)?;
     // A link may have appeared since.
-    if folded(&key.identity()?.path) != folded(key.path()) {
+    if !lcs_fold::same(&key.identity()?.path, key.path()) {
         return Err(mismatch());
     }
     rewrite(&key, &EMPTY, node)

@@ -9,6 +9,7 @@ use serde_json::{json, Value as Json};
 
 use crate::failure::{Exit, Failure, Result, START_REGD};
 use crate::output::{escape, BOLD, RED};
+use crate::path::same_name;
 use crate::session::Session;
 
 /// Show the hives, their sources, the counters and the limits
@@ -92,10 +93,7 @@ impl Status {
                     .collect(),
             )?;
         }
-        let problem = match hives
-            .iter()
-            .find(|hive| hive.name.eq_ignore_ascii_case("Machine"))
-        {
+        let problem = match hives.iter().find(|hive| same_name(&hive.name, "Machine")) {
             Some(machine) if is_up(machine) => return Ok(()),
             Some(_) => "the source of the hive Machine is down",
             None => "no source serves the hive Machine",
