@@ -7,9 +7,9 @@ key=Machine/Software/Example
 for name in $(liblcs-test); do
 	check "C: $name" liblcs-test "$name"
 done
-prints "Python: the package's tests pass" '^OK$' python3 /src/tools/python/tests/test_lcs.py
+prints "Python: the package's tests pass" '^OK$' python3 /src/libs/python/tests/test_lcs.py
 
-recent() { as alice python3 /src/tools/python/examples/recent_files.py "$@"; }
+recent() { as alice python3 /src/libs/python/examples/recent_files.py "$@"; }
 recent a.txt >/dev/null
 equal "a winreg script keeps its settings" "Recent ['b.txt', 'a.txt']
 Starts 2" "$(recent b.txt)"

@@ -11,7 +11,7 @@ mod rsi;
 mod sample;
 mod security;
 
-#[path = "../../../tools/formats/tests/files/hive.rs"]
+#[path = "../../../libs/formats/tests/files/hive.rs"]
 mod hive;
 
 // `hive` looks for this at the root of its crate.
