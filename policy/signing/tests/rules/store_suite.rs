@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! What every store must do. The store in etcd is put through this by `tools/fleet/tests/etcd`.
+//! What every store must do. The store in etcd is put through this by `policy/fleet/tests/etcd`.
 
 use lcs_objects::store::{ObjectStore, Store};
 use lcs_objects::{Deed, ErrorKind, Grant, Hash, Object, Rights, Signer};

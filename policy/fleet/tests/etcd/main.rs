@@ -5,7 +5,7 @@
 mod load;
 mod refusals;
 mod rig;
-#[path = "../../../objects/tests/rules/store_suite.rs"]
+#[path = "../../../signing/tests/rules/store_suite.rs"]
 mod store_suite;
 
 use lcs_objects::store::etcd::Cluster;
