@@ -1,21 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! The source that keeps hives in SQLite.
-//!
-//! [`Regd`] is the [`rsi_sdk::Source`]; the `regd` program connects it to the kernel, and
-//! `regctl --offline` to an engine in its own process. Each hive is a pair of databases, a lasting
-//! and a volatile one, with one schema. Damage and failures are reported through `log`.
-#![forbid(unsafe_code)]
+//! [`lcs_store`], for programs that know it by the daemon's name.
 
-mod config;
-mod database;
-mod directory;
-mod fault;
-mod hive;
-mod pair;
-mod source;
-mod wal;
-
-pub use config::{Config, HiveName, DEFAULT_DIR, DEFAULT_RUNTIME_DIR};
-pub use database::check::{check, Report};
-pub use directory::{create_dir, Locked};
-pub use source::Regd;
+pub use lcs_store::*;

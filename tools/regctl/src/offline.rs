@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 
 use lcs_client::Registry;
 use lcs_hosted::Hosted;
-use regd::{Config, Locked, Regd};
+use lcs_store::{Config, Locked, Regd};
 
 use crate::failure::{Exit, Failure, Result};
 use crate::output::escape;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Where the engine in this process keeps one hive.
 
-use regd::{Config, Regd};
+use lcs_store::{Config, Regd};
 use rsi_sdk::{Memory, Source};
 use tempfile::TempDir;
 

@@ -14,7 +14,7 @@ use fastrand::Rng;
 use lcs_client::Registry;
 use lcs_hosted::Hosted;
 use lcs_source_tests::{Ledger, Loss, Step};
-use regd::{Config, Regd};
+use lcs_store::{Config, Regd};
 use rsi_sdk::Source;
 use tempfile::TempDir;
 
@@ -63,7 +63,7 @@ fn engine(regd: &Arc<Mutex<Regd>>) -> Registry {
 }
 
 fn assert_sound(top: &Path) {
-    for report in regd::check(&top.join("lasting")).unwrap() {
+    for report in lcs_store::check(&top.join("lasting")).unwrap() {
         assert!(report.problems.is_empty(), "{report:?}");
     }
 }

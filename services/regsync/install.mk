@@ -2,6 +2,5 @@
 .PHONY: install
 install:
 	install -D -t $(DESTDIR)$(PREFIX)/sbin $(CARGO_OUT)/regsync
-	install -D -t $(DESTDIR)$(PREFIX)/bin $(CARGO_OUT)/regctl-fleet
 	sed 's|@PREFIX@|$(PREFIX)|' regsync.service | \
 		install -D -m 644 /dev/stdin $(DESTDIR)$(PREFIX)/lib/systemd/system/regsync.service

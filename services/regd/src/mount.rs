@@ -12,7 +12,7 @@ use anyhow::{anyhow, ensure};
 use kacs::{Descriptor, Emit, Root, SidRef};
 use lcs_formats::name::fold;
 use lcs_formats::{regf, Limits};
-use regd::HiveName;
+use lcs_store::HiveName;
 use rsi_sdk::wire::{self, Batch, Guid, Item, PathEntry, Place, Snapshot, ValueEntry};
 use rsi_sdk::{scan, At, Changes, Errno, Hive, Names, Result, Source, Visit};
 use sha2::{Digest, Sha256};

@@ -7,9 +7,9 @@ use std::thread::{self, JoinHandle};
 use anyhow::{anyhow, Context, Result};
 use lcs_daemon::privileges;
 use lcs_daemon::supervisor::Supervisor;
+use lcs_store::{Config, Regd};
 use nix::sys::signal::{SigSet, Signal};
 use nix::unistd::geteuid;
-use regd::{Config, Regd};
 use rsi_sdk::{dispatch, Event, Handle, Link, Source};
 
 use crate::mount::{self, Mounted};
@@ -76,7 +76,7 @@ pub fn mount(target: &MountPoint, file: &Path, background: bool) -> Result<()> {
 }
 
 fn create_dir(dir: &Path) -> Result<()> {
-    regd::create_dir(dir).map_err(|error| match geteuid().is_root() {
+    lcs_store::create_dir(dir).map_err(|error| match geteuid().is_root() {
         true => error,
         false => anyhow!("{error:#} (the daemon is started by root)"),
     })

@@ -10,7 +10,7 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{Args, Parser, Subcommand};
-use regd::{HiveName, DEFAULT_DIR, DEFAULT_RUNTIME_DIR};
+use lcs_store::{HiveName, DEFAULT_DIR, DEFAULT_RUNTIME_DIR};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -97,7 +97,7 @@ enum Command {
 }
 
 fn check(dir: &Path) -> Result<()> {
-    let reports = regd::check(dir)?;
+    let reports = lcs_store::check(dir)?;
     for report in &reports {
         let path = report.path.display();
         if report.problems.is_empty() {

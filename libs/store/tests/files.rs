@@ -6,7 +6,7 @@ use std::fs;
 use std::os::unix::fs::{FileExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
-use regd::{check, Config, Locked, Regd};
+use lcs_store::{check, Config, Locked, Regd};
 use rsi_kit::records::*;
 use rsi_sdk::wire::Change::{self, *};
 use rsi_sdk::wire::{Batch, Guid, Query, Request};
