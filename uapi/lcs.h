@@ -77,9 +77,11 @@ struct reg_open_key_args {
 #define REG_IOC_OPEN_KEY		_IOW('R', 32, struct reg_open_key_args)
 #define REG_IOC_CREATE_KEY		_IOW('R', 33, struct reg_open_key_args)	/* last component only */
 #define REG_IOC_BEGIN_TRANSACTION	_IO('R', 34)
+/* A transaction fd that takes writes to any number of hives. Committing it is EOPNOTSUPP. */
+#define REG_IOC_BEGIN_WHAT_IF		_IO('R', 40)	/* since version 2 */
 
 /* Grows when calls, flags or fields are added. Nothing is ever taken away. */
-#define LCS_ABI_VERSION		1
+#define LCS_ABI_VERSION		2
 
 /* Since the module was loaded. */
 struct reg_counters {

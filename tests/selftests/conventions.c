@@ -349,6 +349,7 @@ TEST(a_create_that_cannot_return_its_fd_creates_nothing)
 		FAILS(EMFILE, create_key(scratch, "K"));
 		FAILS(EMFILE, open_key(scratch, ""));
 		FAILS(EMFILE, begin());
+		FAILS(EMFILE, what_if());
 	}
 	EXPECT_TREE(scratch, "");
 }
@@ -372,7 +373,7 @@ TEST(ioctl_numbers_never_change)
 		0x4008520c, 0x0000520d, 0x4004520e, 0x4004520f, 0x00005210, 0x80085211,
 		0x40285212, 0xc0285213, 0xc0185214, 0xc0285215, 0x40085216, 0x40205217,
 		0x40305220, 0x40305221, 0x00005222, 0x80045223, 0x80805224, 0xc0105225,
-		0xc0105226, 0xc0105227,
+		0xc0105226, 0xc0105227, 0x00005228,
 	};
 	size_t count = 0;
 

@@ -10,7 +10,7 @@
 
 /* What an operation works on. It is made anew whenever the operation has succeeded. */
 struct scene {
-	int top, key, child, layer, txn, stream;
+	int top, key, child, layer, profile, txn, stream;
 	char *layer_name;
 };
 
@@ -37,6 +37,7 @@ static struct scene stage(void)
 	s.key = OK(create_key(s.top, "Key"));
 	s.child = OK(create_key(s.key, "Child"));
 	s.layer = OK(create_layer(s.layer_name, 5));
+	s.profile = OK(create_key(ABSOLUTE, "Users/" ALICE_SID));
 	OK(set_text(s.child, "c", "old"));
 	s.stream = OK(backup_to_memory(s.key));
 	OK(set_text(s.key, "a", "base"));
@@ -50,7 +51,7 @@ static struct scene stage(void)
 /* A layer change lists the siblings of `top`, so each one left behind would lengthen the sweep. */
 static void strike(const struct scene *s)
 {
-	const int fds[] = { s->txn, s->stream, s->layer, s->child, s->key, s->top };
+	const int fds[] = { s->txn, s->stream, s->profile, s->layer, s->child, s->key, s->top };
 	int deleted = delete_layer(s->layer_name);
 
 	EXPECT(deleted == 0 || deleted == -ENOENT);
@@ -142,6 +143,21 @@ static void sweep(int (*operation)(const struct scene *))
 	EXPECT(failures > 0);
 }
 
+/* Reads, in a what-if, what a re-ranked layer has written to a second hive. */
+static int try_a_layer(const struct scene *s)
+{
+	int txn = what_if(), result;
+
+	if (txn < 0)
+		return txn;
+	result = set_dword(s->layer, "Precedence", 6, .txn = txn);
+	if (result >= 0)
+		result = set_text(s->profile, "v", "1", .layer = s->layer_name, .txn = txn);
+	if (result >= 0)
+		result = query_value(s->profile, "v", NULL, .txn = txn);
+	return closing(txn, result);
+}
+
 #define SWEEP(name, call)                                 \
 	static int name(const struct scene *s)            \
 	{                                                 \
@@ -165,6 +181,7 @@ SWEEP(descriptor_change, allow_everyone(s->key, KEY_READ))
 SWEEP(arming, watch_tree(s->child))
 SWEEP(buffered_write, set_text(s->child, "c", "new", .txn = s->txn))
 SWEEP(transaction, commit(s->txn))
+SWEEP(what_if_across_hives, try_a_layer(s))
 SWEEP(layer_toggle, set_dword(s->layer, "Enabled", 0))
 SWEEP(layer_deletion, delete_key(s->layer))
 SWEEP(restoring, restore(s->key, s->stream))

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Transactions: writes that the kernel buffers until one commit.
 //!
+//! A what-if is a transaction that may write to every hive, and never commits.
+//!
 //! `log` guards a transaction's writes and is held for the length of a call. Its status is atomic,
 //! so that asking and polling never wait.
 
@@ -19,10 +21,25 @@ const EDIT_WEIGHT: usize = 192;
 const KEY_WEIGHT: usize = 512;
 
 struct Log {
-    /// There once the transaction is bound to a hive.
-    draft: Option<Box<Draft>>,
-    writes: Vec<(Write, Witness)>,
+    /// One for each hive that is written to.
+    drafts: Vec<Draft>,
+    /// What a commit checks again. A what-if has none, and so nothing that could commit.
+    writes: Option<Vec<(Write, Witness)>>,
     charge: Charge,
+}
+
+impl Log {
+    /// The position of `hive`'s draft, which is added if there is none yet.
+    #[inline(never)]
+    fn draft_of(&mut self, hive: &Arc<Hive>) -> Result<usize> {
+        let known = self.drafts.len();
+        match self.drafts.iter().position(|own| own.hive.id == hive.id) {
+            Some(position) => Ok(position),
+            None if known > 0 && self.writes.is_some() => Err(EXDEV),
+            None if hive.read_only.load(Relaxed) => Err(EROFS),
+            None => self.drafts.push(Draft::unboxed(hive)).map(|()| known),
+        }
+    }
 }
 
 struct Shared {
@@ -46,6 +63,7 @@ pub(crate) struct Transactions {
 pub struct Transaction {
     registry: Arc<Registry>,
     pub(crate) id: u64,
+    pub(crate) is_what_if: bool,
     /// Who began it, and pays for it.
     owner: Arc<Identity>,
     shared: Arc<Shared>,
@@ -72,7 +90,7 @@ impl Shared {
     }
 
     fn end(&self, log: &mut Log, state: u32, errno: Option<Errno>) {
-        (log.draft, log.writes) = (None, Vec::new());
+        (log.drafts, log.writes) = (Vec::new(), None);
         log.charge.lower_to(0);
         self.set_status(state, errno);
         self.bell.ring();
@@ -89,10 +107,14 @@ impl Shared {
 }
 
 impl Transaction {
-    pub(crate) fn begin(registry: &Arc<Registry>, owner: Arc<Identity>) -> Result<Transaction> {
+    pub(crate) fn begin(
+        registry: &Arc<Registry>,
+        owner: Arc<Identity>,
+        is_what_if: bool,
+    ) -> Result<Transaction> {
         let log = Log {
-            draft: None,
-            writes: Vec::new(),
+            drafts: Vec::new(),
+            writes: (!is_what_if).then(Vec::new),
             charge: Charge::of(registry, &owner, KEY_WEIGHT)?,
         };
         let log = Mutex::new(Rank::Transaction, log)?;
@@ -113,6 +135,7 @@ impl Transaction {
         Ok(Transaction {
             registry: registry.clone(),
             id,
+            is_what_if,
             owner,
             shared,
         })
@@ -159,48 +182,52 @@ impl Transaction {
     pub(crate) fn write<T>(
         &self,
         hive: &Arc<Hive>,
-        mut write: Write,
+        write: Write,
         accept: impl FnOnce(Option<&Created>) -> Result<T>,
     ) -> Result<T> {
         self.call(|log| {
-            let mut first = None;
-            let draft = match &mut log.draft {
-                Some(draft) if draft.hive.id != hive.id => return Err(EXDEV),
-                Some(draft) => draft,
-                None if hive.read_only.load(Relaxed) => return Err(EROFS),
-                None => first.insert(Draft::new(hive)?),
-            };
-            let plan = self.registry.read(&write.caller, Some(draft), |reader| {
-                Plan::of(reader, draft, &write)
-            })?;
-            let charge = Charge::of(
-                &self.registry,
-                &self.owner,
-                write.weight() + weigh(draft, &plan),
-            )?;
-            log.writes.reserve(1)?;
-            let accepted = accept(plan.created.as_ref())?;
-            draft.absorb(plan.spine, plan.edits)?;
-            if let Action::SetValue { expected, .. } = &mut write.action {
-                // Nobody else can overwrite an entry of this transaction, and a replay renumbers it.
-                expected.take_if(|expected| expected.is_provisional());
-            }
-            log.writes.push((write, plan.witness))?;
-            log.charge.absorb(charge);
-            if first.is_some() {
-                log.draft = first;
-                self.shared.set_status(REG_TXN_ACTIVE_BOUND, None);
-            }
-            Ok(accepted)
+            let (known, position) = (log.drafts.len(), log.draft_of(hive)?);
+            // A refused write binds nothing.
+            self.add(log, position, write, accept)
+                .inspect_err(|_| log.drafts.truncate(known))
         })
+    }
+
+    fn add<T>(
+        &self,
+        log: &mut Log,
+        position: usize,
+        mut write: Write,
+        accept: impl FnOnce(Option<&Created>) -> Result<T>,
+    ) -> Result<T> {
+        let draft = &log.drafts[position];
+        let plan = |reader: &Reader<'_>| Plan::of(reader, draft, &write);
+        let plan = self.registry.read(&write.caller, &log.drafts, plan)?;
+        let weight = write.weight() + weigh(draft, &plan);
+        let charge = Charge::of(&self.registry, &self.owner, weight)?;
+        log.writes.iter_mut().try_for_each(|all| all.reserve(1))?;
+        let accepted = accept(plan.created.as_ref())?;
+        log.drafts[position].absorb(plan.spine, plan.edits)?;
+        if let Action::SetValue { expected, .. } = &mut write.action {
+            // Nobody else can overwrite an entry of this transaction, and a replay renumbers it.
+            expected.take_if(|expected| expected.is_provisional());
+        }
+        if let Some(writes) = &mut log.writes {
+            writes.push((write, plan.witness))?;
+        }
+        log.charge.absorb(charge);
+        self.shared.set_status(REG_TXN_ACTIVE_BOUND, None);
+        Ok(accepted)
     }
 
     pub(crate) fn commit(&self) -> Result {
         self.call(|log| {
-            let result = log.draft.take().map_or(Ok(()), |draft| {
+            let writes = log.writes.as_ref().ok_or(EOPNOTSUPP)?;
+            let result = take_draft(&mut log.drafts).map_or(Ok(()), |draft| {
+                let draft = draft?;
                 let (hive, mut first) = (draft.hive.clone(), Some(draft));
                 // A transaction that was handed on counts as unprivileged if any of its writers is.
-                let mut writers = log.writes.iter().map(|(write, _)| &write.caller);
+                let mut writers = writes.iter().map(|(write, _)| &write.caller);
                 let who = writers
                     .find(|who| who.account.is_some())
                     .unwrap_or(&self.registry.system);
@@ -208,7 +235,7 @@ impl Transaction {
                     let current = first
                         .take()
                         .filter(|draft| draft.basis == hive.generation.load(SeqCst));
-                    current.map_or_else(|| self.replay(gate, &log.writes), Ok)
+                    current.map_or_else(|| self.replay(gate, writes), Ok)
                 })?;
                 self.registry.commit(&gate, draft, true)
             });
@@ -236,6 +263,12 @@ impl Transaction {
         }
         Ok(draft)
     }
+}
+
+/// Not inlined, so that the draft is off the stack before the commit begins.
+#[inline(never)]
+fn take_draft(drafts: &mut Vec<Draft>) -> Option<Result<Box<Draft>>> {
+    drafts.pop().map(boxed)
 }
 
 /// What `plan` adds to `draft`, with the old state that it keeps alive.
@@ -278,10 +311,8 @@ impl Registry {
         operation: impl FnMut(&Reader<'_>) -> Result<T>,
     ) -> Result<T> {
         match transaction {
-            Some(transaction) => {
-                transaction.call(|log| self.read(who, log.draft.as_deref(), operation))
-            }
-            None => self.read(who, None, operation),
+            Some(transaction) => transaction.call(|log| self.read(who, &log.drafts, operation)),
+            None => self.read(who, &[], operation),
         }
     }
 

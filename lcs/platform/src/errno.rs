@@ -39,6 +39,7 @@ errnos! {
     EPROTO = 71,
     EOVERFLOW = 75,
     EMSGSIZE = 90,
+    EOPNOTSUPP = 95,
     ECONNRESET = 104,
     ETIMEDOUT = 110,
     ECONNREFUSED = 111,

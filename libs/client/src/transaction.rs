@@ -34,9 +34,19 @@ pub enum TransactionState {
 impl Registry {
     /// Starts a transaction. Calls join it through [`Registry::in_transaction`].
     pub fn begin(&self) -> Result<Transaction> {
+        self.begin_by(uapi::REG_IOC_BEGIN_TRANSACTION)
+    }
+
+    /// Starts a transaction that may write to any number of hives and cannot commit, to see what
+    /// those writes would do. Nobody else sees them.
+    pub fn what_if(&self) -> Result<Transaction> {
+        self.begin_by(uapi::REG_IOC_BEGIN_WHAT_IF)
+    }
+
+    fn begin_by(&self, command: u32) -> Result<Transaction> {
         let fd = self
             .device
-            .command(uapi::REG_IOC_BEGIN_TRANSACTION)
+            .command(command)
             .map_err(|errno| Error::new(errno, Operation::Begin, ""))?;
         Ok(Transaction {
             handle: Arc::new(self.device.own(fd)),
@@ -73,7 +83,8 @@ impl Transaction {
     }
 
     /// Applies the writes and returns when they are on disk. A lost race is
-    /// [`ErrorKind::Conflict`]. Either way the transaction has ended.
+    /// [`ErrorKind::Conflict`]. Either way the transaction has ended. A what-if refuses with
+    /// `EOPNOTSUPP`, and stays open.
     pub fn commit(&self) -> Result<()> {
         match self.handle.command(uapi::REG_IOC_COMMIT) {
             Ok(_) => Ok(()),

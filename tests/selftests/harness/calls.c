@@ -188,6 +188,11 @@ int begin(void)
 	return call(device(), REG_IOC_BEGIN_TRANSACTION, NULL);
 }
 
+int what_if(void)
+{
+	return call(device(), REG_IOC_BEGIN_WHAT_IF, NULL);
+}
+
 int commit(int txn)
 {
 	return call(txn, REG_IOC_COMMIT, NULL);

@@ -80,6 +80,7 @@ struct value {
 #define allow_everyone(key, rights, ...) allow_everyone_how(key, rights, HOW(__VA_ARGS__))
 
 CHECKED int begin(void);
+CHECKED int what_if(void);
 CHECKED int commit(int txn);
 CHECKED int backup(int key, int fd);
 CHECKED int restore(int key, int fd);

@@ -37,7 +37,7 @@ fn guids_elsewhere(registry: &Registry, own: &Hive, image: &Image) -> Result<Map
     {
         for guid in image.keys.keys().skip(1) {
             if registry
-                .read(&registry.system, None, |reader| reader.record(&hive, *guid))?
+                .read(&registry.system, &[], |reader| reader.record(&hive, *guid))?
                 .is_some()
             {
                 taken.insert(*guid, ())?;

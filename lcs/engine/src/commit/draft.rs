@@ -38,7 +38,11 @@ impl Draft {
     /// It is on the heap because it passes through many frames of the kernel's small stack.
     #[inline(never)]
     pub(crate) fn new(hive: &Arc<Hive>) -> Result<Box<Draft>> {
-        boxed(Draft {
+        boxed(Draft::unboxed(hive))
+    }
+
+    pub(crate) fn unboxed(hive: &Arc<Hive>) -> Draft {
+        Draft {
             hive: hive.clone(),
             changes: Changes {
                 now: wall_clock_ns(),
@@ -48,7 +52,7 @@ impl Draft {
             numbered: Cell::new(0),
             layer_keys: Map::default(),
             revised: Cell::new(None),
-        })
+        }
     }
 
     pub(crate) fn next_sequence(&self) -> Sequence {

@@ -18,8 +18,9 @@ pub fn device(
     match command {
         REG_IOC_OPEN_KEY => return open(registry, caller, arg, false),
         REG_IOC_CREATE_KEY => return open(registry, caller, arg, true),
-        REG_IOC_BEGIN_TRANSACTION => {
-            let transaction = Transaction::begin(registry, caller.identity()?)?;
+        REG_IOC_BEGIN_TRANSACTION | REG_IOC_BEGIN_WHAT_IF => {
+            let is_what_if = command == REG_IOC_BEGIN_WHAT_IF;
+            let transaction = Transaction::begin(registry, caller.identity()?, is_what_if)?;
             return Ok(caller.install(caller.reserve_transaction(transaction)?));
         }
         REG_IOC_ABI_VERSION => caller.write(arg, LCS_ABI_VERSION.as_bytes()),

@@ -175,7 +175,11 @@ impl Opening<'_> {
             caller: system.clone(),
             action,
         };
-        match self.registry.write(users, None, write, |_| Ok(())) {
+        // A transaction may be bound to another hive, but a what-if must leave nothing behind.
+        let what_if = self
+            .transaction
+            .filter(|transaction| transaction.is_what_if);
+        match self.registry.write(users, what_if, write, |_| Ok(())) {
             // It is hidden, or the hive is read-only. Either way the second walk finds nothing.
             Err(EROFS) => Ok(()),
             made => made,

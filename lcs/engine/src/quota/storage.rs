@@ -137,7 +137,7 @@ impl Registry {
     pub(crate) fn measure(&self, hive: &Arc<Hive>, who: &Identity, head: Guid) -> Result {
         let measured = hive.generation.load(SeqCst);
         // An orphan that a handle holds can still be written.
-        let mut stack = self.read(who, None, |reader| {
+        let mut stack = self.read(who, &[], |reader| {
             let mut keys = Vec::collect([(head, 0)])?;
             reader.key_pages(hive, Request::ListOrphans, "", |orphans| {
                 orphans
@@ -158,7 +158,7 @@ impl Registry {
             .filter(|_| bytes <= self.settings.get(Setting::MaxUserStorage))
         {
             let (size, children) =
-                self.read(who, None, |reader| match reader.record(hive, key)? {
+                self.read(who, &[], |reader| match reader.record(hive, key)? {
                     _ if depth > DEPTH_CEILING => Err(reader.too_deep(hive)),
                     Some(record) => measure_key(
                         reader,

@@ -41,7 +41,8 @@ type Recent = (u64, Map<Guid, Arc<Record>>);
 pub(crate) struct Reader<'a> {
     pub registry: &'a Registry,
     pub layers: Arc<Layers>,
-    pub draft: Option<&'a Draft>,
+    /// At most one for each hive.
+    pub drafts: &'a [Draft],
     /// The clock when it began.
     pub since: u64,
     mode: Mode<'a>,
@@ -56,7 +57,7 @@ impl Registry {
     pub(crate) fn read<T>(
         &self,
         who: &Identity,
-        draft: Option<&Draft>,
+        drafts: &[Draft],
         mut operation: impl FnMut(&Reader<'_>) -> Result<T>,
     ) -> Result<T> {
         let mut gate: Option<Arc<Gate>> = None;
@@ -65,7 +66,7 @@ impl Registry {
             let mode = gate
                 .as_ref()
                 .map_or(Mode::Shared(who), |gate| Mode::Exclusive(&gate.hive));
-            let mut reader = Reader::new(self, mode, draft);
+            let mut reader = Reader::new(self, mode, drafts);
             let result = reader.revise_layers().and_then(|()| operation(&reader));
             let Some(hive) = reader
                 .contended
@@ -90,13 +91,13 @@ impl Registry {
 
 impl<'a> Reader<'a> {
     #[inline]
-    fn new(registry: &'a Registry, mode: Mode<'a>, draft: Option<&'a Draft>) -> Self {
+    fn new(registry: &'a Registry, mode: Mode<'a>, drafts: &'a [Draft]) -> Self {
         let state = registry.state.read();
         let (layers, since) = (state.layers.clone(), state.clock);
         Reader {
             registry,
             layers,
-            draft,
+            drafts,
             since,
             mode,
             recent: RefCell::default(),
@@ -106,7 +107,11 @@ impl<'a> Reader<'a> {
 
     #[inline]
     fn revise_layers(&mut self) -> Result {
-        if let Some(draft) = self.draft.filter(|draft| !draft.layer_keys.is_empty()) {
+        if let Some(draft) = self
+            .drafts
+            .iter()
+            .find(|draft| !draft.layer_keys.is_empty())
+        {
             self.layers = draft.layers(self)?;
         }
         Ok(())
@@ -118,13 +123,14 @@ impl<'a> Reader<'a> {
         gate: &'a Gate,
         draft: Option<&'a Draft>,
     ) -> Result<Self> {
-        let mut reader = Reader::new(registry, Mode::Exclusive(&gate.hive), draft);
+        let drafts = draft.map_or(&[][..], core::slice::from_ref);
+        let mut reader = Reader::new(registry, Mode::Exclusive(&gate.hive), drafts);
         reader.revise_layers()?;
         Ok(reader)
     }
 
     pub(crate) fn of_snapshot(registry: &'a Registry, attachment: &'a Attachment, id: u64) -> Self {
-        Reader::new(registry, Mode::Snapshot(attachment, id), None)
+        Reader::new(registry, Mode::Snapshot(attachment, id), &[])
     }
 
     /// Fails with `RETRY` unless `key` is as it was when this reader began.
@@ -151,12 +157,13 @@ impl<'a> Reader<'a> {
     }
 
     #[inline]
+    fn draft(&self, hive: &Hive) -> Option<&'a Draft> {
+        self.drafts.iter().find(|draft| draft.hive.id == hive.id)
+    }
+
+    #[inline]
     pub(crate) fn drafted(&self, hive: &Hive, key: Guid) -> Option<&'a KeyChanges> {
-        self.draft
-            .filter(|draft| draft.hive.id == hive.id)?
-            .changes
-            .keys
-            .get(&key)
+        self.draft(hive)?.changes.keys.get(&key)
     }
 
     /// The hive's mark, if entries of deleted layers may still be in it. Load it before reading
@@ -182,7 +189,7 @@ impl<'a> Reader<'a> {
         let Some(mut record) = record else {
             return Ok(None);
         };
-        if let Some((changes, draft)) = drafted.zip(self.draft) {
+        if let Some((changes, draft)) = drafted.zip(self.draft(hive)) {
             record = changes.redo(record, draft.changes.now)?;
         }
         if unpurged.is_some() && !record.blankets.is_empty() {

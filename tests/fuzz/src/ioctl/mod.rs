@@ -17,7 +17,7 @@ use lcs_platform::Bytes;
 use lcs_uapi::*;
 use process::{Object, Process};
 
-const COMMANDS: [u32; 31] = [
+const COMMANDS: [u32; 32] = [
     REG_IOC_QUERY_VALUE,
     REG_IOC_SET_VALUE,
     REG_IOC_DELETE_VALUE,
@@ -49,6 +49,7 @@ const COMMANDS: [u32; 31] = [
     REG_IOC_QUERY_SETTINGS,
     REG_IOC_QUERY_TOKEN,
     REG_IOC_SET_VALUES_BATCH,
+    REG_IOC_BEGIN_WHAT_IF,
 ];
 
 /// What follows the commands in the numbering of calls.

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! The seeds: each group of calls, once by itself and once in a transaction.
+//! The seeds: each group of calls, by itself, in a transaction and in a what-if.
 
 use super::{CHANGE_USER, COMMANDS};
 use lcs_uapi::*;
@@ -40,7 +40,7 @@ enum Group {
 
 /// Each opens a key as fd 1, begins a transaction as fd 2, and makes a few calls that succeed.
 pub fn scripts() -> Vec<Vec<u8>> {
-    let script = |(group, txn_fd): (Group, i32)| {
+    let script = |(group, (begin, txn_fd)): (Group, (u32, i32))| {
         let mut script = Script(vec![0; 64]);
         let [path_ptr, name_ptr, layer_ptr] =
             [&b"Machine\\App\0"[..], b"Old\0", b"site\0"].map(|text| script.put(text));
@@ -62,7 +62,7 @@ pub fn scripts() -> Vec<Vec<u8>> {
             (@value $field:ident: $value:expr) => { $value };
         }
         script.call(0, REG_IOC_OPEN_KEY, open);
-        script.call(0, REG_IOC_BEGIN_TRANSACTION, 0);
+        script.call(0, begin, 0);
         call! { 1, REG_IOC_NOTIFY, reg_notify_args { filter: REG_NOTIFY_ALL, subtree: 1 } }
         match group {
             WriteValues => {
@@ -152,13 +152,20 @@ pub fn scripts() -> Vec<Vec<u8>> {
                 script.call(1, REG_IOC_FLUSH, 0);
             }
         }
-        script.call(2, REG_IOC_COMMIT, 0);
+        if begin == REG_IOC_BEGIN_TRANSACTION {
+            script.call(2, REG_IOC_COMMIT, 0);
+        }
         script.call(2, REG_IOC_TXN_STATUS, reg_txn_status_args::default());
         script.0
     };
+    let ways = [
+        (REG_IOC_BEGIN_TRANSACTION, -1),
+        (REG_IOC_BEGIN_TRANSACTION, 2),
+        (REG_IOC_BEGIN_WHAT_IF, 2),
+    ];
     [WriteValues, List, ChangeKeys, SecureAndRestore, AsAUser]
         .into_iter()
-        .flat_map(|group| [(group, -1), (group, 2)])
+        .flat_map(|group| ways.map(|way| (group, way)))
         .map(script)
         .collect()
 }

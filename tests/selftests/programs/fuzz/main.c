@@ -30,7 +30,7 @@ static bool is_explained(int error)
 	static const int errors[] = {
 		EACCES, EAGAIN, EBADF,	EBUSY,	      EDQUOT, EEXIST,	 EFAULT, EINVAL,
 		EISDIR, ELOOP,	ENOENT, ENAMETOOLONG, ENOSPC, ENOTEMPTY, ENOTTY, EPERM,
-		EPIPE,	ERANGE, EROFS,	ESTALE,	      EXDEV,
+		EPIPE,	ERANGE, EROFS,	ESTALE,	      EXDEV,  EOPNOTSUPP,
 	};
 
 	FOR_EACH(known, errors)
@@ -65,6 +65,7 @@ static void take_result(const struct attempt *attempt, int result, bool damaged)
 		keep(&pool.keys[1 + below(KEY_SLOTS - 1)], result);
 		break;
 	case REG_IOC_BEGIN_TRANSACTION:
+	case REG_IOC_BEGIN_WHAT_IF:
 		keep(&PICK(pool.txns), result);
 		break;
 	case REG_IOC_COMMIT:

@@ -62,7 +62,7 @@ pub(crate) fn diff<'a>(
     }
     // A new key has no watch, and those above it hear of it when its parent is looked at.
     let drafted = after
-        .draft
+        .drafts
         .iter()
         .flat_map(|draft| draft.changes.keys.iter());
     let drafted = drafted.filter(|(key, changes)| !changes.created && !diff.holders.contains(*key));
