@@ -12,8 +12,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use lcs_uapi::{REG_IOC_BACKUP, REG_IOC_RESTORE};
-
-use crate::cache::Page;
+use memmap2::MmapRaw;
 
 pub(crate) const DEVICE: &str = "/dev/lcs";
 
@@ -36,7 +35,7 @@ pub(crate) struct Handle {
     /// The fd came from elsewhere, where it may still be in use.
     pub(crate) adopted: bool,
     /// The device's generation page, once a cache has needed it.
-    pub(crate) page: Mutex<Option<Arc<Page>>>,
+    pub(crate) page: Mutex<Option<Arc<MmapRaw>>>,
 }
 
 impl Handle {
@@ -51,7 +50,7 @@ impl Handle {
     }
 
     pub(crate) fn device() -> Raw<Self> {
-        let file = File::open(DEVICE).map_err(|e| e.raw_os_error().unwrap_or(libc::EIO))?;
+        let file = File::open(DEVICE).map_err(errno_of)?;
         Ok(Self::new(Backend::Kernel, file.into_raw_fd()))
     }
 
@@ -153,13 +152,9 @@ impl Handle {
             }
             #[cfg(feature = "hosted")]
             Backend::Hosted(hosted) => {
-                let limit = limit
-                    .unwrap_or(Duration::MAX)
-                    .min(Duration::from_secs(3600));
-                hosted
-                    .poll(self.fd, limit)
-                    .map(drop)
-                    .map_err(|errno| errno.0)
+                const HOUR: Duration = Duration::from_secs(3600);
+                let limit = limit.map_or(HOUR, |limit| limit.min(HOUR));
+                hosted.poll(self.fd, limit).map(drop).map_err(|it| it.0)
             }
         }
     }
@@ -181,10 +176,12 @@ impl Drop for Handle {
     }
 }
 
+pub(crate) fn errno_of(error: io::Error) -> i32 {
+    error.raw_os_error().unwrap_or(libc::EIO)
+}
+
 pub(crate) fn last_errno() -> i32 {
-    io::Error::last_os_error()
-        .raw_os_error()
-        .unwrap_or(libc::EIO)
+    errno_of(io::Error::last_os_error())
 }
 
 fn once(call: impl FnOnce() -> libc::c_int) -> Raw<i32> {

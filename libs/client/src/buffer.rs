@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The buffers that calls carry: lending one, having one filled, and reading the records in it.
 
-use crate::backend::{Handle, Raw};
+use lcs_uapi::Plain;
+
+use crate::backend::Raw;
 
 /// The address of bytes that a call reads.
 pub(crate) fn address(bytes: &(impl AsRef<[u8]> + ?Sized)) -> u64 {
@@ -13,26 +15,16 @@ pub(crate) fn length(bytes: &(impl AsRef<[u8]> + ?Sized)) -> u32 {
     u32::try_from(bytes.as_ref().len()).unwrap_or(u32::MAX)
 }
 
-/// Room for a call to fill.
-#[derive(Clone, Copy)]
-pub(crate) struct Room {
-    pub(crate) address: u64,
-    pub(crate) length: u32,
-}
-
-/// Repeats `call` with larger buffers for as long as it fails with `ERANGE`. It returns its
-/// outcome and the lengths that the kernel reported.
+/// Repeats `call` with larger buffers for as long as it fails with `ERANGE`. It is given each
+/// buffer's address and length, and returns its outcome and the lengths that the kernel reported.
 pub(crate) fn fill<const N: usize>(
     sizes: [usize; N],
-    mut call: impl FnMut([Room; N]) -> (Raw<i32>, [u32; N]),
+    mut call: impl FnMut([(u64, u32); N]) -> (Raw<i32>, [u32; N]),
 ) -> Raw<[Vec<u8>; N]> {
     let mut buffers = sizes.map(|size| vec![0u8; size]);
     loop {
-        let rooms = buffers.each_mut().map(|buffer| Room {
-            length: length(buffer),
-            address: buffer.as_mut_ptr() as u64,
-        });
-        let (outcome, lengths) = call(rooms);
+        let lend = |buffer: &mut Vec<u8>| (buffer.as_mut_ptr() as u64, length(buffer));
+        let (outcome, lengths) = call(buffers.each_mut().map(lend));
         let pairs = buffers
             .iter_mut()
             .zip(lengths.map(|length| length as usize));
@@ -57,31 +49,6 @@ pub(crate) fn fill<const N: usize>(
     }
 }
 
-impl Handle {
-    /// Makes a call that fills one buffer, which starts at `size` bytes. `buffer` picks the
-    /// buffer's address and its in/out length from the arguments.
-    ///
-    /// # Safety
-    ///
-    /// As for [`ioctl`](Self::ioctl), but for that buffer.
-    pub(crate) unsafe fn fetch<T>(
-        &self,
-        command: u32,
-        args: &mut T,
-        size: usize,
-        buffer: impl Fn(&mut T) -> (&mut u64, &mut u32),
-    ) -> Raw<Vec<u8>> {
-        let [bytes] = fill([size], |[room]| {
-            let (address, length) = buffer(args);
-            (*address, *length) = (room.address, room.length);
-            // SAFETY: the room is writable for its length, and the rest is the caller's promise.
-            let outcome = unsafe { self.ioctl(command, args) };
-            (outcome, [*buffer(args).1])
-        })?;
-        Ok(bytes)
-    }
-}
-
 /// A cursor over the unaligned records that list calls return.
 pub(crate) struct Records<'a>(pub(crate) &'a [u8]);
 
@@ -102,26 +69,24 @@ impl<'a> Records<'a> {
         Ok(head)
     }
 
-    pub(crate) fn array<const N: usize>(&mut self) -> Raw<[u8; N]> {
-        self.take(N)?.try_into().map_err(|_| libc::EPROTO)
+    pub(crate) fn plain<T: Plain>(&mut self) -> Raw<T> {
+        let (mut plain, bytes) = (T::default(), self.take(size_of::<T>())?);
+        plain.as_bytes_mut().copy_from_slice(bytes);
+        Ok(plain)
     }
 
     pub(crate) fn u16(&mut self) -> Raw<u16> {
-        self.array().map(u16::from_ne_bytes)
+        self.take(2).map(|it| u16::from_ne_bytes([it[0], it[1]]))
     }
 
     pub(crate) fn u32(&mut self) -> Raw<u32> {
-        self.array().map(u32::from_ne_bytes)
+        self.plain()
     }
 
-    pub(crate) fn u64(&mut self) -> Raw<u64> {
-        self.array().map(u64::from_ne_bytes)
-    }
-
-    /// A record that starts with its own length. Fields that a later kernel appends are skipped.
+    /// A whole record that starts with its length. Fields that a later kernel appends are skipped.
     pub(crate) fn sized(&mut self) -> Raw<Self> {
-        let rest = self.u32()?.checked_sub(4).ok_or(libc::EPROTO)?;
-        self.take(rest as usize).map(Self)
+        let length = Self(self.0).u32()?;
+        self.take(length as usize).map(Self)
     }
 
     /// A u32 length and that many bytes.

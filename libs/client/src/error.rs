@@ -5,6 +5,8 @@ use std::{fmt, io};
 
 use crate::{Access, LAYERS};
 
+pub(crate) const NO_MODULE: &str = "the lcs kernel module is not loaded";
+
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// What a caller would do about an error. [`Error::errno`] has the exact cause.
@@ -149,19 +151,17 @@ impl Error {
 
     /// The cause alone, without the path.
     pub fn cause(&self) -> String {
-        use Operation::*;
-        let Details {
-            errno,
-            operation,
-            value,
-            ..
-        } = &*self.0;
+        use Operation::{
+            Backup, Commit, Connect, Create, Delete, Hide, Open, Read, Restore, SetSecurity,
+            Unhide, Write,
+        };
+        let (errno, value) = (self.errno(), self.value());
         if let Some(cause) = &self.0.cause {
             return cause.clone();
         }
-        match (*errno, operation) {
-            _ if self.kind() == ErrorKind::NoModule => "the lcs kernel module is not loaded",
-            (_, Connect) => return io::Error::from_raw_os_error(*errno).to_string(),
+        match (errno, self.operation()) {
+            _ if self.kind() == ErrorKind::NoModule => NO_MODULE,
+            (_, Connect) => return io::Error::from_raw_os_error(errno).to_string(),
             (libc::EACCES, _) => return self.denial(),
             (libc::ENOENT, Read) if value.is_some() => "no such value",
             (libc::ENOENT, Open) => "no such key",
@@ -178,7 +178,7 @@ impl Error {
             (libc::EPERM, SetSecurity) => {
                 "needs SeRestorePrivilege to give a key away, or SeRelabelPrivilege to raise a label"
             }
-            (libc::EPERM, Write) if value.as_deref().is_some_and(is_precedence) => {
+            (libc::EPERM, Write) if value.is_some_and(is_precedence) => {
                 "a precedence above 0 needs SeTcbPrivilege (CAP_SYS_ADMIN)"
             }
             (libc::EPERM, Open | Create)
@@ -222,7 +222,7 @@ impl Error {
             }
             (libc::EINVAL, Commit) => "the transaction has ended",
             (libc::ENOTTY, _) => "the loaded lcs module is too old for this call",
-            _ => return io::Error::from_raw_os_error(*errno).to_string(),
+            _ => return io::Error::from_raw_os_error(errno).to_string(),
         }
         .to_owned()
     }

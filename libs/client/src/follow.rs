@@ -19,9 +19,9 @@ pub struct Following<T> {
     watch: Watch,
     found: bool,
     /// The watched key may no longer be the one to watch.
-    astray: bool,
+    must_rearm: bool,
     /// There is a state that the caller has not been given.
-    owed: bool,
+    changed: bool,
     settings: PhantomData<fn() -> T>,
 }
 
@@ -34,14 +34,13 @@ impl Registry {
     pub fn follow<T: DeserializeOwned>(&self, path: &str) -> Result<Following<T>> {
         let registry = self.in_layer(None).in_transaction(None);
         let (watch, found) = arm(&registry, path)?;
-        let path = path.to_owned();
         Ok(Following {
             registry,
-            path,
+            path: path.to_owned(),
             watch,
             found,
-            astray: false,
-            owed: true,
+            must_rearm: false,
+            changed: true,
             settings: PhantomData,
         })
     }
@@ -52,11 +51,7 @@ fn arm(registry: &Registry, path: &str) -> Result<(Watch, bool)> {
     loop {
         let (mut at, mut below) = (path, None);
         let key = loop {
-            let access = if below.is_none() {
-                LOAD | Access::NOTIFY
-            } else {
-                Access::NOTIFY
-            };
+            let access = below.map_or(LOAD | Access::NOTIFY, |_| Access::NOTIFY);
             match (registry.open(at, access), at.rsplit_once(['\\', '/'])) {
                 (Err(error), Some((parent, _))) if error.kind() == ErrorKind::NotFound => {
                     (at, below) = (parent, Some(at));
@@ -74,10 +69,7 @@ fn arm(registry: &Registry, path: &str) -> Result<(Watch, bool)> {
         // What happened between the open and the arming sent no event, so look again.
         let guid = |path| -> Result<_> {
             let key = registry.open(path, Access::MAXIMUM_ALLOWED);
-            Ok(key
-                .and_then(|key| key.identity())
-                .or_missing()?
-                .map(|identity| identity.guid))
+            key.and_then(|key| Ok(key.identity()?.guid)).or_missing()
         };
         let appeared = below.map(guid).transpose()?.flatten().is_some();
         if !appeared && guid(at)? == Some(key.identity()?.guid) {
@@ -95,16 +87,16 @@ impl<T: DeserializeOwned> Following<T> {
     fn next_until(&mut self, deadline: Option<Instant>) -> Result<Option<T>> {
         loop {
             self.drain()?;
-            if self.astray {
+            if self.must_rearm {
                 let (watch, found) = arm(&self.registry, &self.path)?;
-                self.owed |= found || self.found;
-                (self.watch, self.found, self.astray) = (watch, found, false);
+                self.changed |= found || self.found;
+                (self.watch, self.found, self.must_rearm) = (watch, found, false);
             }
-            if self.owed {
+            if self.changed {
                 let loaded = load(self.found.then(|| self.watch.key()), &self.path);
                 // A commit during the load may have been seen in part.
                 if !self.drain()? {
-                    self.owed = false;
+                    self.changed = false;
                     return loaded.map(Some);
                 }
             } else if let Some(event) = self.watch.next_until(deadline)? {
@@ -126,8 +118,9 @@ impl<T: DeserializeOwned> Following<T> {
     }
 
     fn note(&mut self, kind: EventKind) {
-        self.owed |= self.found;
-        self.astray |= !self.found || matches!(kind, EventKind::KeyDeleted | EventKind::Overflow);
+        self.changed |= self.found;
+        self.must_rearm |=
+            !self.found || matches!(kind, EventKind::KeyDeleted | EventKind::Overflow);
     }
 }
 
@@ -135,7 +128,7 @@ impl<T: DeserializeOwned> Iterator for Following<T> {
     type Item = Result<T>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        if self.astray {
+        if self.must_rearm {
             // The last attempt to arm failed. Nothing will say when to try again, so do not spin.
             std::thread::sleep(Duration::from_secs(1));
         }

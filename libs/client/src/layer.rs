@@ -3,7 +3,7 @@
 
 use crate::{
     Access, Create, Disposition, Error, ErrorKind, Key, Operation, OrMissing, Registry, Result,
-    ValueType,
+    Value, ValueType,
 };
 
 /// The key whose subkeys are the layers.
@@ -36,10 +36,9 @@ impl Layer {
     /// As the kernel reads it: a property of the wrong type counts as its default.
     fn read(key: &Key) -> Result<Self> {
         let dword = |name| -> Result<Option<u32>> {
-            let value = key.query(name).or_missing()?.map(|resolved| resolved.value);
-            Ok(value
-                .filter(|value| value.kind == ValueType::DWORD)
-                .and_then(|value| value.to()))
+            let value = key.get::<Value>(name).or_missing()?;
+            let dword = value.filter(|value| value.kind == ValueType::DWORD);
+            Ok(dword.and_then(|value| value.to()))
         };
         let path = key.identity()?.path;
         Ok(Self {
@@ -103,17 +102,15 @@ impl Registry {
     pub fn create_layer(&self, name: &str, precedence: u32, enabled: bool) -> Result<()> {
         let path = layer_path(name)?;
         self.in_layer(None).transact(|registry| {
-            match registry.create_with(&path, Access::SET_VALUE, Create::empty())? {
-                (key, Disposition::Created) => {
-                    key.set("Precedence", precedence)?;
-                    key.set("Enabled", enabled)
-                }
-                (_, Disposition::Opened) => Err(Error::new(libc::EEXIST, Operation::Create, "")
-                    .because(
-                        ErrorKind::Invalid,
-                        format!("the layer \"{name}\" already exists"),
-                    )),
+            let (key, disposition) =
+                registry.create_with(&path, Access::SET_VALUE, Create::empty())?;
+            if disposition == Disposition::Opened {
+                let error = Error::new(libc::EEXIST, Operation::Create, "");
+                let cause = format!("the layer \"{name}\" already exists");
+                return Err(error.because(ErrorKind::Invalid, cause));
             }
+            key.set("Precedence", precedence)?;
+            key.set("Enabled", enabled)
         })
     }
 

@@ -25,10 +25,10 @@ mod cache;
 mod error;
 #[cfg(feature = "serde")]
 mod follow;
+mod ioctls;
 mod key;
 mod layer;
 mod registry;
-mod scope;
 mod status;
 pub mod token;
 mod transaction;

@@ -2,38 +2,40 @@
 //! The way in: an open `/dev/lcs`.
 
 use std::os::fd::{BorrowedFd, IntoRawFd, OwnedFd};
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
-use crate::backend::{Backend, Handle, DEVICE};
-use crate::scope::Scope;
+use crate::backend::{Backend, Handle, Raw, DEVICE};
 use crate::{Error, Key, Operation, Result, Transaction};
 
 /// A connection to the registry. Clones share it, and any thread may use it.
 #[derive(Clone)]
 pub struct Registry {
     pub(crate) device: Arc<Handle>,
-    pub(crate) scope: Scope,
+    pub(crate) layer: Option<Arc<str>>,
+    /// Weak, so that dropping a transaction aborts it even while its keys are open.
+    pub(crate) transaction: Option<Weak<Handle>>,
 }
 
 impl Registry {
+    fn new(device: Handle) -> Self {
+        Self {
+            device: Arc::new(device),
+            layer: None,
+            transaction: None,
+        }
+    }
+
     /// Opens `/dev/lcs`.
     pub fn connect() -> Result<Self> {
-        let device =
-            Handle::device().map_err(|errno| Error::new(errno, Operation::Connect, DEVICE))?;
-        Ok(Self {
-            device: Arc::new(device),
-            scope: Scope::default(),
-        })
+        let device = Handle::device().map(Self::new);
+        device.map_err(|errno| Error::new(errno, Operation::Connect, DEVICE))
     }
 
     /// A connection to an engine in this process, which needs no module.
     #[cfg(feature = "hosted")]
     pub fn hosted(engine: Arc<lcs_hosted::Hosted>) -> Self {
         let (fd, _) = engine.open_device();
-        Self {
-            device: Arc::new(Handle::new(Backend::Hosted(engine), fd)),
-            scope: Scope::default(),
-        }
+        Self::new(Handle::new(Backend::Hosted(engine), fd))
     }
 
     /// The same connection, editing `layer`. Paths are walked for that layer, even where it is
@@ -41,7 +43,8 @@ impl Registry {
     pub fn in_layer<'a>(&self, layer: impl Into<Option<&'a str>>) -> Self {
         Self {
             device: self.device.clone(),
-            scope: self.scope.with_layer(layer.into()),
+            layer: layer.into().map(Arc::from),
+            transaction: self.transaction.clone(),
         }
     }
 
@@ -49,8 +52,18 @@ impl Registry {
     pub fn in_transaction<'a>(&self, transaction: impl Into<Option<&'a Transaction>>) -> Self {
         Self {
             device: self.device.clone(),
-            scope: self.scope.with_transaction(transaction.into()),
+            layer: self.layer.clone(),
+            transaction: transaction.into().map(Transaction::downgrade),
         }
+    }
+
+    /// Runs `call` with the transaction's fd, which stays open meanwhile, or with -1. Fails as the
+    /// kernel does for a transaction that has ended.
+    #[inline]
+    pub(crate) fn with_txn_fd<T>(&self, call: impl FnOnce(i32) -> Raw<T>) -> Raw<T> {
+        let open = |weak: &Weak<Handle>| weak.upgrade().ok_or(libc::EINVAL);
+        let transaction = self.transaction.as_ref().map(open).transpose()?;
+        call(transaction.as_ref().map_or(-1, |handle| handle.fd()))
     }
 
     /// Wraps a key fd that was inherited or received from another process.
@@ -71,7 +84,7 @@ impl Registry {
 impl std::fmt::Debug for Registry {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Registry")
-            .field("layer", &self.scope.layer)
+            .field("layer", &self.layer)
             .finish_non_exhaustive()
     }
 }

@@ -3,7 +3,6 @@
 
 use lcs_uapi as uapi;
 
-use crate::backend::Raw;
 use crate::buffer::Records;
 use crate::{Error, Operation, Registry, Result};
 
@@ -43,26 +42,16 @@ fn failed(errno: i32) -> Error {
 
 impl Registry {
     pub fn abi_version(&self) -> Result<u32> {
-        let mut version = 0u32;
-        // SAFETY: the call fills one u32.
-        unsafe { self.device.ioctl(uapi::REG_IOC_ABI_VERSION, &mut version) }.map_err(failed)?;
-        Ok(version)
+        self.device.abi_version().map_err(failed)
     }
 
     pub fn counters(&self) -> Result<Counters> {
-        let mut counters = Counters::default();
-        // SAFETY: the call takes this structure, which holds no pointer.
-        unsafe {
-            self.device
-                .ioctl(uapi::REG_IOC_QUERY_COUNTERS, &mut counters)
-        }
-        .map_err(failed)?;
-        Ok(counters)
+        self.device.query_counters().map_err(failed)
     }
 
     /// The hives that the caller can reach.
     pub fn hives(&self) -> Result<Vec<Hive>> {
-        let bytes = self.list(uapi::REG_IOC_QUERY_HIVES).map_err(failed)?;
+        let (_, bytes) = self.device.query_hives().map_err(failed)?;
         Records::all(&bytes, |record| {
             Ok(Hive {
                 name: record.name()?,
@@ -74,7 +63,7 @@ impl Registry {
     }
 
     pub fn settings(&self) -> Result<Vec<Setting>> {
-        let bytes = self.list(uapi::REG_IOC_QUERY_SETTINGS).map_err(failed)?;
+        let (_, bytes) = self.device.query_settings().map_err(failed)?;
         Records::all(&bytes, |record| {
             Ok(Setting {
                 name: record.name()?,
@@ -86,16 +75,6 @@ impl Registry {
 
     /// The calling thread's token, in the form that `lcs.h` describes.
     pub fn token(&self) -> Result<Vec<u8>> {
-        self.list(uapi::REG_IOC_QUERY_TOKEN).map_err(failed)
-    }
-
-    fn list(&self, command: u32) -> Raw<Vec<u8>> {
-        let mut args = uapi::reg_list_args::default();
-        // SAFETY: the list calls take this structure, whose one pointer is the buffer.
-        unsafe {
-            self.device.fetch(command, &mut args, 1000, |args| {
-                (&mut args.buf_ptr, &mut args.buf_len)
-            })
-        }
+        Ok(self.device.query_token().map_err(failed)?.1)
     }
 }

@@ -59,7 +59,7 @@ impl Registry {
         &self,
         mut work: impl FnMut(&Registry) -> Result<T, E>,
     ) -> Result<T, E> {
-        if self.scope.transaction.is_some() {
+        if self.transaction.is_some() {
             return work(self);
         }
         let mut attempt = 1;

@@ -9,7 +9,6 @@ use std::sync::RwLock;
 use rustc_hash::{FxHashMap, FxHasher};
 
 use self::generation::Generation;
-pub(crate) use self::generation::Page;
 use crate::{Access, Error, FromValue, Key, Operation, OrMissing, Result, Value};
 
 /// The most that one cache holds. Past it, the cache starts again.
@@ -59,34 +58,20 @@ impl Digest {
 
     #[inline(always)]
     fn of(name: &[u8]) -> Self {
-        let (head, tail) = if let (Some(head), Some(tail)) = (name.first_chunk(), name.last_chunk())
-        {
-            let middle = if name.len() > Self::EXACT {
-                Self::middle(name)
-            } else {
-                0
-            };
-            (
-                u64::from_ne_bytes(*head) ^ middle,
-                u64::from_ne_bytes(*tail),
-            )
-        } else if let (Some(head), Some(tail)) = (name.first_chunk(), name.last_chunk()) {
-            (
-                u32::from_ne_bytes(*head).into(),
-                u32::from_ne_bytes(*tail).into(),
-            )
+        let length = name.len();
+        let (mut head, tail) = if let Some(ends) = name.first_chunk().zip(name.last_chunk()) {
+            (u64::from_ne_bytes(*ends.0), u64::from_ne_bytes(*ends.1))
+        } else if let Some(ends) = name.first_chunk().zip(name.last_chunk()) {
+            let word = |bytes: &[u8; 4]| u32::from_ne_bytes(*bytes).into();
+            (word(ends.0), word(ends.1))
         } else {
-            (
-                name.iter()
-                    .fold(0, |word, &byte| (word << 8) | u64::from(byte)),
-                0,
-            )
+            let append = |word, byte: &u8| (word << 8) | u64::from(*byte);
+            (name.iter().fold(0, append), 0)
         };
-        Self {
-            head,
-            tail,
-            length: name.len(),
+        if length > Self::EXACT {
+            head ^= Self::middle(name);
         }
+        Self { head, tail, length }
     }
 
     #[inline(never)]
@@ -102,10 +87,8 @@ impl Hash for Digest {
     fn hash<H: Hasher>(&self, hasher: &mut H) {
         // Names such as Server1 and Server2 differ in a word's top bits, which the hasher's plain
         // multiplication does not spread. Folding a wide product does. The constants are from pi.
-        let (head, tail) = (
-            self.head ^ 0x243f_6a88_85a3_08d3,
-            self.tail ^ 0x1319_8a2e_0370_7344,
-        );
+        let head = self.head ^ 0x243f_6a88_85a3_08d3;
+        let tail = self.tail ^ 0x1319_8a2e_0370_7344;
         let product = u128::from(head) * u128::from(tail);
         hasher.write_u64(product as u64 ^ (product >> 64) as u64);
     }
@@ -118,16 +101,15 @@ impl Key {
     /// on a registry in this process, it works but remembers nothing.
     pub fn cached(&self) -> Result<CachedKey> {
         let own = self.handle.kernel_fd().is_some() && !self.handle.adopted;
-        let generation = (own && self.registry.scope.transaction.is_none())
-            .then(|| {
-                self.call(Operation::Read, Access::QUERY_VALUE, |_| {
-                    Generation::bind(self)
-                })
+        let bind = || {
+            self.call(Operation::Read, Access::QUERY_VALUE, |_| {
+                Generation::bind(self)
             })
-            .transpose()?;
+        };
+        let may_remember = own && self.registry.transaction.is_none();
         Ok(CachedKey {
             key: self.clone(),
-            generation,
+            generation: may_remember.then(bind).transpose()?,
             remembered: RwLock::default(),
         })
     }
@@ -219,15 +201,9 @@ impl CachedKey {
 
 impl Remembered {
     fn keep(&mut self, generation: u64, name: &[u8], mut value: Option<Value>) {
-        let text = value
-            .as_ref()
-            .and_then(Value::to::<&str>)
-            .map(Box::<str>::from);
-        let sizes = [
-            value.as_ref().map(|value| value.data.len()),
-            text.as_deref().map(str::len),
-        ];
-        let cost = OVERHEAD + name.len() + sizes.into_iter().flatten().sum::<usize>();
+        let text: Option<Box<str>> = value.as_ref().and_then(Value::to::<&str>).map(Box::from);
+        let data = value.as_ref().map_or(0, |value| value.data.len());
+        let cost = OVERHEAD + name.len() + data + text.as_deref().map_or(0, str::len);
         if generation < self.generation || cost > BUDGET {
             return;
         }
@@ -235,17 +211,11 @@ impl Remembered {
             self.values.clear();
             (self.generation, self.bytes) = (generation, 0);
         }
-        value
-            .iter_mut()
-            .for_each(|value| value.data.shrink_to_fit());
-        self.values.insert(
-            Digest::of(name),
-            Slot {
-                name: name.into(),
-                value,
-                text,
-            },
-        );
+        if let Some(value) = &mut value {
+            value.data.shrink_to_fit();
+        }
+        let (digest, name) = (Digest::of(name), name.into());
+        self.values.insert(digest, Slot { name, value, text });
         self.bytes += cost;
     }
 }

@@ -27,24 +27,26 @@ pub(crate) fn load<T: DeserializeOwned>(key: Option<&Key>, path: &str) -> Result
         Some(key) => T::deserialize(Node::Key(key, "".to_owned())),
         None => T::deserialize(MapDeserializer::new(std::iter::empty::<(&str, &str)>())),
     };
-    loaded.map_err(|misfit| match misfit {
-        Misfit::Unplaced(_) if key.is_none() => Error::new(libc::ENOENT, Operation::Open, path),
-        misfit => misfit.place(path, None),
+    loaded.map_err(|error| match error {
+        LoadError::Cause(_) if key.is_none() => Error::new(libc::ENOENT, Operation::Open, path),
+        error => error.at(path, None),
     })
 }
 
 /// An error on its way up. The innermost node that it passes gives it its path.
 #[derive(Debug)]
-enum Misfit {
-    Unplaced(String),
-    Placed(Error),
+enum LoadError {
+    Cause(String),
+    WithPath(Error),
 }
 
-impl Misfit {
-    fn place(self, path: &str, value: Option<&str>) -> Error {
+type Loaded<T> = Result<T, LoadError>;
+
+impl LoadError {
+    fn at(self, path: &str, value: Option<&str>) -> Error {
         match self {
-            Self::Placed(error) => error,
-            Self::Unplaced(cause) => {
+            Self::WithPath(error) => error,
+            Self::Cause(cause) => {
                 let error = Error::new(libc::EBADMSG, Operation::Read, path)
                     .because(ErrorKind::Invalid, cause);
                 value.into_iter().fold(error, Error::on_value)
@@ -53,26 +55,26 @@ impl Misfit {
     }
 }
 
-impl From<Error> for Misfit {
+impl From<Error> for LoadError {
     fn from(error: Error) -> Self {
-        Self::Placed(error)
+        Self::WithPath(error)
     }
 }
 
-impl fmt::Display for Misfit {
+impl fmt::Display for LoadError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Unplaced(cause) => cause.fmt(f),
-            Self::Placed(error) => error.fmt(f),
+            Self::Cause(cause) => cause.fmt(f),
+            Self::WithPath(error) => error.fmt(f),
         }
     }
 }
 
-impl std::error::Error for Misfit {}
+impl std::error::Error for LoadError {}
 
-impl de::Error for Misfit {
+impl de::Error for LoadError {
     fn custom<T: fmt::Display>(cause: T) -> Self {
-        Self::Unplaced(cause.to_string())
+        Self::Cause(cause.to_string())
     }
 }
 
@@ -90,11 +92,7 @@ fn spelled(name: &str, known: &[&str]) -> String {
     alike.map_or(name, |known| known).to_owned()
 }
 
-fn visit_key<'de, V: Visitor<'de>>(
-    key: &Key,
-    fields: &[&str],
-    visitor: V,
-) -> Result<V::Value, Misfit> {
+fn visit_key<'de, V: Visitor<'de>>(key: &Key, fields: &[&str], visitor: V) -> Loaded<V::Value> {
     let values = key.values()?.into_iter();
     let values =
         values.map(|(name, value)| (spelled(&name, fields), Node::Value(key, name, value)));
@@ -103,7 +101,7 @@ fn visit_key<'de, V: Visitor<'de>>(
     visitor.visit_map(MapDeserializer::new(values.chain(subkeys)))
 }
 
-fn visit_value<'de, V: Visitor<'de>>(value: &Value, visitor: V) -> Result<V::Value, Misfit> {
+fn visit_value<'de, V: Visitor<'de>>(value: &Value, visitor: V) -> Loaded<V::Value> {
     if let Some(text) = value.to::<&str>() {
         visitor.visit_str(text)
     } else if let Some(number) = value.to::<u64>() {
@@ -122,8 +120,8 @@ impl Node<'_> {
         self,
         fields: &[&str],
         visitor: V,
-        special: impl FnOnce(&Value, V) -> Result<Result<V::Value, Misfit>, V>,
-    ) -> Result<V::Value, Misfit> {
+        special: impl FnOnce(&Value, V) -> Result<Loaded<V::Value>, V>,
+    ) -> Loaded<V::Value> {
         match self {
             Self::Key(parent, name) => {
                 let key = if name.is_empty() {
@@ -131,12 +129,11 @@ impl Node<'_> {
                 } else {
                     parent.open_link(&name, LOAD)?
                 };
-                visit_key(&key, fields, visitor)
-                    .map_err(|misfit| misfit.place(key.path(), None).into())
+                visit_key(&key, fields, visitor).map_err(|error| error.at(key.path(), None).into())
             }
             Self::Value(key, name, value) => special(&value, visitor)
                 .unwrap_or_else(|visitor| visit_value(&value, visitor))
-                .map_err(|misfit| misfit.place(key.path(), Some(&name)).into()),
+                .map_err(|error| error.at(key.path(), Some(&name)).into()),
         }
     }
 }
@@ -144,7 +141,7 @@ impl Node<'_> {
 /// Methods that read the value as `$read` gives it, if it does.
 macro_rules! reinterpret {
     ($($method:ident => $visit:ident($read:expr),)*) => {$(
-        fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Misfit> {
+        fn $method<V: Visitor<'de>>(self, visitor: V) -> Loaded<V::Value> {
             let read: fn(&Value) -> Option<_> = $read;
             self.visit(&[], visitor, |value, visitor| match read(value) {
                 Some(read) => Ok(visitor.$visit(read)),
@@ -155,9 +152,9 @@ macro_rules! reinterpret {
 }
 
 impl<'de> Deserializer<'de> for Node<'_> {
-    type Error = Misfit;
+    type Error = LoadError;
 
-    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Misfit> {
+    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Loaded<V::Value> {
         self.deserialize_struct("", &[], visitor)
     }
 
@@ -166,7 +163,7 @@ impl<'de> Deserializer<'de> for Node<'_> {
         _: &str,
         fields: &[&str],
         visitor: V,
-    ) -> Result<V::Value, Misfit> {
+    ) -> Loaded<V::Value> {
         self.visit(fields, visitor, |_, visitor| Err(visitor))
     }
 
@@ -178,7 +175,7 @@ impl<'de> Deserializer<'de> for Node<'_> {
         deserialize_f64 => visit_f64(|value| value.to::<&str>()?.parse().ok()),
     }
 
-    fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Misfit> {
+    fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Loaded<V::Value> {
         self.visit(&[], visitor, |value, visitor| match value.kind {
             ValueType::BINARY => {
                 Ok(SeqDeserializer::new(value.data.iter().copied()).deserialize_any(visitor))
@@ -187,7 +184,7 @@ impl<'de> Deserializer<'de> for Node<'_> {
         })
     }
 
-    fn deserialize_tuple<V: Visitor<'de>>(self, _: usize, visitor: V) -> Result<V::Value, Misfit> {
+    fn deserialize_tuple<V: Visitor<'de>>(self, _: usize, visitor: V) -> Loaded<V::Value> {
         self.deserialize_seq(visitor)
     }
 
@@ -196,26 +193,22 @@ impl<'de> Deserializer<'de> for Node<'_> {
         _: &str,
         variants: &[&str],
         visitor: V,
-    ) -> Result<V::Value, Misfit> {
+    ) -> Loaded<V::Value> {
         self.visit(&[], visitor, |value, visitor| match value.to::<&str>() {
             Some(text) => Ok(visitor.visit_enum(spelled(text, variants).into_deserializer())),
             None => Err(visitor),
         })
     }
 
-    fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Misfit> {
+    fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Loaded<V::Value> {
         visitor.visit_some(self)
     }
 
-    fn deserialize_newtype_struct<V: Visitor<'de>>(
-        self,
-        _: &str,
-        visitor: V,
-    ) -> Result<V::Value, Misfit> {
+    fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Loaded<V::Value> {
         visitor.visit_newtype_struct(self)
     }
 
-    fn deserialize_ignored_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Misfit> {
+    fn deserialize_ignored_any<V: Visitor<'de>>(self, visitor: V) -> Loaded<V::Value> {
         visitor.visit_unit()
     }
 
@@ -225,7 +218,7 @@ impl<'de> Deserializer<'de> for Node<'_> {
     }
 }
 
-impl IntoDeserializer<'_, Misfit> for Node<'_> {
+impl IntoDeserializer<'_, LoadError> for Node<'_> {
     type Deserializer = Self;
 
     fn into_deserializer(self) -> Self {

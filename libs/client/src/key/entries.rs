@@ -4,7 +4,7 @@
 use lcs_uapi as uapi;
 
 use crate::backend::Raw;
-use crate::buffer::{address, length, text, Records};
+use crate::buffer::{text, Records};
 use crate::{Access, Guid, Key, KeyFlags, Operation, Result, Value, ValueType};
 
 /// Which entries to list.
@@ -75,31 +75,28 @@ impl Entry {
 
     fn parse(records: &mut Records<'_>) -> Raw<Self> {
         let mut record = records.sized()?;
-        let (kind, flags, sequence) = (record.u16()?, record.u16()?, record.u64()?);
-        let guid = Guid(record.array()?);
-        let (precedence, subtype, depth) = (record.u32()?, record.u32()?, record.u32()?);
-        let lengths = [record.u32()?, record.u32()?, record.u32()?];
+        let entry: uapi::reg_entry = record.plain()?;
+        let lengths = [entry.name_len, entry.layer_len, entry.data_len];
         let [name, layer, data] = lengths.map(|length| record.take(length as usize));
-        let kind = match u32::from(kind) {
-            uapi::REG_ENTRY_VALUE => EntryKind::Value(Value::new(ValueType(subtype), data?)),
+        let kind = match u32::from(entry.kind) {
+            uapi::REG_ENTRY_VALUE => EntryKind::Value(Value::new(ValueType(entry.type_), data?)),
             uapi::REG_ENTRY_TOMBSTONE => EntryKind::Tombstone,
             uapi::REG_ENTRY_BLANKET => EntryKind::Blanket,
             uapi::REG_ENTRY_KEY => EntryKind::Key {
-                guid,
-                flags: KeyFlags::from_bits_retain(subtype),
+                guid: Guid(entry.guid),
+                flags: KeyFlags::from_bits_retain(entry.type_),
             },
             uapi::REG_ENTRY_HIDDEN => EntryKind::Hidden,
             _ => return Err(libc::EPROTO),
         };
-        let flags = EntryFlags::from_bits_retain(flags.into());
         Ok(Self {
             kind,
             name: text(name?)?,
             layer: text(layer?)?,
-            precedence,
-            sequence,
-            depth,
-            flags,
+            precedence: entry.precedence,
+            sequence: entry.sequence,
+            depth: entry.depth,
+            flags: EntryFlags::from_bits_retain(entry.flags.into()),
         })
     }
 }
@@ -116,22 +113,7 @@ impl Key {
         };
         let layer = matches!(of, EntriesOf::Layer(_)).then_some(name);
         self.call(Operation::List, rights, |txn_fd| {
-            let mut args = uapi::reg_query_entries_args {
-                scope,
-                name_len: length(name),
-                name_ptr: address(name),
-                txn_fd,
-                ..Default::default()
-            };
-            // A layer that does not fit is walked twice, and untouched pages cost nothing.
-            let size = if layer.is_some() { 1 << 20 } else { 4096 };
-            // SAFETY: the name is readable for its length, and the other pointer is the buffer.
-            let bytes = unsafe {
-                self.handle
-                    .fetch(uapi::REG_IOC_QUERY_ENTRIES, &mut args, size, |args| {
-                        (&mut args.buf_ptr, &mut args.buf_len)
-                    })
-            }?;
+            let (args, bytes) = self.handle.query_entries(txn_fd, scope, name)?;
             Ok(Entries {
                 entries: Records::all(&bytes, Entry::parse)?,
                 withheld: args.withheld != 0,

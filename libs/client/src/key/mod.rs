@@ -40,14 +40,7 @@ pub struct Guid(pub [u8; 16]);
 
 impl fmt::Display for Guid {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.iter().enumerate().try_for_each(|(index, byte)| {
-            let dash = if matches!(index, 4 | 6 | 8 | 10) {
-                "-"
-            } else {
-                ""
-            };
-            write!(f, "{dash}{byte:02x}")
-        })
+        uuid::Uuid::from_bytes(self.0).fmt(f)
     }
 }
 
@@ -141,32 +134,27 @@ impl Key {
         rights: Access,
         call: impl FnOnce(i32) -> Raw<T>,
     ) -> Result<T> {
-        use Operation::{Delete, Hide, Unhide, Write};
-        let scope = &self.registry.scope;
-        scope
-            .pin()
-            .and_then(|transaction| call(transaction.fd()))
-            .map_err(|errno| {
-                let layered = matches!(operation, Write | Delete | Hide | Unhide);
-                Error::new(errno, operation, &self.path)
-                    .in_layer(scope.layer.as_deref().filter(|_| layered))
-                    .needing(rights)
-            })
+        let outcome = self.registry.with_txn_fd(call);
+        outcome.map_err(|errno| Error::new(errno, operation, &self.path).needing(rights))
+    }
+
+    /// As [`call`](Self::call), for one that edits the layer, whose name it is given too.
+    fn edit<T>(
+        &self,
+        operation: Operation,
+        rights: Access,
+        call: impl FnOnce(i32, &str) -> Raw<T>,
+    ) -> Result<()> {
+        let layer = self.registry.layer.as_deref();
+        let outcome = self.call(operation, rights, |txn_fd| {
+            call(txn_fd, layer.unwrap_or(""))
+        });
+        outcome.map(drop).map_err(|error| error.in_layer(layer))
     }
 
     pub fn identity(&self) -> Result<Identity> {
         self.call(Operation::Read, Access::empty(), |txn_fd| {
-            let mut args = uapi::reg_query_key_path_args {
-                txn_fd,
-                ..Default::default()
-            };
-            // SAFETY: the call takes this structure, whose one pointer is the buffer.
-            let path = unsafe {
-                self.handle
-                    .fetch(uapi::REG_IOC_QUERY_KEY_PATH, &mut args, 512, |args| {
-                        (&mut args.path_ptr, &mut args.path_len)
-                    })
-            }?;
+            let (args, path) = self.handle.query_key_path(txn_fd)?;
             Ok(Identity {
                 path: text(path)?,
                 guid: Guid(args.guid),
@@ -179,14 +167,7 @@ impl Key {
     /// Describes the committed key, also inside a transaction.
     pub fn info(&self) -> Result<KeyInfo> {
         self.call(Operation::Read, Access::READ_CONTROL, |_| {
-            let mut args = uapi::reg_query_key_info_args::default();
-            // SAFETY: the call takes this structure, whose one pointer is the buffer.
-            let name = unsafe {
-                self.handle
-                    .fetch(uapi::REG_IOC_QUERY_KEY_INFO, &mut args, 256, |args| {
-                        (&mut args.name_ptr, &mut args.name_len)
-                    })
-            }?;
+            let (args, name) = self.handle.query_key_info()?;
             Ok(KeyInfo {
                 name: text(name)?,
                 last_write_time: args.last_write_time,
@@ -203,20 +184,6 @@ impl Key {
         })
     }
 
-    /// The buffer of one of the two batch calls.
-    fn batch(&self, command: u32, txn_fd: i32) -> Raw<Vec<u8>> {
-        let mut args = uapi::reg_query_values_batch_args {
-            txn_fd,
-            ..Default::default()
-        };
-        // SAFETY: both batch calls take this structure, whose one pointer is the buffer.
-        unsafe {
-            self.handle.fetch(command, &mut args, 4096, |args| {
-                (&mut args.buf_ptr, &mut args.buf_len)
-            })
-        }
-    }
-
     /// Returns when every write to the hive is on disk.
     pub fn flush(&self) -> Result<()> {
         self.call(Operation::Flush, Access::SET_VALUE, |_| {
@@ -227,29 +194,22 @@ impl Key {
     /// Writes the subtree, with all its layers, to a file, pipe or socket. If a signal comes
     /// while it waits for the stream, this and [`Key::restore`] fail with `EINTR`.
     pub fn backup(&self, to: impl AsFd) -> Result<()> {
-        self.stream(Operation::Backup, uapi::REG_IOC_BACKUP, to.as_fd())
+        let backup = |_| self.handle.backup(to.as_fd().as_raw_fd()).map(drop);
+        self.call(Operation::Backup, Access::empty(), backup)
     }
 
     /// Replaces the key's content with a backup, all or nothing.
     pub fn restore(&self, from: impl AsFd) -> Result<()> {
-        self.stream(Operation::Restore, uapi::REG_IOC_RESTORE, from.as_fd())
-    }
-
-    fn stream(&self, operation: Operation, command: u32, fd: BorrowedFd<'_>) -> Result<()> {
-        self.call(operation, Access::empty(), |_| {
-            let mut args = uapi::reg_backup_args { fd: fd.as_raw_fd() };
-            // SAFETY: both calls take this structure, which holds no pointer.
-            unsafe { self.handle.ioctl(command, &mut args) }.map(drop)
-        })
+        let restore = |_| self.handle.restore(from.as_fd().as_raw_fd()).map(drop);
+        self.call(Operation::Restore, Access::empty(), restore)
     }
 }
 
 impl fmt::Debug for Key {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let layer = &self.registry.scope.layer;
         f.debug_struct("Key")
             .field("path", &self.path)
-            .field("layer", layer)
+            .field("layer", &self.registry.layer)
             .finish_non_exhaustive()
     }
 }

@@ -6,7 +6,7 @@ use std::ffi::CString;
 use lcs_uapi as uapi;
 
 use crate::backend::Raw;
-use crate::{Access, Error, ErrorKind, Key, Operation, Registry, Result};
+use crate::{Access, Error, ErrorKind, Hive, Key, Operation, Registry, Result};
 
 bitflags::bitflags! {
     /// The kind of key to create.
@@ -33,11 +33,10 @@ struct Start<'a> {
 
 impl Start<'_> {
     fn call(&self, command: u32, path: &str, access: Access, flags: u32) -> Raw<(Key, u32)> {
-        let scope = &self.registry.scope;
+        let Registry { device, layer, .. } = self.registry;
         let terminated = |text: &str| CString::new(text).map_err(|_| libc::EINVAL);
         let c_path = terminated(path)?;
-        let layer = scope.layer.as_deref().map(terminated).transpose()?;
-        let transaction = scope.pin()?;
+        let layer = layer.as_deref().map(terminated).transpose()?;
         let mut disposition = 0u32;
         let mut args = uapi::reg_open_key_args {
             parent_fd: self.parent.map_or(-1, |key| key.handle.fd()),
@@ -45,19 +44,18 @@ impl Start<'_> {
             desired_access: access.bits(),
             flags,
             layer_ptr: layer.as_ref().map_or(0, |layer| layer.as_ptr() as u64),
-            txn_fd: transaction.fd(),
             ..Default::default()
         };
         if command == uapi::REG_IOC_CREATE_KEY {
             args.disposition_ptr = &raw mut disposition as u64;
         }
-        let device = &self.registry.device;
-        // SAFETY: both strings end in NUL, and they and the disposition outlive the call.
-        let handle = device.own(unsafe { device.ioctl(command, &mut args) }?);
-        Ok((
-            Key::new(self.registry.clone(), handle, self.full_path(path)),
-            disposition,
-        ))
+        let fd = self.registry.with_txn_fd(|txn_fd| {
+            args.txn_fd = txn_fd;
+            // SAFETY: both strings end in NUL, and they and the disposition outlive the call.
+            unsafe { device.ioctl(command, &mut args) }
+        })?;
+        let key = Key::new(self.registry.clone(), device.own(fd), self.full_path(path));
+        Ok((key, disposition))
     }
 
     fn full_path(&self, path: &str) -> String {
@@ -71,17 +69,17 @@ impl Start<'_> {
     #[cold]
     fn error(&self, errno: i32, operation: Operation, path: &str, access: Access) -> Error {
         let error = Error::new(errno, operation, &self.full_path(path))
-            .in_layer(self.registry.scope.layer.as_deref())
+            .in_layer(self.registry.layer.as_deref())
             .needing(access);
         match errno {
-            libc::ENOENT if self.parent.is_none() => self.blame_hive(error, path),
+            libc::ENOENT if self.parent.is_none() => self.explain_missing_hive(error, path),
             _ => error,
         }
     }
 
     /// To the kernel, a hive whose source has not started yet does not exist. A program that took
     /// that for a missing key would run on its defaults without a word.
-    fn blame_hive(&self, error: Error, path: &str) -> Error {
+    fn explain_missing_hive(&self, error: Error, path: &str) -> Error {
         let first = path.split(['\\', '/']).next().unwrap_or(path);
         let is = |name: &str| lcs_fold::same(first, name);
         let hive = match () {
@@ -89,14 +87,12 @@ impl Start<'_> {
             () if is("Users") || is("CurrentUser") => "Users",
             () => return error,
         };
-        match self.registry.hives() {
-            Ok(hives) if !hives.iter().any(|known| lcs_fold::same(&known.name, hive)) => error
-                .because(
-                    ErrorKind::NoSource,
-                    format!("no source serves the hive {hive}"),
-                ),
-            _ => error,
+        let served = |hives: Vec<Hive>| hives.iter().any(|it| lcs_fold::same(&it.name, hive));
+        if self.registry.hives().map_or(true, served) {
+            return error;
         }
+        let cause = format!("no source serves the hive {hive}");
+        error.because(ErrorKind::NoSource, cause)
     }
 
     fn open(&self, path: &str, access: Access, flags: u32) -> Result<Key> {
@@ -144,12 +140,12 @@ macro_rules! opening {
     () => {
         /// Opens a key, following links.
         pub fn open(&self, path: &str, access: Access) -> Result<Key> {
-            self.start().open(path, access, 0)
+            self.path_start().open(path, access, 0)
         }
 
         /// Opens a key. If it is a link, this is the link itself.
         pub fn open_link(&self, path: &str, access: Access) -> Result<Key> {
-            self.start().open(path, access, uapi::REG_OPEN_LINK)
+            self.path_start().open(path, access, uapi::REG_OPEN_LINK)
         }
 
         /// Opens a key, creating it if only its last component is missing.
@@ -169,7 +165,7 @@ macro_rules! opening {
             access: Access,
             kind: Create,
         ) -> Result<(Key, Disposition)> {
-            self.start().create(path, access, kind)
+            self.path_start().create(path, access, kind)
         }
 
         /// As [`create_all`](Self::create_all), for any kind of key, and says whether the key is
@@ -180,13 +176,13 @@ macro_rules! opening {
             access: Access,
             kind: Create,
         ) -> Result<(Key, Disposition)> {
-            self.start().create_all(path, access, kind)
+            self.path_start().create_all(path, access, kind)
         }
     };
 }
 
 impl Registry {
-    fn start(&self) -> Start<'_> {
+    fn path_start(&self) -> Start<'_> {
         Start {
             registry: self,
             parent: None,
@@ -197,7 +193,7 @@ impl Registry {
 }
 
 impl Key {
-    fn start(&self) -> Start<'_> {
+    fn path_start(&self) -> Start<'_> {
         Start {
             registry: &self.registry,
             parent: Some(self),

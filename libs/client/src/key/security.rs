@@ -3,7 +3,6 @@
 
 use lcs_uapi as uapi;
 
-use crate::buffer::{address, length};
 use crate::{Access, Key, Operation, Result};
 
 bitflags::bitflags! {
@@ -29,12 +28,10 @@ impl SecurityParts {
 
     /// The rights that replacing these parts needs.
     pub fn to_write(self) -> Access {
+        let of_owner = Self::OWNER | Self::GROUP | Self::LABEL;
         let mut rights = Access::empty();
         rights.set(Access::WRITE_DAC, self.contains(Self::DACL));
-        rights.set(
-            Access::WRITE_OWNER,
-            self.intersects(Self::OWNER | Self::GROUP | Self::LABEL),
-        );
+        rights.set(Access::WRITE_OWNER, self.intersects(of_owner));
         rights.set(Access::ACCESS_SYSTEM_SECURITY, self.contains(Self::SACL));
         rights
     }
@@ -44,32 +41,15 @@ impl Key {
     /// The committed descriptor, self-relative, with only these parts.
     pub fn security(&self, parts: SecurityParts) -> Result<Vec<u8>> {
         self.call(Operation::GetSecurity, parts.to_read(), |_| {
-            let mut args = uapi::reg_get_security_args {
-                security_info: parts.bits(),
-                ..Default::default()
-            };
-            // SAFETY: the call takes this structure, whose one pointer is the buffer.
-            unsafe {
-                self.handle
-                    .fetch(uapi::REG_IOC_GET_SECURITY, &mut args, 512, |args| {
-                        (&mut args.sd_ptr, &mut args.sd_len)
-                    })
-            }
+            Ok(self.handle.get_security(parts.bits())?.1)
         })
     }
 
     /// Replaces these parts. A descriptor belongs to no layer, so deleting one does not undo this.
     pub fn set_security(&self, parts: SecurityParts, descriptor: &[u8]) -> Result<()> {
         self.call(Operation::SetSecurity, parts.to_write(), |txn_fd| {
-            let mut args = uapi::reg_set_security_args {
-                security_info: parts.bits(),
-                sd_len: length(descriptor),
-                sd_ptr: address(descriptor),
-                txn_fd,
-                ..Default::default()
-            };
-            // SAFETY: the descriptor is readable for its length.
-            unsafe { self.handle.ioctl(uapi::REG_IOC_SET_SECURITY, &mut args) }.map(drop)
+            self.handle.set_security(txn_fd, parts.bits(), descriptor)
         })
+        .map(drop)
     }
 }

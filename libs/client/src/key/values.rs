@@ -3,10 +3,14 @@
 
 use lcs_uapi as uapi;
 
+use crate::backend::Raw;
 use crate::buffer::{address, fill, length, text, Records};
 use crate::{
     Access, Error, ErrorKind, FromValue, Key, Operation, OrMissing, Result, Value, ValueType,
 };
+
+/// In a batch, each value has a type and two lengths.
+const RECORD_NUMBERS: usize = 3 * size_of::<u32>();
 
 /// A value, and the entry that supplies it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -26,11 +30,11 @@ impl Key {
     /// `value`, which was read from `name`, as `T`; or an error that says why it does not fit.
     #[inline]
     pub fn convert<'a, T: FromValue<'a>>(&self, name: &str, value: &'a Value) -> Result<T> {
-        T::from_value(value).ok_or_else(|| self.misfit(name, value, T::EXPECTED))
+        T::from_value(value).ok_or_else(|| self.wrong_type(name, value, T::EXPECTED))
     }
 
     #[cold]
-    fn misfit(&self, name: &str, value: &Value, expected: &str) -> Error {
+    fn wrong_type(&self, name: &str, value: &Value, expected: &str) -> Error {
         let cause = format!("expected {expected}, found {}", value.summary());
         Error::new(libc::EBADMSG, Operation::Read, &self.path)
             .on_value(name)
@@ -47,9 +51,9 @@ impl Key {
                 ..Default::default()
             };
             let [data, layer] = fill([256, 64], |[data, layer]| {
-                (args.data_ptr, args.data_len) = (data.address, data.length);
-                (args.layer_ptr, args.layer_buf_len) = (layer.address, layer.length);
-                // SAFETY: the name is readable and the rooms are writable for their lengths.
+                (args.data_ptr, args.data_len) = data;
+                (args.layer_ptr, args.layer_buf_len) = layer;
+                // SAFETY: the name is readable and the buffers are writable for their lengths.
                 let outcome = unsafe { self.handle.ioctl(uapi::REG_IOC_QUERY_VALUE, &mut args) };
                 (outcome, [args.data_len, args.layer_len])
             })?;
@@ -65,33 +69,17 @@ impl Key {
     /// The visible values at one moment, in the order of their folded names.
     pub fn values(&self) -> Result<Vec<(String, Value)>> {
         self.call(Operation::List, Access::QUERY_VALUE, |txn_fd| {
-            Records::all(
-                &self.batch(uapi::REG_IOC_QUERY_VALUES_BATCH, txn_fd)?,
-                |record| {
-                    Ok((
-                        record.name()?,
-                        Value::new(ValueType(record.u32()?), record.bytes()?),
-                    ))
-                },
-            )
+            Records::all(&self.handle.query_values(txn_fd)?.1, |record| {
+                let (name, kind) = (record.name()?, ValueType(record.u32()?));
+                Ok((name, Value::new(kind, record.bytes()?)))
+            })
         })
     }
 
     /// One value by its position; `None` past the last.
     pub fn value_at(&self, index: u32) -> Result<Option<(String, Value)>> {
         self.call(Operation::List, Access::QUERY_VALUE, |txn_fd| {
-            let mut args = uapi::reg_enum_value_args {
-                index,
-                txn_fd,
-                ..Default::default()
-            };
-            let [name, data] = fill([256, 256], |[name, data]| {
-                (args.name_ptr, args.name_len) = (name.address, name.length);
-                (args.data_ptr, args.data_len) = (data.address, data.length);
-                // SAFETY: the rooms are writable for their lengths.
-                let outcome = unsafe { self.handle.ioctl(uapi::REG_IOC_ENUM_VALUES, &mut args) };
-                (outcome, [args.name_len, args.data_len])
-            })?;
+            let (args, name, data) = self.handle.enum_value(txn_fd, index)?;
             Ok((text(name)?, Value::new(ValueType(args.type_), data)))
         })
         .or_missing()
@@ -121,22 +109,9 @@ impl Key {
         data: &[u8],
         expected_sequence: u64,
     ) -> Result<()> {
-        let layer = self.registry.scope.layer_name();
-        self.call(Operation::Write, Access::SET_VALUE, |txn_fd| {
-            let mut args = uapi::reg_set_value_args {
-                name_len: length(name),
-                name_ptr: address(name),
-                type_: kind.0,
-                data_len: length(data),
-                data_ptr: address(data),
-                layer_len: length(layer),
-                layer_ptr: address(layer),
-                txn_fd,
-                expected_seq: expected_sequence,
-                ..Default::default()
-            };
-            // SAFETY: the names and the data are readable for their lengths.
-            unsafe { self.handle.ioctl(uapi::REG_IOC_SET_VALUE, &mut args) }.map(drop)
+        self.write(|txn_fd, layer| {
+            self.handle
+                .set_value(txn_fd, kind.0, expected_sequence, layer, name, data)
         })
         .map_err(|error| error.on_value(name))
     }
@@ -148,7 +123,8 @@ impl Key {
     ) -> Result<()> {
         let (mut batch, mut records) = (Vec::new(), Vec::new());
         for value @ (name, kind, data) in values {
-            if records.len() + 12 + name.len() + data.len() > uapi::REG_SET_BATCH_MAX as usize {
+            let size = RECORD_NUMBERS + name.len() + data.len();
+            if records.len() + size > uapi::REG_SET_BATCH_MAX as usize {
                 self.set_batch(&batch, &records)?;
                 batch.clear();
                 records.clear();
@@ -164,30 +140,12 @@ impl Key {
     }
 
     fn set_batch(&self, values: &[(&str, ValueType, &[u8])], records: &[u8]) -> Result<()> {
-        let layer = self.registry.scope.layer_name();
-        let together = || {
-            self.call(Operation::Write, Access::SET_VALUE, |txn_fd| {
-                let mut args = uapi::reg_set_values_batch_args {
-                    buf_len: length(records),
-                    buf_ptr: address(records),
-                    layer_len: length(layer),
-                    layer_ptr: address(layer),
-                    txn_fd,
-                    ..Default::default()
-                };
-                // SAFETY: the records and the layer's name are readable for their lengths.
-                unsafe { self.handle.ioctl(uapi::REG_IOC_SET_VALUES_BATCH, &mut args) }.map(drop)
-            })
-        };
-        let may_concern_one = |error: &Error| {
-            matches!(
-                error.errno(),
-                libc::EINVAL | libc::ENAMETOOLONG | libc::ENOSPC
-            )
-        };
+        let together =
+            || self.write(|txn_fd, layer| self.handle.set_values(txn_fd, layer, records));
+        let may_concern_one = [libc::EINVAL, libc::ENAMETOOLONG, libc::ENOSPC];
         match (values.len() > 1).then(together) {
             Some(Ok(())) => Ok(()),
-            Some(Err(error)) if !may_concern_one(&error) => Err(error),
+            Some(Err(error)) if !may_concern_one.contains(&error.errno()) => Err(error),
             // One by one, a value may be larger than a batch, and an error names the value.
             _ => values
                 .iter()
@@ -202,39 +160,16 @@ impl Key {
 
     /// Removes the layer's value or tombstone, if it has one, so that lower layers surface.
     pub fn unset(&self, name: &str) -> Result<()> {
-        let layer = self.registry.scope.layer_name();
-        self.call(Operation::Write, Access::SET_VALUE, |txn_fd| {
-            let mut args = uapi::reg_delete_value_args {
-                name_len: length(name),
-                name_ptr: address(name),
-                layer_len: length(layer),
-                layer_ptr: address(layer),
-                txn_fd,
-                ..Default::default()
-            };
-            // SAFETY: both names are readable for their lengths.
-            unsafe { self.handle.ioctl(uapi::REG_IOC_DELETE_VALUE, &mut args) }.map(drop)
-        })
-        .map_err(|error| error.on_value(name))
+        self.write(|txn_fd, layer| self.handle.delete_value(txn_fd, layer, name))
+            .map_err(|error| error.on_value(name))
     }
 
     /// Writes or removes the layer's blanket tombstone, which masks every value of lower layers.
     pub fn set_blanket(&self, on: bool) -> Result<()> {
-        let layer = self.registry.scope.layer_name();
-        self.call(Operation::Write, Access::SET_VALUE, |txn_fd| {
-            let mut args = uapi::reg_blanket_tombstone_args {
-                layer_len: length(layer),
-                layer_ptr: address(layer),
-                set: on.into(),
-                txn_fd,
-                ..Default::default()
-            };
-            // SAFETY: the layer's name is readable for its length.
-            unsafe {
-                self.handle
-                    .ioctl(uapi::REG_IOC_BLANKET_TOMBSTONE, &mut args)
-            }
-            .map(drop)
-        })
+        self.write(|txn_fd, layer| self.handle.blanket(txn_fd, on.into(), layer))
+    }
+
+    fn write<T>(&self, call: impl FnOnce(i32, &str) -> Raw<T>) -> Result<()> {
+        self.edit(Operation::Write, Access::SET_VALUE, call)
     }
 }

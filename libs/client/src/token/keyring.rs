@@ -12,6 +12,7 @@ use libc::{
 
 use super::refusal;
 use crate::backend::{last_errno, Raw};
+use crate::error::NO_MODULE;
 use crate::{Error, ErrorKind, Result};
 
 type Serial = i32;
@@ -54,11 +55,8 @@ pub fn revert() -> Result<()> {
 
 pub(super) fn impersonate(token: &[u8]) -> Result<Impersonation> {
     if IMPERSONATING.get().is_some() {
-        return Err(refusal(
-            libc::EBUSY,
-            ErrorKind::Invalid,
-            "this thread is already impersonating",
-        ));
+        let cause = "this thread is already impersonating";
+        return Err(refusal(libc::EBUSY, ErrorKind::Invalid, cause));
     }
     IMPERSONATING.set(Some(add_token(token, THREAD).map_err(explained)?));
     Ok(Impersonation(PhantomData))
@@ -67,7 +65,7 @@ pub(super) fn impersonate(token: &[u8]) -> Result<Impersonation> {
 pub(super) fn attach_to_new_session(token: &[u8]) -> Result<()> {
     // Leaving the session drops its token. Putting the new one on the thread first has it judged
     // against the old one, and means that a refusal changes nothing.
-    let _bridge = impersonate(token)?;
+    let _on_thread = impersonate(token)?;
     let old = keyctl(KEYCTL_GET_KEYRING_ID, SESSION, 0).ok();
     // The thread's keyring keeps the old session in our possession meanwhile.
     let old = old.filter(|&old| keyctl(KEYCTL_LINK, old, THREAD).is_ok());
@@ -81,18 +79,9 @@ pub(super) fn attach_to_new_session(token: &[u8]) -> Result<()> {
 
 fn add_token(token: &[u8], keyring: Serial) -> Raw<Serial> {
     let (kind, description) = (TYPE.as_ptr(), DESCRIPTION.as_ptr());
-    let keyring = c_long::from(keyring);
-    // SAFETY: both strings end in NUL, and the payload is readable for its length.
-    serial(unsafe {
-        libc::syscall(
-            libc::SYS_add_key,
-            kind,
-            description,
-            token.as_ptr(),
-            token.len(),
-            keyring,
-        )
-    })
+    let (payload, size, keyring) = (token.as_ptr(), token.len(), c_long::from(keyring));
+    // SAFETY: both strings end in NUL, and the payload is readable for its size.
+    serial(unsafe { libc::syscall(libc::SYS_add_key, kind, description, payload, size, keyring) })
 }
 
 fn keyctl(operation: u32, first: Serial, second: Serial) -> Raw<Serial> {
@@ -109,42 +98,29 @@ fn serial(result: c_long) -> Raw<Serial> {
 }
 
 fn explained(errno: i32) -> Error {
-    let (kind, cause) = match errno {
-        libc::ENODEV => {
-            return refusal(
-                errno,
-                ErrorKind::NoModule,
-                "the lcs kernel module is not loaded",
-            )
+    let system = io::Error::from_raw_os_error(errno).to_string();
+    let cause = match errno {
+        libc::ENODEV => return refusal(errno, ErrorKind::NoModule, NO_MODULE),
+        libc::EPERM if keyctl(KEYCTL_GET_KEYRING_ID, SESSION, 0) == Err(libc::EPERM) => {
+            "a seccomp filter keeps this process from its keyrings"
         }
-        libc::EPERM if keyctl(KEYCTL_GET_KEYRING_ID, SESSION, 0) == Err(libc::EPERM) => (
-            ErrorKind::Denied,
-            "a seccomp filter keeps this process from its keyrings".into(),
-        ),
-        libc::EPERM => (
-            ErrorKind::Denied,
+        libc::EPERM => {
             "another identity needs SeImpersonatePrivilege (CAP_SETUID); more privileges, a scope \
              or a private layer above precedence 0 need SeTcbPrivilege (CAP_SYS_ADMIN)"
-                .into(),
-        ),
-        libc::EACCES => (
-            ErrorKind::Denied,
-            "a private layer needs KEY_SET_VALUE on its key".into(),
-        ),
-        libc::ENOENT => (ErrorKind::NotFound, "a private layer does not exist".into()),
-        libc::EINVAL => (
-            ErrorKind::Invalid,
+        }
+        libc::EACCES => "a private layer needs KEY_SET_VALUE on its key",
+        libc::ENOENT => "a private layer does not exist",
+        libc::EINVAL => {
             "it is malformed, too long, or over MaxPrivateLayersPerToken or MaxScopeGUIDsPerToken"
-                .into(),
-        ),
-        libc::EDQUOT => (
-            ErrorKind::Other,
-            "over this user's quota of keys or of memory".into(),
-        ),
-        _ => (
-            ErrorKind::Other,
-            io::Error::from_raw_os_error(errno).to_string(),
-        ),
+        }
+        libc::EDQUOT => "over this user's quota of keys or of memory",
+        _ => &system,
+    };
+    let kind = match errno {
+        libc::EPERM | libc::EACCES => ErrorKind::Denied,
+        libc::ENOENT => ErrorKind::NotFound,
+        libc::EINVAL => ErrorKind::Invalid,
+        _ => ErrorKind::Other,
     };
     refusal(errno, kind, format!("cannot attach the token: {cause}"))
 }

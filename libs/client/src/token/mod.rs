@@ -118,22 +118,18 @@ impl Token {
                 flags: member.flags,
             }
         }
-        let members = [&self.user, &self.primary_group]
-            .into_iter()
-            .chain(&self.groups);
+        let first = [&self.user, &self.primary_group];
+        let members: Vec<_> = first.into_iter().chain(&self.groups).map(view).collect();
+        let layers: Vec<_> = self.private_layers.iter().map(String::as_str).collect();
         emitted(&TokenBuilder {
             flags: self.flags,
             privileges: self.privileges,
             integrity: self.integrity,
             principal: self.principal,
-            members: &members.map(view).collect::<Vec<_>>(),
+            members: &members,
             restricting: &self.restricting.iter().map(view).collect::<Vec<_>>(),
             scopes: &self.scopes.iter().map(|scope| scope.0).collect::<Vec<_>>(),
-            private_layers: &self
-                .private_layers
-                .iter()
-                .map(String::as_str)
-                .collect::<Vec<_>>(),
+            private_layers: &layers,
         })
     }
 
@@ -148,12 +144,11 @@ impl Token {
     /// Gives up what ACEs allow to `sid`. What they deny it still counts.
     #[must_use]
     pub fn deny_only(mut self, sid: Sid) -> Self {
-        let members = [&mut self.user, &mut self.primary_group]
-            .into_iter()
-            .chain(&mut self.groups);
-        members
-            .filter(|it| it.sid == sid)
-            .for_each(|it| it.flags = MemberFlags::DENY_ONLY);
+        let first = [&mut self.user, &mut self.primary_group];
+        let members = first.into_iter().chain(&mut self.groups);
+        for member in members.filter(|it| it.sid == sid) {
+            member.flags = MemberFlags::DENY_ONLY;
+        }
         self
     }
 
@@ -169,11 +164,8 @@ impl Token {
                 flags: MemberFlags::empty(),
             }));
         }
-        for dropped in self
-            .restricting
-            .iter_mut()
-            .filter(|it| !sids.contains(&it.sid))
-        {
+        let members = self.restricting.iter_mut();
+        for dropped in members.filter(|it| !sids.contains(&it.sid)) {
             dropped.flags = MemberFlags::DENY_ONLY;
         }
         self

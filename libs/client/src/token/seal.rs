@@ -9,7 +9,7 @@ use libc::{
 };
 
 use super::refusal;
-use crate::backend::last_errno;
+use crate::backend::errno_of;
 use crate::{ErrorKind, Result};
 
 /// Each `AUDIT_ARCH_*` with its numbers for `add_key`, `request_key` and `keyctl`. A process can
@@ -25,17 +25,9 @@ const X32_BIT: u32 = 0x4000_0000;
 /// Keeps the calling thread, and all that it starts, under the token that it has: sets
 /// `no_new_privs`, and makes every keyring call fail with `EPERM`. This cannot be undone.
 pub fn seal() -> Result<()> {
-    if !cfg!(any(
-        target_arch = "x86_64",
-        target_arch = "x86",
-        target_arch = "aarch64",
-        target_arch = "arm"
-    )) {
-        return Err(refusal(
-            libc::ENOSYS,
-            ErrorKind::Other,
-            "no seccomp filter for this machine",
-        ));
+    if !["x86_64", "x86", "aarch64", "arm"].contains(&std::env::consts::ARCH) {
+        let cause = "no seccomp filter for this machine";
+        return Err(refusal(libc::ENOSYS, ErrorKind::Other, cause));
     }
     let mut filter = filter();
     let program = libc::sock_fprog {
@@ -51,14 +43,12 @@ pub fn seal() -> Result<()> {
     if sealed {
         return Ok(());
     }
-    let errno = last_errno();
-    let cause = format!(
-        "cannot install a seccomp filter: {}",
-        io::Error::from_raw_os_error(errno)
-    );
-    Err(refusal(errno, ErrorKind::Other, cause))
+    let error = io::Error::last_os_error();
+    let cause = format!("cannot install a seccomp filter: {error}");
+    Err(refusal(errno_of(error), ErrorKind::Other, cause))
 }
 
+/// Written out, since the filters that `seccompiler` makes kill a process at its first 32-bit call.
 fn filter() -> Vec<sock_filter> {
     let step = |code: u32, k: u32| sock_filter {
         code: code as u16,

@@ -74,7 +74,8 @@ pub struct Event {
 impl Event {
     fn parse(records: &mut Records<'_>, subtree: bool) -> Raw<Self> {
         let mut record = records.sized()?;
-        let kind = match u32::from(record.u16()?) {
+        let (_length, kind) = (record.u32()?, record.u16()?);
+        let kind = match u32::from(kind) {
             uapi::REG_EVENT_VALUE_SET => EventKind::ValueSet,
             uapi::REG_EVENT_VALUE_DELETED => EventKind::ValueDeleted,
             uapi::REG_EVENT_SUBKEY_CREATED => EventKind::SubkeyCreated,
@@ -125,35 +126,26 @@ impl Watch {
             return refused(libc::EINVAL, "the filter selects no event");
         }
         if key.handle.armed.swap(true, Ordering::AcqRel) {
-            return refused(
-                libc::EBUSY,
-                "this handle already has a watch; open the key again",
-            );
+            let cause = "this handle already has a watch; open the key again";
+            return refused(libc::EBUSY, cause);
         }
-        let key = key.in_transaction(None);
         let watch = Self {
-            key,
+            key: key.in_transaction(None),
             subtree,
             buffer: vec![0; 16 << 10],
             queue: VecDeque::new(),
         };
-        watch
-            .key
+        let armed = key
             .handle
             .set_nonblocking()
-            .map_err(|errno| watch.error(errno))?;
-        watch.notify(filter).map_err(|errno| watch.error(errno))?;
+            .and_then(|()| watch.notify(filter));
+        armed.map_err(|errno| watch.error(errno))?;
         Ok(watch)
     }
 
     fn notify(&self, filter: Filter) -> Raw<()> {
-        let mut args = uapi::reg_notify_args {
-            filter: filter.bits(),
-            subtree: self.subtree.into(),
-            ..Default::default()
-        };
-        // SAFETY: the call takes this structure, which holds no pointer.
-        unsafe { self.key.handle.ioctl(uapi::REG_IOC_NOTIFY, &mut args) }.map(drop)
+        let subtree = self.subtree.into();
+        self.key.handle.notify(filter.bits(), subtree).map(drop)
     }
 
     fn error(&self, errno: i32) -> Error {
@@ -204,10 +196,8 @@ impl Watch {
             if left == Some(Duration::ZERO) {
                 return Ok(None);
             }
-            self.key
-                .handle
-                .wait(left)
-                .map_err(|errno| self.error(errno))?;
+            let waited = self.key.handle.wait(left);
+            waited.map_err(|errno| self.error(errno))?;
         }
     }
 }

@@ -7,6 +7,7 @@ use std::task::{ready, Context, Poll};
 
 use async_io::Async;
 
+use crate::backend::errno_of;
 use crate::{Event, Result, Watch};
 
 /// The events of a [`Watch`]. It never ends.
@@ -22,13 +23,9 @@ impl Watch {
         let fd = self.as_fd().ok_or_else(|| self.error(libc::EOPNOTSUPP))?;
         let readiness = fd.try_clone_to_owned().and_then(Async::new);
         Ok(EventStream {
-            readiness: readiness.map_err(|error| self.io_error(&error))?,
+            readiness: readiness.map_err(|error| self.error(errno_of(error)))?,
             watch: self,
         })
-    }
-
-    fn io_error(&self, error: &std::io::Error) -> crate::Error {
-        self.error(error.raw_os_error().unwrap_or(libc::EIO))
     }
 }
 
@@ -41,7 +38,7 @@ impl futures_core::Stream for EventStream {
                 return Poll::Ready(Some(event));
             }
             if let Err(error) = ready!(self.readiness.poll_readable(context)) {
-                return Poll::Ready(Some(Err(self.watch.io_error(&error))));
+                return Poll::Ready(Some(Err(self.watch.error(errno_of(error)))));
             }
         }
     }
