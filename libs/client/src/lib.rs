@@ -32,7 +32,6 @@ mod registry;
 mod status;
 pub mod token;
 mod transaction;
-mod value;
 mod watch;
 
 pub use access::Access;
@@ -45,10 +44,10 @@ pub use key::{
     KeyFlags, KeyInfo, Resolved, SecurityParts, Subkey, SubkeyInfo,
 };
 pub use layer::{is_base, Layer, BASE, LAYERS};
+pub use lcs_data::{FromValue, Value, ValueType};
 pub use registry::Registry;
 pub use status::{Counters, Hive, HiveFlags, Setting};
 pub use transaction::{Transaction, TransactionState};
-pub use value::{FromValue, Value, ValueType};
 #[cfg(feature = "stream")]
 pub use watch::EventStream;
 pub use watch::{Event, EventKind, Filter, Watch};

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Registry data, and the files that carry it. Nothing here talks to a registry.
+//! The files that carry registry data. Nothing here talks to a registry.
 //!
 //! [`read`] turns a file of any format into one sequence of [`Step`]s, [`Tree::net_effect`] folds
 //! those into what a layer should hold, and the writers turn a [`Tree`] into a file again.
@@ -12,22 +12,20 @@ mod encoding;
 mod format;
 pub mod json;
 mod limits;
-pub mod name;
 pub mod pol;
 mod problem;
 pub mod reg;
 pub mod regf;
 pub mod render;
 mod step;
-mod tree;
-mod value;
-mod wtf8;
 
 pub use document::{read, Document, Options};
 pub use encoding::CodePage;
 pub use format::Format;
+use lcs_data::wtf8;
+pub use lcs_data::{
+    name, Data, DataError, Entry, Key, KeyId, Presence, Security, Step, Tree, Value,
+    ValueType as Type, Visit,
+};
 pub use limits::Limits;
 pub use problem::{Position, Problem, ReadError, WriteError};
-pub use step::{Security, Step};
-pub use tree::{Entry, Key, KeyId, Presence, Tree, Visit};
-pub use value::{Data, DataError, Type, Value};

@@ -86,7 +86,7 @@ impl Limits {
         self.check_value_name(name)?;
         within(
             "a value",
-            value.bytes.len(),
+            value.data.len(),
             "bytes",
             self.value_size,
             "MaxValueSize",

@@ -1,49 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! The steps that a file of any format comes down to, checked against the limits one by one.
-
-use std::sync::Arc;
+//! Collects a file's steps, and checks them against the limits one by one.
 
 use crate::problem::Problems;
-use crate::{name, Limits, Problem, Value};
-
-/// A change to a key's descriptor.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Security {
-    /// `**SecureKey` 1: SYSTEM and Administrators may do anything, and users may read.
-    Locked,
-    /// `**SecureKey` 0: the access that the hive's or the profile's root gives.
-    Reset,
-    /// Self-relative, as Windows stored it.
-    Descriptor(Arc<[u8]>),
-}
-
-/// One thing that a file says. All but `Open` and `DeleteKey` act on the key opened last.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Step {
-    /// Opens `path`, creating what is missing. It starts `depth` keys down the path of the key
-    /// opened last, so 0 is the file's root.
-    Open {
-        depth: usize,
-        path: String,
-    },
-    Set {
-        name: String,
-        value: Value,
-    },
-    SetIfMissing {
-        name: String,
-        value: Value,
-    },
-    DeleteValue {
-        name: String,
-    },
-    DeleteValues,
-    /// Deletes a key and all below it. `path` starts at the file's root, which is then the open key.
-    DeleteKey {
-        path: String,
-    },
-    Secure(Security),
-}
+use crate::{name, Limits, Problem, Step};
 
 /// Where a reader puts its steps. Each is checked on the way in; an error is the cause alone.
 pub(crate) struct Steps<'a> {

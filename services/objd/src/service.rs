@@ -289,7 +289,7 @@ mod tests {
             put(&mut objd, &alice, object).unwrap();
         }
         assert_eq!(objd.list(root.principal()).unwrap(), shared.hash().bytes());
-        assert_eq!(objd.list(bob.principal()).unwrap(), []);
+        assert_eq!(objd.list(bob.principal()).unwrap(), b"");
     }
 
     #[test]

@@ -216,8 +216,8 @@ impl Source for Mounted {
                 place,
                 sequence: SEQUENCE,
                 name,
-                kind: value.ty.0,
-                data: &value.bytes,
+                kind: value.kind.0,
+                data: &value.data,
             }
         });
         scan(entries, visit)

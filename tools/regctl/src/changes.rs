@@ -205,16 +205,16 @@ impl<'a> Changes<'a> {
 impl ValueChange<'_> {
     fn row(&self) -> (Style, [String; 3]) {
         let sides: Vec<&Value> = self.old.into_iter().chain(self.new).collect();
-        let mut types: Vec<_> = sides.iter().map(|value| value.ty.to_string()).collect();
+        let mut types: Vec<_> = sides.iter().map(|value| value.kind.to_string()).collect();
         types.dedup();
-        let brief = |value: &&Value| data::brief(&data::to_client((*value).clone()));
+        let brief = |value: &&Value| data::brief(value);
         let mut data: Vec<_> = sides.iter().map(brief).collect();
         if let ([old, new], [_], true) = (&sides[..], &types[..], data.first() == data.last()) {
             // Long bytes are cut short, and a terminator is not shown.
             let same = old
-                .bytes
+                .data
                 .iter()
-                .zip(&new.bytes)
+                .zip(&new.data)
                 .take_while(|(a, b)| a == b)
                 .count();
             data = vec![format!("{}, differs from byte {same}", data[1])];

@@ -1,19 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Values between the registry, the file formats and the screen.
 
-use lcs_client::{Entry, EntryKind, Resolved, Value, ValueType};
-use lcs_formats::{Data, Type};
+use lcs_client::{Entry, EntryKind, Resolved, Value};
+use lcs_formats::Data;
 use serde_json::{json, Value as Json};
 
 use crate::output::escape;
-
-pub fn to_formats(value: Value) -> lcs_formats::Value {
-    lcs_formats::Value::new(Type(value.kind.0), value.data)
-}
-
-pub fn to_client(value: lcs_formats::Value) -> Value {
-    Value::new(ValueType(value.ty.0), value.bytes)
-}
 
 /// One JSON object with the members of all, in order.
 pub fn merge<const N: usize>(objects: [Json; N]) -> Json {
@@ -26,7 +18,7 @@ pub fn merge<const N: usize>(objects: [Json; N]) -> Json {
 
 /// The value's `"type"` and its `"data"` or `"hex"`, between the members of two objects.
 pub fn json(before: Json, value: &Value, after: Json) -> Json {
-    merge([before, json!(to_formats(value.clone())), after])
+    merge([before, json!(value), after])
 }
 
 /// As `get --json` prints it, after the members of `before`.
@@ -73,7 +65,7 @@ pub fn name(name: &str) -> String {
 pub fn brief(value: &Value) -> String {
     const BYTES_SHOWN: usize = 24;
     let quoted = |text: &str| format!("\"{}\"", escape(text));
-    match to_formats(value.clone()).data() {
+    match value.data() {
         Data::Text(text) => quoted(text),
         Data::List(list) => {
             format!(

@@ -1,87 +1,31 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Key paths as people type them, and where they lead.
-
-use std::fmt;
-use std::ops::Deref;
-use std::str::FromStr;
+//! Where a path leads.
 
 use lcs_client::{Access, ErrorKind, Key, Registry};
-use lcs_formats::name;
-pub use lcs_formats::name::{fold, join, same as same_name};
+use lcs_data::name;
+pub use lcs_data::name::{fold, join, same as same_name};
+pub use lcs_data::KeyPath;
 
 use crate::failure::Failure;
 
-/// A path from a hive, with backslashes and without a Windows root.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct KeyPath(String);
+/// The parent and the name of a key, for work by which a hive's root cannot be `treated`.
+pub fn below_root<'a>(path: &'a KeyPath, treated: &str) -> Result<(KeyPath, &'a str), Failure> {
+    path.parent()
+        .ok_or_else(|| Failure::invalid(format!("{path}: a hive's root cannot be {treated}")))
+}
 
-impl KeyPath {
-    /// The parent and the last component; `None` for a hive.
-    pub fn parent(&self) -> Option<(KeyPath, &str)> {
-        self.0
-            .rsplit_once('\\')
-            .map(|(parent, name)| (Self(parent.to_owned()), name))
-    }
-
-    /// As [`parent`](Self::parent), for a command under which a hive's root cannot be `treated`.
-    pub fn below_root(&self, treated: &str) -> Result<(KeyPath, &str), Failure> {
-        self.parent()
-            .ok_or_else(|| Failure::invalid(format!("{self}: a hive's root cannot be {treated}")))
-    }
-
-    /// Opens the key or, if it is missing, its nearest ancestor. Also says whether it is the key.
-    pub(crate) fn nearest(
-        &self,
-        registry: &Registry,
-        access: Access,
-    ) -> Result<(Key, bool), Failure> {
-        let mut path = self.clone();
-        loop {
-            match (registry.open(&path, access), path.parent()) {
-                (Err(error), Some((parent, _))) if error.errno() == libc::ENOENT => path = parent,
-                (opened, _) => return Ok((opened?, path == *self)),
-            }
+/// Opens a key or, if it is missing, its nearest ancestor. Also says whether it is the key.
+pub fn nearest(
+    registry: &Registry,
+    path: &KeyPath,
+    access: Access,
+) -> Result<(Key, bool), Failure> {
+    let mut tried = path.clone();
+    loop {
+        match (registry.open(&tried, access), tried.parent()) {
+            (Err(error), Some((parent, _))) if error.errno() == libc::ENOENT => tried = parent,
+            (opened, _) => return Ok((opened?, tried == *path)),
         }
-    }
-}
-
-/// PowerShell writes a root as `HKLM:`.
-fn root(name: &str) -> Option<String> {
-    name::expand_root(name.strip_suffix(':').unwrap_or(name))
-}
-
-impl FromStr for KeyPath {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let mut names: Vec<&str> = text.split(['\\', '/']).collect();
-        match names.iter().position(|name| name.is_empty()) {
-            Some(0) => return Err("a path starts with a hive, as in Machine/Software"),
-            Some(at) if at + 1 == names.len() => return Err("a path does not end in \\ or /"),
-            Some(_) => return Err("a path has one \\ or / between names, not two"),
-            None => {}
-        }
-        // As copied from regedit's address bar.
-        if names[0] == "Computer" && names.get(1).is_some_and(|name| root(name).is_some()) {
-            names.remove(0);
-        }
-        let start = root(names[0]);
-        names[0] = start.as_deref().unwrap_or(names[0]);
-        Ok(Self(names.join("\\")))
-    }
-}
-
-impl Deref for KeyPath {
-    type Target = str;
-
-    fn deref(&self) -> &str {
-        &self.0
-    }
-}
-
-impl fmt::Display for KeyPath {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
     }
 }
 
@@ -108,37 +52,4 @@ pub(crate) fn below_hive_or_profile(path: &str) -> String {
         .skip(1 + usize::from(in_users))
         .collect();
     names.join("\\")
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn parse(text: &str) -> Option<String> {
-        text.parse::<KeyPath>().ok().map(|path| path.0)
-    }
-
-    #[test]
-    fn windows_roots_map_to_hives_in_any_case() {
-        for text in [
-            "hklm/A",
-            r"HKEY_LOCAL_MACHINE\A",
-            r"HKLM:\A",
-            r"Computer\HKLM\A",
-        ] {
-            assert_eq!(parse(text).unwrap(), r"Machine\A");
-        }
-        assert_eq!(
-            parse("HKCR/.txt").unwrap(),
-            r"Machine\Software\Classes\.txt"
-        );
-        assert_eq!(parse("Machine/HKLM").unwrap(), r"Machine\HKLM");
-    }
-
-    #[test]
-    fn an_empty_component_is_refused() {
-        for text in ["", "/Machine", "Machine/", r"Machine\\A"] {
-            assert_eq!(parse(text), None);
-        }
-    }
 }

@@ -4,7 +4,6 @@
 use lcs_client::{Access, EntriesOf, EntryKind, Filter, Key, OrMissing};
 use lcs_formats::{Entry, KeyId, Tree};
 
-use crate::data;
 use crate::failure::{Failure, Result};
 use crate::output::Output;
 use crate::walk::BROWSE;
@@ -13,7 +12,7 @@ pub fn read_values(key: &Key, tree: &mut Tree, at: KeyId) -> Result<usize> {
     let values = key.values()?;
     let count = values.len();
     for (name, value) in values {
-        tree[at].set(name, Entry::Set(data::to_formats(value)));
+        tree[at].set(name, Entry::Set(value));
     }
     Ok(count)
 }
@@ -88,9 +87,7 @@ pub fn read_layer(key: &Key, layer: &str, tree: &mut Tree, at: KeyId) -> Result 
         path.truncate(entry.depth as usize + 1);
         let at = path[path.len() - 1];
         match entry.kind {
-            EntryKind::Value(value) => {
-                tree[at].set(entry.name, Entry::Set(data::to_formats(value)))
-            }
+            EntryKind::Value(value) => tree[at].set(entry.name, Entry::Set(value)),
             EntryKind::Tombstone => tree[at].set(entry.name, Entry::Deleted),
             EntryKind::Blanket => tree[at].blanket = true,
             EntryKind::Key { .. } => path.push(tree.create(at, &entry.name)),

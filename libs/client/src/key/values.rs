@@ -35,7 +35,8 @@ impl Key {
 
     #[cold]
     fn wrong_type(&self, name: &str, value: &Value, expected: &str) -> Error {
-        let cause = format!("expected {expected}, found {}", value.summary());
+        let (kind, size) = (value.kind, value.data.len());
+        let cause = format!("expected {expected}, found a value of type {kind} and {size} bytes");
         Error::new(libc::EBADMSG, Operation::Read, &self.path)
             .on_value(name)
             .because(ErrorKind::Invalid, cause)

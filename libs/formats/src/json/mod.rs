@@ -3,7 +3,6 @@
 //! optional lists `"blankets"` and `"rewritten"` name the keys that keep nothing else.
 
 mod read;
-mod value;
 mod write;
 
 pub(crate) use read::read;

@@ -63,7 +63,7 @@ fn values(out: &mut Vec<u8>, path: &str, key: &Key) -> Result<(), WriteError> {
 }
 
 fn would_be_misread(name: &str, value: &Value) -> bool {
-    let blank = name.is_empty() && value.ty == Type::NONE && value.bytes.is_empty();
+    let blank = name.is_empty() && value.kind == Type::NONE && value.data.is_empty();
     blank || Directive::parse(name).is_some()
 }
 
@@ -76,7 +76,7 @@ fn record(out: &mut Vec<u8>, path: &str, name: &str, value: &Value) -> Result<()
     for text in ["[", path, "\0;", name, "\0;"] {
         push_utf16(out, text);
     }
-    for number in [value.ty.0, size] {
+    for number in [value.kind.0, size] {
         out.extend(number.to_le_bytes());
         push_utf16(out, ";");
     }

@@ -92,7 +92,7 @@ fn push_string(out: &mut String, text: &str) {
 /// `line` is where the value's line starts in `out`.
 fn push_data(out: &mut String, mut line: usize, value: &Value) -> Option<()> {
     let unprintable = |c: char| c.is_control() || matches!(c, '\u{2028}' | '\u{2029}');
-    match (value.ty, value.exact_data()) {
+    match (value.kind, value.exact_data()) {
         (Type::SZ, Data::Text(text)) if !text.contains(unprintable) => push_string(out, text),
         (Type::DWORD, Data::Number(number)) => out.push_str(&format!("dword:{number:08x}")),
         (ty, _) => {

@@ -31,7 +31,7 @@ fn lines(tree: &Tree) -> Vec<String> {
         }
         lines.extend(key.values().map(|(name, entry)| match entry {
             Entry::Set(value) => {
-                format!("{path}:{name} {} {}", value.ty, value.bytes.escape_ascii())
+                format!("{path}:{name} {} {}", value.kind, value.data.escape_ascii())
             }
             Entry::SetIfMissing(value) => format!("{path}:{name} soft {}", value.data()),
             Entry::Deleted => format!("{path}:{name} deleted"),

@@ -5,7 +5,7 @@ use lcs_formats::{json::to_line, Data, DataError, Type, Value};
 
 #[test]
 fn text_is_stored_with_the_terminators_of_its_type() {
-    let stored = |ty, arguments: &[&str]| Value::parse(ty, arguments).unwrap().bytes;
+    let stored = |ty, arguments: &[&str]| Value::parse(ty, arguments).unwrap().data;
     assert_eq!(stored(Type::SZ, &["é"]), b"\xc3\xa9\0");
     assert_eq!(stored(Type::EXPAND_SZ, &[""]), b"\0");
     assert_eq!(stored(Type::LINK, &["A"]), b"A");
@@ -79,7 +79,7 @@ fn any_bytes_of_any_type_come_back_from_json() {
 #[test]
 fn utf16_converts_unit_for_unit() {
     let lone = Value::from_windows(Type::SZ, &[0x00, 0xD8, b'a', 0]);
-    assert_eq!(lone.bytes, b"\xed\xa0\x80a");
+    assert_eq!(lone.data, b"\xed\xa0\x80a");
 
     let mut random = fastrand::Rng::with_seed(2);
     let units = [

@@ -118,7 +118,7 @@ impl Move {
 
     /// Refuses a move that could not be whole, and says whether it stays in one hive.
     fn check(&self, registry: &Registry, source: &Key) -> Result<bool> {
-        let (parent, name) = self.from.below_root("moved")?;
+        let (parent, name) = crate::path::below_root(&self.from, "moved")?;
         let parent = registry.open(&parent, Access::ENUMERATE_SUB_KEYS)?;
         let others = entries::other_namers(&parent, name, &self.target.layer)?;
         if !others.is_empty() {
@@ -128,8 +128,8 @@ impl Move {
                     .hint("copy it, then delete or hide the source"),
             );
         }
-        let (above, _) = self.to.below_root("replaced")?;
-        let (anchor, _) = above.nearest(registry, Access::MAXIMUM_ALLOWED)?;
+        let (above, _) = crate::path::below_root(&self.to, "replaced")?;
+        let (anchor, _) = crate::path::nearest(registry, &above, Access::MAXIMUM_ALLOWED)?;
         let real = |key: &Key| Ok::<_, Failure>(fold(&key.identity()?.path) + "\\");
         let (source, anchor) = (real(source)?, real(&anchor)?);
         if anchor.starts_with(&source) {

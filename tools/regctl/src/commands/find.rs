@@ -48,7 +48,7 @@ impl Find {
         let ends = if self.exact { "" } else { "*" };
         let pattern = WildMatch::new(&format!("{ends}{}{ends}", fold(&self.pattern)));
         let matches = |text: &str| pattern.matches(&fold(text));
-        let data_matches = |value: &Value| match data::to_formats(value.clone()).data() {
+        let data_matches = |value: &Value| match value.data() {
             Data::List(strings) => strings.into_iter().any(matches),
             other => matches(&other.to_string()),
         };

@@ -32,7 +32,7 @@ pub struct Hide {
 impl Hide {
     pub fn run(self, session: &Session) -> Result {
         let layer = &self.layer;
-        let (parent, name) = self.key.below_root("hidden")?;
+        let (parent, name) = crate::path::below_root(&self.key, "hidden")?;
         let others = session.write(layer, |registry| {
             let parent = session.open_in(registry, &parent, Access::ENUMERATE_SUB_KEYS)?;
             let others = entries::other_namers(&parent, name, layer)?;
@@ -87,7 +87,7 @@ pub struct Unhide {
 impl Unhide {
     pub fn run(self, session: &Session) -> Result {
         let layer = &self.layer;
-        let (parent, name) = self.key.below_root("hidden")?;
+        let (parent, name) = crate::path::below_root(&self.key, "hidden")?;
         session.write(layer, |registry| {
             let parent = session.open_in(registry, &parent, Access::CREATE_SUB_KEY)?;
             parent.unhide(name).or_missing()?.ok_or_else(|| {

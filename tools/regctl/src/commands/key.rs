@@ -150,7 +150,7 @@ pub struct Delete {
 impl Delete {
     pub fn run(self, session: &Session) -> Result {
         let layer = &self.target.layer;
-        let (parent, name) = self.key.below_root("deleted")?;
+        let (parent, name) = crate::path::below_root(&self.key, "deleted")?;
         let namers = || {
             let parent = session.open(&parent, Access::ENUMERATE_SUB_KEYS).ok()?;
             entries::other_namers(&parent, name, layer)

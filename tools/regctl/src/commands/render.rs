@@ -204,7 +204,7 @@ struct Lookout {
 impl Lookout {
     fn post(registry: &Registry, path: &KeyPath) -> Result<Self> {
         loop {
-            let (key, found) = path.nearest(registry, Access::NOTIFY)?;
+            let (key, found) = crate::path::nearest(registry, path, Access::NOTIFY)?;
             let watch = if found {
                 key.watch_subtree(Filter::VALUES | Filter::SUBKEYS)?
             } else {
@@ -221,7 +221,11 @@ impl Lookout {
     }
 
     fn is_placed(&self, registry: &Registry, path: &KeyPath) -> Result<bool> {
-        Ok(path.nearest(registry, Access::NOTIFY)?.0.identity()?.guid == self.guid)
+        Ok(crate::path::nearest(registry, path, Access::NOTIFY)?
+            .0
+            .identity()?
+            .guid
+            == self.guid)
     }
 
     /// Waits for a change, and says whether this is still the right key to watch.

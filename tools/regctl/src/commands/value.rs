@@ -68,7 +68,7 @@ impl Get {
                 text.into()
             })
         };
-        match data::to_formats(found.value).data() {
+        match found.value.data() {
             Data::Text(string) => text(string),
             Data::List(strings) => strings.into_iter().try_for_each(text),
             other => out.line(other),
@@ -141,26 +141,24 @@ impl Set {
                         .hint("'' is empty data, and also the name of the default value"),
                 );
             }
-            None => lcs_formats::Value::parse(self.ty, &self.data),
+            None => Value::parse(self.ty, &self.data),
             Some(file) => {
                 let bytes = file::read(file, u64::MAX)?;
                 let number = matches!(self.ty, Type::DWORD | Type::DWORD_BE | Type::QWORD);
                 if !self.ty.is_text() && !number {
-                    return Ok(data::to_client(lcs_formats::Value::new(self.ty, bytes)));
+                    return Ok(Value::new(self.ty, bytes));
                 }
                 let text = String::from_utf8(bytes).map_err(|_| {
                     Failure::invalid(format!("{}: not UTF-8 text", file.display()))
                         .hint("--type binary stores any bytes")
                 })?;
                 match self.ty {
-                    Type::MULTI_SZ => {
-                        lcs_formats::Value::parse(self.ty, &text.lines().collect::<Vec<_>>())
-                    }
-                    _ => lcs_formats::Value::parse(self.ty, &[text]),
+                    Type::MULTI_SZ => Value::parse(self.ty, &text.lines().collect::<Vec<_>>()),
+                    _ => Value::parse(self.ty, &[text]),
                 }
             }
         };
-        parsed.map(data::to_client).map_err(|error| {
+        parsed.map_err(|error| {
             Failure::invalid(format!("{}: {}: {error}", self.key, data::name(&self.name)))
         })
     }

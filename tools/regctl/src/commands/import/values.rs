@@ -3,7 +3,7 @@
 
 use std::collections::HashMap;
 
-use lcs_client::{is_base, EntriesOf, Entry as Held, EntryKind, ErrorKind, ValueType};
+use lcs_client::{is_base, EntriesOf, Entry as Held, EntryKind, ErrorKind};
 use lcs_formats::{name, Entry, Value};
 
 use super::plan::Plan;
@@ -63,9 +63,7 @@ impl Entries {
 
 fn holds(held: &Held, value: Option<&Value>) -> bool {
     match (&held.kind, value) {
-        (EntryKind::Value(held), Some(value)) => {
-            held.kind.0 == value.ty.0 && held.data == value.bytes
-        }
+        (EntryKind::Value(held), Some(value)) => held == value,
         (EntryKind::Value(_), None) | (_, Some(_)) => false,
         (_, None) => true,
     }
@@ -144,7 +142,7 @@ pub fn write(plan: &Plan, open: &Open, file: &lcs_formats::Key, remarks: &mut Re
                 if open.exact
                     && held.is_some_and(|held| held.name == name && holds(held, value)) => {}
             None => key.mask(name)?,
-            Some(value) => writes.push((name, ValueType(value.ty.0), &value.bytes[..])),
+            Some(value) => writes.push((name, value.kind, &value.data[..])),
         }
 
         // What base deletes leaves no tombstone, so there any other layer shows.

@@ -1,15 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! UTF-16 to UTF-8 and back, unit for unit. A lone surrogate takes three bytes, as in WTF-8.
 
-use crate::{Type, Value};
+use crate::{Value, ValueType};
 
-pub(crate) fn units_le(bytes: &[u8]) -> impl Iterator<Item = u16> + '_ {
+/// The units of UTF-16LE.
+pub fn units_le(bytes: &[u8]) -> impl Iterator<Item = u16> + '_ {
     // A string cut in the middle of a unit reads on Windows as if a zero followed.
     let unit = |pair: &[u8]| u16::from_le_bytes([pair[0], pair.get(1).copied().unwrap_or(0)]);
     bytes.chunks(2).map(unit)
 }
 
-pub(crate) fn from_units(units: impl Iterator<Item = u16>) -> Vec<u8> {
+/// WTF-8, which is UTF-8 unless a surrogate stands alone.
+pub fn from_units(units: impl Iterator<Item = u16>) -> Vec<u8> {
     let mut bytes = Vec::with_capacity(units.size_hint().0);
     for decoded in char::decode_utf16(units) {
         match decoded {
@@ -29,7 +31,7 @@ pub(crate) fn from_units(units: impl Iterator<Item = u16>) -> Vec<u8> {
 }
 
 /// UTF-16LE, or `None` for bytes that [`from_units`] never gives.
-pub(crate) fn to_utf16(mut bytes: &[u8]) -> Option<Vec<u8>> {
+pub fn to_utf16(mut bytes: &[u8]) -> Option<Vec<u8>> {
     let mut utf16 = Vec::with_capacity(bytes.len() * 2);
     while let Some(chunk) = bytes.utf8_chunks().next() {
         push_utf16(&mut utf16, chunk.valid());
@@ -48,13 +50,14 @@ pub(crate) fn to_utf16(mut bytes: &[u8]) -> Option<Vec<u8>> {
     Some(utf16)
 }
 
-pub(crate) fn push_utf16(out: &mut Vec<u8>, text: &str) {
+/// Appends `text` as UTF-16LE.
+pub fn push_utf16(out: &mut Vec<u8>, text: &str) {
     out.extend(text.encode_utf16().flat_map(u16::to_le_bytes));
 }
 
 impl Value {
     /// The value that Windows holds as these bytes.
-    pub fn from_windows(ty: Type, bytes: &[u8]) -> Self {
+    pub fn from_windows(ty: ValueType, bytes: &[u8]) -> Self {
         if ty.is_text() {
             Self::new(ty, from_units(units_le(bytes)))
         } else {
@@ -64,10 +67,10 @@ impl Value {
 
     /// The bytes that Windows would hold, or `None` if the type is text and the data is not.
     pub fn to_windows(&self) -> Option<Vec<u8>> {
-        if self.ty.is_text() {
-            to_utf16(&self.bytes)
+        if self.kind.is_text() {
+            to_utf16(&self.data)
         } else {
-            Some(self.bytes.clone())
+            Some(self.data.clone())
         }
     }
 }

@@ -7,31 +7,40 @@
 use std::collections::{btree_map, BTreeMap};
 use std::ops::{Index, IndexMut};
 
-use crate::{name, Security, Step, Type, Value};
+use crate::{name, Security, Value, ValueType};
 
+/// A key of one [`Tree`], which it indexes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct KeyId(usize);
 
+/// What a tree says of whether a key exists.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Presence {
     /// Only on the way to a deleted key: nothing says that this one should exist.
     #[default]
     Passed,
+    /// It exists.
     Present,
+    /// It is deleted, with all below it. In a layer, it is hidden.
     Deleted,
     /// Deleted and then written again, so it holds nothing but what the tree says. The same goes
     /// for every key below it.
     Rewritten,
 }
 
+/// What a tree says of one value.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Entry {
+    /// It has this data.
     Set(Value),
+    /// It has this data, unless it has some already.
     SetIfMissing(Value),
+    /// It is deleted. In a layer, this is a tombstone.
     Deleted,
 }
 
 impl Entry {
+    /// `None` for a deletion.
     pub fn value(&self) -> Option<&Value> {
         match self {
             Self::Set(value) | Self::SetIfMissing(value) => Some(value),
@@ -40,12 +49,27 @@ impl Entry {
     }
 }
 
-#[derive(Debug, Default)]
+/// What a key is in the registry. That never changes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct KeyKind {
+    /// Its default value is the path of another key.
+    pub link: bool,
+    /// It is gone after a reboot.
+    pub volatile: bool,
+}
+
+/// One key of a [`Tree`]. Names compare as the registry compares them.
+#[derive(Clone, Debug, Default)]
 pub struct Key {
+    /// Its own name, as it is spelled.
     pub name: String,
+    /// Whether it exists.
     pub presence: Presence,
+    /// Known for a key that comes from a registry. Files do not say.
+    pub kind: Option<KeyKind>,
     /// Values that the tree does not give are deleted.
     pub blanket: bool,
+    /// Who is to have access.
     pub security: Option<Security>,
     // Both by folded name.
     values: BTreeMap<String, (String, Entry)>,
@@ -58,44 +82,59 @@ impl Key {
         self.values.values().map(|(name, entry)| (&name[..], entry))
     }
 
+    /// The entry for one name.
     pub fn value(&self, name: &str) -> Option<&Entry> {
         self.values.get(&name::fold(name)).map(|(_, entry)| entry)
     }
 
+    /// Adds an entry, or replaces it and its spelling.
     pub fn set(&mut self, name: String, entry: Entry) {
         self.values.insert(name::fold(&name), (name, entry));
     }
 
+    /// Forgets one entry.
     pub fn unset(&mut self, name: &str) {
         self.values.remove(&name::fold(name));
     }
 
+    /// Forgets every entry for a value.
     pub fn clear_values(&mut self) {
         self.values.clear();
     }
 
+    /// Deleted ones too.
     pub fn subkeys(&self) -> impl ExactSizeIterator<Item = KeyId> + '_ {
         self.subkeys.values().copied()
     }
 
+    /// The subkey of this name, though it may be deleted.
     pub fn subkey(&self, name: &str) -> Option<KeyId> {
         self.subkeys.get(&name::fold(name)).copied()
     }
 
+    /// Forgets a subkey.
     pub fn remove_subkey(&mut self, name: &str) {
         self.subkeys.remove(&name::fold(name));
     }
 
+    /// Whether it is present or rewritten.
     pub fn exists(&self) -> bool {
         matches!(self.presence, Presence::Present | Presence::Rewritten)
     }
 
-    /// Files have no flag for links: a key is one if its default value has the type `link`.
-    pub fn is_link(&self) -> bool {
-        let default = self.values.get("").and_then(|(_, entry)| entry.value());
-        default.is_some_and(|value| value.ty == Type::LINK)
+    /// Whether it says nothing but its own name.
+    pub fn is_empty(&self) -> bool {
+        !self.blanket && self.values.is_empty() && self.subkeys.is_empty()
     }
 
+    /// In a file, a key is a link if its default value has the type `link`.
+    pub fn is_link(&self) -> bool {
+        let default = self.values.get("").and_then(|(_, entry)| entry.value());
+        let typed = default.is_some_and(|value| value.kind == ValueType::LINK);
+        self.kind.map_or(typed, |kind| kind.link)
+    }
+
+    /// Marks it as deleted, and forgets all that it held.
     pub fn delete(&mut self) {
         let name = std::mem::take(&mut self.name);
         *self = Self {
@@ -106,7 +145,8 @@ impl Key {
     }
 }
 
-#[derive(Debug)]
+/// Keys below a nameless [top](Self::TOP).
+#[derive(Clone, Debug)]
 pub struct Tree {
     keys: Vec<Key>,
 }
@@ -121,11 +161,15 @@ impl Default for Tree {
     }
 }
 
-/// A key met on a walk. `path` is relative to where the walk began.
+/// A key met on a walk.
 pub struct Visit<'a> {
+    /// Its place in the tree.
     pub id: KeyId,
+    /// The key itself.
     pub key: &'a Key,
+    /// From where the walk began.
     pub path: String,
+    /// How many names `path` has.
     pub depth: usize,
 }
 
@@ -133,47 +177,8 @@ impl Tree {
     /// The nameless key that paths start from.
     pub const TOP: KeyId = KeyId(0);
 
-    /// What is left of `steps` once each has overruled those before it, with `root` in front.
-    pub fn net_effect(root: &str, steps: impl IntoIterator<Item = Step>) -> Self {
-        let mut tree = Self::default();
-        // The keys from the top down to the open one, and whether each is within a rewritten key.
-        let mut open = vec![(Self::TOP, false)];
-        for name in name::components(root) {
-            open.push((tree.pass(open[open.len() - 1].0, name), false));
-        }
-        let above = open.len();
-        let mut root_exists = false;
-        for step in steps {
-            if let Step::DeleteKey { path } = &step {
-                open.truncate(above);
-                tree.delete(open[above - 1].0, path);
-                if name::components(path).next().is_none() {
-                    root_exists = false;
-                }
-                continue;
-            }
-            if !std::mem::replace(&mut root_exists, true) {
-                for (id, rewritten) in &mut open {
-                    *rewritten = tree.revive(*id);
-                }
-            }
-            if let Step::Open { depth, path } = &step {
-                open.truncate(above + depth);
-                for name in name::components(path) {
-                    let (parent, within) = open[open.len() - 1];
-                    let id = tree.pass(parent, name);
-                    open.push((id, tree.revive(id) || within));
-                }
-                continue;
-            }
-            let (id, rewritten) = open[open.len() - 1];
-            tree[id].apply(step, rewritten);
-        }
-        tree
-    }
-
     /// Makes a key exist, and says whether it is a rewritten one.
-    fn revive(&mut self, id: KeyId) -> bool {
+    pub(crate) fn revive(&mut self, id: KeyId) -> bool {
         let presence = &mut self[id].presence;
         *presence = match presence {
             Presence::Passed | Presence::Present => Presence::Present,
@@ -182,18 +187,8 @@ impl Tree {
         *presence == Presence::Rewritten
     }
 
-    fn delete(&mut self, mut id: KeyId, path: &str) {
-        for name in name::components(path) {
-            if self[id].presence == Presence::Deleted {
-                return;
-            }
-            id = self.pass(id, name);
-        }
-        self[id].delete();
-    }
-
     /// Finds a subkey, or adds it as [`Presence::Passed`].
-    fn pass(&mut self, parent: KeyId, name: &str) -> KeyId {
+    pub(crate) fn pass(&mut self, parent: KeyId, name: &str) -> KeyId {
         let next = KeyId(self.keys.len());
         let id = *self[parent].subkeys.entry(name::fold(name)).or_insert(next);
         if id == next {
@@ -214,6 +209,7 @@ impl Tree {
         id
     }
 
+    /// The key at `path` below `id`, though it may be deleted.
     pub fn find(&self, id: KeyId, path: &str) -> Option<KeyId> {
         name::components(path).try_fold(id, |id, name| self[id].subkey(name))
     }
@@ -241,27 +237,6 @@ impl Tree {
                 depth,
             })
         })
-    }
-}
-
-impl Key {
-    fn apply(&mut self, step: Step, rewritten: bool) {
-        match step {
-            Step::Set { name, value } => self.set(name, Entry::Set(value)),
-            Step::SetIfMissing { name, value } => match self.value(&name) {
-                Some(Entry::Set(_) | Entry::SetIfMissing(_)) => {}
-                None if !self.blanket && !rewritten => self.set(name, Entry::SetIfMissing(value)),
-                // An earlier step has made sure that it is missing.
-                None | Some(Entry::Deleted) => self.set(name, Entry::Set(value)),
-            },
-            Step::DeleteValue { name } => self.set(name, Entry::Deleted),
-            Step::DeleteValues => {
-                self.values.clear();
-                self.blanket = true;
-            }
-            Step::Secure(security) => self.security = Some(security),
-            Step::Open { .. } | Step::DeleteKey { .. } => {}
-        }
     }
 }
 

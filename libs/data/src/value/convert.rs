@@ -1,92 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! A value's type and data, and how Rust's types map to them. The calls are in `key/values.rs`.
+//! How Rust's types map to values.
 
-use std::fmt;
-
-use lcs_uapi as uapi;
-
-/// A value's type. The kernel stores any number.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct ValueType(pub u32);
-
-impl ValueType {
-    pub const NONE: Self = Self(uapi::REG_NONE);
-    pub const SZ: Self = Self(uapi::REG_SZ);
-    pub const EXPAND_SZ: Self = Self(uapi::REG_EXPAND_SZ);
-    pub const BINARY: Self = Self(uapi::REG_BINARY);
-    pub const DWORD: Self = Self(uapi::REG_DWORD);
-    pub const DWORD_BE: Self = Self(uapi::REG_DWORD_BIG_ENDIAN);
-    pub const LINK: Self = Self(uapi::REG_LINK);
-    pub const MULTI_SZ: Self = Self(uapi::REG_MULTI_SZ);
-    pub const QWORD: Self = Self(uapi::REG_QWORD);
-}
-
-impl fmt::Display for ValueType {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match *self {
-            Self::NONE => "none",
-            Self::SZ => "sz",
-            Self::EXPAND_SZ => "expand-sz",
-            Self::BINARY => "binary",
-            Self::DWORD => "dword",
-            Self::DWORD_BE => "dword-be",
-            Self::LINK => "link",
-            Self::MULTI_SZ => "multi-sz",
-            Self::QWORD => "qword",
-            Self(number) => return number.fmt(f),
-        })
-    }
-}
-
-/// A type and the stored bytes. `From` makes one of a string, a list, a number or bytes.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Value {
-    pub kind: ValueType,
-    pub data: Vec<u8>,
-}
+use super::{Value, ValueType};
 
 impl Value {
-    pub fn new(kind: ValueType, data: impl Into<Vec<u8>>) -> Self {
-        Self {
-            kind,
-            data: data.into(),
-        }
-    }
-
-    pub fn expand_sz(text: &str) -> Self {
-        Self {
-            kind: ValueType::EXPAND_SZ,
-            ..text.into()
-        }
-    }
-
-    /// A link's target: a path from a hive.
-    pub fn link(target: &str) -> Self {
-        Self::new(ValueType::LINK, target)
-    }
-
-    pub fn multi_sz(strings: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
-        let mut data = Vec::new();
-        for string in strings {
-            data.extend_from_slice(string.as_ref().as_bytes());
-            data.push(0);
-        }
-        data.push(0);
-        Self::new(ValueType::MULTI_SZ, data)
-    }
-
     /// The data as `T`, if the type fits.
     #[inline]
     pub fn to<'a, T: FromValue<'a>>(&'a self) -> Option<T> {
         T::from_value(self)
-    }
-
-    pub(crate) fn summary(&self) -> String {
-        format!(
-            "a value of type {} and {} bytes",
-            self.kind,
-            self.data.len()
-        )
     }
 }
 
@@ -98,7 +19,7 @@ impl From<&Value> for Value {
 
 impl From<&str> for Value {
     fn from(text: &str) -> Self {
-        Self::new(ValueType::SZ, [text.as_bytes(), &[0]].concat())
+        Self::sz(text)
     }
 }
 
@@ -110,7 +31,7 @@ impl From<String> for Value {
 
 impl From<u32> for Value {
     fn from(number: u32) -> Self {
-        Self::new(ValueType::DWORD, number.to_le_bytes())
+        Self::dword(number)
     }
 }
 
@@ -155,6 +76,7 @@ pub trait FromValue<'a>: Sized {
     /// Completes "expected ..." in an error.
     const EXPECTED: &'static str;
 
+    /// `None` if the type or the data does not fit.
     fn from_value(value: &'a Value) -> Option<Self>;
 }
 

@@ -5,10 +5,10 @@ use std::fmt;
 
 use serde::{de, ser::SerializeMap, Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::value::{parse_hex, wrong_shape};
-use crate::{Data, DataError, Type, Value};
+use super::text::{parse_hex, wrong_shape};
+use super::{Data, DataError, Value, ValueType};
 
-impl Serialize for Type {
+impl Serialize for ValueType {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match self.name() {
             Some(name) => serializer.serialize_str(name),
@@ -17,7 +17,7 @@ impl Serialize for Type {
     }
 }
 
-impl<'de> Deserialize<'de> for Type {
+impl<'de> Deserialize<'de> for ValueType {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         match serde_json::Value::deserialize(deserializer)? {
             serde_json::Value::String(name) => name.parse(),
@@ -49,7 +49,7 @@ impl Serialize for Value {
             "data"
         };
         let mut map = serializer.serialize_map(Some(2))?;
-        map.serialize_entry("type", &self.ty)?;
+        map.serialize_entry("type", &self.kind)?;
         map.serialize_entry(member, &data)?;
         map.end()
     }
@@ -60,7 +60,7 @@ impl Serialize for Value {
 #[serde(deny_unknown_fields)]
 struct JsonValue {
     #[serde(rename = "type")]
-    ty: Type,
+    ty: ValueType,
     data: Option<serde_json::Value>,
     hex: Option<String>,
     #[serde(rename = "layer")]
@@ -75,7 +75,7 @@ impl JsonValue {
 
         let data = match (&self.data, &self.hex) {
             (None, Some(hex)) => return Ok(Value::new(self.ty, parse_hex(hex)?)),
-            (None, None) if self.ty == Type::NONE => Some(Data::Bytes(&[])),
+            (None, None) if self.ty == ValueType::NONE => Some(Data::Bytes(&[])),
             (Some(Json::String(text)), None) => Some(Data::Text(text)),
             (Some(Json::Number(number)), None) => number.as_u64().map(Data::Number),
             (Some(Json::Array(list)), None) => list

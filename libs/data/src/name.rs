@@ -47,11 +47,13 @@ pub fn below(path: &str, ancestor: &str) -> Option<String> {
     inside.then(|| names.collect::<Vec<_>>().join("\\"))
 }
 
-pub(crate) fn from_windows(path: &str) -> String {
+/// A path of Windows, where a name may hold a `/`.
+pub fn from_windows(path: &str) -> String {
     path.replace('/', DIVISION_SLASH)
 }
 
-pub(crate) fn to_windows(path: &str) -> String {
+/// The reverse of [`from_windows`].
+pub fn to_windows(path: &str) -> String {
     path.replace(DIVISION_SLASH, "/")
 }
 
@@ -66,7 +68,7 @@ pub fn expand_root(path: &str) -> Option<String> {
 }
 
 /// Windows' name for a hive.
-pub(crate) fn windows_root(hive: &str) -> Option<&'static str> {
+pub fn windows_root(hive: &str) -> Option<&'static str> {
     let root = ROOTS.iter().find(|(_, _, key)| same(key, hive));
     root.map(|(long, _, _)| *long)
 }

@@ -1,0 +1,24 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Lets programs written for `lcs_formats::Value` go on saying `value.ty` and `value.bytes`.
+#![allow(unsafe_code)]
+
+use super::{Value, ValueType};
+
+#[doc(hidden)]
+#[repr(C)]
+pub struct OldNames {
+    #[deprecated = "use `kind`"]
+    pub ty: ValueType,
+    #[deprecated = "use `data`"]
+    pub bytes: Vec<u8>,
+}
+
+#[doc(hidden)]
+impl std::ops::Deref for Value {
+    type Target = OldNames;
+
+    fn deref(&self) -> &OldNames {
+        // SAFETY: both are `repr(C)`, with fields of the same types in the same order.
+        unsafe { &*std::ptr::from_ref(self).cast() }
+    }
+}
