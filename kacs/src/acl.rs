@@ -3,20 +3,34 @@
 
 use bitflags::bitflags;
 
-use crate::bytes::{require, u16_at, u32_at, Malformed, Writer};
+use crate::bytes::{require, u16_at, Malformed, Writer};
 use crate::{AccessMask, Integrity, SidRef};
+
+/// Where each field of a header starts.
+mod field {
+    /// Of the whole ACL or ACE, in either header.
+    pub const SIZE: usize = 2;
+    pub const ACE_COUNT: usize = 4;
+}
 
 const ACL_HEADER_LEN: usize = 8;
 const ACE_HEADER_LEN: usize = 4;
+/// The bits of an object ACE's flags that each say that a GUID follows them.
+const GUIDS_PRESENT: u32 = 0b11;
+const GUID_LEN: usize = 16;
 
 /// An ACE's type. Any number is kept, whether or not it has a name here.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct AceType(pub u8);
 
 impl AceType {
+    /// Grants its rights.
     pub const ALLOW: Self = Self(0);
+    /// Withholds its rights.
     pub const DENY: Self = Self(1);
+    /// Asks for a record when its rights are granted or refused.
     pub const AUDIT: Self = Self(2);
+    /// Gives the key an integrity level.
     pub const LABEL: Self = Self(0x11);
 
     /// Plain, object, callback or both.
@@ -44,15 +58,24 @@ impl AceType {
 }
 
 bitflags! {
+    /// How an ACE is inherited, and which outcomes it audits.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
     pub struct AceFlags: u8 {
+        /// For files: subkeys hand it on, and it applies to none of them.
         const OBJECT_INHERIT = 0x01;
+        /// Subkeys inherit it.
         const CONTAINER_INHERIT = 0x02;
+        /// A subkey that inherits it does not hand it on.
         const NO_PROPAGATE = 0x04;
+        /// It does not apply to the key that holds it.
         const INHERIT_ONLY = 0x08;
+        /// It came from the parent.
         const INHERITED = 0x10;
+        /// Windows' mark on an ACE that must stay. It has no effect here.
         const CRITICAL = 0x20;
+        /// Audits access that is granted.
         const AUDIT_SUCCESS = 0x40;
+        /// Audits access that is refused.
         const AUDIT_FAILURE = 0x80;
     }
 }
@@ -60,7 +83,9 @@ bitflags! {
 /// One entry of an ACL.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Ace<'a> {
+    /// What it does, which decides its layout.
     pub kind: AceType,
+    /// How it is inherited, and which outcomes it audits.
     pub flags: AceFlags,
     /// As it is stored: generic and unknown bits included.
     pub mask: AccessMask,
@@ -73,6 +98,7 @@ pub struct Ace<'a> {
 }
 
 impl<'a> Ace<'a> {
+    /// An ACE with no GUIDs and nothing after its SID.
     pub fn new(kind: AceType, flags: AceFlags, mask: AccessMask, sid: SidRef<'a>) -> Self {
         Self {
             kind,
@@ -106,8 +132,9 @@ impl<'a> Ace<'a> {
             let (mask, mut body) = ace.data.split_first_chunk()?;
             ace.mask = AccessMask::from_bits_retain(u32::from_le_bytes(*mask));
             if ace.kind.is_object() {
-                let guids = (u32_at(body, 0)? & 3).count_ones() as usize;
-                (ace.object, body) = body.split_at_checked(4 + 16 * guids)?;
+                let flags = u32::from_le_bytes(*body.first_chunk()?);
+                let guids = (flags & GUIDS_PRESENT).count_ones() as usize;
+                (ace.object, body) = body.split_at_checked(size_of::<u32>() + GUID_LEN * guids)?;
             }
             let (sid, data) = SidRef::split(body)?;
             (ace.sid, ace.data) = (Some(sid), data);
@@ -119,12 +146,16 @@ impl<'a> Ace<'a> {
 /// A key's integrity level, and what it withholds from tokens below it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Label {
+    /// Tokens at or above this are not limited.
     pub level: Integrity,
+    /// [`Label::NO_WRITE_UP`] and [`Label::NO_READ_UP`].
     pub policy: u32,
 }
 
 impl Label {
+    /// Lower tokens may not write.
     pub const NO_WRITE_UP: u32 = 1;
+    /// Lower tokens may not read.
     pub const NO_READ_UP: u32 = 2;
 
     /// What a key without a label counts as.
@@ -134,14 +165,9 @@ impl Label {
     };
 
     pub(crate) fn of(ace: &Ace<'_>) -> Option<Self> {
-        let level = ace
-            .sid
-            .filter(|_| ace.kind == AceType::LABEL)?
-            .integrity()?;
-        Some(Self {
-            level,
-            policy: ace.mask.bits(),
-        })
+        let sid = ace.sid.filter(|_| ace.kind == AceType::LABEL)?;
+        let (level, policy) = (sid.integrity()?, ace.mask.bits());
+        Some(Self { level, policy })
     }
 }
 
@@ -159,6 +185,7 @@ impl<'a> Acl<'a> {
     /// The revision that allows object ACEs.
     pub const REVISION_DS: u8 = 4;
 
+    /// From [`Acl::REVISION`] to [`Acl::REVISION_DS`].
     pub fn revision(&self) -> u8 {
         self.revision
     }
@@ -168,8 +195,8 @@ impl<'a> Acl<'a> {
     pub(crate) fn at(bytes: &'a [u8]) -> Option<Self> {
         Some(Self {
             revision: *bytes.first()?,
-            count: u16_at(bytes, 4)?,
-            entries: bytes.get(ACL_HEADER_LEN..u16_at(bytes, 2)?.into())?,
+            count: u16_at(bytes, field::ACE_COUNT)?,
+            entries: bytes.get(ACL_HEADER_LEN..u16_at(bytes, field::SIZE)?.into())?,
         })
     }
 
@@ -178,13 +205,11 @@ impl<'a> Acl<'a> {
         let known = (Self::REVISION..=Self::REVISION_DS).contains(&acl.revision);
         require(known, "an ACL has an unknown revision")?;
         while acl.count > 0 {
-            let ace = acl
-                .next()
-                .ok_or(Malformed("an ACE is cut short or has a bad SID"))?;
-            require(
-                ace.data.len() % 4 == 0,
-                "an ACE's size is not a multiple of 4",
-            )?;
+            let Some(ace) = acl.next() else {
+                return Err(Malformed("an ACE is cut short or has a bad SID"));
+            };
+            let aligned = ace.data.len() % 4 == 0;
+            require(aligned, "an ACE's size is not a multiple of 4")?;
             let labelled = ace.kind != AceType::LABEL || Label::of(&ace).is_some();
             require(labelled, "a label's SID is not an integrity level")?;
         }
@@ -195,6 +220,11 @@ impl<'a> Acl<'a> {
 /// The revision of a list that is made from `acl`, if there is one.
 pub(crate) fn revision(acl: Option<Acl<'_>>) -> u8 {
     acl.map_or(Acl::REVISION, |acl| acl.revision())
+}
+
+/// The entries of `acl`, if there is one.
+pub(crate) fn entries(acl: Option<Acl<'_>>) -> impl Iterator<Item = Ace<'_>> {
+    acl.into_iter().flatten()
 }
 
 impl<'a> Iterator for Acl<'a> {
@@ -224,11 +254,12 @@ impl<'w, 'b> AclWriter<'w, 'b> {
         out.put(&[revision, 0, 0, 0, 0, 0, 0, 0]);
         let mut acl = Self { out, count: 0 };
         fill(&mut acl);
-        let size = acl.out.position() - start;
-        acl.out.patch(start + 2, &(size as u16).to_le_bytes());
-        acl.out.patch(start + 4, &(acl.count as u16).to_le_bytes());
+        let Self { out, count } = acl;
+        out.patch_u16(start + field::SIZE, out.position() - start);
+        out.patch_u16(start + field::ACE_COUNT, count);
     }
 
+    /// Appends one entry, and counts it in the ACL's header.
     pub fn push(&mut self, ace: Ace<'_>) {
         let start = self.out.position();
         self.out.put(&[ace.kind.0, ace.flags.bits(), 0, 0]);
@@ -239,7 +270,7 @@ impl<'w, 'b> AclWriter<'w, 'b> {
         }
         self.out.put(ace.data);
         let size = self.out.position() - start;
-        self.out.patch(start + 2, &(size as u16).to_le_bytes());
+        self.out.patch_u16(start + field::SIZE, size);
         self.count += 1;
     }
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Who may put on which token.
+//! Who may attach which token.
 
 use crate::token::{PRIMARY_GROUP, USER};
 use crate::{MemberFlags, Members, Privileges, Token, TokenFlags};
@@ -12,17 +12,10 @@ pub fn privileges_to_attach(
 ) -> Option<Privileges> {
     let (current, wanted) = (current.view(), wanted.view());
     let confines = |token: Token<&[u8]>| token.flags().contains(TokenFlags::CONFINING);
-    let adds_layer = || {
-        wanted
-            .private_layers()
-            .any(|new| current.private_layers().all(|it| it != new))
-    };
-    let adds_scope = wanted
-        .scopes()
-        .any(|new| current.scopes().all(|it| it != new));
-    let adds_principal = wanted
-        .principal()
-        .is_some_and(|new| current.principal() != Some(new));
+    let has_layer = |new| current.private_layers().any(|it| it == new);
+    let has_scope = |new| current.scopes().any(|it| it == new);
+    let adds_scope = !wanted.scopes().all(has_scope);
+    let adds_principal = wanted.principal().is_some() && wanted.principal() != current.principal();
 
     // With a principal of its own, even a privileged thread is not the bootstrap principal.
     if adds_principal && current.principal().is_some() {
@@ -31,20 +24,19 @@ pub fn privileges_to_attach(
 
     // A confining token reaches set-uid programs, so choosing one, or what it shows them, is as
     // good as choosing another identity.
-    let steers_others = match (confines(current), confines(wanted)) {
+    let affects_others = match (confines(current), confines(wanted)) {
         (false, false) => false,
         (false, true) => true,
-        (true, true) => adds_layer(),
+        (true, true) => !wanted.private_layers().all(has_layer),
         (true, false) => return None,
     };
+    let impersonates = affects_others || !is_weaker_form(wanted, current);
+    let adds_privilege = !current.privileges().contains(wanted.privileges());
     let mut needed = Privileges::empty();
-    needed.set(
-        Privileges::IMPERSONATE,
-        steers_others || !is_weaker_form(wanted, current),
-    );
+    needed.set(Privileges::IMPERSONATE, impersonates);
     needed.set(
         Privileges::TCB,
-        adds_scope || adds_principal || !current.privileges().contains(wanted.privileges()),
+        adds_scope || adds_principal || adds_privilege,
     );
     Some(needed)
 }
@@ -62,7 +54,7 @@ fn is_weaker_form(wanted: Token<&[u8]>, current: Token<&[u8]>) -> bool {
             || narrows(&wanted.restricting(), &current.restricting()))
 }
 
-/// A SID can be made deny-only but not dropped, which would shake off the ACEs that deny it.
+/// A SID can be made deny-only but not dropped, or the ACEs that deny it would not apply.
 fn narrows(wanted: &Members<'_>, current: &Members<'_>) -> bool {
     let owns = |list: &Members<'_>, sid| {
         list.clone()

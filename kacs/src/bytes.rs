@@ -25,7 +25,17 @@ pub trait Emit {
 
 /// The way to implement [`Emit`]: one routine both measures and writes, so the two agree.
 pub trait Encode {
+    /// Gives `out` the same bytes each time that it is called.
     fn encode(&self, out: &mut Writer<'_>);
+}
+
+/// Whatever a closure writes.
+pub(crate) struct Encoder<F: Fn(&mut Writer<'_>)>(pub(crate) F);
+
+impl<F: Fn(&mut Writer<'_>)> Encode for Encoder<F> {
+    fn encode(&self, out: &mut Writer<'_>) {
+        self.0(out);
+    }
 }
 
 impl<T: Encode> Emit for T {
@@ -47,6 +57,7 @@ pub struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
+    #[inline]
     fn new(buffer: &'a mut [u8]) -> Self {
         Self {
             buffer,
@@ -72,6 +83,21 @@ impl<'a> Writer<'a> {
             place.copy_from_slice(bytes);
         }
     }
+
+    #[inline]
+    pub(crate) fn patch_u16(&mut self, at: usize, number: usize) {
+        self.patch(at, &(number as u16).to_le_bytes());
+    }
+}
+
+/// `head`, `tail` and then zeros.
+#[inline]
+pub(crate) fn joined<const N: usize>(head: &[u8], tail: &[u8]) -> [u8; N] {
+    let mut bytes = [0; N];
+    let mut out = Writer::new(&mut bytes);
+    out.put(head);
+    out.put(tail);
+    bytes
 }
 
 #[inline]

@@ -24,20 +24,24 @@ pub enum Cause {
     Label,
     /// The token has, or lacks, this privilege.
     Privilege(Privileges),
+    /// There is no DACL, which grants everything.
     NullDacl,
     /// The owner's implicit rights.
     Owner,
     /// The DACL's entry of this index.
     Ace(usize),
-    /// The DACL ended without a word on them.
+    /// The DACL ended with no entry for them.
     NoAce,
 }
 
 /// One step of an access check.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Finding {
+    /// The rights that it settled.
     pub rights: AccessMask,
+    /// Otherwise they were refused.
     pub granted: bool,
+    /// What settled them.
     pub cause: Cause,
     /// It is from the second pass, which puts what the first granted to the restricting SIDs.
     pub restricting: bool,
@@ -66,15 +70,15 @@ pub fn trace_access(
 #[inline]
 fn ignore(_: Finding) {}
 
-/// The rights in question. The first word on each is final.
-struct Tally<F> {
+/// The rights in question. The first finding on each is final.
+struct Decision<F> {
     open: AccessMask,
     granted: AccessMask,
     restricting: bool,
     report: F,
 }
 
-impl<F: FnMut(Finding)> Tally<F> {
+impl<F: FnMut(Finding)> Decision<F> {
     #[inline]
     fn settle(&mut self, rights: AccessMask, granted: bool, cause: Cause) {
         let rights = rights & self.open;
@@ -112,11 +116,8 @@ impl<F: FnMut(Finding)> Tally<F> {
             if !ace.is_effective() || !rights.intersects(self.open) {
                 continue;
             }
-            let trustee = if ace.sid == Some(SidRef::OWNER_RIGHTS) {
-                owner
-            } else {
-                ace.sid
-            };
+            let for_owner = ace.sid == Some(SidRef::OWNER_RIGHTS);
+            let trustee = if for_owner { owner } else { ace.sid };
             let allows = ace.kind == AceType::ALLOW;
             let applies = trustee.is_some_and(|sid| match allows {
                 true => sids.enables(sid),
@@ -140,7 +141,7 @@ fn decide(
     report: impl FnMut(Finding),
 ) -> Result<AccessMask, Denied> {
     let required = desired.mapped() - AccessMask::MAXIMUM_ALLOWED;
-    let mut tally = Tally {
+    let mut decision = Decision {
         open: in_question(desired),
         granted: AccessMask::empty(),
         restricting: false,
@@ -150,39 +151,36 @@ fn decide(
 
     let sacl = AccessMask::ACCESS_SYSTEM_SECURITY;
     if required.contains(sacl) && !privileges.contains(Privileges::SECURITY) {
-        tally.settle(sacl, false, Cause::Privilege(Privileges::SECURITY));
+        decision.settle(sacl, false, Cause::Privilege(Privileges::SECURITY));
         return Err(Denied::Privilege);
     }
     if token.flags().contains(TokenFlags::READ_ONLY) {
-        tally.settle(tally.open - AccessMask::READ, false, Cause::ReadOnly);
+        decision.settle(decision.open - AccessMask::READ, false, Cause::ReadOnly);
     }
     let label = descriptor.label();
     if token.integrity() < label.level {
-        tally.settle(
-            tally.open - left_below(label, privileges),
-            false,
-            Cause::Label,
-        );
+        let withheld = decision.open - left_below(label, privileges);
+        decision.settle(withheld, false, Cause::Label);
     }
 
     // A privilege gives only what is asked for by name, never a part of MAXIMUM_ALLOWED.
-    tally.settle(sacl, true, Cause::Privilege(Privileges::SECURITY));
+    decision.settle(sacl, true, Cause::Privilege(Privileges::SECURITY));
     if privileges.contains(Privileges::TAKE_OWNERSHIP) {
         let cause = Cause::Privilege(Privileges::TAKE_OWNERSHIP);
-        tally.settle(required & AccessMask::WRITE_OWNER, true, cause);
+        decision.settle(required & AccessMask::WRITE_OWNER, true, cause);
     }
-    let privileged = tally.granted;
+    let privileged = decision.granted;
 
-    tally.walk(descriptor, &token.members());
+    decision.walk(descriptor, &token.members());
     let restricting = token.restricting();
     if !restricting.is_empty() {
-        (tally.open, tally.granted) = (tally.granted - privileged, privileged);
-        tally.restricting = true;
-        tally.walk(descriptor, &restricting);
+        (decision.open, decision.granted) = (decision.granted - privileged, privileged);
+        decision.restricting = true;
+        decision.walk(descriptor, &restricting);
     }
 
-    let enough = tally.granted.contains(required) && !tally.granted.is_empty();
-    enough.then_some(tally.granted).ok_or(Denied::Access)
+    let enough = decision.granted.contains(required) && !decision.granted.is_empty();
+    enough.then_some(decision.granted).ok_or(Denied::Access)
 }
 
 /// The specific rights that a request is about.

@@ -1,19 +1,23 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The token that a thread has when it carries no explicit one.
 
-use crate::bytes::{Encode, Writer};
-use crate::sid::{unix, UNIX_GROUP, UNIX_USER};
+use crate::bytes::{joined, Encode, Writer};
+use crate::sid::{UNIX_GROUP, UNIX_USER};
 use crate::token::{put_header, put_member, Section};
 use crate::{Integrity, MemberFlags, Privileges, SidRef, TokenFlags};
 
 /// A thread's credentials, as the initial user namespace sees them. Emits a token.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Credentials<'a> {
+    /// Becomes the token's user.
     pub uid: u32,
+    /// Becomes its primary group.
     pub gid: u32,
+    /// The supplementary groups.
     pub groups: &'a [u32],
     /// The group whose members are Administrators.
     pub admin_gid: Option<u32>,
+    /// What the thread's capabilities amount to.
     pub privileges: Privileges,
 }
 
@@ -62,4 +66,10 @@ impl Encode for Credentials<'_> {
             }
         });
     }
+}
+
+/// The bytes of a user's or a group's SID. A [`Sid`](crate::Sid) would cost four times the copying.
+#[inline]
+fn unix(prefix: &[u8], id: u32) -> [u8; 16] {
+    joined(prefix, &id.to_le_bytes())
 }

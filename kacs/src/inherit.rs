@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! What a key takes from its parent (MS-DTYP 2.5.3.4). Every key is a container.
 
-use crate::acl::revision;
-use crate::bytes::{Emit, Encode, Writer};
+use crate::acl::{entries, revision};
+use crate::bytes::{Emit, Encoder, Writer};
 use crate::descriptor::fitting;
 use crate::token::{PRIMARY_GROUP, USER};
 use crate::{
@@ -13,7 +13,9 @@ use crate::{
 /// Who owns a new key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Owner {
+    /// The user of the token that makes it.
     Creator,
+    /// The group, whoever makes it.
     Administrators,
 }
 
@@ -27,15 +29,11 @@ pub fn inherit<'a>(
         Owner::Creator => creator.member(USER),
         Owner::Administrators => SidRef::ADMINISTRATORS,
     };
-    let heir = Heir {
-        owner,
-        group: creator.member(PRIMARY_GROUP),
-    };
-    fitting(Created {
-        parent: parent.view(),
-        heir,
-        integrity: creator.integrity(),
-    })
+    let group = creator.member(PRIMARY_GROUP);
+    let (parent, subkey, integrity) = (parent.view(), Subkey { owner, group }, creator.integrity());
+    fitting(Encoder(move |out| {
+        write_new(out, parent, subkey, integrity)
+    }))
 }
 
 /// `child` after a change to `parent`: its own ACEs, then those that it would inherit now.
@@ -44,20 +42,18 @@ pub fn reinherit<'a>(
     parent: &'a Descriptor<impl AsRef<[u8]>>,
     child: &'a Descriptor<impl AsRef<[u8]>>,
 ) -> Result<impl Emit + 'a, TooLarge> {
-    fitting(Refreshed {
-        parent: parent.view(),
-        child: child.view(),
-    })
+    let (parent, child) = (parent.view(), child.view());
+    fitting(Encoder(move |out| write_existing(out, parent, child)))
 }
 
-/// What `CREATOR OWNER` and `CREATOR GROUP` stand for.
+/// A key that inherits, by what `CREATOR OWNER` and `CREATOR GROUP` stand for in it.
 #[derive(Clone, Copy)]
-struct Heir<'a> {
+struct Subkey<'a> {
     owner: SidRef<'a>,
     group: SidRef<'a>,
 }
 
-impl<'a> Heir<'a> {
+impl<'a> Subkey<'a> {
     /// The ACE that applies to the child, and the one that it only hands on. One ACE does both
     /// unless applying it changes it.
     fn receive(self, ace: Ace<'a>) -> [Option<Ace<'a>>; 2] {
@@ -92,122 +88,91 @@ impl<'a> Heir<'a> {
     }
 
     fn inherited(self, acl: Option<Acl<'a>>) -> impl Iterator<Item = Ace<'a>> {
-        acl.into_iter()
-            .flatten()
+        entries(acl)
             .flat_map(move |ace| self.receive(ace))
             .flatten()
     }
 }
 
-struct Created<'a> {
-    parent: Descriptor<&'a [u8]>,
-    heir: Heir<'a>,
-    integrity: Integrity,
+/// An ACE that is neither inherited nor handed on.
+fn own(kind: AceType, mask: AccessMask, sid: SidRef<'_>) -> Ace<'_> {
+    Ace::new(kind, AceFlags::empty(), mask, sid)
 }
 
-impl Encode for Created<'_> {
-    fn encode(&self, out: &mut Writer<'_>) {
-        let Self {
-            parent,
-            heir,
-            integrity,
-        } = self;
-        let sacl = || heir.inherited(parent.sacl());
-        let has_sacl = sacl().next().is_some();
-        // Without a label the key would count as medium, out of its own creator's reach.
-        let needs_label = *integrity < Label::DEFAULT.level
-            && !sacl().any(|ace| ace.kind == AceType::LABEL && ace.is_effective());
+fn write_new(out: &mut Writer<'_>, parent: Descriptor<&[u8]>, subkey: Subkey, level: Integrity) {
+    let sacl = || subkey.inherited(parent.sacl());
+    let has_sacl = sacl().next().is_some();
+    // Without a label the key would count as medium, out of its own creator's reach.
+    let needs_label = level < Label::DEFAULT.level
+        && !sacl().any(|ace| ace.kind == AceType::LABEL && ace.is_effective());
 
-        let mut control = Control::DACL_AUTO_INHERITED;
-        control.set(Control::SACL_AUTO_INHERITED, has_sacl);
-        let mut descriptor = DescriptorWriter::new(out, control);
-        if has_sacl || needs_label {
-            descriptor.sacl(revision(parent.sacl()), |acl| {
-                if needs_label {
-                    let policy = AccessMask::from_bits_retain(Label::NO_WRITE_UP);
-                    let level = Sid::label(*integrity);
-                    acl.push(Ace::new(
-                        AceType::LABEL,
-                        AceFlags::empty(),
-                        policy,
-                        level.view(),
-                    ));
-                }
-                acl.extend(sacl());
-            });
-        }
-        descriptor.dacl(revision(parent.dacl()), |acl| {
-            acl.extend(heir.inherited(parent.dacl()));
-            if acl.is_empty() {
-                acl.extend([heir.owner, SidRef::SYSTEM].map(|sid| {
-                    Ace::new(
-                        AceType::ALLOW,
-                        AceFlags::empty(),
-                        AccessMask::ALL_ACCESS,
-                        sid,
-                    )
-                }));
+    let mut control = Control::DACL_AUTO_INHERITED;
+    control.set(Control::SACL_AUTO_INHERITED, has_sacl);
+    let mut descriptor = DescriptorWriter::new(out, control);
+    if has_sacl || needs_label {
+        descriptor.sacl(revision(parent.sacl()), |acl| {
+            if needs_label {
+                let policy = AccessMask::from_bits_retain(Label::NO_WRITE_UP);
+                acl.push(own(AceType::LABEL, policy, Sid::label(level).view()));
             }
+            acl.extend(sacl());
         });
-        descriptor.finish(Some(heir.owner), Some(heir.group));
     }
-}
-
-struct Refreshed<'a> {
-    parent: Descriptor<&'a [u8]>,
-    child: Descriptor<&'a [u8]>,
-}
-
-impl Encode for Refreshed<'_> {
-    fn encode(&self, out: &mut Writer<'_>) {
-        let Self { parent, child } = self;
-        let heir = Heir {
-            owner: child.owner().unwrap_or(SidRef::NULL),
-            group: child.group().unwrap_or(SidRef::NULL),
-        };
-        let list = |own, above, protected| {
-            let protected = child.control().contains(protected);
-            Relisted {
-                heir,
-                own,
-                above: if protected { None } else { above },
-                protected,
-            }
-        };
-        let sacl = list(child.sacl(), parent.sacl(), Control::SACL_PROTECTED);
-        let dacl = list(child.dacl(), parent.dacl(), Control::DACL_PROTECTED);
-
-        let mut control = child.control();
-        for (list, bit) in [
-            (&sacl, Control::SACL_AUTO_INHERITED),
-            (&dacl, Control::DACL_AUTO_INHERITED),
-        ] {
-            if list.inherits() {
-                control |= bit;
+    descriptor.dacl(revision(parent.dacl()), |acl| {
+        acl.extend(subkey.inherited(parent.dacl()));
+        if acl.is_empty() {
+            for sid in [subkey.owner, SidRef::SYSTEM] {
+                acl.push(own(AceType::ALLOW, AccessMask::ALL_ACCESS, sid));
             }
         }
-        let mut descriptor = DescriptorWriter::new(out, control);
-        if let Some(revision) = sacl.revision() {
-            descriptor.sacl(revision, |acl| sacl.fill(acl));
-        }
-        if let Some(revision) = dacl.revision() {
-            descriptor.dacl(revision, |acl| dacl.fill(acl));
-        }
-        descriptor.finish(child.owner(), child.group());
-    }
+    });
+    descriptor.finish(Some(subkey.owner), Some(subkey.group));
 }
 
-/// One ACL of a [`Refreshed`] descriptor.
-struct Relisted<'a> {
-    heir: Heir<'a>,
+fn write_existing(out: &mut Writer<'_>, parent: Descriptor<&[u8]>, child: Descriptor<&[u8]>) {
+    let subkey = Subkey {
+        owner: child.owner().unwrap_or(SidRef::NULL),
+        group: child.group().unwrap_or(SidRef::NULL),
+    };
+    let mut control = child.control();
+    let list = |own, above, protected| {
+        let protected = control.contains(protected);
+        Reinherited {
+            subkey,
+            own,
+            above: if protected { None } else { above },
+            protected,
+        }
+    };
+    let sacl = list(child.sacl(), parent.sacl(), Control::SACL_PROTECTED);
+    let dacl = list(child.dacl(), parent.dacl(), Control::DACL_PROTECTED);
+    if sacl.inherits() {
+        control |= Control::SACL_AUTO_INHERITED;
+    }
+    if dacl.inherits() {
+        control |= Control::DACL_AUTO_INHERITED;
+    }
+    let mut descriptor = DescriptorWriter::new(out, control);
+    if let Some(revision) = sacl.revision() {
+        descriptor.sacl(revision, |acl| sacl.fill(acl));
+    }
+    if let Some(revision) = dacl.revision() {
+        descriptor.dacl(revision, |acl| dacl.fill(acl));
+    }
+    descriptor.finish(child.owner(), child.group());
+}
+
+/// One ACL of a key whose parent has changed.
+struct Reinherited<'a> {
+    subkey: Subkey<'a>,
     own: Option<Acl<'a>>,
     above: Option<Acl<'a>>,
     protected: bool,
 }
 
-impl Relisted<'_> {
+impl Reinherited<'_> {
     fn inherits(&self) -> bool {
-        self.heir.inherited(self.above.clone()).next().is_some()
+        self.subkey.inherited(self.above.clone()).next().is_some()
     }
 
     /// `None` if there is still no list.
@@ -217,8 +182,8 @@ impl Relisted<'_> {
     }
 
     fn fill(&self, acl: &mut AclWriter<'_, '_>) {
-        let own = self.own.clone().into_iter().flatten();
+        let own = entries(self.own.clone());
         acl.extend(own.filter(|ace| self.protected || !ace.flags.contains(AceFlags::INHERITED)));
-        acl.extend(self.heir.inherited(self.above.clone()));
+        acl.extend(self.subkey.inherited(self.above.clone()));
     }
 }

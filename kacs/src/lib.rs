@@ -5,6 +5,7 @@
 //! returns an [`Emit`], which the caller sizes and writes into memory of its own. So nothing here
 //! allocates, and nothing panics or recurses on input.
 #![no_std]
+#![deny(missing_docs)]
 #![forbid(unsafe_code)]
 #![cfg_attr(not(test), deny(clippy::indexing_slicing, clippy::unwrap_used))]
 

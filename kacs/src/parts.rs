@@ -3,7 +3,7 @@
 
 use bitflags::bitflags;
 
-use crate::acl::revision;
+use crate::acl::{entries, revision};
 use crate::bytes::{Emit, Encode, Writer};
 use crate::descriptor::fitting;
 use crate::token::USER;
@@ -16,10 +16,15 @@ bitflags! {
     /// `*_SECURITY_INFORMATION` in `lcs.h`. Labels are stored in the SACL, but are a part apart.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
     pub struct Parts: u32 {
+        /// The owner's SID.
         const OWNER = 0x01;
+        /// The group's SID.
         const GROUP = 0x02;
+        /// The ACEs that allow and deny.
         const DACL = 0x04;
+        /// The SACL but for its labels.
         const SACL = 0x08;
+        /// The labels in the SACL.
         const LABEL = 0x10;
     }
 }
@@ -30,18 +35,18 @@ impl Parts {
         Self::from_bits(bits).filter(|parts| !parts.is_empty())
     }
 
+    /// What a key must be open for, to [`select`] these parts.
     pub fn rights_to_read(self) -> AccessMask {
         self.needs(Self::SACL, AccessMask::ACCESS_SYSTEM_SECURITY)
             | self.needs(!Self::SACL, AccessMask::READ_CONTROL)
     }
 
+    /// What it must be open for, to [`merge`] them.
     pub fn rights_to_write(self) -> AccessMask {
+        let owners = Self::OWNER | Self::GROUP | Self::LABEL;
         self.needs(Self::SACL, AccessMask::ACCESS_SYSTEM_SECURITY)
             | self.needs(Self::DACL, AccessMask::WRITE_DAC)
-            | self.needs(
-                Self::OWNER | Self::GROUP | Self::LABEL,
-                AccessMask::WRITE_OWNER,
-            )
+            | self.needs(owners, AccessMask::WRITE_OWNER)
     }
 
     fn needs(self, parts: Self, right: AccessMask) -> AccessMask {
@@ -71,7 +76,7 @@ pub enum Refused {
 
 /// A descriptor with only these parts of `descriptor`.
 pub fn select(descriptor: &Descriptor<impl AsRef<[u8]>>, parts: Parts) -> impl Emit + '_ {
-    Spliced {
+    Merged {
         parts,
         chosen: descriptor.view(),
         rest: None,
@@ -90,10 +95,8 @@ pub fn merge<'a>(
     missing.set(Parts::OWNER, given.owner().is_none());
     missing.set(Parts::GROUP, given.group().is_none());
     // A null DACL opens the key to all, so it has to be asked for.
-    missing.set(
-        Parts::DACL,
-        !given.control().contains(Control::DACL_PRESENT),
-    );
+    let has_dacl = given.control().contains(Control::DACL_PRESENT);
+    missing.set(Parts::DACL, !has_dacl);
     if parts.intersects(missing) {
         return Err(Refused::Invalid);
     }
@@ -103,7 +106,7 @@ pub fn merge<'a>(
     {
         return Err(Refused::Privilege);
     }
-    let merged = Spliced {
+    let merged = Merged {
         parts,
         chosen: given.view(),
         rest: Some(current.view()),
@@ -121,25 +124,19 @@ fn may_assign(token: Token<&[u8]>, owner: SidRef<'_>) -> bool {
 
 /// Labels that are only handed on count too, and so does the default when none is left.
 fn may_label(token: Token<&[u8]>, given: Descriptor<&[u8]>) -> bool {
-    let labels = given
-        .sacl()
-        .into_iter()
-        .flatten()
-        .filter_map(|ace| Label::of(&ace));
-    token.privileges().contains(Privileges::RELABEL)
-        || labels
-            .chain([given.label()])
-            .all(|label| label.level <= token.integrity())
+    let labels = entries(given.sacl()).filter_map(|ace| Label::of(&ace));
+    let within = |label: Label| label.level <= token.integrity();
+    token.privileges().contains(Privileges::RELABEL) || labels.chain([given.label()]).all(within)
 }
 
 /// `parts` of one descriptor, and the other parts of another.
-struct Spliced<'a> {
+struct Merged<'a> {
     parts: Parts,
     chosen: Descriptor<&'a [u8]>,
     rest: Option<Descriptor<&'a [u8]>>,
 }
 
-impl<'a> Spliced<'a> {
+impl<'a> Merged<'a> {
     fn source(&self, part: Parts) -> Option<&Descriptor<&'a [u8]>> {
         match self.parts.contains(part) {
             true => Some(&self.chosen),
@@ -159,21 +156,14 @@ impl<'a> Spliced<'a> {
     }
 
     fn sacl(&self) -> impl Iterator<Item = Ace<'_>> {
-        let chosen = self.chosen.sacl().into_iter().flatten();
-        let rest = self
-            .rest
-            .as_ref()
-            .and_then(Descriptor::sacl)
-            .into_iter()
-            .flatten();
         let is_chosen = |ace: &Ace<'_>| self.parts.contains(Parts::holding(ace));
-        chosen
-            .filter(is_chosen)
-            .chain(rest.filter(move |ace| !is_chosen(ace)))
+        let chosen = entries(self.chosen.sacl()).filter(is_chosen);
+        let rest = entries(self.rest.as_ref().and_then(Descriptor::sacl));
+        chosen.chain(rest.filter(move |ace| !is_chosen(ace)))
     }
 }
 
-impl Encode for Spliced<'_> {
+impl Encode for Merged<'_> {
     fn encode(&self, out: &mut Writer<'_>) {
         let mut descriptor = DescriptorWriter::new(out, self.control());
         let sacl = self.source(Parts::SACL).and_then(Descriptor::sacl);

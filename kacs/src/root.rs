@@ -7,7 +7,9 @@ use crate::{AccessMask, Ace, AceFlags, AceType, Acl, Control, DescriptorWriter, 
 /// A key that inherits from nothing. Emits its first descriptor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Root {
+    /// The root of `Machine`, which every authenticated user may read.
     Machine,
+    /// The root of `Users`. Everyone may read it, but not what is below.
     Users,
     /// `Users\<SID>`.
     Profile(Sid),

@@ -10,13 +10,17 @@ const VERSION: u16 = 1;
 const HEADER_LEN: usize = 64;
 const SCOPE_LEN: usize = 16;
 
-// Where the header keeps each field.
-const FLAGS: usize = 2;
-const PRIVILEGES: usize = 4;
-const INTEGRITY: usize = 8;
-const LENGTHS: usize = 12;
-const RESERVED: usize = 28;
-pub(crate) const PRINCIPAL: usize = 32;
+/// Where each field of the header starts.
+pub(crate) mod field {
+    pub const VERSION: usize = 0;
+    pub const FLAGS: usize = 2;
+    pub const PRIVILEGES: usize = 4;
+    pub const INTEGRITY: usize = 8;
+    /// A word for each [`Section`](super::Section).
+    pub const LENGTHS: usize = 12;
+    pub const RESERVED: usize = 28;
+    pub const PRINCIPAL: usize = 32;
+}
 
 // Where these two stand among the members.
 pub(crate) const USER: usize = 0;
@@ -36,7 +40,7 @@ impl Section {
 
     #[inline]
     fn length_field(self) -> usize {
-        LENGTHS + 4 * self as usize
+        field::LENGTHS + 4 * self as usize
     }
 
     #[inline]
@@ -71,11 +75,14 @@ bitflags! {
 /// A SID that a token carries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Member<'a> {
+    /// A user, a group or a principal.
     pub sid: SidRef<'a>,
+    /// What it counts for.
     pub flags: MemberFlags,
 }
 
 impl Member<'_> {
+    /// Whether allow ACEs match it.
     #[inline]
     pub fn is_enabled(&self) -> bool {
         !self.flags.contains(MemberFlags::DENY_ONLY)
@@ -91,6 +98,7 @@ pub struct Members<'a> {
 }
 
 impl Members<'_> {
+    /// Whether no SID is left to iterate over.
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.records.is_empty()
@@ -161,6 +169,7 @@ pub struct Token<B> {
 }
 
 impl<B: AsRef<[u8]>> Token<B> {
+    /// Checks the header and all four lists.
     pub fn new_checked(bytes: B) -> Result<Self, Malformed> {
         let view = Token {
             bytes: bytes.as_ref(),
@@ -172,15 +181,18 @@ impl<B: AsRef<[u8]>> Token<B> {
         Ok(Self { bytes, summary })
     }
 
+    /// The encoding that the kernel takes and gives.
     #[inline]
     pub fn as_bytes(&self) -> &[u8] {
         self.bytes.as_ref()
     }
 
+    /// Gives back what [`Token::new_checked`] took.
     pub fn into_inner(self) -> B {
         self.bytes
     }
 
+    /// The same token, borrowed.
     #[inline]
     pub fn view(&self) -> Token<&[u8]> {
         Token {
@@ -189,47 +201,47 @@ impl<B: AsRef<[u8]>> Token<B> {
         }
     }
 
+    /// Whether it is confining, and whether read-only.
     #[inline]
     pub fn flags(&self) -> TokenFlags {
-        TokenFlags::from_bits_retain(u16_at(self.as_bytes(), FLAGS).unwrap_or_default())
+        TokenFlags::from_bits_retain(u16_at(self.as_bytes(), field::FLAGS).unwrap_or_default())
     }
 
+    /// What it may do whatever a descriptor says.
     #[inline]
     pub fn privileges(&self) -> Privileges {
-        Privileges::from_bits_retain(self.word(PRIVILEGES))
+        Privileges::from_bits_retain(self.word(field::PRIVILEGES))
     }
 
+    /// The level that is held against a key's label.
     #[inline]
     pub fn integrity(&self) -> Integrity {
-        Integrity(self.word(INTEGRITY))
+        Integrity(self.word(field::INTEGRITY))
     }
 
+    /// The principal that it is bound to, if any.
     pub fn principal(&self) -> Option<[u8; 32]> {
-        array_at(self.as_bytes(), PRINCIPAL).filter(|principal| *principal != [0; 32])
+        array_at(self.as_bytes(), field::PRINCIPAL).filter(|principal| *principal != [0; 32])
     }
 
     /// The user, then the primary group, then the other groups.
     #[inline]
     pub fn members(&self) -> Members<'_> {
-        Members {
-            records: self.section(Section::Members),
-            summary: self.summary,
-        }
+        self.sids(Section::Members)
     }
 
     /// If there are any, a right must be granted to these as well as to the members.
     #[inline]
     pub fn restricting(&self) -> Members<'_> {
-        Members {
-            records: self.section(Section::Restricting),
-            summary: self.summary,
-        }
+        self.sids(Section::Restricting)
     }
 
+    /// The first member, which owns the keys that it makes.
     pub fn user(&self) -> Sid {
         self.member(USER).into()
     }
 
+    /// The second member, which is the group of those keys.
     pub fn primary_group(&self) -> Sid {
         self.member(PRIMARY_GROUP).into()
     }
@@ -240,14 +252,17 @@ impl<B: AsRef<[u8]>> Token<B> {
         self.members().enables(sid) && (restricting.is_empty() || restricting.enables(sid))
     }
 
+    /// Whether it [acts as](Self::acts_as) Administrators.
     pub fn is_administrator(&self) -> bool {
         self.acts_as(SidRef::ADMINISTRATORS)
     }
 
+    /// The names of the layers that it adds to its view.
     pub fn private_layers(&self) -> impl Iterator<Item = &str> {
         LayerNames(self.section(Section::Layers))
     }
 
+    /// The GUIDs of the private hives that it sees.
     pub fn scopes(&self) -> impl Iterator<Item = [u8; 16]> + '_ {
         let scopes = self.section(Section::Scopes).chunks_exact(SCOPE_LEN);
         scopes.filter_map(|scope| scope.try_into().ok())
@@ -257,6 +272,12 @@ impl<B: AsRef<[u8]>> Token<B> {
         self.members()
             .nth(index)
             .map_or(SidRef::NULL, |member| member.sid)
+    }
+
+    #[inline]
+    fn sids(&self, section: Section) -> Members<'_> {
+        let (records, summary) = (self.section(section), self.summary);
+        Members { records, summary }
     }
 
     #[inline]
@@ -277,66 +298,56 @@ impl<B: AsRef<[u8]>> Token<B> {
 
 impl Token<&[u8]> {
     fn check(&self) -> Result<(), Malformed> {
-        require(
-            self.bytes.len() >= HEADER_LEN,
-            "a token is shorter than its header",
-        )?;
-        require(
-            u16_at(self.bytes, 0) == Some(VERSION),
-            "a token has an unknown version",
-        )?;
-        require(
-            TokenFlags::all().contains(self.flags()),
-            "a token has an unknown flag",
-        )?;
-        require(
-            Privileges::all().contains(self.privileges()),
-            "a token has an unknown privilege",
-        )?;
-        require(
-            self.word(RESERVED) == 0,
-            "a token's reserved field is not zero",
-        )?;
-        let writes = self.privileges().intersects(!Privileges::BACKUP);
-        let read_only = self.flags().contains(TokenFlags::READ_ONLY);
-        require(
-            !(read_only && writes),
-            "a read-only token has a privilege other than backup",
-        )?;
+        let Some(body_len) = self.bytes.len().checked_sub(HEADER_LEN) else {
+            return Err(Malformed("a token is shorter than its header"));
+        };
+        let (flags, privileges) = (self.flags(), self.privileges());
+        let known = u16_at(self.bytes, field::VERSION) == Some(VERSION);
+        require(known, "a token has an unknown version")?;
+        let known = TokenFlags::all().contains(flags);
+        require(known, "a token has an unknown flag")?;
+        let known = Privileges::all().contains(privileges);
+        require(known, "a token has an unknown privilege")?;
+        let reserved = self.word(field::RESERVED);
+        require(reserved == 0, "a token's reserved field is not zero")?;
+        if flags.contains(TokenFlags::READ_ONLY) {
+            let reads = Privileges::BACKUP.contains(privileges);
+            require(reads, "a read-only token has a privilege other than backup")?;
+        }
         let lengths = Section::ALL.map(|section| u64::from(self.word(section.length_field())));
-        let body = (self.bytes.len() - HEADER_LEN) as u64;
-        require(
-            lengths.iter().sum::<u64>() == body,
-            "a token's lengths do not add up",
-        )?;
+        let total: u64 = lengths.iter().sum();
+        require(total == body_len as u64, "a token's lengths do not add up")?;
 
-        require(
-            self.members().check()? >= 2,
-            "a token lacks a user or a primary group",
-        )?;
+        let members = self.members().check()?;
+        require(members >= 2, "a token lacks a user or a primary group")?;
         self.restricting().check()?;
         let whole = self.section(Section::Scopes).len() % SCOPE_LEN == 0;
         require(whole, "a token's scope is not 16 bytes long")?;
         let mut names = LayerNames(self.section(Section::Layers));
-        let valid = names.all(|name| !name.is_empty() && !name.contains('\0'));
-        require(
-            valid && names.0.is_empty(),
-            "a token's private layer has no valid name",
-        )
+        let valid =
+            names.all(|name| !name.is_empty() && !name.contains('\0')) && names.0.is_empty();
+        require(valid, "a token's private layer has no valid name")
     }
 }
 
 /// Everything that a token can hold.
 #[derive(Clone, Copy, Debug)]
 pub struct TokenBuilder<'a> {
+    /// See [`Token::flags`].
     pub flags: TokenFlags,
+    /// See [`Token::privileges`].
     pub privileges: Privileges,
+    /// See [`Token::integrity`].
     pub integrity: Integrity,
+    /// See [`Token::principal`].
     pub principal: Option<[u8; 32]>,
     /// The user, then the primary group, then the other groups.
     pub members: &'a [Member<'a>],
+    /// See [`Token::restricting`].
     pub restricting: &'a [Member<'a>],
+    /// See [`Token::scopes`].
     pub scopes: &'a [[u8; 16]],
+    /// See [`Token::private_layers`].
     pub private_layers: &'a [&'a str],
 }
 
@@ -359,17 +370,14 @@ impl<'a> TokenBuilder<'a> {
 impl Encode for TokenBuilder<'_> {
     fn encode(&self, out: &mut Writer<'_>) {
         put_header(out, self.flags, self.privileges, self.integrity);
-        out.patch(PRINCIPAL, &self.principal.unwrap_or_default());
-        for (section, members) in [
-            (Section::Members, self.members),
-            (Section::Restricting, self.restricting),
-        ] {
-            section.write(out, |out| {
-                for member in members {
-                    put_member(out, member.sid.as_bytes(), member.flags);
-                }
-            });
-        }
+        out.patch(field::PRINCIPAL, &self.principal.unwrap_or_default());
+        let put_all = |out: &mut Writer<'_>, members: &[Member<'_>]| {
+            for member in members {
+                put_member(out, member.sid.as_bytes(), member.flags);
+            }
+        };
+        Section::Members.write(out, |out| put_all(out, self.members));
+        Section::Restricting.write(out, |out| put_all(out, self.restricting));
         Section::Scopes.write(out, |out| out.put(self.scopes.as_flattened()));
         Section::Layers.write(out, |out| {
             for name in self.private_layers {
@@ -391,7 +399,7 @@ pub(crate) fn put_header(
     out.put(&flags.bits().to_le_bytes());
     out.put(&privileges.bits().to_le_bytes());
     out.put(&integrity.0.to_le_bytes());
-    out.put(&[0; HEADER_LEN - LENGTHS]);
+    out.put(&[0; HEADER_LEN - field::LENGTHS]);
 }
 
 #[inline]

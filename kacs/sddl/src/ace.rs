@@ -24,7 +24,7 @@ const FLAGS: &[(&str, u32)] = &[
 
 /// Printed only for exactly their mask.
 #[rustfmt::skip]
-const BUNDLES: &[(&str, u32)] = &[
+const COMBINED_RIGHTS: &[(&str, u32)] = &[
     ("KA", 0xF_003F), ("KR", 0x2_0019), ("KW", 0x2_0006), ("KX", 0x2_0019),
     ("FA", 0x1F_01FF), ("FR", 0x12_0089), ("FW", 0x12_0116), ("FX", 0x12_00A0),
 ];
@@ -39,6 +39,10 @@ const RIGHTS: &[(&str, u32)] = &[
 
 const LABEL_POLICIES: &[(&str, u32)] = &[("NW", 0x1), ("NR", 0x2), ("NX", 0x4)];
 
+/// An object ACE has a word of flags, and then a GUID for each of these that is set in it.
+const GUID_PRESENT: [u8; 2] = [0x1, 0x2];
+const OBJECT_FLAGS_LEN: usize = 4;
+
 /// An [`Ace`] that owns its parts.
 pub(crate) struct Entry {
     kind: AceType,
@@ -51,21 +55,13 @@ pub(crate) struct Entry {
 
 impl Entry {
     pub fn view(&self) -> Ace<'_> {
-        let Self {
-            kind,
-            flags,
-            mask,
-            ref object,
-            ref sid,
-            ref data,
-        } = *self;
         Ace {
-            kind,
-            flags,
-            mask,
-            object,
-            sid: sid.as_ref().map(Sid::view),
-            data,
+            kind: self.kind,
+            flags: self.flags,
+            mask: self.mask,
+            object: &self.object,
+            sid: self.sid.as_ref().map(Sid::view),
+            data: &self.data,
         }
     }
 }
@@ -144,17 +140,13 @@ impl Dialect<'_> {
             RESOURCE_ATTRIBUTE => attribute::print(self, ace.data),
             _ => condition::print(self, ace.data),
         };
-        let is_faithful = |text: &String| {
-            let again = self
-                .data(&mut Cursor::new(text), ace.kind)
-                .unwrap_or_default();
-            ace.data
-                .strip_prefix(&again[..])
-                .is_some_and(|rest| rest.iter().all(|&byte| byte == 0))
+        let reads_back = |text: &String| {
+            let again = self.data(&mut Cursor::new(text), ace.kind);
+            let padding = ace.data.strip_prefix(&again.unwrap_or_default()[..]);
+            padding.is_some_and(|padding| padding.iter().all(|&byte| byte == 0))
         };
-        words
-            .filter(is_faithful)
-            .unwrap_or_else(|| format!("#{}", literal::print_hex(ace.data)))
+        let words = words.filter(reads_back);
+        words.unwrap_or_else(|| format!("#{}", hex::encode(ace.data)))
     }
 }
 
@@ -181,7 +173,7 @@ fn letters(table: &[(&str, u32)], bits: u32) -> Option<String> {
 fn rights(cursor: &mut Cursor<'_>) -> Result<AccessMask> {
     let bits = match cursor.rest().starts_with(|c: char| c.is_ascii_digit()) {
         true => literal::bounded(cursor)?,
-        false => words(cursor, &[BUNDLES, RIGHTS, LABEL_POLICIES]),
+        false => words(cursor, &[COMBINED_RIGHTS, RIGHTS, LABEL_POLICIES]),
     };
     end_field(cursor, "right")?;
     Ok(AccessMask::from_bits_retain(bits))
@@ -191,7 +183,7 @@ fn print_rights(ace: &Ace<'_>) -> String {
     let bits = ace.mask.bits();
     let words = match ace.kind {
         AceType::LABEL => letters(LABEL_POLICIES, bits),
-        _ => word_for(BUNDLES, bits)
+        _ => word_for(COMBINED_RIGHTS, bits)
             .map(String::from)
             .or_else(|| letters(RIGHTS, bits)),
     };
@@ -200,19 +192,14 @@ fn print_rights(ace: &Ace<'_>) -> String {
 
 /// The two GUID fields, as a word of flags and the GUIDs that are there.
 fn object(cursor: &mut Cursor<'_>, kind: AceType) -> Result<Vec<u8>> {
-    let mut bytes = if kind.is_object() {
-        vec![0; 4]
-    } else {
-        Vec::new()
-    };
-    for present in [1, 2] {
+    let mut bytes = vec![0; OBJECT_FLAGS_LEN * usize::from(kind.is_object())];
+    for present in GUID_PRESENT {
         let start = *cursor;
         let text = cursor.take_while(|c| c.is_ascii_hexdigit() || c == '-');
         if !text.is_empty() {
             let guid = Uuid::try_parse(text).map_err(|_| start.error("expected a GUID"))?;
-            *bytes
-                .first_mut()
-                .ok_or_else(|| start.error("this ACE type takes no GUID"))? |= present;
+            let flags = bytes.first_mut();
+            *flags.ok_or_else(|| start.error("this ACE type takes no GUID"))? |= present;
             bytes.extend(guid.to_bytes_le());
         }
         cursor.expect(";")?;
@@ -222,17 +209,12 @@ fn object(cursor: &mut Cursor<'_>, kind: AceType) -> Result<Vec<u8>> {
 
 fn print_object(bytes: &[u8]) -> [String; 2] {
     let flags = bytes.first().copied().unwrap_or_default();
-    let mut guids = bytes
-        .get(4..)
-        .unwrap_or_default()
-        .chunks(16)
+    let guids = bytes.get(OBJECT_FLAGS_LEN..).unwrap_or_default();
+    let mut guids = guids
+        .chunks(size_of::<Uuid>())
         .flat_map(Uuid::from_slice_le);
-    [1, 2].map(|present| {
-        let guid = if flags & present == 0 {
-            None
-        } else {
-            guids.next()
-        };
-        guid.map(|guid| guid.to_string()).unwrap_or_default()
+    GUID_PRESENT.map(|present| match flags & present {
+        0 => String::new(),
+        _ => guids.next().map(|it| it.to_string()).unwrap_or_default(),
     })
 }

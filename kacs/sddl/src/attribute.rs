@@ -6,7 +6,14 @@ use kacs::SidRef;
 use crate::cursor::{word_for, Cursor, Result};
 use crate::{literal, Dialect};
 
-const HEADER_LEN: usize = 16;
+/// Where each field of the header starts. Offsets count from the start of the header.
+mod field {
+    pub const NAME_OFFSET: usize = 0;
+    pub const KIND: usize = 4;
+    pub const FLAGS: usize = 8;
+    pub const COUNT: usize = 12;
+    pub const VALUE_OFFSETS: usize = 16;
+}
 
 const SIGNED: u32 = 0x01;
 const UNSIGNED: u32 = 0x02;
@@ -39,19 +46,15 @@ pub(crate) fn parse(dialect: &Dialect<'_>, cursor: &mut Cursor<'_>) -> Result<Ve
     }
     cursor.expect(")")?;
 
-    let name_at = HEADER_LEN + 4 * values.len();
+    let name_at = field::VALUE_OFFSETS + 4 * values.len();
     let mut words = vec![name_at as u32, kind, flags, values.len() as u32];
     let mut at = name_at + name.len();
     for value in &values {
         words.push(at as u32);
         at += value.len();
     }
-    Ok(words
-        .into_iter()
-        .flat_map(u32::to_le_bytes)
-        .chain(name)
-        .chain(values.concat())
-        .collect())
+    let header = words.into_iter().flat_map(u32::to_le_bytes);
+    Ok(header.chain(name).chain(values.concat()).collect())
 }
 
 fn terminated(cursor: &mut Cursor<'_>) -> Result<Vec<u8>> {
@@ -76,17 +79,12 @@ fn value(dialect: &Dialect<'_>, cursor: &mut Cursor<'_>, kind: u32) -> Result<Ve
 }
 
 pub(crate) fn print(dialect: &Dialect<'_>, data: &[u8]) -> Option<String> {
-    let word = |index: usize| {
-        data.get(4 * index..)?
-            .first_chunk()
-            .copied()
-            .map(u32::from_le_bytes)
-    };
-    let name = print_terminated(data.get(word(0)? as usize..)?)?;
-    let kind = word(1)?;
-    let mut text = format!("({name},{},{:#x}", word_for(TYPES, kind)?, word(2)?);
-    for index in 0..word(3)? as usize {
-        let value = data.get(word(4 + index)? as usize..)?;
+    let word = |at: usize| Some(u32::from_le_bytes(*data.get(at..)?.first_chunk()?));
+    let name = print_terminated(data.get(word(field::NAME_OFFSET)? as usize..)?)?;
+    let (kind, flags) = (word(field::KIND)?, word(field::FLAGS)?);
+    let mut text = format!("({name},{},{flags:#x}", word_for(TYPES, kind)?);
+    for index in 0..word(field::COUNT)? as usize {
+        let value = data.get(word(field::VALUE_OFFSETS + 4 * index)? as usize..)?;
         text.extend([",", &print_value(dialect, value, kind)?]);
         // Offsets that all name one long value would otherwise make gigabytes of text.
         if text.len() > 16 * data.len() {
@@ -105,7 +103,7 @@ fn print_value(dialect: &Dialect<'_>, bytes: &[u8], kind: u32) -> Option<String>
     Some(match kind {
         SIGNED => i64::from_le_bytes(*bytes.first_chunk()?).to_string(),
         STRING => print_terminated(bytes)?,
-        OCTETS => literal::print_hex(literal::split_counted(bytes)?.0),
+        OCTETS => hex::encode(literal::split_counted(bytes)?.0),
         SID => dialect.print_sid(SidRef::split(literal::split_counted(bytes)?.0)?.0),
         _ => u64::from_le_bytes(*bytes.first_chunk()?).to_string(),
     })

@@ -111,9 +111,7 @@ impl Parser<'_, '_> {
     fn test(&mut self) -> Option<u8> {
         let mut ahead = *self.cursor;
         let word = ahead.take_while(in_local_name);
-        let &(_, test) = TESTS
-            .iter()
-            .find(|entry| entry.0.eq_ignore_ascii_case(word))?;
+        let &(_, test) = TESTS.iter().find(|it| it.0.eq_ignore_ascii_case(word))?;
         *self.cursor = ahead;
         Some(test)
     }
@@ -126,10 +124,8 @@ impl Parser<'_, '_> {
                 if !items.is_empty() {
                     self.cursor.expect(",")?;
                 }
-                items.extend(
-                    self.literal()?
-                        .ok_or_else(|| self.cursor.error("expected a value"))?,
-                );
+                let item = self.literal()?;
+                items.extend(item.ok_or_else(|| self.cursor.error("expected a value"))?);
             }
             self.code.extend(token(LIST, &items));
         } else if let Some(literal) = self.literal()? {
@@ -168,12 +164,10 @@ impl Parser<'_, '_> {
 
     fn attribute(&mut self) -> Result<()> {
         let start = *self.cursor;
-        let (kind, name) = match self.cursor.eat_any(SCOPES) {
-            Some(kind) => (
-                kind,
-                self.cursor.take_while(|c| c == '%' || in_scoped_name(c)),
-            ),
-            None => (LOCAL_ATTRIBUTE, self.cursor.take_while(in_local_name)),
+        let kind = self.cursor.eat_any(SCOPES).unwrap_or(LOCAL_ATTRIBUTE);
+        let name = match kind {
+            LOCAL_ATTRIBUTE => self.cursor.take_while(in_local_name),
+            _ => self.cursor.take_while(|c| c == '%' || in_scoped_name(c)),
         };
         if name.is_empty() || kind == LOCAL_ATTRIBUTE && name.starts_with('@') {
             return Err(start.error("expected an attribute"));
@@ -278,7 +272,7 @@ fn print_scalar<'a>(dialect: &Dialect<'_>, code: &'a [u8]) -> Option<(String, &'
     let (body, rest) = literal::split_counted(rest)?;
     let text = match kind {
         STRING => literal::print_string(body)?,
-        OCTETS => format!("#{}", literal::print_hex(body)),
+        OCTETS => format!("#{}", hex::encode(body)),
         SID => format!("SID({})", dialect.print_sid(SidRef::split(body)?.0)),
         LOCAL_ATTRIBUTE => escape(body),
         _ => format!("{}{}", word_for(SCOPES, kind)?, escape(body)),

@@ -4,20 +4,14 @@
 use std::fmt;
 
 /// Why a text is not SDDL.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("column {column}: {reason}")]
 pub struct Error {
     /// Counted in characters, from 1.
     pub column: usize,
+    /// What is wrong there.
     pub reason: String,
 }
-
-impl fmt::Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "column {}: {}", self.column, self.reason)
-    }
-}
-
-impl std::error::Error for Error {}
 
 pub(crate) type Result<T> = std::result::Result<T, Error>;
 
@@ -58,10 +52,8 @@ impl<'a> Cursor<'a> {
 
     /// Consumes `word`, in any case, if it is next.
     pub fn eat(&mut self, word: &str) -> bool {
-        let next = self
-            .rest()
-            .get(..word.len())
-            .is_some_and(|it| it.eq_ignore_ascii_case(word));
+        let start = self.rest().get(..word.len());
+        let next = start.is_some_and(|it| it.eq_ignore_ascii_case(word));
         if next {
             self.take(word.len());
         }
@@ -70,10 +62,7 @@ impl<'a> Cursor<'a> {
 
     /// Consumes the first word of `table` that is next.
     pub fn eat_any<T: Copy>(&mut self, table: &[(&str, T)]) -> Option<T> {
-        table
-            .iter()
-            .find(|(word, _)| self.eat(word))
-            .map(|&(_, meaning)| meaning)
+        Some(table.iter().find(|(word, _)| self.eat(word))?.1)
     }
 
     pub fn expect(&mut self, word: &str) -> Result<()> {
@@ -84,12 +73,6 @@ impl<'a> Cursor<'a> {
 }
 
 /// The first word of `table` that has this meaning.
-pub(crate) fn word_for<T: PartialEq>(
-    table: &[(&'static str, T)],
-    meaning: T,
-) -> Option<&'static str> {
-    table
-        .iter()
-        .find(|entry| entry.1 == meaning)
-        .map(|entry| entry.0)
+pub(crate) fn word_for<'t, T: PartialEq>(table: &[(&'t str, T)], meaning: T) -> Option<&'t str> {
+    Some(table.iter().find(|entry| entry.1 == meaning)?.0)
 }

@@ -37,6 +37,7 @@ const SACL: ListBits = ListBits {
 /// A descriptor, and the parts that its text spoke of.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Parsed {
+    /// With its parts in the order that Windows writes them in.
     pub descriptor: Descriptor<Vec<u8>>,
     /// An `S:` that holds labels and nothing else is [`Parts::LABEL`] alone.
     pub parts: Parts,
@@ -54,10 +55,8 @@ struct Sections {
 impl Sections {
     fn parts(&self) -> Parts {
         let sacl = self.sacl.as_deref().unwrap_or_default();
-        let labels = sacl
-            .iter()
-            .filter(|entry| entry.view().kind == AceType::LABEL)
-            .count();
+        let is_label = |entry: &&Entry| entry.view().kind == AceType::LABEL;
+        let labels = sacl.iter().filter(is_label).count();
         let only_labels = labels > 0
             && labels == sacl.len()
             && self.control & Control::OF_SACL == Control::SACL_PRESENT;
@@ -65,10 +64,8 @@ impl Sections {
         parts.set(Parts::OWNER, self.owner.is_some());
         parts.set(Parts::GROUP, self.group.is_some());
         parts.set(Parts::DACL, self.control.contains(Control::DACL_PRESENT));
-        parts.set(
-            Parts::SACL,
-            self.control.contains(Control::SACL_PRESENT) && !only_labels,
-        );
+        let has_sacl = self.control.contains(Control::SACL_PRESENT);
+        parts.set(Parts::SACL, has_sacl && !only_labels);
         parts.set(Parts::LABEL, labels > 0);
         parts
     }
@@ -99,6 +96,7 @@ impl Encode for Sections {
 }
 
 impl Dialect<'_> {
+    /// Reads a whole descriptor, whose sections may come in any order.
     pub fn parse(&self, text: &str) -> Result<Parsed> {
         let names = [("O:", 'O'), ("G:", 'G'), ("D:", 'D'), ("S:", 'S')];
         let cursor = &mut Cursor::new(text);
@@ -113,13 +111,10 @@ impl Dialect<'_> {
                 return Err(start.error(format!("{name}: is given twice")));
             }
             seen.push(name);
+            let mut sid = |prefer| self.sid(cursor, section_len(cursor), prefer);
             match name {
-                'O' => {
-                    sections.owner = Some(self.sid(cursor, section_len(cursor), Prefer::User)?)
-                }
-                'G' => {
-                    sections.group = Some(self.sid(cursor, section_len(cursor), Prefer::Group)?)
-                }
+                'O' => sections.owner = Some(sid(Prefer::User)?),
+                'G' => sections.group = Some(sid(Prefer::Group)?),
                 'D' => sections.dacl = self.list(cursor, &DACL, &mut sections.control)?,
                 _ => sections.sacl = self.list(cursor, &SACL, &mut sections.control)?,
             }
@@ -149,12 +144,8 @@ impl Dialect<'_> {
         ] {
             if control.contains(bits.present) {
                 text.push_str(name);
-                text.extend(
-                    bits.flags
-                        .iter()
-                        .filter(|it| control.contains(it.1))
-                        .map(|it| it.0),
-                );
+                let set = bits.flags.iter().filter(|it| control.contains(it.1));
+                text.extend(set.map(|it| it.0));
                 match acl {
                     Some(acl) => text.extend(acl.map(|ace| self.print_ace(&ace))),
                     None => text.push_str(NULL_ACL),

@@ -11,6 +11,7 @@
 //! assert_eq!(dialect.print(&parsed.descriptor), "O:BAD:(A;CI;KR;;;AU)");
 //! # Ok::<(), sddl::Error>(())
 //! ```
+#![deny(missing_docs)]
 #![forbid(unsafe_code)]
 
 mod ace;
@@ -32,6 +33,7 @@ pub use trustee::Accounts;
 pub struct Dialect<'a> {
     /// The domain of aliases such as `DA` and `DU`.
     pub domain: Option<Sid>,
+    /// Lets the names of Unix users and groups stand for their SIDs.
     pub accounts: Option<&'a dyn Accounts>,
 }
 

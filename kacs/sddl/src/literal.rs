@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Numbers, strings and bytes, as ACEs, conditions and attributes all write them.
 
-use std::fmt::Write;
-
 use crate::cursor::{Cursor, Result};
 
 /// A number without a sign and its radix, which is chosen as in C.
@@ -15,10 +13,8 @@ pub(crate) fn number(cursor: &mut Cursor<'_>) -> Result<(u64, u32)> {
         _ => (word, 10),
     };
     let value = u64::from_str_radix(digits, radix);
-    Ok((
-        value.map_err(|_| start.error("expected a number of at most 64 bits"))?,
-        radix,
-    ))
+    let value = value.map_err(|_| start.error("expected a number of at most 64 bits"))?;
+    Ok((value, radix))
 }
 
 /// A number that fits `T`.
@@ -31,13 +27,12 @@ pub(crate) fn bounded<T: TryFrom<i128>>(cursor: &mut Cursor<'_>) -> Result<T> {
 
 /// A quoted string, which has no escapes, in UTF-16.
 pub(crate) fn string(cursor: &mut Cursor<'_>) -> Result<Vec<u8>> {
-    let body = cursor
-        .rest()
-        .strip_prefix('"')
-        .ok_or_else(|| cursor.error("expected a string"))?;
-    let (text, _) = body
-        .split_once('"')
-        .ok_or_else(|| cursor.error("the string has no end"))?;
+    let Some(body) = cursor.rest().strip_prefix('"') else {
+        return Err(cursor.error("expected a string"));
+    };
+    let Some((text, _)) = body.split_once('"') else {
+        return Err(cursor.error("the string has no end"));
+    };
     if text.contains('\0') {
         return Err(cursor.error("the string holds a NUL"));
     }
@@ -60,22 +55,8 @@ pub(crate) fn units(utf16: &[u8]) -> impl Iterator<Item = u16> + '_ {
 /// Hex digits, after a `#` that may be left out. As in Windows, a further `#` is a zero.
 pub(crate) fn octets(cursor: &mut Cursor<'_>) -> Vec<u8> {
     let word = cursor.take_while(|c| c == '#' || c.is_ascii_hexdigit());
-    let digits = word.strip_prefix('#').unwrap_or(word).chars();
-    let mut nibbles: Vec<u8> = digits.map(|c| c.to_digit(16).unwrap_or(0) as u8).collect();
-    if nibbles.len() % 2 == 1 {
-        nibbles.insert(0, 0);
-    }
-    nibbles
-        .chunks(2)
-        .map(|pair| pair[0] << 4 | pair[1])
-        .collect()
-}
-
-pub(crate) fn print_hex(bytes: &[u8]) -> String {
-    bytes.iter().fold(String::new(), |mut text, byte| {
-        let _ = write!(text, "{byte:02x}");
-        text
-    })
+    let digits = word.strip_prefix('#').unwrap_or(word).replace('#', "0");
+    hex::decode("0".repeat(digits.len() % 2) + &digits).unwrap_or_default()
 }
 
 /// `bytes` after their 32-bit length.

@@ -8,9 +8,13 @@ use crate::Dialect;
 
 /// The machine's users and groups.
 pub trait Accounts {
+    /// The id of the user with this name.
     fn uid(&self, user: &str) -> Option<u32>;
+    /// The id of the group with this name.
     fn gid(&self, group: &str) -> Option<u32>;
+    /// The name of the user with this id.
     fn user(&self, uid: u32) -> Option<String>;
+    /// The name of the group with this id.
     fn group(&self, gid: u32) -> Option<String>;
 }
 
@@ -50,11 +54,8 @@ pub(crate) enum Prefer {
 impl Dialect<'_> {
     /// A SID in full, an alias, a user or a `%group`. A bare name that is no user's is a group's.
     pub fn parse_sid(&self, text: &str) -> Result<Sid> {
-        self.sid(
-            &mut Cursor::new(text),
-            text.trim_ascii_start().len(),
-            Prefer::User,
-        )
+        let len = text.trim_ascii_start().len();
+        self.sid(&mut Cursor::new(text), len, Prefer::User)
     }
 
     /// The shortest form that reads back as `sid`.
@@ -70,10 +71,8 @@ impl Dialect<'_> {
                 .filter(|_| self.domain.and_then(|it| it.child(rid)) == Some(sid.into()))
         };
         let alias = word_for(WELL_KNOWN, full.as_str()).or_else(in_domain);
-        alias
-            .map(String::from)
-            .or_else(|| self.name(sid, prefer))
-            .unwrap_or(full)
+        let short = alias.map(String::from).or_else(|| self.name(sid, prefer));
+        short.unwrap_or(full)
     }
 
     /// Reads the next `len` bytes as a SID.
@@ -85,10 +84,8 @@ impl Dialect<'_> {
 
     /// Reads a SID inside an ACE.
     pub(crate) fn trustee(&self, cursor: &mut Cursor<'_>) -> Result<Sid> {
-        let len = cursor
-            .rest()
-            .find([';', ',', ')'])
-            .unwrap_or(cursor.rest().len());
+        let rest = cursor.rest();
+        let len = rest.find([';', ',', ')']).unwrap_or(rest.len());
         self.sid(cursor, len, Prefer::User)
     }
 
