@@ -39,21 +39,14 @@ impl Contents {
 
     /// Fails with the first difference.
     pub fn must_equal(&self, expected: &Contents) -> Result<()> {
-        let show = |record: &[u8]| {
-            format!(
-                "{:.400}",
-                format!("{:?}", parse(record).unwrap_or_default())
-            )
+        let first = |what, of: &Contents, not_in: &Contents| {
+            let record = of.0.difference(&not_in.0).next()?;
+            let items = format!("{:?}", parse(record).unwrap_or_default());
+            Some(format!("{what}: {items:.400}"))
         };
-        let missing = expected
-            .0
-            .difference(&self.0)
-            .map(|record| format!("missing: {}", show(record)));
-        let extra = self
-            .0
-            .difference(&expected.0)
-            .map(|record| format!("unexpected: {}", show(record)));
-        let differences: Vec<_> = missing.take(1).chain(extra.take(1)).collect();
+        let missing = first("missing", expected, self);
+        let extra = first("unexpected", self, expected);
+        let differences: Vec<_> = missing.into_iter().chain(extra).collect();
         ensure!(differences.is_empty(), "{}", differences.join("\n"));
         Ok(())
     }

@@ -8,9 +8,18 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{anyhow, bail, ensure, Context, Result};
-use lcs_uapi::*;
-use rsi_sdk::netlink::*;
+use anyhow::{bail, ensure, Context, Result};
+use lcs_uapi::{
+    LCS_A_HIVE, LCS_A_HIVE_NAME, LCS_A_HIVE_READ_ONLY, LCS_A_HIVE_ROOT, LCS_A_HIVE_SCOPE,
+    LCS_A_SEQUENCE, LCS_A_VERSION, LCS_CMD_READY, LCS_CMD_REGISTER, LCS_CMD_REPLY, LCS_CMD_REQUEST,
+    LCS_RSI_PART_MAX, LCS_RSI_VERSION,
+};
+use netlink_packet_core::NetlinkHeader;
+use rsi_sdk::netlink::{
+    Attributes, Builder, Header, Message, Part, CTRL_ATTR_FAMILY_ID, CTRL_ATTR_FAMILY_NAME,
+    CTRL_CMD_GETFAMILY, CTRL_CMD_NEWFAMILY, DATAGRAM_MAX, GENL_ID_CTRL, NLMSG_ERROR, NLMSG_NOOP,
+    NLM_F_ACK, NLM_F_REQUEST,
+};
 use rsi_sdk::wire::Guid;
 use rsi_sdk::Hive;
 use rustix::net::sockopt::{set_socket_timeout, Timeout};
@@ -20,7 +29,7 @@ use crate::subject::{Running, Subject};
 
 /// Not the number that a real kernel is likely to give, so that a source must ask.
 const FAMILY: u16 = 0x3a5;
-const PATIENCE: Duration = Duration::from_secs(60);
+const TIMEOUT: Duration = Duration::from_secs(60);
 
 /// The body of a reply, or its errno.
 pub type Reply = Result<Vec<u8>, i32>;
@@ -43,13 +52,9 @@ pub struct Kernel {
 impl Kernel {
     /// Starts the source, and waits for it to register.
     pub(crate) fn start(subject: &Subject, dir: &Path, runtime: &Path) -> Result<Kernel> {
-        let (socket, theirs) = net::socketpair(
-            AddressFamily::UNIX,
-            SocketType::SEQPACKET,
-            SocketFlags::CLOEXEC,
-            None,
-        )?;
-        set_socket_timeout(&socket, Timeout::Send, Some(PATIENCE))?;
+        let (kind, flags) = (SocketType::SEQPACKET, SocketFlags::CLOEXEC);
+        let (socket, theirs) = net::socketpair(AddressFamily::UNIX, kind, flags, None)?;
+        set_socket_timeout(&socket, Timeout::Send, Some(TIMEOUT))?;
         let socket = Arc::new(socket);
         let running = subject.start(theirs, dir, runtime)?;
         let (sender, datagrams) = mpsc::channel();
@@ -132,13 +137,11 @@ impl Kernel {
     }
 
     fn receive(&mut self) -> Result<()> {
-        let datagram = self
-            .datagrams
-            .recv_timeout(PATIENCE)
-            .map_err(|error| match error {
-                RecvTimeoutError::Timeout => anyhow!("the source sent nothing for {PATIENCE:?}"),
-                RecvTimeoutError::Disconnected => anyhow!("the source closed its socket"),
-            })?;
+        let datagram = match self.datagrams.recv_timeout(TIMEOUT) {
+            Ok(datagram) => datagram,
+            Err(RecvTimeoutError::Timeout) => bail!("the source sent nothing for {TIMEOUT:?}"),
+            Err(RecvTimeoutError::Disconnected) => bail!("the source closed its socket"),
+        };
         let message =
             Message::parse(&datagram).context("a datagram holds no whole netlink message")?;
         let Header { kind, flags, .. } = message.header;
@@ -148,11 +151,8 @@ impl Kernel {
         );
         match (kind, message.command()) {
             (GENL_ID_CTRL, Some((CTRL_CMD_GETFAMILY, attributes))) => {
-                let name = attributes.get(CTRL_ATTR_FAMILY_NAME);
-                ensure!(
-                    name == Some(b"lcs\0"),
-                    "the family's name is \"lcs\", with a NUL"
-                );
+                let named = attributes.get(CTRL_ATTR_FAMILY_NAME) == Some(b"lcs\0");
+                ensure!(named, "the family's name is \"lcs\", with a NUL");
                 let answer = Builder::command(CTRL_CMD_NEWFAMILY)
                     .put_str(CTRL_ATTR_FAMILY_NAME, "lcs")
                     .put(CTRL_ATTR_FAMILY_ID, &FAMILY.to_ne_bytes());
@@ -160,14 +160,13 @@ impl Kernel {
             }
             (FAMILY, Some((LCS_CMD_REGISTER, attributes))) => self.register(attributes)?,
             (FAMILY, Some((LCS_CMD_REPLY, attributes))) => {
-                self.collect(
-                    Part::parse(attributes).context("a reply has no id, or a malformed status")?,
-                )?;
+                let part = Part::parse(attributes);
+                self.collect(part.context("a reply has no id, or a malformed status")?)?;
             }
-            (_, command) => bail!(
-                "unexpected message: type {kind}, command {:?}",
-                command.map(|c| c.0)
-            ),
+            (_, command) => {
+                let command = command.map(|(command, _)| command);
+                bail!("unexpected message: type {kind}, command {command:?}")
+            }
         }
         if flags & NLM_F_ACK != 0 {
             acknowledge(&self.socket, message.header, &datagram)?;
@@ -178,23 +177,16 @@ impl Kernel {
     fn register(&mut self, attributes: Attributes) -> Result<()> {
         ensure!(self.hives.is_empty(), "the source registered twice");
         let version = attributes.array(LCS_A_VERSION).map(u32::from_ne_bytes);
-        ensure!(
-            version == Some(LCS_RSI_VERSION),
-            "the version is {version:?}"
-        );
+        let known = version == Some(LCS_RSI_VERSION);
+        ensure!(known, "the version is {version:?}");
         let sequence = attributes.array(LCS_A_SEQUENCE).map(u64::from_ne_bytes);
         self.sequence = sequence.context("the registration has no sequence")?;
         for (_, nest) in attributes.filter(|(kind, _)| *kind == LCS_A_HIVE) {
             let nest = Attributes(nest);
-            let name = nest
-                .get(LCS_A_HIVE_NAME)
-                .and_then(|name| name.strip_suffix(b"\0"));
+            let name = nest.get(LCS_A_HIVE_NAME).unwrap_or_default();
+            let name = name.strip_suffix(b"\0");
             let name = name.context("a hive has no name that ends in NUL")?;
-            let guid = |kind| {
-                nest.get(kind)
-                    .map(|bytes| bytes.try_into().map(Guid))
-                    .transpose()
-            };
+            let guid = |kind| nest.get(kind).map(|it| it.try_into().map(Guid)).transpose();
             self.hives.push(Hive {
                 name: String::from_utf8(name.to_vec()).context("a hive's name")?,
                 root: guid(LCS_A_HIVE_ROOT).context("a root is 16 bytes")?,
@@ -207,19 +199,14 @@ impl Kernel {
     }
 
     fn collect(&mut self, part: Part) -> Result<()> {
-        let body = self.open.get_mut(&part.id);
-        let body = body.with_context(|| {
-            format!("a reply has the id {:#x}, which is not in flight", part.id)
-        })?;
+        let Some(mut body) = self.open.remove(&part.id) else {
+            bail!("a reply has the id {:#x}, which is not in flight", part.id);
+        };
         body.extend(part.body);
-        if !part.more {
-            let body = self.open.remove(&part.id).unwrap_or_default();
-            let reply = if part.status == 0 {
-                Ok(body)
-            } else {
-                Err(part.status as i32)
-            };
-            self.answered.insert(part.id, reply);
+        match (part.more, part.status) {
+            (true, _) => _ = self.open.insert(part.id, body),
+            (false, 0) => _ = self.answered.insert(part.id, Ok(body)),
+            (false, errno) => _ = self.answered.insert(part.id, Err(errno as i32)),
         }
         Ok(())
     }
@@ -240,11 +227,9 @@ fn header(kind: u16) -> Header {
 }
 
 fn acknowledge(socket: &OwnedFd, of: Header, datagram: &[u8]) -> rsi_sdk::Result<()> {
-    let header = Header {
-        serial: of.serial,
-        ..header(NLMSG_ERROR)
-    };
-    header.send(socket, &0i32.to_ne_bytes(), &datagram[..16])
+    let mut header = header(NLMSG_ERROR);
+    header.serial = of.serial;
+    header.send(socket, &0i32.to_ne_bytes(), &datagram[..NetlinkHeader::LEN])
 }
 
 fn listen(socket: &OwnedFd, datagrams: &Sender<Vec<u8>>) {

@@ -3,6 +3,7 @@
 //!
 //! It plays the kernel, netlink messages and all, over a socket pair, so it needs neither the
 //! module nor root. A [`Subject`] is a program in any language, or a Rust `Source`.
+#![deny(missing_docs)]
 #![forbid(unsafe_code)]
 
 mod checks;
@@ -39,10 +40,8 @@ pub fn run<'a>(
 ) -> impl Iterator<Item = (&'static str, Outcome)> + 'a {
     let chosen = checks::all().filter(move |check| check.name.contains(filter));
     chosen.map(|check| {
-        (
-            check.name,
-            attempt(subject, check).unwrap_or_else(Outcome::Failed),
-        )
+        let outcome = attempt(subject, check).unwrap_or_else(Outcome::Failed);
+        (check.name, outcome)
     })
 }
 

@@ -44,12 +44,12 @@ impl<'a> Probe<'a> {
         fs::create_dir(probe.dir())?;
         fs::create_dir(probe.runtime_dir())?;
         probe
-            .bring_up()
+            .start_and_make_roots()
             .map_err(|error| with_output(error, &probe.dir()))?;
         Ok(probe)
     }
 
-    fn bring_up(&mut self) -> Result<()> {
+    fn start_and_make_roots(&mut self) -> Result<()> {
         let kernel = Kernel::start(self.subject, &self.dir(), &self.runtime_dir())?;
         let hives = kernel.hives.clone();
         self.kernel = Some(kernel);
@@ -61,11 +61,8 @@ impl<'a> Probe<'a> {
             );
             if !hive.read_only {
                 self.hive = position.into();
-                self.apply(&[Change::CreateKey(key(
-                    guid(0x80 + position),
-                    Guid::NULL,
-                    &hive.name,
-                ))])?;
+                let root = key(guid(0x80 + position), Guid::NULL, &hive.name);
+                self.apply(&[Change::CreateKey(root)])?;
             }
         }
         self.hive = 0;
@@ -163,29 +160,19 @@ impl<'a> Probe<'a> {
                 "a page of {request:?} is empty, but not the last"
             );
             all.extend(rest);
-            let (Request::ListChildren(query)
-            | Request::ListValues(query)
-            | Request::ListLayer(query)
-            | Request::ListOrphans(query)) = request
-            else {
-                bail!("{request:?} is no listing");
+            let mut continued = request;
+            let (query, by_name) = match &mut continued {
+                Request::ListChildren(query) | Request::ListValues(query) => (query, true),
+                Request::ListLayer(query) | Request::ListOrphans(query) => (query, false),
+                _ => bail!("{request:?} is no listing"),
             };
-            page = match (next.as_slice(), request) {
-                ([], ..) => return Ok(all),
-                (&[Item::NextName(name)], Request::ListChildren(_)) => {
-                    self.read(Request::ListChildren(Query { name, ..query }))
-                }
-                (&[Item::NextName(name)], Request::ListValues(_)) => {
-                    self.read(Request::ListValues(Query { name, ..query }))
-                }
-                (&[Item::NextGuid(key)], Request::ListLayer(_)) => {
-                    self.read(Request::ListLayer(Query { key, ..query }))
-                }
-                (&[Item::NextGuid(key)], Request::ListOrphans(_)) => {
-                    self.read(Request::ListOrphans(Query { key, ..query }))
-                }
+            match next[..] {
+                [] => return Ok(all),
+                [Item::NextName(name)] if by_name => query.name = name,
+                [Item::NextGuid(key)] if !by_name => query.key = key,
                 _ => bail!("a page of {request:?} ends in {next:?}"),
-            }?;
+            }
+            page = self.read(continued)?;
         }
     }
 
@@ -222,15 +209,10 @@ fn well_ordered(items: &[Item]) -> Result<()> {
             ),
             Item::Path(PathEntry { place, .. }) | Item::Value(ValueEntry { place, .. }) => {
                 record = None;
-                ensure!(
-                    name.replace(place.folded) <= Some(place.folded),
-                    "{:?} is out of order",
-                    place.folded
-                );
-                ensure!(
-                    places.insert((place.folded, place.layer, place.volatile)),
-                    "{place:?} came twice"
-                );
+                let ordered = name.replace(place.folded) <= Some(place.folded);
+                ensure!(ordered, "{:?} is out of order", place.folded);
+                let new = places.insert((place.folded, place.layer, place.volatile));
+                ensure!(new, "{place:?} came twice");
             }
             Item::NextName(next) => {
                 ensure!(name < Some(next), "the page ends inside the name {next:?}")

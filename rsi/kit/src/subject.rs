@@ -1,14 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The source under test, and how it is started.
 
-use std::fs::{self, OpenOptions};
+use std::fs::{self, File};
 use std::os::fd::OwnedFd;
 use std::path::Path;
 use std::process::{Child, Command};
 use std::thread::{self, JoinHandle};
 
 use anyhow::{Context, Result};
-use rsi_sdk::{serve, Link, Source};
+use rsi_sdk::{serve, Link, LinkError, Source};
 
 type Open = dyn Fn(&Path, &Path) -> Result<Box<dyn Source + Send>>;
 
@@ -26,7 +26,7 @@ pub struct Subject {
 /// A source that was started. Dropping it kills a program, and waits for a thread.
 pub(crate) enum Running {
     Process(Child),
-    Thread(Option<JoinHandle<()>>),
+    Thread(Option<JoinHandle<Result<(), LinkError>>>),
 }
 
 impl Subject {
@@ -55,10 +55,8 @@ impl Subject {
     pub(crate) fn start(&self, socket: OwnedFd, dir: &Path, runtime: &Path) -> Result<Running> {
         match &self.form {
             Form::Program(program, arguments) => {
-                let output = OpenOptions::new()
-                    .create(true)
-                    .append(true)
-                    .open(output_beside(dir))?;
+                let output = output_beside(dir);
+                let output = File::options().create(true).append(true).open(output)?;
                 let (dir, runtime) = (dir.to_string_lossy(), runtime.to_string_lossy());
                 let fill =
                     |text: &String| text.replace("{dir}", &dir).replace("{runtime}", &runtime);
@@ -68,18 +66,14 @@ impl Subject {
                     .stdin(socket)
                     .stdout(output.try_clone()?)
                     .stderr(output)
-                    .spawn();
-                Ok(Running::Process(
-                    child.with_context(|| format!("cannot run {program}"))?,
-                ))
+                    .spawn()
+                    .with_context(|| format!("cannot run {program}"))?;
+                Ok(Running::Process(child))
             }
             Form::Source(open) => {
                 let mut source = open(dir, runtime)?;
                 // It ends with an error when the kit hangs up.
-                let body = move || {
-                    _ = Link::over(socket)
-                        .and_then(|mut link| serve(&mut link, &mut *source, || ()))
-                };
+                let body = move || serve(&mut Link::over(socket)?, &mut *source, || ());
                 Ok(Running::Thread(Some(thread::spawn(body))))
             }
         }

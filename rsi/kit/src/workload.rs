@@ -3,11 +3,13 @@
 
 use anyhow::{anyhow, ensure, Context, Result};
 use fastrand::Rng;
-use rsi_sdk::wire::{Blanket, Change, Guid, KeyUpdate, PathEntry, Place, Request, ValueEntry};
+use rsi_sdk::wire::{
+    Blanket, Change, Guid, Item, KeyUpdate, PathEntry, Place, Request, ValueEntry,
+};
 use rsi_sdk::{dispatch, Body, Memory};
 
 use crate::contents::parse;
-use crate::records::*;
+use crate::records::{guid, key, volatile_key, ROOT};
 use crate::{Contents, Probe};
 
 const KEYS: u8 = 12;
@@ -98,24 +100,15 @@ impl Workload {
         let limit = [0, 300, 1 << 20][self.rng.usize(..3)];
         for key in (1..=KEYS).map(guid).chain([ROOT]) {
             let all = probe.query(key, "", u32::MAX);
-            let requests = [
-                Request::ReadKey(all),
-                Request::ListChildren(all),
-                Request::ListValues(all),
-            ];
-            let found = probe.held_by(key, limit)?;
-            found
-                .must_equal(&self.expected(&requests)?)
-                .with_context(|| format!("key {key}"))?;
+            let requests = [Request::ReadKey, Request::ListChildren, Request::ListValues];
+            let expected = self.expected(&requests.map(|request| request(all)))?;
+            let verdict = probe.held_by(key, limit)?.must_equal(&expected);
+            verdict.with_context(|| format!("key {key}"))?;
         }
         for layer in LAYERS.map(Some).into_iter().chain([None]) {
             let all = probe.query(Guid::NULL, layer.unwrap_or_default(), u32::MAX);
             let request = layer.map_or(Request::ListOrphans(all), |_| Request::ListLayer(all));
-            let found: Contents = probe
-                .keys(layer, limit)?
-                .into_iter()
-                .map(rsi_sdk::wire::Item::Guid)
-                .collect();
+            let found = Contents::from_iter(probe.keys(layer, limit)?.into_iter().map(Item::Guid));
             let verdict = found.must_equal(&self.expected(&[request])?);
             verdict.with_context(|| format!("{request:?}"))?;
         }
@@ -124,10 +117,8 @@ impl Workload {
 
     /// Gives the model a request that the source is given too.
     pub fn record(&mut self, body: &Body) -> Result<()> {
-        ensure!(
-            dispatch(&mut self.model, &body.0).is_ok(),
-            "the model refused a request"
-        );
+        let reply = dispatch(&mut self.model, &body.0);
+        ensure!(reply.is_ok(), "the model refused a request");
         Ok(())
     }
 
@@ -135,9 +126,8 @@ impl Workload {
         let mut all = Contents::default();
         for &request in requests {
             let reply = dispatch(&mut self.model, &Body::request(request, []).0);
-            all.extend(parse(
-                &reply.map_err(|errno| anyhow!("the model failed: {errno}"))?,
-            )?);
+            let body = reply.map_err(|errno| anyhow!("the model failed: {errno}"))?;
+            all.extend(parse(&body)?);
         }
         Ok(all)
     }
@@ -186,9 +176,8 @@ impl Workload {
                 descriptor: &DATA[..self.rng.usize(..2) * self.rng.usize(20..90)],
             })),
             9..17 => {
-                let child = Some(self.any_key())
-                    .filter(|child| *child != ROOT)
-                    .unwrap_or_default();
+                let child = self.any_key();
+                let child = if child == ROOT { Guid::NULL } else { child };
                 let place = Place {
                     volatile: place.volatile || is_volatile(child),
                     ..place
@@ -211,10 +200,8 @@ impl Workload {
             roll => {
                 for _ in 0..if roll == 28 { self.rng.usize(2..40) } else { 1 } {
                     let (folded, name) = NAMES[self.rng.usize(..NAMES.len())];
-                    let (start, most) = (
-                        self.rng.usize(..100),
-                        [1, 40, 40, 1500, 8000][self.rng.usize(..5)],
-                    );
+                    let start = self.rng.usize(..100);
+                    let most = [1, 40, 40, 1500, 8000][self.rng.usize(..5)];
                     changes.push(Change::SetValue(ValueEntry {
                         place: Place { folded, ..place },
                         sequence,

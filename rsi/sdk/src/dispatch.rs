@@ -3,7 +3,7 @@
 
 use rsi_wire::{Guid, Item, Query, Records, Request};
 
-use crate::{At, Body, Changes, Errno, Names, Result, Source, Visit};
+use crate::{At, Body, Changes, Errno, KeyVisitor, Names, Result, Source};
 
 /// Answers one request. The error is the reply's status.
 pub fn dispatch(source: &mut dyn Source, request: &[u8]) -> Result<Vec<u8>> {
@@ -49,7 +49,7 @@ struct Page {
     /// The name whose entries are being added.
     name: Option<String>,
     /// The scan was stopped before its end.
-    cut: bool,
+    stopped: bool,
 }
 
 impl Page {
@@ -61,11 +61,11 @@ impl Page {
     }
 
     /// Whether there is room for an entry of this name, with `data` bytes of data.
-    fn admits(&mut self, folded: &str, data: usize) -> bool {
+    fn has_room_for(&mut self, folded: &str, data: usize) -> bool {
         let len = self.body.0.len();
         if self.all_or_nothing {
-            self.cut = len + data > self.limit;
-            return !self.cut;
+            self.stopped = len + data > self.limit;
+            return !self.stopped;
         }
         match &mut self.name {
             None => self.name = Some(folded.to_owned()),
@@ -73,10 +73,10 @@ impl Page {
             Some(name) if len < self.limit => folded.clone_into(name),
             Some(_) => {
                 self.body.push(Item::NextName(folded));
-                self.cut = true;
+                self.stopped = true;
             }
         }
-        !self.cut
+        !self.stopped
     }
 }
 
@@ -84,10 +84,10 @@ type Scan = fn(&dyn Source, Query, Names, &mut Page) -> Result<()>;
 
 fn values(source: &dyn Source, query: Query, names: Names, page: &mut Page) -> Result<()> {
     source.values(at(query), query.key, names, &mut |entry| {
-        if page.admits(entry.place.folded, entry.data.len()) {
+        if page.has_room_for(entry.place.folded, entry.data.len()) {
             page.body.push(Item::Value(entry));
         }
-        Ok(!page.cut)
+        Ok(!page.stopped)
     })
 }
 
@@ -95,13 +95,13 @@ fn children(source: &dyn Source, query: Query, names: Names, page: &mut Page) ->
     // Most layers name the same key, and its record is sent once.
     let mut sent = std::collections::BTreeSet::new();
     source.paths(at(query), query.key, names, &mut |entry| {
-        if page.admits(entry.place.folded, 0) {
+        if page.has_room_for(entry.place.folded, 0) {
             page.body.push(Item::Path(entry));
             if entry.child != Guid::NULL && sent.insert(entry.child) {
                 source.key(at(query), entry.child, &mut |item| page.body.push(item))?;
             }
         }
-        Ok(!page.cut)
+        Ok(!page.stopped)
     })
 }
 
@@ -117,7 +117,7 @@ fn one_or_whole(source: &dyn Source, query: Query, scan: Scan) -> Result<Body> {
         let mut page = Page::new(query.limit);
         page.all_or_nothing = true;
         scan(source, query, Names::From(""), &mut page)?;
-        if !page.cut && page.body.0.len() <= page.limit {
+        if !page.stopped && page.body.0.len() <= page.limit {
             page.body.push(Item::Whole([]));
             return Ok(page.body);
         }
@@ -127,18 +127,12 @@ fn one_or_whole(source: &dyn Source, query: Query, scan: Scan) -> Result<Body> {
     Ok(page.body)
 }
 
-fn keys(
-    limit: u32,
-    scan: impl FnOnce(&mut dyn FnMut(Guid) -> Visit) -> Result<()>,
-) -> Result<Body> {
+fn keys(limit: u32, scan: impl FnOnce(KeyVisitor) -> Result<()>) -> Result<Body> {
     let mut body = Body::default();
     scan(&mut |guid| {
         let room = body.0.is_empty() || body.0.len() < limit as usize;
-        body.push(if room {
-            Item::Guid(guid)
-        } else {
-            Item::NextGuid(guid)
-        });
+        let item = if room { Item::Guid } else { Item::NextGuid };
+        body.push(item(guid));
         Ok(room)
     })?;
     Ok(body)

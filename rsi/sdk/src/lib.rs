@@ -4,6 +4,7 @@
 //! Implement [`Source`], which only stores and scans. [`dispatch`] turns the body of a request
 //! into calls on it, and does the paging. [`serve`] answers the kernel with it, and [`Link`] is for
 //! a source that wants its own loop. [`Memory`] is a whole source, and the one to read first.
+#![deny(missing_docs)]
 #![forbid(unsafe_code)]
 
 mod body;
@@ -19,7 +20,9 @@ pub use link::{serve, Event, Handle, Link, LinkError};
 pub use memory::Memory;
 pub use rsi_wire as wire;
 pub use rustix::io::Errno;
-pub use source::{scan, At, Changes, Hive, Names, Source, Visit};
+pub use source::{
+    scan, At, Changes, Hive, KeyVisitor, Names, PathVisitor, Source, ValueVisitor, Visit,
+};
 
 /// The error of a source is the status of its reply.
 pub type Result<T, E = Errno> = std::result::Result<T, E>;

@@ -7,11 +7,21 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::Arc;
 
-use lcs_uapi::*;
+use lcs_uapi::{
+    LCS_A_ENDPOINT, LCS_A_HIVE, LCS_A_HIVE_NAME, LCS_A_HIVE_READ_ONLY, LCS_A_HIVE_ROOT,
+    LCS_A_HIVE_SCOPE, LCS_A_ID, LCS_A_PRINCIPAL, LCS_A_SEQUENCE, LCS_A_STATUS, LCS_A_VERSION,
+    LCS_CMD_ANSWER, LCS_CMD_CALL, LCS_CMD_READY, LCS_CMD_REGISTER, LCS_CMD_REPLY, LCS_CMD_REQUEST,
+    LCS_CMD_SERVE, LCS_CMD_UNREGISTER, LCS_RSI_PART_MAX, LCS_RSI_VERSION,
+};
+use rustix::buffer::spare_capacity;
+use rustix::io::retry_on_intr;
 use rustix::net::netlink::{SocketAddrNetlink, GENERIC};
 use rustix::net::{self, AddressFamily, RecvFlags, SocketFlags, SocketType};
 
-use crate::netlink::*;
+use crate::netlink::{
+    Builder, Header, Message, Part, CTRL_ATTR_FAMILY_ID, CTRL_ATTR_FAMILY_NAME, CTRL_CMD_GETFAMILY,
+    DATAGRAM_MAX, GENL_ID_CTRL, NLA_F_NESTED, NLMSG_NOOP, NLM_F_ACK, NLM_F_REQUEST,
+};
 use crate::{dispatch, Errno, Hive, Result, Source};
 
 /// The serial of messages whose acknowledgement is awaited; one is in flight at a time.
@@ -114,25 +124,34 @@ impl Handle {
         Ok(())
     }
 
+    /// Answers a stamped call. With `approved`, the caller may then bind to that principal.
+    pub fn answer(&self, id: u64, body: &[u8], approved: Option<&[u8; 32]>) -> Result<()> {
+        for part in Part::split(id, body, LCS_RSI_PART_MAX as usize) {
+            let more = part.more || approved.is_some();
+            Part { more, ..part }.send(self, self.header(), LCS_CMD_ANSWER)?;
+        }
+        approved.map_or(Ok(()), |principal| {
+            let last = Builder::command(LCS_CMD_ANSWER).put(LCS_A_ID, &id.to_ne_bytes());
+            let last = last.put(LCS_A_PRINCIPAL, principal);
+            self.header().send(self, &last.0, &[])
+        })
+    }
+
     /// Makes [`Link::receive`] return [`Event::Stopped`].
     pub fn stop(&self) -> Result<()> {
         self.shared.stopping.store(true, Ordering::SeqCst);
         // The acknowledgement wakes the receiver, which so needs no poll before each request.
-        let header = Header {
-            kind: NLMSG_NOOP,
-            flags: NLM_F_REQUEST | NLM_F_ACK,
-            serial: 0,
-        };
-        header.send(self, &[], &[])
+        self.send_acknowledged(NLMSG_NOOP, 0, &[])
     }
 
-    fn ask(&self, kind: u16, payload: Builder) -> Result<()> {
-        let header = Header {
+    fn send_acknowledged(&self, kind: u16, serial: u32, payload: &[u8]) -> Result<()> {
+        let flags = NLM_F_REQUEST | NLM_F_ACK;
+        Header {
             kind,
-            flags: NLM_F_REQUEST | NLM_F_ACK,
-            serial: AWAITED,
-        };
-        header.send(self, &payload.0, &[])
+            flags,
+            serial,
+        }
+        .send(self, payload, &[])
     }
 }
 
@@ -214,7 +233,7 @@ impl Link {
     }
 
     /// Makes this the link of a service, not of a source: each [`Event::Request`] is then a
-    /// stamped call to `endpoint`, and wants an `LCS_CMD_ANSWER`.
+    /// stamped call to `endpoint`, to be answered with [`Handle::answer`].
     pub fn serve_endpoint(&mut self, endpoint: u32) -> Result<(), LinkError> {
         let message = Builder::command(LCS_CMD_SERVE).put(LCS_A_ENDPOINT, &endpoint.to_ne_bytes());
         self.call(self.handle.family, message)
@@ -223,7 +242,7 @@ impl Link {
     /// Unloads the hives and frees their names. Requests that were not yet received are dropped.
     pub fn unregister(&mut self) -> Result<(), LinkError> {
         // A full socket would have no room for the acknowledgement.
-        while self.fill(RecvFlags::DONTWAIT).is_ok() {}
+        while self.receive_datagram(RecvFlags::DONTWAIT).is_ok() {}
         let result = self.call(self.handle.family, Builder::command(LCS_CMD_UNREGISTER));
         self.early.clear();
         result
@@ -239,7 +258,7 @@ impl Link {
                 self.datagram.clear();
                 self.datagram.extend(datagram);
             } else {
-                self.fill(RecvFlags::empty())?;
+                self.receive_datagram(RecvFlags::empty())?;
             }
             let message = Message::parse(&self.datagram);
             let acknowledgement = message.map_or(Some(0), |message| message.acknowledgement());
@@ -253,8 +272,8 @@ impl Link {
             match message.and_then(|message| message.command()) {
                 Some((LCS_CMD_READY, attributes)) => {
                     let status = attributes.array(LCS_A_STATUS).map_or(0, i32::from_ne_bytes);
-                    return errno(status)
-                        .map_or_else(|e| Err(LinkError::Refused(e)), |()| Ok(Event::Ready));
+                    errno(status).map_err(LinkError::Refused)?;
+                    return Ok(Event::Ready);
                 }
                 Some((LCS_CMD_REQUEST | LCS_CMD_CALL, attributes)) => {
                     let part = Part::parse(attributes).ok_or(Errno::PROTO)?;
@@ -275,9 +294,9 @@ impl Link {
 
     /// Sends a message and waits for its acknowledgement.
     fn call(&mut self, kind: u16, payload: Builder) -> Result<(), LinkError> {
-        self.handle.ask(kind, payload)?;
+        self.handle.send_acknowledged(kind, AWAITED, &payload.0)?;
         loop {
-            self.fill(RecvFlags::empty())?;
+            self.receive_datagram(RecvFlags::empty())?;
             let message = Message::parse(&self.datagram).ok_or(Errno::NOBUFS)?;
             match message.acknowledgement() {
                 Some(code) if message.header.serial == AWAITED => {
@@ -289,16 +308,13 @@ impl Link {
     }
 
     /// Receives a datagram, or leaves `datagram` empty if an acknowledgement found no room.
-    fn fill(&mut self, flags: RecvFlags) -> Result<(), LinkError> {
+    fn receive_datagram(&mut self, flags: RecvFlags) -> Result<(), LinkError> {
         self.datagram.clear();
-        loop {
-            let room = rustix::buffer::spare_capacity(&mut self.datagram);
-            return match net::recv(&self.handle, room, flags) {
-                Err(Errno::INTR) => continue,
-                Ok((0, _)) | Err(Errno::CONNRESET) => Err(LinkError::Dropped),
-                Ok(_) | Err(Errno::NOBUFS) => Ok(()),
-                Err(errno) => Err(errno.into()),
-            };
+        let (socket, datagram) = (&self.handle, &mut self.datagram);
+        match retry_on_intr(|| net::recv(socket, spare_capacity(datagram), flags)) {
+            Ok((0, _)) | Err(Errno::CONNRESET) => Err(LinkError::Dropped),
+            Ok(_) | Err(Errno::NOBUFS) => Ok(()),
+            Err(errno) => Err(errno.into()),
         }
     }
 }

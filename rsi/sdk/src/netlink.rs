@@ -5,10 +5,13 @@ use std::io::IoSlice;
 use std::os::fd::AsFd;
 
 use lcs_uapi::{LCS_A_BODY, LCS_A_ID, LCS_A_MORE, LCS_A_STATUS, LCS_FAMILY_VERSION};
+use netlink_packet_core::{Emitable, NetlinkBuffer, NetlinkHeader, NlaBuffer, NLA_HEADER_SIZE};
 use rustix::io::retry_on_intr;
 use rustix::net::{sendmsg, SendAncillaryBuffer, SendFlags};
 
-use crate::Result;
+use crate::{Errno, Result};
+
+pub use netlink_packet_core::{NLM_F_ACK, NLM_F_REQUEST};
 
 /// The type of a message that asks for nothing.
 pub const NLMSG_NOOP: u16 = 1;
@@ -24,19 +27,13 @@ pub const CTRL_CMD_NEWFAMILY: u32 = 1;
 pub const CTRL_ATTR_FAMILY_ID: u32 = 1;
 /// The name, in the request.
 pub const CTRL_ATTR_FAMILY_NAME: u32 = 2;
-/// Set in every message to the kernel.
-pub const NLM_F_REQUEST: u16 = 1;
-/// Asks for an acknowledgement even on success.
-pub const NLM_F_ACK: u16 = 4;
 /// Set in the type of an attribute that holds others.
 pub const NLA_F_NESTED: u32 = 0x8000;
 /// No datagram of RSI is longer, not even an error that quotes a message.
 pub const DATAGRAM_MAX: usize = 0x11000;
 
-const HEADER_LEN: usize = 16;
-const GENL_HEADER_LEN: usize = 4;
-const ATTRIBUTE_HEADER_LEN: usize = 4;
-const NLA_TYPE_MASK: u16 = 0x3fff;
+/// Messages and attributes are padded to a multiple of this.
+const ALIGN: usize = 4;
 
 /// Attributes that are being written.
 #[derive(Clone, Debug, Default)]
@@ -58,7 +55,7 @@ impl Builder {
     pub fn put(mut self, kind: u32, payload: &[u8]) -> Builder {
         self.put_header(kind, payload.len());
         self.0.extend(payload);
-        self.0.resize(self.0.len().next_multiple_of(4), 0);
+        self.0.resize(self.0.len().next_multiple_of(ALIGN), 0);
         self
     }
 
@@ -68,7 +65,7 @@ impl Builder {
     }
 
     fn put_header(&mut self, kind: u32, len: usize) {
-        let len = u16::try_from(ATTRIBUTE_HEADER_LEN + len).expect("an attribute is under 64 KiB");
+        let len = u16::try_from(NLA_HEADER_SIZE + len).expect("an attribute is under 64 KiB");
         self.0.extend(len.to_ne_bytes());
         self.0.extend((kind as u16).to_ne_bytes());
     }
@@ -88,13 +85,12 @@ pub struct Header {
 impl Header {
     /// Sends a message whose payload is `head` and then `tail`, without copying either.
     pub fn send(self, socket: impl AsFd, head: &[u8], tail: &[u8]) -> Result<()> {
-        let padding = &[0; 3][..tail.len().wrapping_neg() % 4];
-        let len = HEADER_LEN + head.len() + tail.len() + padding.len();
-        let mut header = [0; HEADER_LEN];
-        header[..4].copy_from_slice(&(len as u32).to_ne_bytes());
-        header[4..6].copy_from_slice(&self.kind.to_ne_bytes());
-        header[6..8].copy_from_slice(&self.flags.to_ne_bytes());
-        header[8..12].copy_from_slice(&self.serial.to_ne_bytes());
+        let padding = &[0; ALIGN][..tail.len().wrapping_neg() % ALIGN];
+        let len = NetlinkHeader::LEN + head.len() + tail.len() + padding.len();
+        let mut header = Vec::with_capacity(NetlinkHeader::LEN);
+        NetlinkHeader::from_wire(len as u32, self.kind, self.flags, self.serial, 0)
+            .emit(&mut header)
+            .map_err(|_| Errno::INVAL)?;
         let slices = [&header, head, tail, padding].map(IoSlice::new);
         let slices = &slices[..if tail.is_empty() { 2 } else { 4 }];
         let mut control = SendAncillaryBuffer::default();
@@ -114,16 +110,14 @@ pub struct Message<'a> {
 impl<'a> Message<'a> {
     /// `None` unless the datagram holds a whole message.
     pub fn parse(datagram: &'a [u8]) -> Option<Message<'a>> {
-        let (len, rest) = datagram.split_first_chunk()?;
-        let (kind, rest) = rest.split_first_chunk()?;
-        let (flags, rest) = rest.split_first_chunk()?;
+        let message = NetlinkBuffer::new(datagram).ok()?;
         Some(Message {
             header: Header {
-                kind: u16::from_ne_bytes(*kind),
-                flags: u16::from_ne_bytes(*flags),
-                serial: u32::from_ne_bytes(*rest.first_chunk()?),
+                kind: message.message_type(),
+                flags: message.flags(),
+                serial: message.sequence_number(),
             },
-            payload: datagram.get(HEADER_LEN..u32::from_ne_bytes(*len) as usize)?,
+            payload: &datagram[NetlinkHeader::LEN..message.length() as usize],
         })
     }
 
@@ -135,8 +129,8 @@ impl<'a> Message<'a> {
 
     /// The command and the attributes of a generic netlink message.
     pub fn command(&self) -> Option<(u32, Attributes<'a>)> {
-        let (header, attributes) = self.payload.split_first_chunk::<GENL_HEADER_LEN>()?;
-        Some((header[0].into(), Attributes(attributes)))
+        let (&[command, _version, _, _], attributes) = self.payload.split_first_chunk()?;
+        Some((command.into(), Attributes(attributes)))
     }
 }
 
@@ -160,12 +154,10 @@ impl<'a> Iterator for Attributes<'a> {
     type Item = (u32, &'a [u8]);
 
     fn next(&mut self) -> Option<Self::Item> {
-        let (len, rest) = self.0.split_first_chunk()?;
-        let len = usize::from(u16::from_ne_bytes(*len));
-        let kind = u16::from_ne_bytes(*rest.first_chunk()?) & NLA_TYPE_MASK;
-        let payload = self.0.get(ATTRIBUTE_HEADER_LEN..len)?;
-        self.0 = self.0.get(len.next_multiple_of(4)..).unwrap_or_default();
-        Some((kind.into(), payload))
+        let attribute = NlaBuffer::new(self.0).ok()?;
+        let len = usize::from(attribute.length()).next_multiple_of(ALIGN);
+        self.0 = self.0.get(len..).unwrap_or_default();
+        Some((attribute.kind_bare().into(), attribute.value()))
     }
 }
 

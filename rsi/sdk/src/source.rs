@@ -67,6 +67,13 @@ impl<'a> Names<'a> {
 /// What the visitor of a scan returns: whether it wants more. An error ends the scan with it.
 pub type Visit = Result<bool>;
 
+/// The visitor of a scan of path entries.
+pub type PathVisitor<'a> = &'a mut dyn FnMut(PathEntry) -> Visit;
+/// The visitor of a scan of value entries.
+pub type ValueVisitor<'a> = &'a mut dyn FnMut(ValueEntry) -> Visit;
+/// The visitor of a scan of keys.
+pub type KeyVisitor<'a> = &'a mut dyn FnMut(Guid) -> Visit;
+
 /// Shows a visitor the items, for as long as it wants more.
 pub fn scan<T>(items: impl Iterator<Item = T>, mut visit: impl FnMut(T) -> Visit) -> Result<()> {
     for item in items {
@@ -105,34 +112,16 @@ pub trait Source {
     fn key(&self, at: At, key: Guid, emit: &mut dyn FnMut(Item)) -> Result<()>;
 
     /// Scans the path entries that `key` holds, in ascending byte order of their folded names.
-    fn paths(
-        &self,
-        at: At,
-        key: Guid,
-        names: Names,
-        visit: &mut dyn FnMut(PathEntry) -> Visit,
-    ) -> Result<()>;
+    fn paths(&self, at: At, key: Guid, names: Names, visit: PathVisitor) -> Result<()>;
 
     /// Scans the value entries that `key` holds, in the same order.
-    fn values(
-        &self,
-        at: At,
-        key: Guid,
-        names: Names,
-        visit: &mut dyn FnMut(ValueEntry) -> Visit,
-    ) -> Result<()>;
+    fn values(&self, at: At, key: Guid, names: Names, visit: ValueVisitor) -> Result<()>;
 
     /// Scans the keys that hold an entry in `layer`: each once, ascending, starting at `from`.
-    fn layer_keys(
-        &self,
-        at: At,
-        layer: &str,
-        from: Guid,
-        visit: &mut dyn FnMut(Guid) -> Visit,
-    ) -> Result<()>;
+    fn layer_keys(&self, at: At, layer: &str, from: Guid, visit: KeyVisitor) -> Result<()>;
 
     /// Scans the keys that have a parent but that no path entry names, in the same order.
-    fn orphans(&self, at: At, from: Guid, visit: &mut dyn FnMut(Guid) -> Visit) -> Result<()>;
+    fn orphans(&self, at: At, from: Guid, visit: KeyVisitor) -> Result<()>;
 
     /// Applies the changes in order, all or nothing.
     fn apply(&mut self, batch: Batch, changes: Changes) -> Result<()>;

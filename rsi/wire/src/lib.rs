@@ -5,6 +5,7 @@
 //! an apply the rest are its [`Change`]s. A reply is a run of [`Item`]s. Parsing borrows from the
 //! body and emitting writes to a [`Sink`], so nothing here allocates.
 #![no_std]
+#![deny(missing_docs)]
 #![forbid(unsafe_code)]
 
 mod guid;
@@ -12,5 +13,8 @@ mod message;
 pub mod record;
 
 pub use guid::Guid;
-pub use message::*;
+pub use message::{
+    Batch, Blanket, Change, Hive, Item, Key, KeyUpdate, PathEntry, Place, Query, Request, Snapshot,
+    ValueEntry, KEY_LINK, KEY_VOLATILE,
+};
 pub use record::{Malformed, Records, Sink};

@@ -2,22 +2,25 @@
 //! What each change does, and that a batch is all or nothing.
 
 use anyhow::{ensure, Context};
-use rsi_sdk::wire::Change::*;
+use rsi_sdk::wire::Change::{
+    CreateKey, DropKey, PurgeLayer, RemoveBlanket, RemovePath, RemoveValue, SetBlanket, SetPath,
+    SetValue, UpdateKey,
+};
 use rsi_sdk::wire::{record, Blanket, Guid, Item, Key, KeyUpdate, PathEntry, ValueEntry, KEY_LINK};
 use rsi_sdk::Errno;
 
 use super::{holds, lists, refuses, A, B};
-use crate::records::*;
+use crate::records::{blanket, key, path, place, value, volatile, volatile_key, ROOT};
 use crate::Workload;
 
 checks! {
     Writable fn a_key_record_comes_back_as_it_was_stored(probe) {
         let descriptor = vec![0xa5; 65_000];
         let link = Key { flags: KEY_LINK, last_write: -1, descriptor: &descriptor, ..key(A, ROOT, "Straße 日本") };
-        let passing = volatile_key(B, A, "B");
-        probe.apply(&[CreateKey(link), CreateKey(passing)])?;
+        let until_reboot = volatile_key(B, A, "B");
+        probe.apply(&[CreateKey(link), CreateKey(until_reboot)])?;
         holds(probe, A, &[Item::Key(link)])?;
-        holds(probe, B, &[Item::Key(passing)])
+        holds(probe, B, &[Item::Key(until_reboot)])
     }
 
     Any fn a_missing_key_has_no_record_and_no_entries(probe) {
@@ -53,16 +56,16 @@ checks! {
 
     Writable fn a_volatile_and_a_lasting_entry_at_one_place_are_two(probe) {
         let (a, b, at) = (key(A, ROOT, "A"), volatile_key(B, A, "x"), place(A, "x", "base"));
-        let passing = Blanket { place: volatile(place(A, "", "base")), sequence: 2 };
+        let until_reboot = Blanket { place: volatile(place(A, "", "base")), sequence: 2 };
         let lasting = (value(at, b"lasting"), path(at, Guid::NULL), blanket(A, "base"));
-        let passing = (value(volatile(at), b"volatile"), path(volatile(at), B), passing);
+        let until_reboot = (value(volatile(at), b"volatile"), path(volatile(at), B), until_reboot);
         probe.apply(&[CreateKey(a), CreateKey(b)])?;
-        for (v, p, b) in [lasting, passing] {
+        for (v, p, b) in [lasting, until_reboot] {
             probe.apply(&[SetValue(v), SetPath(p), SetBlanket(b)])?;
         }
-        let [lasting, both] = [lasting, passing].map(|(v, p, b)| [Item::Value(v), Item::Path(p), Item::Blanket(b)]);
+        let [lasting, both] = [lasting, until_reboot].map(|(v, p, b)| [Item::Value(v), Item::Path(p), Item::Blanket(b)]);
         holds(probe, A, &[&lasting[..], &both, &[Item::Key(a), Item::Key(b)]].concat())?;
-        probe.apply(&[RemoveValue(volatile(at)), RemovePath(volatile(at)), RemoveBlanket(passing.2.place)])?;
+        probe.apply(&[RemoveValue(volatile(at)), RemovePath(volatile(at)), RemoveBlanket(until_reboot.2.place)])?;
         holds(probe, A, &[&lasting[..], &[Item::Key(a)]].concat())
     }
 

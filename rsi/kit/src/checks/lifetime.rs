@@ -2,11 +2,11 @@
 //! What outlasts the death of the source, and a reboot.
 
 use anyhow::{ensure, Context};
-use rsi_sdk::wire::Change::*;
+use rsi_sdk::wire::Change::{CreateKey, RemoveBlanket, SetBlanket, SetPath};
 use rsi_sdk::wire::{Guid, Item, Request};
 
 use super::{holds, lists, A, B};
-use crate::records::*;
+use crate::records::{blanket, key, path, place, volatile, volatile_key, ROOT};
 use crate::Workload;
 
 checks! {

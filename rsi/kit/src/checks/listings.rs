@@ -2,11 +2,13 @@
 //! Lookups, listings, their pages, and snapshots.
 
 use anyhow::{ensure, Context, Result};
-use rsi_sdk::wire::Change::*;
+use rsi_sdk::wire::Change::{
+    CreateKey, DropKey, RemoveBlanket, RemovePath, RemoveValue, SetBlanket, SetPath, SetValue,
+};
 use rsi_sdk::wire::{Guid, Item, Request, Snapshot};
 
 use super::{holds, lists, A, B, C};
-use crate::records::*;
+use crate::records::{blanket, key, path, place, value, volatile, volatile_key, ROOT};
 use crate::{Contents, Probe};
 
 /// In byte order, which is neither a locale's nor UTF-16's.

@@ -86,11 +86,10 @@ fn holds(probe: &mut Probe, key: Guid, expected: &[Item]) -> Result<()> {
 /// Fails unless these are the keys that hold something in `layer`, or with `None` the orphans.
 fn lists(probe: &mut Probe, layer: Option<&str>, expected: &[Guid]) -> Result<()> {
     for limit in [0, 50, 1 << 16] {
-        let found = probe.keys(layer, limit)?;
+        let (what, found) = (layer.unwrap_or("orphans"), probe.keys(layer, limit)?);
         ensure!(
             found == expected,
-            "{}: expected {expected:?}, found {found:?}",
-            layer.unwrap_or("orphans")
+            "{what}: expected {expected:?}, found {found:?}"
         );
     }
     Ok(())

@@ -10,10 +10,8 @@ use super::lists;
 use crate::{Contents, Probe};
 
 /// Every key of a hive, and all that each holds.
-fn crawl(probe: &mut Probe, limit: u32) -> Result<BTreeMap<Guid, Contents>> {
-    let root = probe.kernel().hives[0]
-        .root
-        .context("the hive has no root")?;
+fn read_tree(probe: &mut Probe, limit: u32) -> Result<BTreeMap<Guid, Contents>> {
+    let root = probe.hives()[0].root.context("the hive has no root")?;
     let (mut found, mut pending) = (BTreeMap::new(), vec![(root, Guid::NULL)]);
     while let Some((guid, parent)) = pending.pop() {
         let contents = probe.held_by(guid, limit)?;
@@ -27,26 +25,21 @@ fn crawl(probe: &mut Probe, limit: u32) -> Result<BTreeMap<Guid, Contents>> {
             Item::Path(entry) => entry.child.non_null(),
             _ => None,
         });
-        pending.extend(
-            children
-                .collect::<BTreeSet<_>>()
-                .into_iter()
-                .map(|child| (child, guid)),
-        );
-        ensure!(
-            found.insert(guid, contents).is_none(),
-            "{guid} is below itself"
-        );
+        for child in BTreeSet::from_iter(children) {
+            pending.push((child, guid));
+        }
+        let earlier = found.insert(guid, contents);
+        ensure!(earlier.is_none(), "{guid} is below itself");
     }
     Ok(found)
 }
 
 checks! {
     ReadOnly fn a_read_only_hive_is_one_tree_whatever_the_page_or_snapshot(probe) {
-        let whole = crawl(probe, 1 << 16)?;
+        let whole = read_tree(probe, 1 << 16)?;
         probe.ask(Request::OpenSnapshot(Snapshot { hive: 0, id: 1 }))?;
         probe.snapshot = 1;
-        ensure!(crawl(probe, 0)? == whole, "a snapshot, read in small pages, differs");
+        ensure!(read_tree(probe, 0)? == whole, "a snapshot, read in small pages, differs");
         let (mut holders, highest) = (BTreeMap::<_, BTreeSet<_>>::new(), probe.kernel().sequence);
         for item in whole.values().flat_map(Contents::items) {
             let (at, sequence, request) = match item {
@@ -67,9 +60,9 @@ checks! {
     }
 
     ReadOnly fn a_read_only_hive_has_the_same_guids_each_time(probe) {
-        let first = crawl(probe, 1 << 16)?;
+        let first = read_tree(probe, 1 << 16)?;
         probe.reboot()?;
-        ensure!(crawl(probe, 1 << 16)? == first, "the hive differs after a restart");
+        ensure!(read_tree(probe, 1 << 16)? == first, "the hive differs after a restart");
         Ok(())
     }
 }

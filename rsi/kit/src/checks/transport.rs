@@ -4,13 +4,13 @@
 use anyhow::ensure;
 use lcs_uapi::{LCS_A_BODY, LCS_A_ID, LCS_CMD_REQUEST};
 use rsi_sdk::netlink::{Builder, Part};
-use rsi_sdk::wire::Change::*;
+use rsi_sdk::wire::Change::{CreateKey, SetValue};
 use rsi_sdk::wire::{record, Item, Request};
 use rsi_sdk::{Body, Errno};
 
 use super::{holds, refuses, A};
 use crate::contents::parse;
-use crate::records::*;
+use crate::records::{key, place, value, ROOT};
 
 checks! {
     Any fn an_unknown_request_is_eopnotsupp(probe) {

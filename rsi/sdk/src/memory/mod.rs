@@ -5,9 +5,10 @@ mod state;
 
 use std::collections::HashMap;
 
-use rsi_wire::{Batch, Guid, Item, PathEntry, Snapshot, ValueEntry};
+use rsi_wire::{Batch, Guid, Item, Snapshot};
 
-use crate::{scan, At, Changes, Errno, Hive, Names, Result, Source, Visit};
+use crate::source::{KeyVisitor, PathVisitor, ValueVisitor};
+use crate::{scan, At, Changes, Errno, Hive, Names, Result, Source};
 use state::{Kind, State};
 
 /// A source that keeps its hives in memory.
@@ -95,45 +96,25 @@ impl Source for Memory {
         Ok(())
     }
 
-    fn paths(
-        &self,
-        at: At,
-        key: Guid,
-        names: Names,
-        visit: &mut dyn FnMut(PathEntry) -> Visit,
-    ) -> Result<()> {
+    fn paths(&self, at: At, key: Guid, names: Names, visit: PathVisitor) -> Result<()> {
         scan(self.state(at)?.entries(key, Kind::Path, names), visit)
     }
 
-    fn values(
-        &self,
-        at: At,
-        key: Guid,
-        names: Names,
-        visit: &mut dyn FnMut(ValueEntry) -> Visit,
-    ) -> Result<()> {
+    fn values(&self, at: At, key: Guid, names: Names, visit: ValueVisitor) -> Result<()> {
         scan(self.state(at)?.entries(key, Kind::Value, names), visit)
     }
 
-    fn layer_keys(
-        &self,
-        at: At,
-        layer: &str,
-        from: Guid,
-        visit: &mut dyn FnMut(Guid) -> Visit,
-    ) -> Result<()> {
+    fn layer_keys(&self, at: At, layer: &str, from: Guid, visit: KeyVisitor) -> Result<()> {
         scan(self.state(at)?.layer_keys(layer, from), visit)
     }
 
-    fn orphans(&self, at: At, from: Guid, visit: &mut dyn FnMut(Guid) -> Visit) -> Result<()> {
+    fn orphans(&self, at: At, from: Guid, visit: KeyVisitor) -> Result<()> {
         scan(self.state(at)?.orphans(from), visit)
     }
 
     fn apply(&mut self, batch: Batch, changes: Changes) -> Result<()> {
-        let (hive, state) = self
-            .hives
-            .get_mut(batch.hive as usize)
-            .ok_or(Errno::INVAL)?;
+        let found = self.hives.get_mut(batch.hive as usize);
+        let (hive, state) = found.ok_or(Errno::INVAL)?;
         if hive.read_only {
             return Err(Errno::ROFS);
         }

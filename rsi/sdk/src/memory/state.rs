@@ -124,7 +124,7 @@ impl State {
                 if key.parent == Guid::NULL {
                     self.root = Some(key.guid);
                 }
-                self.review(key.guid);
+                self.update_orphans(key.guid);
             }
             Change::UpdateKey(update) => {
                 if let Some(mut key) = self.key(update.guid) {
@@ -139,7 +139,7 @@ impl State {
             Change::SetPath(entry) => {
                 self.set(Kind::Path, entry.place, entry);
                 *self.names.entry(entry.child).or_default() += 1;
-                self.review(entry.child);
+                self.update_orphans(entry.child);
             }
             Change::SetValue(entry) => self.set(Kind::Value, entry.place, entry),
             Change::SetBlanket(entry) => self.set(Kind::Blanket, entry.place, entry),
@@ -170,7 +170,7 @@ impl State {
     fn set<'a>(&mut self, kind: Kind, place: Place, entry: impl Field<'a>) {
         let slot = Slot::new(kind, place);
         match self.entries.insert(slot.clone(), Stored::new(entry)) {
-            Some(old) => self.release(kind, &old),
+            Some(old) => self.entry_removed(kind, &old),
             None => {
                 let layer = self.layers.entry(place.layer.into());
                 layer.or_default().insert(slot);
@@ -182,7 +182,7 @@ impl State {
         let Some(old) = self.entries.remove(slot) else {
             return;
         };
-        self.release(slot.kind, &old);
+        self.entry_removed(slot.kind, &old);
         if let Some(slots) = self.layers.get_mut(&*slot.layer) {
             slots.remove(slot);
         }
@@ -200,18 +200,18 @@ impl State {
     }
 
     /// Accounts for an entry that is gone.
-    fn release(&mut self, kind: Kind, old: &Stored) {
+    fn entry_removed(&mut self, kind: Kind, old: &Stored) {
         if kind == Kind::Path {
             let child = old.get::<PathEntry>().child;
             if let Some(count @ 2..) = self.names.remove(&child) {
                 self.names.insert(child, count - 1);
             }
-            self.review(child);
+            self.update_orphans(child);
         }
     }
 
     /// Brings `orphans` up to date for one key.
-    fn review(&mut self, guid: Guid) {
+    fn update_orphans(&mut self, guid: Guid) {
         let has_parent = self.key(guid).is_some_and(|key| key.parent != Guid::NULL);
         if has_parent && !self.names.contains_key(&guid) {
             self.orphans.insert(guid);
