@@ -7,6 +7,7 @@ use std::str::FromStr;
 
 use anyhow::{ensure, Context, Result};
 use rsi_sdk::wire::Guid;
+use uuid::fmt::Hyphenated;
 
 /// Where the daemon keeps its databases.
 pub const DEFAULT_DIR: &str = "/var/lib/regd";
@@ -73,9 +74,8 @@ impl FromStr for HiveName {
     type Err = anyhow::Error;
 
     fn from_str(text: &str) -> Result<HiveName> {
-        let (name, scope) = text
-            .split_once('@')
-            .map_or((text, None), |(name, scope)| (name, Some(scope)));
+        let (name, scope) = text.split_once('@').unzip();
+        let name = name.unwrap_or(text);
         let folded: String = name.chars().map(lcs_fold::fold).collect();
         ensure!(
             (1..=NAME_MAX).contains(&folded.len()),
@@ -89,11 +89,9 @@ impl FromStr for HiveName {
             folded != "currentuser",
             "CurrentUser is an alias, and cannot be a hive's name"
         );
-        let scope = scope.map(|scope| {
-            guid(scope).context(
-                "a scope is a GUID other than zero, such as 6ba7b810-9dad-11d1-80b4-00c04fd430c8",
-            )
-        });
+        let rule =
+            "a scope is a GUID other than zero, such as 6ba7b810-9dad-11d1-80b4-00c04fd430c8";
+        let scope = scope.map(|scope| guid(scope).context(rule));
         Ok(HiveName {
             name: name.to_owned(),
             scope: scope.transpose()?,
@@ -103,9 +101,7 @@ impl FromStr for HiveName {
 
 fn guid(text: &str) -> Option<Guid> {
     let text = text.trim_start_matches('{').trim_end_matches('}');
-    let number = u128::from_str_radix(&text.replace('-', ""), 16).ok()?;
-    let guid = Guid(number.to_be_bytes()).non_null()?;
-    guid.to_string().eq_ignore_ascii_case(text).then_some(guid)
+    Guid(text.parse::<Hyphenated>().ok()?.into_uuid().into_bytes()).non_null()
 }
 
 #[cfg(test)]
@@ -128,6 +124,7 @@ mod tests {
             ("", "1 to 128 bytes"),
             ("../x", "no slash"),
             ("currentUSER", "alias"),
+            ("A@6ba7b8109dad11d180b400c04fd430c8", "a scope is a GUID"),
             ("A@12", "a scope is a GUID"),
             ("A@00000000-0000-0000-0000-000000000000", "other than zero"),
         ] {

@@ -4,7 +4,7 @@
 //! SQLite cannot commit two WAL databases together, so a batch that changes both goes:
 //!
 //! 1. The volatile changes are committed to the volatile database as an *intent*, with a new stamp.
-//! 2. Both shares are written, each setting that stamp, and neither is committed.
+//! 2. Both databases are written, each setting that stamp, and neither is committed.
 //! 3. The lasting database commits. This decides the batch.
 //! 4. The volatile database commits, which also deletes the intent.
 //!
@@ -36,13 +36,13 @@ const VOLATILE_SUFFIX: &str = ".volatile-";
 
 /// Which databases a change is for.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Share {
+enum Target {
     Lasting,
     Volatile,
     Both,
 }
 
-fn share(change: &Change) -> Share {
+fn target(change: &Change) -> Target {
     let volatile = match change {
         Change::CreateKey(key) => key.flags & KEY_VOLATILE != 0,
         Change::UpdateKey(key) => key.volatile,
@@ -52,12 +52,12 @@ fn share(change: &Change) -> Share {
         Change::RemovePath(place) | Change::RemoveValue(place) | Change::RemoveBlanket(place) => {
             place.volatile
         }
-        Change::DropKey(_) | Change::PurgeLayer(_) => return Share::Both,
+        Change::DropKey(_) | Change::PurgeLayer(_) => return Target::Both,
     };
     if volatile {
-        Share::Volatile
+        Target::Volatile
     } else {
-        Share::Lasting
+        Target::Lasting
     }
 }
 
@@ -73,7 +73,7 @@ pub(crate) struct Hive {
     /// As stored.
     pub(crate) sequence: u64,
     /// Step 4 failed, and nothing may be read or written until the intent is applied.
-    unsettled: Cell<bool>,
+    intent_due: Cell<bool>,
 }
 
 impl Hive {
@@ -102,10 +102,8 @@ impl Hive {
             }
         };
         let summary = lasting.summary()?;
-        let name: HiveName = summary
-            .name
-            .parse()
-            .with_context(|| format!("{shown} is damaged"))?;
+        let name = summary.name.parse::<HiveName>();
+        let name = name.with_context(|| format!("{shown} is damaged"))?;
         let stem = name.stem();
         ensure!(
             path.file_stem() == Some(stem.as_ref()),
@@ -124,12 +122,12 @@ impl Hive {
             runtime_dir: runtime_dir.to_owned(),
             boot: boot.trim().to_owned(),
             sequence: summary.sequence,
-            unsettled: Cell::new(false),
+            intent_due: Cell::new(false),
         };
         let volatile_path = hive.volatile_path(summary.root);
         if volatile_path.exists() {
             hive.present.volatile = Some(Database::open(&volatile_path, true)?);
-            if hive.settle()? {
+            if hive.apply_due_intent()? {
                 return Ok(hive);
             }
             log::warn!(
@@ -152,18 +150,17 @@ impl Hive {
     /// Deletes the volatile data, and whatever earlier boots have left under this hive's name.
     pub(crate) fn forget_volatile(&mut self) -> Result {
         self.snapshots.clear();
-        self.pace_checkpoints()?;
+        self.update_checkpoints()?;
         self.present.volatile = None;
         let (stem, root) = (self.name.stem(), self.present.lasting.summary()?.root);
         let root = root.unwrap_or_default().to_string();
-        let void = |name: &str| {
+        let obsolete = |name: &str| {
             name.rsplit_once(VOLATILE_SUFFIX).is_some_and(|(of, rest)| {
                 of == stem && (rest.contains(&root) || !rest.starts_with(&self.boot))
             })
         };
-        Ok(files(&self.runtime_dir, void)?
-            .into_iter()
-            .try_for_each(fs::remove_file)?)
+        let paths = files(&self.runtime_dir, obsolete)?;
+        Ok(paths.into_iter().try_for_each(fs::remove_file)?)
     }
 
     /// The databases of an open snapshot, or with 0 those of the present.
@@ -171,34 +168,33 @@ impl Hive {
         if snapshot != 0 {
             return Ok(self.snapshots.get(&snapshot).ok_or(Errno::INVAL)?);
         }
-        if self.unsettled.get() {
-            self.settle()?;
-            self.unsettled.set(false);
+        if self.intent_due.get() {
+            self.apply_due_intent()?;
+            self.intent_due.set(false);
         }
         Ok(&self.present)
     }
 
     pub(crate) fn open_snapshot(&mut self, id: u64) -> Result {
         self.snapshots.insert(id, self.at(0)?.snapshot()?);
-        self.pace_checkpoints()
+        self.update_checkpoints()
     }
 
     pub(crate) fn close_snapshot(&mut self, id: u64) -> Result {
         self.snapshots.remove(&id);
-        self.pace_checkpoints()
+        self.update_checkpoints()
     }
 
     /// A checkpoint that a snapshot cuts short is not synced, and if its pages then fail to reach
     /// the disk, no later one writes them again. So there is none while a snapshot is open.
-    fn pace_checkpoints(&self) -> Result {
-        self.present
-            .lasting
-            .allow_checkpoints(self.snapshots.is_empty())
+    fn update_checkpoints(&self) -> Result {
+        let allowed = self.snapshots.is_empty();
+        self.present.lasting.allow_checkpoints(allowed)
     }
 
     /// Applies a batch, and returns whether the lasting database changed.
     pub(crate) fn apply(&mut self, sequence: u64, changes: Changes) -> Result<bool> {
-        self.wal.healthy()?;
+        self.wal.check_failed()?;
         match self.try_apply(sequence, changes.clone()) {
             Err(fault) if fault.errno() == Errno::NOSPC && self.snapshots.is_empty() => {
                 // A log that starts over needs no new space, so that a full disk can be cleaned up.
@@ -213,20 +209,20 @@ impl Hive {
         self.at(0)?;
         let raised = (sequence > self.sequence).then_some(sequence | (SEQUENCE_STEP - 1));
         let (mut lasting, mut volatile, mut both) = (raised.is_some(), false, false);
-        let (mut volatile_share, mut parsed) = (Body::default(), Ok(()));
-        // One pass writes the lasting share and sets the volatile one aside.
+        let (mut volatile_changes, mut parsed) = (Body::default(), Ok(()));
+        // One pass writes the lasting changes and sets the volatile ones aside.
         let database = &self.present.lasting;
         let transaction = database.begin()?;
         let changes = changes.map_while(|change| change.map_err(|errno| parsed = Err(errno)).ok());
         database.write(changes.filter(|change| {
-            let share = share(change);
-            lasting |= share != Share::Volatile;
-            volatile |= share == Share::Volatile;
-            both |= share == Share::Both;
-            if share != Share::Lasting {
-                let Ok(()) = change.emit(&mut volatile_share);
+            let target = target(change);
+            lasting |= target != Target::Volatile;
+            volatile |= target == Target::Volatile;
+            both |= target == Target::Both;
+            if target != Target::Lasting {
+                let Ok(()) = change.emit(&mut volatile_changes);
             }
-            share != Share::Volatile
+            target != Target::Volatile
         }))?;
         parsed?;
         if volatile && self.present.volatile.is_none() {
@@ -235,12 +231,12 @@ impl Hive {
             self.present.volatile = Some(Database::create(&path, &self.name, Some(stamp))?);
         }
         let volatile = self.present.volatile.as_ref().filter(|_| volatile || both);
-        let volatile_share = volatile_share.0;
+        let volatile_changes = volatile_changes.0;
 
         if !lasting {
             if let Some(database) = volatile {
                 let transaction = database.begin()?;
-                database.write(Changes(Records(&volatile_share)).flatten())?;
+                database.write(Changes(Records(&volatile_changes)).flatten())?;
                 transaction.commit()?;
             }
             return Ok(false);
@@ -255,11 +251,11 @@ impl Hive {
         if let Some(volatile) = volatile {
             let stamp = database.summary()?.stamp;
             let sql = "REPLACE INTO intent (rowid, stamp, changes) VALUES (1, ?, ?)";
-            volatile.run(sql, (stamp, &volatile_share))?;
-            let second = fulfil(volatile, stamp, &volatile_share)?;
+            volatile.run(sql, (stamp, &volatile_changes))?;
+            let second = write_intent(volatile, stamp, &volatile_changes)?;
             second.reserve()?;
             transaction.commit()?;
-            self.unsettled.set(second.commit().is_err());
+            self.intent_due.set(second.commit().is_err());
         } else {
             transaction.commit()?;
         }
@@ -268,21 +264,21 @@ impl Hive {
     }
 
     /// Applies an intent that is due. Returns whether the two databases belong together.
-    fn settle(&self) -> Result<bool> {
+    fn apply_due_intent(&self) -> Result<bool> {
         let Some(volatile) = &self.present.volatile else {
             return Ok(true);
         };
         let stamp = self.present.lasting.summary()?.stamp;
         let due = volatile.one::<Vec<u8>>("SELECT changes FROM intent WHERE stamp = ?", [stamp])?;
         if let Some(changes) = due {
-            fulfil(volatile, stamp, &changes)?.commit()?;
+            write_intent(volatile, stamp, &changes)?.commit()?;
         }
         Ok(volatile.summary()?.stamp == stamp)
     }
 }
 
 /// Writes an intent's changes, and leaves the commit to the caller.
-fn fulfil<'a>(volatile: &'a Database, stamp: i64, changes: &[u8]) -> Result<Transaction<'a>> {
+fn write_intent<'a>(volatile: &'a Database, stamp: i64, changes: &[u8]) -> Result<Transaction<'a>> {
     let transaction = volatile.begin()?;
     volatile.write(Changes(Records(changes)).flatten())?;
     volatile.run("UPDATE hive SET stamp = ?", [stamp])?;

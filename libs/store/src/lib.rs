@@ -4,6 +4,9 @@
 //! [`Regd`] is the [`rsi_sdk::Source`]; the `regd` program connects it to the kernel, and
 //! `regctl --offline` to an engine in its own process. Each hive is a pair of databases, a lasting
 //! and a volatile one, with one schema. Damage and failures are reported through `log`.
+//!
+//! [`Mounted`] is a second source: a Windows hive file, read-only.
+#![deny(missing_docs)]
 #![forbid(unsafe_code)]
 
 mod config;
@@ -11,6 +14,7 @@ mod database;
 mod directory;
 mod fault;
 mod hive;
+mod mount;
 mod pair;
 mod source;
 mod wal;
@@ -18,4 +22,5 @@ mod wal;
 pub use config::{Config, HiveName, DEFAULT_DIR, DEFAULT_RUNTIME_DIR};
 pub use database::check::{check, Report};
 pub use directory::{create_dir, Locked};
+pub use mount::Mounted;
 pub use source::Regd;

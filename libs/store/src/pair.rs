@@ -2,7 +2,7 @@
 //! A hive's two databases, read as one.
 
 use rsi_sdk::wire::{Guid, Item};
-use rsi_sdk::Visit;
+use rsi_sdk::KeyVisitor;
 
 use crate::database::{Cursor, Database, Table};
 use crate::fault::Result;
@@ -37,12 +37,7 @@ impl Pair {
         Ok(())
     }
 
-    pub(crate) fn layer_keys(
-        &self,
-        layer: &str,
-        from: Guid,
-        visit: &mut dyn FnMut(Guid) -> Visit,
-    ) -> Result {
+    pub(crate) fn layer_keys(&self, layer: &str, from: Guid, visit: KeyVisitor) -> Result {
         let mut last = None;
         self.scan(Table::Holders(layer, from), |cursor| {
             let guid = cursor.guid()?;
@@ -50,7 +45,7 @@ impl Pair {
         })
     }
 
-    pub(crate) fn orphans(&self, from: Guid, visit: &mut dyn FnMut(Guid) -> Visit) -> Result {
+    pub(crate) fn orphans(&self, from: Guid, visit: KeyVisitor) -> Result {
         self.scan(Table::Unnamed(from), |cursor| {
             let guid = cursor.guid()?;
             let mut databases = self.databases();

@@ -4,8 +4,9 @@
 use std::fs::File;
 
 use anyhow::{ensure, Context};
-use rsi_sdk::wire::{Batch, Guid, Item, PathEntry, Records, Request, Snapshot, ValueEntry};
-use rsi_sdk::{dispatch, At, Changes, Errno, Names, Result, Source, Visit};
+use rsi_sdk::wire::{Batch, Guid, Item, Records, Request, Snapshot};
+use rsi_sdk::{dispatch, At, Changes, Errno, Names, Result, Source};
+use rsi_sdk::{KeyVisitor, PathVisitor, ValueVisitor};
 use tempfile::TempDir;
 
 use crate::database::Table;
@@ -150,37 +151,21 @@ impl Source for Regd {
     }
 
     fn sequence(&self) -> Result<u64> {
-        Ok(self
-            .hives
-            .iter()
-            .map(|hive| hive.sequence)
-            .max()
-            .unwrap_or(0))
+        let sequences = self.hives.iter().map(|hive| hive.sequence);
+        Ok(sequences.max().unwrap_or(0))
     }
 
     fn key(&self, at: At, key: Guid, emit: &mut dyn FnMut(Item)) -> Result<()> {
         self.read(at, |pair| pair.key(key, emit))
     }
 
-    fn paths(
-        &self,
-        at: At,
-        key: Guid,
-        names: Names,
-        visit: &mut dyn FnMut(PathEntry) -> Visit,
-    ) -> Result<()> {
+    fn paths(&self, at: At, key: Guid, names: Names, visit: PathVisitor) -> Result<()> {
         self.read(at, |pair| {
             pair.scan(Table::Paths(key, names), |row| Ok(visit(row.path(key)?)?))
         })
     }
 
-    fn values(
-        &self,
-        at: At,
-        key: Guid,
-        names: Names,
-        visit: &mut dyn FnMut(ValueEntry) -> Visit,
-    ) -> Result<()> {
+    fn values(&self, at: At, key: Guid, names: Names, visit: ValueVisitor) -> Result<()> {
         self.read(at, |pair| {
             pair.scan(Table::Values(key, names), |row| {
                 Ok(row.value(key, &mut *visit)??)
@@ -188,17 +173,11 @@ impl Source for Regd {
         })
     }
 
-    fn layer_keys(
-        &self,
-        at: At,
-        layer: &str,
-        from: Guid,
-        visit: &mut dyn FnMut(Guid) -> Visit,
-    ) -> Result<()> {
+    fn layer_keys(&self, at: At, layer: &str, from: Guid, visit: KeyVisitor) -> Result<()> {
         self.read(at, |pair| pair.layer_keys(layer, from, visit))
     }
 
-    fn orphans(&self, at: At, from: Guid, visit: &mut dyn FnMut(Guid) -> Visit) -> Result<()> {
+    fn orphans(&self, at: At, from: Guid, visit: KeyVisitor) -> Result<()> {
         self.read(at, |pair| pair.orphans(from, visit))
     }
 

@@ -18,6 +18,8 @@ use rsi_sdk::{Errno, Result};
 
 /// Half of the second that RSI allows, which leaves the other half to the disk.
 const DELAY: Duration = Duration::from_millis(500);
+/// How many bytes of a log [`Wal::recover`] rewrites at a time.
+const RECOVERY_CHUNK: usize = 1 << 16;
 
 /// The write-ahead log of one lasting database.
 pub(crate) struct Wal {
@@ -38,7 +40,7 @@ impl Wal {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
             file => file?,
         };
-        let (mut buffer, mut at) = (vec![0; 1 << 16], 0);
+        let (mut buffer, mut at) = (vec![0; RECOVERY_CHUNK], 0);
         while let len @ 1.. = file.read_at(&mut buffer, at)? {
             match file.write_all_at(&buffer[..len], at) {
                 // Where overwriting takes space, a full disk must not keep regd from starting.
@@ -61,7 +63,7 @@ impl Wal {
     }
 
     /// `EIO` once a sync has failed.
-    pub(crate) fn healthy(&self) -> Result<()> {
+    pub(crate) fn check_failed(&self) -> Result<()> {
         if self.failed.load(SeqCst) {
             return Err(Errno::IO);
         }
@@ -77,15 +79,15 @@ impl Wal {
                 self.failed.store(true, SeqCst);
             }
         }
-        self.healthy()
+        self.check_failed()
     }
 }
 
-type Then = Box<dyn FnOnce(Result<()>) + Send>;
+type AfterSync = Box<dyn FnOnce(Result<()>) + Send>;
 
 enum Job {
     Soon(Arc<Wal>),
-    Now(Arc<Wal>, Then),
+    Now(Arc<Wal>, AfterSync),
 }
 
 /// The thread that syncs. It starts at the first write, so after privileges have been dropped,
@@ -102,7 +104,7 @@ impl Syncer {
     }
 
     /// Calls `then` when every commit so far is on disk.
-    pub(crate) fn after_sync(&mut self, wal: &Arc<Wal>, then: Then) {
+    pub(crate) fn after_sync(&mut self, wal: &Arc<Wal>, then: AfterSync) {
         self.submit(Job::Now(wal.clone(), then));
     }
 
@@ -110,10 +112,8 @@ impl Syncer {
         if self.0.is_none() {
             let (sender, jobs) = mpsc::channel();
             let thread = thread::Builder::new().name("regd-sync".into());
-            self.0 = thread
-                .spawn(|| work(jobs))
-                .ok()
-                .map(|thread| (sender, thread));
+            let thread = thread.spawn(|| work(jobs));
+            self.0 = thread.ok().map(|thread| (sender, thread));
         }
         let unsent = match &self.0 {
             Some((sender, _)) => sender.send(job).err().map(|error| error.0),

@@ -1,56 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Whoever started the daemon: a terminal, a script or systemd. It is told when the daemon is
-//! ready, and gets its messages.
+//! Starting a daemon, and telling the terminal, the script or systemd that it is ready.
 
 use std::env;
-use std::ffi::CString;
 use std::fs::{File, OpenOptions};
 use std::io::{Read, Write};
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{SocketAddr, UnixDatagram, UnixStream};
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::process::ExitCode;
+use std::sync::atomic::Ordering;
 
 use anyhow::{bail, Context, Result};
-use log::{Level, LevelFilter, Log, Metadata, Record};
 use nix::sys::wait::{waitpid, WaitStatus};
 use nix::unistd::{fork, setsid, ForkResult};
 use rustix::stdio::{dup2_stderr, dup2_stdin, dup2_stdout};
 
-/// Writes to standard error until the daemon detaches, and then to syslog.
-struct Logger {
-    program: &'static str,
-}
-
-static DETACHED: AtomicBool = AtomicBool::new(false);
-
-impl Log for Logger {
-    fn enabled(&self, _: &Metadata) -> bool {
-        true
-    }
-
-    fn log(&self, record: &Record) {
-        if !DETACHED.load(Ordering::Relaxed) {
-            let _ = writeln!(std::io::stderr(), "{}: {}", self.program, record.args());
-        } else if let Ok(text) = CString::new(record.args().to_string()) {
-            let level = match record.level() {
-                Level::Error => libc::LOG_ERR,
-                Level::Warn => libc::LOG_WARNING,
-                _ => libc::LOG_INFO,
-            };
-            // SAFETY: The format takes one C string, and `text` is one.
-            unsafe { libc::syslog(libc::LOG_DAEMON | level, c"%s".as_ptr(), text.as_ptr()) };
-        }
-    }
-
-    fn flush(&self) {}
-}
-
-/// Sends what is logged through `log` to the supervisor, under the name `program`.
-pub fn start_logging(program: &'static str) {
-    if log::set_logger(Box::leak(Box::new(Logger { program }))).is_ok() {
-        log::set_max_level(LevelFilter::Info);
-    }
-}
+use crate::logger::DETACHED;
 
 /// Whoever waits for the daemon to be ready.
 pub struct Supervisor {
@@ -58,38 +22,43 @@ pub struct Supervisor {
     parent: Option<(UnixStream, File)>,
 }
 
-impl Supervisor {
-    /// With `background`, this returns in a child. The parent exits when that is ready, or as
-    /// that does. It fails if there is another thread.
-    pub fn new(background: bool) -> Result<Supervisor> {
-        if !background {
-            return Ok(Supervisor { parent: None });
-        }
-        let null = OpenOptions::new().read(true).write(true).open("/dev/null");
-        let null = null.context("cannot open /dev/null")?;
-        let (mut reader, writer) = UnixStream::pair()?;
-        let threads = std::fs::read_dir("/proc/self/task").map_or(1, Iterator::count);
-        if threads > 1 {
-            bail!("cannot fork a process that has {threads} threads");
-        }
-        // SAFETY: The process has one thread, so the child inherits no lock that is held.
-        let ForkResult::Parent { child } = unsafe { fork() }.context("cannot fork")? else {
-            setsid()?;
-            return Ok(Supervisor {
-                parent: Some((writer, null)),
-            });
-        };
-        drop(writer);
-        if reader.read_exact(&mut [0]).is_ok() {
-            std::process::exit(0);
-        }
-        match waitpid(child, None)? {
-            // It has said why.
-            WaitStatus::Exited(_, status @ 1..) => std::process::exit(status),
-            status => bail!("the daemon ended before it was ready: {status:?}"),
-        }
+/// Runs `daemon`, and returns the status for `main` to exit with.
+///
+/// With `background` it runs in a child, and this returns in both processes: in the parent when the
+/// child is ready or has ended. That fails if there is another thread.
+pub fn supervise<T>(
+    background: bool,
+    daemon: impl FnOnce(Supervisor) -> Result<T>,
+) -> Result<ExitCode> {
+    let run = |parent| daemon(Supervisor { parent }).map(|_| ExitCode::SUCCESS);
+    if !background {
+        return run(None);
     }
+    let null = OpenOptions::new().read(true).write(true).open("/dev/null");
+    let null = null.context("cannot open /dev/null")?;
+    let (mut reader, writer) = UnixStream::pair()?;
+    let threads = std::fs::read_dir("/proc/self/task").map_or(1, Iterator::count);
+    if threads > 1 {
+        bail!("cannot fork a process that has {threads} threads");
+    }
+    // SAFETY: The process has one thread, so the child inherits no lock that is held.
+    let ForkResult::Parent { child } = unsafe { fork() }.context("cannot fork")? else {
+        drop(reader);
+        setsid()?;
+        return run(Some((writer, null)));
+    };
+    drop(writer);
+    if reader.read_exact(&mut [0]).is_ok() {
+        return Ok(ExitCode::SUCCESS);
+    }
+    match waitpid(child, None)? {
+        // It has said why.
+        WaitStatus::Exited(_, status @ 1..) => Ok(ExitCode::from(status as u8)),
+        status => bail!("the daemon ended before it was ready: {status:?}"),
+    }
+}
 
+impl Supervisor {
     /// Says that the daemon now serves `what`. One in the background detaches here.
     pub fn ready(&mut self, what: &str) -> Result<()> {
         if let Some((mut parent, null)) = self.parent.take() {

@@ -11,12 +11,11 @@ use std::process::ExitCode;
 use anyhow::{bail, Context, Result};
 use clap::Parser;
 use lcs_client::Registry;
-use lcs_daemon::privileges;
-use lcs_daemon::supervisor::{start_logging, Supervisor};
+use lcs_daemon::supervisor::{supervise, Supervisor};
+use lcs_daemon::{logger, privileges};
 use lcs_objects::store::{DiskStore, EtcdAccess, MemoryStore, Store};
 use lcs_objects::{endpoint, protocol, Principal};
-use lcs_uapi::{LCS_A_ID, LCS_A_PRINCIPAL, LCS_CMD_ANSWER, LCS_ENDPOINT_OBJECTS, LCS_RSI_PART_MAX};
-use rsi_sdk::netlink::{Builder, Part};
+use lcs_uapi::LCS_ENDPOINT_OBJECTS;
 use rsi_sdk::{Errno, Event, Handle, Link, LinkError};
 
 use crate::service::{Reply, Service};
@@ -52,20 +51,10 @@ fn bootstrap_principal() -> Result<Principal> {
 fn answer(handle: &Handle, id: u64, reply: lcs_objects::Result<Reply>) -> rsi_sdk::Result<()> {
     let approved = reply.as_ref().ok().and_then(|reply| reply.approved);
     let body = protocol::emit_reply(reply.map(|reply| reply.body));
-    for part in Part::split(id, &body, LCS_RSI_PART_MAX as usize) {
-        let more = part.more || approved.is_some();
-        Part { more, ..part }.send(handle, handle.header(), LCS_CMD_ANSWER)?;
-    }
-    approved.map_or(Ok(()), |principal| {
-        let last = Builder::command(LCS_CMD_ANSWER).put(LCS_A_ID, &id.to_ne_bytes());
-        handle
-            .header()
-            .send(handle, &last.put(LCS_A_PRINCIPAL, principal.aid()).0, &[])
-    })
+    handle.answer(id, &body, approved.as_ref().map(Principal::aid))
 }
 
-fn run(options: &Options) -> Result<Infallible> {
-    let mut supervisor = Supervisor::new(options.daemon)?;
+fn run(options: &Options, mut supervisor: Supervisor) -> Result<Infallible> {
     let bootstrap = bootstrap_principal()?;
     let mut link = Link::connect()?;
     match link.serve_endpoint(LCS_ENDPOINT_OBJECTS) {
@@ -102,8 +91,9 @@ fn run(options: &Options) -> Result<Infallible> {
 
 fn main() -> ExitCode {
     let options = Options::parse();
-    start_logging("objd");
-    let Err(error) = run(&options);
-    log::error!("{error:#}");
-    ExitCode::FAILURE
+    logger::install("objd");
+    supervise(options.daemon, |supervisor| run(&options, supervisor)).unwrap_or_else(|error| {
+        log::error!("{error:#}");
+        ExitCode::FAILURE
+    })
 }

@@ -7,12 +7,11 @@ use std::thread::{self, JoinHandle};
 use anyhow::{anyhow, Context, Result};
 use lcs_daemon::privileges;
 use lcs_daemon::supervisor::Supervisor;
-use lcs_store::{Config, Regd};
+use lcs_store::{Config, Mounted, Regd};
 use nix::sys::signal::{SigSet, Signal};
 use nix::unistd::geteuid;
 use rsi_sdk::{dispatch, Event, Handle, Link, Source};
 
-use crate::mount::{self, Mounted};
 use crate::pid_file::PidFile;
 use crate::{MountPoint, Options};
 
@@ -20,14 +19,13 @@ use crate::{MountPoint, Options};
 pub const UNREGISTER: Signal = Signal::SIGUSR1;
 
 /// Serves the stored hives.
-pub fn store(options: &Options) -> Result<()> {
+pub fn store(options: &Options, supervisor: Supervisor) -> Result<()> {
     let runtime_dir = absolute(&options.runtime_dir)?;
     let config = Config {
         dir: absolute(&options.dir)?,
         runtime_dir: Some(runtime_dir.clone()),
         hives: options.hives.clone(),
     };
-    let supervisor = Supervisor::new(options.daemon)?;
     // Before any file is made, so that a machine without the module is left as it was.
     let mut link = Link::connect()?;
     create_dir(&config.dir)?;
@@ -37,12 +35,10 @@ pub fn store(options: &Options) -> Result<()> {
     let _pid_file = PidFile::create(&runtime_dir)?;
     let mut regd = Regd::open(&config)?;
 
-    let signal = serve(
-        &mut link,
-        supervisor,
-        &mut regd,
-        |regd, handle, id, body| regd.answer(body, || reply_when_synced(handle.clone(), id)),
-    )?;
+    let answer = |regd: &mut Regd, handle: &Handle, id, body: &_| {
+        regd.answer(body, || reply_when_synced(handle.clone(), id))
+    };
+    let signal = serve(&mut link, supervisor, &mut regd, answer)?;
     if signal == UNREGISTER {
         link.unregister().context("cannot unregister")?;
         regd.forget_volatile()
@@ -55,23 +51,18 @@ pub fn store(options: &Options) -> Result<()> {
 }
 
 /// Serves a Windows hive file. With nothing to keep for a restart, it always unregisters.
-pub fn mount(target: &MountPoint, file: &Path, background: bool) -> Result<()> {
-    let supervisor = Supervisor::new(background)?;
+pub fn mount(target: &MountPoint, file: &Path, supervisor: Supervisor) -> Result<()> {
     let mut link = Link::connect()?;
     let failed = || format!("cannot mount {}", file.display());
-    let bytes = mount::read(file).with_context(failed)?;
+    let bytes = Mounted::read(file).with_context(failed)?;
     let runtime_dir = absolute(target.runtime_dir())?;
     create_dir(&runtime_dir)?;
     privileges::keep_only_registering()?;
     let mut mounted = Mounted::parse(&target.name, &bytes).with_context(failed)?;
     drop(bytes);
     let _pid_file = PidFile::create(&runtime_dir)?;
-    serve(
-        &mut link,
-        supervisor,
-        &mut mounted,
-        |mounted, _, _, body| Some(dispatch(mounted, body)),
-    )?;
+    let answer = |mounted: &mut Mounted, _: &_, _, body: &_| Some(dispatch(mounted, body));
+    serve(&mut link, supervisor, &mut mounted, answer)?;
     link.unregister().context("cannot unregister")
 }
 

@@ -2,7 +2,6 @@
 //! The command line of `regd`, the daemon that serves hives to the kernel.
 
 mod daemon;
-mod mount;
 mod pid_file;
 
 use std::path::{Path, PathBuf};
@@ -10,7 +9,11 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{Args, Parser, Subcommand};
+use lcs_daemon::{logger, supervisor::supervise};
 use lcs_store::{HiveName, DEFAULT_DIR, DEFAULT_RUNTIME_DIR};
+use nix::sys::signal::Signal::SIGTERM;
+
+use crate::daemon::UNREGISTER;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -116,28 +119,29 @@ fn check(dir: &Path) -> Result<()> {
     Ok(())
 }
 
-fn main() -> ExitCode {
-    let cli = Cli::parse();
-    lcs_daemon::supervisor::start_logging("regd");
-    let result = match cli.command {
-        None => daemon::store(&cli.options),
+fn run(Cli { command, options }: Cli) -> Result<ExitCode> {
+    match command {
+        None => return supervise(options.daemon, |it| daemon::store(&options, it)),
         Some(Command::Mount {
             target,
             file,
             daemon,
-        }) => daemon::mount(&target, &file, daemon),
-        Some(Command::Unmount(target)) => pid_file::stop(&target.runtime_dir(), true),
-        Some(Command::Check { dir }) => check(&dir),
+        }) => return supervise(daemon, |it| daemon::mount(&target, &file, it)),
+        Some(Command::Unmount(target)) => pid_file::stop(&target.runtime_dir(), UNREGISTER)?,
+        Some(Command::Check { dir }) => check(&dir)?,
         Some(Command::Stop {
             unregister,
             runtime_dir,
-        }) => pid_file::stop(&runtime_dir, unregister),
-    };
-    match result {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            log::error!("{error:#}");
-            ExitCode::FAILURE
-        }
+        }) => pid_file::stop(&runtime_dir, if unregister { UNREGISTER } else { SIGTERM })?,
     }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    logger::install("regd");
+    run(cli).unwrap_or_else(|error| {
+        log::error!("{error:#}");
+        ExitCode::FAILURE
+    })
 }

@@ -58,8 +58,8 @@ impl Drop for PidFile {
     }
 }
 
-/// Ends the daemon of `runtime_dir`, and waits until it has let go of its files.
-pub fn stop(runtime_dir: &Path, unregister: bool) -> Result<()> {
+/// Ends the daemon of `runtime_dir` with `signal`, and waits until it has let go of its files.
+pub fn stop(runtime_dir: &Path, signal: Signal) -> Result<()> {
     let path = runtime_dir.join(NAME);
     let shown = path.display();
     let file = match File::open(&path) {
@@ -69,17 +69,9 @@ pub fn stop(runtime_dir: &Path, unregister: bool) -> Result<()> {
         }
         _ => bail!("no regd is running in {}", runtime_dir.display()),
     };
-    let pid = read_to_string(&file)?
-        .trim()
-        .parse()
-        .ok()
-        .filter(|pid| *pid > 0);
+    let pid = read_to_string(&file)?.trim().parse();
+    let pid = pid.ok().filter(|pid| *pid > 0);
     let pid = Pid::from_raw(pid.with_context(|| format!("{shown} holds no pid"))?);
-    let signal = if unregister {
-        crate::daemon::UNREGISTER
-    } else {
-        Signal::SIGTERM
-    };
     kill(pid, signal).with_context(|| format!("cannot signal regd (pid {pid})"))?;
     Ok(flock(&file, FlockOperation::LockShared)?)
 }

@@ -1,13 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The daemon that keeps a machine's layers in step with its groups.
 
-use std::convert::Infallible;
 use std::process::ExitCode;
 
 use anyhow::{ensure, Result};
 use clap::Parser;
 use lcs_client::Registry;
-use lcs_daemon::supervisor::{start_logging, Supervisor};
+use lcs_daemon::{logger, supervisor::supervise};
 use lcs_fleet::config::{self, FLEET};
 use lcs_fleet::{Agent, Name};
 use lcs_objects::store::etcd::{runtime, Cluster};
@@ -40,7 +39,7 @@ fn run(
         name,
         etcd,
     }: Options,
-) -> Result<Infallible> {
+) -> Result<ExitCode> {
     let registry = Registry::connect()?;
     if groups.is_empty() {
         for group in config::list(&registry, "Groups")? {
@@ -68,16 +67,18 @@ fn run(
 
     // The machine starts whether or not etcd is there, with the policy that it had.
     let names: Vec<_> = groups.iter().map(Name::to_string).collect();
-    Supervisor::new(daemon)?.ready(&format!("{name}, in {}", names.join(", ")))?;
-    let agent = Agent::new(name, groups, registry, cluster);
-    let ended = runtime().map(|runtime| runtime.block_on(agent.run()));
-    ended.map_err(Into::into)
+    supervise(daemon, |mut supervisor| {
+        supervisor.ready(&format!("{name}, in {}", names.join(", ")))?;
+        let agent = Agent::new(name, groups, registry, cluster);
+        Ok(runtime().map(|runtime| runtime.block_on(agent.run()))?)
+    })
 }
 
 fn main() -> ExitCode {
     let options = Options::parse();
-    start_logging("regsync");
-    let Err(error) = run(options);
-    log::error!("{error:#}");
-    ExitCode::FAILURE
+    logger::install("regsync");
+    run(options).unwrap_or_else(|error| {
+        log::error!("{error:#}");
+        ExitCode::FAILURE
+    })
 }

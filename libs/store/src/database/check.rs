@@ -123,17 +123,14 @@ impl Database {
             return Ok(());
         }
         self.summary()?;
-        report.keys = self.one("SELECT count(*) FROM keys", [])?.unwrap_or(0);
-        report.values = self
-            .one("SELECT count(*) FROM value_entries", [])?
-            .unwrap_or(0);
+        let count = |table| self.one(&format!("SELECT count(*) FROM {table}"), []);
+        report.keys = count("keys")?.unwrap_or(0);
+        report.values = count("value_entries")?.unwrap_or(0);
         for (problem, sql) in RULES {
             let sql = format!("WITH found (key) AS ({sql}) SELECT DISTINCT quote(key) FROM found");
             let mut statement = self.connection.prepare(&sql)?;
-            for key in statement
-                .query_map([], |row| row.get::<_, String>(0))?
-                .take(EXAMPLES)
-            {
+            let keys = statement.query_map([], |row| row.get::<_, String>(0))?;
+            for key in keys.take(EXAMPLES) {
                 report.problems.push(format!("key {} {problem}", key?));
             }
         }
@@ -148,9 +145,8 @@ impl Database {
         while let Some(row) = rows.next()?.filter(|_| report.problems.len() < most) {
             let (folded, name) = (row.get_ref(0)?.as_str()?, row.get_ref(1)?.as_str()?);
             if !name.chars().map(lcs_fold::fold).eq(folded.chars()) {
-                report
-                    .problems
-                    .push(format!("the name {name:?} is filed under {folded:?}"));
+                let problem = format!("the name {name:?} is filed under {folded:?}");
+                report.problems.push(problem);
             }
         }
         Ok(())

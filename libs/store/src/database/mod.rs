@@ -11,7 +11,7 @@ use std::io::Read;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
-use anyhow::{bail, ensure, Context};
+use anyhow::{ensure, Context};
 use rsi_sdk::wire::Guid;
 use rusqlite::config::DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE;
 use rusqlite::{Connection, OpenFlags, OptionalExtension, Params};
@@ -23,6 +23,8 @@ pub(crate) use read::{Cursor, Table};
 /// SQLite's locks and WAL index stay inside this process, which saves a read all of its system
 /// calls, and keeps every other process out.
 const VFS: &str = "unix-excl";
+/// What every SQLite database starts with.
+const MAGIC: &[u8] = b"SQLite format 3\0";
 
 pub(crate) struct Database {
     connection: Connection,
@@ -51,25 +53,19 @@ impl Database {
     pub(crate) fn create(path: &Path, name: &HiveName, stamp: Option<i64>) -> Result<Database> {
         let draft = beside(path, "-new");
         let mut options = OpenOptions::new();
-        let file = options
-            .write(true)
-            .create(true)
-            .truncate(true)
-            .mode(0o600)
-            .open(&draft)?;
-        let written = schema::create(&draft, name, stamp)
-            .map_err(Into::into)
-            .and_then(|()| {
-                if stamp.is_none() {
-                    file.sync_all()?;
-                }
-                Ok(fs::rename(&draft, path)?)
-            });
+        let options = options.write(true).create(true).truncate(true).mode(0o600);
+        let file = options.open(&draft)?;
+        let write = || -> Result {
+            schema::create(&draft, name, stamp)?;
+            if stamp.is_none() {
+                file.sync_all()?;
+            }
+            Ok(fs::rename(&draft, path)?)
+        };
+        let written = write();
         drop(file);
-        if written.is_err() {
-            let _ = fs::remove_file(&draft);
-        }
-        let database = Result::and_then(written, |()| Database::connect(path, stamp.is_some()))?;
+        written.inspect_err(|_| _ = fs::remove_file(&draft))?;
+        let database = Database::connect(path, stamp.is_some())?;
         database.start_writing()?;
         Ok(database)
     }
@@ -78,12 +74,10 @@ impl Database {
     fn inspect(path: &Path, volatile: bool) -> anyhow::Result<Database> {
         // SQLite would take an empty file for a new database, and delete its log.
         let mut magic = Vec::new();
-        File::open(path)?.take(16).read_to_end(&mut magic)?;
+        let mut start = File::open(path)?.take(MAGIC.len() as u64);
+        start.read_to_end(&mut magic)?;
         ensure!(!magic.is_empty(), "the file is empty");
-        ensure!(
-            magic == b"SQLite format 3\0",
-            "it is not an SQLite database"
-        );
+        ensure!(magic == MAGIC, "it is not an SQLite database");
         let database = Database::connect(path, volatile)?;
         schema::verify(&database.connection)?;
         Ok(database)
@@ -93,15 +87,10 @@ impl Database {
     pub(crate) fn open(path: &Path, volatile: bool) -> anyhow::Result<Database> {
         let open = || {
             let database = Database::inspect(path, volatile)?;
-            let verdict: String = database
-                .one("PRAGMA quick_check(1)", [])?
-                .unwrap_or_default();
-            if verdict != "ok" {
-                bail!(
-                    "it is damaged: {}",
-                    verdict.lines().last().unwrap_or_default()
-                );
-            }
+            let verdict = database.one::<String>("PRAGMA quick_check(1)", [])?;
+            let verdict = verdict.unwrap_or_default();
+            let last = verdict.lines().last().unwrap_or_default();
+            ensure!(verdict == "ok", "it is damaged: {last}");
             database
                 .summary()
                 .context("it is damaged: the table `hive` cannot be read")?;

@@ -95,12 +95,9 @@ impl Database {
         let sql = "SELECT '', layer, sequence FROM blankets WHERE key = ?1";
         let mut statement = self.connection.prepare_cached(sql)?;
         let mut rows = statement.query([key.0])?;
+        let database = self;
         while let Some(row) = rows.next()? {
-            let (place, sequence) = Cursor {
-                database: self,
-                row,
-            }
-            .place(key)?;
+            let (place, sequence) = Cursor { database, row }.place(key)?;
             emit(Item::Blanket(Blanket { place, sequence }));
         }
         Ok(())
@@ -153,19 +150,18 @@ impl<'a> Cursor<'a> {
             kind: self.row.get(4)?,
             data: &[],
         };
-        let data = self.row.get_ref(5)?;
-        if data != ValueRef::Null {
+        let with_data = |data: ValueRef| {
             let data = data.as_blob()?;
-            return Ok(visit(ValueEntry { data, ..entry }));
+            Ok(visit(ValueEntry { data, ..entry }))
+        };
+        let inline = self.row.get_ref(5)?;
+        if inline != ValueRef::Null {
+            return Ok(with_data(inline)?);
         }
         let sql = "SELECT data FROM large_data WHERE key = ?1 AND folded = ?2 AND layer = ?3";
         let mut statement = self.database.connection.prepare_cached(sql)?;
-        Ok(
-            statement.query_row((key.0, place.folded, place.layer), |row| {
-                let data = row.get_ref(0)?.as_blob()?;
-                Ok(visit(ValueEntry { data, ..entry }))
-            })?,
-        )
+        let at = (key.0, place.folded, place.layer);
+        Ok(statement.query_row(at, |row| with_data(row.get_ref(0)?))?)
     }
 }
 

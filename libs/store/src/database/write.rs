@@ -41,6 +41,11 @@ enum Kind {
     Blanket,
 }
 
+/// The first three columns of every table of named entries.
+fn primary_key(place: Place<'_>) -> ([u8; 16], &str, &str) {
+    (place.key.0, place.folded, place.layer)
+}
+
 /// Applies changes, putting off the work that is cheaper in bulk.
 struct Writer<'a> {
     database: &'a Database,
@@ -66,7 +71,7 @@ impl Database {
         for change in changes {
             writer.change(change)?;
         }
-        writer.catch_up()
+        writer.store_deferred()
     }
 }
 
@@ -77,9 +82,8 @@ impl<'a> Writer<'a> {
             Change::UpdateKey(key) => {
                 let sql = "UPDATE keys SET last_write = ?2, descriptor = coalesce(?3, descriptor) WHERE guid = ?1";
                 let descriptor = Some(key.descriptor).filter(|bytes| !bytes.is_empty());
-                self.database
-                    .run(sql, (key.guid.0, key.last_write, descriptor))
-                    .map(drop)
+                let row = (key.guid.0, key.last_write, descriptor);
+                self.database.run(sql, row).map(drop)
             }
             Change::DropKey(guid) => self.drop_key(guid),
             Change::SetPath(entry) => self.set_path(entry),
@@ -105,15 +109,8 @@ impl<'a> Writer<'a> {
 
     fn create_key(&mut self, key: Key) -> Result {
         let sql = "INSERT OR IGNORE INTO keys VALUES (?, ?, ?, ?, ?, ?)";
-        let (guid, parent) = (key.guid.0, key.parent.0);
-        let row = (
-            guid,
-            parent,
-            key.flags,
-            key.last_write,
-            key.name,
-            key.descriptor,
-        );
+        let (guid, parent, time) = (key.guid.0, key.parent.0, key.last_write);
+        let row = (guid, parent, key.flags, time, key.name, key.descriptor);
         if self.database.run(sql, row)? == 0 {
             return Err(Errno::EXIST.into());
         }
@@ -126,7 +123,7 @@ impl<'a> Writer<'a> {
     }
 
     fn drop_key(&mut self, guid: Guid) -> Result {
-        self.catch_up()?;
+        self.store_deferred()?;
         for sql in [
             "DELETE FROM keys WHERE guid = ?",
             "DELETE FROM unnamed WHERE guid = ?",
@@ -154,7 +151,7 @@ impl<'a> Writer<'a> {
                 )
             };
         }
-        self.catch_up()?;
+        self.store_deferred()?;
         for sql in [
             from!("path_entries", "path_entries"),
             from!("value_entries", "value_entries"),
@@ -168,17 +165,9 @@ impl<'a> Writer<'a> {
     }
 
     fn set_path(&mut self, entry: PathEntry<'a>) -> Result {
-        let PathEntry {
-            place, name, child, ..
-        } = entry;
-        let row = (
-            place.key.0,
-            place.folded,
-            place.layer,
-            entry.sequence as i64,
-            name,
-            child.0,
-        );
+        let (place, child, sequence) = (entry.place, entry.child, entry.sequence as i64);
+        let (key, folded, layer) = primary_key(place);
+        let row = (key, folded, layer, sequence, entry.name, child.0);
         let insert = "INSERT OR IGNORE INTO path_entries VALUES (?, ?, ?, ?, ?, ?)";
         let update = "UPDATE path_entries SET sequence = ?4, name = ?5, child = ?6 WHERE key = ?1 AND folded = ?2 AND layer = ?3";
         if self.database.run(insert, row)? == 1 {
@@ -187,9 +176,8 @@ impl<'a> Writer<'a> {
             self.database.run(update, row)?;
         }
         self.created.remove(&child);
-        self.database
-            .run("DELETE FROM unnamed WHERE guid = ?", [child.0])
-            .map(drop)
+        let sql = "DELETE FROM unnamed WHERE guid = ?";
+        self.database.run(sql, [child.0]).map(drop)
     }
 
     fn set_blanket(&mut self, Blanket { place, sequence }: Blanket<'a>) -> Result {
@@ -204,13 +192,9 @@ impl<'a> Writer<'a> {
     }
 
     fn set_value(&mut self, entry: ValueEntry<'a>) -> Result {
-        let home = |entry: &ValueEntry<'a>| (entry.place.key, entry.place.layer);
-        if self.run.len() == INSERTS[0].0
-            || self
-                .run
-                .last()
-                .is_some_and(|last| home(last) != home(&entry))
-        {
+        let holder = |entry: &ValueEntry<'a>| (entry.place.key, entry.place.layer);
+        let elsewhere = |last| holder(last) != holder(&entry);
+        if self.run.len() == INSERTS[0].0 || self.run.last().is_some_and(elsewhere) {
             self.store_run()?;
         }
         self.run.push(entry);
@@ -238,9 +222,9 @@ impl<'a> Writer<'a> {
             Some(insert) => insert,
             empty => empty.insert(self.database.connection.prepare_cached(INSERTS[which].1)?),
         };
-        let home = entries[0].place;
-        insert.raw_bind_parameter(1, home.key.0)?;
-        insert.raw_bind_parameter(2, home.layer)?;
+        let holder = entries[0].place;
+        insert.raw_bind_parameter(1, holder.key.0)?;
+        insert.raw_bind_parameter(2, holder.layer)?;
         for (entry, at) in entries.iter().zip((3usize..).step_by(5)) {
             insert.raw_bind_parameter(at, entry.place.folded)?;
             insert.raw_bind_parameter(at + 1, entry.sequence as i64)?;
@@ -249,30 +233,17 @@ impl<'a> Writer<'a> {
             insert.raw_bind_parameter(at + 4, inline(entry))?;
         }
         let new = insert.raw_execute()?;
-        self.count(Kind::Value, home, new as i64);
+        self.count(Kind::Value, holder, new as i64);
 
-        for entry @ ValueEntry { place, .. } in entries {
-            let Place {
-                key: Guid(key),
-                folded,
-                layer,
-                ..
-            } = place;
+        for entry in entries {
+            let (key, folded, layer) = primary_key(entry.place);
             // It is not known which of them were there before, and to update a new one is harmless.
             if new < entries.len() {
                 let sql = "UPDATE value_entries SET sequence = ?4, name = ?5, type = ?6, data = ?7 WHERE key = ?1 AND folded = ?2 AND layer = ?3";
-                let sequence = entry.sequence as i64;
-                let row = (
-                    key,
-                    folded,
-                    layer,
-                    sequence,
-                    entry.name,
-                    entry.kind,
-                    inline(entry),
-                );
+                let (sequence, data) = (entry.sequence as i64, inline(entry));
+                let row = (key, folded, layer, sequence, entry.name, entry.kind, data);
                 self.database.run(sql, row)?;
-                self.remove_large(*place)?;
+                self.remove_large(entry.place)?;
             }
             if inline(entry).is_none() {
                 let sql = "INSERT INTO large_data VALUES (?, ?, ?, ?)";
@@ -284,15 +255,11 @@ impl<'a> Writer<'a> {
 
     fn remove_large(&self, place: Place) -> Result {
         let sql = "DELETE FROM large_data WHERE key = ? AND folded = ? AND layer = ?";
-        self.database
-            .run(sql, (place.key.0, place.folded, place.layer))
-            .map(drop)
+        self.database.run(sql, primary_key(place)).map(drop)
     }
 
     fn remove(&mut self, kind: Kind, sql: &str, place: Place<'a>) -> Result {
-        let removed = self
-            .database
-            .run(sql, (place.key.0, place.folded, place.layer))?;
+        let removed = self.database.run(sql, primary_key(place))?;
         self.count(kind, place, -(removed as i64));
         Ok(())
     }
@@ -304,7 +271,7 @@ impl<'a> Writer<'a> {
     }
 
     /// Does all that was put off.
-    fn catch_up(&mut self) -> Result {
+    fn store_deferred(&mut self) -> Result {
         self.store_run()?;
         for ((Guid(key), layer), [paths, values, blankets]) in std::mem::take(&mut self.holdings) {
             let sql = "INSERT INTO holdings VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT DO UPDATE SET

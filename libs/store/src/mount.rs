@@ -7,15 +7,19 @@ use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
+use std::sync::Arc;
 
 use anyhow::{anyhow, ensure};
 use kacs::{Descriptor, Emit, Root, SidRef};
 use lcs_formats::name::fold;
 use lcs_formats::{regf, Limits};
-use lcs_store::HiveName;
 use rsi_sdk::wire::{self, Batch, Guid, Item, PathEntry, Place, Snapshot, ValueEntry};
-use rsi_sdk::{scan, At, Changes, Errno, Hive, Names, Result, Source, Visit};
+use rsi_sdk::{scan, At, Changes, Errno, Hive, Names, Result, Source};
+use rsi_sdk::{KeyVisitor, PathVisitor, ValueVisitor};
 use sha2::{Digest, Sha256};
+use uuid::Builder;
+
+use crate::HiveName;
 
 const LAYER: &str = "base";
 const SEQUENCE: u64 = 1;
@@ -34,6 +38,7 @@ struct Node {
     values: Index,
 }
 
+/// A Windows hive file, in memory, as a read-only source.
 pub struct Mounted {
     hive: Hive,
     keys: Vec<regf::Key>,
@@ -42,29 +47,14 @@ pub struct Mounted {
     by_guid: BTreeMap<Guid, usize>,
 }
 
-/// Reads the file, but no more of it than a hive can be, and next to nothing if it is no hive.
-pub fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
-    let (file, mut bytes) = (File::open(path)?, Vec::new());
-    (&file).take(4).read_to_end(&mut bytes)?;
-    ensure!(
-        bytes == b"regf",
-        "it is not a Windows hive file, which starts with \"regf\""
-    );
-    file.take(FILE_MAX).read_to_end(&mut bytes)?;
-    Ok(bytes)
-}
-
 /// A key's GUID depends on its path alone, so handles stay good across a restart. It is a
 /// version 8 UUID, and so none that the kernel draws.
 fn derive(parent: Guid, folded: &str) -> Guid {
-    let hash = Sha256::new()
-        .chain_update(parent.0)
+    let hash = Sha256::new_with_prefix(parent.0)
         .chain_update(folded)
         .finalize();
-    let mut guid: [u8; 16] = std::array::from_fn(|i| hash[i]);
-    guid[6] = guid[6] & 0x0f | 0x80;
-    guid[8] = guid[8] & 0x3f | 0x80;
-    Guid(guid)
+    let uuid = Builder::from_custom_bytes(std::array::from_fn(|i| hash[i]));
+    Guid(uuid.into_uuid().into_bytes())
 }
 
 fn index<'a>(names: impl Iterator<Item = (&'a String, usize)>) -> Index {
@@ -79,41 +69,49 @@ fn places<'a>(
     key: Guid,
     names: Names<'a>,
 ) -> impl Iterator<Item = (Place<'a>, usize)> {
-    let rest = &index[index.partition_point(|(folded, _)| folded.as_str() < names.first())..];
-    let covered = rest
-        .iter()
-        .take_while(move |(folded, _)| names.contains(folded));
-    covered.map(move |(folded, i)| {
-        (
-            Place {
-                key,
-                volatile: false,
-                folded,
-                layer: LAYER,
-            },
-            *i,
-        )
+    let start = index.partition_point(|(folded, _)| folded.as_str() < names.first());
+    index[start..].iter().map_while(move |(folded, i)| {
+        let place = Place {
+            key,
+            volatile: false,
+            folded,
+            layer: LAYER,
+        };
+        names.contains(folded).then_some((place, *i))
     })
 }
 
 impl Mounted {
+    /// Reads the file, but no more of it than a hive can be, and next to nothing if it is no hive.
+    pub fn read(path: &Path) -> anyhow::Result<Vec<u8>> {
+        let (file, mut bytes) = (File::open(path)?, Vec::new());
+        (&file).take(4).read_to_end(&mut bytes)?;
+        ensure!(
+            bytes == b"regf",
+            "it is not a Windows hive file, which starts with \"regf\""
+        );
+        file.take(FILE_MAX).read_to_end(&mut bytes)?;
+        Ok(bytes)
+    }
+
+    /// Indexes what [`Mounted::read`] gave. That is a step apart, so that it can run unprivileged.
     pub fn parse(name: &HiveName, bytes: &[u8]) -> anyhow::Result<Mounted> {
         let hive = regf::read(bytes, &Limits::default()).map_err(|problem| anyhow!("{problem}"))?;
-        hive.warnings
-            .iter()
-            .for_each(|warning| log::warn!("{warning}"));
+        for warning in &hive.warnings {
+            log::warn!("{warning}");
+        }
         let mut keys = hive.keys;
 
         let private = Root::Profile(SidRef::SYSTEM.into());
         let mut fallback = vec![0; private.size()];
         private.emit(&mut fallback);
-        let fallback = std::sync::Arc::<[u8]>::from(fallback);
-        let unusable = keys
-            .iter_mut()
-            .filter(|key| Descriptor::new_checked(&key.descriptor[..]).is_err());
-        let replaced = unusable
-            .map(|key| key.descriptor = fallback.clone())
-            .count();
+        let (fallback, mut replaced) = (Arc::<[u8]>::from(fallback), 0);
+        for key in &mut keys {
+            if Descriptor::new_checked(&key.descriptor[..]).is_err() {
+                key.descriptor = fallback.clone();
+                replaced += 1;
+            }
+        }
         if replaced > 0 {
             log::warn!(
                 "{replaced} keys have a malformed descriptor, and are open to administrators only"
@@ -123,10 +121,8 @@ impl Mounted {
         let mut nodes = vec![Node::default(); keys.len()];
         nodes[0].guid = derive(Guid::NULL, &name.stem());
         for (i, key) in keys.iter().enumerate() {
-            let (parent, subkeys) = (
-                nodes[i].guid,
-                index(key.subkeys.iter().map(|&i| (&keys[i].name, i))),
-            );
+            let parent = nodes[i].guid;
+            let subkeys = index(key.subkeys.iter().map(|&i| (&keys[i].name, i)));
             for (folded, child) in &subkeys {
                 (nodes[*child].parent, nodes[*child].guid) = (parent, derive(parent, folded));
             }
@@ -147,10 +143,8 @@ impl Mounted {
     /// Nothing changes, so every snapshot is the present.
     fn find(&self, at: At, guid: Guid) -> Result<Option<(&Node, &regf::Key)>> {
         self.known(at.hive)?;
-        Ok(self
-            .by_guid
-            .get(&guid)
-            .map(|&i| (&self.nodes[i], &self.keys[i])))
+        let found = self.by_guid.get(&guid);
+        Ok(found.map(|&i| (&self.nodes[i], &self.keys[i])))
     }
 
     fn known(&self, hive: u32) -> Result<()> {
@@ -181,13 +175,7 @@ impl Source for Mounted {
         Ok(())
     }
 
-    fn paths(
-        &self,
-        at: At,
-        guid: Guid,
-        names: Names,
-        visit: &mut dyn FnMut(PathEntry) -> Visit,
-    ) -> Result<()> {
+    fn paths(&self, at: At, guid: Guid, names: Names, visit: PathVisitor) -> Result<()> {
         let Some((node, _)) = self.find(at, guid)? else {
             return Ok(());
         };
@@ -200,13 +188,7 @@ impl Source for Mounted {
         scan(entries, visit)
     }
 
-    fn values(
-        &self,
-        at: At,
-        guid: Guid,
-        names: Names,
-        visit: &mut dyn FnMut(ValueEntry) -> Visit,
-    ) -> Result<()> {
+    fn values(&self, at: At, guid: Guid, names: Names, visit: ValueVisitor) -> Result<()> {
         let Some((node, key)) = self.find(at, guid)? else {
             return Ok(());
         };
@@ -223,24 +205,15 @@ impl Source for Mounted {
         scan(entries, visit)
     }
 
-    fn layer_keys(
-        &self,
-        at: At,
-        layer: &str,
-        from: Guid,
-        visit: &mut dyn FnMut(Guid) -> Visit,
-    ) -> Result<()> {
+    fn layer_keys(&self, at: At, layer: &str, from: Guid, visit: KeyVisitor) -> Result<()> {
         self.known(at.hive)?;
-        let nodes = self
-            .by_guid
-            .range(from..)
-            .take_while(|_| layer == LAYER)
-            .map(|(_, &i)| &self.nodes[i]);
+        let keys = self.by_guid.range(from..).take_while(|_| layer == LAYER);
+        let nodes = keys.map(|(_, &i)| &self.nodes[i]);
         let holders = nodes.filter(|node| node.subkeys.len() + node.values.len() > 0);
         scan(holders.map(|node| node.guid), visit)
     }
 
-    fn orphans(&self, at: At, _: Guid, _: &mut dyn FnMut(Guid) -> Visit) -> Result<()> {
+    fn orphans(&self, at: At, _: Guid, _: KeyVisitor) -> Result<()> {
         self.known(at.hive)
     }
 
