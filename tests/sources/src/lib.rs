@@ -10,7 +10,7 @@ use std::io::Seek;
 use lcs_client::{Access, Create, Key, OrMissing, Registry, Result};
 use rustix::fs::{memfd_create, MemfdFlags};
 
-const LAYER: &str = "doomed";
+const LAYER: &str = "temporary";
 const MACHINE: &str = r"Machine\Crash";
 const USERS: &str = r"Users\Crash";
 
@@ -52,7 +52,7 @@ pub enum Loss {
 
 /// What has been promised so far.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Ledger {
+pub struct Promises {
     number: u32,
     acknowledged: State,
     attempted: State,
@@ -92,7 +92,7 @@ fn number_in(registry: &Registry, paths: &[String]) -> Result<u32> {
     Ok(numbers[0])
 }
 
-fn home(registry: &Registry) -> Result<Key> {
+fn crash_key(registry: &Registry) -> Result<Key> {
     registry.open(MACHINE, Access::ALL)
 }
 
@@ -103,7 +103,7 @@ impl State {
             number_in(registry, &paths)
         };
         Ok(State {
-            written: home(registry)?.get("Written")?,
+            written: crash_key(registry)?.get("Written")?,
             committed: number(MACHINE, &["A", "B"])?,
             committed_volatile: number(MACHINE, &["Volatile"])?,
             restored: number(USERS, &[r"Restored\A", r"Restored\B"])?,
@@ -139,15 +139,15 @@ impl State {
     }
 }
 
-impl Ledger {
+impl Promises {
     /// Makes the keys that the steps work in.
-    pub fn prepare(registry: &Registry) -> Result<Ledger> {
+    pub fn prepare(registry: &Registry) -> Result<Promises> {
         registry
             .transact(|registry| registry.create(MACHINE, Access::ALL)?.set("Written", 0u32))?;
         registry.transact(|registry| {
             registry.create_all(&format!(r"{USERS}\Restored"), Access::READ)
         })?;
-        Ok(Ledger::default())
+        Ok(Promises::default())
     }
 
     /// A step that can come next.
@@ -194,9 +194,9 @@ impl Ledger {
             })
         };
         match step {
-            Step::Write => home(registry)?.set("Written", number)?,
+            Step::Write => crash_key(registry)?.set("Written", number)?,
             Step::Flush => {
-                home(registry)?.flush()?;
+                crash_key(registry)?.flush()?;
                 self.flushed = self.acknowledged.written;
             }
             Step::Commit => fill_all(registry, MACHINE, &["A", "Volatile", "B"])?,

@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use lcs_client::{Access, Registry};
-use lcs_source_tests::{Ledger, Loss, Step};
+use lcs_source_tests::{Loss, Promises, Step};
 use rustix::fs::{fallocate, FallocateFlags};
 
 type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
@@ -48,12 +48,12 @@ fn cut_power() -> Result {
 }
 
 /// Takes steps until regd dies, and returns the one that it died in.
-fn work_until_killed(ledger: &mut Ledger, rng: &mut Rng) -> Result<Step> {
+fn work_until_killed(promises: &mut Promises, rng: &mut Rng) -> Result<Step> {
     let registry = Registry::connect()?;
     // The time is counted from the start of a random step, so that no kind is favoured.
     let (calm, mut killer) = (rng.usize(..6), None);
     for taken in 0.. {
-        let step = ledger.choose(rng);
+        let step = promises.choose(rng);
         if taken == calm {
             let delay = Duration::from_micros(1 << rng.u32(6..16)).mul_f64(1.0 + rng.f64());
             killer = Some(std::thread::spawn(move || {
@@ -61,8 +61,8 @@ fn work_until_killed(ledger: &mut Ledger, rng: &mut Rng) -> Result<Step> {
                 kill_regd().unwrap();
             }));
         }
-        ledger.begin(step);
-        if let Err(error) = ledger.take(&registry, step) {
+        promises.begin(step);
+        if let Err(error) = promises.take(&registry, step) {
             assert_eq!(error.errno(), libc::EIO, "{step:?}: {error}");
             killer.ok_or(error)?.join().unwrap();
             return Ok(step);
@@ -71,23 +71,23 @@ fn work_until_killed(ledger: &mut Ledger, rng: &mut Rng) -> Result<Step> {
     unreachable!("the steps go on until one fails")
 }
 
-fn crashes(ledger: &mut Ledger, rng: &mut Rng, rounds: u32, loss: Loss) -> Result {
+fn crashes(promises: &mut Promises, rng: &mut Rng, rounds: u32, loss: Loss) -> Result {
     let (mut during, mut lossy) = (BTreeMap::<_, u32>::new(), 0);
     for _ in 0..rounds {
-        *during.entry(work_until_killed(ledger, rng)?).or_default() += 1;
+        *during.entry(work_until_killed(promises, rng)?).or_default() += 1;
         if loss == Loss::Power {
             cut_power()?;
         }
         shell("regd --daemon")?;
         let registry = Registry::connect()?;
-        lossy += u32::from(ledger.verify(&registry, loss)?);
-        ledger.verify_deletion(&registry)?;
+        lossy += u32::from(promises.verify(&registry, loss)?);
+        promises.verify_deletion(&registry)?;
     }
     println!("{rounds} crashes, during {during:?}; {lossy} lost an unflushed single write");
     Ok(())
 }
 
-fn full_disks(ledger: &mut Ledger, rng: &mut Rng, rounds: u32) -> Result {
+fn full_disks(promises: &mut Promises, rng: &mut Rng, rounds: u32) -> Result {
     let (registry, mut refusals) = (Registry::connect()?, BTreeMap::<_, u32>::new());
     let path = format!("{DISK}/filler");
     for _ in 0..rounds {
@@ -102,22 +102,22 @@ fn full_disks(ledger: &mut Ledger, rng: &mut Rng, rounds: u32) -> Result {
         filler.set_len(len - rng.u64(..40) * 4096)?;
         filler.sync_all()?;
         for _ in 0..16 {
-            let step = ledger.choose(rng);
-            ledger.begin(step);
-            if let Err(error) = ledger.take(&registry, step) {
+            let step = promises.choose(rng);
+            promises.begin(step);
+            if let Err(error) = promises.take(&registry, step) {
                 assert_eq!(error.errno(), libc::ENOSPC, "{step:?}: {error}");
                 *refusals.entry(step).or_default() += 1;
-                ledger.refused();
+                promises.refused();
             }
-            ledger.verify(&registry, Loss::Source)?;
+            promises.verify(&registry, Loss::Source)?;
         }
         kill_regd()?;
         shell("regd --daemon")?;
-        ledger.verify(&registry, Loss::Source)?;
+        promises.verify(&registry, Loss::Source)?;
         drop(filler);
         fs::remove_file(&path)?;
         rustix::fs::sync();
-        ledger.verify_deletion(&registry)?;
+        promises.verify_deletion(&registry)?;
     }
     assert!(!refusals.is_empty(), "the disk was never full");
     println!("{rounds} full disks refused {refusals:?}");
@@ -129,17 +129,17 @@ fn main() -> Result {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
     let rounds = arguments.get(1).ok_or(usage)?.parse()?;
     let rng = &mut Rng::with_seed(arguments.get(2).map_or(Ok(1), |seed| seed.parse())?);
-    let ledger = &mut {
+    let promises = &mut {
         let registry = Registry::connect()?;
         registry
             .open(r"Machine\System\Registry", Access::ALL)?
             .set("SourceGraceMs", 0u32)?;
-        Ledger::prepare(&registry)?
+        Promises::prepare(&registry)?
     };
     match arguments[0].as_str() {
-        "kills" => crashes(ledger, rng, rounds, Loss::Source)?,
-        "cuts" => crashes(ledger, rng, rounds, Loss::Power)?,
-        "full" => full_disks(ledger, rng, rounds)?,
+        "kills" => crashes(promises, rng, rounds, Loss::Source)?,
+        "cuts" => crashes(promises, rng, rounds, Loss::Power)?,
+        "full" => full_disks(promises, rng, rounds)?,
         _ => return Err(usage.into()),
     }
     shell("regd stop; regd check; regd --daemon")

@@ -13,7 +13,7 @@ use disk::{Disk, Operation};
 use fastrand::Rng;
 use lcs_client::Registry;
 use lcs_hosted::Hosted;
-use lcs_source_tests::{Ledger, Loss, Step};
+use lcs_source_tests::{Loss, Promises, Step};
 use lcs_store::{Config, Regd};
 use rsi_sdk::Source;
 use tempfile::TempDir;
@@ -69,10 +69,10 @@ fn assert_sound(top: &Path) {
 }
 
 /// Hives whose four databases exist, on a disk that is being recorded.
-fn start(top: &Path) -> (Arc<Mutex<Regd>>, Registry, Ledger) {
+fn start(top: &Path) -> (Arc<Mutex<Regd>>, Registry, Promises) {
     let regd = open(top);
     let registry = engine(&regd);
-    let ledger = Ledger::prepare(&registry).unwrap();
+    let promises = Promises::prepare(&registry).unwrap();
     for hive in ["Machine", "Users"] {
         let (path, volatile) = (format!(r"{hive}\Passing"), lcs_client::Create::VOLATILE);
         registry
@@ -80,30 +80,31 @@ fn start(top: &Path) -> (Arc<Mutex<Regd>>, Registry, Ledger) {
             .unwrap();
     }
     disk::record(top);
-    (regd, registry, ledger)
+    (regd, registry, promises)
 }
 
 /// What a disk was told, and what had been promised from each point of that on.
 struct History {
     disk: Disk,
-    ledgers: Vec<(usize, Ledger)>,
+    promised: Vec<(usize, Promises)>,
 }
 
 impl History {
-    fn of(mut next: impl FnMut(&Ledger) -> Option<Step>) -> History {
+    fn of(mut next: impl FnMut(&Promises) -> Option<Step>) -> History {
         let (_dir, top) = scratch();
-        let (_regd, registry, mut ledger) = start(&top);
-        let mut ledgers = Vec::new();
-        let mut note = |ledger| ledgers.push((disk::with(&top, |disk| disk.log.len()), ledger));
-        while let Some(step) = next(&ledger) {
-            ledger.begin(step);
-            note(ledger);
-            ledger.take(&registry, step).unwrap();
-            note(ledger);
+        let (_regd, registry, mut promises) = start(&top);
+        let mut promised = Vec::new();
+        let mut note =
+            |promises| promised.push((disk::with(&top, |disk| disk.log.len()), promises));
+        while let Some(step) = next(&promises) {
+            promises.begin(step);
+            note(promises);
+            promises.take(&registry, step).unwrap();
+            note(promises);
         }
         History {
             disk: disk::stop(&top),
-            ledgers,
+            promised,
         }
     }
 
@@ -115,14 +116,14 @@ impl History {
         if loss == Loss::Power {
             fs::remove_dir_all(top.join("volatile")).unwrap();
         }
-        let (_, mut ledger) = *self
-            .ledgers
+        let (_, mut promises) = *self
+            .promised
             .iter()
             .rfind(|(since, _)| *since <= count)
             .unwrap();
         let registry = engine(&open(&top));
-        let lost = ledger.verify(&registry, loss).unwrap();
-        ledger.verify_deletion(&registry).unwrap();
+        let lost = promises.verify(&registry, loss).unwrap();
+        promises.verify_deletion(&registry).unwrap();
         drop(registry);
         assert_sound(&top);
         lost
@@ -153,7 +154,7 @@ fn kills_and_power_cuts_at_random_writes_lose_only_what_they_may() {
         setting("LCS_CRASHES", 30),
     );
     let mut steps = 0..250;
-    let history = History::of(|ledger| steps.next().map(|_| ledger.choose(rng)));
+    let history = History::of(|promises| steps.next().map(|_| promises.choose(rng)));
     let log = &history.disk.log;
     let in_checkpoints: Vec<_> = (0..log.len())
         .filter(|&i| log[i].0.extension() == Some("db".as_ref()))
@@ -166,7 +167,7 @@ fn kills_and_power_cuts_at_random_writes_lose_only_what_they_may() {
     for round in 0..crashes {
         let count = match round % 4 {
             0 => in_checkpoints[rng.usize(..in_checkpoints.len())] + rng.usize(..2),
-            1 => history.ledgers[rng.usize(..history.ledgers.len())].0,
+            1 => history.promised[rng.usize(..history.promised.len())].0,
             _ => rng.usize(..=log.len()),
         };
         history.crash(count, Loss::Source, rng);
@@ -178,7 +179,7 @@ fn kills_and_power_cuts_at_random_writes_lose_only_what_they_may() {
 #[test]
 fn a_full_disk_at_any_write_refuses_a_step_whole() {
     let (_dir, top) = scratch();
-    let (regd, mut registry, mut ledger) = start(&top);
+    let (regd, mut registry, mut promises) = start(&top);
     let mut refusals = 0;
     // regd tries a batch twice, so a single failure and a lasting one take different paths. A page
     // is two writes, and a stride of 2 meets each.
@@ -189,8 +190,8 @@ fn a_full_disk_at_any_write_refuses_a_step_whole() {
                 disk::with(&top, |disk| {
                     (disk.writes, disk.full_during) = (0, nth..nth + failures)
                 });
-                ledger.begin(step);
-                let result = ledger.take(&registry, step);
+                promises.begin(step);
+                let result = promises.take(&registry, step);
                 let failed = disk::with(&top, |disk| {
                     (disk.full_during, disk.log) = (0..0, Vec::new());
                     disk.writes > nth
@@ -201,19 +202,19 @@ fn a_full_disk_at_any_write_refuses_a_step_whole() {
                         libc::ENOSPC,
                         "{step:?}, write {nth}: {error}"
                     );
-                    ledger.refused();
+                    promises.refused();
                     refusals += 1;
                 }
                 if failed {
                     reached = true;
-                    ledger.verify(&registry, Loss::Source).unwrap();
+                    promises.verify(&registry, Loss::Source).unwrap();
                     drop(registry);
                     registry = engine(&regd);
-                    ledger.verify(&registry, Loss::Source).unwrap();
+                    promises.verify(&registry, Loss::Source).unwrap();
                 }
                 if result.is_err() {
-                    ledger.begin(step);
-                    ledger.take(&registry, step).unwrap();
+                    promises.begin(step);
+                    promises.take(&registry, step).unwrap();
                 }
             }
             // Beyond this, a step's writes are those of a checkpoint.
@@ -230,9 +231,9 @@ fn a_full_disk_at_any_write_refuses_a_step_whole() {
 #[test]
 fn a_single_write_is_synced_without_being_asked_for() {
     let (_dir, top) = scratch();
-    let (_regd, registry, mut ledger) = start(&top);
-    ledger.begin(Step::Write);
-    ledger.take(&registry, Step::Write).unwrap();
+    let (_regd, registry, mut promises) = start(&top);
+    promises.begin(Step::Write);
+    promises.take(&registry, Step::Write).unwrap();
     let wal = Path::new("lasting/machine.db-wal");
     let synced = |disk: &mut Disk| {
         matches!(
@@ -253,11 +254,14 @@ fn a_single_write_is_synced_without_being_asked_for() {
 #[test]
 fn after_a_failed_sync_nothing_more_is_promised() {
     let (_dir, top) = scratch();
-    let (_regd, registry, mut ledger) = start(&top);
+    let (_regd, registry, mut promises) = start(&top);
     disk::with(&top, |disk| disk.syncs_fail = true);
     for step in [Step::Commit, Step::Flush, Step::Write] {
-        ledger.begin(step);
-        assert_eq!(ledger.take(&registry, step).unwrap_err().errno(), libc::EIO);
+        promises.begin(step);
+        assert_eq!(
+            promises.take(&registry, step).unwrap_err().errno(),
+            libc::EIO
+        );
         disk::with(&top, |disk| disk.syncs_fail = false);
     }
 }
@@ -265,20 +269,20 @@ fn after_a_failed_sync_nothing_more_is_promised() {
 #[test]
 fn a_commit_after_a_failed_sync_and_a_restart_survives_a_power_cut() {
     let (_dir, top) = scratch();
-    let (regd, registry, mut ledger) = start(&top);
+    let (regd, registry, mut promises) = start(&top);
     disk::with(&top, |disk| disk.syncs_fail = true);
-    ledger.begin(Step::Commit);
-    ledger.take(&registry, Step::Commit).unwrap_err();
+    promises.begin(Step::Commit);
+    promises.take(&registry, Step::Commit).unwrap_err();
     drop((registry, regd));
     disk::with(&top, |disk| disk.syncs_fail = false);
 
     let registry = engine(&open(&top));
-    ledger.verify(&registry, Loss::Source).unwrap();
-    ledger.begin(Step::Commit);
-    ledger.take(&registry, Step::Commit).unwrap();
+    promises.verify(&registry, Loss::Source).unwrap();
+    promises.begin(Step::Commit);
+    promises.take(&registry, Step::Commit).unwrap();
     let history = History {
         disk: disk::stop(&top),
-        ledgers: vec![(0, ledger)],
+        promised: vec![(0, promises)],
     };
     history.crash(history.disk.log.len(), Loss::Power, &mut Rng::with_seed(0));
 }

@@ -10,13 +10,13 @@ use libc::ETIMEDOUT;
 use rsi_sdk::Errno;
 
 use crate::kernel::*;
-use crate::puppet::*;
+use crate::scripted::*;
 
 tests! {
     fn a_slow_read_times_out_and_its_late_reply_is_ignored() {
-        let (puppet, key) = Puppet::with_values("Slow", 1);
-        let held = puppet.hold(1, is_value_read);
-        assert_eq!(impatiently(|| errno(key.query("a"))), ETIMEDOUT);
+        let (source, key) = ScriptedSource::with_values("Slow", 1);
+        let held = source.hold(1, is_value_read);
+        assert_eq!(with_short_timeout(|| errno(key.query("a"))), ETIMEDOUT);
         let asked = held.next();
         let outdated = asked.perform();
         key.set("a", 7u32)?;
@@ -26,11 +26,11 @@ tests! {
     }
 
     fn a_write_that_is_applied_late_reaches_the_cache_and_the_watches() {
-        let (puppet, key) = Puppet::with_values("Late", 1);
+        let (source, key) = ScriptedSource::with_values("Late", 1);
         key.set("a", 1u32)?;
         let mut watch = key.watch(Filter::ALL)?;
-        let held = puppet.hold(1, is_apply);
-        assert_eq!(impatiently(|| errno(key.set("a", 2u32))), ETIMEDOUT);
+        let held = source.hold(1, is_apply);
+        assert_eq!(with_short_timeout(|| errno(key.set("a", 2u32))), ETIMEDOUT);
         assert_eq!(key.get::<u32>("a")?, 1);
         assert!(watch.try_next()?.is_none());
         held.next().answer();
@@ -39,13 +39,13 @@ tests! {
     }
 
     fn a_write_that_fails_late_changes_nothing() {
-        let (puppet, key) = Puppet::with_values("Never", 1);
+        let (source, key) = ScriptedSource::with_values("Never", 1);
         key.set("a", 1u32)?;
         let mut watch = key.watch(Filter::ALL)?;
-        let held = puppet.hold(1, is_apply);
-        assert_eq!(impatiently(|| errno(key.set("a", 2u32))), ETIMEDOUT);
+        let held = source.hold(1, is_apply);
+        assert_eq!(with_short_timeout(|| errno(key.set("a", 2u32))), ETIMEDOUT);
         let next = meanwhile(&key, |key| key.set("b", 3u32));
-        linger();
+        wait_briefly();
         assert!(!next.is_finished(), "a write overtook one that is in doubt");
         held.next().reply(Err(Errno::NOSPC));
         next.join().unwrap()?;
@@ -56,8 +56,8 @@ tests! {
     fn readers_neither_wait_for_a_stalled_write_nor_see_it() {
         for cache_bytes in [1 << 20, 0] {
             set("CacheBytes", cache_bytes);
-            let (puppet, key) = Puppet::with_values("Stalled", 2);
-            let held = puppet.hold(1, is_apply);
+            let (source, key) = ScriptedSource::with_values("Stalled", 2);
+            let held = source.hold(1, is_apply);
             let writer = meanwhile(&key, |key| key.set("a", 7u32));
             let asked = held.next();
             // The source has the new data, and has not said so.
@@ -71,8 +71,8 @@ tests! {
     }
 
     fn a_reply_that_a_write_has_overtaken_is_not_cached() {
-        let (puppet, key) = Puppet::with_values("Overtaken", 1);
-        let held = puppet.hold(1, is_value_read);
+        let (source, key) = ScriptedSource::with_values("Overtaken", 1);
+        let held = source.hold(1, is_value_read);
         let reader = meanwhile(&key, |key| key.get::<u32>("a"));
         let asked = held.next();
         let outdated = asked.perform();
@@ -83,12 +83,12 @@ tests! {
     }
 
     fn a_layer_change_waits_for_a_busy_hive_and_its_watches_do_not_overflow() {
-        let (puppet, key) = Puppet::with_values("Busy", 1);
+        let (source, key) = ScriptedSource::with_values("Busy", 1);
         set("SourceGraceMs", 0);
         registry().create_layer("busy", 1, true)?;
         key.in_layer("busy").set("a", 1u32)?;
         let (layer, mut watch) = (registry().layer_key("busy", Access::ALL)?, key.watch(Filter::ALL)?);
-        let held = puppet.hold(1, is_apply);
+        let held = source.hold(1, is_apply);
         let writer = meanwhile(&key, |key| key.set("b", 2u32));
         let asked = held.next();
         let change = blocked(&layer, |layer| layer.set("Enabled", 0u32));
@@ -100,13 +100,13 @@ tests! {
     }
 
     fn a_fatal_signal_ends_the_wait_for_a_source() {
-        let (puppet, key) = Puppet::with_values("Deaf", 1);
+        let (source, key) = ScriptedSource::with_values("Deaf", 1);
         set("RequestTimeoutMs", 3_600_000);
         for (arguments, wanted) in [
             (&["get", r"Deaf\Key", "a"][..], is_value_read as fn(rsi_sdk::wire::Request) -> bool),
             (&["set", r"Deaf\Key", "a", "late"], is_apply),
         ] {
-            let held = puppet.hold(1, wanted);
+            let held = source.hold(1, wanted);
             let mut caller = Command::new("regctl").args(arguments).spawn()?;
             let asked = held.next();
             caller.kill()?;
@@ -117,12 +117,12 @@ tests! {
     }
 
     fn a_source_that_calls_into_its_own_hive_times_out_and_lives() {
-        let (puppet, key) = Puppet::with_values("Knot", 2);
+        let (source, key) = ScriptedSource::with_values("Knot", 2);
         key.set("a", 1u32)?;
         let (own, (sender, errnos)) = (key.in_layer(None), mpsc::channel());
-        puppet.script(move |asked| {
+        source.script(move |asked| {
             if is_apply(asked.request()) {
-                let _ = sender.send(impatiently(|| (errno(own.query("b")), errno(own.set("a", 3u32)))));
+                let _ = sender.send(with_short_timeout(|| (errno(own.query("b")), errno(own.set("a", 3u32)))));
             }
             Some(asked)
         });

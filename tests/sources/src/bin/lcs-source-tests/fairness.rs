@@ -8,7 +8,7 @@ use lcs_client::{Access, Key, Result};
 use rsi_sdk::wire::Request;
 
 use crate::kernel::*;
-use crate::puppet::*;
+use crate::scripted::*;
 
 const CROWD: u32 = 1000;
 const OTHER: u32 = 1001;
@@ -31,7 +31,7 @@ fn finish(calls: Vec<JoinHandle<Result<()>>>) -> Result<()> {
 
 tests! {
     fn a_users_crowd_of_writers_holds_up_another_user_for_one_commit() {
-        let (puppet, key) = Puppet::with_values("Crowded", 0);
+        let (source, key) = ScriptedSource::with_values("Crowded", 0);
         set("RequestTimeoutMs", 600_000);
         // Measures the users' share of the disk, which takes the gate a second time.
         meanwhile(&key, |key| {
@@ -39,7 +39,7 @@ tests! {
             key.set("first", 0u32)
         }).join().unwrap()?;
 
-        let held = puppet.hold(1, is_apply);
+        let held = source.hold(1, is_apply);
         let write = |uid, name: String| waiting(uid, &key, move |key| key.set(&name, 0u32));
         let mut calls: Vec<_> = (0..6).map(|n| write(CROWD, n.to_string())).collect();
         calls.push(write(OTHER, "other".into()));
@@ -49,10 +49,10 @@ tests! {
     }
 
     fn a_users_crowd_of_readers_leaves_room_at_the_source_for_another_user() {
-        let (puppet, key) = Puppet::with_values("Thronged", 9);
+        let (source, key) = ScriptedSource::with_values("Thronged", 9);
         set("RequestTimeoutMs", 600_000);
         set("MaxConcurrentRSIRequests", 5);
-        let held = puppet.hold(5, is_value_read);
+        let held = source.hold(5, is_value_read);
         // A read counts for the user who opened its handle.
         let read = |uid, name: char| {
             waiting(uid, &key, move |key| key.open("", Access::READ)?.query(&name.to_string()).map(drop))

@@ -13,7 +13,7 @@ use rsi_sdk::netlink::{Builder, Header, Message, NLM_F_ACK};
 use rsi_sdk::Link;
 
 /// How long to wait for what must happen.
-pub const PATIENCE: Duration = Duration::from_secs(30);
+pub const TIMEOUT: Duration = Duration::from_secs(30);
 
 pub fn registry() -> Registry {
     Registry::connect().unwrap()
@@ -54,7 +54,7 @@ pub fn blocked<T: Send + 'static>(
     let read = |file| fs::read_to_string(format!("{task}/{file}")).expect("the call goes on");
     eventually("a wait in the kernel", || {
         let status = read("status");
-        linger();
+        wait_briefly();
         // The status has the count of context switches.
         let switches = |status: &str| status.split_once("voluntary").unwrap().1.to_owned();
         read("syscall").starts_with(&format!("{} ", libc::SYS_ioctl))
@@ -67,13 +67,13 @@ pub fn blocked<T: Send + 'static>(
 pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
     let start = Instant::now();
     while !holds() {
-        assert!(start.elapsed() < PATIENCE, "never happened: {what}");
+        assert!(start.elapsed() < TIMEOUT, "never happened: {what}");
         thread::sleep(Duration::from_millis(5));
     }
 }
 
 /// Gives what must not happen a chance to.
-pub fn linger() {
+pub fn wait_briefly() {
     thread::sleep(Duration::from_millis(200));
 }
 
@@ -99,7 +99,7 @@ pub fn restore_settings() {
 }
 
 /// Runs `call` with a short `RequestTimeoutMs`.
-pub fn impatiently<T>(call: impl FnOnce() -> T) -> T {
+pub fn with_short_timeout<T>(call: impl FnOnce() -> T) -> T {
     set("RequestTimeoutMs", 300);
     let result = call();
     set("RequestTimeoutMs", 30_000);
@@ -118,7 +118,7 @@ pub fn is_up(hive: &str) -> Option<bool> {
 }
 
 pub fn next_event(watch: &mut Watch) -> (EventKind, String) {
-    let event = watch.next_timeout(PATIENCE).unwrap().expect("an event");
+    let event = watch.next_timeout(TIMEOUT).unwrap().expect("an event");
     (event.kind, event.name)
 }
 

@@ -15,8 +15,8 @@ mod absence;
 mod delays;
 mod fairness;
 mod kernel;
-mod puppet;
 mod registration;
+mod scripted;
 mod transport;
 mod validation;
 

@@ -12,7 +12,7 @@ use rsi_sdk::{Errno, Hive, Link, Memory};
 use rustix::thread::{capabilities, set_capabilities, CapabilitySet};
 
 use crate::kernel::*;
-use crate::puppet::*;
+use crate::scripted::*;
 
 fn offer(version: u32, name: &str) -> Builder {
     let hive = Builder::default()
@@ -43,8 +43,8 @@ fn drop_sys_admin() {
 
 tests! {
     fn several_sources_serve_side_by_side() {
-        let first = Puppet::of("One", Memory::new(&["One", "Two"]))?;
-        let third = Puppet::new("Three");
+        let first = ScriptedSource::of("One", Memory::new(&["One", "Two"]))?;
+        let third = ScriptedSource::new("Three");
         for (hive, number) in [("One", 1u32), ("Two", 2), ("Three", 3)] {
             open(hive)?.set("N", number)?;
         }
@@ -74,7 +74,7 @@ tests! {
     }
 
     fn a_name_in_use_is_eexist_in_any_case() {
-        let _holder = Puppet::new("Größe");
+        let _holder = ScriptedSource::new("Größe");
         assert_eq!(register(&[named("GRÖßE")]), EEXIST);
         assert_eq!(register(&[named("Free"), named("machine")]), EEXIST);
         assert_eq!(register(&[named("Free"), named("free")]), EEXIST);
@@ -84,10 +84,10 @@ tests! {
     fn a_private_hive_is_unseen_and_leaves_its_name_free() {
         let mut memory = Memory::default();
         memory.add_hive("Private", Some(Guid([7; 16])));
-        let _private = Puppet::of("Private", memory.clone())?;
+        let _private = ScriptedSource::of("Private", memory.clone())?;
         assert_eq!(errno(open("Private")), ENOENT);
-        assert_eq!(refusal(Puppet::of("Private", memory)), EEXIST);
-        Puppet::new("Private").root().set("N", 1u32)?;
+        assert_eq!(refusal(ScriptedSource::of("Private", memory)), EEXIST);
+        ScriptedSource::new("Private").root().set("N", 1u32)?;
     }
 
     fn what_cannot_be_a_hive_is_refused() {
@@ -123,7 +123,7 @@ tests! {
         let rsi_sdk::Event::Request { id, .. } = link.receive()? else { panic!("no request") };
         link.handle().reply(id, Ok(Vec::new()))?;
         assert_eq!(refusal(link.receive()), EIO);
-        Puppet::new("Stillborn").root().set("N", 1u32)?;
+        ScriptedSource::new("Stillborn").root().set("N", 1u32)?;
     }
 
     fn sources_and_hives_are_limited() {
@@ -131,38 +131,38 @@ tests! {
         set("MaxRegisteredSources", sources + 1);
         set("MaxHivesPerSource", 3);
         assert_eq!(register(&["A", "B", "C", "D"].map(named)), ENOSPC);
-        let last = Puppet::of("A", Memory::new(&["A", "B", "C"]))?;
+        let last = ScriptedSource::of("A", Memory::new(&["A", "B", "C"]))?;
         assert_eq!(register(&[named("D")]), ENOSPC);
         drop(last);
-        Puppet::new("D").root().set("N", 1u32)?;
+        ScriptedSource::new("D").root().set("N", 1u32)?;
     }
 
     fn a_hive_that_returns_with_another_root_is_estale() {
-        let (mut puppet, key) = Puppet::with_values("Stale", 1);
-        puppet.kill();
+        let (mut source, key) = ScriptedSource::with_values("Stale", 1);
+        source.kill();
         assert_eq!(register(&[named("Stale")]), ESTALE);
         assert_eq!(register(&[Hive { root: Some(Guid([9; 16])), ..named("Stale") }]), ESTALE);
-        puppet.start();
+        source.start();
         assert_eq!(key.get::<u32>("a")?, 0);
     }
 
     fn unregistering_ends_handles_and_frees_the_name() {
-        let (puppet, key) = Puppet::with_values("Brief", 1);
+        let (source, key) = ScriptedSource::with_values("Brief", 1);
         assert_eq!(key.get::<u32>("a")?, 0);
         let mut watch = key.watch(Filter::ALL)?;
-        drop(puppet);
+        drop(source);
         assert_eq!(next_event(&mut watch).0, EventKind::KeyDeleted);
         assert_eq!(errno(open("Brief")), ENOENT);
-        let (_other, _) = Puppet::with_values("Brief", 1);
+        let (_other, _) = ScriptedSource::with_values("Brief", 1);
         assert_eq!((errno(key.query("a")), errno(key.set("a", 1u32))), (ENOENT, ENOENT));
     }
 
     fn a_read_only_hive_is_never_sent_an_apply() {
-        let (mut puppet, key) = Puppet::with_values("Fixed", 1);
-        puppet.kill();
-        puppet.memory.lock().unwrap().set_read_only(true);
-        let held = puppet.hold(1, is_apply);
-        puppet.start();
+        let (mut source, key) = ScriptedSource::with_values("Fixed", 1);
+        source.kill();
+        source.memory.lock().unwrap().set_read_only(true);
+        let held = source.hold(1, is_apply);
+        source.start();
         assert_eq!(key.get::<u32>("a")?, 0);
         assert_eq!(errno(key.set("a", 1u32)), EROFS);
         assert_eq!(errno(key.create("New", Access::READ)), EROFS);
@@ -177,8 +177,8 @@ tests! {
         let sequence = registry().counters()?.sequence + 1_000_000;
         let batch = rsi_sdk::wire::Batch { sequence, ..Default::default() };
         rsi_sdk::dispatch(&mut memory, &rsi_sdk::Body::request(Request::Apply(batch), []).0)?;
-        let puppet = Puppet::of("Ahead", memory)?;
-        puppet.root().set("N", 1u32)?;
-        assert!(puppet.root().query("N")?.sequence > sequence);
+        let source = ScriptedSource::of("Ahead", memory)?;
+        source.root().set("N", 1u32)?;
+        assert!(source.root().query("N")?.sequence > sequence);
     }
 }

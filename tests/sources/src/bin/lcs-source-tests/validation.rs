@@ -10,36 +10,36 @@ use rsi_sdk::wire::{self, record, Blanket, Guid, Item, PathEntry, Place, Request
 use rsi_sdk::Body;
 
 use crate::kernel::*;
-use crate::puppet::*;
+use crate::scripted::*;
 
 const STRANGER: Guid = Guid([0x55; 16]);
 
 /// Has `call` fail with `EIO` and an audit record under each lie, and work again without it.
 fn each_is_caught<L: Copy + Send + 'static>(
-    puppet: &Puppet,
+    source: &ScriptedSource,
     lies: &[(&str, L)],
     tell: fn(L, Item, &mut Body),
     call: impl Fn() -> i32,
 ) {
     for (number, &(fault, lie)) in lies.iter().enumerate() {
         let mut log = Log::follow();
-        puppet.script(move |asked| {
+        source.script(move |asked| {
             asked.forge(|item, body| tell(lie, item, body));
             None
         });
         assert_eq!(call(), EIO, "lie {number}, {fault}");
         log.expect(fault);
     }
-    puppet.behave();
-    assert_eq!((call(), is_up(puppet.name)), (0, Some(true)));
+    source.clear_script();
+    assert_eq!((call(), is_up(source.name)), (0, Some(true)));
 }
 
 /// A source with `Key\Child`, of which the kernel caches nothing.
-fn with_child(name: &'static str) -> (Puppet, lcs_client::Key) {
-    let (puppet, key) = Puppet::with_values(name, 2);
+fn with_child(name: &'static str) -> (ScriptedSource, lcs_client::Key) {
+    let (source, key) = ScriptedSource::with_values(name, 2);
     key.create("Child", Access::READ).unwrap();
     set("CacheBytes", 0);
-    (puppet, key)
+    (source, key)
 }
 
 tests! {
@@ -66,12 +66,12 @@ tests! {
             ("malformed", |e, body| _ = record::emit(body, 0x22, &(e.place, 1u64, &b"\xff"[..], 0u32, ""))),
             ("malformed", |e, body| _ = record::emit(body, 0x22, &(e.place, 1u64, "a", 0u32, u32::MAX))),
         ];
-        let (puppet, key) = with_child("Values");
+        let (source, key) = with_child("Values");
         let tell = |lie: Lie, item: Item, body: &mut Body| match item {
             Item::Value(entry) => lie(entry, body),
             _ => body.push(item),
         };
-        each_is_caught(&puppet, lies, tell, || errno(key.query("a")));
+        each_is_caught(&source, lies, tell, || errno(key.query("a")));
     }
 
     fn a_bad_key_record_is_eio_and_audited() {
@@ -89,29 +89,29 @@ tests! {
             ("entry-without-its-key", |key| key.name = "Other"),
             ("entry-without-its-key", |key| key.flags = wire::KEY_VOLATILE),
         ];
-        let (puppet, key) = with_child("Records");
+        let (source, key) = with_child("Records");
         let tell = |lie: Lie, mut item: Item, body: &mut Body| {
             if let Item::Key(key @ wire::Key { name: "Child", .. }) = &mut item {
                 lie(key);
             }
             body.push(item);
         };
-        each_is_caught(&puppet, lies, tell, || errno(key.open("Child", Access::READ)));
+        each_is_caught(&source, lies, tell, || errno(key.open("Child", Access::READ)));
     }
 
     fn a_subkey_that_is_its_own_ancestor_is_eio() {
-        let (puppet, key) = with_child("Loop");
+        let (source, key) = with_child("Loop");
         let tell = |(): (), mut item: Item, body: &mut Body| {
             if let Item::Path(entry) = &mut item {
                 entry.child = entry.place.key;
             }
             body.push(item);
         };
-        each_is_caught(&puppet, &[("entry-without-its-key", ())], tell, || errno(key.subkeys()));
+        each_is_caught(&source, &[("entry-without-its-key", ())], tell, || errno(key.subkeys()));
     }
 
     fn parents_that_form_a_cycle_are_eio() {
-        let (puppet, key) = with_child("Cycle");
+        let (source, key) = with_child("Cycle");
         let child = key.open("Child", Access::READ)?;
         let lies = [("parent-cycle", Guid(child.identity()?.guid.0))];
         let tell = |child: Guid, mut item: Item, body: &mut Body| {
@@ -120,11 +120,11 @@ tests! {
             }
             body.push(item);
         };
-        each_is_caught(&puppet, &lies, tell, || errno(child.identity()));
+        each_is_caught(&source, &lies, tell, || errno(child.identity()));
     }
 
     fn a_listing_that_makes_no_progress_is_eio() {
-        let (puppet, key) = with_child("Stuck");
+        let (source, key) = with_child("Stuck");
         let tell = |with_entries: bool, item: Item, body: &mut Body| match item {
             Item::Value(entry) => {
                 with_entries.then(|| body.push(item));
@@ -133,12 +133,12 @@ tests! {
             _ => body.push(item),
         };
         let lies = [("not-what-was-asked", true), ("not-what-was-asked", false)];
-        each_is_caught(&puppet, &lies, tell, || errno(key.values()));
+        each_is_caught(&source, &lies, tell, || errno(key.values()));
     }
 
     fn unknown_records_and_fields_are_skipped() {
-        let (puppet, key) = with_child("Newer");
-        puppet.script(|asked| {
+        let (source, key) = with_child("Newer");
+        source.script(|asked| {
             asked.forge(|item, body| match item {
                 Item::Value(entry) => {
                     let Ok(()) = record::emit(body, 0x7fff, &"new");
@@ -152,10 +152,10 @@ tests! {
     }
 
     fn replies_with_random_damage_harm_nothing() {
-        let (puppet, key) = with_child("Noise");
+        let (source, key) = with_child("Noise");
         key.set_blanket(true)?;
         let mut rng = fastrand::Rng::with_seed(1);
-        puppet.script(move |asked| {
+        source.script(move |asked| {
             let mut body = asked.perform().unwrap();
             if !body.is_empty() && rng.u8(..3) == 0 {
                 let at = rng.usize(..body.len());
@@ -171,14 +171,14 @@ tests! {
         let calls = || [errno(key.values()), errno(key.info()), errno(open(r"Noise\Key\Child")), errno(key.identity())];
         let refused = (0..100).flat_map(|_| calls()).filter(|errno| *errno == EIO).count();
         assert!(refused > 20, "only {refused} calls failed");
-        puppet.behave();
+        source.clear_script();
         assert_eq!(calls(), [0; 4]);
     }
 
     fn a_reply_without_end_is_cut_off() {
-        let (puppet, key) = Puppet::with_values("Endless", 1);
+        let (source, key) = ScriptedSource::with_values("Endless", 1);
         set("RequestTimeoutMs", 600_000);
-        let (held, mut log) = (puppet.hold(1, is_value_read), Log::follow());
+        let (held, mut log) = (source.hold(1, is_value_read), Log::follow());
         let reader = meanwhile(&key, |key| errno(key.query("a")));
         let asked = held.next();
         let part = Part { id: asked.id, status: 0, body: &[0; 65_000], more: true };
@@ -189,9 +189,9 @@ tests! {
     }
 
     fn a_reply_that_only_trickles_times_out() {
-        let (puppet, key) = Puppet::with_values("Trickle", 1);
-        let held = puppet.hold(1, is_value_read);
-        let reader = meanwhile(&key, |key| impatiently(|| errno(key.query("a"))));
+        let (source, key) = ScriptedSource::with_values("Trickle", 1);
+        let held = source.hold(1, is_value_read);
+        let reader = meanwhile(&key, |key| with_short_timeout(|| errno(key.query("a"))));
         let asked = held.next();
         eventually("the timeout", || {
             asked.send(Part { id: asked.id, more: true, ..Part::default() });
@@ -201,8 +201,8 @@ tests! {
     }
 
     fn a_caller_caught_in_pages_without_end_can_be_killed() {
-        let (puppet, key) = Puppet::with_values("Pages", 1);
-        puppet.script(|asked| {
+        let (source, key) = ScriptedSource::with_values("Pages", 1);
+        source.script(|asked| {
             let Request::ListValues(query) = asked.request() else { return Some(asked) };
             let number: u64 = query.name.parse().unwrap_or(0);
             let (name, next) = (format!("{number:020}"), format!("{:020}", number + 1));

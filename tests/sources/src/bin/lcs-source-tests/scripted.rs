@@ -10,23 +10,23 @@ use rsi_sdk::netlink::Part;
 use rsi_sdk::wire::{Item, Records, Request};
 use rsi_sdk::{dispatch, Body, Errno, Event, Handle, Link, LinkError, Memory, Source};
 
-use crate::kernel::{eventually, is_up, open, registry, PATIENCE};
+use crate::kernel::{eventually, is_up, open, registry, TIMEOUT};
 
-/// Decides on each request: it returns those that the puppet should answer honestly.
+/// Decides on each request: it returns those that the source should answer honestly.
 type Script = Box<dyn FnMut(Asked) -> Option<Asked> + Send>;
 
 #[derive(Default)]
-struct Strings {
+struct Controls {
     script: Mutex<Option<Script>>,
-    frozen: Mutex<bool>,
-    thawed: Condvar,
+    paused: Mutex<bool>,
+    resumed: Condvar,
 }
 
 /// A request that has not been answered.
 pub struct Asked {
     pub id: u64,
     body: Vec<u8>,
-    /// Keeps the socket open, so drop this before killing the puppet.
+    /// Keeps the socket open, so drop this before killing the source.
     pub handle: Handle,
     memory: Arc<Mutex<Memory>>,
 }
@@ -65,13 +65,13 @@ impl Asked {
     }
 }
 
-/// The requests that a puppet has left to the test.
+/// The requests that a source has left to the test.
 pub struct Held(Receiver<Asked>);
 
 impl Held {
     #[track_caller]
     pub fn next(&self) -> Asked {
-        self.0.recv_timeout(PATIENCE).expect("a request")
+        self.0.recv_timeout(TIMEOUT).expect("a request")
     }
 
     pub fn is_empty(&self) -> bool {
@@ -88,10 +88,10 @@ pub fn is_value_read(request: Request) -> bool {
 }
 
 /// Unregisters when it is dropped.
-pub struct Puppet {
+pub struct ScriptedSource {
     pub name: &'static str,
     pub memory: Arc<Mutex<Memory>>,
-    strings: Arc<Strings>,
+    controls: Arc<Controls>,
     running: Option<(Handle, JoinHandle<Result<Link, LinkError>>)>,
 }
 
@@ -104,25 +104,25 @@ pub fn refusal<T>(result: Result<T, LinkError>) -> i32 {
     }
 }
 
-impl Puppet {
+impl ScriptedSource {
     /// Serves a new hive.
-    pub fn new(name: &'static str) -> Puppet {
-        Puppet::of(name, Memory::new(&[name])).unwrap()
+    pub fn new(name: &'static str) -> ScriptedSource {
+        ScriptedSource::of(name, Memory::new(&[name])).unwrap()
     }
 
     /// Serves the hives of `memory`, one of which is `name`.
-    pub fn of(name: &'static str, memory: Memory) -> Result<Puppet, LinkError> {
-        let mut puppet = Puppet {
+    pub fn of(name: &'static str, memory: Memory) -> Result<ScriptedSource, LinkError> {
+        let mut source = ScriptedSource {
             name,
             memory: Arc::new(Mutex::new(memory)),
-            strings: Arc::default(),
+            controls: Arc::default(),
             running: None,
         };
-        match puppet.try_start() {
-            Ok(()) => Ok(puppet),
+        match source.try_start() {
+            Ok(()) => Ok(source),
             // It has nothing to unregister.
             Err(error) => {
-                puppet.name = "";
+                source.name = "";
                 Err(error)
             }
         }
@@ -130,17 +130,17 @@ impl Puppet {
 
     /// Serves a new hive whose key `Key` has the dwords `a`, `b`, `c`... = 0, 1, 2..., none of them
     /// in the kernel's cache.
-    pub fn with_values(name: &'static str, count: u32) -> (Puppet, Key) {
-        let mut puppet = Puppet::new(name);
+    pub fn with_values(name: &'static str, count: u32) -> (ScriptedSource, Key) {
+        let mut source = ScriptedSource::new(name);
         let key = registry()
             .create(&format!(r"{name}\Key"), Access::ALL)
             .unwrap();
         for (name, number) in ('a'..).zip(0..count) {
             key.set(&name.to_string(), number).unwrap();
         }
-        puppet.restart();
+        source.restart();
         key.identity().unwrap();
-        (puppet, key)
+        (source, key)
     }
 
     pub fn root(&self) -> Key {
@@ -156,17 +156,17 @@ impl Puppet {
     }
 
     pub fn script(&self, script: impl FnMut(Asked) -> Option<Asked> + Send + 'static) {
-        *self.strings.script.lock().unwrap() = Some(Box::new(script));
+        *self.controls.script.lock().unwrap() = Some(Box::new(script));
     }
 
-    pub fn behave(&self) {
+    pub fn clear_script(&self) {
         *self
-            .strings
+            .controls
             .script
             .lock()
             .unwrap_or_else(|poison| poison.into_inner()) = None;
-        self.strings.script.clear_poison();
-        self.freeze(false);
+        self.controls.script.clear_poison();
+        self.set_paused(false);
     }
 
     /// Leaves the next `count` requests that `wanted` accepts to the test.
@@ -186,10 +186,10 @@ impl Puppet {
         Held(receiver)
     }
 
-    /// A frozen puppet takes one more request from its socket, and then does nothing.
-    pub fn freeze(&self, frozen: bool) {
-        *self.strings.frozen.lock().unwrap() = frozen;
-        self.strings.thawed.notify_all();
+    /// A paused source takes one more request from its socket, and then does nothing.
+    pub fn set_paused(&self, paused: bool) {
+        *self.controls.paused.lock().unwrap() = paused;
+        self.controls.resumed.notify_all();
     }
 
     fn try_start(&mut self) -> Result<(), LinkError> {
@@ -197,8 +197,8 @@ impl Puppet {
         let memory = self.memory.lock().unwrap().clone();
         link.register(&memory.hives()?, memory.sequence()?)?;
         let (handle, (ready, is_ready)) = (link.handle(), mpsc::channel());
-        let (memory, strings) = (self.memory.clone(), self.strings.clone());
-        let thread = thread::spawn(move || serve(link, &memory, &strings, &ready));
+        let (memory, controls) = (self.memory.clone(), self.controls.clone());
+        let thread = thread::spawn(move || serve(link, &memory, &controls, &ready));
         if is_ready.recv().is_err() {
             return thread.join().unwrap().map(drop);
         }
@@ -213,7 +213,7 @@ impl Puppet {
 
     /// Stops serving, and says how the link had fared.
     pub fn stop(&mut self) -> Result<Link, LinkError> {
-        self.behave();
+        self.clear_script();
         let (handle, thread) = self.running.take().ok_or(LinkError::Dropped)?;
         handle.stop()?;
         drop(handle);
@@ -234,9 +234,10 @@ impl Puppet {
     }
 }
 
-impl Drop for Puppet {
+impl Drop for ScriptedSource {
     fn drop(&mut self) {
-        let unregister = |puppet: &mut Puppet| puppet.stop().and_then(|mut link| link.unregister());
+        let unregister =
+            |source: &mut ScriptedSource| source.stop().and_then(|mut link| link.unregister());
         // The hives of a source that is down can be unloaded only by its return.
         if !self.name.is_empty() && unregister(self).is_err() && self.try_start().is_ok() {
             let _ = unregister(self);
@@ -247,7 +248,7 @@ impl Drop for Puppet {
 fn serve(
     mut link: Link,
     memory: &Arc<Mutex<Memory>>,
-    strings: &Strings,
+    controls: &Controls,
     ready: &Sender<()>,
 ) -> Result<Link, LinkError> {
     loop {
@@ -260,9 +261,9 @@ fn serve(
             Event::Stopped => return Ok(link),
         };
         drop(
-            strings
-                .thawed
-                .wait_while(strings.frozen.lock().unwrap(), |frozen| *frozen),
+            controls
+                .resumed
+                .wait_while(controls.paused.lock().unwrap(), |paused| *paused),
         );
         let asked = Asked {
             id,
@@ -270,7 +271,7 @@ fn serve(
             handle: link.handle(),
             memory: memory.clone(),
         };
-        let left = match &mut *strings.script.lock().unwrap() {
+        let left = match &mut *controls.script.lock().unwrap() {
             Some(script) => script(asked),
             None => Some(asked),
         };
