@@ -68,13 +68,30 @@ impl Error {
 
 impl From<lcs_client::Error> for Error {
     fn from(error: lcs_client::Error) -> Self {
-        let kind = match error.kind() {
-            lcs_client::ErrorKind::NotFound => ErrorKind::NotFound,
-            lcs_client::ErrorKind::Denied => ErrorKind::Denied,
-            lcs_client::ErrorKind::Invalid => ErrorKind::Invalid,
+        lcs_layers::Error::from(error).into()
+    }
+}
+
+impl From<lcs_layers::Error> for Error {
+    fn from(error: lcs_layers::Error) -> Self {
+        let kind = match error.kind {
+            lcs_layers::ErrorKind::NotFound => ErrorKind::NotFound,
+            lcs_layers::ErrorKind::Denied => ErrorKind::Denied,
+            lcs_layers::ErrorKind::Invalid | lcs_layers::ErrorKind::Usage => ErrorKind::Invalid,
             _ => ErrorKind::Unavailable,
         };
         Self::new(kind, error)
+    }
+}
+
+impl From<Error> for lcs_layers::Error {
+    fn from(error: Error) -> Self {
+        match error.kind {
+            ErrorKind::NotFound => Self::not_found(error),
+            ErrorKind::Denied => Self::denied(error),
+            ErrorKind::Invalid | ErrorKind::Corrupt => Self::invalid(error),
+            ErrorKind::Unavailable => Self::new(lcs_layers::ErrorKind::Unavailable, error),
+        }
     }
 }
 

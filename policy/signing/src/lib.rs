@@ -23,7 +23,7 @@ pub use client::Objd;
 pub use deed::{Deed, Grant, Origin, Rights, MAX_CONTENT, MAX_GRANTS};
 pub use error::{Error, ErrorKind, Result};
 pub use id::{Hash, Principal, Signature};
-pub use key::Signer;
+pub use key::{Ask, Signer};
 pub use object::Object;
 pub use transfer::Transfer;
 

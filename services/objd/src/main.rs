@@ -13,7 +13,8 @@ use clap::Parser;
 use lcs_client::Registry;
 use lcs_daemon::supervisor::{supervise, Supervisor};
 use lcs_daemon::{logger, privileges};
-use lcs_objects::store::{DiskStore, EtcdAccess, MemoryStore, Store};
+use lcs_etcd_options::EtcdOptions;
+use lcs_objects::store::{DiskStore, MemoryStore, Store};
 use lcs_objects::{endpoint, protocol, Principal};
 use lcs_uapi::LCS_ENDPOINT_OBJECTS;
 use rsi_sdk::{Errno, Event, Handle, Link, LinkError};
@@ -39,7 +40,7 @@ struct Options {
     #[arg(long, value_name = "MIB", default_value_t = 1024)]
     capacity: u32,
     #[command(flatten)]
-    etcd: EtcdAccess,
+    etcd: EtcdOptions,
 }
 
 fn bootstrap_principal() -> Result<Principal> {
@@ -72,7 +73,7 @@ fn run(options: &Options, mut supervisor: Supervisor) -> Result<Infallible> {
             options.dir.display().to_string(),
         )
     } else {
-        (Store::etcd(&options.etcd)?, "etcd".to_owned())
+        (Store::etcd(&options.etcd.access())?, "etcd".to_owned())
     };
     let mut service = Service::new(store, bootstrap, u64::from(options.capacity) << 20)?;
     supervisor.ready(&format!("objects from {place}"))?;

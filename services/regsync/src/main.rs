@@ -7,10 +7,10 @@ use anyhow::{ensure, Result};
 use clap::Parser;
 use lcs_client::Registry;
 use lcs_daemon::{logger, supervisor::supervise};
+use lcs_etcd_options::EtcdOptions;
 use lcs_fleet::config::{self, FLEET};
 use lcs_fleet::{Agent, Name};
 use lcs_objects::store::etcd::{runtime, Cluster};
-use lcs_objects::store::EtcdAccess;
 
 /// Applies and removes the layers that are published to this machine's groups.
 ///
@@ -29,7 +29,7 @@ struct Options {
     #[arg(long)]
     name: Option<Name>,
     #[command(flatten)]
-    etcd: EtcdAccess,
+    etcd: EtcdOptions,
 }
 
 fn run(
@@ -63,7 +63,7 @@ fn run(
         standing.bootstrap,
         "regsync must run as the bootstrap principal: as root, unbound"
     );
-    let cluster = Cluster::new(&config::complete(&registry, etcd)?)?;
+    let cluster = Cluster::new(&config::complete(&registry, etcd.access())?)?;
 
     // The machine starts whether or not etcd is there, with the policy that it had.
     let names: Vec<_> = groups.iter().map(Name::to_string).collect();

@@ -23,7 +23,7 @@ fn main() -> ExitCode {
             match action {
                 Action::Publish(request) => move_head(session, request, true).await,
                 Action::Withdraw(request) => move_head(session, request, false).await,
-                Action::Status { group, etcd } => status(session, group, etcd).await,
+                Action::Status { group, etcd } => status(session, group, etcd.access()).await,
             }
         })
     })
@@ -75,7 +75,7 @@ async fn move_head(session: &Session, request: Move, publishing: bool) -> Result
     let (group, name): (Name, _) = (request.group.parse()?, &*request.layer);
     layer::check_name(name)?;
     let key = request.key.open()?;
-    let mut cluster = connect(session, request.etcd)?;
+    let mut cluster = connect(session, request.etcd.access())?;
     let listed = session
         .registry()
         .map_or(Ok(Vec::new()), |it| layer::trusted(it, name))?;

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Values between the registry, the file formats and the screen.
+//! Values and entries, as JSON and in listings.
 
 use lcs_client::{Entry, EntryKind, Resolved, Value};
-use lcs_formats::Data;
+use lcs_layers::words;
 use serde_json::{json, Value as Json};
 
 use crate::output::escape;
@@ -42,6 +42,16 @@ pub fn entry_json(before: Json, entry: &Entry, after: Json) -> Json {
     merge([before, content, after])
 }
 
+/// A value's name for a listing, escaped.
+pub fn name(name: &str) -> String {
+    escape(words::value_name(name)).into_owned()
+}
+
+/// The data on one line of a listing, escaped. Long bytes are cut short; `get` prints them all.
+pub fn brief(value: &Value) -> String {
+    escape(&words::brief(value)).into_owned()
+}
+
 /// What an entry does, for a listing, escaped.
 pub fn entry(entry: &Entry) -> String {
     match &entry.kind {
@@ -50,37 +60,5 @@ pub fn entry(entry: &Entry) -> String {
         EntryKind::Blanket => "deletes all values".to_owned(),
         EntryKind::Key { guid, .. } => format!("key {:.8}", guid.to_string()),
         EntryKind::Hidden => "hides it".to_owned(),
-    }
-}
-
-/// A value's name for a listing, escaped.
-pub fn name(name: &str) -> String {
-    match name {
-        "" => "(default)".to_owned(),
-        name => escape(name).into_owned(),
-    }
-}
-
-/// The data on one line of a listing, escaped. Long bytes are cut short; `get` prints them all.
-pub fn brief(value: &Value) -> String {
-    const BYTES_SHOWN: usize = 24;
-    let quoted = |text: &str| format!("\"{}\"", escape(text));
-    match value.data() {
-        Data::Text(text) => quoted(text),
-        Data::List(list) => {
-            format!(
-                "[{}]",
-                list.into_iter().map(quoted).collect::<Vec<_>>().join(", ")
-            )
-        }
-        Data::Bytes([]) => "(empty)".to_owned(),
-        Data::Bytes(bytes) if bytes.len() > BYTES_SHOWN => {
-            format!(
-                "{}... ({} bytes)",
-                Data::Bytes(&bytes[..BYTES_SHOWN]),
-                bytes.len()
-            )
-        }
-        other => other.to_string(),
     }
 }

@@ -1,16 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Reads a file, and decides where in the registry its keys belong.
+//! Reads the file that a command names.
 
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
 use lcs_client::Registry;
-use lcs_formats::{name, CodePage, Document, Format, Limits, Options, ReadError, Step, Tree};
+use lcs_data::KeyPath;
+use lcs_formats::{CodePage, Document, Format, Limits, Options, ReadError};
+use lcs_layers::{limits, Advice, Placed};
 
-use crate::failure::{Failure, Result};
+use crate::failure::{file_failure, Failure, Result};
 use crate::file::is_standard;
-use crate::path::{resolve, KeyPath};
 use crate::session::Session;
 
 /// The options of every command that reads a file.
@@ -18,21 +19,13 @@ use crate::session::Session;
 pub struct Reading {
     /// The key that the file's keys go under
     #[arg(long, value_name = "KEY")]
-    pub root: Option<KeyPath>,
+    root: Option<KeyPath>,
     /// The code page of a text file with no byte-order mark, such as cp1251
     #[arg(long, value_name = "NAME")]
     encoding: Option<CodePage>,
     /// Warn of a .reg file's faulty lines and leave them out, as regedit does
     #[arg(long)]
     skip_bad_lines: bool,
-}
-
-/// A file's net effect. The subkeys of the tree's top are hives.
-pub struct Placed {
-    pub tree: Tree,
-    /// Where the file's paths start, with links and `CurrentUser` resolved. Empty for a `.reg`
-    /// file that is left at its own roots.
-    pub root: String,
 }
 
 impl Reading {
@@ -62,55 +55,27 @@ impl Reading {
         &self,
         registry: &Registry,
         file: &Path,
-        mut document: Document,
+        document: Document,
         otherwise: Option<&str>,
     ) -> Result<Placed> {
-        let own = match document.format {
+        let otherwise = match document.format {
             Format::Pol if is_user_policy(file) => Some("CurrentUser"),
             Format::Pol => Some("Machine"),
-            Format::Reg => Some(""),
-            Format::Json => document
-                .root
-                .as_deref()
-                .filter(|root| name::components(root).next().is_some()),
-            Format::Regf => None,
+            _ => otherwise,
         };
-        let Some(root) = self.root.as_deref().or(own).or(otherwise) else {
-            let message = format!(
-                "{}: the file does not say which key it goes under",
-                file.display()
-            );
-            return Err(Failure::usage(message).hint("name one with --root KEY"));
-        };
-        let root = resolve(registry, root)?;
-        if root.is_empty() {
-            resolve_current_user(registry, &mut document.steps)?;
-        }
-        Ok(Placed {
-            tree: Tree::net_effect(&root, document.steps),
-            root,
+        let placed = Placed::new(registry, document, self.root.as_deref(), otherwise);
+        placed.map_err(|mut error| {
+            if let Some(Advice::NameRoot) = error.advice {
+                error.message = format!("{}: {error}", file.display());
+            }
+            error
         })
     }
 }
 
-fn limits(registry: &Registry) -> Limits {
-    let mut limits = Limits::default();
-    for setting in registry.settings().unwrap_or_default() {
-        *match &setting.name[..] {
-            "MaxKeyDepth" => &mut limits.key_depth,
-            "MaxPathComponentLength" => &mut limits.key_name,
-            "MaxTotalPathLength" => &mut limits.path,
-            "MaxValueNameLength" => &mut limits.value_name,
-            "MaxValueSize" => &mut limits.value_size,
-            _ => continue,
-        } = setting.value as usize;
-    }
-    limits
-}
-
 /// Looks at the size and the start first, so that a disk image or a device is refused at once.
 fn load(file: &Path, limits: &Limits) -> Result<Vec<u8>> {
-    let failed = |error| Failure::file(file, error);
+    let failed = |error| file_failure(file, error);
     let limit = limits.file_size as u64;
     let mut input: Box<dyn Read> = if is_standard(file) {
         Box::new(io::stdin())
@@ -165,22 +130,4 @@ fn is_user_policy(file: &Path) -> bool {
             .is_some_and(|name| name.eq_ignore_ascii_case("User"))
     };
     !is_standard(file) && folder.is_some_and(|folder| is_user(&folder))
-}
-
-fn resolve_current_user(registry: &Registry, steps: &mut [Step]) -> Result {
-    let mut profile = None;
-    for step in steps {
-        let (Step::Open { path, .. } | Step::DeleteKey { path }) = step else {
-            continue;
-        };
-        let Some(below) = name::below(path, "CurrentUser") else {
-            continue;
-        };
-        let profile = match &profile {
-            Some(known) => known,
-            None => profile.insert(resolve(registry, "CurrentUser")?),
-        };
-        *path = name::join(profile, &below);
-    }
-    Ok(())
 }

@@ -1,113 +1,74 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Why a command failed, what to do about it, and the exit code.
 
-use std::fmt::Display;
 use std::io;
 use std::path::Path;
 use std::process::ExitCode;
 
-use lcs_client::{ErrorKind, Operation};
+use lcs_client::{ErrorKind, Operation, Registry};
+use lcs_data::name;
+use lcs_layers::{visibility, Advice};
+pub use lcs_layers::{Error as Failure, ErrorKind as Exit, Result};
 
 use crate::session::Session;
-
-pub type Result<T = ()> = std::result::Result<T, Failure>;
 
 pub const START_REGD: &str = "start regd with `sudo systemctl start regd` or `sudo regd --daemon`";
 pub(crate) const EXPLAIN_KEY: &str = "`regctl explain KEY` shows what each layer has there";
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Exit {
-    Usage = 1,
-    NotFound = 2,
-    Denied = 3,
-    Invalid = 4,
-    Unavailable = 5,
-    Conflict = 6,
+pub fn exit_code(exit: Exit) -> ExitCode {
+    ExitCode::from(match exit {
+        Exit::Usage => 1,
+        Exit::NotFound => 2,
+        Exit::Denied => 3,
+        Exit::Invalid => 4,
+        Exit::Unavailable => 5,
+        Exit::Conflict => 6,
+    })
 }
 
-impl From<Exit> for ExitCode {
-    fn from(exit: Exit) -> Self {
-        Self::from(exit as u8)
-    }
+/// A file that could not be read or written.
+pub fn file_failure(path: impl AsRef<Path>, error: io::Error) -> Failure {
+    let exit = match error.kind() {
+        io::ErrorKind::NotFound => Exit::NotFound,
+        io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem => Exit::Denied,
+        _ => Exit::Invalid,
+    };
+    let cause = error.to_string();
+    let cause = cause.split(" (os error").next().unwrap_or_default();
+    Failure::new(exit, format!("{}: {cause}", path.as_ref().display()))
 }
 
-#[derive(Debug)]
-pub struct Failure {
-    pub exit: Exit,
-    /// The path and the cause. It is escaped when printed, so it may quote stored text.
-    pub message: String,
-    /// The way out.
-    pub hint: Option<String>,
+pub fn report(session: &Session, failure: &Failure) -> ExitCode {
+    session.out.message("regctl", failure);
+    if let Some(hint) = hint(session, failure) {
+        session.out.message("  hint", hint);
+    }
+    exit_code(failure.kind)
 }
 
-impl Failure {
-    pub fn new(exit: Exit, message: impl Display) -> Self {
-        Self {
-            exit,
-            message: message.to_string(),
-            hint: None,
+fn hint(session: &Session, failure: &Failure) -> Option<String> {
+    let hint = match &failure.advice {
+        Some(Advice::Text(text)) => text,
+        Some(Advice::Registry(error)) => match (error.kind(), error.operation()) {
+            (ErrorKind::NotFound, Operation::Open | Operation::Create)
+                if !error.path().is_empty() =>
+            {
+                return absence(session.registry().ok()?, error.path());
+            }
+            _ => way_out(error)?,
+        },
+        Some(Advice::NameLayer) => "name a layer with --layer",
+        Some(Advice::NameRoot) => "name one with --root KEY",
+        Some(Advice::NameLayerOrRoot) => {
+            "name a layer with --layer, or a key to replace with --root"
         }
-    }
-
-    pub fn usage(message: impl Display) -> Self {
-        Self::new(Exit::Usage, message)
-    }
-
-    pub fn not_found(message: impl Display) -> Self {
-        Self::new(Exit::NotFound, message)
-    }
-
-    pub fn denied(message: impl Display) -> Self {
-        Self::new(Exit::Denied, message)
-    }
-
-    pub fn invalid(message: impl Display) -> Self {
-        Self::new(Exit::Invalid, message)
-    }
-
-    /// A file that could not be read or written.
-    pub fn file(path: impl AsRef<Path>, error: io::Error) -> Self {
-        let exit = match error.kind() {
-            io::ErrorKind::NotFound => Exit::NotFound,
-            io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem => Exit::Denied,
-            _ => Exit::Invalid,
-        };
-        let cause = error.to_string();
-        let cause = cause.split(" (os error").next().unwrap_or_default();
-        Self::new(exit, format!("{}: {cause}", path.as_ref().display()))
-    }
-
-    pub fn hint(self, hint: impl Display) -> Self {
-        Self {
-            hint: Some(hint.to_string()),
-            ..self
+        Some(Advice::Merge) => "--merge writes into it",
+        None if failure.message.starts_with("objd: ") => {
+            "start it with `sudo systemctl start objd` or `sudo objd --daemon`"
         }
-    }
-
-    pub fn report(&self, session: &Session) -> ExitCode {
-        session.out.message("regctl", &self.message);
-        if let Some(hint) = &self.hint {
-            session.out.message("  hint", hint);
-        }
-        self.exit.into()
-    }
-}
-
-impl From<lcs_client::Error> for Failure {
-    fn from(error: lcs_client::Error) -> Self {
-        let exit = match error.kind() {
-            ErrorKind::NotFound => Exit::NotFound,
-            ErrorKind::Denied => Exit::Denied,
-            ErrorKind::Conflict => Exit::Conflict,
-            ErrorKind::Invalid => Exit::Invalid,
-            _ => Exit::Unavailable,
-        };
-        Self {
-            exit,
-            message: error.to_string(),
-            hint: way_out(&error).map(str::to_owned),
-        }
-    }
+        None => return None,
+    };
+    Some(hint.to_owned())
 }
 
 fn way_out(error: &lcs_client::Error) -> Option<&'static str> {
@@ -141,22 +102,27 @@ fn way_out(error: &lcs_client::Error) -> Option<&'static str> {
     })
 }
 
-impl From<lcs_objects::Error> for Failure {
-    fn from(error: lcs_objects::Error) -> Self {
-        use lcs_objects::ErrorKind;
-
-        let exit = match error.kind {
-            ErrorKind::NotFound => Exit::NotFound,
-            ErrorKind::Denied => Exit::Denied,
-            ErrorKind::Invalid | ErrorKind::Corrupt => Exit::Invalid,
-            ErrorKind::Unavailable => Exit::Unavailable,
-        };
-        let failure = Failure::new(exit, &error);
-        match error.message.starts_with("objd: ") {
-            true => {
-                failure.hint("start it with `sudo systemctl start objd` or `sudo objd --daemon`")
-            }
-            false => failure,
-        }
+/// The likely reason why a key was not found.
+fn absence(registry: &Registry, path: &str) -> Option<String> {
+    let hive = path.split('\\').next()?.to_owned();
+    let mut hives: Vec<String> = registry
+        .hives()
+        .ok()?
+        .into_iter()
+        .map(|hive| hive.name)
+        .collect();
+    hives.push("CurrentUser".to_owned());
+    if hives.iter().any(|known| name::same(known, &hive)) {
+        return visibility::obstacle(registry, &path.parse().ok()?);
     }
+    // An unquoted backslash is the shell's: `HKLM\Software` arrives as `HKLMSoftware`.
+    let mut starts = hives.iter().map(String::as_str).chain(["HK"]);
+    Some(
+        if !path.contains('\\') && starts.any(|start| hive.starts_with(start)) {
+            "the shell may have removed the backslashes: quote the path, or write it with /"
+                .to_owned()
+        } else {
+            format!("a path starts with a hive: {}", hives.join(", "))
+        },
+    )
 }

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
-use crate::failure::{Failure, Result};
+use crate::failure::{file_failure, Result};
 
 /// Whether `path` stands for standard input or output.
 pub fn is_standard(path: &Path) -> bool {
@@ -23,7 +23,7 @@ pub fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
         true => io::stdin().take(limit).read_to_end(&mut bytes),
         false => File::open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes)),
     }
-    .map_err(|error| Failure::file(path, error))?;
+    .map_err(|error| file_failure(path, error))?;
     Ok(bytes)
 }
 
@@ -65,7 +65,7 @@ fn folder(path: &Path) -> &Path {
 /// Replaces `path`, which keeps its owner and, unless `mode` is given, its permissions. Says
 /// whether the content is any different.
 pub fn replace(path: &Path, content: &[u8], mode: Option<u32>) -> Result<bool> {
-    try_replace(path, content, mode).map_err(|error| Failure::file(path, error))
+    try_replace(path, content, mode).map_err(|error| file_failure(path, error))
 }
 
 fn try_replace(path: &Path, content: &[u8], mode: Option<u32>) -> io::Result<bool> {

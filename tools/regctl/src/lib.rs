@@ -5,7 +5,6 @@
 
 pub mod failure;
 pub mod output;
-pub mod path;
 pub mod session;
 
 mod accounts;
@@ -14,12 +13,8 @@ mod cli;
 mod commands;
 mod data;
 mod document;
-mod entries;
 mod file;
 mod offline;
-mod preview;
-mod snapshot;
-mod visibility;
 mod walk;
 
 use std::io::Write;
@@ -31,7 +26,7 @@ use clap::Parser;
 use crate::cli::Cli;
 pub use crate::commands::signed;
 use crate::commands::Command;
-use crate::failure::{Exit, Result};
+use crate::failure::{exit_code, Exit, Result};
 use crate::session::Session;
 
 pub fn main() -> ExitCode {
@@ -56,7 +51,7 @@ pub fn main_with(fleet: impl FnOnce(signed::fleet::Fleet, &Session) -> Result) -
             drop(session);
             die_of_closed_pipe()
         }
-        Err(failure) => failure.report(&session),
+        Err(failure) => failure::report(&session, &failure),
     }
 }
 
@@ -68,7 +63,7 @@ fn die_of_closed_pipe() -> ExitCode {
         libc::raise(libc::SIGPIPE);
     }
     // The signal is blocked.
-    Exit::Invalid.into()
+    exit_code(Exit::Invalid)
 }
 
 /// Prints clap's help or complaint, with our exit codes in place of its own.
@@ -84,7 +79,7 @@ fn refuse(error: &clap::Error) -> ExitCode {
     };
     match error.kind() {
         ErrorKind::DisplayHelp | ErrorKind::DisplayVersion => ExitCode::SUCCESS,
-        ErrorKind::ValueValidation | ErrorKind::InvalidUtf8 => Exit::Invalid.into(),
-        _ => Exit::Usage.into(),
+        ErrorKind::ValueValidation | ErrorKind::InvalidUtf8 => exit_code(Exit::Invalid),
+        _ => exit_code(Exit::Usage),
     }
 }

@@ -11,7 +11,7 @@ use anstyle::{AnsiColor, Style};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde::Serialize;
 
-use crate::failure::{Failure, Result};
+use crate::failure::{file_failure, Failure, Result};
 
 pub const BOLD: Style = Style::new().bold();
 pub const DIM: Style = Style::new().dimmed();
@@ -189,13 +189,24 @@ impl Output {
     }
 }
 
+impl lcs_layers::Sink for Output {
+    fn warn(&self, text: &str) {
+        self.warn(text);
+    }
+
+    fn progress(&self, stage: &'static str, total: Option<u64>) -> Box<dyn Fn(u64)> {
+        let bar = self.progress(stage, total);
+        Box::new(move |done| bar.inc(done))
+    }
+}
+
 /// The terminal, if there is one, takes no escape sequences.
 fn is_dumb() -> bool {
     std::env::var_os("TERM").is_none_or(|term| term == "dumb")
 }
 
 fn unwritable(error: io::Error) -> Failure {
-    Failure::file("standard output", error)
+    file_failure("standard output", error)
 }
 
 /// Characters that move the cursor, start a terminal command or reorder what is shown.
@@ -228,11 +239,6 @@ pub fn escape(text: &str) -> Cow<'_, str> {
         '\0'..='\x7f' => write!(out, "\\x{:02x}", u32::from(c)),
         _ => write!(out, "{}", c.escape_unicode()),
     })
-}
-
-/// "1 key", "2 keys".
-pub fn count(number: usize, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
 /// Unix seconds in RFC 3339. They may be from someone else's clock, so any number will do.

@@ -4,11 +4,11 @@
 use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
 
-use lcs_client::{Access, ErrorKind, Key, Registry, BASE};
+use lcs_client::{Access, Key, Registry, BASE};
+use lcs_data::KeyPath;
 
-use crate::failure::{Failure, Result};
+use crate::failure::Result;
 use crate::output::Output;
-use crate::path::{same_name, KeyPath};
 
 pub struct Session {
     pub out: Output,
@@ -51,79 +51,12 @@ impl Session {
 
     /// Opens a visible key, following links.
     pub fn open(&self, path: &KeyPath, access: Access) -> Result<Key> {
-        self.open_in(self.registry()?, path, access)
-    }
-
-    /// Opens a key through the `registry` that [`write`](Self::write) gives, following links.
-    pub fn open_in(&self, registry: &Registry, path: &KeyPath, access: Access) -> Result<Key> {
-        registry
-            .open(path, access)
-            .map_err(|error| self.diagnose(path, error))
-    }
-
-    /// Opens a visible key, or the link itself if it is one.
-    pub fn open_link(&self, path: &KeyPath, access: Access) -> Result<Key> {
-        self.registry()?
-            .open_link(path, access)
-            .map_err(|error| self.diagnose(path, error))
+        Ok(self.registry()?.open(path, access)?)
     }
 
     /// Runs `work` as one transaction in `layer`, again if the commit loses a race. So `work`
     /// should print nothing.
     pub fn write<T>(&self, layer: &str, work: impl FnMut(&Registry) -> Result<T>) -> Result<T> {
-        let registry = self.registry()?;
-        check_layer_name(layer)?;
-        // To the kernel, a missing layer and a missing key are the same error.
-        if !lcs_client::is_base(layer) {
-            registry.layer_key(layer, Access::SET_VALUE)?;
-        }
-        registry.in_layer(layer).transact(work)
+        lcs_layers::write(self.registry()?, layer, work)
     }
-
-    /// The failure to open `path`, with the likely reason where the key was not found.
-    pub fn diagnose(&self, path: &KeyPath, error: lcs_client::Error) -> Failure {
-        let missing = error.kind() == ErrorKind::NotFound;
-        let failure = Failure::from(error);
-        match self
-            .registry()
-            .ok()
-            .filter(|_| missing)
-            .and_then(|registry| absence(registry, path))
-        {
-            Some(reason) => failure.hint(reason),
-            None => failure,
-        }
-    }
-}
-
-/// The library takes the empty name for base, but `--layer "$UNSET"` must not mean that.
-pub(crate) fn check_layer_name(layer: &str) -> Result {
-    if layer.is_empty() {
-        return Err(Failure::invalid("the layer's name is empty"));
-    }
-    Ok(())
-}
-
-fn absence(registry: &Registry, path: &KeyPath) -> Option<String> {
-    let hive = path.split('\\').next()?.to_owned();
-    let mut hives: Vec<String> = registry
-        .hives()
-        .ok()?
-        .into_iter()
-        .map(|hive| hive.name)
-        .collect();
-    hives.push("CurrentUser".to_owned());
-    if hives.iter().any(|known| same_name(known, &hive)) {
-        return crate::visibility::obstacle(registry, path);
-    }
-    // An unquoted backslash is the shell's: `HKLM\Software` arrives as `HKLMSoftware`.
-    let mut starts = hives.iter().map(String::as_str).chain(["HK"]);
-    Some(
-        if !path.contains('\\') && starts.any(|start| hive.starts_with(start)) {
-            "the shell may have removed the backslashes: quote the path, or write it with /"
-                .to_owned()
-        } else {
-            format!("a path starts with a hive: {}", hives.join(", "))
-        },
-    )
 }

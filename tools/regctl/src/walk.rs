@@ -1,13 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Reads a visible subtree, parents first, following no link.
 
-use lcs_client::{Access, ErrorKind, Key, KeyFlags, OrMissing, Resolved, Subkey};
+use lcs_client::{ErrorKind, Key, KeyFlags, OrMissing, Resolved, Subkey};
+use lcs_layers::words::count;
+use lcs_layers::BROWSE;
 
 use crate::failure::{Failure, Result};
-use crate::output::{count, Output};
-
-/// What browsing a key takes.
-pub const BROWSE: Access = Access::QUERY_VALUE.union(Access::ENUMERATE_SUB_KEYS);
+use crate::output::Output;
 
 pub struct Visit<'a> {
     pub key: &'a Key,

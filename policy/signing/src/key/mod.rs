@@ -4,12 +4,14 @@
 mod openssh;
 mod pkcs11;
 
-use std::io::IsTerminal;
 use std::path::Path;
 
 use ed25519_dalek::{Signer as _, SigningKey};
 
 use crate::{random, Error, Principal, Result, Signature};
+
+/// Asks a person for the secret that it is given the name of. `None` if there is nobody to ask.
+pub type Ask = fn(&str) -> Option<String>;
 
 enum Secret {
     Memory(Box<SigningKey>),
@@ -47,16 +49,29 @@ impl Signer {
 
     /// Makes a key at `source`, a file or a `pkcs11:` URI, where there must be none yet.
     pub fn create(source: &Path) -> Result<Self> {
+        Self::create_asking(source, |_| None)
+    }
+
+    /// The same, with a way to get a device's PIN.
+    pub fn create_asking(source: &Path, ask: Ask) -> Result<Self> {
         let signer = match uri(source) {
-            Some(uri) => pkcs11::create(uri),
+            Some(uri) => pkcs11::create(uri, ask),
             None => openssh::create(source, &random()?),
         };
         naming(source, signer)
     }
 
-    /// Opens a key. A passphrase or a PIN that it needs is asked for on the terminal.
+    /// Opens a key. A passphrase comes from `LCS_KEY_PASSPHRASE`, and a PIN from the URI.
     pub fn open(source: &Path) -> Result<Self> {
-        let signer = uri(source).map_or_else(|| openssh::open(source), pkcs11::open);
+        Self::open_asking(source, |_| None)
+    }
+
+    /// The same, with a way to get a secret that was not given.
+    pub fn open_asking(source: &Path, ask: Ask) -> Result<Self> {
+        let signer = match uri(source) {
+            Some(uri) => pkcs11::open(uri, ask),
+            None => openssh::open(source, ask),
+        };
         naming(source, signer)
     }
 
@@ -91,11 +106,4 @@ impl Principal {
         };
         naming(source, principal)
     }
-}
-
-fn ask(what: &str, otherwise: &str) -> Result<String> {
-    if !std::io::stderr().is_terminal() {
-        return Err(Error::denied(otherwise));
-    }
-    rpassword::prompt_password(format!("{what}: ")).map_err(|_| Error::denied(otherwise))
 }

@@ -9,7 +9,7 @@ use ssh_key::private::{Ed25519Keypair, Ed25519PrivateKey};
 use ssh_key::public::Ed25519PublicKey;
 use ssh_key::{LineEnding, PrivateKey, PublicKey};
 
-use super::{ask, Signer};
+use super::{Ask, Signer};
 use crate::{Error, Principal, Result};
 
 /// Far more than any key takes, and an end to `/dev/zero`.
@@ -40,7 +40,7 @@ pub fn principal(path: &Path) -> Result<Principal> {
     principal_of(&key, path)
 }
 
-pub fn open(path: &Path) -> Result<Signer> {
+pub fn open(path: &Path, ask: Ask) -> Result<Signer> {
     let name = path.display();
     let mut key = PrivateKey::from_openssh(read(path)?)
         .map_err(|_| Error::invalid("not an OpenSSH private key").about(&name))?;
@@ -48,7 +48,7 @@ pub fn open(path: &Path) -> Result<Signer> {
     if key.is_encrypted() {
         let passphrase = std::env::var("LCS_KEY_PASSPHRASE").or_else(|_| {
             let way_out = format!("{name} needs a passphrase: set LCS_KEY_PASSPHRASE");
-            ask(&format!("Passphrase of {name}"), &way_out)
+            ask(&format!("Passphrase of {name}")).ok_or_else(|| Error::denied(way_out))
         })?;
         let wrong = |_| Error::denied("wrong passphrase").about(&name);
         key = key.decrypt(passphrase).map_err(wrong)?;

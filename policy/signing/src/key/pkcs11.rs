@@ -11,7 +11,7 @@ use cryptoki::object::{Attribute, AttributeType, KeyType, ObjectClass, ObjectHan
 use cryptoki::session::{Session, UserType};
 use cryptoki::types::AuthPin;
 
-use super::{ask, Secret, Signer};
+use super::{Ask, Secret, Signer};
 use crate::codec::require;
 use crate::{Error, Principal, Result};
 
@@ -78,7 +78,7 @@ impl Uri {
         }?)
     }
 
-    fn log_in(&self, session: &Session) -> Result {
+    fn log_in(&self, session: &Session, ask: Ask) -> Result {
         let pin = match (&self.pin, &self.pin_file) {
             (Some(pin), _) => pin.clone(),
             (None, Some(file)) => {
@@ -86,7 +86,8 @@ impl Uri {
                 let pin = std::fs::read_to_string(file).map_err(|e| Error::file(file, e))?;
                 pin.trim_end_matches(['\r', '\n']).to_owned()
             }
-            (None, None) => ask("PIN", "the token needs a PIN: add pin-source=FILE")?,
+            (None, None) => ask("PIN")
+                .ok_or_else(|| Error::denied("the token needs a PIN: add pin-source=FILE"))?,
         };
         match session.login(UserType::User, Some(&AuthPin::new(pin.into()))) {
             Err(DeviceError::Pkcs11(RvError::UserAlreadyLoggedIn, _)) => Ok(()),
@@ -169,18 +170,18 @@ pub fn principal(uri: &str) -> Result<Principal> {
     uri.principal(&uri.connect(false)?)
 }
 
-pub fn open(uri: &str) -> Result<Signer> {
+pub fn open(uri: &str, ask: Ask) -> Result<Signer> {
     let uri = Uri::parse(uri)?;
     let session = uri.connect(false)?;
-    uri.log_in(&session)?;
+    uri.log_in(&session, ask)?;
     uri.signer(session)
 }
 
-pub fn create(uri: &str) -> Result<Signer> {
+pub fn create(uri: &str, ask: Ask) -> Result<Signer> {
     use Attribute::{EcParams, Extractable, Private, Sensitive, Sign, Token, Verify};
     let uri = Uri::parse(uri)?;
     let session = uri.connect(true)?;
-    uri.log_in(&session)?;
+    uri.log_in(&session, ask)?;
     let mut public = uri.template(ObjectClass::PUBLIC_KEY);
     let mut private = uri.template(ObjectClass::PRIVATE_KEY);
     for half in [&public, &private] {

@@ -2,10 +2,9 @@
 //! Applying: putting a version in force, with its record, its precedence and its content.
 
 use lcs_client::{HiveFlags, OrMissing, Registry};
+use lcs_layers::replace;
 
-use super::content::{holdings, EMPTY};
-use super::replace::replace;
-use super::{require_trust, trusted, Record, Sealed, MACHINE};
+use super::{holdings, require_trust, trusted, Record, Sealed, EMPTY, MACHINE};
 use crate::{Hash, Object, Result};
 
 /// Replaces a layer with the version in `object`, if its owner is trusted and it is not older than
@@ -36,7 +35,7 @@ pub fn install(
     let (name, record) = (&*sealed.name, sealed.record(hash, true));
     let existed = registry.layer(name).or_missing()?.is_some();
     // A source that is down should not hold up a policy for another hive.
-    let strays = holdings(registry, name, |hive| {
+    let elsewhere = holdings(registry, name, |hive| {
         let other = !sealed.covers(&hive.name) && !lcs_fold::same(&hive.name, MACHINE);
         existed && other && hive.flags.contains(HiveFlags::UP)
     })?;
@@ -67,7 +66,7 @@ pub fn install(
         replace(registry, name, MACHINE, sealed.content_in(MACHINE))?;
         finish(registry)
     })?;
-    for (hive, _) in &strays {
+    for (hive, _) in &elsewhere {
         registry.transact(|registry| replace(registry, name, hive, &EMPTY))?;
     }
     Ok(())

@@ -3,18 +3,23 @@
 
 mod apply;
 mod content;
-mod difference;
+mod drift;
 mod record;
-mod replace;
 mod seal;
 mod trust;
 
 pub use apply::{apply, install};
-pub use content::{folded, Child, Node, Slot};
-pub use difference::{differences, drift, Change, Difference, Drift};
+pub use drift::{differences, drift, Difference, Drift};
+pub use lcs_data::name::fold as folded;
+pub use lcs_data::Change;
 pub use record::{Record, SEALED};
 pub use seal::seal;
 pub use trust::{distrust, require_trust, trust, trusted, TRUST};
+
+use std::sync::LazyLock;
+
+use lcs_client::{Hive, HiveFlags, Registry};
+use lcs_data::Tree;
 
 use crate::codec::{put_counted, require, Reader, Tag};
 use crate::{Hash, Object, Principal, Result};
@@ -24,8 +29,10 @@ const TAG: &Tag = b"lcs-layer-v1\0\0\0\0";
 /// The hive that holds the layer table.
 const MACHINE: &str = "Machine";
 
+static EMPTY: LazyLock<Tree> = LazyLock::new(Tree::default);
+
 /// One version of a layer.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug)]
 pub struct Sealed {
     /// Repeats the deed, so that the hash of a version fixes who wrote it and all before it.
     pub author: Principal,
@@ -38,7 +45,8 @@ pub struct Sealed {
     pub precedence: u32,
     pub name: String,
     pub hive: String,
-    pub root: Node,
+    /// Its top is the hive's root.
+    pub root: Tree,
 }
 
 impl Sealed {
@@ -63,7 +71,7 @@ impl Sealed {
             precedence: reader.u32()?,
             name: reader.text()?.to_owned(),
             hive: reader.text()?.to_owned(),
-            root: Node::parse(&mut reader, 0)?,
+            root: content::parse(&mut reader)?,
         };
         reader.finish()?;
         sealed.check().map(|()| sealed)
@@ -79,11 +87,10 @@ impl Sealed {
             return Ok(());
         }
         // Hiding or redirecting System would reach Registry too.
-        let spares_registry = match self.root.child("System") {
-            None => true,
-            Some(Child::Key(system)) => system.child("Registry").is_none(),
-            Some(_) => false,
-        };
+        let spares_registry = self.root.find(Tree::TOP, "System").is_none_or(|id| {
+            let system = &self.root[id];
+            system.exists() && !system.is_link() && system.subkey("Registry").is_none()
+        });
         require(
             spares_registry,
             r"a sealed layer can hold nothing under Machine\System\Registry",
@@ -94,11 +101,11 @@ impl Sealed {
         lcs_fold::same(&self.hive, hive)
     }
 
-    fn content_in(&self, hive: &str) -> &Node {
+    fn content_in(&self, hive: &str) -> &Tree {
         if self.covers(hive) {
             &self.root
         } else {
-            &content::EMPTY
+            &EMPTY
         }
     }
 
@@ -121,7 +128,7 @@ impl Sealed {
         out.extend(self.precedence.to_le_bytes());
         put_counted(&mut out, &self.name);
         put_counted(&mut out, &self.hive);
-        self.root.emit(&mut out);
+        content::emit(&self.root, &mut out);
         out
     }
 }
@@ -142,6 +149,16 @@ pub fn history(
             Ok((object, sealed))
         }))
     })
+}
+
+/// The `wanted` hives in which `layer` holds something, and what it holds. Private ones are left out.
+fn holdings(
+    registry: &Registry,
+    layer: &str,
+    wanted: impl Fn(&Hive) -> bool,
+) -> Result<Vec<(String, Tree)>> {
+    let wanted = |hive: &Hive| wanted(hive) && !hive.flags.contains(HiveFlags::PRIVATE);
+    Ok(lcs_layers::read::hives(registry, layer, wanted)?)
 }
 
 /// Refuses what cannot be the name of a sealed layer.

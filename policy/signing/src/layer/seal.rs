@@ -4,9 +4,10 @@
 use std::time::SystemTime;
 
 use lcs_client::Registry;
+use lcs_data::Tree;
 
-use super::content::holdings;
-use super::{check_name, Node, Record, Sealed, MACHINE};
+use super::content::check_depth;
+use super::{check_name, holdings, Record, Sealed, MACHINE};
 use crate::{random, Error, Grant, Hash, Object, Principal, Result, Rights, Signer};
 
 impl Sealed {
@@ -20,11 +21,13 @@ impl Sealed {
                 "a sealed layer covers one hive, and \"{name}\" has entries in {first} and {second}"
             )));
         }
-        let (hive, root) = holdings.pop().unwrap_or((MACHINE.into(), Node::default()));
-        if let Some(path) = root.find_volatile() {
-            return Err(Error::invalid(format!(
-                "{hive}\\{path} is volatile, and cannot be sealed"
-            )));
+        let (hive, root) = holdings.pop().unwrap_or((MACHINE.into(), Tree::default()));
+        for visit in root.walk(Tree::TOP) {
+            check_depth(visit.depth)?;
+            if visit.key.kind.is_some_and(|kind| kind.volatile) {
+                let cause = format!("{hive}\\{} is volatile, and cannot be sealed", visit.path);
+                return Err(Error::invalid(cause));
+            }
         }
         let sealed = Sealed {
             author,

@@ -4,12 +4,12 @@
 mod disk;
 #[cfg(feature = "etcd")]
 pub mod etcd;
-mod etcd_access;
 mod memory;
 
 pub use disk::DiskStore;
-pub use etcd_access::EtcdAccess;
 pub use memory::MemoryStore;
+
+use std::path::PathBuf;
 
 use crate::{Deed, Error, ErrorKind, Hash, Object, Result};
 
@@ -34,6 +34,21 @@ pub trait ObjectStore {
     fn count(&mut self) -> Result<usize> {
         self.list().map(|hashes| hashes.len())
     }
+}
+
+/// How to reach etcd.
+#[derive(Clone, Debug, Default)]
+pub struct EtcdAccess {
+    /// The URLs of its members.
+    pub endpoints: Vec<String>,
+    /// Use TLS, and trust members whose certificates this one signed. The three files are PEM.
+    pub ca: Option<PathBuf>,
+    /// The client certificate.
+    pub certificate: Option<PathBuf>,
+    /// The client certificate's key.
+    pub key: Option<PathBuf>,
+    /// For how many seconds a request goes on being tried, once every member has failed it.
+    pub patience: u64,
 }
 
 /// Any of the stores, without a trait object.

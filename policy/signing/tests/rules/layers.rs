@@ -4,7 +4,8 @@
 use std::sync::{Arc, Mutex};
 
 use lcs_client::{Access, Create, Filter, Key, OrMissing, Registry, Value};
-use lcs_objects::layer::{self, Change, Child, Node, Record, Sealed};
+use lcs_data::{KeyKind, Tree};
+use lcs_objects::layer::{self, Change, Record, Sealed};
 use lcs_objects::{ErrorKind, Object, Result};
 
 use crate::keys;
@@ -240,17 +241,21 @@ fn an_older_or_rival_version_is_refused_even_after_the_layer_is_deleted() {
 fn no_sealed_layer_reaches_the_registrys_own_keys() {
     let (source, target, [key, ..]) = (author(), machine(), keys());
     let empty = Sealed::next(&source, "site", key.principal()).unwrap();
-    let mut system = Node::default();
-    system.set_child("REGISTRY", Child::Key(Node::default()));
-    for child in [
-        Child::Key(system),
-        Child::Hidden,
-        Child::Link(Node::default()),
-    ] {
+    let reaching: [fn(&mut lcs_data::Key); 2] = [lcs_data::Key::delete, |key| {
+        key.kind = Some(KeyKind {
+            link: true,
+            volatile: false,
+        })
+    }];
+    for reach in reaching {
         let mut sealed = empty.clone();
-        sealed.root.set_child("system", child);
+        let system = sealed.root.create(Tree::TOP, "system");
+        reach(&mut sealed.root[system]);
         assert!(Sealed::of(&sealed.sign(&[], &key).unwrap()).is_err());
     }
+    let mut sealed = empty.clone();
+    sealed.root.create(Tree::TOP, r"system\REGISTRY");
+    assert!(Sealed::of(&sealed.sign(&[], &key).unwrap()).is_err());
     for (hive, name) in [
         ("Machine", r"System\Registry"),
         (r"Machine\System", "Registry"),
@@ -260,7 +265,8 @@ fn no_sealed_layer_reaches_the_registrys_own_keys() {
             hive: hive.into(),
             ..empty.clone()
         };
-        sealed.root.set_child(name, Child::Key(Node::default()));
+        let id = sealed.root.create(Tree::TOP, "A");
+        sealed.root[id].name = name.into();
         assert!(apply(&target, &sealed.sign(&[], &key).unwrap()).is_err());
     }
 

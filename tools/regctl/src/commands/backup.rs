@@ -7,11 +7,11 @@ use std::os::fd::AsFd;
 use std::path::PathBuf;
 
 use lcs_client::{Access, Create, Key, OrMissing};
+use lcs_data::KeyPath;
 use serde_json::json;
 
-use crate::failure::{Failure, Result};
+use crate::failure::{file_failure, Failure, Result};
 use crate::file::{is_standard, Draft};
-use crate::path::KeyPath;
 use crate::session::Session;
 
 /// Save a key with all its layers and security descriptors
@@ -39,7 +39,7 @@ impl Backup {
         }
         let key = session.open(&self.key, Access::MAXIMUM_ALLOWED)?;
         let _busy = session.out.busy("Backing up");
-        let failed = |error| Failure::file(&self.file, error);
+        let failed = |error| file_failure(&self.file, error);
         if is_standard(&self.file) {
             key.backup(io::stdout())?;
         } else if self.file.metadata().is_ok_and(|file| !file.is_file()) {
@@ -87,7 +87,7 @@ impl Restore {
         } else {
             io::stdin().as_fd().try_clone_to_owned()
         };
-        let source = source.map_err(|error| Failure::file(&self.file, error))?;
+        let source = source.map_err(|error| file_failure(&self.file, error))?;
         let _busy = session.out.busy("Restoring");
         let mut made = Vec::new();
         let outcome = self

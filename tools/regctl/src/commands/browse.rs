@@ -5,14 +5,15 @@ use std::time::Duration;
 
 use anstyle::Style;
 use lcs_client::{Access, Key, KeyFlags, Resolved, Subkey};
+use lcs_data::KeyPath;
+use lcs_layers::{entries, BROWSE};
 use serde_json::{json, Value as Json};
 
+use crate::data;
 use crate::failure::Result;
 use crate::output::{date, escape, Output, BOLD, DIM};
-use crate::path::KeyPath;
 use crate::session::Session;
-use crate::walk::{self, Visit, BROWSE};
-use crate::{data, entries};
+use crate::walk::{self, Visit};
 
 /// List a key's subkeys and values
 ///
@@ -218,7 +219,9 @@ pub struct Info {
 
 impl Info {
     pub fn run(self, session: &Session) -> Result {
-        let key = session.open_link(&self.key, Access::READ_CONTROL | Access::MAXIMUM_ALLOWED)?;
+        let key = session
+            .registry()?
+            .open_link(&self.key, Access::READ_CONTROL | Access::MAXIMUM_ALLOWED)?;
         let (identity, info) = (key.identity()?, key.info()?);
         let link = own_target(&key, identity.flags);
         // No layer names a hive's root, and the caller may have no right to list the parent.

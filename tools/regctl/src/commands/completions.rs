@@ -6,11 +6,12 @@ use std::path::PathBuf;
 
 use clap::{Arg, Command, CommandFactory, ValueHint};
 use lcs_client::Access;
+use lcs_data::name::{fold, same as same_name};
+use lcs_data::KeyPath;
 
 use crate::cli::Cli;
 use crate::failure::Result;
 use crate::output::escape;
-use crate::path::{fold, same_name, KeyPath};
 use crate::session::Session;
 
 /// Print the script that makes a shell complete commands, keys, values and layers

@@ -4,19 +4,17 @@
 use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, ValueHint};
-use lcs_client::Registry;
-use lcs_formats::{Format, Tree};
+use lcs_data::{diff, Compare, KeyDiff, KeyId, KeyPath, Tree};
+use lcs_formats::Format;
+use lcs_layers::path::resolve;
+use lcs_layers::{preview, read, ErrorKind, BROWSE};
 use serde_json::json;
 
-use crate::changes::Changes;
+use crate::changes;
 use crate::document::Reading;
 use crate::failure::{Failure, Result};
 use crate::file::is_standard;
-use crate::path::{resolve, KeyPath};
-use crate::preview::{reach, Preview};
 use crate::session::Session;
-use crate::snapshot;
-use crate::walk::BROWSE;
 
 /// Compare two keys or a key and a file, or show what a change to a layer would do
 ///
@@ -54,15 +52,22 @@ pub struct Diff {
 
 impl Diff {
     pub fn run(self, session: &Session) -> Result {
-        let show = |changes: Changes| match session.out.json {
-            true => session.out.json(&json!({"changes": changes.to_json()})),
-            false => changes.print(&session.out),
+        let (out, registry) = (&session.out, session.registry()?);
+        let show = |changes: Vec<KeyDiff>| match out.json {
+            true => out.json(&json!({"changes": changes::to_json(&changes)})),
+            false => changes::print(out, &changes),
         };
         let (Some(path), Some(other)) = (&self.key, &self.other) else {
-            let root = resolve(session.registry()?, self.key.as_deref().unwrap_or_default())?;
-            return show(self.layer_change(session.registry()?)?.changes(&root));
+            let root = resolve(registry, self.key.as_deref().unwrap_or_default())?;
+            let layers = [&self.enable, &self.disable, &self.delete];
+            let layer = layers.into_iter().flatten().next().map_or("", |it| it);
+            let mut preview = preview::of_layer(registry, layer, |what_if| match self.delete {
+                Some(_) => what_if.delete_layer(layer),
+                None => what_if.set_layer_enabled(layer, self.enable.is_some()),
+            })?;
+            return show(preview.changes(&root));
         };
-        let read = |path| snapshot::visible(&session.out, &session.open(path, BROWSE)?);
+        let read = |path: &KeyPath| read::visible(&registry.open(path, BROWSE)?, out);
         let old = read(path)?;
         let is_file = is_standard(other) || other.metadata().is_ok_and(|found| !found.is_dir());
         let (new, at) = match other.to_str().and_then(|text| text.parse::<KeyPath>().ok()) {
@@ -72,16 +77,15 @@ impl Diff {
             ),
             _ => self.file(session, path, other)?,
         };
-        show(Changes::between(path, (&old, Tree::TOP), (&new, at)))
+        show(diff(
+            path,
+            [(&old, Tree::TOP), (&new, at)],
+            Compare::Visible,
+        ))
     }
 
     /// The file's tree, and its counterpart of `key`.
-    fn file(
-        &self,
-        session: &Session,
-        key: &KeyPath,
-        file: &Path,
-    ) -> Result<(Tree, lcs_formats::KeyId)> {
+    fn file(&self, session: &Session, key: &KeyPath, file: &Path) -> Result<(Tree, KeyId)> {
         let registry = session.registry()?;
         let document = self.reading.read(session, file, false)?;
         // These two are one key's content, and can be compared with any other key's.
@@ -102,33 +106,11 @@ impl Diff {
             .hint("--root KEY says where its keys go")),
         }
     }
-
-    fn layer_change(&self, registry: &Registry) -> Result<Preview> {
-        let layer = [&self.enable, &self.disable, &self.delete]
-            .into_iter()
-            .flatten()
-            .next();
-        let layer = layer.map_or("", String::as_str);
-        let transaction = registry.begin()?;
-        let trial = registry.in_transaction(&transaction);
-        match self.delete {
-            Some(_) => trial.delete_layer(layer)?,
-            None => trial.set_layer_enabled(layer, self.enable.is_some())?,
-        }
-        let (mut preview, mut touched) = (Preview::default(), Tree::default());
-        for hive in reach(registry, layer, &mut touched)? {
-            preview.compare(registry, &transaction, &hive, &touched)?;
-        }
-        Ok(preview)
-    }
 }
 
-fn neither(path: &KeyPath, failure: Failure) -> Failure {
-    match failure.exit {
-        crate::failure::Exit::NotFound => Failure {
-            message: format!("{path}: no such key or file"),
-            ..failure
-        },
-        _ => failure,
+fn neither(path: &KeyPath, mut failure: Failure) -> Failure {
+    if failure.kind == ErrorKind::NotFound {
+        failure.message = format!("{path}: no such key or file");
     }
+    failure
 }

@@ -2,16 +2,18 @@
 //! `find`.
 
 use lcs_client::Value;
+use lcs_data::name::fold;
+use lcs_data::KeyPath;
 use lcs_formats::Data;
+use lcs_layers::BROWSE;
 use serde_json::json;
 use wildmatch::WildMatch;
 
 use crate::data;
 use crate::failure::{Failure, Result};
 use crate::output::{escape, BOLD, DIM};
-use crate::path::{fold, KeyPath};
 use crate::session::Session;
-use crate::walk::{walk, BROWSE};
+use crate::walk::walk;
 
 /// Search key names, value names and data
 ///

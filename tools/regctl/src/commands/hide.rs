@@ -2,14 +2,14 @@
 //! `hide` and `unhide`: a layer's HIDDEN entries.
 
 use lcs_client::{Access, EntriesOf, EntryKind, OrMissing};
+use lcs_data::KeyPath;
+use lcs_layers::path::below_root;
+use lcs_layers::words::count;
+use lcs_layers::{entries, visibility, BROWSE};
 use serde_json::json;
 
 use crate::failure::{Failure, Result, EXPLAIN_KEY};
-use crate::output::count;
-use crate::path::KeyPath;
 use crate::session::Session;
-use crate::walk::BROWSE;
-use crate::{entries, visibility};
 
 /// Make a layer delete a key and everything below it
 ///
@@ -32,9 +32,9 @@ pub struct Hide {
 impl Hide {
     pub fn run(self, session: &Session) -> Result {
         let layer = &self.layer;
-        let (parent, name) = crate::path::below_root(&self.key, "hidden")?;
+        let (parent, name) = below_root(&self.key, "hidden")?;
         let others = session.write(layer, |registry| {
-            let parent = session.open_in(registry, &parent, Access::ENUMERATE_SUB_KEYS)?;
+            let parent = registry.open(&parent, Access::ENUMERATE_SUB_KEYS)?;
             let others = entries::other_namers(&parent, name, layer)?;
             let own = entries::own(&parent, layer, EntriesOf::Subkey(name))?;
             if own.iter().any(|entry| entry.kind == EntryKind::Hidden) {
@@ -87,9 +87,9 @@ pub struct Unhide {
 impl Unhide {
     pub fn run(self, session: &Session) -> Result {
         let layer = &self.layer;
-        let (parent, name) = crate::path::below_root(&self.key, "hidden")?;
+        let (parent, name) = below_root(&self.key, "hidden")?;
         session.write(layer, |registry| {
-            let parent = session.open_in(registry, &parent, Access::CREATE_SUB_KEY)?;
+            let parent = registry.open(&parent, Access::CREATE_SUB_KEY)?;
             parent.unhide(name).or_missing()?.ok_or_else(|| {
                 Failure::not_found(format!(
                     "{}: the layer \"{layer}\" does not hide it",

@@ -2,12 +2,15 @@
 //! `create`, `link` and `delete`.
 
 use lcs_client::{Access, Create as Kind, Disposition, KeyFlags, Registry, Value};
+use lcs_data::name::{join, same as same_name};
+use lcs_data::KeyPath;
+use lcs_layers::path::below_root;
+use lcs_layers::words::layers_of;
+use lcs_layers::{entries, visibility};
 use serde_json::json;
 
 use crate::failure::{Failure, Result};
-use crate::path::{join, same_name, KeyPath};
 use crate::session::{Session, Target};
-use crate::{entries, visibility};
 
 /// Create a key, and the missing keys above it
 ///
@@ -35,9 +38,8 @@ impl Create {
             Kind::empty()
         };
         let (identity, disposition) = session.write(layer, |registry| {
-            let (key, disposition) = registry
-                .create_all_with(&self.key, Access::MAXIMUM_ALLOWED, kind)
-                .map_err(|error| session.diagnose(&self.key, error))?;
+            let (key, disposition) =
+                registry.create_all_with(&self.key, Access::MAXIMUM_ALLOWED, kind)?;
             let identity = key.identity()?;
             if self.volatile && !identity.flags.contains(KeyFlags::VOLATILE) {
                 return Err(
@@ -47,7 +49,14 @@ impl Create {
             }
             Ok((identity, disposition))
         })?;
-        visibility::warn(session, layer, &self.key, identity.guid, None);
+        visibility::warn(
+            session.registry()?,
+            layer,
+            &self.key,
+            identity.guid,
+            None,
+            &session.out,
+        );
         let created = disposition == Disposition::Created;
         session
             .out
@@ -86,13 +95,18 @@ impl Link {
             Kind::LINK
         };
         let written = session.write(layer, |registry| {
-            let (link, _) = registry
-                .create_all_with(&self.key, Access::SET_VALUE, kind)
-                .map_err(|error| session.diagnose(&self.key, error))?;
+            let (link, _) = registry.create_all_with(&self.key, Access::SET_VALUE, kind)?;
             link.set("", Value::link(&to))?;
             Ok(link.identity()?.guid)
         })?;
-        visibility::warn(session, layer, &self.key, written, Some(""));
+        visibility::warn(
+            session.registry()?,
+            layer,
+            &self.key,
+            written,
+            Some(""),
+            &session.out,
+        );
         match session.registry()?.open(&self.key, Access::MAXIMUM_ALLOWED) {
             Err(error) if error.errno() == libc::ELOOP => session.out.warn(error),
             _ if session
@@ -150,7 +164,7 @@ pub struct Delete {
 impl Delete {
     pub fn run(self, session: &Session) -> Result {
         let layer = &self.target.layer;
-        let (parent, name) = crate::path::below_root(&self.key, "deleted")?;
+        let (parent, name) = below_root(&self.key, "deleted")?;
         let namers = || {
             let parent = session.open(&parent, Access::ENUMERATE_SUB_KEYS).ok()?;
             entries::other_namers(&parent, name, layer)
@@ -163,9 +177,7 @@ impl Delete {
             Access::empty()
         };
         let deleted = session.write(layer, |registry| {
-            let key = registry
-                .open_link(&self.key, Access::DELETE | listing)
-                .map_err(|error| session.diagnose(&self.key, error))?;
+            let key = registry.open_link(&self.key, Access::DELETE | listing)?;
             let progress = session.out.progress("Deleting keys", None);
             if self.recursive {
                 entries::delete_below(&key, layer, &mut || progress.inc(1))?;
@@ -177,7 +189,7 @@ impl Delete {
                         Failure::not_found(format!("{}: not in the layer \"{layer}\"", self.key))
                             .hint(format!(
                                 "it is in {}: choose with --layer",
-                                entries::layers_of(&namers)
+                                layers_of(&namers)
                             ))
                     }
                     _ => error.into(),
@@ -185,7 +197,7 @@ impl Delete {
             Ok(progress.position() + 1)
         })?;
         if !visibility::is_gone(session.registry()?, &self.key) {
-            let by = namers().map_or("another layer".into(), |namers| entries::layers_of(&namers));
+            let by = namers().map_or("another layer".into(), |namers| layers_of(&namers));
             session
                 .out
                 .warn(format_args!("{} is still there, named by {by}", self.key));

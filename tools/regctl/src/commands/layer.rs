@@ -3,14 +3,15 @@
 
 use anstyle::Style;
 use lcs_client::{EntriesOf, Entry, EntryKind, ErrorKind, HiveFlags, Registry};
+use lcs_layers::entries::is_key;
+use lcs_layers::words::count;
+use lcs_layers::{check_layer_name, BROWSE};
 use serde_json::{json, Value as Json};
 
 use crate::data;
-use crate::entries::is_key;
 use crate::failure::Result;
-use crate::output::{count, escape, BOLD, DIM};
-use crate::session::{check_layer_name, Session};
-use crate::walk::BROWSE;
+use crate::output::{escape, BOLD, DIM};
+use crate::session::Session;
 
 /// Create, inspect, rank, switch and delete layers
 ///

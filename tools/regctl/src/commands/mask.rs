@@ -2,12 +2,13 @@
 //! `mask` and `unmask`: a layer's tombstones.
 
 use lcs_client::{Access, EntriesOf, EntryKind, Key, Registry};
+use lcs_data::KeyPath;
+use lcs_layers::{entries, visibility};
 use serde_json::json;
 
+use crate::data;
 use crate::failure::{Failure, Result, EXPLAIN_KEY};
-use crate::path::KeyPath;
 use crate::session::Session;
-use crate::{data, entries, visibility};
 
 #[derive(clap::Args)]
 struct Tombstone {
@@ -22,8 +23,8 @@ struct Tombstone {
 
 impl Tombstone {
     /// The key, and the layer's entry for the name or, with no name, its blanket.
-    fn open(&self, session: &Session, registry: &Registry) -> Result<(Key, Option<EntryKind>)> {
-        let key = session.open_in(registry, &self.key, Access::QUERY_VALUE | Access::SET_VALUE)?;
+    fn open(&self, registry: &Registry) -> Result<(Key, Option<EntryKind>)> {
+        let key = registry.open(&self.key, Access::QUERY_VALUE | Access::SET_VALUE)?;
         let name = self.name.as_deref();
         let own = entries::own(&key, &self.layer, EntriesOf::Value(name.unwrap_or("")))?;
         let mut kinds = own.into_iter().map(|entry| entry.kind);
@@ -63,7 +64,7 @@ impl Mask {
             layer,
         } = &self.tombstone;
         let written = session.write(layer, |registry| {
-            let (key, held) = self.tombstone.open(session, registry)?;
+            let (key, held) = self.tombstone.open(registry)?;
             match (name, held) {
                 (Some(name), Some(EntryKind::Value(own))) if !self.force => {
                     let (name, own) = (data::name(name), data::brief(&own));
@@ -76,7 +77,14 @@ impl Mask {
             }
             Ok(key.identity()?.guid)
         })?;
-        visibility::warn(session, layer, path, written, name.as_deref());
+        visibility::warn(
+            session.registry()?,
+            layer,
+            path,
+            written,
+            name.as_deref(),
+            &session.out,
+        );
         self.tombstone.done(session)
     }
 }
@@ -99,7 +107,7 @@ impl Unmask {
             layer,
         } = &self.tombstone;
         session.write(layer, |registry| {
-            let (key, held) = self.tombstone.open(session, registry)?;
+            let (key, held) = self.tombstone.open(registry)?;
             let lacks = |what: String| {
                 Failure::not_found(format!("{path}: the layer \"{layer}\" has no {what}"))
                     .hint(EXPLAIN_KEY)

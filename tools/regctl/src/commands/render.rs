@@ -7,15 +7,15 @@ use std::time::Duration;
 
 use clap::{ValueEnum, ValueHint};
 use lcs_client::{Access, Filter, Guid, OrMissing, Registry, Watch};
+use lcs_data::KeyPath;
 use lcs_formats::{render, Tree};
+use lcs_layers::path::nearest;
+use lcs_layers::{read, BROWSE};
 use serde_json::json;
 
-use crate::failure::{Exit, Failure, Result};
+use crate::failure::{file_failure, Exit, Failure, Result};
 use crate::file;
-use crate::path::KeyPath;
 use crate::session::Session;
-use crate::snapshot;
-use crate::walk::BROWSE;
 
 /// No event tells that a link on the key's path has a new target, or that a hive has come.
 const RECHECK: Duration = Duration::from_secs(2);
@@ -91,7 +91,7 @@ impl Render {
         }
         let text = self.text(
             format,
-            &snapshot::visible(&session.out, &session.open(&self.key, BROWSE)?)?,
+            &read::visible(&session.open(&self.key, BROWSE)?, &session.out)?,
         )?;
         match &self.output {
             Some(file) if self.store(session, file, &text)? => self.notify(file),
@@ -126,7 +126,7 @@ impl Render {
             .args(["-c", command])
             .env("REGCTL_FILE", file)
             .status();
-        match status.map_err(|error| Failure::file("/bin/sh", error))? {
+        match status.map_err(|error| file_failure("/bin/sh", error))? {
             status if status.success() => Ok(()),
             status => Err(Failure::invalid(format!(
                 "{} is written, but `{command}` failed: {status}",
@@ -160,7 +160,7 @@ impl Render {
                     out.warn(format_args!("{}: no such key yet", self.key));
                 }
                 round(
-                    &key.map(|key| snapshot::visible(out, &key))
+                    &key.map(|key| read::visible(&key, out))
                         .transpose()?
                         .unwrap_or_default(),
                 )?;
@@ -175,7 +175,7 @@ impl Render {
             match outcome {
                 Ok(()) => {}
                 // The key went away between two calls.
-                Err(failure) if failure.exit == Exit::NotFound && !first && reported.is_none() => {
+                Err(failure) if failure.kind == Exit::NotFound && !first && reported.is_none() => {
                     reported = Some(String::new())
                 }
                 Err(failure) if first => return Err(failure),
@@ -204,7 +204,7 @@ struct Lookout {
 impl Lookout {
     fn post(registry: &Registry, path: &KeyPath) -> Result<Self> {
         loop {
-            let (key, found) = crate::path::nearest(registry, path, Access::NOTIFY)?;
+            let (key, found) = nearest(registry, path, Access::NOTIFY)?;
             let watch = if found {
                 key.watch_subtree(Filter::VALUES | Filter::SUBKEYS)?
             } else {
@@ -221,11 +221,7 @@ impl Lookout {
     }
 
     fn is_placed(&self, registry: &Registry, path: &KeyPath) -> Result<bool> {
-        Ok(crate::path::nearest(registry, path, Access::NOTIFY)?
-            .0
-            .identity()?
-            .guid
-            == self.guid)
+        Ok(nearest(registry, path, Access::NOTIFY)?.0.identity()?.guid == self.guid)
     }
 
     /// Waits for a change, and says whether this is still the right key to watch.

@@ -5,11 +5,11 @@ use std::collections::BTreeMap;
 
 use anstyle::Style;
 use lcs_client::{Hive, HiveFlags};
+use lcs_data::name::same as same_name;
 use serde_json::{json, Value as Json};
 
 use crate::failure::{Exit, Failure, Result, START_REGD};
 use crate::output::{escape, BOLD, RED};
-use crate::path::same_name;
 use crate::session::Session;
 
 /// Show the hives, their sources, the counters and the limits

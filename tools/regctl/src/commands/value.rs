@@ -4,14 +4,16 @@
 use std::path::PathBuf;
 
 use lcs_client::{Access, EntriesOf, EntryKind, OrMissing, Value};
+use lcs_data::name::same as same_name;
+use lcs_data::KeyPath;
 use lcs_formats::{Data, Type};
+use lcs_layers::visibility;
 use serde_json::json;
 
 use crate::failure::{Failure, Result};
 use crate::output::escape;
-use crate::path::{same_name, KeyPath};
 use crate::session::{Session, Target};
-use crate::{data, file, visibility};
+use crate::{data, file};
 
 /// Print a value's data
 ///
@@ -117,9 +119,7 @@ impl Set {
             // Opening first asks for no right on the parent of a key that is there.
             let key = match registry.open(&self.key, Access::SET_VALUE).or_missing()? {
                 Some(key) => key,
-                None => registry
-                    .create_all(&self.key, Access::SET_VALUE)
-                    .map_err(|error| session.diagnose(&self.key, error))?,
+                None => registry.create_all(&self.key, Access::SET_VALUE)?,
             };
             match self.if_sequence {
                 Some(sequence) => key.set_if(&self.name, &value, sequence)?,
@@ -127,7 +127,14 @@ impl Set {
             }
             Ok(key.identity()?.guid)
         })?;
-        visibility::warn(session, layer, &self.key, written, Some(&self.name));
+        visibility::warn(
+            session.registry()?,
+            layer,
+            &self.key,
+            written,
+            Some(&self.name),
+            &session.out,
+        );
         session
             .out
             .done(json!({"key": *self.key, "name": self.name, "layer": layer}))
@@ -190,7 +197,7 @@ impl Unset {
         };
         let before = visible();
         session.write(layer, |registry| {
-            let key = session.open_in(registry, &self.key, Access::SET_VALUE)?;
+            let key = registry.open(&self.key, Access::SET_VALUE)?;
             Ok(key.unset(&self.name)?)
         })?;
         if let Some(winner) = before.filter(|winner| !same_name(&winner.layer, layer)) {

@@ -2,12 +2,13 @@
 //! `watch`.
 
 use lcs_client::{Access, EventKind, Filter};
+use lcs_data::name::join;
+use lcs_data::KeyPath;
 use serde_json::json;
 
 use crate::data;
 use crate::failure::{Failure, Result};
 use crate::output::escape;
-use crate::path::{join, KeyPath};
 use crate::session::Session;
 
 /// Print changes to a key as they happen

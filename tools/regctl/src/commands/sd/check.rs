@@ -5,13 +5,13 @@ use clap::ValueHint;
 use kacs::{trace_access, AccessMask, Cause, Descriptor, Finding, Privileges};
 use lcs_client::token::Token;
 use lcs_client::{Access, SecurityParts};
+use lcs_data::KeyPath;
 use serde_json::json;
 
 use super::descriptor_of;
 use crate::accounts::{integrity_name, privilege_name, token_of, NAMED};
 use crate::failure::{Failure, Result};
 use crate::output::{escape, GREEN, RED};
-use crate::path::KeyPath;
 use crate::session::Session;
 
 /// Show which rights a user has on a key, and the ACE that decides each

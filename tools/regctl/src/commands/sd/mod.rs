@@ -6,6 +6,7 @@ mod check;
 use kacs::{AceFlags, Credentials, Descriptor, Parts, Privileges, Sid};
 use lcs_client::token::Token;
 use lcs_client::{Access, Key, SecurityParts, BASE};
+use lcs_data::KeyPath;
 use sddl::{emitted, Dialect, Parsed};
 use serde_json::json;
 
@@ -13,7 +14,6 @@ use self::check::Check;
 use crate::accounts::NAMED;
 use crate::failure::{Failure, Result};
 use crate::output::escape;
-use crate::path::KeyPath;
 use crate::session::Session;
 
 /// Show, change and try out who has access to a key
@@ -133,7 +133,7 @@ impl Set {
             rights |= Access::ENUMERATE_SUB_KEYS;
         }
         let keys = session.write(BASE, |registry| {
-            let key = session.open_in(&registry.in_layer(None), &self.key, rights)?;
+            let key = registry.in_layer(None).open(&self.key, rights)?;
             key.set_security(parts, given.descriptor.as_bytes())?;
             match self.recursive {
                 true => pass_down(session, key, &given),

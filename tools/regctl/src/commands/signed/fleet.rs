@@ -5,7 +5,7 @@
 use std::os::unix::process::CommandExt;
 use std::process::Command;
 
-use lcs_objects::store::EtcdAccess;
+use lcs_etcd_options::EtcdOptions;
 
 use super::Signing;
 use crate::failure::{Exit, Failure, Result};
@@ -47,7 +47,7 @@ pub enum Action {
         #[arg(long, short)]
         group: Option<String>,
         #[command(flatten)]
-        etcd: EtcdAccess,
+        etcd: EtcdOptions,
     },
 }
 
@@ -61,7 +61,7 @@ pub struct Move {
     #[command(flatten)]
     pub key: Signing,
     #[command(flatten)]
-    pub etcd: EtcdAccess,
+    pub etcd: EtcdOptions,
 }
 
 impl Fleet {

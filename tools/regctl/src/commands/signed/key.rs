@@ -44,7 +44,10 @@ enum Action {
 impl Key {
     pub fn run(self, session: &Session) -> Result {
         let (principal, as_sid) = match self.action {
-            Action::New { keyfile } => (Signer::create(&keyfile)?.principal(), false),
+            Action::New { keyfile } => (
+                Signer::create_asking(&keyfile, super::ask)?.principal(),
+                false,
+            ),
             Action::Show { keyfile, sid } => match keyfile {
                 Some(keyfile) => (Principal::named(&keyfile)?, sid),
                 None => (own(session)?, sid),

@@ -166,9 +166,9 @@ fn advise(error: lcs_objects::Error) -> Failure {
     let hint = hints
         .iter()
         .find(|(cause, _)| error.message.contains(cause));
-    Failure {
-        hint: hint.map(|(_, hint)| hint.to_string()),
-        ..error.into()
+    match hint {
+        Some((_, hint)) => Failure::from(error).hint(hint),
+        None => error.into(),
     }
 }
 

@@ -1,50 +1,44 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! `layer log` and `layer verify`: what differs between versions, and since the newest.
 
-use lcs_objects::layer::{self, Change, Difference, Node, Record, Sealed};
+use lcs_data::{Change, Tree};
+use lcs_layers::words::count;
+use lcs_objects::layer::{self, Difference, Record, Sealed};
 use lcs_objects::{Objd, Object};
 use serde_json::{json, Value as Json};
 
 use super::date;
 use super::layer::version_json;
 use crate::failure::{Failure, Result};
-use crate::output::{count, escape, BOLD, GREEN, RED};
+use crate::output::{escape, BOLD, GREEN, RED};
 use crate::session::Session;
 
 fn difference_json(difference: &Difference) -> Json {
-    let change = match difference.change {
-        Change::Added => "added",
-        Change::Removed => "removed",
-        Change::Changed => "changed",
-    };
+    let change = difference.change.word();
     json!({"change": change, "kind": difference.kind, "key": difference.key, "name": difference.name})
 }
 
 fn print(session: &Session, differences: &[Difference]) -> Result {
-    differences.iter().try_for_each(
-        |Difference {
-             change,
-             kind,
-             key,
-             name,
-         }| {
-            let (style, sign) = match change {
-                Change::Added => (GREEN, '+'),
-                Change::Removed => (RED, '-'),
-                Change::Changed => (BOLD, '~'),
-            };
-            let name = name
-                .as_ref()
-                .map(|name| format!(" \"{name}\""))
-                .unwrap_or_default();
-            let line = format!("  {sign} {kind} {key}{name}");
-            session.out.line(session.out.paint(style, escape(&line)))
-        },
-    )
+    for it in differences {
+        let (style, sign) = match it.change {
+            Change::Added => (GREEN, '+'),
+            Change::Removed => (RED, '-'),
+            Change::Changed => (BOLD, '~'),
+        };
+        let name = it.name.as_ref().map(|name| format!(" \"{name}\""));
+        let line = format!(
+            "  {sign} {} {}{}",
+            it.kind,
+            it.key,
+            name.unwrap_or_default()
+        );
+        session.out.line(session.out.paint(style, escape(&line)))?;
+    }
+    Ok(())
 }
 
 fn changes(old: Option<&Sealed>, new: &Sealed) -> Vec<Difference> {
-    let (mut out, empty) = (Vec::new(), Node::default());
+    let (mut out, empty) = (Vec::new(), Tree::default());
     let same_hive = old.filter(|old| old.hive == new.hive);
     if let (Some(old), None) = (old, same_hive) {
         layer::differences(&old.hive, &old.root, &empty, &mut out);

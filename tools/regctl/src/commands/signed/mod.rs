@@ -7,6 +7,7 @@ mod layer;
 mod log;
 mod object;
 
+use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
 use lcs_objects::{Grant, Objd, Principal, Rights, Signer};
@@ -17,6 +18,11 @@ pub use self::object::Object;
 use crate::failure::Result;
 pub use crate::output::date;
 use crate::session::Session;
+
+fn ask(secret: &str) -> Option<String> {
+    let prompt = || rpassword::prompt_password(format!("{secret}: ")).ok();
+    std::io::stderr().is_terminal().then(prompt)?
+}
 
 /// Binds this thread to the principal of `key`, unless it is bound to it already.
 fn act_as<'a>(session: &'a Session, key: &Signer) -> Result<Objd<'a>> {
@@ -30,7 +36,7 @@ fn act_as<'a>(session: &'a Session, key: &Signer) -> Result<Objd<'a>> {
 /// The object store, as the principal of `key` if there is one, and else as the caller.
 pub fn objd<'a>(session: &'a Session, key: Option<&Path>) -> Result<Objd<'a>> {
     match key {
-        Some(key) => act_as(session, &Signer::open(key)?),
+        Some(key) => act_as(session, &Signer::open_asking(key, ask)?),
         None => Ok(Objd(session.registry()?)),
     }
 }
@@ -45,7 +51,7 @@ pub struct Signing {
 
 impl Signing {
     pub fn open(&self) -> Result<Signer> {
-        Ok(Signer::open(&self.key)?)
+        Ok(Signer::open_asking(&self.key, ask)?)
     }
 }
 

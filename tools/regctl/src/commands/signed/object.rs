@@ -3,13 +3,13 @@
 
 use std::path::{Path, PathBuf};
 
+use lcs_layers::words::count;
 use lcs_objects::{Deed, ErrorKind, Grant, Hash, Objd, Principal, Rights, MAX_CONTENT};
 use serde_json::{json, Value as Json};
 
 use super::{act_as, objd, Acl};
-use crate::failure::{Failure, Result};
+use crate::failure::{file_failure, Failure, Result};
 use crate::file;
-use crate::output::count;
 use crate::session::Session;
 
 /// Store, read and hand over signed objects
@@ -112,7 +112,7 @@ impl Object {
         let (out, key) = (&session.out, self.key.as_deref());
         let signer = || {
             let key = key.ok_or_else(|| Failure::usage("signing needs --key KEYFILE"))?;
-            Ok::<_, Failure>(lcs_objects::Signer::open(key)?)
+            Ok::<_, Failure>(lcs_objects::Signer::open_asking(key, super::ask)?)
         };
         match self.action {
             Action::Put { file, parent, acl } => {
@@ -157,7 +157,7 @@ impl Object {
             } => {
                 let (key, to) = (signer()?, Principal::named(&to)?);
                 let offer = act_as(session, &key)?.deed(hash)?.offer(to, &key)?;
-                std::fs::write(&output, offer).map_err(|error| Failure::file(&output, error))?;
+                std::fs::write(&output, offer).map_err(|error| file_failure(&output, error))?;
                 out.done(json!({"hash": hash.to_string(), "to": to.to_string()}))
             }
             Action::Transfer { accept, acl, .. } => {

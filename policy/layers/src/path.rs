@@ -2,24 +2,18 @@
 //! Where a path leads.
 
 use lcs_client::{Access, ErrorKind, Key, Registry};
-use lcs_data::name;
-pub use lcs_data::name::{fold, join, same as same_name};
-pub use lcs_data::KeyPath;
+use lcs_data::{name, KeyPath};
 
-use crate::failure::Failure;
+use crate::{Error, Result, ANY};
 
 /// The parent and the name of a key, for work by which a hive's root cannot be `treated`.
-pub fn below_root<'a>(path: &'a KeyPath, treated: &str) -> Result<(KeyPath, &'a str), Failure> {
+pub fn below_root<'a>(path: &'a KeyPath, treated: &str) -> Result<(KeyPath, &'a str)> {
     path.parent()
-        .ok_or_else(|| Failure::invalid(format!("{path}: a hive's root cannot be {treated}")))
+        .ok_or_else(|| Error::invalid(format!("{path}: a hive's root cannot be {treated}")))
 }
 
 /// Opens a key or, if it is missing, its nearest ancestor. Also says whether it is the key.
-pub fn nearest(
-    registry: &Registry,
-    path: &KeyPath,
-    access: Access,
-) -> Result<(Key, bool), Failure> {
+pub fn nearest(registry: &Registry, path: &KeyPath, access: Access) -> Result<(Key, bool)> {
     let mut tried = path.clone();
     loop {
         match (registry.open(&tried, access), tried.parent()) {
@@ -30,12 +24,12 @@ pub fn nearest(
 }
 
 /// The real path of a key that may not exist yet: that of its nearest ancestor, and the rest.
-pub(crate) fn resolve(registry: &Registry, path: &str) -> Result<String, Failure> {
+pub fn resolve(registry: &Registry, path: &str) -> Result<String> {
     let names: Vec<_> = name::components(path).collect();
     for length in (1..=names.len()).rev() {
         let (above, below) = names.split_at(length);
-        match registry.open(&above.join("\\"), Access::MAXIMUM_ALLOWED) {
-            Ok(key) => return Ok(join(&key.identity()?.path, &below.join("\\"))),
+        match registry.open(&above.join("\\"), ANY) {
+            Ok(key) => return Ok(name::join(&key.identity()?.path, &below.join("\\"))),
             Err(error)
                 if length > 1
                     && matches!(error.kind(), ErrorKind::NotFound | ErrorKind::Denied) => {}

@@ -3,10 +3,9 @@
 //! layer's, and in a `.reg` file those where that stands in for a blanket.
 
 use lcs_client::{EntriesOf, EntryKind, Key, OrMissing};
-use lcs_formats::{name, Entry, KeyId, Presence, Tree};
+use lcs_data::{name, Entry, KeyId, Presence, Tree};
 
-use crate::failure::Result;
-use crate::walk::BROWSE;
+use crate::{Result, BROWSE};
 
 struct Mask {
     id: KeyId,

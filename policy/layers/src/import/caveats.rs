@@ -3,7 +3,7 @@
 //! flat registry.
 
 use lcs_client::{is_base, Entry as Held, EntryKind, Key};
-use lcs_formats::{name, Presence, Tree};
+use lcs_data::{name, Presence, Tree};
 
 use super::remarks::Topic;
 use super::writer::{Goal, Subkey, Writer};
@@ -13,7 +13,7 @@ impl Writer<'_> {
     /// The best entry in force of a layer that outranks ours.
     fn higher<'h>(&self, held: &'h [Held]) -> Option<&'h Held> {
         held.iter().find(|held| {
-            held.is_active() && !self.is_own(held) && held.precedence > self.plan.precedence
+            held.is_active() && !self.is_own(held) && held.precedence > self.precedence
         })
     }
 
@@ -22,7 +22,7 @@ impl Writer<'_> {
         let other = held
             .iter()
             .find(|held| held.is_active() && !self.is_own(held));
-        let in_file = || self.plan.file.tree.find(Tree::TOP, &path).is_some();
+        let in_file = || self.tree.find(Tree::TOP, &path).is_some();
         match (subkey.goal, self.higher(held), other) {
             (Goal::Hide, Some(higher @ Held { layer, .. }), _) if is_key(higher) => {
                 self.remarks.add(
@@ -49,7 +49,7 @@ impl Writer<'_> {
     pub fn remark_on_key(
         &mut self,
         key: &Key,
-        file: &lcs_formats::Key,
+        file: &lcs_data::Key,
         held: &[Held],
         starts_rewrite: bool,
     ) {
@@ -83,13 +83,13 @@ impl Writer<'_> {
                 );
             }
         }
-        let tree = &self.plan.file.tree;
+        let tree = self.tree;
         let hides = file
             .subkeys()
             .any(|id| tree[id].presence == Presence::Deleted);
         if !file.exists()
             && hides
-            && !is_base(self.plan.layer)
+            && !is_base(self.layer)
             && !lower.first().is_some_and(|held| is_key(held))
         {
             self.remarks.add(

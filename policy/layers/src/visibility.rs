@@ -1,30 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Why a key is not visible, or why what was written is not what readers will see.
 
-use lcs_client::{Access, EntriesOf, Entry, EntryKind, Guid, Key, OrMissing, Registry};
+use lcs_client::{Access, EntriesOf, EntryKind, Guid, Key, OrMissing, Registry};
+use lcs_data::{name, KeyPath};
 
-use crate::data;
-use crate::path::{same_name, KeyPath};
-use crate::session::Session;
+use crate::words::{overruling, value_name};
+use crate::{Sink, ANY};
 
 /// Whether neither a key nor a link is visible at `path`. One that may not be opened is still there.
 pub fn is_gone(registry: &Registry, path: &KeyPath) -> bool {
-    let found = registry
-        .open_link(path, Access::MAXIMUM_ALLOWED)
-        .or_missing();
+    let found = registry.open_link(path, ANY).or_missing();
     matches!(found, Ok(None))
-}
-
-/// What another layer's winning entry does to a value.
-pub fn overruling(winner: &Entry) -> String {
-    let act = match &winner.kind {
-        EntryKind::Value(value) => format!("sets it to {}", data::brief(value)),
-        _ => "deletes it".to_owned(),
-    };
-    format!(
-        "the layer \"{}\" (precedence {}) {act}",
-        winner.layer, winner.precedence
-    )
 }
 
 /// Why `path` leads nowhere, if it does not: the first component that is hidden, inactive or absent.
@@ -49,7 +35,7 @@ pub fn obstacle(registry: &Registry, path: &KeyPath) -> Option<String> {
         }
         Some(entry) if entry.wins() => {
             let dangles = registry
-                .open(&blocked, Access::MAXIMUM_ALLOWED)
+                .open(&blocked, ANY)
                 .is_err_and(|error| error.errno() == libc::ENOENT);
             dangles.then(|| format!("{blocked} is a link to a missing key"))
         }
@@ -64,17 +50,18 @@ pub fn obstacle(registry: &Registry, path: &KeyPath) -> Option<String> {
 
 /// Warns if the key that `layer` has at `path`, or its entry for the value `name`, has no effect.
 /// The write has succeeded by now, so what the caller may not read is passed over in silence.
-pub fn warn(session: &Session, layer: &str, path: &KeyPath, written: Guid, name: Option<&str>) {
-    let Ok(registry) = session.registry() else {
-        return;
-    };
+pub fn warn(
+    registry: &Registry,
+    layer: &str,
+    path: &KeyPath,
+    written: Guid,
+    name: Option<&str>,
+    sink: &dyn Sink,
+) {
     if let Some(reason) = reason(registry, layer, path, written, name) {
-        let what = name.map_or(path.to_string(), |name| {
-            format!("{path}: {}", data::name(name))
-        });
-        session
-            .out
-            .warn(format_args!("{what} is written, but masked: {reason}"));
+        let value = name.map(|name| format!(": {}", value_name(name)));
+        let value = value.unwrap_or_default();
+        sink.warn(&format!("{path}{value} is written, but masked: {reason}"));
     }
 }
 
@@ -92,9 +79,9 @@ fn reason(
         key.identity()
             .is_ok_and(|identity| identity.guid == written)
     };
-    let key = match registry.open_link(path, Access::MAXIMUM_ALLOWED) {
+    let key = match registry.open_link(path, ANY) {
         Ok(key) if is_written(&key) => Ok(key),
-        _ => registry.open(path, Access::MAXIMUM_ALLOWED),
+        _ => registry.open(path, ANY),
     };
     let key = match key {
         Ok(key) if is_written(&key) => key,
@@ -106,7 +93,7 @@ fn reason(
     };
     let entries = key.entries(EntriesOf::Value(name?)).ok()?.entries;
     match entries.into_iter().find(|entry| entry.wins()) {
-        Some(winner) if same_name(&winner.layer, layer) => None,
+        Some(winner) if name::same(&winner.layer, layer) => None,
         Some(winner) => Some(overruling(&winner)),
         None => Some("a layer that you may not read ranks higher".to_owned()),
     }
@@ -122,7 +109,7 @@ fn is_private(registry: &Registry, layer: &str) -> bool {
             listed
                 .entries
                 .iter()
-                .any(|entry| entry.is_active() && same_name(&entry.layer, layer))
+                .any(|entry| entry.is_active() && name::same(&entry.layer, layer))
         })
     })
 }

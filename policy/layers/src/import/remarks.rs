@@ -3,8 +3,6 @@
 
 use std::collections::BTreeMap;
 
-use crate::output::Output;
-
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Topic {
     /// A higher layer overrules the file.
@@ -32,15 +30,12 @@ impl Remarks {
         *total += 1;
     }
 
-    pub fn print(&self, out: &Output) {
-        for (shown, total) in self.0.values() {
-            shown.iter().for_each(|remark| out.warn(remark));
-            if *total > shown.len() {
-                out.warn(format_args!(
-                    "and {} more of this kind",
-                    total - shown.len()
-                ));
-            }
-        }
+    pub fn finish(self) -> Vec<String> {
+        let topics = self.0.into_values().flat_map(|(shown, total)| {
+            let more = total - shown.len();
+            let more = (more > 0).then(|| format!("and {more} more of this kind"));
+            shown.into_iter().chain(more)
+        });
+        topics.collect()
     }
 }

@@ -4,18 +4,13 @@
 
 use std::collections::BTreeMap;
 
-use indicatif::ProgressBar;
-use lcs_client::{is_base, Access, EntriesOf, Entry as Held, Key, KeyFlags, Registry};
-use lcs_formats::{name, KeyId, Presence, Security, Tree};
+use lcs_client::{is_base, EntriesOf, Entry as Held, Key, KeyFlags, Registry};
+use lcs_data::{name, KeyId, Presence, Security, Tree};
 
-use super::plan::Plan;
+use super::descriptors;
 use super::remarks::{Remarks, Topic};
-use super::{descriptors, values};
 use crate::entries::is_key;
-use crate::failure::{Failure, Result};
-
-/// Rights are checked by each call, so that only those are needed that the file makes use of.
-pub const ANY: Access = Access::MAXIMUM_ALLOWED;
+use crate::{Error, Result, ANY};
 
 /// A key that is being worked on.
 #[derive(Clone)]
@@ -60,49 +55,46 @@ pub struct Subkey {
 }
 
 pub struct Writer<'a> {
-    pub plan: &'a Plan<'a>,
-    pub remarks: &'a mut Remarks,
-    progress: &'a ProgressBar,
+    pub tree: &'a Tree,
+    pub layer: &'a str,
+    pub precedence: u32,
+    /// From this key of the tree down, the layer is to hold nothing else.
+    pub exact_from: Option<KeyId>,
+    pub remarks: Remarks,
+    pub progress: Box<dyn Fn(u64)>,
     pub jobs: Vec<Job>,
     /// If wanted, every name that was looked at.
     pub touched: Option<Tree>,
 }
 
 impl<'a> Writer<'a> {
-    pub fn new(plan: &'a Plan, remarks: &'a mut Remarks, progress: &'a ProgressBar) -> Self {
+    pub fn new(tree: &'a Tree, layer: &'a str, precedence: u32, exact_from: Option<KeyId>) -> Self {
         Self {
-            plan,
-            remarks,
-            progress,
+            tree,
+            layer,
+            precedence,
+            exact_from,
+            remarks: Remarks::default(),
+            progress: Box::new(drop),
             jobs: Vec::new(),
             touched: None,
         }
     }
 
-    /// Writes the file's keys at and below `start`, a key that exists.
-    pub fn write(&mut self, registry: &Registry, start: &str) -> Result {
-        let Plan {
-            file,
-            layer,
-            exact_from,
-            ..
-        } = *self.plan;
-        let node = file.tree.find(Tree::TOP, start);
-        let exact = exact_from == Some(Tree::TOP) || exact_from.is_some() && exact_from == node;
-        if node.is_none() && !exact {
-            return Ok(());
+    /// Writes the tree from `node` down into `start`, a key that exists.
+    pub fn write(&mut self, registry: &Registry, start: &str, node: Option<KeyId>) -> Result {
+        let exact = self
+            .exact_from
+            .is_some_and(|id| id == Tree::TOP || Some(id) == node);
+        match node.map(|node| self.tree[node].presence) {
+            None if !exact => return Ok(()),
+            Some(Presence::Deleted | Presence::Rewritten) => {
+                let cause = "the file deletes this key, which an import cannot do";
+                return Err(Error::invalid(format!("{start}: {cause}")));
+            }
+            _ => {}
         }
-        if node.is_some_and(|node| {
-            matches!(
-                file.tree[node].presence,
-                Presence::Deleted | Presence::Rewritten
-            )
-        }) {
-            return Err(Failure::invalid(format!(
-                "{start}: the file deletes this key, which an import cannot do"
-            )));
-        }
-        let key = registry.in_layer(layer).open(start, ANY)?;
+        let key = registry.in_layer(self.layer).open(start, ANY)?;
         let volatile = key.identity()?.flags.contains(KeyFlags::VOLATILE);
         let touched = self.touch(Tree::TOP, start);
         self.fill(
@@ -134,25 +126,25 @@ impl<'a> Writer<'a> {
     }
 
     pub fn is_own(&self, held: &Held) -> bool {
-        name::same(&held.layer, self.plan.layer)
+        name::same(&held.layer, self.layer)
     }
 
     /// The entries in force that ours would outrank, the best first.
     pub fn lower<'h>(&self, held: &'h [Held]) -> Vec<&'h Held> {
         held.iter()
             .filter(|held| {
-                held.is_active() && !self.is_own(held) && held.precedence <= self.plan.precedence
+                held.is_active() && !self.is_own(held) && held.precedence <= self.precedence
             })
             .collect()
     }
 
     /// Writes a key's values, and queues its subkeys.
     pub fn fill(&mut self, open: Open, node: Option<KeyId>) -> Result {
-        let (tree, base) = (&self.plan.file.tree, is_base(self.plan.layer));
-        let nothing = lcs_formats::Key::default();
+        let (tree, base) = (self.tree, is_base(self.layer));
+        let nothing = lcs_data::Key::default();
         let file = node.map_or(&nothing, |node| &tree[node]);
-        values::write(self.plan, &open, file, self.remarks)?;
-        self.progress.inc(file.values().len() as u64);
+        self.values(&open, file)?;
+        (self.progress)(file.values().len() as u64);
         if let Some(security) = &file.security {
             self.secure(&open.key, security)?;
         }
@@ -199,7 +191,7 @@ impl<'a> Writer<'a> {
     }
 
     fn secure(&mut self, key: &Key, security: &Security) -> Result {
-        if !is_base(self.plan.layer) {
+        if !is_base(self.layer) {
             let path = key.path();
             self.remarks.add(
                 Topic::Descriptor,

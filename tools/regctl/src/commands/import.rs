@@ -1,34 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! `import`. A [`Plan`] says what is to be done, `transactions` in which order, and the [`Writer`]
-//! does it.
-
-mod caveats;
-mod descriptors;
-mod keys;
-mod plan;
-mod remarks;
-mod size;
-mod transactions;
-mod values;
-mod writer;
+//! `import`.
 
 use std::path::PathBuf;
 
 use clap::ValueHint;
 use lcs_client::is_base;
-use lcs_formats::{Format, Presence, Tree};
+use lcs_formats::Format;
 use serde_json::json;
 
-use self::plan::Plan;
-use self::remarks::Remarks;
-use self::size::Size;
-use self::transactions::{commit, rehearse, retry};
-use self::writer::Writer;
+use crate::changes;
 use crate::document::Reading;
 use crate::failure::{Failure, Result};
 use crate::output::escape;
-use crate::path::below_hive_or_profile;
-use crate::session::{check_layer_name, Session, Target};
+use crate::session::{Session, Target};
 
 /// Apply a registry.pol, a .reg file, a Windows hive or JSON
 ///
@@ -69,12 +53,12 @@ pub struct Import {
 impl Import {
     pub fn run(self, session: &Session) -> Result {
         let (out, layer) = (&session.out, &self.target.layer[..]);
-        check_layer_name(layer)?;
-        if is_base(layer) && self.precedence.is_some_and(|precedence| precedence != 0) {
-            return Err(
-                Failure::usage("base always has precedence 0").hint("name a layer with --layer")
-            );
-        }
+        let import = lcs_layers::Import {
+            layer,
+            precedence: self.precedence,
+            replace: self.replace,
+        };
+        import.check()?;
         let document = self.reading.read(session, &self.file, self.security)?;
         let format = document.format;
         if self.security && format != Format::Regf {
@@ -83,53 +67,39 @@ impl Import {
             ));
         }
         let registry = session.registry()?;
-        let mut file = self.reading.place(registry, &self.file, document, None)?;
-        if self.replace && is_base(layer) {
-            check_scope(&file.root)?;
-        }
-        // A root that was asked for exists afterwards, even if the file puts nothing in it.
-        let root = file.tree.find(Tree::TOP, &file.root);
-        let passed = root.is_some_and(|root| file.tree[root].presence == Presence::Passed);
-        if passed && self.reading.root.is_some() {
-            file.tree.create(Tree::TOP, &file.root);
-        }
-        let size = Size::of(&file.tree, root);
-
-        let (plan, remarks, preview) = retry(registry, || {
-            let plan = Plan::new(&self, registry, &file)?;
-            let mut remarks = Remarks::default();
-            let progress = out.progress("importing", Some(size.values as u64));
-            let mut writer = Writer::new(&plan, &mut remarks, &progress);
-            let preview = match self.dry_run {
-                true => Some(rehearse(registry, &plan, &mut writer)?),
-                false => commit(registry, &plan, &mut writer).map(|()| None)?,
-            };
-            Ok((plan, remarks, preview))
-        })?;
-
+        let file = self.reading.place(registry, &self.file, document, None)?;
+        let (done, preview) = match self.dry_run {
+            true => import
+                .preview(registry, file, out)
+                .map(|(done, preview)| (done, Some(preview)))?,
+            false => (import.commit(registry, file, out)?, None),
+        };
+        let size = done.size;
         let mut report = json!({
             "format": format.to_string(),
             "layer": layer,
-            "precedence": plan.precedence,
-            "new_layer": plan.is_new,
+            "precedence": done.precedence,
+            "new_layer": done.new_layer,
             "keys": size.keys,
             "values": size.values,
             "deletions": size.deletions,
             "dry_run": self.dry_run,
         });
-        let into = match (is_base(layer), if plan.is_new { "new " } else { "" }) {
+        let into = match (is_base(layer), if done.new_layer { "new " } else { "" }) {
             (true, _) => "base".to_owned(),
             (false, new) => format!(
                 "the {new}layer \"{}\" (precedence {})",
                 escape(layer),
-                plan.precedence
+                done.precedence
             ),
         };
         match preview {
-            Some(mut preview) if out.json => report["changes"] = preview.changes("").to_json(),
+            Some(mut preview) if out.json => {
+                report["changes"] = changes::to_json(&preview.changes(""))
+            }
             Some(mut preview) => {
                 let changes = preview.changes("");
-                changes.print(out)?;
+                changes::print(out, &changes)?;
                 if changes.is_empty() {
                     out.line("no visible change")?;
                 }
@@ -138,22 +108,12 @@ impl Import {
             None if out.json => {}
             None => out.line(format_args!("imported {size} into {into}"))?,
         }
-        remarks.print(out);
-        if !plan.is_new && !registry.layer(layer).is_ok_and(|layer| layer.enabled) {
+        done.warnings.iter().for_each(|warning| out.warn(warning));
+        if !done.new_layer && !registry.layer(layer).is_ok_and(|layer| layer.enabled) {
             out.warn(format_args!(
                 "the layer \"{layer}\" is disabled; `regctl layer enable` puts it in force"
             ));
         }
         out.done(report)
     }
-}
-
-/// In base there is no undo, and "exactly the file" would mean deleting the whole registry.
-fn check_scope(root: &str) -> Result {
-    if !below_hive_or_profile(root).is_empty() {
-        return Ok(());
-    }
-    let cause = "--replace in base would delete all that the file does not have, in a whole \
-                 hive or profile";
-    Err(Failure::usage(cause).hint("name a layer with --layer, or a key to replace with --root"))
 }

@@ -3,9 +3,9 @@
 
 use kacs::{AceType, Control, Descriptor};
 use lcs_client::{Access, Key, SecurityParts};
-use lcs_formats::{name, Security};
+use lcs_data::{name, Security};
 
-use crate::failure::{Failure, Result};
+use crate::{Error, Result};
 
 pub fn apply(key: &Key, security: &Security) -> Result {
     let mut names = name::components(key.path());
@@ -20,7 +20,7 @@ pub fn apply(key: &Key, security: &Security) -> Result {
         }
         Security::Descriptor(bytes) => {
             let malformed = |why| {
-                Failure::invalid(format!(
+                Error::invalid(format!(
                     "{}: its descriptor in the hive is faulty: {why}",
                     key.path()
                 ))
@@ -52,7 +52,7 @@ fn locked(profile: Option<&str>) -> Result<Vec<u8>> {
         Some(Err(_)) => String::new(),
     };
     Ok(parse(readers)
-        .map_err(Failure::invalid)?
+        .map_err(Error::invalid)?
         .descriptor
         .into_inner())
 }

@@ -2,21 +2,20 @@
 //! What one attempt at an import is to do, and where it starts in each hive.
 
 use lcs_client::{is_base, Access, HiveFlags, OrMissing, Registry};
-use lcs_formats::{name, KeyId, Tree};
+use lcs_data::{name, KeyId, Tree};
 
 use super::size::Size;
 use super::Import;
-use crate::document::Placed;
-use crate::failure::Result;
+use crate::{Placed, Result};
 
 /// The hive that has the layer table.
-pub const MACHINE: &str = "Machine";
+const MACHINE: &str = "Machine";
 
 pub struct Plan<'a> {
-    pub file: &'a Placed,
     pub layer: &'a str,
     pub precedence: u32,
-    pub is_new: bool,
+    /// Its precedence until now, if it exists.
+    former: Option<u32>,
     /// From this key of the file down, the layer is to hold nothing else.
     pub exact_from: Option<KeyId>,
     /// The key at which the work starts in each hive, the largest job first.
@@ -24,13 +23,13 @@ pub struct Plan<'a> {
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(import: &'a Import, registry: &Registry, file: &'a Placed) -> Result<Self> {
-        let (layer, tree) = (&import.target.layer[..], &file.tree);
-        let known = registry.layer(layer).or_missing()?;
-        if known.is_some() && !is_base(layer) {
+    pub fn new(import: &Import<'a>, registry: &Registry, file: &Placed) -> Result<Self> {
+        let (layer, tree) = (import.layer, &file.tree);
+        let former = registry.layer(layer).or_missing()?.map(|it| it.precedence);
+        if former.is_some() && !is_base(layer) {
             registry.layer_key(layer, Access::SET_VALUE)?;
         }
-        let exact_from = match (import.replace && known.is_some(), is_base(layer)) {
+        let exact_from = match (import.replace && former.is_some(), is_base(layer)) {
             (false, _) => None,
             (true, true) => tree.find(Tree::TOP, &file.root),
             (true, false) => Some(Tree::TOP),
@@ -57,24 +56,25 @@ impl<'a> Plan<'a> {
         } else if let ([start], false) = (&mut starts[..], file.root.is_empty()) {
             *start = first_open_ancestor(registry, &file.root);
         }
-        let precedence = import
-            .precedence
-            .or(known.as_ref().map(|known| known.precedence))
-            .unwrap_or(0);
-        let changes_table = known
-            .as_ref()
-            .is_none_or(|known| known.precedence != precedence);
-        if changes_table && !starts.iter().any(|start| in_machine(start)) {
+        let precedence = import.precedence.or(former).unwrap_or(0);
+        if former != Some(precedence) && !starts.iter().any(|start| in_machine(start)) {
             starts.push(MACHINE.to_owned());
         }
         Ok(Self {
-            file,
             layer,
             precedence,
-            is_new: known.is_none(),
+            former,
             exact_from,
             starts,
         })
+    }
+
+    pub fn is_new(&self) -> bool {
+        self.former.is_none()
+    }
+
+    pub fn changes_rank(&self) -> bool {
+        self.former.is_some_and(|former| former != self.precedence)
     }
 }
 

@@ -3,14 +3,14 @@
 //! of all that one layer names.
 
 use lcs_client::{Access, EntriesOf, Entry, EntryKind, Guid, Key};
+use lcs_data::name;
 
-use crate::failure::Result;
-use crate::path::same_name;
+use crate::Result;
 
 /// The entries of `layer` among those listed.
 pub fn own(key: &Key, layer: &str, of: EntriesOf<'_>) -> Result<Vec<Entry>> {
     let mut entries = key.entries(of)?.entries;
-    entries.retain(|entry| same_name(&entry.layer, layer));
+    entries.retain(|entry| name::same(&entry.layer, layer));
     Ok(entries)
 }
 
@@ -28,6 +28,7 @@ pub fn delete_below(key: &Key, layer: &str, step: &mut impl FnMut()) -> Result {
     Ok(())
 }
 
+/// Whether `entry` is a name for some key.
 pub fn is_key(entry: &Entry) -> bool {
     matches!(entry.kind, EntryKind::Key { .. })
 }
@@ -40,19 +41,6 @@ pub fn names(entry: &Entry, guid: Guid) -> bool {
 /// The layers other than `layer` that name the key `name` in `parent`.
 pub fn other_namers(parent: &Key, name: &str, layer: &str) -> Result<Vec<Entry>> {
     let mut entries = parent.entries(EntriesOf::Subkey(name))?.entries;
-    entries.retain(|entry| is_key(entry) && !same_name(&entry.layer, layer));
+    entries.retain(|entry| is_key(entry) && !name::same(&entry.layer, layer));
     Ok(entries)
-}
-
-/// `the layer "a"`, or `the layers "a", "b"`.
-pub fn layers_of(entries: &[Entry]) -> String {
-    let names: Vec<String> = entries
-        .iter()
-        .map(|entry| format!("\"{}\"", entry.layer))
-        .collect();
-    format!(
-        "the layer{} {}",
-        if names.len() == 1 { "" } else { "s" },
-        names.join(", ")
-    )
 }

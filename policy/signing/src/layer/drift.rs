@@ -2,17 +2,10 @@
 //! How two versions of a layer differ, and how a live layer has drifted from its newest.
 
 use lcs_client::{OrMissing, Registry};
+use lcs_data::{diff, Change, Compare, KeyKind, Tree};
 
-use super::content::{holdings, pairs, EMPTY};
-use super::{Child, Node, Record, Sealed};
+use super::{holdings, Record, Sealed};
 use crate::Result;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Change {
-    Added,
-    Removed,
-    Changed,
-}
 
 /// One entry in which two versions of a layer differ.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -26,41 +19,28 @@ pub struct Difference {
     pub name: Option<String>,
 }
 
-/// How `new` differs from `old`, both at `path`. Spelling does not count.
-pub fn differences(path: &str, old: &Node, new: &Node, out: &mut Vec<Difference>) {
-    let note = |sides, kind, key: &str, name: Option<&str>| Difference {
-        change: match sides {
-            (false, _) => Change::Added,
-            (_, false) => Change::Removed,
-            _ => Change::Changed,
-        },
-        kind,
-        key: key.to_owned(),
-        name: name.map(str::to_owned),
-    };
-    if old.blanket != new.blanket {
-        out.push(note((old.blanket, new.blanket), "blanket", path, None));
-    }
-    for (name, old, new) in pairs(&old.values, &new.values).filter(|(_, old, new)| old != new) {
-        let kind = new
-            .or(old)
-            .and_then(Option::as_ref)
-            .map_or("tombstone", |_| "value");
-        out.push(note((old.is_some(), new.is_some()), kind, path, Some(name)));
-    }
-    for (name, old, new) in pairs(&old.subkeys, &new.subkeys) {
-        let path = format!("{path}\\{name}");
-        if !old.zip(new).is_some_and(|(old, new)| old.is_like(new)) {
-            let kind = match new.or(old) {
-                Some(Child::Link(_)) => "link",
-                Some(Child::Volatile(_)) => "volatile key",
-                Some(Child::Hidden) => "hidden key",
-                _ => "key",
-            };
-            out.push(note((old.is_some(), new.is_some()), kind, &path, None));
+/// Lists the entries in which `new` differs from `old`, both at `path`.
+pub fn differences(path: &str, old: &Tree, new: &Tree, out: &mut Vec<Difference>) {
+    for found in diff(path, [(old, Tree::TOP), (new, Tree::TOP)], Compare::Entries) {
+        let entry = |change, kind, name: Option<&str>| Difference {
+            change,
+            kind,
+            key: found.path.clone(),
+            name: name.map(str::to_owned),
+        };
+        let kind = match found.sides[1].or(found.sides[0]).and_then(|key| key.kind) {
+            None => "hidden key",
+            Some(KeyKind { volatile: true, .. }) => "volatile key",
+            Some(KeyKind { link: true, .. }) => "link",
+            Some(_) => "key",
+        };
+        out.extend(found.change.map(|change| entry(change, kind, None)));
+        out.extend(found.blanket.map(|change| entry(change, "blanket", None)));
+        for value in &found.values {
+            let data = value.sides[1].or(value.sides[0]).and_then(|it| it.value());
+            let kind = data.map_or("tombstone", |_| "value");
+            out.push(entry(value.change, kind, Some(value.name)));
         }
-        let [old, new] = [old, new].map(|side| side.and_then(Child::node).unwrap_or(&EMPTY));
-        differences(&path, old, new, out);
     }
 }
 
@@ -97,7 +77,7 @@ pub fn drift(registry: &Registry, record: &Record, sealed: &Sealed) -> Result<Dr
     }
     let mut holdings = holdings(registry, &sealed.name, |_| true)?;
     if !holdings.iter().any(|(hive, _)| sealed.covers(hive)) {
-        holdings.push((sealed.hive.clone(), Node::default()));
+        holdings.push((sealed.hive.clone(), Tree::default()));
     }
     for (hive, now) in &holdings {
         differences(hive, sealed.content_in(hive), now, &mut drift.entries);

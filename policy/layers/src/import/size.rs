@@ -1,20 +1,23 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! How much a file holds, as people count it.
 
-use lcs_formats::{KeyId, Presence, Tree};
+use lcs_data::{KeyId, Presence, Tree};
 
-use crate::output::count;
+use crate::words::count;
 
 /// What a file holds, from its root down.
-#[derive(Default)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Size {
+    /// Those with values, and those with nothing below them.
     pub keys: usize,
+    /// Those that it sets.
     pub values: usize,
+    /// Of keys, of values, and of all the values of a key.
     pub deletions: usize,
 }
 
 impl Size {
-    pub fn of(tree: &Tree, root: Option<KeyId>) -> Self {
+    pub(super) fn of(tree: &Tree, root: Option<KeyId>) -> Self {
         let mut size = Self::default();
         for visit in root.into_iter().flat_map(|root| tree.walk(root)) {
             let key = visit.key;

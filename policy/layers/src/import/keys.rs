@@ -6,15 +6,15 @@
 //! for each key, and those that set its values.
 
 use lcs_client::{
-    is_base, Create, Disposition, EntriesOf, Entry as Held, EntryKind, ErrorKind, Key, KeyFlags,
-    OrMissing,
+    is_base, Disposition, EntriesOf, Entry as Held, EntryKind, ErrorKind, Key, KeyFlags, OrMissing,
 };
-use lcs_formats::{KeyId, Presence};
+use lcs_data::{name, KeyId, KeyKind, Presence};
 
 use super::remarks::Topic;
-use super::writer::{Goal, Job, Open, Subkey, Writer, ANY};
+use super::writer::{Goal, Job, Open, Subkey, Writer};
 use crate::entries::is_key;
-use crate::failure::{Failure, Result};
+use crate::read::{creating, kind_of};
+use crate::{Error, Result, ANY};
 
 impl Writer<'_> {
     pub fn subkey(&mut self, mut subkey: Subkey) -> Result {
@@ -56,7 +56,7 @@ impl Writer<'_> {
 
     /// Whether the key that the layer names has to go before the file's can be written.
     fn must_start_over(&self, parent: &Open, node: KeyId, held: &[Held]) -> bool {
-        let file = &self.plan.file.tree[node];
+        let file = &self.tree[node];
         let Some(EntryKind::Key { guid, flags }) = held
             .iter()
             .find(|held| self.is_own(held))
@@ -64,8 +64,11 @@ impl Writer<'_> {
         else {
             return false;
         };
-        if is_base(self.plan.layer) && file.presence == Presence::Rewritten {
+        if is_base(self.layer) && file.presence == Presence::Rewritten {
             return true;
+        }
+        if let Some(kind) = file.kind {
+            return kind != kind_of(*flags);
         }
         let replaces = self.lower(held).first().is_some_and(|lower| {
             matches!(lower.kind, EntryKind::Key { guid: other, flags }
@@ -76,7 +79,7 @@ impl Writer<'_> {
     }
 
     fn enter(&mut self, parent: &Open, node: KeyId, held: &[Held], touched: KeyId) -> Result {
-        let (file, base) = (&self.plan.file.tree[node], is_base(self.plan.layer));
+        let (file, base) = (&self.tree[node], is_base(self.layer));
         let own = held
             .iter()
             .find(|held| self.is_own(held))
@@ -85,7 +88,7 @@ impl Writer<'_> {
             matches!(own, Some(EntryKind::Key { .. })),
             own == Some(&EntryKind::Hidden),
         );
-        let exact = parent.exact || self.plan.exact_from == Some(node);
+        let exact = parent.exact || self.exact_from == Some(node);
         // On the way to a deletion that there is no call for.
         if !file.exists() && (base && !named || hidden && !exact) {
             return Ok(());
@@ -97,33 +100,34 @@ impl Writer<'_> {
         let starts_rewrite = !base
             && !parent.rewritten
             && (file.presence == Presence::Rewritten || hidden && !exact);
-        let (key, fresh, flags) = self.open(parent, file, named)?;
+        let (key, fresh, kind) = self.open(parent, file, named)?;
         self.remark_on_key(&key, file, held, starts_rewrite);
 
-        if flags.contains(KeyFlags::LINK) != file.is_link() {
+        if kind.link != file.is_link() {
             let path = key.path();
-            if file.is_link() {
+            if file.kind.is_some() {
+                let [is, wanted] =
+                    [!file.is_link(), file.is_link()]
+                        .map(|link| if link { "a link" } else { "a key" });
+                let cause = format!("{path} is {is} on this machine, and the layer has {wanted}");
+                return Err(Error::invalid(cause));
+            } else if file.is_link() {
                 self.remarks.add(
                     Topic::NotALink,
                     format_args!(
                         "{path}: the file has a link here, but a plain key is there, and stays one"
                     ),
                 );
-            } else if file.blanket
-                || starts_rewrite
-                || file.values().len() + file.subkeys().len() > 0
-            {
-                let failure = Failure::invalid(format!(
+            } else if starts_rewrite || !file.is_empty() {
+                let error = Error::invalid(format!(
                     "{path} is a link, and an import follows none; nothing was changed"
                 ));
-                return Err(
-                    failure.hint("have the file name the link's target, or delete the link")
-                );
+                return Err(error.hint("have the file name the link's target, or delete the link"));
             } else {
                 return Ok(());
             }
         }
-        let volatile = flags.contains(KeyFlags::VOLATILE);
+        let volatile = kind.volatile;
         let rewritten = parent.rewritten || starts_rewrite;
         self.fill(
             Open {
@@ -138,47 +142,47 @@ impl Writer<'_> {
         )
     }
 
-    /// Opens a subkey and has the layer name it. Also gives whether it is new, and its flags.
+    /// Opens a subkey and has the layer name it. Also gives whether it is new, and its kind.
     fn open(
         &self,
         parent: &Open,
-        file: &lcs_formats::Key,
+        file: &lcs_data::Key,
         named: bool,
-    ) -> Result<(Key, bool, KeyFlags)> {
+    ) -> Result<(Key, bool, KeyKind)> {
         let found = if parent.fresh {
             None
         } else {
             parent.key.open_link(&file.name, ANY).or_missing()?
         };
-        let found_flags = found
-            .as_ref()
-            .map(Key::identity)
-            .transpose()?
-            .map(|identity| identity.flags);
-        if let (Some(key), Some(flags), true) = (&found, found_flags, named) {
-            return Ok((key.clone(), false, flags));
-        }
-        let mut kind = Create::empty();
-        kind.set(Create::VOLATILE, parent.volatile);
-        kind.set(
-            Create::LINK,
-            found_flags.map_or(file.is_link(), |flags| flags.contains(KeyFlags::LINK)),
-        );
-        let mut flags = KeyFlags::empty();
-        flags.set(KeyFlags::VOLATILE, parent.volatile);
-        flags.set(KeyFlags::LINK, kind.contains(Create::LINK));
+        let with_kind = |key: Key| key.identity().map(|it| (key, kind_of(it.flags)));
+        let found = match found.map(with_kind).transpose()? {
+            Some((key, kind)) if named => return Ok((key, false, kind)),
+            found => found,
+        };
+        let kind = KeyKind {
+            link: found.as_ref().map_or(file.is_link(), |(_, kind)| kind.link),
+            volatile: file.kind.map_or(parent.volatile, |kind| kind.volatile),
+        };
         match (
-            parent.key.create_with(&file.name, ANY, kind),
-            found.zip(found_flags),
+            parent.key.create_with(&file.name, ANY, creating(kind)),
+            found,
         ) {
-            (Ok((key, Disposition::Created)), _) => Ok((key, true, flags)),
+            (Ok((key, Disposition::Created)), _) => Ok((key, true, kind)),
             (Ok((key, Disposition::Opened)), _) => {
-                let flags = key.identity()?.flags;
-                Ok((key, false, flags))
+                let identity = key.identity()?;
+                // Creating follows a link that has appeared since, to a key that was not meant.
+                if !name::same(&identity.path, key.path()) {
+                    let cause = format!("{} has just become a link", key.path());
+                    return Err(Error::new(crate::ErrorKind::Conflict, cause));
+                }
+                Ok((key, false, kind_of(identity.flags)))
             }
             // Naming it takes a right on the parent, but a write at or below it names it for free.
-            (Err(error), Some((key, flags))) if error.kind() == ErrorKind::Denied => {
-                Ok((key, false, flags))
+            // That will do for a file, which only wants the key to exist.
+            (Err(error), Some((key, kind)))
+                if error.kind() == ErrorKind::Denied && file.kind.is_none() =>
+            {
+                Ok((key, false, kind))
             }
             (Err(error), _) => Err(error.into()),
         }
@@ -212,12 +216,11 @@ impl Writer<'_> {
         let key = match parent.key.open_link(name, ANY).or_missing()? {
             Some(key) => key,
             None => {
-                let kind = if parent.volatile {
-                    Create::VOLATILE
-                } else {
-                    Create::empty()
-                };
-                parent.key.create_with(name, ANY, kind)?.0
+                let (link, volatile) = (false, parent.volatile);
+                parent
+                    .key
+                    .create_with(name, ANY, creating(KeyKind { link, volatile }))?
+                    .0
             }
         };
         self.jobs.push(if goal == Goal::Hide {

@@ -1,0 +1,105 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! A key, or what one layer holds of it, as a file.
+
+mod rewrites;
+
+use lcs_client::{ErrorKind, Key, Registry};
+use lcs_data::{name, Tree};
+use lcs_formats::{json, pol, reg};
+
+use self::rewrites::Masks;
+use crate::path::below_hive_or_profile;
+use crate::{check_layer_name, read, Error, Result, Sink, BROWSE};
+
+/// The formats that can be written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ExportFormat {
+    /// Our own, which holds anything.
+    Json,
+    /// For regedit, which wants UTF-16.
+    Reg,
+    /// The same in UTF-8.
+    RegUtf8,
+    /// Group Policy's `registry.pol`.
+    Pol,
+}
+
+/// What to write.
+#[derive(Clone, Copy, Debug)]
+pub struct Export<'a> {
+    /// With all below it. Links are written as links.
+    pub key: &'a str,
+    /// Only what this layer holds, deletions included, in place of what readers see.
+    pub layer: Option<&'a str>,
+    /// The key that paths start from, in place of the hive or the profile.
+    pub root: Option<&'a str>,
+}
+
+impl Export<'_> {
+    /// The file's content.
+    pub fn to_bytes(
+        &self,
+        registry: &Registry,
+        format: ExportFormat,
+        sink: &dyn Sink,
+    ) -> Result<Vec<u8>> {
+        let (key, mut tree) = self.read(registry, sink)?;
+        // The stored spelling, but not what an alias or a link led to: that may differ elsewhere.
+        let real = key.identity()?.path;
+        let path = if name::same(&real, self.key) {
+            &real
+        } else {
+            self.key
+        };
+        let below_root = self.root.map(|root| {
+            name::below(path, root)
+                .ok_or_else(|| Error::usage(format!("{path} is not at or below --root {root}")))
+        });
+        let below_root = below_root.transpose()?;
+        let reg_root = below_root.as_deref().unwrap_or(path);
+
+        let masks = self.layer.map(|layer| Masks::read(&key, layer, &mut tree));
+        if let (Some(masks), ExportFormat::Reg | ExportFormat::RegUtf8) =
+            (masks.transpose()?, format)
+        {
+            for key in masks.fit_for_reg(&mut tree, !below_hive_or_profile(reg_root).is_empty()) {
+                sink.warn(&format!(
+                    "{key}: a .reg file cannot delete all of a key's values, so it lists those \
+                     that are there now"
+                ));
+            }
+        }
+        match format {
+            ExportFormat::Json if below_root.is_some() => {
+                let cause =
+                    "--root is for reg and pol; the paths in JSON start at the exported key";
+                return Err(Error::usage(cause));
+            }
+            ExportFormat::Json => Ok(json::write(&tree, path).into_bytes()),
+            ExportFormat::Pol => pol::write(
+                &tree,
+                &below_root.unwrap_or_else(|| below_hive_or_profile(path)),
+            ),
+            ExportFormat::Reg => reg::write(&tree, reg_root).map(|text| reg::to_utf16(&text)),
+            ExportFormat::RegUtf8 => reg::write(&tree, reg_root).map(String::into_bytes),
+        }
+        .map_err(Error::invalid)
+    }
+
+    fn read(&self, registry: &Registry, sink: &dyn Sink) -> Result<(Key, Tree)> {
+        let Some(layer) = self.layer else {
+            let key = registry.open(self.key, BROWSE)?;
+            return read::visible(&key, sink).map(|tree| (key, tree));
+        };
+        check_layer_name(layer)?;
+        registry.layer(layer)?;
+        // Walking for the layer finds its keys even where they are masked, but only for its writers.
+        let key = match registry.in_layer(layer).open(self.key, BROWSE) {
+            Err(error) if matches!(error.kind(), ErrorKind::Denied | ErrorKind::NotFound) => {
+                registry.open(self.key, BROWSE)?
+            }
+            other => other?,
+        };
+        read::layer(&key, layer).map(|tree| (key, tree))
+    }
+}

@@ -1,0 +1,118 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Makes a layer hold what a tree says. A [`Plan`] says what is to be done, `transactions` in which
+//! order, and the [`Writer`] does it.
+
+mod caveats;
+mod descriptors;
+mod keys;
+mod plan;
+mod remarks;
+mod size;
+mod transactions;
+mod values;
+mod writer;
+
+use lcs_client::{is_base, Registry};
+use lcs_data::{name, Presence, Tree};
+
+use self::plan::Plan;
+pub use self::size::Size;
+use self::writer::Writer;
+use crate::path::below_hive_or_profile;
+use crate::preview::Preview;
+use crate::{check_layer_name, Advice, Error, Placed, Result, Sink, ANY};
+
+/// Where a file goes, and how.
+#[derive(Clone, Copy, Debug)]
+pub struct Import<'a> {
+    /// It is created if it is missing.
+    pub layer: &'a str,
+    /// `None` leaves it as it is, or gives a new layer 0.
+    pub precedence: Option<u32>,
+    /// The layer is to hold the file and nothing else. In base, that goes for the file's root.
+    pub replace: bool,
+}
+
+/// What an import did, or would do.
+#[derive(Debug)]
+pub struct Imported {
+    /// The layer's, afterwards.
+    pub precedence: u32,
+    /// The layer was not there before.
+    pub new_layer: bool,
+    /// What the file holds.
+    pub size: Size,
+    /// Where the result is not what the file alone would suggest. They may quote stored text.
+    pub warnings: Vec<String>,
+}
+
+impl Import<'_> {
+    /// Refuses what is wrong whatever the file. The other calls do this too.
+    pub fn check(&self) -> Result {
+        check_layer_name(self.layer)?;
+        if is_base(self.layer) && self.precedence.is_some_and(|precedence| precedence != 0) {
+            return Err(Error::usage("base always has precedence 0").advise(Advice::NameLayer));
+        }
+        Ok(())
+    }
+
+    /// Imports `file`, with one commit for each hive. All are checked before any is made.
+    pub fn commit(&self, registry: &Registry, file: Placed, sink: &dyn Sink) -> Result<Imported> {
+        Ok(self.run(registry, file, sink, transactions::commit)?.0)
+    }
+
+    /// Changes nothing, and gives what readers would see change.
+    pub fn preview(
+        &self,
+        registry: &Registry,
+        file: Placed,
+        sink: &dyn Sink,
+    ) -> Result<(Imported, Preview)> {
+        self.run(registry, file, sink, transactions::preview)
+    }
+
+    fn run<T>(
+        &self,
+        registry: &Registry,
+        mut file: Placed,
+        sink: &dyn Sink,
+        write: fn(&Registry, &Plan, &mut Writer) -> Result<T>,
+    ) -> Result<(Imported, T)> {
+        self.check()?;
+        // In base there is no undo, and "exactly the file" would mean deleting the whole registry.
+        if self.replace && is_base(self.layer) && below_hive_or_profile(&file.root).is_empty() {
+            let cause = "--replace in base would delete all that the file does not have, in a \
+                         whole hive or profile";
+            return Err(Error::usage(cause).advise(Advice::NameLayerOrRoot));
+        }
+        let root = file.tree.find(Tree::TOP, &file.root);
+        if file.makes_root && root.is_some_and(|id| file.tree[id].presence == Presence::Passed) {
+            file.tree.create(Tree::TOP, &file.root);
+        }
+        let size = Size::of(&file.tree, root);
+        transactions::retry(registry, || {
+            let plan = Plan::new(self, registry, &file)?;
+            let mut writer = Writer::new(&file.tree, self.layer, plan.precedence, plan.exact_from);
+            writer.progress = sink.progress("importing", Some(size.values as u64));
+            let written = write(registry, &plan, &mut writer)?;
+            let imported = Imported {
+                precedence: plan.precedence,
+                new_layer: plan.is_new(),
+                size,
+                warnings: writer.remarks.finish(),
+            };
+            Ok((imported, written))
+        })
+    }
+}
+
+/// Makes `layer` hold exactly `tree` in `hive`, by writing only what differs. The top of `tree` is
+/// the hive's root. `registry` should be in a transaction.
+pub fn replace(registry: &Registry, layer: &str, hive: &str, tree: &Tree) -> Result {
+    // `CurrentUser` would lead somewhere else for each caller.
+    if !name::same(&registry.open(hive, ANY)?.identity()?.path, hive) {
+        return Err(Error::invalid(format!("{hive} is not a hive")));
+    }
+    let precedence = registry.layer(layer)?.precedence;
+    Writer::new(tree, layer, precedence, Some(Tree::TOP)).write(registry, hive, Some(Tree::TOP))
+}

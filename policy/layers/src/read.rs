@@ -1,0 +1,134 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Reads part of the registry into a tree. No link is followed: it is a key with a default value.
+
+use lcs_client::{
+    Access, Create, EntriesOf, EntryKind, Filter, Hive, Key, KeyFlags, OrMissing, Registry,
+};
+use lcs_data::{Entry, KeyId, KeyKind, Tree};
+
+use crate::{Error, Result, Sink, ANY, BROWSE};
+
+pub(crate) fn kind_of(flags: KeyFlags) -> KeyKind {
+    KeyKind {
+        link: flags.contains(KeyFlags::LINK),
+        volatile: flags.contains(KeyFlags::VOLATILE),
+    }
+}
+
+pub(crate) fn creating(kind: KeyKind) -> Create {
+    let mut flags = Create::empty();
+    flags.set(Create::LINK, kind.link);
+    flags.set(Create::VOLATILE, kind.volatile);
+    flags
+}
+
+pub(crate) fn values_into(key: &Key, into: &mut lcs_data::Key) -> Result {
+    for (name, value) in key.values()? {
+        into.set(name, Entry::Set(value));
+    }
+    Ok(())
+}
+
+/// Adds all that is visible at and below `key`. `progress` is told of each key and its values.
+pub(crate) fn visible_into(
+    key: &Key,
+    tree: &mut Tree,
+    at: KeyId,
+    progress: &dyn Fn(u64),
+) -> Result {
+    let mut stack = Vec::new();
+    let mut next = Some((key.clone(), at));
+    loop {
+        if let Some((key, at)) = next.take() {
+            values_into(&key, &mut tree[at])?;
+            progress(1 + tree[at].values().len() as u64);
+            stack.push((key.subkeys()?.into_iter(), key, at));
+        }
+        let Some((subkeys, parent, at)) = stack.last_mut() else {
+            return Ok(());
+        };
+        let Some(subkey) = subkeys.next() else {
+            stack.pop();
+            continue;
+        };
+        if let Some(key) = parent.open_link(&subkey.name, BROWSE).or_missing()? {
+            let id = tree.create(*at, &subkey.name);
+            tree[id].kind = Some(kind_of(subkey.flags));
+            next = Some((key, id));
+        }
+    }
+}
+
+/// The visible subtree as it was at one moment. Reading takes many calls, so a watch tells
+/// whether a commit came between them.
+pub fn visible(key: &Key, sink: &dyn Sink) -> Result<Tree> {
+    const ATTEMPTS: usize = 8;
+    let watched = key.open_link("", Access::NOTIFY);
+    let mut watch = watched
+        .and_then(|key| key.watch_subtree(Filter::VALUES | Filter::SUBKEYS))
+        .ok();
+    let mut attempt = 1;
+    loop {
+        let mut tree = Tree::default();
+        visible_into(key, &mut tree, Tree::TOP, &sink.progress("reading", None))?;
+        let Some(watch) = &mut watch else {
+            return Ok(tree);
+        };
+        if watch.try_next()?.is_none() {
+            return Ok(tree);
+        }
+        if attempt == ATTEMPTS {
+            let path = key.path();
+            sink.warn(&format!(
+                "{path} keeps changing, so its keys were read at different moments"
+            ));
+            return Ok(tree);
+        }
+        while watch.try_next()?.is_some() {}
+        attempt += 1;
+    }
+}
+
+/// What `layer` holds at and below `key` at one moment, deletions included.
+pub fn layer(key: &Key, layer: &str) -> Result<Tree> {
+    let listed = key.entries(EntriesOf::Layer(layer))?;
+    if listed.withheld {
+        let path = key.path();
+        let message = format!("{path}: you may not read all that the layer \"{layer}\" holds here");
+        return Err(Error::denied(message).hint("run it as an administrator"));
+    }
+    let (mut tree, mut path) = (Tree::default(), vec![Tree::TOP]);
+    for entry in listed.entries {
+        path.truncate(entry.depth as usize + 1);
+        let at = path[path.len() - 1];
+        match entry.kind {
+            EntryKind::Value(value) => tree[at].set(entry.name, Entry::Set(value)),
+            EntryKind::Tombstone => tree[at].set(entry.name, Entry::Deleted),
+            EntryKind::Blanket => tree[at].blanket = true,
+            EntryKind::Key { flags, .. } => {
+                let id = tree.create(at, &entry.name);
+                tree[id].kind = Some(kind_of(flags));
+                path.push(id);
+            }
+            EntryKind::Hidden => {
+                let id = tree.create(at, &entry.name);
+                tree[id].delete();
+            }
+        }
+    }
+    Ok(tree)
+}
+
+/// The `wanted` hives in which the layer `name` holds something, and what it holds.
+pub fn hives(
+    registry: &Registry,
+    name: &str,
+    wanted: impl Fn(&Hive) -> bool,
+) -> Result<Vec<(String, Tree)>> {
+    let mut found = Vec::new();
+    for hive in registry.hives()?.into_iter().filter(wanted) {
+        let tree = layer(&registry.open(&hive.name, ANY)?, name)?;
+        found.extend((!tree[Tree::TOP].is_empty()).then_some((hive.name, tree)));
+    }
+    Ok(found)
+}
