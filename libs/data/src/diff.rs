@@ -140,3 +140,37 @@ fn pair<'a, T, I: Iterator<Item = (&'a str, T)>>(
     }
     pairs.into_values()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Value;
+
+    #[test]
+    fn deletions_count_among_entries_but_not_for_readers_and_spelling_never_does() {
+        let [mut old, mut new] = [Tree::default(), Tree::default()];
+        let (app, again) = (old.create(Tree::TOP, "App"), new.create(Tree::TOP, "APP"));
+        old[app].set("Port".into(), Entry::Set(Value::dword(1)));
+        new[again].set("PORT".into(), Entry::Set(Value::dword(1)));
+        new[again].set("Masked".into(), Entry::Deleted);
+        new[again].blanket = true;
+        let hidden = new.create(again, "Hidden");
+        new[hidden].delete();
+
+        let sides = [(&old, Tree::TOP), (&new, Tree::TOP)];
+        assert!(diff("M", sides, Compare::Visible).is_empty());
+        let found = diff("M", sides, Compare::Entries);
+        let found: Vec<_> = found
+            .iter()
+            .map(|it| (&it.path[..], it.change, it.blanket, it.values.len()))
+            .collect();
+        let added = Some(Change::Added);
+        assert_eq!(
+            found,
+            [
+                (r"M\APP", None, added, 1),
+                (r"M\APP\Hidden", added, None, 0)
+            ]
+        );
+    }
+}

@@ -4,6 +4,7 @@
 use crate::step::Steps;
 use crate::{json, pol, reg, regf, CodePage, Format, Limits, Position, Problem, ReadError, Step};
 
+/// How to read a file.
 #[derive(Clone, Debug, Default)]
 pub struct Options {
     /// For a text file with no byte-order mark, and for the hex strings of `REGEDIT4`.
@@ -12,15 +13,20 @@ pub struct Options {
     pub skip_bad_lines: bool,
     /// Takes the descriptors of a Windows hive.
     pub security: bool,
+    /// What the file may ask for.
     pub limits: Limits,
 }
 
+/// What a file says.
 #[derive(Debug)]
 pub struct Document {
+    /// As its content shows.
     pub format: Format,
     /// The key that a JSON file says it goes under. Paths in a `.reg` file start with their hive.
     pub root: Option<String>,
+    /// In the order of the file.
     pub steps: Vec<Step>,
+    /// What was odd, but could be read.
     pub warnings: Vec<Problem>,
 }
 

@@ -6,11 +6,16 @@ use std::fmt;
 use crate::problem::quote;
 use crate::{encoding, reg, Position, Problem};
 
+/// A format that can be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
+    /// Group Policy's `registry.pol`.
     Pol,
+    /// regedit's text.
     Reg,
+    /// A Windows hive.
     Regf,
+    /// Our own.
     Json,
 }
 
@@ -18,6 +23,7 @@ impl Format {
     /// How much of a file [`Format::recognise`] looks at.
     pub const HEAD: usize = 16 << 10;
 
+    /// The format of the file that starts with `bytes`, or why it has none.
     pub fn recognise(bytes: &[u8]) -> Result<Self, Problem> {
         let head = &bytes[..bytes.len().min(Self::HEAD)];
         let text = encoding::peek(head);

@@ -6,6 +6,7 @@
 //! Files are not trusted: no reader recurses, and time and memory are linear in the input.
 
 #![forbid(unsafe_code)]
+#![deny(missing_docs)]
 
 mod document;
 mod encoding;

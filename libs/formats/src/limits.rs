@@ -7,14 +7,21 @@ use crate::{name, Value};
 /// What a file may ask for. The first five are the registry's settings, with their defaults.
 #[derive(Clone, Debug)]
 pub struct Limits {
+    /// `MaxKeyDepth`.
     pub key_depth: usize,
+    /// `MaxPathComponentLength`.
     pub key_name: usize,
+    /// `MaxTotalPathLength`.
     pub path: usize,
+    /// `MaxValueNameLength`.
     pub value_name: usize,
+    /// `MaxValueSize`.
     pub value_size: usize,
+    /// In bytes.
     pub file_size: usize,
     /// Keys and steps cost far more memory than the few bytes that can ask for them.
     pub keys: usize,
+    /// As `keys`.
     pub steps: usize,
 }
 

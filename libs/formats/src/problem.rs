@@ -3,6 +3,7 @@
 
 use std::fmt;
 
+/// A place in a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Position {
     /// In bytes from the start.
@@ -33,7 +34,9 @@ impl fmt::Display for Position {
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{at}: {cause}")]
 pub struct Problem {
+    /// Where it is.
     pub at: Position,
+    /// What is wrong.
     pub cause: String,
 }
 
@@ -67,6 +70,7 @@ impl Problems {
 /// Why a file was refused: one problem, or one for each faulty line.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ReadError {
+    /// In the order of the file.
     pub problems: Vec<Problem>,
     /// The problems are all lines that [`Options::skip_bad_lines`](crate::Options) would pass over.
     pub skippable: bool,
@@ -94,7 +98,9 @@ impl std::error::Error for ReadError {}
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{key}: {cause}")]
 pub struct WriteError {
+    /// The path of the key.
     pub key: String,
+    /// What cannot be said, and the way out.
     pub cause: String,
 }
 

@@ -122,7 +122,8 @@ impl Agent {
         let mut backoff = Backoff(FIRST_PAUSE);
         loop {
             // What was refused is tried again: its signer may be trusted by then, or regd be back.
-            let retry = (!self.settle(&mut view).await?).then(|| Instant::now() + backoff.next());
+            let retry =
+                (!self.act_on_heads(&mut view).await?).then(|| Instant::now() + backoff.next());
             let message = match retry {
                 Some(retry) => timeout_at(retry, stream.message()).await,
                 None => Ok(stream.message().await),
@@ -144,20 +145,20 @@ impl Agent {
     }
 
     /// Acts on every head that is not done, reports, and says whether nothing is left to do.
-    async fn settle(&mut self, view: &mut View) -> Result<bool> {
-        let mut settled = true;
+    async fn act_on_heads(&mut self, view: &mut View) -> Result<bool> {
+        let mut finished = true;
         for (key, (record, verdict)) in &mut view.heads {
             if matches!(verdict, Verdict::Done) {
                 continue;
             }
-            let Err(Error { message, .. }) = self.obey(key, record).await else {
+            let Err(Error { message, .. }) = self.carry_out(key, record).await else {
                 *verdict = Verdict::Done;
                 continue;
             };
             if !matches!(verdict, Verdict::Refused(before) if *before == message) {
                 log::warn!("refused {}: {}", key.escape_debug(), message.escape_debug());
             }
-            (*verdict, settled) = (Verdict::Refused(message), false);
+            (*verdict, finished) = (Verdict::Refused(message), false);
         }
         for group in &self.machine.groups {
             let report = self.report(group, view)?;
@@ -172,10 +173,10 @@ impl Agent {
                 Err(error) => log::debug!("cannot keep {hash} for `layer log`: {error}"),
             }
         }
-        Ok(settled && self.unarchived.is_empty())
+        Ok(finished && self.unarchived.is_empty())
     }
 
-    async fn obey(&mut self, key: &str, record: &[u8]) -> Result {
+    async fn carry_out(&mut self, key: &str, record: &[u8]) -> Result {
         let head = Head::parse_at(key, record)?;
         let (layer, group, signer) = (head.layer.escape_debug(), &head.group, head.signer);
         match (self.machine.wants(&head)?, head.hash) {

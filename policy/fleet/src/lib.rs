@@ -11,8 +11,10 @@ mod head;
 mod machine;
 mod publish;
 mod report;
+mod status;
 
 pub use agent::Agent;
 pub use head::{Head, Name};
 pub use publish::{publish, upload};
 pub use report::{survey, Refusal, Report, Running, Survey};
+pub use status::Status;

@@ -95,17 +95,17 @@ impl Machine {
     pub fn withdraw(&self, head: &Head, record: &[u8]) -> Result<bool> {
         let layer = self.registry.layer(&head.layer).or_missing()?;
         self.require_trust(head, layer.map_or(0, |layer| layer.precedence))?;
-        let mut doomed = self.running(head)?.version.is_some();
+        let mut deletes = self.running(head)?.version.is_some();
         for group in self.groups.iter().filter(|group| **group != head.group) {
-            doomed &= self
+            deletes &= self
                 .last(group, &head.layer)?
                 .is_none_or(|other| other.hash.is_none());
         }
         self.registry.transact(|registry| {
-            if doomed {
+            if deletes {
                 registry.delete_layer(&head.layer)?;
             }
-            remember(registry, head, record).map(|()| doomed)
+            remember(registry, head, record).map(|()| deletes)
         })
     }
 }

@@ -1,31 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! A key's entries, layer by layer: which are one layer's own, who else names a key, and the removal
-//! of all that one layer names.
+//! A key's entries, layer by layer: which are one layer's own, and who else names a key.
 
-use lcs_client::{Access, EntriesOf, Entry, EntryKind, Guid, Key};
+use lcs_client::{EntriesOf, Entry, EntryKind, Guid, Key};
 use lcs_data::name;
 
 use crate::Result;
 
 /// The entries of `layer` among those listed.
-pub fn own(key: &Key, layer: &str, of: EntriesOf<'_>) -> Result<Vec<Entry>> {
+pub(crate) fn own(key: &Key, layer: &str, of: EntriesOf<'_>) -> Result<Vec<Entry>> {
     let mut entries = key.entries(of)?.entries;
     entries.retain(|entry| name::same(&entry.layer, layer));
     Ok(entries)
-}
-
-/// Deletes every key that `layer` names below `key`, which was opened for that layer. `step` is
-/// called for each.
-pub fn delete_below(key: &Key, layer: &str, step: &mut impl FnMut()) -> Result {
-    for entry in own(key, layer, EntriesOf::Subkeys)? {
-        if is_key(&entry) {
-            let below = key.open_link(&entry.name, Access::DELETE | Access::ENUMERATE_SUB_KEYS)?;
-            delete_below(&below, layer, step)?;
-            below.delete()?;
-            step();
-        }
-    }
-    Ok(())
 }
 
 /// Whether `entry` is a name for some key.

@@ -38,6 +38,14 @@ pub enum Advice {
     NameLayerOrRoot,
     /// Allow the destination to exist.
     Merge,
+    /// Take the subkeys too.
+    Recurse,
+    /// Insist, which has this result.
+    Force(&'static str),
+    /// Name one of these layers instead.
+    ChooseLayer(String),
+    /// Have the key explained.
+    Explain,
 }
 
 /// A kind to act on, and a sentence to show.

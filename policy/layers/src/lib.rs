@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! What is done with a layer as a whole: [`Import`] a file, [`Export`] one, [`replace`] its
-//! content, [`copy`] keys, [`preview`] a change and [`explain`] a value.
+//! What is done with layers: [`Import`] a file, [`Export`] one, [`replace`] its
+//! content, [`Edit`] or copy its keys, [`preview`] a change and [`explain`] a value.
 //!
 //! Nothing here prints. Results are returned, and what happens on the way goes to a [`Sink`].
 //! Nothing here picks a winner either: that is always asked of the engine.
@@ -19,23 +19,27 @@
 #![forbid(unsafe_code)]
 #![deny(missing_docs)]
 
-pub mod copy;
+mod edit;
 pub mod entries;
 mod error;
 pub mod explain;
 mod export;
+mod holdings;
 mod import;
 pub mod path;
 mod placed;
 pub mod preview;
 pub mod read;
+pub mod security;
 pub mod visibility;
 pub mod words;
 
-use lcs_client::{is_base, Access, Registry};
+use lcs_client::Access;
 
+pub use self::edit::Edit;
 pub use self::error::{Advice, Error, ErrorKind, Result};
 pub use self::export::{Export, ExportFormat};
+pub use self::holdings::{is_overridden, Holdings};
 pub use self::import::{replace, Import, Imported, Size};
 pub use self::placed::{limits, Placed};
 
@@ -57,20 +61,6 @@ pub trait Sink {
 }
 
 impl Sink for () {}
-
-/// Runs `work` as one transaction in `layer`, again if the commit loses a race.
-pub fn write<T>(
-    registry: &Registry,
-    layer: &str,
-    work: impl FnMut(&Registry) -> Result<T>,
-) -> Result<T> {
-    check_layer_name(layer)?;
-    // To the kernel, a missing layer and a missing key are the same error.
-    if !is_base(layer) {
-        registry.layer_key(layer, Access::SET_VALUE)?;
-    }
-    registry.in_layer(layer).transact(work)
-}
 
 /// The client takes the empty name for base, but a name that was left out must not mean that.
 pub fn check_layer_name(layer: &str) -> Result {

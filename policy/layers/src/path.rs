@@ -7,7 +7,7 @@ use lcs_data::{name, KeyPath};
 use crate::{Error, Result, ANY};
 
 /// The parent and the name of a key, for work by which a hive's root cannot be `treated`.
-pub fn below_root<'a>(path: &'a KeyPath, treated: &str) -> Result<(KeyPath, &'a str)> {
+pub(crate) fn below_root<'a>(path: &'a KeyPath, treated: &str) -> Result<(KeyPath, &'a str)> {
     path.parent()
         .ok_or_else(|| Error::invalid(format!("{path}: a hive's root cannot be {treated}")))
 }

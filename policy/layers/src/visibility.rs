@@ -4,11 +4,11 @@
 use lcs_client::{Access, EntriesOf, EntryKind, Guid, Key, OrMissing, Registry};
 use lcs_data::{name, KeyPath};
 
-use crate::words::{overruling, value_name};
-use crate::{Sink, ANY};
+use crate::words::overruling;
+use crate::ANY;
 
 /// Whether neither a key nor a link is visible at `path`. One that may not be opened is still there.
-pub fn is_gone(registry: &Registry, path: &KeyPath) -> bool {
+pub(crate) fn is_gone(registry: &Registry, path: &KeyPath) -> bool {
     let found = registry.open_link(path, ANY).or_missing();
     matches!(found, Ok(None))
 }
@@ -48,24 +48,9 @@ pub fn obstacle(registry: &Registry, path: &KeyPath) -> Option<String> {
     }
 }
 
-/// Warns if the key that `layer` has at `path`, or its entry for the value `name`, has no effect.
-/// The write has succeeded by now, so what the caller may not read is passed over in silence.
-pub fn warn(
-    registry: &Registry,
-    layer: &str,
-    path: &KeyPath,
-    written: Guid,
-    name: Option<&str>,
-    sink: &dyn Sink,
-) {
-    if let Some(reason) = reason(registry, layer, path, written, name) {
-        let value = name.map(|name| format!(": {}", value_name(name)));
-        let value = value.unwrap_or_default();
-        sink.warn(&format!("{path}{value} is written, but masked: {reason}"));
-    }
-}
-
-fn reason(
+/// Why the key that `layer` has at `path`, or its entry for the value `name`, has no effect. The write
+/// has succeeded by now, so what the caller may not read is passed over in silence.
+pub(crate) fn masking(
     registry: &Registry,
     layer: &str,
     path: &KeyPath,

@@ -5,7 +5,9 @@ use std::io;
 use std::os::fd::AsRawFd;
 
 use lcs_client::Registry;
-use lcs_uapi::*;
+use lcs_uapi::{
+    reg_call_args, reg_principal_args, REG_IOC_CALL, REG_IOC_GET_PRINCIPAL, REG_PRINCIPAL_BOOTSTRAP,
+};
 
 use crate::{Error, Principal, Result};
 

@@ -4,7 +4,10 @@
 //! A request is a `u32` operation and its arguments. A reply is a `u32` errno, then the result or,
 //! after an errno other than 0, a sentence.
 
-use lcs_uapi::*;
+use lcs_uapi::{
+    LCS_OBJ_CHALLENGE, LCS_OBJ_DELETE, LCS_OBJ_GET, LCS_OBJ_GET_DEED, LCS_OBJ_LIST, LCS_OBJ_PROVE,
+    LCS_OBJ_PUT, LCS_OBJ_TRANSFER,
+};
 
 use crate::codec::{Reader, Tag};
 use crate::{Error, ErrorKind, Hash, Principal, Result, Signature};

@@ -107,19 +107,24 @@ impl Deed {
     }
 
     /// Countersigns such a file, and gives the new owner's deed. `None` keeps the ACL.
-    pub fn accept(file: &[u8], acl: Option<&[Grant]>, heir: &Signer) -> Result<Deed> {
+    pub fn accept(file: &[u8], acl: Option<&[Grant]>, new_owner: &Signer) -> Result<Deed> {
         let (deed, rest) = Deed::parse(file)?;
         let mut reader = Reader::tagged(rest, TAG, "an offer")?;
         let offer = Offer::parse(&mut reader)?;
         reader.finish()?;
-        if offer.to != heir.principal() {
+        if offer.to != new_owner.principal() {
             return Err(Error::denied(format!("the offer is to {}", offer.to)));
         }
         let mut transfers = deed.transfers().to_vec();
         transfers.push(Transfer {
-            countersignature: heir.sign(&offer.terms())?,
+            countersignature: new_owner.sign(&offer.terms())?,
             offer,
         });
-        Deed::sign(*deed.origin(), acl.unwrap_or(deed.acl()), transfers, heir)
+        Deed::sign(
+            *deed.origin(),
+            acl.unwrap_or(deed.acl()),
+            transfers,
+            new_owner,
+        )
     }
 }

@@ -13,7 +13,7 @@ pub use lcs_layers::{Error as Failure, ErrorKind as Exit, Result};
 use crate::session::Session;
 
 pub const START_REGD: &str = "start regd with `sudo systemctl start regd` or `sudo regd --daemon`";
-pub(crate) const EXPLAIN_KEY: &str = "`regctl explain KEY` shows what each layer has there";
+const EXPLAIN_KEY: &str = "`regctl explain KEY` shows what each layer has there";
 
 pub fn exit_code(exit: Exit) -> ExitCode {
     ExitCode::from(match exit {
@@ -63,6 +63,10 @@ fn hint(session: &Session, failure: &Failure) -> Option<String> {
             "name a layer with --layer, or a key to replace with --root"
         }
         Some(Advice::Merge) => "--merge writes into it",
+        Some(Advice::Recurse) => "-r deletes them too",
+        Some(Advice::Force(result)) => &format!("--force {result}"),
+        Some(Advice::ChooseLayer(layers)) => &format!("it is in {layers}: choose with --layer"),
+        Some(Advice::Explain) => EXPLAIN_KEY,
         None if failure.message.starts_with("objd: ") => {
             "start it with `sudo systemctl start objd` or `sudo objd --daemon`"
         }

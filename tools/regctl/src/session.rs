@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use lcs_client::{Access, Key, Registry, BASE};
 use lcs_data::KeyPath;
+use lcs_layers::Edit;
 
 use crate::failure::Result;
 use crate::output::Output;
@@ -54,9 +55,12 @@ impl Session {
         Ok(self.registry()?.open(path, access)?)
     }
 
-    /// Runs `work` as one transaction in `layer`, again if the commit loses a race. So `work`
-    /// should print nothing.
-    pub fn write<T>(&self, layer: &str, work: impl FnMut(&Registry) -> Result<T>) -> Result<T> {
-        lcs_layers::write(self.registry()?, layer, work)
+    pub fn edit<'a>(&'a self, layer: &'a str) -> Result<Edit<'a>> {
+        let (registry, sink) = (self.registry()?, &self.out);
+        Ok(Edit {
+            registry,
+            layer,
+            sink,
+        })
     }
 }

@@ -22,3 +22,15 @@ impl std::ops::Deref for Value {
         unsafe { &*std::ptr::from_ref(self).cast() }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    #[allow(deprecated)]
+    fn the_old_names_read_the_same_fields() {
+        let value = Value::sz("a");
+        assert_eq!((value.ty, &value.bytes[..]), (ValueType::SZ, &b"a\0"[..]));
+    }
+}

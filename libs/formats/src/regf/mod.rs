@@ -16,10 +16,12 @@ const SEGMENT: usize = 16_344;
 /// 1970 in Windows' time, which counts 100 ns from 1601.
 const UNIX_EPOCH: u64 = 116_444_736_000_000_000;
 
+/// All of a hive file.
 #[derive(Debug)]
 pub struct Hive {
     /// The root is first, and every key comes after its parent.
     pub keys: Vec<Key>,
+    /// What was odd, but could be read.
     pub warnings: Vec<Problem>,
 }
 
@@ -30,6 +32,7 @@ pub struct Key {
     pub name: String,
     /// Indices into [`Hive::keys`].
     pub subkeys: Vec<usize>,
+    /// Each with its name.
     pub values: Vec<(String, Value)>,
     /// Self-relative, as Windows stored it, and not checked.
     pub descriptor: Arc<[u8]>,
@@ -37,6 +40,7 @@ pub struct Key {
     pub last_write_time: u64,
 }
 
+/// Reads and checks a whole hive.
 pub fn read(bytes: &[u8], limits: &Limits) -> Result<Hive, Problem> {
     let mut reader = Reader {
         cells: Cells::new(bytes)?,

@@ -4,7 +4,7 @@
 use lcs_client::{OrMissing, Registry};
 use lcs_data::{diff, Change, Compare, KeyKind, Tree};
 
-use super::{holdings, Record, Sealed};
+use super::{holdings, Record, Sealed, EMPTY};
 use crate::Result;
 
 /// One entry in which two versions of a layer differ.
@@ -42,6 +42,22 @@ pub fn differences(path: &str, old: &Tree, new: &Tree, out: &mut Vec<Difference>
             out.push(entry(value.change, kind, Some(value.name)));
         }
     }
+}
+
+/// What the version `new` changed since `old`, or all that it holds.
+pub fn changes(old: Option<&Sealed>, new: &Sealed) -> Vec<Difference> {
+    let mut out = Vec::new();
+    if let Some(old) = old.filter(|old| old.hive != new.hive) {
+        differences(&old.hive, &old.root, &EMPTY, &mut out);
+    }
+    let old = old.filter(|old| old.hive == new.hive);
+    differences(
+        &new.hive,
+        old.map_or(&EMPTY, |old| &old.root),
+        &new.root,
+        &mut out,
+    );
+    out
 }
 
 /// How a layer has moved away from its newest version.

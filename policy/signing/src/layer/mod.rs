@@ -9,11 +9,11 @@ mod seal;
 mod trust;
 
 pub use apply::{apply, install};
-pub use drift::{differences, drift, Difference, Drift};
+pub use drift::{changes, differences, drift, Difference, Drift};
 pub use lcs_data::name::fold as folded;
 pub use lcs_data::Change;
 pub use record::{Record, SEALED};
-pub use seal::seal;
+pub use seal::{earlier, seal};
 pub use trust::{distrust, require_trust, trust, trusted, TRUST};
 
 use std::sync::LazyLock;

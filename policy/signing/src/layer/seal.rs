@@ -7,8 +7,8 @@ use lcs_client::Registry;
 use lcs_data::Tree;
 
 use super::content::check_depth;
-use super::{check_name, holdings, Record, Sealed, MACHINE};
-use crate::{random, Error, Grant, Hash, Object, Principal, Result, Rights, Signer};
+use super::{check_name, history, holdings, Record, Sealed, MACHINE};
+use crate::{random, Error, Grant, Hash, Objd, Object, Principal, Result, Rights, Signer};
 
 impl Sealed {
     /// The next version of the layer `name`, with what it holds now.
@@ -88,4 +88,26 @@ pub fn seal(
         sealed.record(hash, enabled).write(registry, &sealed.name)?;
         store()
     })
+}
+
+/// The version of `layer` with the number or hash `wanted`, or else the one before the newest.
+pub fn earlier(objd: Objd<'_>, layer: &str, wanted: Option<&str>) -> Result<Sealed> {
+    let newest = Record::of(objd.0, layer)?;
+    for version in history(newest.hash, |hash| objd.get(hash)) {
+        let (object, sealed) = version?;
+        let is =
+            |text: &str| text.parse() == Ok(sealed.version) || text.parse() == Ok(object.hash());
+        if wanted.map_or(object.hash() != newest.hash, is) {
+            if !lcs_data::name::same(&sealed.name, layer) {
+                break;
+            }
+            return Ok(sealed);
+        }
+    }
+    let which = wanted.map_or("earlier version".into(), |wanted| {
+        format!("version {wanted}")
+    });
+    Err(Error::not_found(format!(
+        "the layer \"{layer}\" has no {which}"
+    )))
 }

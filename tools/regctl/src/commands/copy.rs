@@ -2,7 +2,6 @@
 //! `copy` and `move`.
 
 use lcs_data::KeyPath;
-use lcs_layers::copy::Route;
 use serde_json::json;
 
 use crate::failure::Result;
@@ -36,9 +35,12 @@ pub struct Copy {
 impl Copy {
     pub fn run(self, session: &Session) -> Result {
         let (from, to, layer) = (&self.from, &self.to, &self.target.layer);
-        let (route, registry) = (Route { from, to, layer }, session.registry()?);
-        let keys = route.copy(registry, self.merge, self.security, &session.out)?;
-        done(session, route, keys)
+        let keys = session
+            .edit(layer)?
+            .copy(from, to, self.merge, self.security)?;
+        session
+            .out
+            .done(json!({"from": **from, "to": **to, "layer": layer, "keys": keys}))
     }
 }
 
@@ -65,16 +67,9 @@ pub struct Move {
 impl Move {
     pub fn run(self, session: &Session) -> Result {
         let (from, to, layer) = (&self.from, &self.to, &self.target.layer);
-        let route = Route { from, to, layer };
-        done(
-            session,
-            route,
-            route.rename(session.registry()?, &session.out)?,
-        )
+        let keys = session.edit(layer)?.rename(from, to)?;
+        session
+            .out
+            .done(json!({"from": **from, "to": **to, "layer": layer, "keys": keys}))
     }
-}
-
-fn done(session: &Session, Route { from, to, layer }: Route, keys: u64) -> Result {
-    let report = json!({"from": **from, "to": **to, "layer": layer, "keys": keys});
-    session.out.done(report)
 }

@@ -1,15 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! `create`, `link` and `delete`.
 
-use lcs_client::{Access, Create as Kind, Disposition, KeyFlags, Registry, Value};
-use lcs_data::name::{join, same as same_name};
 use lcs_data::KeyPath;
-use lcs_layers::path::below_root;
-use lcs_layers::words::layers_of;
-use lcs_layers::{entries, visibility};
 use serde_json::json;
 
-use crate::failure::{Failure, Result};
+use crate::failure::Result;
 use crate::session::{Session, Target};
 
 /// Create a key, and the missing keys above it
@@ -31,36 +26,11 @@ pub struct Create {
 
 impl Create {
     pub fn run(self, session: &Session) -> Result {
-        let layer = &self.target.layer;
-        let kind = if self.volatile {
-            Kind::VOLATILE
-        } else {
-            Kind::empty()
-        };
-        let (identity, disposition) = session.write(layer, |registry| {
-            let (key, disposition) =
-                registry.create_all_with(&self.key, Access::MAXIMUM_ALLOWED, kind)?;
-            let identity = key.identity()?;
-            if self.volatile && !identity.flags.contains(KeyFlags::VOLATILE) {
-                return Err(
-                    Failure::invalid(format!("{}: exists, and is not volatile", self.key))
-                        .hint("a key's kind is fixed: delete it, then create it again"),
-                );
-            }
-            Ok((identity, disposition))
-        })?;
-        visibility::warn(
-            session.registry()?,
-            layer,
-            &self.key,
-            identity.guid,
-            None,
-            &session.out,
-        );
-        let created = disposition == Disposition::Created;
+        let (key, layer) = (&self.key, &self.target.layer);
+        let created = session.edit(layer)?.create(key, self.volatile)?;
         session
             .out
-            .done(json!({"key": *self.key, "layer": layer, "created": created}))
+            .done(json!({"key": **key, "layer": layer, "created": created}))
     }
 }
 
@@ -87,60 +57,12 @@ pub struct Link {
 
 impl Link {
     pub fn run(self, session: &Session) -> Result {
-        let layer = &self.target.layer;
-        let to = without_alias(session.registry()?, &self.to)?;
-        let kind = if self.volatile {
-            Kind::LINK | Kind::VOLATILE
-        } else {
-            Kind::LINK
-        };
-        let written = session.write(layer, |registry| {
-            let (link, _) = registry.create_all_with(&self.key, Access::SET_VALUE, kind)?;
-            link.set("", Value::link(&to))?;
-            Ok(link.identity()?.guid)
-        })?;
-        visibility::warn(
-            session.registry()?,
-            layer,
-            &self.key,
-            written,
-            Some(""),
-            &session.out,
-        );
-        match session.registry()?.open(&self.key, Access::MAXIMUM_ALLOWED) {
-            Err(error) if error.errno() == libc::ELOOP => session.out.warn(error),
-            _ if session
-                .registry()?
-                .open(&to, Access::MAXIMUM_ALLOWED)
-                .is_err_and(is_missing) =>
-            {
-                session.out.warn(format_args!("{to} does not exist yet"));
-            }
-            _ => {}
-        }
+        let (key, layer) = (&self.key, &self.target.layer);
+        let link = session.edit(layer)?.link(key, &self.to, self.volatile)?;
         session
             .out
-            .done(json!({"key": *self.key, "layer": layer, "link": to}))
+            .done(json!({"key": **key, "layer": layer, "link": link}))
     }
-}
-
-fn is_missing(error: lcs_client::Error) -> bool {
-    error.errno() == libc::ENOENT
-}
-
-/// The kernel does not expand `CurrentUser` in a link's target.
-fn without_alias(registry: &Registry, path: &KeyPath) -> Result<String> {
-    let (hive, rest) = path.split_once('\\').unwrap_or((path, ""));
-    if !same_name(hive, "CurrentUser") {
-        return Ok(path.to_string());
-    }
-    Ok(join(
-        &registry
-            .open(hive, Access::MAXIMUM_ALLOWED)?
-            .identity()?
-            .path,
-        rest,
-    ))
 }
 
 /// Delete a key from a layer
@@ -163,47 +85,10 @@ pub struct Delete {
 
 impl Delete {
     pub fn run(self, session: &Session) -> Result {
-        let layer = &self.target.layer;
-        let (parent, name) = below_root(&self.key, "deleted")?;
-        let namers = || {
-            let parent = session.open(&parent, Access::ENUMERATE_SUB_KEYS).ok()?;
-            entries::other_namers(&parent, name, layer)
-                .ok()
-                .filter(|namers| !namers.is_empty())
-        };
-        let listing = if self.recursive {
-            Access::ENUMERATE_SUB_KEYS
-        } else {
-            Access::empty()
-        };
-        let deleted = session.write(layer, |registry| {
-            let key = registry.open_link(&self.key, Access::DELETE | listing)?;
-            let progress = session.out.progress("Deleting keys", None);
-            if self.recursive {
-                entries::delete_below(&key, layer, &mut || progress.inc(1))?;
-            }
-            key.delete()
-                .map_err(|error| match (error.errno(), namers()) {
-                    (libc::ENOTEMPTY, _) => Failure::from(error).hint("-r deletes them too"),
-                    (libc::ENOENT, Some(namers)) => {
-                        Failure::not_found(format!("{}: not in the layer \"{layer}\"", self.key))
-                            .hint(format!(
-                                "it is in {}: choose with --layer",
-                                layers_of(&namers)
-                            ))
-                    }
-                    _ => error.into(),
-                })?;
-            Ok(progress.position() + 1)
-        })?;
-        if !visibility::is_gone(session.registry()?, &self.key) {
-            let by = namers().map_or("another layer".into(), |namers| layers_of(&namers));
-            session
-                .out
-                .warn(format_args!("{} is still there, named by {by}", self.key));
-        }
+        let (key, layer) = (&self.key, &self.target.layer);
+        let deleted = session.edit(layer)?.delete(key, self.recursive)?;
         session
             .out
-            .done(json!({"key": *self.key, "layer": layer, "deleted": deleted}))
+            .done(json!({"key": **key, "layer": layer, "deleted": deleted}))
     }
 }

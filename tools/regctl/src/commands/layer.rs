@@ -2,10 +2,10 @@
 //! `layer`: the layer table.
 
 use anstyle::Style;
-use lcs_client::{EntriesOf, Entry, EntryKind, ErrorKind, HiveFlags, Registry};
+use lcs_client::{Entry, EntryKind};
 use lcs_layers::entries::is_key;
 use lcs_layers::words::count;
-use lcs_layers::{check_layer_name, BROWSE};
+use lcs_layers::{check_layer_name, is_overridden, Holdings};
 use serde_json::{json, Value as Json};
 
 use crate::data;
@@ -161,55 +161,6 @@ fn set(session: &Session, name: &str, precedence: Option<u32>, enabled: Option<b
         session.out.json(&layer_json(&registry.layer(name)?))?;
     }
     Ok(())
-}
-
-/// What a layer holds in all hives.
-#[derive(Default)]
-struct Holdings {
-    /// Each entry, with the path of the key that holds it.
-    entries: Vec<(String, Entry)>,
-    withheld: bool,
-}
-
-impl Holdings {
-    fn read(registry: &Registry, layer: &str) -> Result<Self> {
-        let mut holdings = Self::default();
-        for hive in registry.hives()? {
-            if hive.flags.contains(HiveFlags::READ_ONLY) && !lcs_client::is_base(layer) {
-                continue;
-            }
-            let opened = match registry.open(&hive.name, BROWSE) {
-                Err(error) if error.kind() == ErrorKind::Denied => {
-                    holdings.withheld = true;
-                    continue;
-                }
-                opened => opened?,
-            };
-            let listed = opened.entries(EntriesOf::Layer(layer))?;
-            holdings.withheld |= listed.withheld;
-            let mut path = vec![hive.name];
-            for entry in listed.entries {
-                path.truncate(entry.depth as usize + 1);
-                let holder = path.join("\\");
-                if is_key(&entry) {
-                    path.push(entry.name.clone());
-                }
-                holdings.entries.push((holder, entry));
-            }
-        }
-        Ok(holdings)
-    }
-
-    fn count(&self, test: impl Fn(&Entry) -> bool) -> usize {
-        self.entries.iter().filter(|(_, entry)| test(entry)).count()
-    }
-}
-
-/// A key's name counts the same whichever layer gives it, and a blanket has no one rival.
-fn is_overridden(entry: &Entry) -> bool {
-    !matches!(entry.kind, EntryKind::Key { .. } | EntryKind::Blanket)
-        && entry.is_active()
-        && !entry.wins()
 }
 
 fn show(session: &Session, name: &str, with_entries: bool) -> Result {

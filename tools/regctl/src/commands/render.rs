@@ -154,7 +154,7 @@ impl Render {
         let (mut first, mut reported) = (true, None);
         loop {
             // The watch comes before the reading, so that no change falls between them.
-            let outcome = Lookout::post(registry, &self.key).and_then(|mut lookout| loop {
+            let outcome = PathWatch::new(registry, &self.key).and_then(|mut watching| loop {
                 let key = registry.open(&self.key, BROWSE).or_missing()?;
                 if key.is_none() && first {
                     out.warn(format_args!("{}: no such key yet", self.key));
@@ -168,7 +168,7 @@ impl Render {
                 if std::mem::take(&mut first) {
                     out.note("watching");
                 }
-                if !lookout.wait(registry, &self.key)? {
+                if !watching.wait(registry, &self.key)? {
                     return Ok(());
                 }
             });
@@ -196,13 +196,13 @@ impl Render {
 }
 
 /// A watch on a key or, while that is missing, on its nearest ancestor.
-struct Lookout {
+struct PathWatch {
     watch: Watch,
     guid: Guid,
 }
 
-impl Lookout {
-    fn post(registry: &Registry, path: &KeyPath) -> Result<Self> {
+impl PathWatch {
+    fn new(registry: &Registry, path: &KeyPath) -> Result<Self> {
         loop {
             let (key, found) = nearest(registry, path, Access::NOTIFY)?;
             let watch = if found {
@@ -210,17 +210,17 @@ impl Lookout {
             } else {
                 key.watch(Filter::SUBKEYS)?
             };
-            let lookout = Self {
+            let watching = Self {
                 watch,
                 guid: key.identity()?.guid,
             };
-            if lookout.is_placed(registry, path)? {
-                return Ok(lookout);
+            if watching.is_on_nearest(registry, path)? {
+                return Ok(watching);
             }
         }
     }
 
-    fn is_placed(&self, registry: &Registry, path: &KeyPath) -> Result<bool> {
+    fn is_on_nearest(&self, registry: &Registry, path: &KeyPath) -> Result<bool> {
         Ok(nearest(registry, path, Access::NOTIFY)?.0.identity()?.guid == self.guid)
     }
 
@@ -229,9 +229,9 @@ impl Lookout {
         loop {
             let changed = self.watch.next_timeout(RECHECK)?.is_some();
             while self.watch.try_next()?.is_some() {}
-            let placed = self.is_placed(registry, path)?;
-            if changed || !placed {
-                return Ok(placed);
+            let right = self.is_on_nearest(registry, path)?;
+            if changed || !right {
+                return Ok(right);
             }
         }
     }

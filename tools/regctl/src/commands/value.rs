@@ -3,11 +3,8 @@
 
 use std::path::PathBuf;
 
-use lcs_client::{Access, EntriesOf, EntryKind, OrMissing, Value};
-use lcs_data::name::same as same_name;
-use lcs_data::KeyPath;
-use lcs_formats::{Data, Type};
-use lcs_layers::visibility;
+use lcs_client::{Access, EntriesOf, EntryKind};
+use lcs_data::{Data, KeyPath, Value, ValueType as Type};
 use serde_json::json;
 
 use crate::failure::{Failure, Result};
@@ -114,30 +111,13 @@ pub struct Set {
 impl Set {
     pub fn run(self, session: &Session) -> Result {
         let value = self.value()?;
-        let layer = &self.target.layer;
-        let written = session.write(layer, |registry| {
-            // Opening first asks for no right on the parent of a key that is there.
-            let key = match registry.open(&self.key, Access::SET_VALUE).or_missing()? {
-                Some(key) => key,
-                None => registry.create_all(&self.key, Access::SET_VALUE)?,
-            };
-            match self.if_sequence {
-                Some(sequence) => key.set_if(&self.name, &value, sequence)?,
-                None => key.set(&self.name, &value)?,
-            }
-            Ok(key.identity()?.guid)
-        })?;
-        visibility::warn(
-            session.registry()?,
-            layer,
-            &self.key,
-            written,
-            Some(&self.name),
-            &session.out,
-        );
+        let (key, name, layer) = (&self.key, &self.name, &self.target.layer);
+        session
+            .edit(layer)?
+            .set(key, name, &value, self.if_sequence)?;
         session
             .out
-            .done(json!({"key": *self.key, "name": self.name, "layer": layer}))
+            .done(json!({"key": **key, "name": name, "layer": layer}))
     }
 
     fn value(&self) -> Result<Value> {
@@ -190,27 +170,10 @@ pub struct Unset {
 
 impl Unset {
     pub fn run(self, session: &Session) -> Result {
-        let layer = &self.target.layer;
-        let visible = || {
-            let key = session.open(&self.key, Access::QUERY_VALUE).ok()?;
-            key.query(&self.name).ok()
-        };
-        let before = visible();
-        session.write(layer, |registry| {
-            let key = registry.open(&self.key, Access::SET_VALUE)?;
-            Ok(key.unset(&self.name)?)
-        })?;
-        if let Some(winner) = before.filter(|winner| !same_name(&winner.layer, layer)) {
-            session.out.warn(format_args!(
-                "{}: {} is still {}, from the layer \"{}\"",
-                self.key,
-                data::name(&self.name),
-                data::brief(&winner.value),
-                winner.layer,
-            ));
-        }
+        let (key, name, layer) = (&self.key, &self.name, &self.target.layer);
+        session.edit(layer)?.unset(key, name)?;
         session
             .out
-            .done(json!({"key": *self.key, "name": self.name, "layer": layer}))
+            .done(json!({"key": **key, "name": name, "layer": layer}))
     }
 }

@@ -6,9 +6,9 @@ use kacs::{trace_access, AccessMask, Cause, Descriptor, Finding, Privileges};
 use lcs_client::token::Token;
 use lcs_client::{Access, SecurityParts};
 use lcs_data::KeyPath;
+use lcs_layers::security::descriptor_of;
 use serde_json::json;
 
-use super::descriptor_of;
 use crate::accounts::{integrity_name, privilege_name, token_of, NAMED};
 use crate::failure::{Failure, Result};
 use crate::output::{escape, GREEN, RED};

@@ -3,11 +3,12 @@
 
 mod check;
 
-use kacs::{AceFlags, Credentials, Descriptor, Parts, Privileges, Sid};
+use kacs::{Descriptor, Privileges, Sid};
 use lcs_client::token::Token;
-use lcs_client::{Access, Key, SecurityParts, BASE};
+use lcs_client::SecurityParts;
 use lcs_data::KeyPath;
-use sddl::{emitted, Dialect, Parsed};
+use lcs_layers::security::{self, descriptor_of};
+use sddl::{Dialect, Parsed};
 use serde_json::json;
 
 use self::check::Check;
@@ -41,10 +42,6 @@ impl Sd {
             Action::Check(check) => check.run(session),
         }
     }
-}
-
-fn descriptor_of(key: &Key, parts: SecurityParts) -> Result<Descriptor<Vec<u8>>> {
-    Descriptor::new_checked(key.security(parts)?).map_err(Failure::invalid)
 }
 
 /// Print a key's security descriptor as SDDL
@@ -122,36 +119,13 @@ struct Set {
 impl Set {
     fn run(self, session: &Session) -> Result {
         let given = self.parse()?;
-        if given.parts.is_empty() {
-            return Err(Failure::invalid(
-                "the descriptor has no owner, group, DACL or SACL",
-            ));
-        }
-        let parts = SecurityParts::from_bits_retain(given.parts.bits());
-        let mut rights = parts.to_write();
-        if self.recursive {
-            rights |= Access::ENUMERATE_SUB_KEYS;
-        }
-        let keys = session.write(BASE, |registry| {
-            let key = registry.in_layer(None).open(&self.key, rights)?;
-            key.set_security(parts, given.descriptor.as_bytes())?;
-            match self.recursive {
-                true => pass_down(session, key, &given),
-                false => Ok(1),
-            }
-        })?;
-
-        let inheritable = |ace: kacs::Ace<'_>| ace.flags.contains(AceFlags::CONTAINER_INHERIT);
-        if keys > 1
-            && given
-                .descriptor
-                .dacl()
-                .is_some_and(|mut dacl| !dacl.any(inheritable))
-        {
-            session
-                .out
-                .warn("no ACE has the flag CI, so the keys below now inherit nothing");
-        }
+        let keys = security::set(
+            session.registry()?,
+            &self.key,
+            &given,
+            self.recursive,
+            &session.out,
+        )?;
         session.out.done(json!({"key": *self.key, "keys": keys}))
     }
 
@@ -174,48 +148,4 @@ impl Set {
         let parts = parse(&dialect.print(&descriptor))?.parts;
         Ok(Parsed { descriptor, parts })
     }
-}
-
-/// Brings the visible keys below `top` in line with it, and counts them with it. Depth first, so
-/// that no more keys are open than the tree is deep.
-fn pass_down(session: &Session, top: Key, given: &Parsed) -> Result<usize> {
-    let parts = SecurityParts::from_bits_retain(given.parts.bits());
-    // CREATOR OWNER and CREATOR GROUP stand for each key's own.
-    let needed = parts | SecurityParts::OWNER | SecurityParts::GROUP;
-    let rights = parts.to_write() | needed.to_read() | Access::ENUMERATE_SUB_KEYS;
-    let progress = session.out.progress("keys", None);
-
-    let mut count = 1;
-    let mut above = vec![(top.subkeys()?, top, given.descriptor.clone())];
-    while let Some((names, parent, from)) = above.last_mut() {
-        let Some(subkey) = names.pop() else {
-            above.pop();
-            continue;
-        };
-        let key = parent.open_link(&subkey.name, rights)?;
-        let descriptor =
-            refreshed(&descriptor_of(&key, needed)?, from, given).ok_or_else(|| {
-                Failure::invalid(format!("{}: its descriptor would be too long", key.path()))
-            })?;
-        key.set_security(parts, descriptor.as_bytes())?;
-        above.push((key.subkeys()?, key, descriptor));
-        count += 1;
-        progress.inc(1);
-    }
-    Ok(count)
-}
-
-/// `own`, with the owner and group that were given and what it inherits from `parent`.
-fn refreshed(
-    own: &Descriptor<Vec<u8>>,
-    parent: &Descriptor<Vec<u8>>,
-    given: &Parsed,
-) -> Option<Descriptor<Vec<u8>>> {
-    // This only works out the bytes. The registry applies the caller's rights when they are set.
-    let anyone = kacs::Token::new_checked(emitted(&Credentials::system())).ok()?;
-    let names = given.parts & (Parts::OWNER | Parts::GROUP);
-    let owned = emitted(&kacs::merge(own, &given.descriptor, names, &anyone).ok()?);
-    let owned = Descriptor::new_checked(owned).ok()?;
-    let inherited = emitted(&kacs::reinherit(parent, &owned).ok()?);
-    Descriptor::new_checked(inherited).ok()
 }

@@ -4,7 +4,7 @@
 use std::path::PathBuf;
 
 use anstyle::Style;
-use lcs_objects::layer::{self, Record, Sealed};
+use lcs_objects::layer::{self, Sealed};
 use lcs_objects::{endpoint, Hash, Objd, Principal, Signer};
 use serde_json::{json, Value as Json};
 
@@ -91,7 +91,7 @@ impl Action {
                 let key = key.open()?;
                 let sealed = Sealed::next(registry, &layer, key.principal())?;
                 let object = sealed.sign(&acl.grants()?, &key)?;
-                let objd = courier(session, &key)?;
+                let objd = objd_for(session, &key)?;
                 layer::seal(registry, &sealed, object.hash(), || {
                     objd.put(&object).map(drop)
                 })?;
@@ -111,8 +111,8 @@ impl Action {
                 acl,
             } => {
                 let key = key.open()?;
-                let objd = courier(session, &key)?;
-                let earlier = earlier(objd, &layer, version.as_deref())?;
+                let objd = objd_for(session, &key)?;
+                let earlier = layer::earlier(objd, &layer, version.as_deref())?;
                 let sealed = earlier.renewed(registry, key.principal())?;
                 let object = sealed.sign(&acl.grants()?, &key)?;
                 layer::install(registry, &sealed, object.hash(), |_| {
@@ -144,7 +144,7 @@ impl Action {
 }
 
 /// The bootstrap principal may put for anyone, and read every version. Others act as their key.
-fn courier<'a>(session: &'a Session, key: &Signer) -> Result<Objd<'a>> {
+fn objd_for<'a>(session: &'a Session, key: &Signer) -> Result<Objd<'a>> {
     let registry = session.registry()?;
     match endpoint::standing(registry)?.bootstrap {
         true => Ok(Objd(registry)),
@@ -170,27 +170,6 @@ fn advise(error: lcs_objects::Error) -> Failure {
         Some((_, hint)) => Failure::from(error).hint(hint),
         None => error.into(),
     }
-}
-
-fn earlier(objd: Objd<'_>, layer: &str, wanted: Option<&str>) -> Result<Sealed> {
-    let newest = Record::of(objd.0, layer)?;
-    for version in layer::history(newest.hash, |hash| objd.get(hash)) {
-        let (object, sealed) = version?;
-        let is =
-            |text: &str| text.parse() == Ok(sealed.version) || text.parse() == Ok(object.hash());
-        if wanted.map_or(object.hash() != newest.hash, is) {
-            if layer::folded(&sealed.name) != layer::folded(layer) {
-                break;
-            }
-            return Ok(sealed);
-        }
-    }
-    let which = wanted.map_or("earlier version".into(), |wanted| {
-        format!("version {wanted}")
-    });
-    Err(Failure::not_found(format!(
-        "the layer \"{layer}\" has no {which}"
-    )))
 }
 
 pub fn version_json(sealed: &Sealed, hash: Hash) -> Json {

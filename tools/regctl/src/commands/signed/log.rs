@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! `layer log` and `layer verify`: what differs between versions, and since the newest.
 
-use lcs_data::{Change, Tree};
+use lcs_data::Change;
 use lcs_layers::words::count;
 use lcs_objects::layer::{self, Difference, Record, Sealed};
 use lcs_objects::{Objd, Object};
@@ -37,21 +37,6 @@ fn print(session: &Session, differences: &[Difference]) -> Result {
     Ok(())
 }
 
-fn changes(old: Option<&Sealed>, new: &Sealed) -> Vec<Difference> {
-    let (mut out, empty) = (Vec::new(), Tree::default());
-    let same_hive = old.filter(|old| old.hive == new.hive);
-    if let (Some(old), None) = (old, same_hive) {
-        layer::differences(&old.hive, &old.root, &empty, &mut out);
-    }
-    layer::differences(
-        &new.hive,
-        same_hive.map_or(&empty, |old| &old.root),
-        &new.root,
-        &mut out,
-    );
-    out
-}
-
 pub fn log(session: &Session, name: &str, limit: usize) -> Result {
     let objd = Objd(session.registry()?);
     let newest = Record::of(objd.0, name)?.hash;
@@ -72,8 +57,8 @@ pub fn log(session: &Session, name: &str, limit: usize) -> Result {
         };
         let changes = match history.peek() {
             Some(Err(_)) => None,
-            Some(Ok((_, parent))) => Some(changes(Some(parent), &sealed)),
-            None => Some(changes(None, &sealed)),
+            Some(Ok((_, parent))) => Some(layer::changes(Some(parent), &sealed)),
+            None => Some(layer::changes(None, &sealed)),
         };
         if !session.out.json {
             describe(session, &object, &sealed)?;

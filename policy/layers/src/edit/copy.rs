@@ -4,82 +4,68 @@
 use lcs_client::{Access, Disposition, Guid, Key, KeyFlags, OrMissing, Registry, SecurityParts};
 use lcs_data::{name, Entry, KeyId, KeyPath, Security, Tree};
 
+use super::Edit;
 use crate::path::{below_root, nearest};
 use crate::read::{creating, kind_of};
-use crate::{entries, read, visibility, words, write, Advice, Error, Result, Sink, ANY, BROWSE};
+use crate::{entries, read, words, Advice, Error, Result, Sink, ANY, BROWSE};
 
-/// From where to where, and in which layer.
-#[derive(Clone, Copy, Debug)]
-pub struct Route<'a> {
-    /// The key, with all below it.
-    pub from: &'a KeyPath,
-    /// Its new path.
-    pub to: &'a KeyPath,
-    /// The layer that is written.
-    pub layer: &'a str,
-}
-
-impl Route<'_> {
+impl Edit<'_> {
     /// Copies what is visible, and counts the keys. With `merge` the destination may exist, and with
     /// `security` the keys keep their descriptors.
-    pub fn copy(
-        &self,
-        registry: &Registry,
-        merge: bool,
-        security: bool,
-        sink: &dyn Sink,
-    ) -> Result<u64> {
-        let source = registry.open(self.from, if security { WITH_DESCRIPTOR } else { BROWSE })?;
+    pub fn copy(&self, from: &KeyPath, to: &KeyPath, merge: bool, security: bool) -> Result<u64> {
+        let Self { registry, sink, .. } = *self;
+        let source = registry.open(from, if security { WITH_DESCRIPTOR } else { BROWSE })?;
         let (mut tree, progress) = (Tree::default(), sink.progress("Reading keys", None));
         read::visible_into(&source, &mut tree, Tree::TOP, &move |_| progress(1))?;
         let subtree = Subtree::new(&source, tree, security)?;
-        let written = write(registry, self.layer, |registry| {
-            if !merge && exists(registry, self.to)? {
-                return Err(self.taken().advise(Advice::Merge));
+        let written = self.write(|registry| {
+            if !merge && exists(registry, to)? {
+                return Err(taken(to).advise(Advice::Merge));
             }
-            subtree.write_at(registry, self.to, sink)
+            subtree.write_at(registry, to, sink)
         })?;
-        visibility::warn(registry, self.layer, self.to, written, None, sink);
+        self.warn_if_masked(to, written, None);
         Ok(subtree.keys)
     }
 
     /// Moves what the layer holds, descriptors included, and counts the keys. No other layer may
     /// name the key. Between hives, the copy is committed first and the deletion after it.
-    pub fn rename(&self, registry: &Registry, sink: &dyn Sink) -> Result<u64> {
+    pub fn rename(&self, from: &KeyPath, to: &KeyPath) -> Result<u64> {
         let remove = |registry: &Registry| {
-            let source = registry.open_link(self.from, BROWSE | Access::DELETE)?;
-            entries::delete_below(&source, self.layer, &mut || {})?;
+            let source = registry.open_link(from, BROWSE | Access::DELETE)?;
+            self.delete_below(&source, &drop)?;
             Ok(source.delete()?)
         };
-        let (written, keys, same_hive) = write(registry, self.layer, |registry| {
-            let source = registry.open_link(self.from, WITH_DESCRIPTOR | Access::DELETE)?;
-            let same_hive = self.check_move(registry, &source)?;
+        let (written, keys, same_hive) = self.write(|registry| {
+            let source = registry.open_link(from, WITH_DESCRIPTOR | Access::DELETE)?;
+            let same_hive = self.check_move(registry, &source, from, to)?;
             let subtree = Subtree::new(&source, read::layer(&source, self.layer)?, true)?;
             // Deleting first lets a move change only the case of a name.
             if same_hive {
                 remove(registry)?;
             }
-            if exists(registry, self.to)? {
-                return Err(self.taken());
+            if exists(registry, to)? {
+                return Err(taken(to));
             }
-            let written = subtree.write_at(registry, self.to, sink)?;
+            let written = subtree.write_at(registry, to, self.sink)?;
             Ok((written, subtree.keys, same_hive))
         })?;
         if !same_hive {
-            let state = format!("{} is a whole copy, and the source is untouched", self.to);
-            write(registry, self.layer, remove).map_err(|error| error.hint(state))?;
+            let state = format!("{} is a whole copy, and the source is untouched", to);
+            self.write(remove).map_err(|error| error.hint(state))?;
         }
-        visibility::warn(registry, self.layer, self.to, written, None, sink);
+        self.warn_if_masked(to, written, None);
         Ok(keys)
     }
 
-    fn taken(&self) -> Error {
-        Error::invalid(format!("{}: already exists", self.to))
-    }
-
     /// Refuses a move that could not be whole, and says whether it stays in one hive.
-    fn check_move(&self, registry: &Registry, source: &Key) -> Result<bool> {
-        let from = self.from;
+    fn check_move(
+        &self,
+        registry: &Registry,
+        source: &Key,
+        from: &KeyPath,
+        to: &KeyPath,
+    ) -> Result<bool> {
         let (parent, name) = below_root(from, "moved")?;
         let parent = registry.open(&parent, Access::ENUMERATE_SUB_KEYS)?;
         let others = entries::other_namers(&parent, name, self.layer)?;
@@ -87,7 +73,7 @@ impl Route<'_> {
             let cause = format!("{from}: would stay behind in {}", words::layers_of(&others));
             return Err(Error::invalid(cause).hint("copy it, then delete or hide the source"));
         }
-        let (anchor, _) = nearest(registry, &below_root(self.to, "replaced")?.0, ANY)?;
+        let (anchor, _) = nearest(registry, &below_root(to, "replaced")?.0, ANY)?;
         let (source, anchor) = (source.identity()?.path, anchor.identity()?.path);
         if name::below(&anchor, &source).is_some() {
             return Err(Error::invalid(format!(
@@ -100,6 +86,10 @@ impl Route<'_> {
 }
 
 const WITH_DESCRIPTOR: Access = BROWSE.union(Access::READ_CONTROL);
+
+fn taken(path: &KeyPath) -> Error {
+    Error::invalid(format!("{path}: already exists"))
+}
 
 fn exists(registry: &Registry, path: &str) -> Result<bool> {
     Ok(registry.open_link(path, ANY).or_missing()?.is_some())

@@ -1,0 +1,176 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! A layer's names for keys, and its HIDDEN entries.
+
+use lcs_client::{Access, Disposition, EntriesOf, Entry, EntryKind, Key, KeyFlags, OrMissing};
+use lcs_data::{name, KeyKind, KeyPath, Value};
+
+use super::Edit;
+use crate::entries::{is_key, other_namers, own};
+use crate::path::below_root;
+use crate::read::creating;
+use crate::visibility::{is_gone, obstacle};
+use crate::words::{count, layers_of};
+use crate::{Advice, Error, Result, ANY, BROWSE};
+
+impl Edit<'_> {
+    /// Creates a key and the missing keys above it, and says whether it is new.
+    pub fn create(&self, path: &KeyPath, volatile: bool) -> Result<bool> {
+        let kind = creating(KeyKind {
+            link: false,
+            volatile,
+        });
+        let (written, disposition) = self.write(|registry| {
+            let (key, disposition) = registry.create_all_with(path, ANY, kind)?;
+            let identity = key.identity()?;
+            if volatile && !identity.flags.contains(KeyFlags::VOLATILE) {
+                let error = Error::invalid(format!("{path}: exists, and is not volatile"));
+                return Err(error.hint("a key's kind is fixed: delete it, then create it again"));
+            }
+            Ok((identity.guid, disposition))
+        })?;
+        self.warn_if_masked(path, written, None);
+        Ok(disposition == Disposition::Created)
+    }
+
+    /// Makes a link, or changes where one leads. Gives the target as it is stored.
+    pub fn link(&self, path: &KeyPath, target: &KeyPath, volatile: bool) -> Result<String> {
+        // The kernel does not expand `CurrentUser` in a link's target.
+        let target = match (
+            name::below(target, "CurrentUser"),
+            target.split('\\').next(),
+        ) {
+            (Some(rest), Some(alias)) => {
+                name::join(&self.registry.open(alias, ANY)?.identity()?.path, &rest)
+            }
+            _ => target.to_string(),
+        };
+        let kind = creating(KeyKind {
+            link: true,
+            volatile,
+        });
+        let written = self.write(|registry| {
+            let (link, _) = registry.create_all_with(path, Access::SET_VALUE, kind)?;
+            link.set("", Value::link(&target))?;
+            Ok(link.identity()?.guid)
+        })?;
+        self.warn_if_masked(path, written, Some(""));
+        let failure = |path: &str, errno| {
+            self.registry
+                .open(path, ANY)
+                .err()
+                .filter(|it| it.errno() == errno)
+        };
+        if let Some(error) = failure(path, libc::ELOOP) {
+            self.sink.warn(&error.to_string());
+        } else if failure(&target, libc::ENOENT).is_some() {
+            self.sink.warn(&format!("{target} does not exist yet"));
+        }
+        Ok(target)
+    }
+
+    /// Removes the layer's name for a key, with its values there, and counts the keys.
+    pub fn delete(&self, path: &KeyPath, recursive: bool) -> Result<u64> {
+        let (parent, name) = below_root(path, "deleted")?;
+        let others = || {
+            let parent = self
+                .registry
+                .open(&parent, Access::ENUMERATE_SUB_KEYS)
+                .ok()?;
+            let others = other_namers(&parent, name, self.layer).ok()?;
+            (!others.is_empty()).then(|| layers_of(&others))
+        };
+        let mut access = Access::DELETE;
+        access.set(Access::ENUMERATE_SUB_KEYS, recursive);
+        let deleted = self.write(|registry| {
+            let key = registry.open_link(path, access)?;
+            let progress = self.sink.progress("Deleting keys", None);
+            let below = recursive.then(|| self.delete_below(&key, &progress));
+            let below = below.unwrap_or(Ok(0))?;
+            key.delete()
+                .map_err(|error| match (error.errno(), others()) {
+                    (libc::ENOTEMPTY, _) => Error::from(error).advise(Advice::Recurse),
+                    (libc::ENOENT, Some(others)) => {
+                        let cause = format!("{path}: not in the layer \"{}\"", self.layer);
+                        Error::not_found(cause).advise(Advice::ChooseLayer(others))
+                    }
+                    _ => error.into(),
+                })?;
+            Ok(below + 1)
+        })?;
+        if !is_gone(self.registry, path) {
+            let by = others().unwrap_or("another layer".into());
+            self.sink
+                .warn(&format!("{path} is still there, named by {by}"));
+        }
+        Ok(deleted)
+    }
+
+    /// Deletes every key that the layer names below `key`, and counts them.
+    pub(super) fn delete_below(&self, key: &Key, progress: &dyn Fn(u64)) -> Result<u64> {
+        let mut deleted = 0;
+        for entry in own(key, self.layer, EntriesOf::Subkeys)?
+            .into_iter()
+            .filter(is_key)
+        {
+            let below = key.open_link(&entry.name, Access::DELETE | Access::ENUMERATE_SUB_KEYS)?;
+            deleted += self.delete_below(&below, progress)? + 1;
+            below.delete()?;
+            progress(1);
+        }
+        Ok(deleted)
+    }
+
+    /// Writes a HIDDEN entry. Only with `force` does it drop what the layer itself holds there.
+    pub fn hide(&self, path: &KeyPath, force: bool) -> Result {
+        let (layer, (parent, name)) = (self.layer, below_root(path, "hidden")?);
+        let others = self.write(|registry| {
+            let parent = registry.open(&parent, Access::ENUMERATE_SUB_KEYS)?;
+            let others = other_namers(&parent, name, layer)?;
+            let own = own(&parent, layer, EntriesOf::Subkey(name))?;
+            if own.iter().any(|entry| entry.kind == EntryKind::Hidden) {
+                return Ok(others);
+            }
+            let key = parent.open_link(name, Access::DELETE | BROWSE)?;
+            let inside = key.entries(EntriesOf::Layer(layer))?.entries;
+            if !force && (!inside.is_empty() || others.is_empty()) {
+                let is_value = |entry: &&Entry| matches!(entry.kind, EntryKind::Value(_));
+                let values = count(inside.iter().filter(is_value).count(), "value");
+                let cause =
+                    format!("{path}: the layer \"{layer}\" has data of its own here ({values})");
+                let loss = "drops that for good; unhide will not bring it back";
+                return Err(Error::invalid(cause).advise(Advice::Force(loss)));
+            }
+            self.delete_below(&key, &drop)?;
+            key.hide()?;
+            Ok(others)
+        })?;
+        if !is_gone(self.registry, path) {
+            let winner = others.iter().find(|entry| entry.wins());
+            let reason = match (self.registry.layer(layer), winner) {
+                (Ok(found), _) if !found.enabled => format!("the layer \"{layer}\" is disabled"),
+                (_, Some(winner)) => format!("the higher layer \"{}\" names it", winner.layer),
+                (_, None) => "a higher layer names it".to_owned(),
+            };
+            self.sink
+                .warn(&format!("{path} is still visible: {reason}"));
+        }
+        Ok(())
+    }
+
+    /// Removes the layer's HIDDEN entry.
+    pub fn unhide(&self, path: &KeyPath) -> Result {
+        let (parent, name) = below_root(path, "hidden")?;
+        self.write(|registry| {
+            let parent = registry.open(&parent, Access::CREATE_SUB_KEY)?;
+            parent.unhide(name).or_missing()?.ok_or_else(|| {
+                let cause = format!("{path}: the layer \"{}\" does not hide it", self.layer);
+                Error::not_found(cause).advise(Advice::Explain)
+            })
+        })?;
+        if let Some(reason) = obstacle(self.registry, path) {
+            self.sink
+                .warn(&format!("{path} is still not visible: {reason}"));
+        }
+        Ok(())
+    }
+}
