@@ -358,9 +358,15 @@ struct reg_notify_args {
 
 /*
  * read() on an armed key fd returns whole events, or EINVAL if the first does not fit; it
- * honours O_NONBLOCK. An event is unaligned: u32 total_len, u16 type, u16 name_len, name.
+ * honours O_NONBLOCK. An event is unaligned: this header, and then the name.
  * A subtree watch appends u16 depth and, per component below the watched key, u16 len, name.
  */
+struct reg_event_header {
+	__u32 total_len;
+	__u16 type;			/* REG_EVENT_* */
+	__u16 name_len;
+};
+
 #define REG_EVENT_VALUE_SET		1
 #define REG_EVENT_VALUE_DELETED		2
 #define REG_EVENT_SUBKEY_CREATED	3

@@ -3,16 +3,16 @@
 
 use crate::work::{Timer, Workqueue};
 use core::{fmt, ptr, time::Duration};
-use lcs_engine::Chore;
+use lcs_engine::Job;
 use lcs_platform::Arc;
 
 pub(crate) struct Host(pub(crate) Arc<Workqueue>);
 
 impl lcs_engine::Host for Host {
-    fn schedule(&self, chore: Chore, delay: Duration) {
-        let timer = match chore {
-            Chore::Expire => Timer::Expire,
-            Chore::Tidy => Timer::Tidy,
+    fn schedule(&self, job: Job, delay: Duration) {
+        let timer = match job {
+            Job::Expire => Timer::Expire,
+            Job::CleanUp => Timer::CleanUp,
         };
         self.0.set(timer, delay);
     }

@@ -2,11 +2,14 @@
 //! The kernel's edge of the LCS registry: the device, fds, credentials, netlink and audit.
 //!
 //! The registry itself is `lcs_engine`, which has no unsafe code. This crate gives it callers
-//! (`fd`, `caller`, `token`), sources (`netlink`) and timers (`host`, `work`).
+//! (`fd`, `token`), sources (`family`, `netlink`) and timers (`host`, `work`).
+#![deny(clippy::wildcard_imports)]
 
-mod caller;
+mod error;
+mod family;
 mod fd;
 mod host;
+mod key_type;
 mod netlink;
 mod shared;
 mod shrinker;
@@ -16,7 +19,7 @@ mod work;
 
 use fd::device;
 use kernel::prelude::{module, ThisModule};
-use lcs_platform::{Errno, Result};
+use lcs_platform::Result;
 
 module! {
     type: Lcs,
@@ -29,8 +32,8 @@ module! {
 /// All that is registered with the kernel, in the order in which it is taken down.
 struct Lcs {
     _device: device::Registration,
-    _family: netlink::Family,
-    _key_type: token::KeyType,
+    _family: family::Family,
+    _key_type: key_type::KeyType,
     _shrinker: shrinker::Shrinker,
     _shared: shared::Owner,
 }
@@ -42,8 +45,8 @@ impl Lcs {
         // here on an error and otherwise by the order of the fields.
         let shared = unsafe { shared::Owner::new() }?;
         let shrinker = shrinker::Shrinker::register()?;
-        let key_type = token::KeyType::register()?;
-        let family = netlink::Family::register(module)?;
+        let key_type = key_type::KeyType::register()?;
+        let family = family::Family::register(module)?;
         Ok(Lcs {
             _device: device::Registration::new()?,
             _family: family,
@@ -58,14 +61,4 @@ impl kernel::Module for Lcs {
     fn init(module: &'static ThisModule) -> kernel::error::Result<Self> {
         Lcs::new(module).map_err(|errno| kernel::error::Error::from_errno(-errno.0))
     }
-}
-
-/// The engine's form of an error of the `kernel` crate.
-fn errno(error: kernel::error::Error) -> Errno {
-    Errno(-error.to_errno())
-}
-
-/// The outcome of a C function that returns a negative errno.
-fn status(returned: i32) -> Result {
-    kernel::error::to_result(returned).map_err(errno)
 }

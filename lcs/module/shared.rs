@@ -2,12 +2,12 @@
 //! The one registry, and what goes with it. Callbacks from the kernel find it here.
 
 use crate::host::Host;
-use crate::netlink::{Connections, Endpoints};
+use crate::netlink::{connection::Connections, endpoint::Endpoints};
 use crate::token::Tokens;
 use crate::work::Workqueue;
 use core::mem::MaybeUninit;
 use kernel::prelude::pr_err;
-use lcs_engine::Registry;
+use lcs_engine::{Job, Registry};
 use lcs_platform::{live_allocations, share, Arc, Result};
 
 pub(crate) struct Shared {
@@ -15,7 +15,7 @@ pub(crate) struct Shared {
     pub(crate) tokens: Tokens,
     pub(crate) connections: Connections,
     pub(crate) endpoints: Endpoints,
-    pub(crate) workqueue: Arc<Workqueue>,
+    workqueue: Arc<Workqueue>,
 }
 
 static mut SHARED: MaybeUninit<Shared> = MaybeUninit::uninit();
@@ -27,6 +27,18 @@ pub(crate) fn get() -> &'static Shared {
     unsafe { &*(&raw const SHARED).cast() }
 }
 
+extern "C" fn expire(_: *mut sys::work_struct) {
+    get().registry.run(Job::Expire);
+}
+
+extern "C" fn clean_up(_: *mut sys::work_struct) {
+    get().registry.run(Job::CleanUp);
+}
+
+extern "C" fn forget_tokens(_: *mut sys::work_struct) {
+    get().tokens.forget();
+}
+
 /// Keeps [`Shared`] in being.
 pub(crate) struct Owner(());
 
@@ -35,12 +47,13 @@ impl Owner {
     ///
     /// There is only one, and [`get`] and what it returns are used only while that lives.
     pub(crate) unsafe fn new() -> Result<Owner> {
-        let workqueue = share(Workqueue::new()?)?;
+        let workqueue = share(Workqueue::new([expire, clean_up, forget_tokens])?)?;
+        let registry = Registry::new(share(Host(workqueue.clone()))?)?;
         let shared = Shared {
-            registry: Registry::new(share(Host(workqueue.clone()))?)?,
-            tokens: Tokens::new()?,
-            connections: Connections::new()?,
+            tokens: Tokens::new(&registry, &workqueue)?,
+            connections: Connections::new(&registry, &workqueue)?,
             endpoints: Endpoints::new()?,
+            registry,
             workqueue,
         };
         // SAFETY: Nothing reads it yet: making a registry sets no timer.

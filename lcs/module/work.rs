@@ -1,37 +1,24 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Work that no caller waits for. The queue is the module's own, so that unloading can drain it.
 
-use crate::shared;
 use core::ptr::NonNull;
 use core::time::Duration;
 use kernel::alloc::flags::GFP_KERNEL;
 use kernel::types::Opaque;
 use kernel::workqueue::Queue;
-use lcs_engine::Chore;
+
 use lcs_platform::{jiffies, Result, Vec, ENOMEM};
 
 /// Work that recurs. Each runs apart from the others.
 #[derive(Clone, Copy)]
 pub(crate) enum Timer {
     Expire,
-    Tidy,
+    CleanUp,
     ForgetTokens,
 }
 
 /// What each [`Timer`] does, in order.
-const HANDLERS: [unsafe extern "C" fn(*mut sys::work_struct); 3] = [expire, tidy, forget_tokens];
-
-extern "C" fn expire(_: *mut sys::work_struct) {
-    shared::get().registry.run(Chore::Expire);
-}
-
-extern "C" fn tidy(_: *mut sys::work_struct) {
-    shared::get().registry.run(Chore::Tidy);
-}
-
-extern "C" fn forget_tokens(_: *mut sys::work_struct) {
-    shared::get().tokens.forget();
-}
+type Handlers = [unsafe extern "C" fn(*mut sys::work_struct); 3];
 
 pub(crate) struct Workqueue {
     raw: NonNull<sys::workqueue_struct>,
@@ -44,9 +31,9 @@ unsafe impl Send for Workqueue {}
 unsafe impl Sync for Workqueue {}
 
 impl Workqueue {
-    pub(crate) fn new() -> Result<Workqueue> {
-        let timers = Vec::collect(HANDLERS.map(|_| Opaque::uninit()))?;
-        for (timer, handler) in timers.iter().zip(HANDLERS) {
+    pub(crate) fn new(handlers: Handlers) -> Result<Workqueue> {
+        let timers = Vec::collect(handlers.map(|_| Opaque::uninit()))?;
+        for (timer, handler) in timers.iter().zip(handlers) {
             // SAFETY: The vector never grows again, so the item stays where it is.
             unsafe { sys::lcs_init_delayed_work(timer.get(), Some(handler)) };
         }

@@ -76,7 +76,7 @@ void lcs_init_delayed_work(struct delayed_work *work, work_func_t func)
 	INIT_DELAYED_WORK(work, func);
 }
 
-void lcs_nap(unsigned long microseconds)
+void lcs_sleep_us(unsigned long microseconds)
 {
 	usleep_range_idle(microseconds, 2 * microseconds);
 }

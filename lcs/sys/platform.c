@@ -55,36 +55,36 @@ void lcs_free(void *memory)
 
 long lcs_live_allocations(void)
 {
-	return lcs_tally_sum(&live_allocations);
+	return lcs_counter_sum(&live_allocations);
 }
 
-s64 __percpu *lcs_tally_new(void)
+s64 __percpu *lcs_counter_new(void)
 {
-	s64 __percpu *tally = alloc_percpu(s64);
+	s64 __percpu *counter = alloc_percpu(s64);
 
-	if (tally)
+	if (counter)
 		this_cpu_inc(live_allocations);
-	return tally;
+	return counter;
 }
 
-void lcs_tally_free(s64 __percpu *tally)
+void lcs_counter_free(s64 __percpu *counter)
 {
 	this_cpu_dec(live_allocations);
-	free_percpu(tally);
+	free_percpu(counter);
 }
 
-void lcs_tally_add(s64 __percpu *tally, s64 amount)
+void lcs_counter_add(s64 __percpu *counter, s64 amount)
 {
-	this_cpu_add(*tally, amount);
+	this_cpu_add(*counter, amount);
 }
 
-s64 lcs_tally_sum(s64 __percpu *tally)
+s64 lcs_counter_sum(s64 __percpu *counter)
 {
 	s64 sum = 0;
 	int cpu;
 
 	for_each_possible_cpu(cpu)
-		sum += READ_ONCE(*per_cpu_ptr(tally, cpu));
+		sum += READ_ONCE(*per_cpu_ptr(counter, cpu));
 	return sum;
 }
 

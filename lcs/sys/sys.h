@@ -27,10 +27,10 @@ void *lcs_realloc(void *old, size_t size);
 void lcs_free(void *memory);
 long lcs_live_allocations(void);
 
-s64 __percpu *lcs_tally_new(void);
-void lcs_tally_free(s64 __percpu *tally);
-void lcs_tally_add(s64 __percpu *tally, s64 amount);
-s64 lcs_tally_sum(s64 __percpu *tally);
+s64 __percpu *lcs_counter_new(void);
+void lcs_counter_free(s64 __percpu *counter);
+void lcs_counter_add(s64 __percpu *counter, s64 amount);
+s64 lcs_counter_sum(s64 __percpu *counter);
 
 int lcs_mutex_lock_killable(struct mutex *lock);
 void lcs_down_write_nest_lock(struct rw_semaphore *sem, struct mutex *outer);
@@ -57,7 +57,7 @@ void lcs_audit(const void *arguments);
 
 struct workqueue_struct *lcs_alloc_workqueue(void);
 void lcs_init_delayed_work(struct delayed_work *work, work_func_t func);
-void lcs_nap(unsigned long microseconds);
+void lcs_sleep_us(unsigned long microseconds);
 
 void *lcs_page_address(struct page *page);
 bool lcs_copy_in(void *to, const void __user *from, size_t len);

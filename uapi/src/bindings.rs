@@ -387,6 +387,13 @@ pub struct reg_notify_args {
 }
 #[repr(C)]
 #[derive(Debug, Default, Copy, Clone)]
+pub struct reg_event_header {
+    pub total_len: __u32,
+    pub type_: __u16,
+    pub name_len: __u16,
+}
+#[repr(C)]
+#[derive(Debug, Default, Copy, Clone)]
 pub struct reg_backup_args {
     pub fd: __s32,
 }
@@ -479,6 +486,7 @@ plain!(reg_delete_key_args);
 plain!(reg_get_security_args);
 plain!(reg_set_security_args);
 plain!(reg_notify_args);
+plain!(reg_event_header);
 plain!(reg_backup_args);
 plain!(reg_unhide_key_args);
 plain!(reg_query_key_path_args);

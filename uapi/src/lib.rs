@@ -2,6 +2,7 @@
 //! The LCS ABI, as Rust sees it: `lcs.h` and `lcs_netlink.h` through bindgen. The headers hold
 //! the documentation.
 #![no_std]
+#![deny(missing_docs)]
 
 use core::{mem::size_of, ptr, slice};
 

@@ -4,15 +4,35 @@
 //! The kernel is the only writer, so nothing here is ever revalidated. The registry's state lock
 //! guards it. Where an update finds no memory the key is dropped instead, which cannot fail.
 
-use crate::commit::changes::{self, Changes, Deltas, KeyChanges};
-use crate::entry::slots;
-use crate::hive::KeyId;
-use crate::prelude::*;
+use crate::changes::{self, Changes, Deltas, KeyChanges};
+use crate::entry::{slots, Entry, Naming, Value};
+use crate::map::{Map, Probe};
+use crate::name::{Name, NameRef};
+use crate::record::Record;
+use core::sync::atomic::Ordering::Relaxed;
 use core::sync::atomic::{AtomicBool, AtomicU32};
+use lcs_platform::{Arc, Result, Uncharged, Vec};
+use rsi_wire::Guid;
 
 /// A commit of more keys is an import or a restore. Its new keys stay out of the cache, where they
 /// would push out what is in use, and hold up readers while they go in.
 const BULK_KEYS: usize = 256;
+
+/// A key, among those of all hives.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct KeyId(pub u64, pub Guid);
+
+impl Probe<KeyId> for KeyId {
+    #[inline]
+    fn hash(&self) -> u32 {
+        self.1.hash() ^ self.0 as u32
+    }
+
+    #[inline]
+    fn matches(&self, key: &KeyId) -> bool {
+        self.0 == key.0 && self.1.matches(&key.1)
+    }
+}
 
 /// The two kinds of named entries.
 pub(crate) trait Body: Clone + Sized {
@@ -93,17 +113,17 @@ impl<B: Body> Table<B> {
         }
     }
 
-    fn weigh(name: &Name, entries: &Vec<Entry<B>>) -> usize {
+    fn weight_of(name: &Name, entries: &Vec<Entry<B>>) -> usize {
         let owned = entries
             .iter()
             .map(|entry| entry.name.footprint() + entry.body.footprint());
         entries.footprint() + owned.sum::<usize>().max(name.footprint())
     }
 
-    fn learn(&mut self, name: &Name, entries: &[Entry<B>]) -> Result {
+    fn store(&mut self, name: &Name, entries: &[Entry<B>]) -> Result {
         if self.get(name.borrow()).is_none() {
             let entries = Vec::collect(entries.iter().cloned())?;
-            self.bytes += Self::weigh(name, &entries);
+            self.bytes += Self::weight_of(name, &entries);
             self.slots.insert(name.clone(), entries)?;
         }
         Ok(())
@@ -113,7 +133,7 @@ impl<B: Body> Table<B> {
         for (name, deltas) in deltas.iter() {
             let mut entries = match self.slots.remove(name) {
                 Some(entries) => {
-                    self.bytes = self.bytes.saturating_sub(Self::weigh(name, &entries));
+                    self.bytes = self.bytes.saturating_sub(Self::weight_of(name, &entries));
                     entries
                 }
                 None if self.whole => Vec::new(),
@@ -122,7 +142,7 @@ impl<B: Body> Table<B> {
             changes::redo(&mut entries, deltas)?;
             if !(self.whole && entries.is_empty()) {
                 let name = entries.first().map_or(name, |entry| &entry.name).clone();
-                self.bytes += Self::weigh(&name, &entries);
+                self.bytes += Self::weight_of(&name, &entries);
                 self.slots.insert(name, entries)?;
             }
         }
@@ -149,12 +169,8 @@ pub(crate) struct Node {
 impl Node {
     /// What it owns outside the map of nodes.
     fn footprint(&self) -> usize {
-        let record = self
-            .record
-            .iter()
-            .flatten()
-            .map(|record| record.footprint());
-        record.sum::<usize>() + self.values.footprint() + self.children.footprint()
+        let record = self.record.as_ref().and_then(Option::as_deref);
+        record.map_or(0, Record::footprint) + self.values.footprint() + self.children.footprint()
     }
 }
 
@@ -163,14 +179,13 @@ impl Node {
 pub(crate) enum Extent<'a> {
     /// All that there is for this name, which may be nothing.
     Name(&'a Name),
-    /// A page of a listing. `follows` is what caching the page before it returned.
-    Page {
-        first: bool,
-        last: bool,
-        follows: Option<u64>,
-    },
+    /// The first page of a listing.
+    First { last: bool },
+    /// A later page. `follows` is what caching the page before it returned.
+    Next { last: bool, follows: Option<u64> },
 }
 
+#[derive(Default)]
 pub(crate) struct Cache {
     nodes: Map<KeyId, Node>,
     owned: usize,
@@ -182,11 +197,8 @@ pub(crate) struct Cache {
 impl Cache {
     pub(crate) fn new(budget: usize) -> Cache {
         Cache {
-            nodes: Map::default(),
-            owned: 0,
             budget,
-            last_serial: 0,
-            hand: 0,
+            ..Cache::default()
         }
     }
 
@@ -209,7 +221,7 @@ impl Cache {
         Some(node)
     }
 
-    pub(crate) fn learn_record(&mut self, id: KeyId, record: Option<&Arc<Record>>) {
+    pub(crate) fn store_record(&mut self, id: KeyId, record: Option<&Arc<Record>>) {
         self.update(id, |node| {
             node.record.get_or_insert_with(|| record.cloned());
             Ok(())
@@ -217,7 +229,7 @@ impl Cache {
     }
 
     /// Takes in `entries`. Returns a token for the next page while every page so far is held.
-    pub(crate) fn learn<B: Body>(
+    pub(crate) fn store<B: Body>(
         &mut self,
         id: KeyId,
         entries: &[Entry<B>],
@@ -227,18 +239,14 @@ impl Cache {
         self.update(id, |node| {
             let serial = node.serial;
             let table = B::table_mut(node);
-            slots(entries).try_for_each(|(name, slot)| table.learn(name, slot))?;
+            slots(entries).try_for_each(|(name, slot)| table.store(name, slot))?;
             match extent {
-                Extent::Name(name) => table.learn(name, &[])?,
-                Extent::Page {
-                    first,
-                    last,
-                    follows,
-                } if first || follows == Some(serial) => {
+                Extent::Name(name) => table.store(name, &[])?,
+                Extent::Next { follows, .. } if follows != Some(serial) => {}
+                Extent::First { last } | Extent::Next { last, .. } => {
                     table.whole |= last;
                     token = Some(serial);
                 }
-                Extent::Page { .. } => {}
             }
             Ok(())
         });
@@ -246,10 +254,10 @@ impl Cache {
     }
 
     /// Brings in a commit that the source has applied.
-    pub(crate) fn publish(&mut self, hive: &Hive, changes: &Changes) {
+    pub(crate) fn publish(&mut self, hive: u64, changes: &Changes) {
         let keeps_new = changes.keys.len() <= BULK_KEYS;
         for (guid, key) in changes.keys.iter() {
-            let id = hive.key_id(*guid);
+            let id = KeyId(hive, *guid);
             if key.created {
                 self.remove(id);
             }
@@ -264,9 +272,9 @@ impl Cache {
                 node.children.redo(&key.children)
             });
         }
-        changes
-            .evicted()
-            .for_each(|key| self.remove(hive.key_id(key)));
+        for key in changes.evicted() {
+            self.remove(KeyId(hive, key));
+        }
     }
 
     fn update(&mut self, id: KeyId, change: impl FnOnce(&mut Node) -> Result) {
@@ -303,9 +311,9 @@ impl Cache {
         }
     }
 
-    pub(crate) fn forget(&mut self, hive: &Hive) {
+    pub(crate) fn forget(&mut self, hive: u64) {
         for position in (0..self.nodes.len()).rev() {
-            if let Some((&id, _)) = self.nodes.at(position).filter(|(id, _)| id.0 == hive.id) {
+            if let Some((&id, _)) = self.nodes.at(position).filter(|(id, _)| id.0 == hive) {
                 self.remove(id);
             }
         }

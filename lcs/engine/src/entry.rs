@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Entries: one layer's say about one value or one subkey's name.
+//! Entries: what one layer says about one value or one subkey's name.
 
-use crate::prelude::*;
-use rsi_wire::{KEY_LINK, KEY_VOLATILE};
+use crate::name::Name;
+use lcs_platform::{sort, Bytes, Result, Vec};
+use rsi_wire::{Guid, KEY_LINK, KEY_VOLATILE};
 
 /// When an entry was written, by the one counter of all hives.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -19,13 +20,30 @@ impl Sequence {
     }
 }
 
-/// One layer's say about one name in one key. With no body it is a blanket tombstone.
+/// What one layer says about one name in one key. With no body it is a blanket tombstone.
 #[derive(Clone)]
 pub(crate) struct Entry<B = ()> {
     pub name: Name,
     pub layer: Name,
     pub sequence: Sequence,
     pub body: B,
+}
+
+impl<B> Entry<B> {
+    #[inline]
+    pub(crate) fn new(name: &Name, layer: &Name, sequence: Sequence, body: B) -> Self {
+        Entry {
+            name: name.clone(),
+            layer: layer.clone(),
+            sequence,
+            body,
+        }
+    }
+
+    /// The same entry with another body.
+    pub(crate) fn with<C>(&self, body: C) -> Entry<C> {
+        Entry::new(&self.name, &self.layer, self.sequence, body)
+    }
 }
 
 /// The body of a value entry.
@@ -36,6 +54,11 @@ pub(crate) struct Value {
 }
 
 impl Value {
+    #[inline]
+    pub(crate) fn copy(kind: u32, data: &[u8]) -> Result<Value> {
+        Bytes::copy(data).map(|data| Value { kind, data })
+    }
+
     pub(crate) fn is_tombstone(&self) -> bool {
         self.kind == lcs_uapi::REG_TOMBSTONE
     }
@@ -53,7 +76,7 @@ impl PartialEq for Value {
 }
 
 /// The body of a path entry.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Naming {
     /// `None` is HIDDEN.
     pub child: Option<Guid>,
@@ -65,11 +88,12 @@ pub(crate) struct Naming {
 }
 
 impl Naming {
-    pub(crate) fn of(key: &Record) -> Naming {
+    /// Names the key `child`, which has these flags.
+    pub(crate) fn of(child: Guid, flags: u32) -> Naming {
         Naming {
-            child: Some(key.guid),
-            volatile: key.is_volatile(),
-            link: key.is_link(),
+            child: Some(child),
+            volatile: flags & KEY_VOLATILE != 0,
+            link: flags & KEY_LINK != 0,
             beneath: None,
         }
     }
@@ -81,10 +105,8 @@ impl Naming {
 
     pub(crate) fn hidden(volatile: bool) -> Naming {
         Naming {
-            child: None,
             volatile,
-            link: false,
-            beneath: None,
+            ..Naming::default()
         }
     }
 }
@@ -101,13 +123,9 @@ pub(crate) fn names(entries: &[Entry<Naming>], key: Guid) -> bool {
 
 /// Each key that the entries for one name lead to, once.
 pub(crate) fn children(entries: &[Entry<Naming>]) -> impl Iterator<Item = Guid> + '_ {
-    let firsts = entries.iter().enumerate();
-    firsts.filter_map(|(at, entry)| {
-        entry
-            .body
-            .child
-            .filter(|child| !names(&entries[..at], *child))
-    })
+    let is_first = |at: usize, child: &Guid| !names(&entries[..at], *child);
+    let all = entries.iter().map(|entry| entry.body.child).enumerate();
+    all.filter_map(move |(at, child)| child.filter(|child| is_first(at, child)))
 }
 
 /// Splits entries that are grouped by name.
@@ -146,7 +164,7 @@ pub(crate) fn group<B>(
 }
 
 /// For [`group`]: a volatile name goes over a lasting HIDDEN entry.
-pub(crate) fn cover(kept: &mut Entry<Naming>, other: &mut Entry<Naming>) -> bool {
+pub(crate) fn merge_volatile(kept: &mut Entry<Naming>, other: &mut Entry<Naming>) -> bool {
     if other.body.volatile {
         core::mem::swap(kept, other);
     }

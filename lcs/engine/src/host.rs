@@ -1,23 +1,24 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! What the engine asks of whoever embeds it.
 
-use crate::prelude::*;
-use core::{fmt, time::Duration};
+use core::fmt;
+use core::time::Duration;
+use lcs_platform::{Instant, Result, Vec};
 
 /// Work that no caller waits for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Chore {
+pub enum Job {
     /// End idle transactions. Never blocks.
     Expire,
     /// Drop orphans and purge deleted layers. Waits for sources, so it must not delay `Expire`.
-    Tidy,
+    CleanUp,
 }
 
 /// The host's timers and its audit log.
 pub trait Host: Send + Sync {
-    /// Has [`Registry::run`] called with `chore` once `delay` has passed, in place of any earlier
+    /// Has [`Registry::run`] called with `job` once `delay` has passed, in place of any earlier
     /// request for it. Called under locks and during teardown: it must not allocate or wait.
-    fn schedule(&self, chore: Chore, delay: Duration);
+    fn schedule(&self, job: Job, delay: Duration);
 
     /// Records a security event of the calling thread, as `key=value` pairs without free text.
     fn audit(&self, record: fmt::Arguments<'_>);

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Who is calling: a token, with what it names bound to this registry.
 
-use crate::emitted;
-use crate::layer::Precedence;
-use crate::prelude::*;
-use kacs::{Denied, Privileges, Token};
+use crate::record::{Descriptor, Record};
+use crate::registry::Registry;
+use kacs::{AccessMask, Denied, Privileges, Token};
+use lcs_platform::{require, share, Arc, Bytes, Result, Vec, EACCES, EPERM};
+use rsi_wire::Guid;
 
 /// A token, ready for use. A host makes one with [`Registry::identify`] and may keep it.
 pub struct Identity {
@@ -17,15 +18,14 @@ pub struct Identity {
 }
 
 impl Identity {
-    /// The engine itself, when it makes a hive's first keys or a profile.
-    pub(crate) fn system() -> Result<Identity> {
-        let token =
-            Token::new_checked(emitted(&kacs::Credentials::system())?).map_err(|_| EINVAL)?;
-        Ok(Identity {
+    /// Its memory is charged to `uid` unless it is privileged.
+    pub(crate) fn new(token: Token<Bytes>, uid: u32, private: Vec<Guid>) -> Result<Arc<Identity>> {
+        let privileged = token.is_administrator() || token.privileges().contains(Privileges::TCB);
+        share(Identity {
+            scopes: Vec::collect(token.scopes().map(Guid))?,
             token,
-            account: None,
-            private: Vec::new(),
-            scopes: Vec::new(),
+            account: (!privileged).then_some(uid),
+            private,
         })
     }
 
@@ -46,11 +46,7 @@ impl Identity {
     }
 
     pub(crate) fn require(&self, privilege: Privileges) -> Result {
-        self.token
-            .privileges()
-            .contains(privilege)
-            .then_some(())
-            .ok_or(EPERM)
+        require(self.token.privileges().contains(privilege), EPERM)
     }
 
     /// What making or retargeting a link takes.
@@ -61,55 +57,13 @@ impl Identity {
         self.require(Privileges::TCB)
     }
 
-    /// Whether paths lead this caller to `hive`.
-    pub(crate) fn reaches(&self, hive: &Hive) -> bool {
-        hive.scope.is_none_or(|scope| self.scopes.contains(&scope))
+    /// Whether paths lead this caller to a hive of this scope.
+    pub(crate) fn reaches(&self, scope: Option<Guid>) -> bool {
+        scope.is_none_or(|scope| self.scopes.contains(&scope))
     }
 }
 
 impl Registry {
-    /// Makes an identity of `token`, whose memory is charged to `uid` unless it is privileged.
-    ///
-    /// `attacher` is who asks for an explicit token. They need the right to write into each of its
-    /// private layers that they do not carry already, and `SeTcbPrivilege` for one above
-    /// precedence 0. Whether they may have the rest of the token is for the host to decide.
-    pub fn identify(
-        &self,
-        token: Bytes,
-        uid: u32,
-        attacher: Option<&Identity>,
-    ) -> Result<Arc<Identity>> {
-        let token = Token::new_checked(token).map_err(|_| EINVAL)?;
-        self.settings
-            .check(Setting::MaxScopeGUIDsPerToken, token.scopes().count())?;
-        self.settings.check(
-            Setting::MaxPrivateLayersPerToken,
-            token.private_layers().count(),
-        )?;
-        let mut private = Vec::new();
-        for name in token.private_layers() {
-            let layers = self.layers();
-            let layer = layers
-                .get(&NameRef::component(name.as_bytes())?)
-                .ok_or(ENOENT)?;
-            if let Some(who) = attacher.filter(|who| !who.private.contains(&layer.key)) {
-                layer.admit(who, AccessMask::SET_VALUE)?;
-                if layer.precedence > Precedence(0) {
-                    who.require(Privileges::TCB)?;
-                }
-            }
-            private.push(layer.key)?;
-        }
-        sort(&mut private, Ord::cmp);
-        let privileged = token.is_administrator() || token.privileges().contains(Privileges::TCB);
-        share(Identity {
-            scopes: Vec::collect(token.scopes().map(Guid))?,
-            token,
-            account: (!privileged).then_some(uid),
-            private,
-        })
-    }
-
     /// The access check of an open or a create, with the audit record that the SACL asks for.
     pub(crate) fn admit(
         &self,
@@ -120,12 +74,13 @@ impl Registry {
         let verdict = who.check(&key.descriptor, desired);
         let access = verdict.unwrap_or(desired);
         if kacs::audited(&key.descriptor, &who.token, access, verdict.is_ok()) {
+            let (bits, done) = (access.bits(), verdict.is_ok());
             self.audit(
                 "open",
                 who,
                 key.guid,
-                format_args!(" access={:#x}", access.bits()),
-                verdict.is_ok(),
+                format_args!(" access={bits:#x}"),
+                done,
             );
         }
         verdict

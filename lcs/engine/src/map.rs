@@ -1,14 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! A hash map whose growth can fail, and which iterates in insertion order until a removal.
 
-use crate::prelude::*;
 use core::sync::atomic::AtomicU64;
+use core::sync::atomic::Ordering::{Relaxed, SeqCst};
+use lcs_platform::{random, Result, Vec};
+use rsi_wire::Guid;
 
 /// Anybody can choose a name, so its hash is keyed with a secret. GUIDs and ids need none.
 static SECRET: AtomicU64 = AtomicU64::new(0);
 
 /// Draws the secret, unless that was done. Nothing may be hashed before.
-pub(crate) fn draw_secret() {
+pub(crate) fn init_secret() {
     let drawn = u128::from_ne_bytes(random()) as u64 | 1;
     let _ = SECRET.compare_exchange(0, drawn, SeqCst, SeqCst);
 }
@@ -39,13 +41,13 @@ impl Hasher {
     /// The hash of the words so far, which held `len` bytes.
     #[inline]
     pub(crate) fn finish(&self, len: usize) -> u32 {
-        spread(self.state ^ len as u64)
+        fibonacci_hash(self.state ^ len as u64)
     }
 }
 
 /// Fibonacci hashing: the top half of the product depends on all of `word`.
 #[inline]
-fn spread(word: u64) -> u32 {
+fn fibonacci_hash(word: u64) -> u32 {
     (word.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32
 }
 
@@ -58,7 +60,7 @@ pub(crate) trait Probe<K> {
 impl Probe<u64> for u64 {
     #[inline]
     fn hash(&self) -> u32 {
-        spread(*self)
+        fibonacci_hash(*self)
     }
 
     #[inline]
@@ -71,7 +73,7 @@ impl Probe<Guid> for Guid {
     #[inline]
     fn hash(&self) -> u32 {
         let bits = u128::from_ne_bytes(self.0);
-        spread(bits as u64 ^ ((bits >> 64) as u64).rotate_left(29))
+        fibonacci_hash(bits as u64 ^ ((bits >> 64) as u64).rotate_left(29))
     }
 
     #[inline]
@@ -214,7 +216,7 @@ impl<K: Probe<K>, V> Map<K, V> {
             let mut index = Vec::new();
             index.resize((wanted * 2).next_power_of_two(), FREE)?;
             self.index = index;
-            (0..self.items.len()).for_each(|earlier| self.enter(earlier));
+            (0..self.items.len()).for_each(|earlier| self.add_to_index(earlier));
         }
         self.items.reserve(more)
     }
@@ -223,7 +225,7 @@ impl<K: Probe<K>, V> Map<K, V> {
         let position = self.items.len();
         self.reserve(1)?;
         self.items.push((key.hash(), key, value))?;
-        self.enter(position);
+        self.add_to_index(position);
         Ok(position)
     }
 
@@ -236,7 +238,7 @@ impl<K: Probe<K>, V> Map<K, V> {
             .find(|cell| self.index[*cell] == content)
     }
 
-    fn enter(&mut self, position: usize) {
+    fn add_to_index(&mut self, position: usize) {
         if let Some(cell) = self.cell(position, FREE) {
             self.index[cell] = position as u32;
         }
@@ -246,7 +248,7 @@ impl<K: Probe<K>, V> Map<K, V> {
     pub(crate) fn remove(&mut self, probe: &impl Probe<K>) -> Option<V> {
         let position = self.position(probe)?;
         if let Some(cell) = self.cell(position, position as u32) {
-            self.vacate(cell);
+            self.free_cell(cell);
         }
         let last = self.items.len() - 1;
         if last != position {
@@ -258,7 +260,7 @@ impl<K: Probe<K>, V> Map<K, V> {
     }
 
     /// Frees a cell, and moves back the later ones that a probe would no longer reach.
-    fn vacate(&mut self, mut hole: usize) {
+    fn free_cell(&mut self, mut hole: usize) {
         let mask = self.index.len() - 1;
         let mut cell = (hole + 1) & mask;
         while let Some((hash, ..)) = self.items.get(self.index[cell] as usize) {
@@ -290,7 +292,7 @@ mod tests {
 
     #[test]
     fn a_map_agrees_with_the_standard_one() {
-        draw_secret();
+        init_secret();
         let (mut map, mut standard) = (Map::default(), std::collections::HashMap::new());
         let mut state = 1u64;
         for step in 0..200_000u64 {

@@ -2,9 +2,10 @@
 //! Names: case-preserving, compared by Unicode simple folding, and hashed once.
 
 use crate::map::{Hasher, Probe};
-use crate::prelude::*;
-use core::{cmp::Ordering, str};
+use core::cmp::Ordering;
+use core::str;
 use lcs_fold::fold;
+use lcs_platform::{require, Bytes, Result, EINVAL};
 
 const ONES: u64 = u64::MAX / 255;
 const HIGH: u64 = ONES * 0x80;
@@ -115,9 +116,7 @@ impl<'a> NameRef<'a> {
     /// Hashes as `new` would hash the folded bytes, which may well be ASCII.
     #[cold]
     fn beyond_ascii(text: &'a [u8]) -> Result<Self> {
-        if text.contains(&0) || str::from_utf8(text).is_err() {
-            return Err(EINVAL);
-        }
+        require(!text.contains(&0) && str::from_utf8(text).is_ok(), EINVAL)?;
         let (mut hasher, mut window, mut len) = (Hasher::new(), [0; 8], 0);
         for byte in folded_bytes(text) {
             if len > 0 && len % 8 == 0 {
@@ -136,9 +135,7 @@ impl<'a> NameRef<'a> {
 
     /// The name of a key, a hive or a layer: also not empty, and without a separator.
     pub(crate) fn component(text: &'a [u8]) -> Result<Self> {
-        if text.is_empty() || text.iter().any(is_separator) {
-            return Err(EINVAL);
-        }
+        require(!text.is_empty() && !text.iter().any(is_separator), EINVAL)?;
         Self::new(text)
     }
 
@@ -159,29 +156,26 @@ impl<'a> NameRef<'a> {
     }
 
     pub(crate) fn to_name(self) -> Result<Name> {
-        let (len, same) = match self.form {
-            Form::Folded => (self.text.len(), true),
-            Form::Ascii => (
-                self.text.len(),
-                !self.text.iter().any(u8::is_ascii_uppercase),
-            ),
-            Form::Unicode => (folded_bytes(self.text).count(), false),
+        let NameRef { text, hash, form } = self;
+        let (len, same) = match form {
+            Form::Folded => (text.len(), true),
+            Form::Ascii => (text.len(), !text.iter().any(u8::is_ascii_uppercase)),
+            Form::Unicode => (folded_bytes(text).count(), false),
         };
-        let spelling = if same { &[] } else { self.text };
-        Bytes::build(HEADER + len + spelling.len(), |buffer| {
-            let (header, rest) = buffer.split_at_mut(HEADER);
+        let spelling = if same { &[] } else { text };
+        Bytes::build(HEADER_LEN + len + spelling.len(), |buffer| {
+            let (header, rest) = buffer.split_at_mut(HEADER_LEN);
             let (folded, rest) = rest.split_at_mut(len);
-            header.copy_from_slice(&(u64::from(self.hash) << 32 | len as u64).to_ne_bytes());
-            if self.form == Form::Unicode {
-                folded
-                    .iter_mut()
-                    .zip(folded_bytes(self.text))
-                    .for_each(|(to, byte)| *to = byte);
+            header.copy_from_slice(&(u64::from(hash) << 32 | len as u64).to_ne_bytes());
+            let folded = folded.iter_mut();
+            if form == Form::Unicode {
+                for (to, byte) in folded.zip(folded_bytes(text)) {
+                    *to = byte;
+                }
             } else {
-                folded
-                    .iter_mut()
-                    .zip(self.text)
-                    .for_each(|(to, byte)| *to = byte.to_ascii_lowercase());
+                for (to, byte) in folded.zip(text) {
+                    *to = byte.to_ascii_lowercase();
+                }
             }
             rest.copy_from_slice(spelling);
             Ok(())
@@ -217,7 +211,7 @@ impl Probe<Name> for NameRef<'_> {
     }
 }
 
-const HEADER: usize = 8;
+const HEADER_LEN: usize = 8;
 
 /// A shared name. Two are equal, and are ordered, by their folded forms.
 ///
@@ -236,13 +230,18 @@ impl Name {
     }
 
     #[inline(always)]
+    fn folded_len(&self) -> usize {
+        self.header() as u32 as usize
+    }
+
+    #[inline(always)]
     pub(crate) fn folded(&self) -> &[u8] {
-        &self.0[HEADER..HEADER + self.header() as u32 as usize]
+        &self.0[HEADER_LEN..HEADER_LEN + self.folded_len()]
     }
 
     #[inline(always)]
     pub(crate) fn spelling(&self) -> &[u8] {
-        match &self.0[HEADER + self.header() as u32 as usize..] {
+        match &self.0[HEADER_LEN + self.folded_len()..] {
             [] => self.folded(),
             spelling => spelling,
         }
@@ -316,10 +315,11 @@ impl Ord for Name {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use lcs_platform::Vec;
 
     #[test]
     fn spellings_of_one_name_hash_and_compare_alike() -> Result {
-        crate::map::draw_secret();
+        crate::map::init_secret();
         for (a, b) in [
             ("", ""),
             ("@AZ[`az{ Path", "@az[`AZ{ pATH"),
@@ -336,7 +336,7 @@ mod tests {
 
     #[test]
     fn neighbours_of_letters_and_padding_are_other_names() -> Result {
-        crate::map::draw_secret();
+        crate::map::init_secret();
         for (a, b) in [
             ("@", "`"),
             ("[", "{"),
@@ -351,7 +351,7 @@ mod tests {
 
     #[test]
     fn every_byte_of_a_name_of_any_length_counts() -> Result {
-        crate::map::draw_secret();
+        crate::map::init_secret();
         const TEXT: &[u8] = b"kBcDeFgHiJkLmNoPqRsTuVwXy";
         for len in 1..=TEXT.len() {
             let name = NameRef::new(&TEXT[..len])?.to_name()?;

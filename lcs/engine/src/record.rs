@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! A key's record: what is its own, and so belongs to no layer.
 
-use crate::prelude::*;
-use rsi_wire::{KEY_LINK, KEY_VOLATILE};
+use crate::entry::{Entry, Naming};
+use crate::name::Name;
+use lcs_platform::{footprint, random, require, Bytes, Result, Vec, EINVAL};
+use rsi_wire::{Guid, KEY_LINK, KEY_VOLATILE};
 
 pub(crate) type Descriptor = kacs::Descriptor<Bytes>;
 
@@ -18,6 +20,10 @@ pub(crate) struct Record {
 }
 
 impl Record {
+    pub(crate) fn naming(&self) -> Naming {
+        Naming::of(self.guid, self.flags)
+    }
+
     pub(crate) fn is_volatile(&self) -> bool {
         self.flags & KEY_VOLATILE != 0
     }
@@ -45,10 +51,25 @@ impl Record {
 
 /// A random GUID, version 4 of RFC 9562.
 pub(crate) fn fresh_guid() -> Guid {
+    const VERSION_BYTE: usize = 6;
+    const VARIANT_BYTE: usize = 8;
     let mut bytes = random();
-    bytes[6] = bytes[6] & 0x0f | 0x40;
-    bytes[8] = bytes[8] & 0x3f | 0x80;
+    bytes[VERSION_BYTE] = bytes[VERSION_BYTE] & 0x0f | 0x40;
+    bytes[VARIANT_BYTE] = bytes[VARIANT_BYTE] & 0x3f | 0x80;
     Guid(bytes)
+}
+
+/// Checks a descriptor from outside. Siblings mostly have the same one, so `previous` is shared if
+/// it is equal.
+pub(crate) fn checked_descriptor(
+    bytes: &[u8],
+    previous: Option<&Descriptor>,
+) -> Result<Descriptor> {
+    require(bytes.len() <= kacs::MAX_DESCRIPTOR_LEN, EINVAL)?;
+    match previous.filter(|previous| previous.as_bytes() == bytes) {
+        Some(previous) => Ok(previous.clone()),
+        None => Descriptor::new_checked(Bytes::copy(bytes)?).map_err(|_| EINVAL),
+    }
 }
 
 /// [`emitted`], as a descriptor.

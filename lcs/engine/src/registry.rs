@@ -2,18 +2,28 @@
 //! The registry as a whole, and the state that readers share.
 
 use crate::cache::Cache;
-use crate::layer::Layers;
-use crate::map::Probe;
-use crate::prelude::*;
-use crate::quota::Ledger;
-use crate::settings::{Settings, Values};
-use crate::source::Registration;
+use crate::hive::registration::Registration;
+use crate::hive::Hive;
+use crate::host::{Host, Job};
+use crate::identity::Identity;
+use crate::layer::{Layers, Precedence};
+use crate::map::{init_secret, Map, Probe};
+use crate::name::{Name, NameRef};
+use crate::quota::MemoryByUser;
+use crate::record::emitted;
+use crate::settings::{Setting, Settings, Values};
 use crate::transaction::Transactions;
-use crate::watch::Subscribers;
-use crate::{Chore, Host};
+use crate::watch::generation::Subscribers;
 use core::ops::{Deref, DerefMut};
+use core::sync::atomic::Ordering::{Relaxed, SeqCst};
 use core::sync::atomic::{AtomicU64, AtomicUsize};
 use core::time::Duration;
+use kacs::{AccessMask, Credentials, Privileges, Token};
+use lcs_platform::{
+    share, sort, Arc, Bytes, Counter, Instant, Mutex, Rank, Result, RwLock, Vec, WriteGuard,
+};
+use lcs_platform::{EINVAL, ENOENT};
+use rsi_wire::Guid;
 
 /// What a commit changes in one step. Its lock is never held across a round trip or a copy to or
 /// from a caller.
@@ -38,21 +48,21 @@ impl State {
         if who.scopes.is_empty() {
             return named.find(|hive| hive.scope.is_none());
         }
-        let reached = named.filter(|hive| who.reaches(hive));
+        let reached = named.filter(|hive| who.reaches(hive.scope));
         let order = |scope: Guid| who.scopes.iter().position(|own| *own == scope);
         reached.min_by_key(|hive| hive.scope.and_then(order).unwrap_or(usize::MAX))
     }
 }
 
 pub(crate) struct Counters {
-    pub round_trips: Tally,
-    pub hits: Tally,
-    pub misses: Tally,
-    pub commits: Tally,
-    pub keys: Tally,
-    pub watches: Tally,
-    pub transactions: Tally,
-    pub sources: Tally,
+    pub round_trips: Counter,
+    pub hits: Counter,
+    pub misses: Counter,
+    pub commits: Counter,
+    pub keys: Counter,
+    pub watches: Counter,
+    pub transactions: Counter,
+    pub sources: Counter,
 }
 
 /// One registry: hives, layers, cache, watches and transactions.
@@ -63,7 +73,8 @@ pub struct Registry {
     pub(crate) sequence: AtomicU64,
     pub(crate) registration: Mutex<Registration>,
     pub(crate) transactions: Mutex<Transactions>,
-    pub(crate) ledger: Arc<Ledger>,
+    pub(crate) user_memory: Arc<MemoryByUser>,
+    /// The engine itself, when it makes a hive's first keys or a profile.
     pub(crate) system: Arc<Identity>,
     /// The layer table without a `Machine`, kept so that unloading one allocates nothing.
     pub(crate) no_layers: Arc<Layers>,
@@ -77,8 +88,9 @@ pub struct Registry {
 impl Registry {
     /// A registry without sources.
     pub fn new(host: Arc<dyn Host>) -> Result<Arc<Registry>> {
-        crate::map::draw_secret();
-        let (settings, no_layers) = (Settings::new(), share(Layers::new(Name::new("base")?)?)?);
+        init_secret();
+        let (settings, no_layers) = (Settings::new(), share(Layers::new(&Name::new("base")?)?)?);
+        let system = Token::new_checked(emitted(&Credentials::system())?).map_err(|_| EINVAL)?;
         let state = State {
             cache: Cache::new(settings.get(Setting::CacheBytes)),
             layers: no_layers.clone(),
@@ -92,19 +104,19 @@ impl Registry {
             sequence: 0.into(),
             registration: Mutex::new(Rank::Registration, Registration::default())?,
             transactions: Mutex::new(Rank::Leaf, Transactions::default())?,
-            ledger: share(Mutex::new(Rank::Leaf, Map::default())?)?,
-            system: share(Identity::system()?)?,
+            user_memory: share(Mutex::new(Rank::Leaf, Map::default())?)?,
+            system: Identity::new(system, 0, Vec::new())?,
             no_layers,
             host,
             counters: Counters {
-                round_trips: Tally::new()?,
-                hits: Tally::new()?,
-                misses: Tally::new()?,
-                commits: Tally::new()?,
-                keys: Tally::new()?,
-                watches: Tally::new()?,
-                transactions: Tally::new()?,
-                sources: Tally::new()?,
+                round_trips: Counter::new()?,
+                hits: Counter::new()?,
+                misses: Counter::new()?,
+                commits: Counter::new()?,
+                keys: Counter::new()?,
+                watches: Counter::new()?,
+                transactions: Counter::new()?,
+                sources: Counter::new()?,
             },
             cache_bytes: 0.into(),
             reclaim: Mutex::new(Rank::Reclaim, ())?,
@@ -112,11 +124,43 @@ impl Registry {
         })
     }
 
+    /// Makes an identity of `token`, whose memory is charged to `uid` unless it is privileged.
+    ///
+    /// `attacher` is who asks for an explicit token. They need the right to write into each of its
+    /// private layers that they do not carry already, and `SeTcbPrivilege` for one above
+    /// precedence 0. Whether they may have the rest of the token is for the host to decide.
+    pub fn identify(
+        &self,
+        token: Bytes,
+        uid: u32,
+        attacher: Option<&Identity>,
+    ) -> Result<Arc<Identity>> {
+        let token = Token::new_checked(token).map_err(|_| EINVAL)?;
+        let (settings, layers) = (&self.settings, self.layers());
+        settings.check(Setting::MaxScopeGUIDsPerToken, token.scopes().count())?;
+        let names = || token.private_layers();
+        settings.check(Setting::MaxPrivateLayersPerToken, names().count())?;
+        let mut private = Vec::new();
+        for name in names() {
+            let name = NameRef::component(name.as_bytes())?;
+            let layer = layers.get(&name).ok_or(ENOENT)?;
+            if let Some(who) = attacher.filter(|who| !who.private.contains(&layer.key)) {
+                layer.admit(who, AccessMask::SET_VALUE)?;
+                if layer.precedence > Precedence(0) {
+                    who.require(Privileges::TCB)?;
+                }
+            }
+            private.push(layer.key)?;
+        }
+        sort(&mut private, Ord::cmp);
+        Identity::new(token, uid, private)
+    }
+
     /// Does what [`Host::schedule`] was asked for.
-    pub fn run(&self, chore: Chore) {
-        match chore {
-            Chore::Expire => self.expire_transactions(),
-            Chore::Tidy => self.tidy_all(),
+    pub fn run(&self, job: Job) {
+        match job {
+            Job::Expire => self.expire_transactions(),
+            Job::CleanUp => self.clean_up_all(),
         }
     }
 
@@ -154,14 +198,14 @@ impl Registry {
     pub fn shrink(&self, bytes: usize) -> Option<usize> {
         // An allocator that gave up because kswapd is in here would go on to the OOM killer.
         let _turn = self.reclaim.lock();
-        let mut state = Exclusive(self.state.try_write()?, self);
+        let mut state = StateGuard(self.state.try_write()?, self);
         let before = state.cache.bytes();
         state.cache.trim_to(before.saturating_sub(bytes));
         Some(before - state.cache.bytes())
     }
 
-    pub(crate) fn lock_state(&self) -> Exclusive<'_> {
-        Exclusive(self.state.write(), self)
+    pub(crate) fn lock_state(&self) -> StateGuard<'_> {
+        StateGuard(self.state.write(), self)
     }
 
     pub(crate) fn layers(&self) -> Arc<Layers> {
@@ -173,11 +217,8 @@ impl Registry {
         let mut after = 0;
         core::iter::from_fn(move || {
             let state = self.state.read();
-            let next = state
-                .hives
-                .iter()
-                .filter(|hive| hive.id > after)
-                .min_by_key(|hive| hive.id)?;
+            let later = state.hives.iter().filter(|hive| hive.id > after);
+            let next = later.min_by_key(|hive| hive.id)?;
             after = next.id;
             Some(next.clone())
         })
@@ -190,9 +231,9 @@ impl Registry {
 }
 
 /// The state, locked for writing.
-pub(crate) struct Exclusive<'a>(WriteGuard<'a, State>, &'a Registry);
+pub(crate) struct StateGuard<'a>(WriteGuard<'a, State>, &'a Registry);
 
-impl Exclusive<'_> {
+impl StateGuard<'_> {
     /// Starts a publication: readers that began before it must not see what it stamps.
     pub(crate) fn tick(&mut self) -> u64 {
         self.clock += 1;
@@ -218,12 +259,12 @@ impl Exclusive<'_> {
         settings.store(values);
         self.cache.set_budget(settings.get(Setting::CacheBytes));
         if settings.get(Setting::TransactionTimeoutMs) < timeout {
-            host.schedule(Chore::Expire, Duration::ZERO);
+            host.schedule(Job::Expire, Duration::ZERO);
         }
     }
 }
 
-impl Deref for Exclusive<'_> {
+impl Deref for StateGuard<'_> {
     type Target = State;
 
     fn deref(&self) -> &State {
@@ -231,13 +272,13 @@ impl Deref for Exclusive<'_> {
     }
 }
 
-impl DerefMut for Exclusive<'_> {
+impl DerefMut for StateGuard<'_> {
     fn deref_mut(&mut self) -> &mut State {
         &mut self.0
     }
 }
 
-impl Drop for Exclusive<'_> {
+impl Drop for StateGuard<'_> {
     fn drop(&mut self) {
         self.1.cache_bytes.store(self.0.cache.bytes(), Relaxed);
     }

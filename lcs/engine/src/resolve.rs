@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The one resolver: a pure function from entries and a view to the winner.
 
-use crate::entry::of_layer;
+use crate::entry::{of_layer, Entry, Naming, Sequence, Value};
 use crate::layer::{Layer, Layers, Precedence};
-use crate::prelude::*;
+use crate::name::Name;
 use core::cmp::Reverse;
+use rsi_wire::Guid;
 
 /// Which layers count for someone, and how much.
 #[derive(Clone, Copy)]
@@ -17,7 +18,7 @@ pub(crate) struct View<'a> {
 }
 
 /// The greater one wins.
-pub(crate) type Standing = (Precedence, Sequence);
+pub(crate) type Priority = (Precedence, Sequence);
 
 impl<'a> View<'a> {
     pub(crate) fn new(layers: &'a Layers, private: &'a [Guid]) -> Self {
@@ -38,15 +39,15 @@ impl<'a> View<'a> {
     pub(crate) fn best<'e, B>(
         &self,
         entries: impl IntoIterator<Item = &'e Entry<B>>,
-    ) -> Option<(Standing, &'e Entry<B>)> {
+    ) -> Option<(Priority, &'e Entry<B>)> {
         let mut best = None;
         for entry in entries {
             let Some(layer) = self.layers.of(entry).filter(|layer| self.counts(layer)) else {
                 continue;
             };
-            let standing = (layer.precedence, entry.sequence);
-            if best.is_none_or(|(other, _)| standing > other) {
-                best = Some((standing, entry));
+            let priority = (layer.precedence, entry.sequence);
+            if best.is_none_or(|(other, _)| priority > other) {
+                best = Some((priority, entry));
             }
         }
         best
@@ -54,7 +55,7 @@ impl<'a> View<'a> {
 
     /// What decides a value. A blanket competes unless its own layer has an entry.
     #[inline(always)]
-    pub(crate) fn contest<'e>(
+    pub(crate) fn winner<'e>(
         &self,
         entries: &'e [Entry<Value>],
         blankets: &'e [Entry],
@@ -63,7 +64,7 @@ impl<'a> View<'a> {
             .iter()
             .filter(|blanket| of_layer(entries, &blanket.layer).is_none());
         match (self.best(entries), self.best(rivals)) {
-            (Some((standing, _)), Some((rival, blanket))) if rival > standing => {
+            (Some((priority, _)), Some((rival, blanket))) if rival > priority => {
                 Some(Winner::Blanket(blanket))
             }
             (Some((_, entry)), _) => Some(Winner::Entry(entry)),
@@ -78,7 +79,7 @@ impl<'a> View<'a> {
         entries: &'e [Entry<Value>],
         blankets: &'e [Entry],
     ) -> Option<&'e Entry<Value>> {
-        match self.contest(entries, blankets)? {
+        match self.winner(entries, blankets)? {
             Winner::Entry(entry) if !entry.body.is_tombstone() => Some(entry),
             _ => None,
         }
@@ -86,20 +87,15 @@ impl<'a> View<'a> {
 
     /// Where a name leads, for a walk. Layers mostly share one key, and then need no ranking.
     #[inline(always)]
-    pub(crate) fn lead<'e>(&self, entries: &'e [Entry<Naming>]) -> Option<&'e Naming> {
+    pub(crate) fn naming<'e>(&self, entries: &'e [Entry<Naming>]) -> Option<&'e Naming> {
         let (first, others) = entries.split_first()?;
-        if others
-            .iter()
-            .any(|other| other.body.child != first.body.child)
-        {
+        let differs = |other: &Entry<Naming>| other.body.child != first.body.child;
+        if others.iter().any(differs) {
             return Some(&self.best(entries)?.1.body);
         }
-        let counts = |entry| {
-            self.layers
-                .of(entry)
-                .is_some_and(|layer| self.counts(layer))
-        };
-        entries.iter().any(counts).then_some(&first.body)
+        let counts = |layer| self.counts(layer);
+        let shows = |entry| self.layers.of(entry).is_some_and(counts);
+        entries.iter().any(shows).then_some(&first.body)
     }
 
     /// The key that a name leads to, if any, and the winning spelling.
@@ -111,21 +107,18 @@ impl<'a> View<'a> {
 
     /// How the name is spelled, if it leads to `key`.
     pub(crate) fn spelling<'e>(&self, entries: &'e [Entry<Naming>], key: Guid) -> Option<&'e Name> {
-        self.key(entries)
-            .filter(|(shown, _)| *shown == key)
-            .map(|(_, name)| name)
+        let (shown, name) = self.key(entries)?;
+        (shown == key).then_some(name)
     }
 
     /// Whether the name will lead to `key` once `base` names it, if it does not already.
     pub(crate) fn will_show(&self, entries: &[Entry<Naming>], key: Guid) -> bool {
         let base = &self.layers.base;
         let own = of_layer(entries, &base.name).filter(|entry| entry.body.child == Some(key));
-        let standing = (
-            base.precedence,
-            own.map_or(Sequence(u64::MAX), |entry| entry.sequence),
-        );
+        let sequence = own.map_or(Sequence(u64::MAX), |entry| entry.sequence);
+        let priority = (base.precedence, sequence);
         let rival = self.best(entries.iter().filter(|entry| entry.layer != base.name));
-        rival.is_none_or(|(other, entry)| other < standing || entry.body.child == Some(key))
+        rival.is_none_or(|(other, entry)| other < priority || entry.body.child == Some(key))
     }
 }
 
@@ -143,17 +136,14 @@ impl Layers {
             .filter(|entry| entry.body.child.is_some() && !(lasting && entry.body.volatile));
         // A layer that others may write into could plant a key here, unless it is enabled.
         let shared = keys.filter_map(|entry| {
-            Some((
-                self.get(&entry.layer)
-                    .filter(|other| other.enabled || other.trusted)?,
-                entry,
-            ))
+            let other = self.get(&entry.layer)?;
+            (other.enabled || other.trusted).then_some((other, entry))
         });
         let nearest = || {
             shared.max_by_key(|(other, entry)| {
-                let standing = (other.precedence, entry.sequence);
-                let below = Some(standing).filter(|_| other.precedence <= layer.precedence);
-                (other.enabled, below, Reverse(standing))
+                let priority = (other.precedence, entry.sequence);
+                let below = Some(priority).filter(|_| other.precedence <= layer.precedence);
+                (other.enabled, below, Reverse(priority))
             })
         };
         of_layer(entries, &layer.name).or_else(|| Some(nearest()?.1))
@@ -161,13 +151,12 @@ impl Layers {
 
     /// Whether a new entry of `layer` for `key` would overturn what its own precedence says now.
     pub(crate) fn overturns(&self, layer: &Layer, entries: &[Entry<Naming>], key: Guid) -> bool {
-        let peers = entries.iter().filter(|entry| {
-            self.get(&entry.layer)
-                .is_some_and(|other| other.precedence == layer.precedence)
-        });
-        View::new(self, &[])
-            .best(peers)
-            .is_some_and(|(_, best)| best.body.child != Some(key))
+        let is_peer = |other: &Layer| other.precedence == layer.precedence;
+        let peers = entries
+            .iter()
+            .filter(|entry| self.of(entry).is_some_and(is_peer));
+        let best = View::new(self, &[]).best(peers);
+        best.is_some_and(|(_, best)| best.body.child != Some(key))
     }
 }
 

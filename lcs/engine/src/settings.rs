@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The limits and timeouts under `Machine\System\Registry`.
 
-use crate::prelude::*;
-use crate::resolve::View;
+use crate::entry::{Entry, Value};
 use core::sync::atomic::AtomicU32;
+use core::sync::atomic::Ordering::Relaxed;
 use core::time::Duration;
+use lcs_platform::{log, Instant, Result, EDQUOT, EINVAL, ELOOP, ENAMETOOLONG, ENOSPC};
 
 const MIB: u32 = 1 << 20;
 
@@ -59,27 +60,18 @@ impl Values {
         Values(core::array::from_fn(|index| TABLE[index].1))
     }
 
-    /// Reads them from their key, as everyone sees it.
-    pub(crate) fn read(reader: &Reader<'_>, machine: &Arc<Hive>, key: Guid) -> Result<Values> {
-        let mut values = Values::defaults();
-        let record = reader.key(machine, key)?;
-        reader.each_value(machine, &record, &View::new(&reader.layers, &[]), |entry| {
-            for ((name, default, range), value) in TABLE.iter().zip(&mut values.0) {
-                if !entry.name.is(name) {
-                    continue;
-                }
-                match entry.body.dword().filter(|dword| range.contains(dword)) {
-                    Some(dword) => *value = dword,
-                    None => log(format_args!(
-                        "ignoring {name}: not a dword from {} to {}; using {default}",
-                        range.start(),
-                        range.end()
-                    )),
-                }
+    /// Takes in one value of the settings' key, if it is a setting.
+    pub(crate) fn set(&mut self, entry: &Entry<Value>) {
+        let mut all = TABLE.iter().zip(&mut self.0);
+        if let Some(((name, default, range), value)) = all.find(|(row, _)| entry.name.is(row.0)) {
+            let (least, most) = (range.start(), range.end());
+            match entry.body.dword().filter(|dword| range.contains(dword)) {
+                Some(dword) => *value = dword,
+                None => log(format_args!(
+                    "ignoring {name}: not a dword from {least} to {most}; using {default}"
+                )),
             }
-            Ok(())
-        })?;
-        Ok(values)
+        }
     }
 }
 
@@ -92,10 +84,9 @@ impl Settings {
     }
 
     pub(crate) fn store(&self, values: &Values) {
-        self.0
-            .iter()
-            .zip(values.0)
-            .for_each(|(cell, value)| cell.store(value, Relaxed));
+        for (cell, value) in self.0.iter().zip(values.0) {
+            cell.store(value, Relaxed);
+        }
     }
 
     #[inline]
@@ -106,13 +97,16 @@ impl Settings {
     /// Fails with the errno of a limit if `amount` is past it.
     #[inline]
     pub(crate) fn check(&self, limit: Setting, amount: usize) -> Result {
-        use Setting::*;
         match limit {
             _ if amount <= self.get(limit) => Ok(()),
-            MaxPathComponentLength | MaxValueNameLength | MaxTotalPathLength => Err(ENAMETOOLONG),
-            MaxKeyDepth | MaxScopeGUIDsPerToken | MaxPrivateLayersPerToken => Err(EINVAL),
-            SymlinkDepthLimit => Err(ELOOP),
-            MaxUserMemory => Err(EDQUOT),
+            Setting::MaxPathComponentLength
+            | Setting::MaxValueNameLength
+            | Setting::MaxTotalPathLength => Err(ENAMETOOLONG),
+            Setting::MaxKeyDepth
+            | Setting::MaxScopeGUIDsPerToken
+            | Setting::MaxPrivateLayersPerToken => Err(EINVAL),
+            Setting::SymlinkDepthLimit => Err(ELOOP),
+            Setting::MaxUserMemory => Err(EDQUOT),
             _ => Err(ENOSPC),
         }
     }
@@ -126,9 +120,7 @@ impl Settings {
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = (&'static str, u32)> + '_ {
-        TABLE
-            .iter()
-            .zip(&self.0)
-            .map(|((name, ..), cell)| (*name, cell.load(Relaxed)))
+        let values = self.0.iter().map(|cell| cell.load(Relaxed));
+        TABLE.iter().map(|(name, ..)| *name).zip(values)
     }
 }

@@ -6,15 +6,27 @@
 //! `log` guards a transaction's writes and is held for the length of a call. Its status is atomic,
 //! so that asking and polling never wait.
 
-use crate::commit::draft::{Draft, Edit};
-use crate::commit::Gate;
-use crate::prelude::*;
+use crate::draft::{Draft, Edit};
+use crate::hive::gate::Gate;
+use crate::hive::Hive;
+use crate::host::Job;
+use crate::identity::Identity;
+use crate::map::Map;
+use crate::name::Name;
 use crate::quota::Charge;
-use crate::write::{Action, Created, Plan, Witness, Write};
-use crate::Chore;
+use crate::reader::Reader;
+use crate::record::Record;
+use crate::registry::Registry;
+use crate::settings::{Setting, Settings};
+use crate::write::{Action, Assumptions, Created, Plan, Write};
 use core::sync::atomic::AtomicU64;
-use core::time::Duration;
-use lcs_uapi::*;
+use core::sync::atomic::Ordering::{Relaxed, SeqCst};
+use lcs_platform::{
+    boxed, footprint, monotonic_ns, share, yield_killable, Arc, Box, Errno, Instant, Mutex, Rank,
+    Result, Vec, WaitQueue,
+};
+use lcs_platform::{EAGAIN, EINTR, EINVAL, EIO, ENOMEM, EOPNOTSUPP, EROFS, ETIMEDOUT, EXDEV};
+use lcs_uapi as uapi;
 
 /// About what a draft holds for one edit, and for the first edit of a key.
 const EDIT_WEIGHT: usize = 192;
@@ -24,7 +36,7 @@ struct Log {
     /// One for each hive that is written to.
     drafts: Vec<Draft>,
     /// What a commit checks again. A what-if has none, and so nothing that could commit.
-    writes: Option<Vec<(Write, Witness)>>,
+    writes: Option<Vec<(Write, Assumptions)>>,
     charge: Charge,
 }
 
@@ -48,15 +60,15 @@ struct Shared {
     status: AtomicU64,
     /// When the last call ended.
     used: AtomicU64,
-    bell: Bell,
+    wait_queue: WaitQueue,
 }
 
 /// The open transactions, for the idle timeout.
 #[derive(Default)]
 pub(crate) struct Transactions {
     open: Map<u64, Arc<Shared>>,
-    /// When [`Chore::Expire`] is due.
-    alarm: Option<Instant>,
+    /// When [`Job::Expire`] is due.
+    expiry: Option<Instant>,
 }
 
 /// What a transaction fd holds. Dropping it aborts.
@@ -70,37 +82,36 @@ pub struct Transaction {
 }
 
 impl Shared {
-    fn status(&self) -> reg_txn_status_args {
+    fn status(&self) -> uapi::reg_txn_status_args {
         let status = self.status.load(SeqCst);
-        reg_txn_status_args {
+        uapi::reg_txn_status_args {
             state: (status >> 32) as u32,
             terminal_errno: status as u32,
         }
     }
 
     fn set_status(&self, state: u32, errno: Option<Errno>) {
-        self.status.store(
-            u64::from(state) << 32 | errno.map_or(0, |errno| errno.0 as u64),
-            SeqCst,
-        );
+        let errno = errno.map_or(0, |errno| errno.0 as u64);
+        self.status.store(u64::from(state) << 32 | errno, SeqCst);
     }
 
     fn has_ended(&self) -> bool {
-        self.status().state > REG_TXN_ACTIVE_BOUND
+        self.status().state > uapi::REG_TXN_ACTIVE_BOUND
     }
 
     fn end(&self, log: &mut Log, state: u32, errno: Option<Errno>) {
         (log.drafts, log.writes) = (Vec::new(), None);
         log.charge.lower_to(0);
         self.set_status(state, errno);
-        self.bell.ring();
+        self.wait_queue.wake_all();
     }
 
     /// Ends it if it has been idle for too long; otherwise says when it will have been.
-    fn expire(&self, log: &mut Log, timeout: Duration) -> Option<Instant> {
+    fn expire(&self, log: &mut Log, settings: &Settings) -> Option<Instant> {
+        let timeout = settings.span(Setting::TransactionTimeoutMs);
         let deadline = Instant(self.used.load(Relaxed) + timeout.as_nanos() as u64);
         if !self.has_ended() && deadline.remaining().is_none() {
-            self.end(log, REG_TXN_TIMED_OUT, Some(ETIMEDOUT));
+            self.end(log, uapi::REG_TXN_TIMED_OUT, Some(ETIMEDOUT));
         }
         (!self.has_ended()).then_some(deadline)
     }
@@ -122,16 +133,13 @@ impl Transaction {
             log,
             status: 0.into(),
             used: monotonic_ns().into(),
-            bell: Bell::new()?,
+            wait_queue: WaitQueue::new()?,
         })?;
         let id = registry.next_id();
-        registry
-            .transactions
-            .lock()
-            .open
-            .insert(id, shared.clone())?;
+        let listed = shared.clone();
+        registry.transactions.lock().open.insert(id, listed)?;
         registry.counters.transactions.add(1);
-        registry.set_alarm(registry.settings.deadline(Setting::TransactionTimeoutMs));
+        registry.schedule_expiry(registry.settings.deadline(Setting::TransactionTimeoutMs));
         Ok(Transaction {
             registry: registry.clone(),
             id,
@@ -141,9 +149,9 @@ impl Transaction {
         })
     }
 
-    /// Rings when it ends.
-    pub fn bell(&self) -> &Bell {
-        &self.shared.bell
+    /// Is woken when it ends.
+    pub fn wait_queue(&self) -> &WaitQueue {
+        &self.shared.wait_queue
     }
 
     /// Whether its fd polls `POLLERR | POLLHUP`.
@@ -151,12 +159,9 @@ impl Transaction {
         self.shared.has_ended()
     }
 
-    pub(crate) fn status(&self) -> reg_txn_status_args {
+    pub(crate) fn status(&self) -> uapi::reg_txn_status_args {
         if let Some(mut log) = self.shared.log.try_lock() {
-            self.shared.expire(
-                &mut log,
-                self.registry.settings.span(Setting::TransactionTimeoutMs),
-            );
+            self.shared.expire(&mut log, &self.registry.settings);
         }
         self.shared.status()
     }
@@ -164,33 +169,16 @@ impl Transaction {
     /// Runs one call, if the transaction is still active.
     fn call<T>(&self, call: impl FnOnce(&mut Log) -> Result<T>) -> Result<T> {
         let mut log = self.shared.log.lock_killable()?;
-        self.shared.expire(
-            &mut log,
-            self.registry.settings.span(Setting::TransactionTimeoutMs),
-        );
+        self.shared.expire(&mut log, &self.registry.settings);
         match self.shared.status().state {
-            REG_TXN_ACTIVE_UNBOUND | REG_TXN_ACTIVE_BOUND => {}
-            REG_TXN_TIMED_OUT => return Err(ETIMEDOUT),
-            REG_TXN_SOURCE_DOWN => return Err(EIO),
+            uapi::REG_TXN_ACTIVE_UNBOUND | uapi::REG_TXN_ACTIVE_BOUND => {}
+            uapi::REG_TXN_TIMED_OUT => return Err(ETIMEDOUT),
+            uapi::REG_TXN_SOURCE_DOWN => return Err(EIO),
             _ => return Err(EINVAL),
         }
         let result = call(&mut log);
         self.shared.used.store(monotonic_ns(), Relaxed);
         result
-    }
-
-    pub(crate) fn write<T>(
-        &self,
-        hive: &Arc<Hive>,
-        write: Write,
-        accept: impl FnOnce(Option<&Created>) -> Result<T>,
-    ) -> Result<T> {
-        self.call(|log| {
-            let (known, position) = (log.drafts.len(), log.draft_of(hive)?);
-            // A refused write binds nothing.
-            self.add(log, position, write, accept)
-                .inspect_err(|_| log.drafts.truncate(known))
-        })
     }
 
     fn add<T>(
@@ -203,20 +191,20 @@ impl Transaction {
         let draft = &log.drafts[position];
         let plan = |reader: &Reader<'_>| Plan::of(reader, draft, &write);
         let plan = self.registry.read(&write.caller, &log.drafts, plan)?;
-        let weight = write.weight() + weigh(draft, &plan);
+        let weight = write.weight() + weight_of(draft, &plan);
         let charge = Charge::of(&self.registry, &self.owner, weight)?;
         log.writes.iter_mut().try_for_each(|all| all.reserve(1))?;
         let accepted = accept(plan.created.as_ref())?;
-        log.drafts[position].absorb(plan.spine, plan.edits)?;
-        if let Action::SetValue { expected, .. } = &mut write.action {
+        log.drafts[position].add_all(plan.reserved, plan.edits)?;
+        if let Action::SetValue(_, _, expected) = &mut write.action {
             // Nobody else can overwrite an entry of this transaction, and a replay renumbers it.
             expected.take_if(|expected| expected.is_provisional());
         }
         if let Some(writes) = &mut log.writes {
-            writes.push((write, plan.witness))?;
+            writes.push((write, plan.assumptions))?;
         }
-        log.charge.absorb(charge);
-        self.shared.set_status(REG_TXN_ACTIVE_BOUND, None);
+        log.charge.merge(charge);
+        self.shared.set_status(uapi::REG_TXN_ACTIVE_BOUND, None);
         Ok(accepted)
     }
 
@@ -228,9 +216,8 @@ impl Transaction {
                 let (hive, mut first) = (draft.hive.clone(), Some(draft));
                 // A transaction that was handed on counts as unprivileged if any of its writers is.
                 let mut writers = writes.iter().map(|(write, _)| &write.caller);
-                let who = writers
-                    .find(|who| who.account.is_some())
-                    .unwrap_or(&self.registry.system);
+                let who = writers.find(|who| who.account.is_some());
+                let who = who.unwrap_or(&self.registry.system);
                 let (gate, draft) = self.registry.draft_for(&hive, who, |gate| {
                     let current = first
                         .take()
@@ -240,10 +227,10 @@ impl Transaction {
                 self.registry.commit(&gate, draft, true)
             });
             let state = match result {
-                Ok(()) => REG_TXN_COMMITTED,
-                Err(ETIMEDOUT) => REG_TXN_TIMED_OUT,
-                Err(EIO) => REG_TXN_SOURCE_DOWN,
-                Err(_) => REG_TXN_ABORTED,
+                Ok(()) => uapi::REG_TXN_COMMITTED,
+                Err(ETIMEDOUT) => uapi::REG_TXN_TIMED_OUT,
+                Err(EIO) => uapi::REG_TXN_SOURCE_DOWN,
+                Err(_) => uapi::REG_TXN_ABORTED,
             };
             self.shared.end(log, state, result.err());
             result
@@ -251,12 +238,12 @@ impl Transaction {
     }
 
     /// Plans every write again. One that no longer means what it did has lost a race.
-    fn replay(&self, gate: &Gate, writes: &[(Write, Witness)]) -> Result<Box<Draft>> {
+    fn replay(&self, gate: &Gate, writes: &[(Write, Assumptions)]) -> Result<Box<Draft>> {
         let mut draft = Draft::new(&gate.hive)?;
-        for (write, witness) in writes {
-            breathe()?;
+        for (write, assumptions) in writes {
+            yield_killable()?;
             match self.registry.stage(gate, &mut draft, write) {
-                Ok((_, now)) if now == *witness => {}
+                Ok((_, now)) if now == *assumptions => {}
                 Err(errno @ (ENOMEM | EIO | ETIMEDOUT | EINTR)) => return Err(errno),
                 _ => return Err(EAGAIN),
             }
@@ -272,13 +259,10 @@ fn take_draft(drafts: &mut Vec<Draft>) -> Option<Result<Box<Draft>>> {
 }
 
 /// What `plan` adds to `draft`, with the old state that it keeps alive.
-fn weigh(draft: &Draft, plan: &Plan) -> usize {
+fn weight_of(draft: &Draft, plan: &Plan) -> usize {
     let edit = |(key, edit): &(Arc<Record>, Edit)| {
-        let first = if draft.changes.keys.contains(&key.guid) {
-            0
-        } else {
-            KEY_WEIGHT + key.footprint()
-        };
+        let is_first = !draft.changes.keys.contains(&key.guid);
+        let first = is_first.then(|| KEY_WEIGHT + key.footprint());
         let kept = match edit {
             Edit::Value(delta) => delta
                 .before
@@ -288,7 +272,7 @@ fn weigh(draft: &Draft, plan: &Plan) -> usize {
             Edit::Descriptor(descriptor) => footprint(descriptor.as_bytes().len()),
             _ => 0,
         };
-        EDIT_WEIGHT + first + kept
+        EDIT_WEIGHT + first.unwrap_or(0) + kept
     };
     plan.edits.iter().map(edit).sum()
 }
@@ -316,38 +300,53 @@ impl Registry {
         }
     }
 
-    fn set_alarm(&self, due: Instant) {
+    /// [`Registry::write`], or in `transaction` if there is one.
+    #[inline]
+    pub(crate) fn write_in<T>(
+        &self,
+        hive: &Arc<Hive>,
+        transaction: Option<&Transaction>,
+        write: Write,
+        accept: impl FnOnce(Option<&Created>) -> Result<T>,
+    ) -> Result<T> {
+        let Some(transaction) = transaction else {
+            return self.write(hive, write, accept);
+        };
+        transaction.call(|log| {
+            let (known, position) = (log.drafts.len(), log.draft_of(hive)?);
+            let added = transaction.add(log, position, write, accept);
+            // A refused write binds nothing.
+            added.inspect_err(|_| log.drafts.truncate(known))
+        })
+    }
+
+    fn schedule_expiry(&self, due: Instant) {
         let mut transactions = self.transactions.lock();
-        if transactions.alarm.is_none_or(|alarm| due < alarm) {
-            transactions.alarm = Some(due);
+        if transactions.expiry.is_none_or(|expiry| due < expiry) {
+            transactions.expiry = Some(due);
             self.host
-                .schedule(Chore::Expire, due.remaining().unwrap_or_default());
+                .schedule(Job::Expire, due.remaining().unwrap_or_default());
         }
     }
 
     pub(crate) fn expire_transactions(&self) {
-        let timeout = self.settings.span(Setting::TransactionTimeoutMs);
         let count = {
             let mut transactions = self.transactions.lock();
-            transactions.alarm = None;
+            transactions.expiry = None;
             transactions.open.len()
         };
         // From the end: a removal meanwhile moves one that was seen already, never one that was not.
         for position in (0..count).rev() {
-            let Some(shared) = self
-                .transactions
-                .lock()
-                .open
-                .at(position)
-                .map(|(_, shared)| shared.clone())
-            else {
+            let transactions = self.transactions.lock();
+            let Some(shared) = transactions.open.at(position).map(|(_, own)| own.clone()) else {
                 continue;
             };
+            drop(transactions);
             let due = match shared.log.try_lock() {
-                Some(mut log) => shared.expire(&mut log, timeout),
-                None => Some(Instant::after(timeout)),
+                Some(mut log) => shared.expire(&mut log, &self.settings),
+                None => Some(self.settings.deadline(Setting::TransactionTimeoutMs)),
             };
-            due.inspect(|due| self.set_alarm(*due));
+            due.inspect(|due| self.schedule_expiry(*due));
         }
     }
 }

@@ -6,6 +6,7 @@
 
 #![no_std]
 #![forbid(unsafe_code)]
+#![deny(missing_docs, clippy::wildcard_imports)]
 
 #[rustfmt::skip]
 mod table;

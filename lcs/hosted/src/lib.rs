@@ -2,10 +2,11 @@
 //! What the module is to the kernel, for one process: the engine behind the ioctls of `lcs.h`.
 //!
 //! `regctl --offline`, the model and the fuzzers run on this. Its fds are numbers of its own, and
-//! it has no threads: chores that are due run at the end of a call.
+//! it has no threads: background jobs that are due run at the end of a call.
+#![deny(missing_docs, clippy::wildcard_imports)]
 
 mod caller;
-mod chores;
+mod host;
 mod loopback;
 
 pub use caller::Page;
@@ -14,7 +15,7 @@ pub use lcs_platform::{Errno, Result};
 pub use loopback::Loopback;
 
 use caller::Call;
-use chores::Chores;
+use host::Jobs;
 use kacs::{Credentials, Emit};
 use lcs_engine::{emitted, ioctl, Key, Transaction};
 use lcs_platform::{EBADF, EINVAL};
@@ -40,7 +41,7 @@ struct Fds {
 /// A registry, and one process's fds and token.
 pub struct Hosted {
     registry: Arc<Registry>,
-    chores: Arc<Chores>,
+    jobs: Arc<Jobs>,
     fds: Mutex<Fds>,
     identity: Mutex<Arc<Identity>>,
 }
@@ -57,12 +58,12 @@ fn errno(errno: rsi_sdk::Errno) -> Errno {
 impl Hosted {
     /// A registry without sources, used as SYSTEM.
     pub fn new() -> Result<Hosted> {
-        let chores = Arc::new(Chores::default());
-        let registry = Registry::new(chores.clone())?;
+        let jobs = Arc::new(Jobs::default());
+        let registry = Registry::new(jobs.clone())?;
         let identity = Mutex::new(registry.identify(emitted(&Credentials::system())?, 0, None)?);
         Ok(Hosted {
             registry,
-            chores,
+            jobs,
             fds: Mutex::new(Fds {
                 open: HashMap::new(),
                 next: FIRST_FD,
@@ -113,7 +114,7 @@ impl Hosted {
 
     /// The audit records since the last call of this, or the newest thousand of them.
     pub fn take_audit(&self) -> Vec<String> {
-        self.chores.take_audit()
+        self.jobs.take_audit()
     }
 
     /// What opening and mapping `/dev/lcs` would give.
@@ -173,11 +174,11 @@ impl Hosted {
         match self.object(fd)? {
             Object::Device(_) => Err(EINVAL),
             Object::Key(key) => Ok(key
-                .bell()?
-                .listen(timeout, || key.has_events() == Some(true))),
+                .wait_queue()?
+                .wait_until(timeout, || key.has_events() == Some(true))),
             Object::Transaction(transaction) => Ok(transaction
-                .bell()
-                .listen(timeout, || transaction.has_ended())),
+                .wait_queue()
+                .wait_until(timeout, || transaction.has_ended())),
         }
     }
 
@@ -189,10 +190,10 @@ impl Hosted {
         Ok(())
     }
 
-    /// Runs the chores that are due.
+    /// Runs the background jobs that are due.
     pub fn run_chores(&self) {
-        while let Some(chore) = self.chores.take_due() {
-            self.registry.run(chore);
+        while let Some(job) = self.jobs.take_due() {
+            self.registry.run(job);
         }
     }
 }

@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! `/dev/lcs`. Anybody may open it: access is checked on each key.
 
+use super::caller::Current;
 use super::generations::Generations;
 use super::{Node, Object, Operations};
-use crate::caller::Current;
+use crate::error::status;
 use crate::token::principal;
-use crate::{shared, stamped_call, status};
+use crate::{shared, stamped_call};
 use kernel::mm::virt::VmaNew;
 use kernel::str::CStrExt;
 use kernel::types::Opaque;
@@ -34,11 +35,12 @@ impl Object for Device {
 
     #[inline]
     fn ioctl(&self, caller: &Current, command: u32, arg: u64) -> Result<i32> {
+        let registry = &shared::get().registry;
         match command {
-            REG_IOC_BIND_PRINCIPAL => principal::bind_own(caller, arg).map(|()| 0),
+            REG_IOC_BIND_PRINCIPAL => principal::bind_own(registry, caller, arg).map(|()| 0),
             REG_IOC_GET_PRINCIPAL => principal::get(caller, arg).map(|()| 0),
             REG_IOC_CALL => stamped_call::call(caller, arg).map(|()| 0),
-            _ => ioctl::device(&shared::get().registry, caller, command, arg),
+            _ => ioctl::device(registry, caller, command, arg),
         }
     }
 }

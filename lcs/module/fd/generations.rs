@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The page of counters that one open of `/dev/lcs` can map.
 
-use crate::errno;
+use crate::error::errno;
 use core::sync::atomic::{AtomicU64, Ordering::SeqCst};
-use kernel::alloc::flags::*;
+use kernel::alloc::flags::{GFP_KERNEL_ACCOUNT, __GFP_ZERO};
 use kernel::mm::virt::VmaNew;
 use kernel::page::{Page, PAGE_SIZE};
 use lcs_platform::{Result, EINVAL, ENOMEM};

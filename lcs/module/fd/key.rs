@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Key fds.
 
+use super::caller::Current;
 use super::{Object, Operations, Poll, Read};
-use crate::caller::Current;
-use crate::errno;
+use crate::error::errno;
 use kernel::error::code::ERESTARTSYS;
 use lcs_engine::ioctl::{self, Caller};
 use lcs_engine::Key;
-use lcs_platform::{Bell, Result, EAGAIN};
+use lcs_platform::{Result, WaitQueue, EAGAIN};
 use sys::{POLLERR, POLLIN, POLLRDNORM};
 
 impl Object for Key {
@@ -22,10 +22,10 @@ impl Object for Key {
     }
 }
 
-// SAFETY: A key keeps the bell that it has made.
+// SAFETY: A key keeps the wait queue that it has made.
 unsafe impl Poll for Key {
-    fn poll(&self, listen: impl FnOnce(&Bell)) -> u32 {
-        match self.bell().map(|bell| listen(&bell)) {
+    fn poll(&self, listen: impl FnOnce(&WaitQueue)) -> u32 {
+        match self.wait_queue().map(|wait_queue| listen(&wait_queue)) {
             Ok(()) if self.has_events() == Some(true) => POLLIN | POLLRDNORM,
             Ok(()) => 0,
             Err(_) => POLLERR,
@@ -39,8 +39,8 @@ impl Read for Key {
         match attempt() {
             Err(EAGAIN) if may_wait => {
                 let woken = self
-                    .bell()?
-                    .listen(|| Some(attempt()).filter(|read| *read != Err(EAGAIN)));
+                    .wait_queue()?
+                    .wait_until(|| Some(attempt()).filter(|read| *read != Err(EAGAIN)));
                 woken.map_err(|_| errno(ERESTARTSYS))?
             }
             read => read,

@@ -2,15 +2,16 @@
 //! Files that hold a Rust value: the device, a key or a transaction. A file's operations tell the
 //! value's type.
 
+mod caller;
 pub(crate) mod device;
 mod generations;
 mod key;
-pub(crate) mod stream;
+mod stream;
 mod transaction;
 
-use crate::caller::Current;
-use crate::errno;
-use core::ffi::{c_void, CStr};
+use crate::error::errno;
+use caller::Current;
+use core::ffi::CStr;
 use core::marker::PhantomData;
 use core::mem::MaybeUninit;
 use core::ops::Deref;
@@ -23,7 +24,7 @@ use kernel::mm::virt::VmaNew;
 use kernel::str::CStrExt;
 use kernel::sync::aref::ARef;
 use kernel::types::NotThreadSafe;
-use lcs_platform::{boxed, Bell, Box, Errno, Result, EBADF, EINVAL};
+use lcs_platform::{boxed, require, Box, Errno, Result, WaitQueue, EBADF, EINVAL};
 
 #[allow(improper_ctypes)]
 extern "C" {
@@ -42,10 +43,10 @@ pub(crate) trait Object: Send + Sync + Sized + 'static {
 ///
 /// # Safety
 ///
-/// A bell that is given to `listen` lives as long as the object.
+/// A wait queue that is given to `listen` lives as long as the object.
 pub(crate) unsafe trait Poll: Object {
-    /// Calls `listen` with the bell that rings when the answer may have changed, and then answers.
-    fn poll(&self, listen: impl FnOnce(&Bell)) -> u32;
+    /// Calls `listen` with the queue that is woken when the answer may have changed, and answers.
+    fn poll(&self, listen: impl FnOnce(&WaitQueue)) -> u32;
 }
 
 /// One that can be read.
@@ -162,12 +163,8 @@ unsafe extern "C" fn read<T: Read>(
 ) -> isize {
     // SAFETY: The VFS holds the file, and found this function among its operations.
     let (object, mode) = unsafe { (object::<T>(file), LocalFile::from_raw_file(file).flags()) };
-    let outcome = object.read(
-        &Current::new(),
-        buffer as u64,
-        room,
-        mode & flags::O_NONBLOCK == 0,
-    );
+    let may_wait = mode & flags::O_NONBLOCK == 0;
+    let outcome = object.read(&Current::new(), buffer as u64, room, may_wait);
     outcome.map_or_else(|Errno(errno)| -errno as isize, |len| len as isize)
 }
 
@@ -178,9 +175,9 @@ unsafe extern "C" fn poll<T: Poll>(
     file: *mut sys::file,
     table: *mut sys::poll_table_struct,
 ) -> u32 {
-    // SAFETY: The VFS holds the file, and found this function among its operations. The bell lives
-    // as long as the object, which is until the file is released.
-    unsafe { object::<T>(file).poll(|bell| bell.poll(file, table)) }
+    // SAFETY: The VFS holds the file, and found this function among its operations. The wait queue
+    // lives as long as the object, which is until the file is released.
+    unsafe { object::<T>(file).poll(|wait_queue| wait_queue.poll(file, table)) }
 }
 
 /// # Safety
@@ -201,15 +198,9 @@ impl Reserved {
         let fd = FileDescriptorReservation::get_unused_fd_flags(flags::O_CLOEXEC).map_err(errno)?;
         let object = Box::into_raw(boxed(object)?);
         let (name, operations) = (name.as_char_ptr(), T::operations().as_ptr());
+        let mode = flags::O_RDWR as c_int;
         // SAFETY: The operations are static, and the private data is what they expect.
-        let file = unsafe {
-            sys::anon_inode_getfile(
-                name,
-                operations,
-                object.cast::<c_void>(),
-                flags::O_RDWR as c_int,
-            )
-        };
+        let file = unsafe { sys::anon_inode_getfile(name, operations, object.cast(), mode) };
         let file = from_err_ptr(file).map_err(|error| {
             // SAFETY: No file took it over.
             drop(unsafe { Box::<T>::from_raw(object) });
@@ -251,9 +242,8 @@ impl<'a, T: Object> Held<'a, T> {
         };
         // SAFETY: The file is held, and its operations do not change once it is open.
         let operations = unsafe { (*file.as_ptr()).f_op };
-        ptr::eq(operations, T::operations().as_ptr())
-            .then_some(held)
-            .ok_or(EBADF)
+        require(ptr::eq(operations, T::operations().as_ptr()), EBADF)?;
+        Ok(held)
     }
 }
 

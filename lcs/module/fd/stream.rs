@@ -5,7 +5,7 @@ use kernel::error::code::{ERESTARTNOHAND, ERESTARTNOINTR, ERESTARTSYS, ERESTART_
 use kernel::fs::file::flags::{O_ACCMODE, O_RDONLY, O_RDWR, O_WRONLY};
 use kernel::fs::LocalFile;
 use kernel::sync::aref::ARef;
-use lcs_platform::{breathe, Errno, Result, EBADF, EINTR, EIO};
+use lcs_platform::{yield_killable, Errno, Result, EBADF, EINTR, EIO};
 
 pub(crate) struct Stream(ARef<LocalFile>);
 
@@ -35,7 +35,7 @@ fn transferred(returned: isize) -> Result<usize> {
 
 impl lcs_engine::Stream for Stream {
     fn read(&mut self, buffer: &mut [u8]) -> Result<usize> {
-        breathe()?;
+        yield_killable()?;
         let (start, len) = (buffer.as_mut_ptr().cast(), buffer.len());
         // SAFETY: The file is held, and the pointer and the length are those of `buffer`.
         transferred(unsafe { sys::lcs_stream_read(self.0.as_ptr(), start, len) })
@@ -43,7 +43,7 @@ impl lcs_engine::Stream for Stream {
 
     fn write(&mut self, mut bytes: &[u8]) -> Result {
         while !bytes.is_empty() {
-            breathe()?;
+            yield_killable()?;
             let (start, len) = (bytes.as_ptr().cast(), bytes.len());
             // SAFETY: The file is held, and the pointer and the length are those of `bytes`.
             let written = unsafe { sys::lcs_stream_write(self.0.as_ptr(), start, len) };

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Transaction fds.
 
+use super::caller::Current;
 use super::{Object, Operations, Poll};
-use crate::caller::Current;
 use lcs_engine::{ioctl, Transaction};
-use lcs_platform::{Bell, Result};
+use lcs_platform::{Result, WaitQueue};
 use sys::{POLLERR, POLLHUP};
 
 impl Object for Transaction {
@@ -18,10 +18,10 @@ impl Object for Transaction {
     }
 }
 
-// SAFETY: A transaction has one bell, all its life.
+// SAFETY: A transaction has one wait queue, all its life.
 unsafe impl Poll for Transaction {
-    fn poll(&self, listen: impl FnOnce(&Bell)) -> u32 {
-        listen(self.bell());
+    fn poll(&self, listen: impl FnOnce(&WaitQueue)) -> u32 {
+        listen(self.wait_queue());
         if self.has_ended() {
             POLLERR | POLLHUP
         } else {

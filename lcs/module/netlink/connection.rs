@@ -6,10 +6,11 @@ use super::peers::{Peer, Peers};
 use super::socket::Socket;
 use super::{attributes, Handled, Refusal};
 use crate::host;
-use crate::shared::{self, Shared};
+use crate::work::Workqueue;
 use core::ptr;
-use lcs_engine::Source;
-use lcs_platform::*;
+use lcs_engine::{Registry, Source};
+use lcs_platform::{share, Arc, Errno, Result};
+use lcs_platform::{EBUSY, EEXIST, ENAMETOOLONG, ENOMEM, ENOSPC, EPERM, EPROTO, ESTALE};
 
 const UNKNOWN: Refusal = Refusal(EPERM, c"no source is registered on this socket");
 const TAKEN: Refusal = Refusal(EBUSY, c"a source is registered on this socket already");
@@ -26,32 +27,40 @@ impl Peer for Connection {
 }
 
 /// The registered sources.
-pub(crate) struct Connections(Peers<Connection>);
+pub(crate) struct Connections {
+    peers: Peers<Connection>,
+    registry: Arc<Registry>,
+    workqueue: Arc<Workqueue>,
+}
 
 impl Connections {
-    pub(crate) fn new() -> Result<Connections> {
-        Peers::new().map(Connections)
+    pub(crate) fn new(registry: &Arc<Registry>, workqueue: &Arc<Workqueue>) -> Result<Self> {
+        Ok(Connections {
+            peers: Peers::new()?,
+            registry: registry.clone(),
+            workqueue: workqueue.clone(),
+        })
     }
 
     /// Takes a source down and frees its socket for another.
     fn end(&self, connection: &Connection) {
-        self.0.take(|other| ptr::eq(other, connection));
-        shared::get().registry.source_down(&connection.source);
+        self.peers.take(|other| ptr::eq(other, connection));
+        self.registry.source_down(&connection.source);
         connection.link.close();
     }
 
     /// Calls `acknowledge` if the source is accepted, before any request is sent to it.
-    pub(super) fn register(
-        &self,
+    pub(crate) fn register(
+        &'static self,
         socket: &Socket,
         bytes: &[u8],
         acknowledge: impl FnOnce(),
     ) -> Handled {
-        if self.0.on(socket).is_some() {
+        if self.peers.on(socket).is_some() {
             return Err(TAKEN);
         }
         let offer = attributes::offer(bytes)?;
-        let registry = &shared::get().registry;
+        let registry = &self.registry;
         let link = Link::new(socket, lcs_uapi::LCS_CMD_REQUEST)
             .and_then(share)
             .map_err(explain)?;
@@ -63,14 +72,8 @@ impl Connections {
 
         acknowledge();
         let starting = connection.clone();
-        let spawned = shared::get().workqueue.spawn(move || {
-            let Shared {
-                registry,
-                connections,
-                ..
-            } = shared::get();
-            connections.conclude(&starting, registry.bring_up(&starting.source));
-        });
+        let start = move || self.conclude(&starting, registry.bring_up(&starting.source));
+        let spawned = self.workqueue.spawn(start);
         if spawned.is_err() {
             self.conclude(&connection, spawned);
         }
@@ -79,7 +82,7 @@ impl Connections {
 
     fn add(&self, link: Arc<Link>, source: Arc<Source>) -> Handled<Arc<Connection>> {
         let connection = share(Connection { link, source }).map_err(explain)?;
-        self.0.add(&connection, |others| {
+        self.peers.add(&connection, |others| {
             // Two threads may have sent on one socket at once.
             let taken = others.iter().any(|other| other.is_on(connection.socket()));
             (!taken).then_some(()).ok_or(TAKEN)
@@ -94,20 +97,17 @@ impl Connections {
         connection.link.announce(outcome);
     }
 
-    pub(super) fn unregister(&self, socket: &Socket) -> Handled {
-        let connection = self
-            .0
-            .take(|connection| connection.is_on(socket))
-            .ok_or(UNKNOWN)?;
-        shared::get().registry.unregister(&connection.source);
+    pub(crate) fn unregister(&self, socket: &Socket) -> Handled {
+        let connection = self.peers.take(|peer| peer.is_on(socket)).ok_or(UNKNOWN)?;
+        self.registry.unregister(&connection.source);
         connection.link.close();
         Ok(())
     }
 
-    pub(super) fn reply(&self, socket: &Socket, bytes: &[u8]) -> Handled {
-        let connection = self.0.on(socket).ok_or(UNKNOWN)?;
+    pub(crate) fn reply(&self, socket: &Socket, bytes: &[u8]) -> Handled {
+        let connection = self.peers.on(socket).ok_or(UNKNOWN)?;
         let why = match attributes::part(bytes) {
-            Ok(part) => match shared::get().registry.receive(&connection.source, part) {
+            Ok(part) => match self.registry.receive(&connection.source, part) {
                 Ok(()) => return Ok(()),
                 Err(_) => c"no request has had that id",
             },
@@ -121,13 +121,13 @@ impl Connections {
     }
 
     /// Takes down the sources whose sockets have been closed.
-    pub(super) fn drop_closed(&self) {
-        self.0.drop_closed(|connection| self.end(connection));
+    pub(crate) fn drop_closed(&self) {
+        self.peers.drop_closed(|connection| self.end(connection));
     }
 
     /// Takes every source down, and tells it.
     pub(crate) fn close_all(&self) {
-        self.0.close_all(|connection| self.end(connection));
+        self.peers.close_all(|connection| self.end(connection));
     }
 }
 

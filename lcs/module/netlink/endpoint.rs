@@ -11,7 +11,8 @@ use crate::host;
 use crate::token::principal::{self, Principal};
 use kacs::Sid;
 use lcs_engine::{Identity, Link as _, Part};
-use lcs_platform::*;
+use lcs_platform::{share, Arc, CondVar, Instant, Mutex, Rank, Result, Vec};
+use lcs_platform::{EBUSY, ECONNREFUSED, ECONNRESET, EEXIST, EIO, EMSGSIZE, ENOSPC, EPERM};
 use lcs_uapi::{LCS_CALL_MAX, LCS_CMD_CALL, LCS_MAX_ENDPOINTS};
 
 /// One user's share of an endpoint. Their further calls wait, and nobody else's.
@@ -107,23 +108,26 @@ impl Endpoint {
     }
 
     /// Waits until `user` may have one more call, which holds `bytes`.
-    pub(crate) fn admit(&self, user: Sid, bytes: usize, deadline: Instant) -> Result<Place<'_>> {
+    pub(crate) fn admit(
+        &self,
+        user: Sid,
+        bytes: usize,
+        deadline: Instant,
+    ) -> Result<Admission<'_>> {
         let id = self.wait_for(deadline, |calls| {
             calls.have_room(user, bytes).then(|| {
                 calls.last_id += 1;
                 let (id, progress) = (calls.last_id, Progress::Unsent);
-                calls
-                    .list
-                    .push(Call {
-                        id,
-                        user,
-                        bytes,
-                        progress,
-                    })
-                    .map(|()| id)
+                let call = Call {
+                    id,
+                    user,
+                    bytes,
+                    progress,
+                };
+                calls.list.push(call).map(|()| id)
             })
         })?;
-        Ok(Place { endpoint: self, id })
+        Ok(Admission { endpoint: self, id })
     }
 
     /// Takes a part of an answer. One for a call that has ended is ignored.
@@ -160,12 +164,12 @@ impl Endpoint {
 }
 
 /// A call's part of its user's share, given back when this is dropped.
-pub(crate) struct Place<'a> {
+pub(crate) struct Admission<'a> {
     endpoint: &'a Endpoint,
     id: u64,
 }
 
-impl Place<'_> {
+impl Admission<'_> {
     /// Sends `message`, and waits for an answer of which `room` bytes are kept.
     pub(crate) fn exchange(
         &self,
@@ -173,7 +177,7 @@ impl Place<'_> {
         room: usize,
         deadline: Instant,
     ) -> Result<Answer> {
-        let Place { endpoint, id } = *self;
+        let Admission { endpoint, id } = *self;
         let mut answer = Answer::default();
         answer.reply.reserve(room)?;
         if let Some(progress) = endpoint.calls.lock().progress(id) {
@@ -188,14 +192,11 @@ impl Place<'_> {
     }
 }
 
-impl Drop for Place<'_> {
+impl Drop for Admission<'_> {
     fn drop(&mut self) {
-        self.endpoint
-            .calls
-            .lock()
-            .list
-            .retain(|call| call.id != self.id);
-        self.endpoint.changed.notify_all();
+        let Endpoint { calls, changed, .. } = self.endpoint;
+        calls.lock().list.retain(|call| call.id != self.id);
+        changed.notify_all();
     }
 }
 
@@ -213,7 +214,7 @@ impl Endpoints {
     }
 
     /// Registers a service for `who`, whose privilege has been checked.
-    pub(super) fn serve(&self, who: &Identity, socket: &Socket, bytes: &[u8]) -> Handled {
+    pub(crate) fn serve(&self, who: &Identity, socket: &Socket, bytes: &[u8]) -> Handled {
         let number = attributes::endpoint(bytes)?;
         let endpoint = Endpoint::new(number, socket, principal::is_bootstrap(who));
         let endpoint = endpoint.map_err(Refusal::no_memory)?;
@@ -235,7 +236,7 @@ impl Endpoints {
         added
     }
 
-    pub(super) fn answer(&self, socket: &Socket, bytes: &[u8]) -> Handled {
+    pub(crate) fn answer(&self, socket: &Socket, bytes: &[u8]) -> Handled {
         let endpoint = self.0.on(socket);
         let endpoint = endpoint.ok_or(Refusal(EPERM, c"this socket serves no endpoint"))?;
         endpoint.receive(attributes::part(bytes)?, attributes::principal(bytes)?);
@@ -243,7 +244,7 @@ impl Endpoints {
     }
 
     /// Closes the endpoints whose sockets have been closed.
-    pub(super) fn drop_closed(&self) {
+    pub(crate) fn drop_closed(&self) {
         self.0.drop_closed(Endpoint::close);
     }
 

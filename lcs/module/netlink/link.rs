@@ -5,15 +5,15 @@ use super::socket::{Message, Socket};
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use kernel::sync::aref::ARef;
 use lcs_engine::Sent;
-use lcs_platform::{breathe, CondVar, Instant, Mutex, Rank, Result, EIO, ETIMEDOUT};
-use lcs_uapi::*;
+use lcs_platform::{yield_killable, CondVar, Instant, Mutex, Rank, Result, EIO, ETIMEDOUT};
+use lcs_uapi::{LCS_A_BODY, LCS_A_ID, LCS_A_MORE, LCS_A_STATUS, LCS_CMD_READY, LCS_RSI_PART_MAX};
 
 /// The part that is tried when memory is too fragmented for a whole one. It fits a page.
 const SMALL_PART: usize = 3072;
 
 /// Netlink gives no word when a socket has room again, so a sender looks at growing intervals.
-const FIRST_NAP_US: usize = 50;
-const LONGEST_NAP_US: usize = 10_000;
+const FIRST_SLEEP_US: usize = 50;
+const LONGEST_SLEEP_US: usize = 10_000;
 
 pub(super) struct Link {
     pub(super) socket: ARef<Socket>,
@@ -36,7 +36,7 @@ impl Link {
         })
     }
 
-    /// Fails every send. Whoever has the turn sees it within a nap, and wakes the others.
+    /// Fails every send. Whoever has the turn sees it after one sleep, and wakes the others.
     pub(super) fn close(&self) {
         self.closed.store(true, Relaxed);
     }
@@ -75,7 +75,7 @@ impl Link {
     }
 
     fn send_part(&self, id: u64, message: Message, more: bool, deadline: Instant) -> Result {
-        let mut nap = FIRST_NAP_US;
+        let mut sleep_us = FIRST_SLEEP_US;
         let mut unfinished = self.unfinished.lock();
         loop {
             if self.closed.load(Relaxed) {
@@ -90,11 +90,11 @@ impl Link {
                 // Taking the turn now keeps small requests from starving a large one.
                 *unfinished = Some(id);
                 drop(unfinished);
-                breathe()?;
+                yield_killable()?;
                 deadline.remaining().ok_or(ETIMEDOUT)?;
                 // SAFETY: No lock is held that forbids sleeping.
-                unsafe { sys::lcs_nap(nap) };
-                nap = LONGEST_NAP_US.min(nap * 2);
+                unsafe { sys::lcs_sleep_us(sleep_us) };
+                sleep_us = LONGEST_SLEEP_US.min(sleep_us * 2);
                 unfinished = self.unfinished.lock();
             }
         }
@@ -111,13 +111,8 @@ impl Link {
 impl lcs_engine::Link for Link {
     fn send(&self, id: u64, body: &[u8], deadline: Instant) -> Result<Sent> {
         let sent = self.send_parts(id, body, deadline);
-        if sent.is_err()
-            && self
-                .unfinished
-                .lock()
-                .take_if(|owner| *owner == id)
-                .is_some()
-        {
+        let is_own = |owner: &mut u64| *owner == id;
+        if sent.is_err() && self.unfinished.lock().take_if(is_own).is_some() {
             self.finished.notify_all();
         }
         sent.map(|()| Sent::Pending)

@@ -1,15 +1,22 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! A daemon's socket, and the messages that the kernel sends to it.
 
-use core::mem::ManuallyDrop;
+use core::mem::{ManuallyDrop, MaybeUninit};
 use core::ptr::NonNull;
 use kernel::sync::aref::AlwaysRefCounted;
 use kernel::types::Opaque;
 use lcs_platform::{Result, ENOMEM};
 
+/// The kernel keeps a pointer to this, and writes to it.
+static mut FAMILY: MaybeUninit<sys::genl_family> = MaybeUninit::zeroed();
+
+pub(crate) fn family() -> *mut sys::genl_family {
+    (&raw mut FAMILY).cast()
+}
+
 /// A netlink socket of userspace. A reference keeps its memory, but does not keep it open.
 #[repr(transparent)]
-pub(super) struct Socket(Opaque<sys::sock>);
+pub(crate) struct Socket(Opaque<sys::sock>);
 
 // SAFETY: A socket belongs to no thread.
 unsafe impl Send for Socket {}
@@ -33,7 +40,7 @@ impl Socket {
     /// # Safety
     ///
     /// `raw` is a netlink socket that somebody holds throughout `'a`.
-    pub(super) unsafe fn from_raw<'a>(raw: *mut sys::sock) -> &'a Socket {
+    pub(crate) unsafe fn from_raw<'a>(raw: *mut sys::sock) -> &'a Socket {
         // SAFETY: As the caller promises, and the type is transparent.
         unsafe { &*raw.cast() }
     }
@@ -77,14 +84,10 @@ impl Message {
         // SAFETY: The buffer is ours and has room for all of this, so that none of it can fail.
         // The family is static, and each pointer comes with its slice's length.
         unsafe {
-            sys::genlmsg_put(skb, 0, 0, super::family(), 0, command as u8);
+            sys::genlmsg_put(skb, 0, 0, family(), 0, command as u8);
             for &(kind, payload) in attributes() {
-                sys::nla_put(
-                    skb,
-                    kind as i32,
-                    payload.len() as i32,
-                    payload.as_ptr().cast(),
-                );
+                let (start, len) = (payload.as_ptr().cast(), payload.len() as i32);
+                sys::nla_put(skb, kind as i32, len, start);
             }
             sys::lcs_genlmsg_end(skb);
         }

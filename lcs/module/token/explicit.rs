@@ -2,29 +2,30 @@
 //! Explicit tokens: the payloads of keys of the type `lcs_token`, which `lcs/sys/token_key.c` defines.
 
 use super::credentials::{Credentials, Ids};
-use crate::{host, shared, status};
+use crate::error::status;
+use crate::host;
 use core::ffi::c_void;
+use core::ptr;
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use core::{ptr, slice};
 use kacs::{Token, TokenFlags};
 use kernel::types::ForeignOwnable;
-use lcs_engine::Identity;
+use lcs_engine::{Identity, Registry};
 use lcs_platform::{boxed, Arc, Box, Bytes, Result, Vec, EINVAL, EPERM};
 
 /// How many tokens there are that might apply to a thread. While there are none, its keyrings
 /// are not searched. A token is counted before its key is linked anywhere.
-struct Census {
+struct Counts {
     confining: AtomicUsize,
     /// By the low bits of the real uid that they are bound to.
     bound: [AtomicUsize; 256],
 }
 
-static CENSUS: Census = Census {
+static COUNTS: Counts = Counts {
     confining: AtomicUsize::new(0),
     bound: [const { AtomicUsize::new(0) }; 256],
 };
 
-impl Census {
+impl Counts {
     #[inline]
     fn bound_to(&self, uid: u32) -> &AtomicUsize {
         &self.bound[usize::from(uid as u8)]
@@ -42,8 +43,8 @@ enum Holder {
 impl Holder {
     fn count(&self) -> &'static AtomicUsize {
         match self {
-            Holder::Anyone => &CENSUS.confining,
-            Holder::Bound(ids, _) => CENSUS.bound_to(ids.uids[0]),
+            Holder::Anyone => &COUNTS.confining,
+            Holder::Bound(ids, _) => COUNTS.bound_to(ids.uids[0]),
         }
     }
 
@@ -62,21 +63,20 @@ struct Payload {
 
 impl Payload {
     /// Binds `token` to the calling thread, which is `attacher`, and checks its private layers.
-    fn new(token: Token<Bytes>, thread: Credentials, attacher: &Identity) -> Result<Box<Payload>> {
+    fn new(
+        registry: &Registry,
+        token: Token<Bytes>,
+        thread: Credentials,
+        attacher: &Identity,
+    ) -> Result<Box<Payload>> {
         let holder = match token.flags().contains(TokenFlags::CONFINING) {
             true => Holder::Anyone,
             false => Holder::Bound(thread.ids(), Vec::collect(thread.groups().iter().copied())?),
         };
         // A server's clients each pay for themselves.
-        let payer = token
-            .user()
-            .view()
-            .uid()
-            .unwrap_or(thread.filesystem_ids().0);
-        let identity =
-            shared::get()
-                .registry
-                .identify(token.into_inner(), payer, Some(attacher))?;
+        let (own_uid, _) = thread.filesystem_ids();
+        let payer = token.user().view().uid().unwrap_or(own_uid);
+        let identity = registry.identify(token.into_inner(), payer, Some(attacher))?;
         holder.count().fetch_add(1, Relaxed);
         boxed(Payload { identity, holder })
     }
@@ -91,7 +91,7 @@ impl Drop for Payload {
 /// The explicit token of the calling thread: the first on its keyrings that applies to it.
 #[inline]
 pub(super) fn find(thread: Credentials) -> Option<Arc<Identity>> {
-    if CENSUS.confining.load(Relaxed) | CENSUS.bound_to(thread.real_uid()).load(Relaxed) == 0 {
+    if COUNTS.confining.load(Relaxed) | COUNTS.bound_to(thread.real_uid()).load(Relaxed) == 0 {
         return None;
     }
     search(thread)
@@ -116,16 +116,18 @@ fn search(thread: Credentials) -> Option<Arc<Identity>> {
 
 /// Makes a payload of `token` if `allowed` says that the calling thread may have it, and audits that.
 fn admit(
+    registry: &Registry,
     token: Bytes,
     allowed: impl FnOnce(&Identity, &Token<Bytes>) -> bool,
-) -> Result<Box<Payload>> {
+) -> Result<sys::lcs_token_payload> {
+    let len = token.len();
     let token = Token::new_checked(token).map_err(|_| EINVAL)?;
     // SAFETY: Nothing here changes the credentials.
     let thread = unsafe { Credentials::current() };
     // Remembering these credentials would keep their new keyring, and its quota, for seconds.
-    let attacher = find(thread).map_or_else(|| super::derive(thread), Ok)?;
+    let attacher = find(thread).map_or_else(|| super::derive(registry, thread), Ok)?;
     let payload = match allowed(&attacher, &token) {
-        true => Payload::new(token.clone(), thread, &attacher),
+        true => Payload::new(registry, token.clone(), thread, &attacher),
         false => Err(EPERM),
     };
     host::audit(format_args!(
@@ -136,77 +138,35 @@ fn admit(
         token.privileges().bits(),
         token.private_layers().count(),
         token.scopes().count(),
-        u8::from(payload.is_ok()),
+        u8::from(payload.is_ok())
     ));
-    payload
+    payload.map(|payload| sys::lcs_token_payload {
+        len,
+        confining: matches!(payload.holder, Holder::Anyone),
+        data: payload.into_foreign(),
+    })
 }
 
 /// Puts `token` on the calling thread's keyring, in place of any that is there. The caller has
 /// decided that the thread may have it.
-pub(super) fn install(token: Bytes) -> Result {
-    let len = token.len();
-    let payload = admit(token, |_, _| true)?;
+pub(super) fn install(registry: &Registry, token: Bytes) -> Result {
+    let payload = admit(registry, token, |_, _| true)?;
     // SAFETY: It takes over a payload from `into_foreign`.
-    status(unsafe { sys::lcs_token_install(&described(payload, len)) })
+    status(unsafe { sys::lcs_token_install(&payload) })
 }
 
-fn described(payload: Box<Payload>, len: usize) -> sys::lcs_token_payload {
-    let confining = matches!(payload.holder, Holder::Anyone);
-    sys::lcs_token_payload {
-        data: payload.into_foreign(),
-        len,
-        confining,
-    }
-}
-
-fn may_attach(attacher: &Identity, wanted: &Token<Bytes>) -> bool {
-    let current = attacher.token();
-    kacs::privileges_to_attach(current, wanted)
-        .is_some_and(|needed| current.privileges().contains(needed))
+/// The payload of a token that the calling thread has given to `add_key`.
+pub(crate) fn add(registry: &Registry, token: &[u8]) -> Result<sys::lcs_token_payload> {
+    admit(registry, Bytes::copy(token)?, |attacher, wanted| {
+        let needed = kacs::privileges_to_attach(attacher.token(), wanted);
+        needed.is_some_and(|needed| attacher.token().privileges().contains(needed))
+    })
 }
 
 /// # Safety
 ///
-/// `bytes` is readable for `len` bytes, and `out` is writable.
-unsafe extern "C" fn on_add(
-    bytes: *const c_void,
-    len: usize,
-    out: *mut sys::lcs_token_payload,
-) -> i32 {
-    // SAFETY: The kernel has copied this many bytes from the caller.
-    let bytes = unsafe { slice::from_raw_parts(bytes.cast(), len) };
-    match Bytes::copy(bytes).and_then(|token| admit(token, may_attach)) {
-        Ok(payload) => {
-            // SAFETY: `out` is there to be written.
-            unsafe { out.write(described(payload, len)) };
-            0
-        }
-        Err(errno) => -errno.0,
-    }
-}
-
-/// # Safety
-///
-/// `payload` came from [`described`], and is not used again.
-unsafe extern "C" fn on_release(payload: *mut c_void) {
+/// `payload` came from [`admit`], and is not used again.
+pub(crate) unsafe extern "C" fn on_release(payload: *mut c_void) {
     // SAFETY: Each payload from `into_foreign` is released once, when no key holds it any more.
     drop(unsafe { <Box<Payload>>::from_foreign(payload) });
-}
-
-/// The registered key type. Dropping it destroys every explicit token.
-pub(crate) struct KeyType(());
-
-impl KeyType {
-    pub(crate) fn register() -> Result<KeyType> {
-        // SAFETY: The callbacks last as long as the module, which unregisters the type first.
-        status(unsafe { sys::lcs_token_type_register(Some(on_add), Some(on_release)) })
-            .map(|()| KeyType(()))
-    }
-}
-
-impl Drop for KeyType {
-    fn drop(&mut self) {
-        // SAFETY: It is registered.
-        unsafe { sys::lcs_token_type_unregister() }
-    }
 }

@@ -3,19 +3,16 @@
 //! credentials.
 
 mod credentials;
-mod explicit;
+pub(crate) mod explicit;
 pub(crate) mod principal;
 
-pub(crate) use explicit::KeyType;
-
-use crate::shared;
-use crate::work::Timer;
+use crate::work::{Timer, Workqueue};
 use core::{ptr, time::Duration};
 use credentials::Credentials;
 use kacs::Privileges;
 use kernel::cred::Credential;
 use kernel::sync::aref::ARef;
-use lcs_engine::{emitted, Identity};
+use lcs_engine::{emitted, Identity, Registry};
 use lcs_platform::{Arc, Rank, Result, RwLock, Vec};
 
 /// Each privilege, and the capabilities that it takes.
@@ -47,19 +44,21 @@ struct Table {
 }
 
 /// The derived identities of recent callers, by the address of their credentials.
-pub(crate) struct Tokens(RwLock<Table>);
+pub(crate) struct Tokens {
+    table: RwLock<Table>,
+    registry: Arc<Registry>,
+    workqueue: Arc<Workqueue>,
+}
 
 impl Tokens {
-    pub(crate) fn new() -> Result<Tokens> {
+    pub(crate) fn new(registry: &Arc<Registry>, workqueue: &Arc<Workqueue>) -> Result<Tokens> {
         let slots = Vec::collect((0..1 << SLOT_BITS).map(|_| None))?;
-        RwLock::new(
-            Rank::Leaf,
-            Table {
-                slots,
-                expires: false,
-            },
-        )
-        .map(Tokens)
+        let expires = false;
+        Ok(Tokens {
+            table: RwLock::new(Rank::Leaf, Table { slots, expires })?,
+            registry: registry.clone(),
+            workqueue: workqueue.clone(),
+        })
     }
 
     /// Who the calling thread is.
@@ -74,7 +73,7 @@ impl Tokens {
         // Fibonacci hashing: the top bits of the product depend on all of the address.
         let hash = (cred.as_ptr() as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         let index = (hash >> (64 - SLOT_BITS)) as usize;
-        if let Some((known, identity)) = &self.0.read().slots[index] {
+        if let Some((known, identity)) = &self.table.read().slots[index] {
             if ptr::eq(&**known, cred) {
                 return Ok(identity.clone());
             }
@@ -84,25 +83,25 @@ impl Tokens {
 
     #[cold]
     fn remember(&self, index: usize, thread: Credentials) -> Result<Arc<Identity>> {
-        let identity = derive(thread)?;
-        let mut table = self.0.write();
+        let identity = derive(&self.registry, thread)?;
+        let mut table = self.table.write();
         table.slots[index] = Some((thread.credential().into(), identity.clone()));
         if !core::mem::replace(&mut table.expires, true) {
-            shared::get().workqueue.set(Timer::ForgetTokens, KEEP);
+            self.workqueue.set(Timer::ForgetTokens, KEEP);
         }
         Ok(identity)
     }
 
     /// Lets go of all credentials.
     pub(crate) fn forget(&self) {
-        let mut table = self.0.write();
+        let mut table = self.table.write();
         table.slots.fill_with(|| None);
         table.expires = false;
     }
 }
 
 /// The identity that the calling thread's credentials give it.
-fn derive(thread: Credentials) -> Result<Arc<Identity>> {
+fn derive(registry: &Registry, thread: Credentials) -> Result<Arc<Identity>> {
     let (uid, gid) = thread.filesystem_ids();
     // SAFETY: The parameter is read-only.
     let admin_gid = unsafe { sys::lcs_admin_gid };
@@ -119,5 +118,5 @@ fn derive(thread: Credentials) -> Result<Arc<Identity>> {
         privileges: held.map(|(privilege, _)| *privilege).collect(),
     };
     let token = emitted(&credentials)?;
-    shared::get().registry.identify(token, uid, None)
+    registry.identify(token, uid, None)
 }

@@ -2,12 +2,12 @@
 //! Which principal a thread is, and how it comes by one.
 
 use super::explicit;
-use crate::caller::Current;
+
 use crate::host;
 use kacs::{Privileges, Sid};
 use lcs_engine::ioctl::Caller;
-use lcs_engine::{emitted, Identity};
-use lcs_platform::{Result, EINVAL, EPERM};
+use lcs_engine::{emitted, Identity, Registry};
+use lcs_platform::{require, Result, EINVAL, EPERM};
 use lcs_uapi::{reg_principal_args, Plain, REG_PRINCIPAL_BOOTSTRAP};
 
 /// All zeroes are no principal.
@@ -30,13 +30,12 @@ pub(crate) fn is_bootstrap(who: &Identity) -> bool {
 }
 
 /// Binds the calling thread, on the word of the bootstrap principal.
-pub(crate) fn bind(caller: &Current, principal: &Principal) -> Result {
-    if *principal == Principal::default() {
-        return Err(EINVAL);
-    }
+pub(crate) fn bind(registry: &Registry, caller: &impl Caller, principal: &Principal) -> Result {
+    require(*principal != Principal::default(), EINVAL)?;
     let who = caller.identity()?;
     let token = emitted(&who.token().with_principal(principal));
-    audited(&who, principal, token.and_then(explicit::install))
+    let installed = token.and_then(|token| explicit::install(registry, token));
+    audited(&who, principal, installed)
 }
 
 fn audited(who: &Identity, principal: &Principal, outcome: Result) -> Result {
@@ -51,30 +50,24 @@ fn audited(who: &Identity, principal: &Principal, outcome: Result) -> Result {
 
 /// `REG_IOC_BIND_PRINCIPAL`.
 #[inline(never)]
-pub(crate) fn bind_own(caller: &Current, arg: u64) -> Result {
+pub(crate) fn bind_own(registry: &Registry, caller: &impl Caller, arg: u64) -> Result {
     let mut args = reg_principal_args::default();
     caller.read(arg, args.as_bytes_mut())?;
-    if args.flags | args._pad != 0 {
-        return Err(EINVAL);
-    }
+    require(args.flags | args._pad == 0, EINVAL)?;
     let who = caller.identity()?;
     if !is_bootstrap(&who) {
         return audited(&who, &args.principal, Err(EPERM));
     }
-    bind(caller, &args.principal)
+    bind(registry, caller, &args.principal)
 }
 
 /// `REG_IOC_GET_PRINCIPAL`.
 #[inline(never)]
-pub(crate) fn get(caller: &Current, arg: u64) -> Result {
+pub(crate) fn get(caller: &impl Caller, arg: u64) -> Result {
     let who = caller.identity()?;
     let args = reg_principal_args {
         principal: of(&who),
-        flags: if is_bootstrap(&who) {
-            REG_PRINCIPAL_BOOTSTRAP
-        } else {
-            0
-        },
+        flags: u32::from(is_bootstrap(&who)) * REG_PRINCIPAL_BOOTSTRAP,
         _pad: 0,
     };
     caller.write(arg, args.as_bytes())

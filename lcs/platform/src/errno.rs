@@ -8,6 +8,12 @@ pub struct Errno(pub i32);
 /// The result of anything that can fail.
 pub type Result<T = ()> = core::result::Result<T, Errno>;
 
+/// Fails with `errno` unless the condition `holds`.
+#[inline]
+pub fn require(holds: bool, errno: Errno) -> Result {
+    holds.then_some(()).ok_or(errno)
+}
+
 macro_rules! errnos {
     ($($name:ident = $number:literal,)*) => {$(
         #[doc = concat!("`", stringify!($name), "`")]

@@ -4,6 +4,7 @@
 //! `kernel/` and `std/` implement the same surface, and Kbuild's `--cfg MODULE` picks the first.
 //! Every allocation can fail, and every wait has a deadline and ends on a fatal signal.
 #![cfg_attr(MODULE, no_std)]
+#![deny(missing_docs, clippy::wildcard_imports)]
 
 mod collections;
 mod errno;

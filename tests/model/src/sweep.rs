@@ -145,7 +145,7 @@ impl Trial<'_> {
         lockstep.compare_events(op, true)?;
         lockstep.audit()?;
         // A chore that failed waits for the next one. Until here, it must not have shown.
-        lockstep.subject.machine.tidy();
+        lockstep.subject.machine.clean_up();
         lockstep.step(op)?;
         lockstep.finish().map(|()| ending)
     }

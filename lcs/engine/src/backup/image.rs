@@ -1,13 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! A backup stream, read to its end and checked, before anything is changed.
 
-use super::stream::{self, *};
-use crate::entry::{cover, group, slots};
-use crate::prelude::*;
-use crate::settings::{Settings, SLOT_CEILING};
-use crate::Stream;
-use rsi_wire::record::{Field, Fields};
-use rsi_wire::{KEY_LINK, KEY_VOLATILE};
+use super::stream::{self, Item, MAGIC, VERSION};
+use crate::entry::{group, merge_volatile, slots, Entry, Naming, Sequence, Value};
+use crate::host::Stream;
+use crate::map::Map;
+use crate::name::{Name, NameRef};
+use crate::record::{checked_descriptor, Descriptor};
+use crate::settings::{Setting, Settings, SLOT_CEILING};
+use lcs_platform::{require, sort, Result, Vec, EINVAL, ENOSPC};
+use rsi_wire::{Guid, KEY_LINK, KEY_VOLATILE};
 
 /// A key of the stream, with the entries that it holds. GUIDs and sequences are the stream's.
 pub(super) struct ImageKey {
@@ -22,6 +24,7 @@ pub(super) struct ImageKey {
     pub blankets: Vec<Entry>,
 }
 
+#[derive(Default)]
 pub(super) struct Image {
     root: Guid,
     /// Parents first.
@@ -32,14 +35,6 @@ pub(super) struct Image {
     pub raised: Map<Name, ()>,
     /// Every sequence number in use, sorted, each once.
     pub sequences: Vec<u64>,
-}
-
-fn fields<'a, T: Field<'a>>(mut fields: Fields<'a>) -> Result<T> {
-    fields.take().map_err(|_| EINVAL)
-}
-
-fn require(holds: bool) -> Result {
-    holds.then_some(()).ok_or(EINVAL)
 }
 
 fn component(settings: &Settings, text: &[u8]) -> Result<Name> {
@@ -54,33 +49,20 @@ impl Image {
         stream: &mut dyn Stream,
         depth: usize,
     ) -> Result<Image> {
-        let mut image = Image {
-            root: Guid::NULL,
-            keys: Map::default(),
-            layers: Map::default(),
-            raised: Map::default(),
-            sequences: Vec::new(),
-        };
-        stream::read(stream, |kind, record| image.take(settings, kind, record))?;
-        require(!image.keys.is_empty())?;
+        let mut image = Image::default();
+        stream::read(stream, |item| image.take(settings, item))?;
+        require(!image.keys.is_empty(), EINVAL)?;
         for (position, key) in image.keys.values_mut().enumerate() {
-            require(key.place.is_some() == (position > 0))?;
-            require(
-                group(&mut key.children, cover)
-                    && group(&mut key.values, |_, _| false)
-                    && group(&mut key.blankets, |_, _| false),
-            )?;
+            let is_sound = key.place.is_some() == (position > 0)
+                && group(&mut key.children, merge_volatile)
+                && group(&mut key.values, |_, _| false)
+                && group(&mut key.blankets, |_, _| false);
+            require(is_sound, EINVAL)?;
             settings.check(Setting::MaxKeyDepth, depth + key.depth)?;
             for (_, slot) in slots(&key.values) {
                 settings.check(Setting::MaxLayersPerValue, slot.len())?;
-                if slot
-                    .iter()
-                    .map(|entry| entry.body.data.len())
-                    .sum::<usize>()
-                    > SLOT_CEILING
-                {
-                    return Err(ENOSPC);
-                }
+                let sizes = slot.iter().map(|entry| entry.body.data.len());
+                require(sizes.sum::<usize>() <= SLOT_CEILING, ENOSPC)?;
             }
         }
         sort(&mut image.sequences, Ord::cmp);
@@ -94,7 +76,7 @@ impl Image {
     fn entry<B>(
         &mut self,
         settings: &Settings,
-        name: Option<Name>,
+        name: Option<&Name>,
         layer: &[u8],
         sequence: u64,
         body: B,
@@ -103,12 +85,8 @@ impl Image {
         let layer = known.map_or_else(|| component(settings, layer), Ok)?;
         self.layers.ensure(&layer, || ())?;
         self.sequences.push(sequence)?;
-        Ok(Entry {
-            name: name.unwrap_or_else(|| layer.clone()),
-            layer,
-            sequence: Sequence(sequence),
-            body,
-        })
+        let name = name.unwrap_or(&layer);
+        Ok(Entry::new(name, &layer, Sequence(sequence), body))
     }
 
     /// A key that the stream has had already.
@@ -116,129 +94,79 @@ impl Image {
         self.keys.get_mut(&guid).ok_or(EINVAL)
     }
 
-    fn take(&mut self, settings: &Settings, kind: u16, record: Fields<'_>) -> Result {
-        match kind {
-            HEADER => {
-                let (magic, _, oldest_reader, _, root, _): ([u8; 8], u32, u32, i64, Guid, &str) =
-                    fields(record)?;
-                self.root = root;
-                require(magic == MAGIC && oldest_reader <= VERSION && root != Guid::NULL)
+    fn take(&mut self, settings: &Settings, item: Item<'_>) -> Result {
+        match item {
+            Item::Header(header) => {
+                self.root = header.root;
+                let is_readable = header.magic == MAGIC && header.oldest_reader <= VERSION;
+                require(is_readable && header.root != Guid::NULL, EINVAL)
             }
-            LAYER => {
-                let (name, precedence, _, _): (&[u8], u32, bool, &[u8]) = fields(record)?;
-                let name = component(settings, name)?;
-                if precedence > 0 {
-                    self.raised.insert(name, ())
-                } else {
-                    Ok(())
-                }
+            Item::Layer(layer) => match component(settings, layer.name)? {
+                name if layer.precedence > 0 => self.raised.insert(name, ()),
+                _ => Ok(()),
+            },
+            Item::Key(key) => self.take_key(key),
+            Item::Path(path) => self.take_path(settings, path),
+            Item::Value(value) => {
+                settings.check(Setting::MaxValueNameLength, value.name.len())?;
+                settings.check(Setting::MaxValueSize, value.data.len())?;
+                let body = Value::copy(value.kind, value.data)?;
+                require(!body.is_tombstone() || value.data.is_empty(), EINVAL)?;
+                let name = NameRef::new(value.name)?.to_name()?;
+                let entry = self.entry(settings, Some(&name), value.layer, value.sequence, body)?;
+                self.key(value.key)?.values.push(entry)
             }
-            KEY => self.take_key(fields(record)?),
-            PATH => self.take_path(settings, fields(record)?),
-            VALUE => {
-                let (key, name, kind, data, layer, sequence): (
-                    Guid,
-                    &[u8],
-                    u32,
-                    &[u8],
-                    &[u8],
-                    u64,
-                ) = fields(record)?;
-                settings.check(Setting::MaxValueNameLength, name.len())?;
-                settings.check(Setting::MaxValueSize, data.len())?;
-                let value = Value {
-                    kind,
-                    data: Bytes::copy(data)?,
-                };
-                require(!value.is_tombstone() || data.is_empty())?;
-                let entry = self.entry(
-                    settings,
-                    Some(NameRef::new(name)?.to_name()?),
-                    layer,
-                    sequence,
-                    value,
-                )?;
-                self.key(key)?.values.push(entry)
+            Item::Blanket(blanket) => {
+                let entry = self.entry(settings, None, blanket.layer, blanket.sequence, ())?;
+                self.key(blanket.key)?.blankets.push(entry)
             }
-            BLANKET => {
-                let (key, layer, sequence) = fields(record)?;
-                let entry = self.entry(settings, None, layer, sequence, ())?;
-                self.key(key)?.blankets.push(entry)
-            }
-            _ => Ok(()),
         }
     }
 
-    fn take_key(
-        &mut self,
-        (guid, flags, descriptor, last_write): (Guid, u32, &[u8], i64),
-    ) -> Result {
-        require(
-            guid != Guid::NULL
-                && self.keys.is_empty() == (guid == self.root)
-                && !self.keys.contains(&guid),
-        )?;
-        require(
-            flags & !(KEY_VOLATILE | KEY_LINK) == 0 && descriptor.len() <= kacs::MAX_DESCRIPTOR_LEN,
-        )?;
-        let previous = self
-            .keys
-            .len()
-            .checked_sub(1)
-            .and_then(|last| self.keys.at(last));
-        let descriptor = match previous.filter(|(_, key)| key.descriptor.as_bytes() == descriptor) {
-            Some((_, key)) => key.descriptor.clone(),
-            None => Descriptor::new_checked(Bytes::copy(descriptor)?).map_err(|_| EINVAL)?,
-        };
-        let (children, values, blankets) = Default::default();
-        self.keys.insert(
-            guid,
-            ImageKey {
-                flags,
-                descriptor,
-                last_write,
-                place: None,
-                depth: 0,
-                children,
-                values,
-                blankets,
-            },
-        )
+    fn newest(&self) -> Option<(&Guid, &ImageKey)> {
+        self.keys.at(self.keys.len().checked_sub(1)?)
     }
 
-    fn take_path(
-        &mut self,
-        settings: &Settings,
-        (parent, name, child, layer, sequence): (Guid, &[u8], Guid, &[u8], u64),
-    ) -> Result {
+    fn take_key(&mut self, key: stream::Key<'_>) -> Result {
+        let stream::Key { guid, flags, .. } = key;
+        require(guid != Guid::NULL && !self.keys.contains(&guid), EINVAL)?;
+        require(self.keys.is_empty() == (guid == self.root), EINVAL)?;
+        require(flags & !(KEY_VOLATILE | KEY_LINK) == 0, EINVAL)?;
+        let previous = self.newest().map(|(_, key)| &key.descriptor);
+        let key = ImageKey {
+            flags,
+            descriptor: checked_descriptor(key.descriptor, previous)?,
+            last_write: key.last_write,
+            place: None,
+            depth: 0,
+            children: Vec::new(),
+            values: Vec::new(),
+            blankets: Vec::new(),
+        };
+        self.keys.insert(guid, key)
+    }
+
+    fn take_path(&mut self, settings: &Settings, path: stream::Path<'_>) -> Result {
+        let stream::Path { parent, child, .. } = path;
         if child == self.root {
             return Ok(());
         }
-        let name = component(settings, name)?;
+        let name = component(settings, path.name)?;
         let above = self.key(parent)?;
         let (under_volatile, depth) = (above.flags & KEY_VOLATILE != 0, above.depth + 1);
         let mut naming = Naming::hidden(under_volatile);
         if child != Guid::NULL {
             // Only the newest key can be named, by an older one: parents come first, and no cycle forms.
-            let is_newest = self
-                .keys
-                .at(self.keys.len() - 1)
-                .is_some_and(|(newest, _)| *newest == child);
+            let is_newest = self.newest().is_some_and(|(newest, _)| *newest == child);
+            require(is_newest && parent != child, EINVAL)?;
             let key = self.key(child)?;
             let (first_parent, first_name) = key.place.get_or_insert((parent, name.clone()));
-            require(
-                is_newest && parent != child && *first_parent == parent && *first_name == name,
-            )?;
+            require(*first_parent == parent && *first_name == name, EINVAL)?;
             key.depth = depth;
-            naming = Naming {
-                child: Some(child),
-                volatile: key.flags & KEY_VOLATILE != 0,
-                link: key.flags & KEY_LINK != 0,
-                beneath: None,
-            };
-            require(naming.volatile || !under_volatile)?;
+            naming = Naming::of(child, key.flags);
+            require(naming.volatile || !under_volatile, EINVAL)?;
         }
-        let entry = self.entry(settings, Some(name), layer, sequence, naming)?;
+        let entry = self.entry(settings, Some(&name), path.layer, path.sequence, naming)?;
         self.key(parent)?.children.push(entry)
     }
 }

@@ -6,9 +6,11 @@ mod restore;
 mod save;
 mod stream;
 
-use crate::prelude::*;
-use crate::{Key, Stream};
+use crate::host::Stream;
+use crate::identity::Identity;
+use crate::key::Key;
 use kacs::Privileges;
+use lcs_platform::Result;
 
 impl Key {
     pub(crate) fn backup(&self, who: &Identity, stream: &mut dyn Stream) -> Result {
@@ -18,11 +20,8 @@ impl Key {
 
     pub(crate) fn restore(&self, who: &Identity, stream: &mut dyn Stream) -> Result {
         let allowed = who.require(Privileges::RESTORE);
-        self.audited(
-            "restore",
-            who,
-            allowed.and_then(|()| self.restore_from(who, stream)),
-        )
+        let done = allowed.and_then(|()| self.restore_from(who, stream));
+        self.audited("restore", who, done)
     }
 
     fn audited(&self, op: &str, who: &Identity, done: Result) -> Result {

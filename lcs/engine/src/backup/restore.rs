@@ -2,26 +2,34 @@
 //! Restore: the difference between a subtree and a backup of it, as one commit.
 
 use super::image::{Image, ImageKey};
-use crate::commit::changes::Delta;
-use crate::commit::draft::{Draft, Edit};
-use crate::commit::Gate;
-use crate::entry::{children, of_layer};
-use crate::layer::{Precedence, Spine, SPINE};
-use crate::prelude::*;
-use crate::record::fresh_guid;
-use crate::settings::DEPTH_CEILING;
+use crate::changes::Delta;
+use crate::draft::{Draft, Edit};
+use crate::entry::{children, of_layer, slots, Entry, Naming, Sequence};
+use crate::hive::gate::Gate;
+use crate::hive::Hive;
+use crate::host::Stream;
+use crate::identity::Identity;
+use crate::key::Key;
+use crate::layer::{Precedence, ReservedKeys, RESERVED_KEYS};
+use crate::map::Map;
+use crate::name::Name;
+use crate::reader::Reader;
+use crate::record::{fresh_guid, Record};
+use crate::registry::Registry;
+use crate::settings::Setting;
 use crate::write::{check_privileges, Planner};
-use crate::{Key, Stream};
 use kacs::Privileges;
+use lcs_platform::{require, share, sort, yield_killable, Arc, Box, Result, Vec, EINVAL, ENOENT};
+use rsi_wire::Guid;
 
 impl Key {
     pub(super) fn restore_from(&self, who: &Identity, stream: &mut dyn Stream) -> Result {
         let (registry, hive) = (&*self.registry, &self.at.hive);
         let image = Image::read(&registry.settings, stream, self.at.depth)?;
         let taken = guids_elsewhere(registry, hive, &image)?;
-        let gate = registry.enter(hive, who)?;
+        let gate = registry.begin_write(hive, who)?;
         // An orphan that nobody holds has no claim to its GUID.
-        registry.tidy(&gate)?;
+        registry.clean_up(&gate)?;
         let draft = plan(registry, &gate, who, &image, self.at.key, &taken)?;
         drop(image);
         registry.commit(&gate, draft, true)
@@ -31,15 +39,11 @@ impl Key {
 /// The stream's GUIDs that keys of other hives have.
 fn guids_elsewhere(registry: &Registry, own: &Hive, image: &Image) -> Result<Map<Guid, ()>> {
     let mut taken = Map::default();
-    for hive in registry
-        .hives()
-        .filter(|hive| hive.id != own.id && hive.is_ready())
-    {
+    let others = registry.hives().filter(|hive| hive.id != own.id);
+    for hive in others.filter(|hive| hive.is_ready()) {
         for guid in image.keys.keys().skip(1) {
-            if registry
-                .read(&registry.system, &[], |reader| reader.record(&hive, *guid))?
-                .is_some()
-            {
+            let find = |reader: &Reader<'_>| reader.record(&hive, *guid);
+            if registry.read(&registry.system, &[], find)?.is_some() {
                 taken.insert(*guid, ())?;
             }
         }
@@ -59,32 +63,27 @@ fn plan(
     let reader = Reader::exclusive(registry, gate, None)?;
     let hive = &gate.hive;
     let top = reader.key(hive, top)?;
-    if reader.is_orphan(hive, &top)? {
-        return Err(ENOENT);
-    }
-    let (spine, draft) = (reader.layers.spine(hive), Draft::new(hive)?);
+    require(!reader.is_orphan(hive, &top)?, ENOENT)?;
+    let (reserved, draft) = (hive.reserved(&reader.layers), Draft::new(hive)?);
     let mut restore = Restore {
         reader: &reader,
         hive,
         who,
         image,
-        spine,
+        reserved,
         draft,
-        homes: Map::default(),
+        destinations: Map::default(),
         kept: Map::default(),
         written: Map::default(),
     };
-    restore.find_homes(&top, taken)?;
+    restore.find_destinations(&top, taken)?;
     restore.clear(&top)?;
     restore.draft.numbered.set(image.sequences.len() as u64);
-    image
-        .keys
-        .iter()
-        .try_for_each(|(guid, key)| restore.fill(*guid, key))?;
+    for (guid, key) in image.keys.iter() {
+        restore.fill(*guid, key)?;
+    }
 
-    let Restore {
-        mut draft, written, ..
-    } = restore;
+    let (mut draft, written) = (restore.draft, restore.written);
     // The order breaks ties between these layers, so it must not be up to the backup's source.
     let mut used = Vec::collect(image.layers.keys())?;
     sort(&mut used, Ord::cmp);
@@ -95,20 +94,16 @@ fn plan(
         planner.name_with_ancestors(&top)?;
         let edits = planner.edits;
         drop(after);
-        draft.absorb(spine, edits)?;
+        draft.add_all(reserved, edits)?;
     }
     let layers = Reader::exclusive(registry, gate, Some(&draft))?.layers;
     if layers.len() > reader.layers.len() {
-        registry
-            .settings
-            .check(Setting::MaxTotalLayers, layers.len())?;
+        let settings = &registry.settings;
+        settings.check(Setting::MaxTotalLayers, layers.len())?;
     }
     let is_raised = |name: &Name| {
-        let tables = [&reader.layers, &layers].into_iter();
-        image.raised.contains(name)
-            || tables
-                .filter_map(|table| table.get(name))
-                .any(|layer| layer.precedence > Precedence(0))
+        let mut known = reader.layers.get(name).into_iter().chain(layers.get(name));
+        image.raised.contains(name) || known.any(|layer| layer.precedence > Precedence(0))
     };
     if written.keys().any(is_raised) {
         who.require(Privileges::TCB)?;
@@ -117,7 +112,7 @@ fn plan(
 }
 
 /// The key that a key of the stream becomes.
-struct Home {
+struct Destination {
     record: Arc<Record>,
     is_new: bool,
     /// Only `base` may have entries in it.
@@ -129,11 +124,11 @@ struct Restore<'a> {
     hive: &'a Arc<Hive>,
     who: &'a Identity,
     image: &'a Image,
-    spine: Option<Spine>,
+    reserved: Option<ReservedKeys>,
     draft: Box<Draft>,
     /// By the stream's GUID.
-    homes: Map<Guid, Home>,
-    /// The present keys that are homes.
+    destinations: Map<Guid, Destination>,
+    /// The present keys that are destinations.
     kept: Map<Guid, ()>,
     /// The layers that gain or lose an entry.
     written: Map<Name, ()>,
@@ -141,98 +136,92 @@ struct Restore<'a> {
 
 impl Restore<'_> {
     fn edit(&mut self, key: &Arc<Record>, edit: Edit) -> Result {
-        check_privileges(self.who, self.spine, key, &edit)?;
+        check_privileges(self.who, self.reserved, key, &edit)?;
         if let Edit::Value(Delta { layer, .. })
         | Edit::Path(Delta { layer, .. })
         | Edit::Blanket(Delta { layer, .. }) = &edit
         {
             self.written.ensure(layer, || ())?;
         }
-        self.draft.add(self.spine, key, edit)
+        self.draft.add(self.reserved, key, edit)
     }
 
-    /// The key of the spine or the layer key that is at this name. A restore keeps those.
-    fn fixture(&self, parent: Guid, name: &Name) -> Option<Guid> {
-        let Spine {
-            system,
-            registry,
-            layers,
-        } = self.spine?;
-        if parent == layers {
+    /// The reserved key or the layer's key that is at this name. A restore keeps those.
+    fn reserved_key(&self, parent: Guid, name: &Name) -> Option<Guid> {
+        let reserved = self.reserved?;
+        if parent == reserved.layers {
             return self.reader.layers.get(name)?.key.non_null();
         }
-        let mut steps = [
-            (self.hive.root, system),
-            (system, registry),
-            (registry, layers),
-        ]
-        .into_iter()
-        .zip(SPINE);
-        steps
-            .find(|((above, _), step)| *above == parent && name.is(step))
-            .map(|((_, key), _)| key)
+        let keys = [
+            self.hive.root,
+            reserved.system,
+            reserved.registry,
+            reserved.layers,
+        ];
+        let is_step = |level: &usize| keys[*level] == parent && name.is(RESERVED_KEYS[*level]);
+        (0..RESERVED_KEYS.len())
+            .find(is_step)
+            .map(|level| keys[level + 1])
     }
 
-    fn find_homes(&mut self, top: &Arc<Record>, taken: &Map<Guid, ()>) -> Result {
+    fn find_destinations(&mut self, top: &Arc<Record>, taken: &Map<Guid, ()>) -> Result {
         for (guid, key) in self.image.keys.iter() {
-            breathe()?;
-            let home = match &key.place {
+            yield_killable()?;
+            let destination = match &key.place {
                 None => {
                     let lineage = self.reader.lineage(self.hive, top.clone())?;
-                    let base_only = lineage
-                        .iter()
-                        .any(|key| self.is_base_only(key.parent, &key.name));
-                    Home {
+                    let is_base_only = |key: &Arc<Record>| self.is_base_only(key.parent, &key.name);
+                    Destination {
                         record: top.clone(),
                         is_new: false,
-                        base_only,
+                        base_only: lineage.iter().any(is_base_only),
                     }
                 }
-                Some((parent, name)) => self.home(
-                    self.homes.get(parent).ok_or(EINVAL)?,
-                    name,
-                    *guid,
-                    key,
-                    taken,
-                )?,
+                Some((parent, name)) => {
+                    let parent = self.destinations.get(parent).ok_or(EINVAL)?;
+                    self.destination(parent, name, *guid, key, taken)?
+                }
             };
-            if home.record.flags != key.flags || self.kept.contains(&home.record.guid) {
+            if destination.record.flags != key.flags || self.kept.contains(&destination.record.guid)
+            {
                 return Err(EINVAL);
             }
-            if !home.is_new {
-                self.kept.insert(home.record.guid, ())?;
+            if !destination.is_new {
+                self.kept.insert(destination.record.guid, ())?;
             }
-            self.homes.insert(*guid, home)?;
+            self.destinations.insert(*guid, destination)?;
         }
         Ok(())
     }
 
     fn is_base_only(&self, parent: Option<Guid>, name: &Name) -> bool {
-        self.spine
-            .is_some_and(|spine| spine.is_base_only(parent, name))
+        self.reserved
+            .is_some_and(|reserved| reserved.is_base_only(parent, name))
     }
 
     fn is_layers(&self, key: Guid) -> bool {
-        self.spine.is_some_and(|spine| spine.layers == key)
+        self.reserved.is_some_and(|reserved| reserved.layers == key)
     }
 
-    fn home(
+    fn destination(
         &self,
-        parent: &Home,
+        parent: &Destination,
         name: &Name,
         guid: Guid,
         key: &ImageKey,
         taken: &Map<Guid, ()>,
-    ) -> Result<Home> {
+    ) -> Result<Destination> {
         let above = parent.record.guid;
-        let fixture = self.fixture(above, name);
+        let reserved_key = self.reserved_key(above, name);
         let base_only = parent.base_only || self.is_base_only(Some(above), name);
-        let present = self.reader.record(self.hive, fixture.unwrap_or(guid))?;
+        let present = self
+            .reader
+            .record(self.hive, reserved_key.unwrap_or(guid))?;
         if let Some(record) = present.clone() {
             let is_same =
                 record.parent == Some(above) && record.name == *name && record.flags == key.flags;
-            if fixture.is_some() || is_same && !self.reader.is_orphan(self.hive, &record)? {
-                return Ok(Home {
+            if reserved_key.is_some() || is_same && !self.reader.is_orphan(self.hive, &record)? {
+                return Ok(Destination {
                     record,
                     is_new: false,
                     base_only,
@@ -255,7 +244,7 @@ impl Restore<'_> {
             descriptor: key.descriptor.clone(),
             blankets: Vec::new(),
         })?;
-        Ok(Home {
+        Ok(Destination {
             record,
             is_new: true,
             base_only,
@@ -268,18 +257,17 @@ impl Restore<'_> {
         let (reader, hive) = (self.reader, self.hive);
         let mut stack = Vec::collect([(top.clone(), 0)])?;
         while let Some((key, depth)) = stack.pop() {
-            if depth > DEPTH_CEILING {
-                return Err(reader.too_deep(hive));
-            }
+            reader.check_depth(hive, depth)?;
             if self.kept.contains(&key.guid)
-                || self.spine.is_some_and(|spine| spine.contains(key.guid))
+                || self
+                    .reserved
+                    .is_some_and(|reserved| reserved.contains(key.guid))
             {
                 reader.each(hive, key.guid, |_, slot| {
                     let mut entries = slot
                         .iter()
-                        .filter(|entry| entry.layer != reader.layers.notes);
-                    entries
-                        .try_for_each(|entry| self.edit(&key, Edit::Value(Delta::removing(entry))))
+                        .filter(|own| own.layer != reader.layers.internal);
+                    entries.try_for_each(|own| self.edit(&key, Edit::Value(Delta::removing(own))))
                 })?;
                 key.blankets.iter().try_for_each(|blanket| {
                     self.edit(&key, Edit::Blanket(Delta::removing(blanket)))
@@ -288,17 +276,16 @@ impl Restore<'_> {
                 self.edit(&key, Edit::Orphan)?;
             }
             reader.each::<Naming>(hive, key.guid, |name, slot| {
-                let fixture = self.fixture(key.guid, name);
+                let reserved_key = self.reserved_key(key.guid, name);
                 // A restore never deletes a layer, nor touches one that the stream does not have.
                 if self.is_layers(key.guid)
-                    && fixture.is_some_and(|layer| !self.kept.contains(&layer))
+                    && reserved_key.is_some_and(|layer| !self.kept.contains(&layer))
                 {
                     return Ok(());
                 }
-                for entry in slot
-                    .iter()
-                    .filter(|entry| fixture.is_none() || entry.layer != reader.layers.base.name)
-                {
+                let is_kept =
+                    |layer: &Name| reserved_key.is_some() && *layer == reader.layers.base.name;
+                for entry in slot.iter().filter(|entry| !is_kept(&entry.layer)) {
                     self.edit(&key, Edit::Path(Delta::removing(entry)))?;
                 }
                 children(slot)
@@ -311,50 +298,35 @@ impl Restore<'_> {
     /// `entry` as it will be stored: in the old order, above every number drawn so far.
     fn renumbered<B: Clone>(&self, entry: &Entry<B>, base_only: bool) -> Result<Entry<B>> {
         let layers = &self.reader.layers;
-        if base_only && entry.layer != layers.base.name {
-            return Err(EINVAL);
-        }
-        let layer = layers
-            .get(&entry.layer)
-            .map_or(&entry.layer, |layer| &layer.name)
-            .clone();
-        Ok(Entry {
-            layer,
-            sequence: self.provisional(entry.sequence),
-            ..entry.clone()
-        })
+        require(!base_only || entry.layer == layers.base.name, EINVAL)?;
+        let layer = layers.of(entry).map_or(&entry.layer, |layer| &layer.name);
+        let sequence = self.provisional(entry.sequence);
+        Ok(Entry::new(&entry.name, layer, sequence, entry.body.clone()))
     }
 
     fn provisional(&self, old: Sequence) -> Sequence {
-        Sequence(
-            Sequence::PROVISIONAL
-                + self.image.sequences.partition_point(|other| *other < old.0) as u64,
-        )
+        let earlier = self.image.sequences.partition_point(|other| *other < old.0);
+        Sequence(Sequence::PROVISIONAL + earlier as u64)
     }
 
     fn fill(&mut self, guid: Guid, key: &ImageKey) -> Result {
-        breathe()?;
-        let home = self.homes.get(&guid).ok_or(EINVAL)?;
-        let (record, base_only) = (home.record.clone(), home.base_only);
-        let first = if home.is_new {
-            Edit::Create
-        } else {
-            Edit::Descriptor(key.descriptor.clone())
+        yield_killable()?;
+        let destination = self.destinations.get(&guid).ok_or(EINVAL)?;
+        let (record, base_only) = (destination.record.clone(), destination.base_only);
+        let first = match destination.is_new {
+            true => Edit::Create,
+            false => Edit::Descriptor(key.descriptor.clone()),
         };
         self.edit(&record, first)?;
         for entry in &key.values {
-            self.edit(
-                &record,
-                Edit::Value(Delta::adding(self.renumbered(entry, base_only)?)),
-            )?;
+            let entry = self.renumbered(entry, base_only)?;
+            self.edit(&record, Edit::Value(Delta::adding(entry)))?;
         }
         for entry in &key.blankets {
-            self.edit(
-                &record,
-                Edit::Blanket(Delta::adding(self.renumbered(entry, base_only)?)),
-            )?;
+            let entry = self.renumbered(entry, base_only)?;
+            self.edit(&record, Edit::Blanket(Delta::adding(entry)))?;
         }
-        for (name, slot) in crate::entry::slots(&key.children) {
+        for (name, slot) in slots(&key.children) {
             self.fill_name(&record, name, slot, base_only)?;
         }
         self.edit(&record, Edit::Time(key.last_write))
@@ -367,29 +339,23 @@ impl Restore<'_> {
         slot: &[Entry<Naming>],
         base_only: bool,
     ) -> Result {
-        let (fixture, base) = (
-            self.fixture(parent.guid, name),
-            &self.reader.layers.base.name,
-        );
-        let is_guarded = fixture.is_some() || self.is_layers(parent.guid);
+        let reserved_key = self.reserved_key(parent.guid, name);
+        let base = &self.reader.layers.base.name;
+        let base_only = base_only || self.is_base_only(Some(parent.guid), name);
+        let is_guarded = reserved_key.is_some() || self.is_layers(parent.guid);
         if self.is_layers(parent.guid) && of_layer(slot, base).is_none() {
             return Err(EINVAL);
         }
         for entry in slot {
-            let child = entry.body.child.and_then(|child| self.homes.get(&child));
-            if is_guarded && child.is_none() {
-                return Err(EINVAL);
-            }
-            let mut entry = self.renumbered(
-                entry,
-                base_only || self.is_base_only(Some(parent.guid), name),
-            )?;
-            entry.body.child = child.map(|home| home.record.guid);
-            entry.body.beneath = entry
+            let child = entry
                 .body
-                .beneath
-                .map(|sequence| self.provisional(sequence));
-            if fixture.is_none() || entry.layer != *base {
+                .child
+                .and_then(|child| self.destinations.get(&child));
+            require(!is_guarded || child.is_some(), EINVAL)?;
+            let mut entry = self.renumbered(entry, base_only)?;
+            entry.body.child = child.map(|destination| destination.record.guid);
+            entry.body.beneath = entry.body.beneath.map(|old| self.provisional(old));
+            if reserved_key.is_none() || entry.layer != *base {
                 self.edit(parent, Edit::Path(Delta::adding(entry)))?;
             }
         }

@@ -1,109 +1,94 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Writing a backup: one point in time of a subtree, with every layer, from a snapshot at the source.
 
-use super::stream::*;
-use crate::entry::children;
-use crate::hive::Attachment;
-use crate::prelude::*;
-use crate::settings::DEPTH_CEILING;
-use crate::source::DOWN;
-use crate::{Key, Stream};
+use super::stream::{self, Item, Writer, MAGIC, VERSION};
+use crate::entry::{children, Entry, Naming, Value};
+use crate::hive::source::DOWN;
+use crate::hive::{Attachment, Hive};
+use crate::host::Stream;
+use crate::key::Key;
+use crate::map::Map;
+use crate::name::Name;
+use crate::reader::Reader;
 use kacs::SidRef;
-use rsi_wire::{Request, Snapshot};
+use lcs_platform::{sort, wall_clock_ns, Arc, Result, Vec, EIO};
+use rsi_wire::{Guid, Request, Snapshot};
 
-/// What a traversal meets, in the order of the stream.
-enum Met<'a> {
-    Key(&'a Record),
-    /// An entry under this parent.
-    Path(Guid, &'a Entry<Naming>),
-    Value(Guid, &'a Entry<Value>),
-    Blanket(Guid, &'a Entry),
+fn path_record(parent: Guid, entry: &Entry<Naming>) -> Item<'_> {
+    Item::Path(stream::Path {
+        parent,
+        name: entry.name.spelling(),
+        child: entry.body.child.unwrap_or_default(),
+        layer: entry.layer.spelling(),
+        sequence: entry.sequence.0,
+    })
 }
 
-impl Met<'_> {
-    fn layer(&self) -> Option<&Name> {
-        match self {
-            Met::Key(_) => None,
-            Met::Path(_, entry) => Some(&entry.layer),
-            Met::Value(_, entry) => Some(&entry.layer),
-            Met::Blanket(_, entry) => Some(&entry.layer),
-        }
-    }
-
-    fn write(&self, out: &mut Writer<'_>) -> Result {
-        let layer = self.layer().map_or(&[][..], Name::spelling);
-        match *self {
-            Met::Key(key) => {
-                let descriptor = key.descriptor.as_bytes();
-                out.record(KEY, (key.guid, key.flags, descriptor, key.last_write))
-            }
-            Met::Path(parent, entry) => {
-                let (name, child) = (entry.name.spelling(), entry.body.child.unwrap_or_default());
-                out.record(PATH, (parent, name, child, layer, entry.sequence.0))
-            }
-            Met::Value(key, entry) => {
-                let (name, Value { kind, data }) = (entry.name.spelling(), &entry.body);
-                out.record(VALUE, (key, name, *kind, &**data, layer, entry.sequence.0))
-            }
-            Met::Blanket(key, entry) => out.record(BLANKET, (key, layer, entry.sequence.0)),
-        }
-    }
-}
-
-/// Goes through every key that any layer names below `top`, parents first.
+/// Calls `visit` with each record, and its layer, for the keys that any layer names below `top`.
+/// Parents come first.
 fn traverse(
     reader: &Reader<'_>,
     hive: &Arc<Hive>,
     top: Guid,
-    mut meet: impl FnMut(Met<'_>) -> Result,
+    mut visit: impl FnMut(Item<'_>, Option<&Name>) -> Result,
 ) -> Result {
     // Each key that is still to come, with the entries that name it and its depth.
     let mut stack = Vec::collect([(reader.key(hive, top)?, Vec::<Entry<Naming>>::new(), 0)])?;
     while let Some((key, mut names, depth)) = stack.pop() {
-        if depth > DEPTH_CEILING {
-            return Err(reader.too_deep(hive));
-        }
-        meet(Met::Key(&key))?;
+        reader.check_depth(hive, depth)?;
+        let record = stream::Key {
+            guid: key.guid,
+            flags: key.flags,
+            descriptor: key.descriptor.as_bytes(),
+            last_write: key.last_write,
+        };
+        visit(Item::Key(record), None)?;
         // A restored key is spelled as the first of these, which must not be up to the source.
         sort(&mut names, |a, b| a.sequence.cmp(&b.sequence));
-        names
-            .iter()
-            .try_for_each(|entry| meet(Met::Path(key.parent.unwrap_or_default(), entry)))?;
+        let parent = key.parent.unwrap_or_default();
+        for entry in &names {
+            visit(path_record(parent, entry), Some(&entry.layer))?;
+        }
         let siblings = stack.len();
         reader.each::<Naming>(hive, key.guid, |_, slot| {
             for entry in slot {
                 let is_hidden = entry.body.child.is_none();
                 if let Some(sequence) = entry.body.beneath.or(is_hidden.then_some(entry.sequence)) {
-                    meet(Met::Path(
-                        key.guid,
-                        &Entry {
-                            sequence,
-                            body: Naming::hidden(false),
-                            ..entry.clone()
-                        },
-                    ))?;
+                    let hidden = Entry::new(&entry.name, &entry.layer, sequence, Naming::default());
+                    visit(path_record(key.guid, &hidden), Some(&entry.layer))?;
                 }
             }
             for child in children(slot) {
                 let names = slot.iter().filter(|entry| entry.body.child == Some(child));
-                stack.push((
-                    reader.key(hive, child)?,
-                    Vec::collect(names.cloned())?,
-                    depth + 1,
-                ))?;
+                let child = reader.key(hive, child)?;
+                stack.push((child, Vec::collect(names.cloned())?, depth + 1))?;
             }
             Ok(())
         })?;
         stack[siblings..].reverse();
-        reader.each(hive, key.guid, |_, slot| {
-            let mut entries = slot
-                .iter()
-                .filter(|entry| entry.layer != reader.layers.notes);
-            entries.try_for_each(|entry| meet(Met::Value(key.guid, entry)))
+        let (internal, guid) = (&reader.layers.internal, key.guid);
+        reader.each::<Value>(hive, guid, |_, slot| {
+            for entry in slot.iter().filter(|entry| entry.layer != *internal) {
+                let record = stream::Value {
+                    key: guid,
+                    name: entry.name.spelling(),
+                    kind: entry.body.kind,
+                    data: &entry.body.data,
+                    layer: entry.layer.spelling(),
+                    sequence: entry.sequence.0,
+                };
+                visit(Item::Value(record), Some(&entry.layer))?;
+            }
+            Ok(())
         })?;
-        key.blankets
-            .iter()
-            .try_for_each(|blanket| meet(Met::Blanket(key.guid, blanket)))?;
+        for entry in &key.blankets {
+            let record = stream::Blanket {
+                key: guid,
+                layer: entry.layer.spelling(),
+                sequence: entry.sequence.0,
+            };
+            visit(Item::Blanket(record), Some(&entry.layer))?;
+        }
     }
     Ok(())
 }
@@ -112,7 +97,7 @@ impl Key {
     pub(super) fn save_to(&self, stream: &mut dyn Stream) -> Result {
         let (registry, hive) = (&*self.registry, &self.at.hive);
         // The gate is held just long enough for the snapshot and the layer table to agree.
-        let gate = registry.enter(hive, &registry.system)?;
+        let gate = registry.begin_write(hive, &registry.system)?;
         let attached = hive.attachment()?;
         let Attachment { source, index } = &attached;
         let snapshot = Snapshot {
@@ -133,32 +118,29 @@ impl Key {
         let (hive, top) = (&self.at.hive, self.at.key);
         // The layers in use come first in the stream, so the snapshot is read twice.
         let mut used = Map::default();
-        traverse(reader, hive, top, |met| {
-            met.layer()
-                .map_or(Ok(()), |layer| used.ensure(layer, || ()).map(drop))
+        traverse(reader, hive, top, |_, layer| {
+            layer.map_or(Ok(()), |layer| used.ensure(layer, || ()).map(drop))
         })?;
         let mut out = Writer::new(stream);
-        out.record(
-            HEADER,
-            (
-                MAGIC,
-                VERSION,
-                VERSION,
-                wall_clock_ns(),
-                top,
-                hive.name.spelling(),
-            ),
-        )?;
+        out.record(Item::Header(stream::Header {
+            magic: MAGIC,
+            version: VERSION,
+            oldest_reader: VERSION,
+            time: wall_clock_ns(),
+            root: top,
+            hive: hive.name.as_str(),
+        }))?;
         for name in used.keys() {
             let layer = reader.layers.get(name);
-            let (precedence, enabled) =
-                layer.map_or((0, false), |layer| (layer.precedence.0, layer.enabled));
-            let owner = layer
-                .and_then(|layer| layer.owner.as_deref())
-                .unwrap_or(SidRef::SYSTEM.as_bytes());
-            out.record(LAYER, (name.spelling(), precedence, enabled, owner))?;
+            let owner = layer.and_then(|layer| layer.owner.as_deref());
+            out.record(Item::Layer(stream::Layer {
+                name: name.spelling(),
+                precedence: layer.map_or(0, |layer| layer.precedence.0),
+                enabled: layer.is_some_and(|layer| layer.enabled),
+                owner: owner.unwrap_or(SidRef::SYSTEM.as_bytes()),
+            }))?;
         }
-        traverse(reader, hive, top, |met| met.write(&mut out))?;
+        traverse(reader, hive, top, |item, _| out.record(item))?;
         out.finish()
     }
 }

@@ -1,30 +1,63 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The backup stream's records, written and read in one pass. `docs/backup.md` has the format.
 
-use crate::prelude::*;
+use crate::host::Stream;
 use crate::settings::VALUE_CEILING;
-use crate::Stream;
+use lcs_platform::{require, yield_killable, Errno, Result, Vec, EINVAL, EIO};
 use rsi_wire::record::{self, Field, Fields, HEADER_LEN};
-use rsi_wire::Sink;
+use rsi_wire::{Guid, Sink};
 use sha2::{Digest, Sha256};
 
 pub(super) const MAGIC: [u8; 8] = *b"PEIOSREG";
 pub(super) const VERSION: u32 = 21;
 
-/// Magic, version, oldest reader, time, root and hive.
-pub(super) const HEADER: u16 = 0x01;
-/// Name, precedence, enabled and owner.
-pub(super) const LAYER: u16 = 0x02;
-/// GUID, flags, descriptor and last write time.
-pub(super) const KEY: u16 = 0x03;
-/// Parent, name, child, layer and sequence.
-pub(super) const PATH: u16 = 0x04;
-/// Key, name, type, data, layer and sequence.
-pub(super) const VALUE: u16 = 0x05;
-/// Key, layer and sequence.
-pub(super) const BLANKET: u16 = 0x06;
+const HEADER: u16 = 0x01;
 const TRAILER: u16 = 0xff;
-const TRAILER_LEN: usize = HEADER_LEN + 8 + 32;
+
+macro_rules! records {
+    ($($kind:tt $name:ident { $($field:ident: $type:ty),* })*) => {
+        $(pub(super) struct $name<'a> { $(pub $field: $type,)* })*
+
+        /// Any record but the trailer.
+        pub(super) enum Item<'a> { $($name($name<'a>),)* }
+
+        impl Writer<'_> {
+            pub(super) fn record(&mut self, item: Item<'_>) -> Result {
+                self.count += 1;
+                match item {
+                    $(Item::$name(own) => record::emit(self, $kind, &($(own.$field),*)),)*
+                }
+            }
+        }
+
+        /// `None` if the kind is unknown.
+        fn parse(kind: u16, mut fields: Fields<'_>) -> Result<Option<Item<'_>>> {
+            Ok(match kind {
+                $($kind => Some(Item::$name($name {
+                    $($field: fields.take().map_err(|_| EINVAL)?,)*
+                })),)*
+                _ => None,
+            })
+        }
+    };
+}
+
+records! {
+    HEADER Header {
+        magic: [u8; 8], version: u32, oldest_reader: u32, time: i64, root: Guid, hive: &'a str
+    }
+    0x02 Layer { name: &'a [u8], precedence: u32, enabled: bool, owner: &'a [u8] }
+    0x03 Key { guid: Guid, flags: u32, descriptor: &'a [u8], last_write: i64 }
+    0x04 Path { parent: Guid, name: &'a [u8], child: Guid, layer: &'a [u8], sequence: u64 }
+    0x05 Value {
+        key: Guid, name: &'a [u8], kind: u32, data: &'a [u8], layer: &'a [u8], sequence: u64
+    }
+    0x06 Blanket { key: Guid, layer: &'a [u8], sequence: u64 }
+}
+
+/// The number of records, this one included, and the SHA-256 of all that comes before that hash.
+type Trailer = (u64, [u8; 32]);
+const TRAILER_LEN: usize = HEADER_LEN + size_of::<Trailer>();
 
 const CHUNK: usize = 64 << 10;
 const RECORD_CEILING: usize = VALUE_CEILING + (1 << 20);
@@ -46,7 +79,7 @@ impl Sink for Writer<'_> {
             if self.buffer.len() >= CHUNK {
                 self.stream.write(&self.buffer)?;
                 self.buffer.truncate(0);
-                breathe()?;
+                yield_killable()?;
             }
         }
         Ok(())
@@ -63,11 +96,6 @@ impl<'a> Writer<'a> {
         }
     }
 
-    pub(super) fn record<'f>(&mut self, kind: u16, fields: impl Field<'f>) -> Result {
-        self.count += 1;
-        record::emit(self, kind, &fields)
-    }
-
     pub(super) fn finish(mut self) -> Result {
         (TRAILER, TRAILER_LEN as u32, self.count + 1).emit(&mut self)?;
         self.buffer.extend_from_slice(&self.hash.finalize())?;
@@ -77,7 +105,7 @@ impl<'a> Writer<'a> {
 
 fn read_exactly(stream: &mut dyn Stream, mut buffer: &mut [u8]) -> Result {
     while !buffer.is_empty() {
-        breathe()?;
+        yield_killable()?;
         match stream.read(buffer)? {
             0 => return Err(EINVAL),
             len => buffer = buffer.get_mut(len..).ok_or(EIO)?,
@@ -87,10 +115,7 @@ fn read_exactly(stream: &mut dyn Stream, mut buffer: &mut [u8]) -> Result {
 }
 
 /// Gives `take` every record before the trailer, and checks the trailer. Reads nothing past it.
-pub(super) fn read(
-    stream: &mut dyn Stream,
-    mut take: impl FnMut(u16, Fields<'_>) -> Result,
-) -> Result {
+pub(super) fn read(stream: &mut dyn Stream, mut take: impl FnMut(Item<'_>) -> Result) -> Result {
     let (mut hash, mut buffer, mut header) = (Sha256::new(), Vec::new(), [0; HEADER_LEN]);
     read_exactly(stream, &mut header)?;
     let mut count = 0u64;
@@ -105,11 +130,10 @@ pub(super) fn read(
         if kind == TRAILER {
             let mut trailer = [0; TRAILER_LEN - HEADER_LEN];
             read_exactly(stream, &mut trailer)?;
-            let (total, digest) = trailer.split_at(8);
-            hash.update(total);
-            let sound =
-                len == TRAILER_LEN && total == count.to_le_bytes() && *digest == *hash.finalize();
-            return sound.then_some(()).ok_or(EINVAL);
+            let (total, digest): Trailer = Fields(&trailer).take().map_err(|_| EINVAL)?;
+            hash.update(total.to_le_bytes());
+            let sound = len == TRAILER_LEN && total == count && digest == *hash.finalize();
+            return require(sound, EINVAL);
         }
         // The next record's header comes along with this one's fields.
         buffer.resize(len, 0)?;
@@ -117,6 +141,6 @@ pub(super) fn read(
         let (fields, next) = buffer.split_at(len - HEADER_LEN);
         header.copy_from_slice(next);
         hash.update(fields);
-        take(kind, Fields(fields))?;
+        parse(kind, Fields(fields))?.map_or(Ok(()), &mut take)?;
     }
 }

@@ -1,27 +1,23 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Changes, encoded as the records of an apply request.
 
-use super::changes::{Changes, Delta, Deltas, KeyChanges, Written};
-use crate::prelude::*;
-use rsi_wire::{self as wire, Change, Place, Sink};
+use crate::changes::{Changes, Delta, Deltas, KeyChanges, Written};
+use crate::entry::{Entry, Naming, Value};
+use crate::record::Descriptor;
+use rsi_wire::{self as wire, Change, Guid, Place, Sink};
 
 impl Changes {
     /// About how much `emit` writes for the values, which are the bulk of any large batch.
     pub(super) fn size_hint(&self) -> usize {
-        let deltas = self
-            .keys
-            .values()
-            .flat_map(|key| key.values.values().flatten());
+        const PER_VALUE: usize = 52;
+        const PER_KEY: usize = 384;
         let size = |entry: &Entry<Value>| {
-            52 + 2 * entry.name.spelling().len()
-                + entry.layer.folded().len()
-                + entry.body.data.len()
+            let names = 2 * entry.name.spelling().len() + entry.layer.folded().len();
+            PER_VALUE + names + entry.body.data.len()
         };
-        deltas
-            .filter_map(|delta| delta.after.as_ref())
-            .map(size)
-            .sum::<usize>()
-            + 384 * self.keys.len()
+        let slots = self.keys.values().flat_map(|key| key.values.values());
+        let entries = slots.flatten().filter_map(|delta| delta.after.as_ref());
+        entries.map(size).sum::<usize>() + PER_KEY * self.keys.len()
     }
 
     /// Writes the records that follow an apply's header.
@@ -71,10 +67,8 @@ impl KeyChanges {
             ..Place::default()
         };
         for delta in &self.blankets {
-            let place = Place {
-                layer: delta.layer.folded_str(),
-                ..here
-            };
+            let layer = delta.layer.folded_str();
+            let place = Place { layer, ..here };
             match &delta.after {
                 Some(entry) => Change::SetBlanket(wire::Blanket {
                     place,
@@ -86,17 +80,12 @@ impl KeyChanges {
         }
         for (place, delta) in placed(&self.values, here) {
             match &delta.after {
-                Some(Entry {
-                    name,
-                    sequence,
-                    body: Value { kind, data },
-                    ..
-                }) => Change::SetValue(wire::ValueEntry {
+                Some(entry) => Change::SetValue(wire::ValueEntry {
                     place,
-                    sequence: sequence.0,
-                    name: name.as_str(),
-                    kind: *kind,
-                    data,
+                    sequence: entry.sequence.0,
+                    name: entry.name.as_str(),
+                    kind: entry.body.kind,
+                    data: &entry.body.data,
                 }),
                 None => Change::RemoveValue(place),
             }
@@ -124,34 +113,24 @@ fn placed<'a, B>(
     deltas.iter().flat_map(move |(name, slot)| {
         let folded = name.folded_str();
         slot.iter().map(move |delta| {
-            (
-                Place {
-                    folded,
-                    layer: delta.layer.folded_str(),
-                    ..key
-                },
-                delta,
-            )
+            let mut place = key;
+            (place.folded, place.layer) = (folded, delta.layer.folded_str());
+            (place, delta)
         })
     })
 }
 
 /// The part of `entry` that a source holds at `place`.
 fn stored<'a>(entry: &'a Option<Entry<Naming>>, place: Place<'a>) -> Option<wire::PathEntry<'a>> {
-    let Entry {
-        name,
-        sequence,
-        body,
-        ..
-    } = entry.as_ref()?;
-    let (sequence, child) = match body.volatile == place.volatile {
-        true => (*sequence, body.child),
-        false => (body.beneath?, None),
+    let entry = entry.as_ref()?;
+    let (sequence, child) = match entry.body.volatile == place.volatile {
+        true => (entry.sequence, entry.body.child),
+        false => (entry.body.beneath?, None),
     };
     Some(wire::PathEntry {
         place,
         sequence: sequence.0,
-        name: name.as_str(),
+        name: entry.name.as_str(),
         child: child.unwrap_or(Guid::NULL),
     })
 }

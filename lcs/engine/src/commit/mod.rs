@@ -1,61 +1,31 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! The one way to change anything: pass the `gate`, plan a `draft`, `prepare` it, have the source
-//! apply its `batch`, and `publish` it. What that leaves behind is for `tidy`.
+//! The one way to change anything: take the gate, plan a draft, check it against `storage`,
+//! `prepare` it with the events that `diff` finds, and have the source apply its `batch`. The hive
+//! then publishes it. What that leaves behind is for `cleanup`.
 
 mod batch;
-pub(crate) mod changes;
-pub(crate) mod draft;
-mod gate;
+mod cleanup;
+mod diff;
 mod prepare;
-mod publish;
-mod tidy;
+mod storage;
 
-pub(crate) use gate::{Gate, Writers};
-
-use crate::layer::Layers;
-use crate::prelude::*;
+use crate::draft::Draft;
+use crate::hive::gate::Gate;
+use crate::hive::publish::Commit;
+use crate::hive::source::{Answer, Buffer, DOWN};
+use crate::hive::Hive;
+use crate::identity::Identity;
 use crate::quota::Charge;
-use crate::settings::Values;
-use crate::source::{Answer, Buffer, DOWN};
-use crate::transaction::Transaction;
-use crate::watch::Delivery;
+use crate::registry::Registry;
 use crate::write::{Created, Write};
-use changes::Changes;
-use draft::Draft;
+use core::sync::atomic::Ordering::{Relaxed, SeqCst};
+use lcs_platform::{require, wall_clock_ns, Arc, Box, Result, Vec, EIO, EROFS};
 use rsi_wire::{Batch, Request};
-
-/// A prepared commit. It waits in its hive while the source applies it, so that it is published
-/// even if the answer comes after the caller has given up.
-pub(crate) struct Commit {
-    pub changes: Arc<Changes>,
-    /// Its hive's gate, then those of the other hives whose events it has worked out.
-    gates: Vec<Arc<Gate>>,
-    /// The layer table that its events were worked out under, and the one that it brings.
-    basis: Option<Arc<Layers>>,
-    layers: Option<Arc<Layers>>,
-    settings: Option<Box<Values>>,
-    deliveries: Vec<Delivery>,
-}
-
-impl Commit {
-    /// Takes the changes out of `draft`.
-    #[inline(never)]
-    fn of(gate: &Arc<Gate>, draft: &mut Draft) -> Result<Box<Commit>> {
-        boxed(Commit {
-            changes: share(core::mem::take(&mut draft.changes))?,
-            gates: Vec::collect([gate.clone()])?,
-            basis: None,
-            layers: None,
-            settings: None,
-            deliveries: Vec::new(),
-        })
-    }
-}
 
 impl Registry {
     /// Takes a hive's gate once its source serves, with no deleted layer left in it.
     #[inline(never)]
-    pub(crate) fn enter(&self, hive: &Arc<Hive>, who: &Identity) -> Result<Arc<Gate>> {
+    pub(crate) fn begin_write(&self, hive: &Arc<Hive>, who: &Identity) -> Result<Arc<Gate>> {
         loop {
             // Waiting for the source comes first, so that writers wait side by side.
             hive.wait_for_source(self)?;
@@ -67,18 +37,15 @@ impl Registry {
         }
     }
 
-    /// Does one write, at once or in a transaction. `accept` sees the outcome of a create before
-    /// anything has changed, and can still refuse it.
+    /// Commits one write. `accept` sees the outcome of a create before anything has changed, and
+    /// can still refuse it.
     pub(crate) fn write<T>(
         &self,
         hive: &Arc<Hive>,
-        transaction: Option<&Transaction>,
+
         write: Write,
         accept: impl FnOnce(Option<&Created>) -> Result<T>,
     ) -> Result<T> {
-        if let Some(transaction) = transaction {
-            return transaction.write(hive, write, accept);
-        }
         let _waiting = Charge::of(self, &write.caller, write.weight())?;
         let mut created = None;
         let (gate, draft) = self.draft_for(hive, &write.caller, |gate| {
@@ -101,13 +68,13 @@ impl Registry {
     ) -> Result<(Arc<Gate>, Box<Draft>)> {
         let mut measured = Vec::new();
         loop {
-            let gate = self.enter(hive, who)?;
+            let gate = self.begin_write(hive, who)?;
             let draft = plan(&gate)?;
-            let Some(allotment) = self.allot(&gate, who, &draft, &measured)? else {
+            let Some(allotment) = self.charge_storage(&gate, who, &draft, &measured)? else {
                 return Ok((gate, draft));
             };
             // What was deleted must not count.
-            self.tidy(&gate)?;
+            self.clean_up(&gate)?;
             drop((gate, draft));
             self.measure(hive, who, allotment)?;
             measured.push(allotment)?;
@@ -118,14 +85,14 @@ impl Registry {
     /// still be in use by this commit, so the caller must make no other.
     #[inline(never)]
     pub(crate) fn commit(&self, gate: &Arc<Gate>, draft: Box<Draft>, durable: bool) -> Result {
-        let deletes_layers = draft.layer_keys.values().any(|deleted| *deleted);
+        let deletes_layers = draft.deleted_layers().next().is_some();
         if draft.changes.is_empty() {
             return Ok(());
         }
         let gates = self.apply(self.prepare(gate, draft)?, durable || deletes_layers)?;
         if deletes_layers {
-            // The graves have made the deletion final. A hive that fails here is purged later.
-            gates.iter().for_each(|gate| _ = self.tidy(gate));
+            // The deletion is recorded, and so is final. A hive that fails here is purged later.
+            gates.iter().for_each(|gate| _ = self.clean_up(gate));
         }
         Ok(())
     }
@@ -134,7 +101,8 @@ impl Registry {
     #[inline(never)]
     pub(crate) fn commit_unseen(&self, gate: &Arc<Gate>, mut draft: Box<Draft>) -> Result {
         self.number(&mut draft);
-        self.apply(Commit::of(gate, &mut draft)?, false).map(drop)
+        self.apply(Commit::of(gate, &mut draft.changes)?, false)
+            .map(drop)
     }
 
     fn number(&self, draft: &mut Draft) {
@@ -147,9 +115,7 @@ impl Registry {
     #[inline(never)]
     fn apply(&self, commit: Box<Commit>, durable: bool) -> Result<Vec<Arc<Gate>>> {
         let hive = &commit.gates.first().ok_or(EIO)?.hive.clone();
-        if hive.read_only.load(Relaxed) {
-            return Err(EROFS);
-        }
+        require(!hive.read_only.load(Relaxed), EROFS)?;
         let attached = hive.attachment()?;
         let batch = Batch {
             hive: attached.index,

@@ -2,14 +2,18 @@
 //! Preparing a commit: all that can fail. It works out the new layer table, the new settings and
 //! every watch's events.
 
-use super::changes::KeyChanges;
-use super::draft::Draft;
-use super::{Commit, Gate};
+use super::diff::diff;
+use crate::changes::KeyChanges;
+use crate::draft::Draft;
+use crate::hive::gate::Gate;
+use crate::hive::publish::Commit;
 use crate::layer::Layers;
-use crate::prelude::*;
+use crate::reader::Reader;
+use crate::registry::Registry;
 use crate::settings::Values;
-use crate::watch::{self, Delivery};
+use crate::watch::Delivery;
 use core::time::Duration;
+use lcs_platform::{boxed, require, Arc, Box, Instant, Result, Vec, EINTR, EIO, ENOMEM};
 
 /// How long a layer change waits for another hive's writer before that hive's watches overflow.
 /// Not `SourceGraceMs`, which may be 0: a healthy hive is busy now and then.
@@ -25,18 +29,17 @@ impl Registry {
         let mut deliveries = Vec::new();
         self.diff(gate, Some(&draft), None, &mut deliveries)?;
         let settings = self.revise_settings(gate, &draft, reranks.is_some())?;
-        let mut commit = Commit::of(gate, &mut draft)?;
-        for other in self
-            .hives()
-            .filter(|other| reranks.is_some() && other.id != gate.hive.id)
-        {
+        let mut commit = Commit::of(gate, &mut draft.changes)?;
+        let others = self.hives().filter(|other| other.id != gate.hive.id);
+        for other in others.take_while(|_| reranks.is_some()) {
             // Only `Machine`'s writer takes a second gate, so there is no order to get wrong.
             let other = Gate::take(&other, &self.system, Instant::after(OTHER_GATE_WAIT));
-            let other = other.and_then(|other| other.hive.is_ready().then_some(other).ok_or(EIO));
-            match other.and_then(|other| {
-                self.diff(&other, None, reranks, &mut deliveries)
-                    .map(|()| other)
-            }) {
+            let compared = other.and_then(|other| {
+                require(other.hive.is_ready(), EIO)?;
+                self.diff(&other, None, reranks, &mut deliveries)?;
+                Ok(other)
+            });
+            match compared {
                 Ok(other) => commit.gates.push(other)?,
                 Err(errno @ (EINTR | ENOMEM)) => return Err(errno),
                 // A source that is down or slow must not stop a layer change: its watches overflow.
@@ -48,7 +51,7 @@ impl Registry {
         Ok(commit)
     }
 
-    /// The layer table that `draft` brings, if it does. Adds a grave for each layer that it deletes.
+    /// The layer table that `draft` brings, if it does. Records each layer that it deletes.
     #[inline(never)]
     fn revise_layers(&self, gate: &Gate, draft: &mut Draft) -> Result<Option<Arc<Layers>>> {
         if draft.layer_keys.is_empty() {
@@ -56,10 +59,9 @@ impl Registry {
         }
         let revised = Reader::exclusive(self, gate, Some(draft))?.layers;
         let before = Reader::exclusive(self, gate, None)?;
-        let spine = revised.spine(&gate.hive).ok_or(EIO)?;
-        let deleted = draft.layer_keys.iter().filter(|(_, deleted)| **deleted);
-        for name in Vec::collect(deleted.map(|(name, _)| name.clone()))? {
-            draft.note(&before, spine.layers, &name, revised.last_deletion)?;
+        let reserved = gate.hive.reserved(&revised).ok_or(EIO)?;
+        for name in Vec::collect(draft.deleted_layers().cloned())? {
+            draft.set_deletion_number(&before, reserved.layers, &name, revised.last_deletion)?;
         }
         Ok(Some(revised))
     }
@@ -74,9 +76,12 @@ impl Registry {
     ) -> Result<Option<Box<Values>>> {
         let after = Reader::exclusive(self, gate, Some(draft))?;
         let sets = |key: &KeyChanges| !key.values.is_empty() || !key.blankets.is_empty();
-        let key = after.layers.spine(&gate.hive).map(|spine| spine.registry);
+        let key = gate
+            .hive
+            .reserved(&after.layers)
+            .map(|reserved| reserved.registry);
         let key = key.filter(|key| reranks || draft.changes.keys.get(key).is_some_and(sets));
-        key.map(|key| boxed(Values::read(&after, &gate.hive, key)?))
+        key.map(|key| boxed(after.settings(&gate.hive, key)?))
             .transpose()
     }
 
@@ -92,6 +97,6 @@ impl Registry {
         let before = Reader::exclusive(self, gate, None)?;
         let mut after = Reader::exclusive(self, gate, draft)?;
         layers.inspect(|layers| after.layers = Arc::clone(layers));
-        watch::diff(&before, &after, &gate.hive, deliveries)
+        diff(&before, &after, &gate.hive, deliveries)
     }
 }

@@ -2,10 +2,20 @@
 //! The ioctls on `/dev/lcs`.
 
 use super::text::Text;
-use super::*;
+use super::{arguments, optional_transaction, zero, Caller};
+use crate::identity::Identity;
 use crate::key::open::Opening;
+use crate::key::output::Output;
 use crate::key::walk::Path;
 use crate::key::warm;
+use crate::name::NameRef;
+use crate::registry::Registry;
+use crate::settings::Setting;
+use crate::transaction::Transaction;
+use core::sync::atomic::Ordering::Relaxed;
+use kacs::AccessMask;
+use lcs_platform::{Arc, Result, EINVAL, ENOTTY};
+use lcs_uapi::{self as uapi, Plain};
 use rsi_wire::Sink;
 
 /// An ioctl on `/dev/lcs`.
@@ -16,25 +26,23 @@ pub fn device(
     arg: u64,
 ) -> Result<i32> {
     match command {
-        REG_IOC_OPEN_KEY => return open(registry, caller, arg, false),
-        REG_IOC_CREATE_KEY => return open(registry, caller, arg, true),
-        REG_IOC_BEGIN_TRANSACTION | REG_IOC_BEGIN_WHAT_IF => {
-            let is_what_if = command == REG_IOC_BEGIN_WHAT_IF;
+        uapi::REG_IOC_OPEN_KEY => return open(registry, caller, arg, false),
+        uapi::REG_IOC_CREATE_KEY => return open(registry, caller, arg, true),
+        uapi::REG_IOC_BEGIN_TRANSACTION | uapi::REG_IOC_BEGIN_WHAT_IF => {
+            let is_what_if = command == uapi::REG_IOC_BEGIN_WHAT_IF;
             let transaction = Transaction::begin(registry, caller.identity()?, is_what_if)?;
             return Ok(caller.install(caller.reserve_transaction(transaction)?));
         }
-        REG_IOC_ABI_VERSION => caller.write(arg, LCS_ABI_VERSION.as_bytes()),
-        REG_IOC_QUERY_COUNTERS => caller.write(arg, registry.counters().as_bytes()),
-        REG_IOC_QUERY_HIVES => list(registry, caller, arg, |who, output| {
-            hives(registry, who, output)
+        uapi::REG_IOC_ABI_VERSION => caller.write(arg, uapi::LCS_ABI_VERSION.as_bytes()),
+        uapi::REG_IOC_QUERY_COUNTERS => caller.write(arg, registry.counters().as_bytes()),
+        uapi::REG_IOC_QUERY_HIVES => {
+            list(registry, caller, arg, |who, out| hives(registry, who, out))
+        }
+        uapi::REG_IOC_QUERY_SETTINGS => list(registry, caller, arg, |_, output| {
+            let mut settings = registry.settings.iter();
+            settings.try_for_each(|setting| output.record(setting))
         }),
-        REG_IOC_QUERY_SETTINGS => list(registry, caller, arg, |_, output| {
-            registry
-                .settings
-                .iter()
-                .try_for_each(|setting| output.record(setting))
-        }),
-        REG_IOC_QUERY_TOKEN => list(registry, caller, arg, |who, output| {
+        uapi::REG_IOC_QUERY_TOKEN => list(registry, caller, arg, |who, output| {
             output.count = 1;
             output.put(who.token().as_bytes())
         }),
@@ -45,11 +53,10 @@ pub fn device(
 
 #[inline(never)]
 fn open(registry: &Arc<Registry>, caller: &impl Caller, arg: u64, create: bool) -> Result<i32> {
-    let args: reg_open_key_args = arguments(caller, arg)?;
-    let known = if create {
-        REG_OPTION_VOLATILE | REG_OPTION_CREATE_LINK
-    } else {
-        REG_OPEN_LINK
+    let args: uapi::reg_open_key_args = arguments(caller, arg)?;
+    let known = match create {
+        true => uapi::REG_OPTION_VOLATILE | uapi::REG_OPTION_CREATE_LINK,
+        false => uapi::REG_OPEN_LINK,
     };
     zero(args._pad0 | args._pad1 | args.flags & !known)?;
     let desired = AccessMask::requested(args.desired_access).ok_or(EINVAL)?;
@@ -57,26 +64,19 @@ fn open(registry: &Arc<Registry>, caller: &impl Caller, arg: u64, create: bool) 
     let path = path.terminated(caller, registry, Setting::MaxTotalPathLength, args.path_ptr)?;
     let who = caller.identity()?;
     let is_plain = !create && args.parent_fd == -1 && args.txn_fd == -1 && args.layer_ptr == 0;
-    let (fd, is_new) = match is_plain
-        .then(|| warm::open(registry, &who, path, desired))
-        .flatten()
-    {
+    let warm = is_plain.then(|| warm::open(registry, &who, path, desired));
+    let (fd, is_new) = match warm.flatten() {
         Some(key) => (caller.reserve_key(key?)?, false),
         None => open_slowly(registry, caller, who, (&args, path, desired), create)?,
     };
-    report(
-        caller,
-        &args,
-        if is_new {
-            REG_CREATED_NEW
-        } else {
-            REG_OPENED_EXISTING
-        },
-    )?;
+    match is_new {
+        true => report(caller, &args, uapi::REG_CREATED_NEW)?,
+        false => report(caller, &args, uapi::REG_OPENED_EXISTING)?,
+    }
     Ok(caller.install(fd))
 }
 
-fn report(caller: &impl Caller, args: &reg_open_key_args, disposition: u32) -> Result {
+fn report(caller: &impl Caller, args: &uapi::reg_open_key_args, disposition: u32) -> Result {
     match args.disposition_ptr {
         0 => Ok(()),
         address => caller.write(address, disposition.as_bytes()),
@@ -88,7 +88,7 @@ fn open_slowly<C: Caller>(
     registry: &Arc<Registry>,
     caller: &C,
     who: Arc<Identity>,
-    (args, path, desired): (&reg_open_key_args, &[u8], AccessMask),
+    (args, path, desired): (&uapi::reg_open_key_args, &[u8], AccessMask),
     create: bool,
 ) -> Result<(C::Reserved, bool)> {
     let path = Path::parse(&registry.settings, path, args.parent_fd == -1)?;
@@ -117,7 +117,7 @@ fn open_slowly<C: Caller>(
         lacks_profile: None.into(),
     };
     if !create {
-        let key = opening.open(args.flags & REG_OPEN_LINK == 0)?;
+        let key = opening.open(args.flags & uapi::REG_OPEN_LINK == 0)?;
         return Ok((caller.reserve_key(key)?, false));
     }
     // A bad pointer is found before anything has changed.
@@ -132,35 +132,21 @@ fn list(
     arg: u64,
     fill: impl FnOnce(&Identity, &mut Output<'_>) -> Result,
 ) -> Result {
-    let (args, who): (reg_list_args, _) = (arguments(caller, arg)?, caller.identity()?);
+    let (mut args, who): (uapi::reg_list_args, _) = (arguments(caller, arg)?, caller.identity()?);
     let mut output = Output::new(registry, &who, args.buf_len);
     fill(&who, &mut output)?;
-    reply_list(caller, arg, args.buf_ptr, &output, |buf_len, count| {
-        reg_list_args {
-            buf_len,
-            count,
-            ..args
-        }
-    })
+    (args.buf_len, args.count) = output.totals()?;
+    output.reply(caller, arg, &args, args.buf_ptr)
 }
 
 fn hives(registry: &Registry, who: &Identity, output: &mut Output<'_>) -> Result {
-    for hive in registry.hives().filter(|hive| who.reaches(hive)) {
-        let source = hive
-            .attachment()
-            .ok()
-            .filter(|_| hive.is_ready())
-            .map(|attached| attached.source.number);
-        let flags = [
-            (source.is_some(), REG_HIVE_UP),
-            (hive.scope.is_some(), REG_HIVE_PRIVATE),
-            (hive.read_only.load(Relaxed), REG_HIVE_READ_ONLY),
-        ];
-        let flags = flags
-            .iter()
-            .filter(|(set, _)| *set)
-            .map(|(_, flag)| flag)
-            .sum::<u32>();
+    for hive in registry.hives().filter(|hive| who.reaches(hive.scope)) {
+        let attached = hive.attachment().ok().filter(|_| hive.is_ready());
+        let source = attached.map(|attached| attached.source.number);
+        let flag = |is_set: bool, flag: u32| if is_set { flag } else { 0 };
+        let flags = flag(source.is_some(), uapi::REG_HIVE_UP)
+            | flag(hive.scope.is_some(), uapi::REG_HIVE_PRIVATE)
+            | flag(hive.read_only.load(Relaxed), uapi::REG_HIVE_READ_ONLY);
         output.record((hive.name.spelling(), flags, source.unwrap_or(0)))?;
     }
     Ok(())

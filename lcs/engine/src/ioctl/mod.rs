@@ -11,11 +11,14 @@ mod text;
 pub use device::device;
 pub use key::key;
 
+use crate::host::{Generations, Stream};
+use crate::identity::Identity;
 use crate::key::output::Output;
-use crate::prelude::*;
-use crate::{Generations, Key, Stream, Transaction};
+use crate::key::Key;
+use crate::transaction::Transaction;
 use core::ops::Deref;
-use lcs_uapi::*;
+use lcs_platform::{require, Arc, Result, EINVAL, ENOTTY, EOVERFLOW, ERANGE};
+use lcs_uapi::{Plain, REG_IOC_COMMIT, REG_IOC_TXN_STATUS};
 
 /// The thread that makes a call. A bad address is `EFAULT`; an fd of another kind is `EBADF`.
 pub trait Caller {
@@ -81,11 +84,7 @@ fn arguments<T: Plain>(caller: &impl Caller, arg: u64) -> Result<T> {
 /// For reserved fields and unknown flags.
 #[inline]
 fn zero(bits: u32) -> Result {
-    if bits == 0 {
-        Ok(())
-    } else {
-        Err(EINVAL)
-    }
+    require(bits == 0, EINVAL)
 }
 
 fn zero_bytes(bytes: &[u8]) -> Result {
@@ -131,30 +130,23 @@ fn reply(caller: &impl Caller, arg: u64, arguments: &impl Plain, buffers: &[Out<
         }
     }
     caller.write(arg, arguments.as_bytes())?;
-    if fits {
-        Ok(())
-    } else {
-        Err(ERANGE)
-    }
+    require(fits, ERANGE)
 }
 
-/// Gives the size and the number of the records, and the records if they fit.
-fn reply_list<T: Plain>(
-    caller: &impl Caller,
-    arg: u64,
-    address: u64,
-    output: &Output<'_>,
-    arguments: impl FnOnce(u32, u32) -> T,
-) -> Result {
-    let needed = u32::try_from(output.needed).map_err(|_| EOVERFLOW)?;
-    let fits = output.bytes.len() == output.needed;
-    if fits && needed > 0 {
-        caller.write(address, &output.bytes)?;
+impl Output<'_> {
+    /// The size that the records need, and their number.
+    fn totals(&self) -> Result<(u32, u32)> {
+        let needed = u32::try_from(self.needed).map_err(|_| EOVERFLOW)?;
+        Ok((needed, self.count as u32))
     }
-    caller.write(arg, arguments(needed, output.count as u32).as_bytes())?;
-    if fits {
-        Ok(())
-    } else {
-        Err(ERANGE)
+
+    /// Copies the records to `address` or fails with `ERANGE`, and writes `args` back either way.
+    fn reply(&self, caller: &impl Caller, arg: u64, args: &impl Plain, address: u64) -> Result {
+        let fits = self.bytes.len() == self.needed;
+        if fits && self.needed > 0 {
+            caller.write(address, &self.bytes)?;
+        }
+        caller.write(arg, args.as_bytes())?;
+        require(fits, ERANGE)
     }
 }

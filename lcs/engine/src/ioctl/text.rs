@@ -2,7 +2,9 @@
 //! Strings from the caller. A short one, as nearly all are, needs no allocation.
 
 use super::Caller;
-use crate::prelude::*;
+use crate::registry::Registry;
+use crate::settings::Setting;
+use lcs_platform::{Result, Vec, EFAULT};
 
 pub(super) struct Text<const INLINE: usize> {
     inline: [u8; INLINE],
@@ -59,10 +61,8 @@ impl<const INLINE: usize> Text<INLINE> {
         self.heap.extend_from_slice(&self.inline)?;
         while len == self.heap.len() {
             self.heap.resize(len * 4, 0)?;
-            len += caller.read_string(
-                address.checked_add(len as u64).ok_or(EFAULT)?,
-                &mut self.heap[len..],
-            )?;
+            let rest = address.checked_add(len as u64).ok_or(EFAULT)?;
+            len += caller.read_string(rest, &mut self.heap[len..])?;
             registry.settings.check(limit, len)?;
         }
         Ok(&self.heap[..len])

@@ -2,18 +2,22 @@
 //! Raw entries, before resolution: why a value is what it is, and what one layer holds.
 
 use super::output::Output;
-use super::Permit;
-use crate::entry::of_layer;
-use crate::prelude::*;
+use super::{Key, Permit};
+use crate::entry::{of_layer, Entry, Naming, Value};
+use crate::hive::Hive;
+use crate::identity::Identity;
+use crate::name::{Name, NameRef};
 use crate::quota::Charge;
+use crate::reader::reply::Fetch;
+use crate::reader::Reader;
+use crate::record::Record;
 use crate::resolve::{View, Winner};
-use crate::settings::DEPTH_CEILING;
-use crate::source::Fetch;
-use crate::{Key, Transaction};
+use crate::transaction::Transaction;
 use core::cmp::Reverse;
-use kacs::Privileges;
-use lcs_uapi::*;
-use rsi_wire::Sink;
+use kacs::{AccessMask, Privileges};
+use lcs_platform::{sort, Arc, Result, Vec, ENOENT};
+use lcs_uapi::{self as uapi, Plain, KEY_ENUMERATE_SUB_KEYS, KEY_QUERY_VALUE};
+use rsi_wire::{Guid, Sink};
 
 /// Who asks, and with how much room for the answer.
 pub(crate) struct Inquiry<'a> {
@@ -36,28 +40,15 @@ enum Content {
 /// An entry, and whether it wins.
 type Row = (Entry<Content>, bool);
 
-fn row<B>(entry: &Entry<B>, body: Content, wins: bool) -> Row {
-    (
-        Entry {
-            name: entry.name.clone(),
-            layer: entry.layer.clone(),
-            sequence: entry.sequence,
-            body,
-        },
-        wins,
-    )
-}
-
 fn value_row(view: &View<'_>, key: &Record, slot: &[Entry<Value>], entry: &Entry<Value>) -> Row {
-    let wins = matches!(view.contest(slot, &key.blankets), Some(Winner::Entry(winner)) if winner.layer == entry.layer);
-    row(entry, Content::Value(entry.body.clone()), wins)
+    let winner = view.winner(slot, &key.blankets);
+    let wins = matches!(winner, Some(Winner::Entry(winner)) if winner.layer == entry.layer);
+    (entry.with(Content::Value(entry.body.clone())), wins)
 }
 
 fn path_row(view: &View<'_>, slot: &[Entry<Naming>], entry: &Entry<Naming>) -> Row {
-    let wins = view
-        .best(slot)
-        .is_some_and(|(_, winner)| winner.layer == entry.layer);
-    row(entry, Content::Path(entry.body), wins)
+    let wins = matches!(view.best(slot), Some((_, winner)) if winner.layer == entry.layer);
+    (entry.with(Content::Path(entry.body)), wins)
 }
 
 struct Report<'a, 'r> {
@@ -82,22 +73,18 @@ impl Report<'_, '_> {
 
     fn gather(&mut self, row: Row) -> Result {
         let (entry, _) = &row;
-        if entry.layer == self.view.layers.notes {
+        if entry.layer == self.view.layers.internal {
             return Ok(());
         }
         if self.check_layer(&entry.layer).is_err() {
             self.withheld = true;
             return Ok(());
         }
-        let data = if let Content::Value(value) = &entry.body {
-            value.data.len()
-        } else {
-            0
-        };
-        self.charge.add(
-            self.reader.registry,
-            2 * size_of::<Row>() + entry.name.footprint() + data,
-        )?;
+        let mut weight = 2 * size_of::<Row>() + entry.name.footprint();
+        if let Content::Value(value) = &entry.body {
+            weight += value.data.len();
+        }
+        self.charge.add(self.reader.registry, weight)?;
         self.rows.push(row)
     }
 
@@ -118,20 +105,17 @@ impl Report<'_, '_> {
     /// The gathered rows by name, the best-ranked first. Blankets lead unless `one_name`.
     fn sorted(&mut self, one_name: bool) -> Vec<Row> {
         let layers = self.view.layers;
-        let standing = |entry: &Entry<Content>| {
-            Reverse((
-                layers.get(&entry.layer).map(|layer| layer.precedence),
-                entry.sequence,
-            ))
+        let priority = |entry: &Entry<Content>| {
+            let precedence = layers.get(&entry.layer).map(|layer| layer.precedence);
+            Reverse((precedence, entry.sequence))
         };
         fn name(entry: &Entry<Content>, one_name: bool) -> Option<&Name> {
             Some(&entry.name).filter(|_| !one_name && !matches!(entry.body, Content::Blanket))
         }
         let mut rows = core::mem::take(&mut self.rows);
         sort(&mut rows, |(a, _), (b, _)| {
-            name(a, one_name)
-                .cmp(&name(b, one_name))
-                .then_with(|| standing(a).cmp(&standing(b)))
+            let by_name = name(a, one_name).cmp(&name(b, one_name));
+            by_name.then_with(|| priority(a).cmp(&priority(b)))
         });
         rows
     }
@@ -146,28 +130,41 @@ impl Report<'_, '_> {
     fn write(&mut self, (entry, wins): &Row, depth: usize) -> Result {
         let (name, none) = (entry.name.spelling(), &[][..]);
         let (kind, type_, guid, name, data) = match &entry.body {
-            Content::Blanket => (REG_ENTRY_BLANKET, 0, None, none, none),
+            Content::Blanket => (uapi::REG_ENTRY_BLANKET, 0, None, none, none),
             Content::Value(value) if value.is_tombstone() => {
-                (REG_ENTRY_TOMBSTONE, 0, None, name, none)
+                (uapi::REG_ENTRY_TOMBSTONE, 0, None, name, none)
             }
-            Content::Value(value) => (REG_ENTRY_VALUE, value.kind, None, name, &value.data[..]),
-            Content::Path(Naming { child: None, .. }) => (REG_ENTRY_HIDDEN, 0, None, name, none),
-            Content::Path(naming) => (REG_ENTRY_KEY, naming.flags(), naming.child, name, none),
+            Content::Value(value) => (
+                uapi::REG_ENTRY_VALUE,
+                value.kind,
+                None,
+                name,
+                &value.data[..],
+            ),
+            Content::Path(Naming { child: None, .. }) => {
+                (uapi::REG_ENTRY_HIDDEN, 0, None, name, none)
+            }
+            Content::Path(naming) => (
+                uapi::REG_ENTRY_KEY,
+                naming.flags(),
+                naming.child,
+                name,
+                none,
+            ),
         };
         let layer = self.view.layers.get(&entry.layer);
-        let state = layer.map_or(REG_ENTRY_NO_LAYER, |layer| {
-            if self.view.counts(layer) {
-                REG_ENTRY_ACTIVE
-            } else {
-                0
-            }
-        });
+        let state = match layer {
+            Some(layer) if self.view.counts(layer) => uapi::REG_ENTRY_ACTIVE,
+            Some(_) => 0,
+            None => uapi::REG_ENTRY_NO_LAYER,
+        };
         // A source keeps only the folded name, so the cache's spelling would come and go.
         let layer_name = layer.map_or(entry.layer.folded(), |layer| layer.name.spelling());
-        let header = reg_entry {
-            total_len: (size_of::<reg_entry>() + name.len() + layer_name.len() + data.len()) as u32,
+        let header = uapi::reg_entry {
+            total_len: (size_of::<uapi::reg_entry>() + name.len() + layer_name.len() + data.len())
+                as u32,
             kind: kind as u16,
-            flags: (state | if *wins { REG_ENTRY_WINS } else { 0 }) as u16,
+            flags: (state | if *wins { uapi::REG_ENTRY_WINS } else { 0 }) as u16,
             sequence: entry.sequence.0,
             guid: guid.unwrap_or_default().0,
             precedence: layer.map_or(0, |layer| layer.precedence.0),
@@ -192,9 +189,9 @@ impl Report<'_, '_> {
         stack: &mut Vec<(Row, usize)>,
     ) -> Result {
         let view = self.view;
-        of_layer(&key.blankets, layer).map_or(Ok(()), |blanket| {
-            self.gather(row(blanket, Content::Blanket, false))
-        })?;
+        if let Some(blanket) = of_layer(&key.blankets, layer) {
+            self.gather((blanket.with(Content::Blanket), false))?;
+        }
         self.slots(key.guid, None, |report, slot| {
             of_layer(slot, layer).map_or(Ok(()), |entry| {
                 report.gather(value_row(view, key, slot, entry))
@@ -219,19 +216,15 @@ impl Key {
     ) -> Result<Explanation<'_>> {
         self.read(inquiry.transaction, |reader, key, view| {
             let (who, hive) = (inquiry.who, &self.at.hive);
-            let (output, charge) = (
-                Output::new(&self.registry, who, inquiry.room),
-                Charge::new(&self.registry, who),
-            );
             let mut report = Report {
                 reader,
                 hive,
                 view,
                 who,
-                output,
+                output: Output::new(&self.registry, who, inquiry.room),
                 withheld: false,
                 rows: Vec::new(),
-                charge,
+                charge: Charge::new(&self.registry, who),
             };
             fill(&mut report, key)?;
             Ok((report.output, report.withheld))
@@ -239,18 +232,18 @@ impl Key {
     }
 }
 
-impl Permit<'_, KEY_QUERY_VALUE> {
+impl<'k> Permit<'k, KEY_QUERY_VALUE> {
     /// The entries for one value or for all, with the blankets.
     pub(crate) fn value_entries(
         &self,
         inquiry: &Inquiry<'_>,
         name: Option<NameRef<'_>>,
-    ) -> Result<Explanation<'_>> {
-        self.report(inquiry, |report, key| {
+    ) -> Result<Explanation<'k>> {
+        self.0.report(inquiry, |report, key| {
             let (view, mut winner) = (report.view, None);
             report.slots(key.guid, name, |report, slot| {
                 if let Some(Winner::Blanket(blanket)) =
-                    name.and_then(|_| view.contest(slot, &key.blankets))
+                    name.and_then(|_| view.winner(slot, &key.blankets))
                 {
                     winner = Some(blanket.layer.clone());
                 }
@@ -258,25 +251,22 @@ impl Permit<'_, KEY_QUERY_VALUE> {
                     .try_for_each(|entry| report.gather(value_row(view, key, slot, entry)))
             })?;
             for blanket in &key.blankets {
-                report.gather(row(
-                    blanket,
-                    Content::Blanket,
-                    winner.as_ref() == Some(&blanket.layer),
-                ))?;
+                let wins = winner.as_ref() == Some(&blanket.layer);
+                report.gather((blanket.with(Content::Blanket), wins))?;
             }
             report.write_gathered(name.is_some(), 0)
         })
     }
 }
 
-impl Permit<'_, KEY_ENUMERATE_SUB_KEYS> {
+impl<'k> Permit<'k, KEY_ENUMERATE_SUB_KEYS> {
     /// The path entries for one name or for all.
     pub(crate) fn path_entries(
         &self,
         inquiry: &Inquiry<'_>,
         name: Option<NameRef<'_>>,
-    ) -> Result<Explanation<'_>> {
-        self.report(inquiry, |report, key| {
+    ) -> Result<Explanation<'k>> {
+        self.0.report(inquiry, |report, key| {
             let view = report.view;
             report.slots(key.guid, name, |report, slot| {
                 slot.iter()
@@ -287,14 +277,14 @@ impl Permit<'_, KEY_ENUMERATE_SUB_KEYS> {
     }
 }
 
-impl Permit<'_, { KEY_QUERY_VALUE | KEY_ENUMERATE_SUB_KEYS }> {
+impl<'k> Permit<'k, { KEY_QUERY_VALUE | KEY_ENUMERATE_SUB_KEYS }> {
     /// What `layer` holds from this key down. A layer is a whole tree, so its own names lead to all of it.
     pub(crate) fn layer_entries(
         &self,
         inquiry: &Inquiry<'_>,
         layer: &Name,
-    ) -> Result<Explanation<'_>> {
-        self.report(inquiry, |report, top| {
+    ) -> Result<Explanation<'k>> {
+        self.0.report(inquiry, |report, top| {
             report.check_layer(layer)?;
             let mut stack = Vec::new();
             report.layer_in(layer, top, 0, &mut stack)?;
@@ -306,14 +296,10 @@ impl Permit<'_, { KEY_QUERY_VALUE | KEY_ENUMERATE_SUB_KEYS }> {
                 else {
                     continue;
                 };
-                if depth >= DEPTH_CEILING {
-                    return Err(report.reader.too_deep(report.hive));
-                }
+                report.reader.check_depth(report.hive, depth + 1)?;
                 let key = report.reader.key(report.hive, child)?;
-                if report.who.may(
-                    &key,
-                    AccessMask::QUERY_VALUE | AccessMask::ENUMERATE_SUB_KEYS,
-                ) {
+                let rights = AccessMask::QUERY_VALUE | AccessMask::ENUMERATE_SUB_KEYS;
+                if report.who.may(&key, rights) {
                     report.layer_in(layer, &key, depth + 1, &mut stack)?;
                 } else {
                     report.withheld = true;

@@ -2,14 +2,18 @@
 //! What is told of a key as a whole: its name, its path, and how much it holds.
 
 use super::{Key, Permit};
-use crate::prelude::*;
+use crate::hive::Hive;
+use crate::name::Name;
+use crate::reader::Reader;
+use crate::record::Record;
 use crate::resolve::View;
-use crate::Transaction;
+use crate::transaction::Transaction;
+use lcs_platform::{Arc, Result, Vec};
 use lcs_uapi::READ_CONTROL;
 
 /// How many values and subkeys a key shows, and the largest of each.
 #[derive(Default)]
-pub(crate) struct Census {
+pub(crate) struct Counts {
     pub subkeys: usize,
     pub values: usize,
     pub longest_subkey_name: usize,
@@ -17,26 +21,26 @@ pub(crate) struct Census {
     pub largest_data: usize,
 }
 
-impl Census {
+impl Counts {
     pub(super) fn of(
         reader: &Reader<'_>,
         hive: &Arc<Hive>,
         key: &Record,
         view: &View<'_>,
-    ) -> Result<Census> {
-        let mut census = Census::default();
+    ) -> Result<Counts> {
+        let mut counts = Counts::default();
         reader.each_subkey(hive, key.guid, view, |_, name| {
-            census.subkeys += 1;
-            census.longest_subkey_name = census.longest_subkey_name.max(name.spelling().len());
+            counts.subkeys += 1;
+            counts.longest_subkey_name = counts.longest_subkey_name.max(name.spelling().len());
             Ok(())
         })?;
         reader.each_value(hive, key, view, |entry| {
-            census.values += 1;
-            census.longest_value_name = census.longest_value_name.max(entry.name.spelling().len());
-            census.largest_data = census.largest_data.max(entry.body.data.len());
+            counts.values += 1;
+            counts.longest_value_name = counts.longest_value_name.max(entry.name.spelling().len());
+            counts.largest_data = counts.largest_data.max(entry.body.data.len());
             Ok(())
         })?;
-        Ok(census)
+        Ok(counts)
     }
 }
 
@@ -50,11 +54,8 @@ impl Key {
         self.read(transaction, |reader, key, view| {
             let mut path = Vec::new();
             path.extend_from_slice(hive.name.spelling())?;
-            for step in reader
-                .lineage(hive, key.clone())?
-                .iter()
-                .filter(|step| step.parent.is_some())
-            {
+            let lineage = reader.lineage(hive, key.clone())?;
+            for step in lineage.iter().filter(|step| step.parent.is_some()) {
                 path.push(b'\\')?;
                 path.extend_from_slice(spelling(reader, hive, step, view)?.spelling())?;
             }
@@ -64,14 +65,11 @@ impl Key {
 }
 
 impl Permit<'_, READ_CONTROL> {
-    pub(crate) fn info(&self) -> Result<(Name, Arc<Record>, Census)> {
+    pub(crate) fn info(&self) -> Result<(Name, Arc<Record>, Counts)> {
         let hive = &self.at.hive;
         self.read(None, |reader, key, view| {
-            Ok((
-                spelling(reader, hive, key, view)?,
-                key.clone(),
-                Census::of(reader, hive, key, view)?,
-            ))
+            let name = spelling(reader, hive, key, view)?;
+            Ok((name, key.clone(), Counts::of(reader, hive, key, view)?))
         })
     }
 }
@@ -79,8 +77,6 @@ impl Permit<'_, READ_CONTROL> {
 /// A key's name as the winning entry spells it, if that leads to it.
 fn spelling(reader: &Reader<'_>, hive: &Arc<Hive>, key: &Record, view: &View<'_>) -> Result<Name> {
     let entries = reader.names_of(hive, key)?;
-    Ok(view
-        .spelling(&entries, key.guid)
-        .unwrap_or(&key.name)
-        .clone())
+    let shown = view.spelling(&entries, key.guid);
+    Ok(shown.unwrap_or(&key.name).clone())
 }

@@ -1,14 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Enumeration of values and subkeys, in the order of folded names.
 
-use super::info::Census;
+use super::info::Counts;
 use super::output::Output;
 use super::{Key, Permit};
+use crate::entry::{Entry, Naming, Value};
+use crate::identity::Identity;
 use crate::layer::Layers;
-use crate::prelude::*;
+use crate::name::Name;
 use crate::quota::Charge;
-use crate::Transaction;
-use lcs_uapi::*;
+use crate::reader::Reader;
+use crate::record::Record;
+use crate::transaction::Transaction;
+use kacs::AccessMask;
+use lcs_platform::{share, sort, Arc, Result, Vec, EIO, ENOENT};
+use lcs_uapi::{KEY_ENUMERATE_SUB_KEYS, KEY_QUERY_VALUE};
 use rsi_wire::record::Field;
 
 /// A name, and its value if that is small.
@@ -102,16 +108,11 @@ impl<'k> Permit<'k, KEY_QUERY_VALUE> {
                 })
             };
             let (name, value) = self.item_at(reader, Listing::Values, index, transaction, list)?;
-            let value = match value {
-                Some(value) => value,
-                None => {
-                    reader
-                        .value(hive, &*key()?, name.borrow(), &view)?
-                        .ok_or(EIO)?
-                        .body
-                }
-            };
-            Ok((name, value))
+            if let Some(value) = value {
+                return Ok((name, value));
+            }
+            let entry = reader.value(hive, &*key()?, name.borrow(), &view)?;
+            Ok((name, entry.ok_or(EIO)?.body))
         })
     }
 
@@ -149,13 +150,13 @@ impl<'k> Permit<'k, KEY_QUERY_VALUE> {
 }
 
 impl<'k> Permit<'k, KEY_ENUMERATE_SUB_KEYS> {
-    /// A subkey's name and record, and its census if `who` could have asked for its key info.
+    /// A subkey's name and record, and its counts if `who` could have asked for its key info.
     pub(crate) fn subkey_at(
         &self,
         who: &Identity,
         index: u32,
         transaction: Option<&Transaction>,
-    ) -> Result<(Name, Arc<Record>, Census)> {
+    ) -> Result<(Name, Arc<Record>, Counts)> {
         let hive = &self.at.hive;
         self.read(transaction, |reader, key, view| {
             let list = |items: &mut Vec<Item>| {
@@ -168,10 +169,10 @@ impl<'k> Permit<'k, KEY_ENUMERATE_SUB_KEYS> {
                 Some(view.key(entries)?.0)
             })?;
             let child = reader.key(hive, child.ok_or(EIO)?)?;
-            let census = who
+            let counts = who
                 .may(&child, AccessMask::READ_CONTROL)
-                .then(|| Census::of(reader, hive, &child, view));
-            Ok((name, child, census.transpose()?.unwrap_or_default()))
+                .then(|| Counts::of(reader, hive, &child, view));
+            Ok((name, child, counts.transpose()?.unwrap_or_default()))
         })
     }
 
@@ -183,13 +184,12 @@ impl<'k> Permit<'k, KEY_ENUMERATE_SUB_KEYS> {
         self.read(transaction, |reader, key, view| {
             let mut subkeys = Vec::new();
             reader.each::<Naming>(&self.at.hive, key.guid, |_, entries| {
-                let shown = view
-                    .best(entries)
-                    .map(|(_, entry)| entry)
-                    .filter(|entry| entry.body.child.is_some());
-                shown.map_or(Ok(()), |entry| {
-                    subkeys.push((entry.name.clone(), entry.body.flags()))
-                })
+                match view.best(entries) {
+                    Some((_, Entry { name, body, .. })) if body.child.is_some() => {
+                        subkeys.push((name.clone(), body.flags()))
+                    }
+                    _ => Ok(()),
+                }
             })?;
             sort(&mut subkeys, Ord::cmp);
             let mut output = Output::new(&self.0.registry, &self.opener, room);

@@ -12,24 +12,34 @@ pub(crate) mod output;
 pub(crate) mod walk;
 pub(crate) mod warm;
 
+use crate::entry::{Entry, Sequence, Value};
+use crate::hive::source::DOWN;
+use crate::hive::Attachment;
+use crate::identity::Identity;
 use crate::layer::Layers;
-use crate::prelude::*;
+use crate::name::{Name, NameRef};
 use crate::quota::Charge;
+use crate::reader::Reader;
+use crate::record::{emitted, Descriptor, Record};
+use crate::registry::Registry;
 use crate::resolve::View;
-use crate::source::DOWN;
+use crate::transaction::Transaction;
 use crate::watch::Watch;
 use crate::write::{Action, Write};
-use crate::{emitted, Transaction};
 use core::ops::Deref;
-use kacs::Parts;
-use lcs_uapi::*;
+use kacs::{AccessMask, Parts};
+use lcs_platform::{
+    require, yield_killable, Arc, Bytes, Lazy, Mutex, MutexGuard, Rank, Result, Vec, WaitQueue,
+};
+use lcs_platform::{EACCES, ENOENT};
+use lcs_uapi::{DELETE, KEY_CREATE_SUB_KEY, KEY_QUERY_VALUE, KEY_SET_VALUE};
 use listing::Cursors;
 use rsi_wire::Request;
 use walk::Position;
 
 #[derive(Default)]
 struct Extras {
-    bell: Option<Arc<Bell>>,
+    wait_queue: Option<Arc<WaitQueue>>,
     watch: Option<Arc<Watch>>,
     /// The id under which a generation counter follows the key.
     subscription: Option<u64>,
@@ -83,15 +93,13 @@ impl Key {
     }
 
     fn extras(&self) -> Result<MutexGuard<'_, Extras>> {
-        Ok(self
-            .extras
-            .get_or_make(|| Mutex::new(Rank::Key, Extras::default()))?
-            .lock())
+        let make = || Mutex::new(Rank::Key, Extras::default());
+        Ok(self.extras.get_or_make(make)?.lock())
     }
 
     #[inline]
     fn require(&self, rights: AccessMask) -> Result {
-        self.granted.contains(rights).then_some(()).ok_or(EACCES)
+        require(self.granted.contains(rights), EACCES)
     }
 
     #[inline]
@@ -112,42 +120,28 @@ impl Key {
         mut operation: impl FnMut(&Reader<'_>, &Arc<Record>, &View<'_>) -> Result<T>,
     ) -> Result<T> {
         self.registry.read_in(&self.opener, transaction, |reader| {
-            operation(
-                reader,
-                &reader.key(&self.at.hive, self.at.key)?,
-                &self.view(&reader.layers),
-            )
+            let key = reader.key(&self.at.hive, self.at.key)?;
+            operation(reader, &key, &self.view(&reader.layers))
         })
     }
 
     /// Pays for large data while it is copied out, which a caller can make last for ever.
     #[inline]
-    pub(crate) fn pin(&self, data: &Bytes) -> Result<Option<Charge>> {
+    pub(crate) fn charge_copy(&self, data: &Bytes) -> Result<Option<Charge>> {
         (data.len() > 64 << 10)
             .then(|| Charge::of(&self.registry, &self.opener, data.len()))
             .transpose()
     }
 
-    fn write(
-        &self,
-        Target {
-            layer,
-            caller,
-            transaction,
-        }: Target<'_>,
-        action: Action,
-    ) -> Result {
-        self.registry.write(
-            &self.at.hive,
-            transaction,
-            Write {
-                key: self.at.key,
-                layer,
-                caller,
-                action,
-            },
-            |_| Ok(()),
-        )
+    fn write(&self, target: Target<'_>, action: Action) -> Result {
+        let write = Write {
+            key: self.at.key,
+            layer: target.layer,
+            caller: target.caller,
+            action,
+        };
+        self.registry
+            .write_in(&self.at.hive, target.transaction, write, |_| Ok(()))
     }
 
     pub(crate) fn security(&self, parts: Parts) -> Result<Bytes> {
@@ -171,15 +165,11 @@ impl Key {
 impl Drop for Key {
     fn drop(&mut self) {
         if let Some(extras) = self.extras.get() {
-            let Extras {
-                watch,
-                subscription,
-                ..
-            } = core::mem::take(&mut *extras.lock());
-            self.forget(watch, subscription);
+            let extras = core::mem::take(&mut *extras.lock());
+            self.forget(extras.watch, extras.subscription);
         }
         if self.at.hive.release(self.at.key) {
-            self.registry.sweep_soon(&self.at.hive);
+            self.at.hive.drop_orphans_soon(&self.registry);
         }
         self.registry.counters.keys.add(-1);
     }
@@ -210,10 +200,7 @@ impl Found {
     #[inline(always)]
     pub(crate) fn of(view: &View<'_>, entry: Option<&Entry<Value>>) -> Result<Found> {
         let entry = entry.ok_or(ENOENT)?;
-        let layer = view
-            .layers
-            .of(entry)
-            .map_or(&entry.layer, |layer| &layer.name);
+        let layer = view.layers.of(entry).map_or(&entry.layer, |own| &own.name);
         Ok(Found {
             value: entry.body.clone(),
             sequence: entry.sequence,
@@ -230,14 +217,7 @@ impl Permit<'_, KEY_SET_VALUE> {
         value: Value,
         expected: Option<Sequence>,
     ) -> Result {
-        self.write(
-            target,
-            Action::SetValue {
-                name,
-                value,
-                expected,
-            },
-        )
+        self.write(target, Action::SetValue(name, value, expected))
     }
 
     pub(crate) fn set_values(&self, target: Target<'_>, values: Vec<(Name, Value)>) -> Result {
@@ -254,12 +234,9 @@ impl Permit<'_, KEY_SET_VALUE> {
 
     pub(crate) fn flush(&self) -> Result {
         loop {
-            let attached = self.at.hive.wait_for_source(&self.registry)?;
-            match attached
-                .source
-                .ask(&self.registry, Request::Flush(attached.index))
-            {
-                Err(DOWN) => breathe()?,
+            let Attachment { source, index } = self.at.hive.wait_for_source(&self.registry)?;
+            match source.ask(&self.registry, Request::Flush(index)) {
+                Err(DOWN) => yield_killable()?,
                 flushed => return flushed.map(drop),
             }
         }

@@ -2,18 +2,20 @@
 //! How a key fd tells of changes: its watch, and the generation counter that follows it.
 
 use super::{Key, Permit};
-use crate::prelude::*;
-use crate::watch::{Event, Watch};
-use crate::Generations;
+use crate::reader::Reader;
+use crate::watch::events::Event;
+use crate::watch::generation::PageSlot;
+use crate::watch::Watch;
+use lcs_platform::{require, share, Arc, Mutex, Result, WaitQueue, EINVAL, ENOENT};
 use lcs_uapi::{KEY_NOTIFY, KEY_QUERY_VALUE};
 
 impl Key {
-    /// Rings when there are events, and when the watch is disarmed. It is made at first use.
-    pub fn bell(&self) -> Result<Arc<Bell>> {
+    /// Is woken when there are events, and when the watch is disarmed. It is made at first use.
+    pub fn wait_queue(&self) -> Result<Arc<WaitQueue>> {
         let mut extras = self.extras()?;
-        match &extras.bell {
-            Some(bell) => Ok(bell.clone()),
-            None => Ok(extras.bell.insert(share(Bell::new()?)?).clone()),
+        match &extras.wait_queue {
+            Some(wait_queue) => Ok(wait_queue.clone()),
+            None => Ok(extras.wait_queue.insert(share(WaitQueue::new()?)?).clone()),
         }
     }
 
@@ -31,7 +33,7 @@ impl Key {
     pub fn read_events(&self, room: usize, put: impl FnOnce(&[u8]) -> Result) -> Result<usize> {
         let watch = self.watch().ok_or(EINVAL)?;
         let events = watch.take(room)?;
-        put(&events).inspect_err(|_| watch.tell(&self.registry, Event::Overflow))?;
+        put(&events).inspect_err(|_| watch.send(&self.registry, Event::Overflow))?;
         Ok(events.len())
     }
 
@@ -41,10 +43,8 @@ impl Key {
             self.registry.counters.watches.add(-1);
         }
         if let Some(id) = subscription {
-            self.registry
-                .lock_state()
-                .subscribers
-                .remove(self.at.hive.key_id(self.at.key), id);
+            let key = self.at.hive.key_id(self.at.key);
+            self.registry.lock_state().subscribers.remove(key, id);
         }
     }
 }
@@ -61,18 +61,16 @@ impl Permit<'_, KEY_NOTIFY> {
         let watch = match self.watch() {
             Some(watch) => watch,
             None => {
-                if Reader::exclusive(registry, &gate, None)?
-                    .is_orphan(hive, lineage.last().ok_or(ENOENT)?)?
-                {
-                    return Err(ENOENT);
-                }
-                let watch = Watch::new(registry, &lineage, &self.opener, self.bell()?)?;
+                let reader = Reader::exclusive(registry, &gate, None)?;
+                let key = lineage.last().ok_or(ENOENT)?;
+                require(!reader.is_orphan(hive, key)?, ENOENT)?;
+                let watch = Watch::new(registry, &lineage, &self.opener, self.wait_queue()?)?;
                 hive.watches.lock().add(&watch)?;
                 registry.counters.watches.add(1);
                 self.extras()?.watch.insert(watch).clone()
             }
         };
-        hive.watches.lock().tune(&watch, filter, subtree);
+        hive.watches.lock().set_filter(&watch, filter, subtree);
         Ok(())
     }
 
@@ -80,25 +78,21 @@ impl Permit<'_, KEY_NOTIFY> {
         let Some(mut extras) = self.extras.get().map(Mutex::lock) else {
             return;
         };
-        let (watch, bell) = (extras.watch.take(), extras.bell.clone());
+        let (watch, wait_queue) = (extras.watch.take(), extras.wait_queue.clone());
         drop(extras);
         self.forget(watch, None);
-        bell.inspect(|bell| bell.ring());
+        wait_queue.inspect(|wait_queue| wait_queue.wake_all());
     }
 }
 
 impl Permit<'_, KEY_QUERY_VALUE> {
     /// Has a counter follow this key, in place of any other.
-    pub(crate) fn bind_generation(&self, page: Arc<dyn Generations>, slot: u32) -> Result {
+    pub(crate) fn bind_generation(&self, counter: PageSlot) -> Result {
         // Made now, so that nothing can fail once the counter follows the key.
         drop(self.extras()?);
-        let id = self.registry.next_id();
-        self.registry.lock_state().subscribers.add(
-            self.at.hive.key_id(self.at.key),
-            id,
-            page,
-            slot,
-        )?;
+        let (registry, key) = (&self.registry, self.at.hive.key_id(self.at.key));
+        let id = registry.next_id();
+        registry.lock_state().subscribers.add(key, id, counter)?;
         let earlier = self.extras()?.subscription.replace(id);
         self.forget(None, earlier);
         Ok(())

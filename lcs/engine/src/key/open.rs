@@ -2,11 +2,20 @@
 //! Opening and creating keys by path.
 
 use super::walk::{profile_name, Path, Position, Walk};
+use super::Key;
 use crate::entry::{names, of_layer};
-use crate::prelude::*;
-use crate::write::{Action, Write};
-use crate::{Key, Transaction};
+use crate::hive::Hive;
+use crate::identity::Identity;
+use crate::name::{Name, NameRef};
+use crate::reader::Reader;
+use crate::record::Record;
+use crate::registry::Registry;
+use crate::settings::Setting;
+use crate::transaction::Transaction;
+use crate::write::{Action, Created, Write};
 use core::cell::Cell;
+use kacs::AccessMask;
+use lcs_platform::{require, Arc, Result, EEXIST, EIO, ENOENT, EROFS};
 use rsi_wire::{KEY_LINK, KEY_VOLATILE};
 
 /// The arguments of an open or a create.
@@ -32,16 +41,9 @@ enum Reached {
 impl Opening<'_> {
     pub(crate) fn open(&self, follow_last: bool) -> Result<Key> {
         self.read(|reader| {
-            let layer = self
-                .layer
-                .map(|layer| reader.layers.writable(&layer, &self.who))
-                .transpose()?;
-            let at = self.walk(
-                &mut Walk::new(reader, &self.who, layer),
-                self.path,
-                follow_last,
-            )?;
-            self.open_at(reader, at)
+            let writable = |layer| reader.layers.writable(&layer, &self.who);
+            let mut walk = Walk::new(reader, &self.who, self.layer.map(writable).transpose()?);
+            self.open_at(reader, self.walk(&mut walk, self.path, follow_last)?)
         })
     }
 
@@ -56,39 +58,24 @@ impl Opening<'_> {
             Reached::Key(key) => return Ok((reserve(key)?, false)),
             Reached::Missing(parent, name) => (parent, name),
         };
-        self.registry
-            .settings
-            .check(Setting::MaxKeyDepth, parent.depth + 1)?;
-        let layers = self.registry.layers();
-        let layer = self
-            .layer
-            .map_or(Ok(layers.base.name.clone()), |layer| layers.intern(layer))?;
+        let (registry, depth) = (self.registry, parent.depth + 1);
+        registry.settings.check(Setting::MaxKeyDepth, depth)?;
+        let layers = registry.layers();
+        let layer = layers.intern(self.layer.unwrap_or(layers.base.name.borrow()))?;
         let action = Action::create(name, flags, self.layer.is_none());
-        let write = Write {
-            key: parent.key,
-            layer,
-            caller: self.who.clone(),
-            action,
-        };
-        self.registry
-            .write(&parent.hive, self.transaction, write, |created| {
-                let created = created.ok_or(EIO)?;
-                let at = Position {
-                    hive: parent.hive.clone(),
-                    key: created.key.guid,
-                    depth: parent.depth + 1,
-                };
-                Ok((reserve(self.handle(at, &created.key)?)?, created.is_new))
-            })
+        let write = Write::new(parent.key, &layer, &self.who, action);
+        registry.write_in(&parent.hive, self.transaction, write, |created| {
+            let Created { key, is_new } = created.ok_or(EIO)?;
+            let at = Position::new(&parent.hive, key.guid, depth);
+            Ok((reserve(self.handle(at, key)?)?, *is_new))
+        })
     }
 
     #[inline(never)]
     fn find(&self, reader: &Reader<'_>, flags: u32) -> Result<Reached> {
         let as_link = flags & KEY_LINK != 0;
         let existing = |at: Position| {
-            if as_link && !reader.key(&at.hive, at.key)?.is_link() {
-                return Err(EEXIST);
-            }
+            require(!as_link || reader.key(&at.hive, at.key)?.is_link(), EEXIST)?;
             self.open_at(reader, at).map(Reached::Key)
         };
         let layer = match self.layer {
@@ -99,13 +86,9 @@ impl Opening<'_> {
             },
         };
         let mut walk = Walk::new(reader, &self.who, Some(layer));
-        let (mut at, name) = match self.path.split_last(self.from.is_none()) {
-            Some((parent, name)) => (
-                self.walk(&mut walk, parent, true)?,
-                Some(NameRef::new(name)?),
-            ),
-            None => (self.walk(&mut walk, self.path, true)?, None),
-        };
+        let (path, name) = self.path.split_last(self.from.is_none()).unzip();
+        let mut at = self.walk(&mut walk, path.unwrap_or(self.path), true)?;
+        let name = name.map(NameRef::new).transpose()?;
         let mut spelling = name;
         let mut missing = None;
         match name.map(|name| (walk.step(&mut at, name, flags & KEY_VOLATILE == 0), name)) {
@@ -113,9 +96,7 @@ impl Opening<'_> {
             Some((is_link, _)) if is_link? && !as_link => (at, spelling) = (walk.follow(at)?, None),
             _ => {}
         }
-        if walk.masked && self.layer.is_none() {
-            return Err(EROFS);
-        }
+        require(!walk.masked || self.layer.is_some(), EROFS)?;
         if let Some(name) = missing {
             return Ok(Reached::Missing(at, name.to_name()?));
         }
@@ -125,14 +106,8 @@ impl Opening<'_> {
         match key.parent.filter(|_| is_unnamed && !self.path.is_empty()) {
             Some(parent) => {
                 let name = spelling.map_or(Ok(key.name.clone()), NameRef::to_name)?;
-                Ok(Reached::Missing(
-                    Position {
-                        key: parent,
-                        depth: at.depth.saturating_sub(1),
-                        ..at
-                    },
-                    name,
-                ))
+                (at.key, at.depth) = (parent, at.depth.saturating_sub(1));
+                Ok(Reached::Missing(at, name))
             }
             None => existing(at),
         }
@@ -146,18 +121,12 @@ impl Opening<'_> {
 
     /// Reads, and once more after making the caller's profile if that is what was missing.
     fn read<T>(&self, mut operation: impl FnMut(&Reader<'_>) -> Result<T>) -> Result<T> {
-        let mut first = true;
+        let (registry, mut first) = (self.registry, true);
         loop {
-            let result = self
-                .registry
-                .read_in(&self.who, self.transaction, &mut operation);
-            match self
-                .lacks_profile
-                .take()
-                .filter(|_| first && matches!(result, Err(ENOENT)))
-            {
-                Some(users) => self.make_profile(&users)?,
-                None => return result,
+            let result = registry.read_in(&self.who, self.transaction, &mut operation);
+            match (self.lacks_profile.take(), &result) {
+                (Some(users), Err(ENOENT)) if first => self.make_profile(&users)?,
+                _ => return result,
             }
             first = false;
         }
@@ -165,21 +134,14 @@ impl Opening<'_> {
 
     #[inline(never)]
     fn make_profile(&self, users: &Arc<Hive>) -> Result {
-        let Registry {
-            system, no_layers, ..
-        } = &**self.registry;
+        let (system, base) = (&self.registry.system, &self.registry.no_layers.base.name);
         let action = Action::create(profile_name(&self.who)?, 0, true);
-        let write = Write {
-            key: users.root,
-            layer: no_layers.base.name.clone(),
-            caller: system.clone(),
-            action,
-        };
+        let write = Write::new(users.root, base, system, action);
         // A transaction may be bound to another hive, but a what-if must leave nothing behind.
         let what_if = self
             .transaction
             .filter(|transaction| transaction.is_what_if);
-        match self.registry.write(users, what_if, write, |_| Ok(())) {
+        match self.registry.write_in(users, what_if, write, |_| Ok(())) {
             // It is hidden, or the hive is read-only. Either way the second walk finds nothing.
             Err(EROFS) => Ok(()),
             made => made,

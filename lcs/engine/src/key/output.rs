@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! A list on its way to a caller's buffer, paid for by that caller.
 
-use crate::prelude::*;
+use crate::identity::Identity;
 use crate::quota::Charge;
+use crate::registry::Registry;
+use lcs_platform::{Errno, Result, Vec};
 use rsi_wire::record::Field;
 use rsi_wire::Sink;
 

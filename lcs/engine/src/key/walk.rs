@@ -1,12 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Paths, and following them from a hive or a key to another key.
 
+use crate::hive::Hive;
+use crate::identity::Identity;
 use crate::layer::Layer;
-use crate::name::{component_len, is_separator};
-use crate::prelude::*;
+use crate::name::{component_len, is_separator, Name, NameRef};
+use crate::reader::Reader;
 use crate::resolve::View;
-use crate::settings::Settings;
+use crate::settings::{Setting, Settings};
 use core::fmt::Write as _;
+use lcs_platform::{require, Arc, Bytes, Result, Vec, EINVAL, ENOENT, ENOMEM};
+use rsi_wire::Guid;
 
 /// A well-formed path, or what is left of one. It may be empty.
 #[derive(Clone, Copy)]
@@ -21,9 +25,8 @@ impl<'a> Path<'a> {
         NameRef::new(text)?;
         let (mut components, mut longest, mut rest) = (0, 0, Some(text));
         while let Some(path) = rest {
-            let len = Some(component_len(path))
-                .filter(|len| *len > 0)
-                .ok_or(EINVAL)?;
+            let len = component_len(path);
+            require(len > 0, EINVAL)?;
             (components, longest, rest) = (components + 1, longest.max(len), path.get(len + 1..));
         }
         settings.check(Setting::MaxPathComponentLength, longest)?;
@@ -60,14 +63,21 @@ pub(crate) struct Position {
     pub depth: usize,
 }
 
+impl Position {
+    #[inline]
+    pub(crate) fn new(hive: &Arc<Hive>, key: Guid, depth: usize) -> Position {
+        let hive = hive.clone();
+        Position { hive, key, depth }
+    }
+}
+
 /// The name of a user's key under `Users`.
 pub(crate) fn profile_name(who: &Identity) -> Result<Name> {
     struct Text(Vec<u8>);
     impl core::fmt::Write for Text {
         fn write_str(&mut self, text: &str) -> core::fmt::Result {
-            self.0
-                .extend_from_slice(text.as_bytes())
-                .map_err(|_| core::fmt::Error)
+            let added = self.0.extend_from_slice(text.as_bytes());
+            added.map_err(|_| core::fmt::Error)
         }
     }
     let mut text = Text(Vec::new());
@@ -145,11 +155,7 @@ impl<'a> Walk<'a> {
     fn root(&self, name: NameRef<'_>) -> Result<Position> {
         let state = self.reader.registry.state.read();
         let hive = state.hive(self.who, name).ok_or(ENOENT)?;
-        Ok(Position {
-            hive: hive.clone(),
-            key: hive.root,
-            depth: 0,
-        })
+        Ok(Position::new(hive, hive.root, 0))
     }
 
     /// Goes down by one name, and says whether that key is a link. With `lasting`, a layer shares
@@ -164,17 +170,15 @@ impl<'a> Walk<'a> {
         let (view, layer, masked) = (&self.view, self.layer, &mut self.masked);
         let naming = self.reader.with(&at.hive, at.key, name, |entries| {
             let Some(layer) = layer else {
-                return view.lead(entries).copied();
+                return view.naming(entries).copied();
             };
             let naming = view.layers.choose(layer, entries, lasting)?.body;
             *masked |= layer.is_base() && !view.will_show(entries, naming.child?);
             Some(naming)
         })?;
-        let (key, is_link) = naming
-            .and_then(|naming| Some((naming.child?, naming.link)))
-            .ok_or(ENOENT)?;
-        (at.key, at.depth) = (key, at.depth + 1);
-        Ok(is_link)
+        let naming = naming.ok_or(ENOENT)?;
+        (at.key, at.depth) = (naming.child.ok_or(ENOENT)?, at.depth + 1);
+        Ok(naming.link)
     }
 
     /// Goes to where `link` leads, through any links on the way.
@@ -204,14 +208,10 @@ impl<'a> Walk<'a> {
 
     fn target(&mut self, link: &Position) -> Result<Bytes> {
         self.links += 1;
-        self.reader
-            .registry
-            .settings
-            .check(Setting::SymlinkDepthLimit, self.links)?;
-        let record = self.reader.key(&link.hive, link.key)?;
-        let default = self
-            .reader
-            .value(&link.hive, &record, NameRef::new(b"")?, &self.view)?;
+        let (reader, settings) = (self.reader, &self.reader.registry.settings);
+        settings.check(Setting::SymlinkDepthLimit, self.links)?;
+        let record = reader.key(&link.hive, link.key)?;
+        let default = reader.value(&link.hive, &record, NameRef::new(b"")?, &self.view)?;
         let target = default.filter(|entry| entry.body.kind == lcs_uapi::REG_LINK);
         Ok(target.ok_or(EINVAL)?.body.data)
     }

@@ -5,33 +5,36 @@
 //! for whatever is out of the ordinary, and the general path then takes the call from the start.
 
 use super::walk::Position;
-use super::{Found, Permit};
+use super::{Found, Key, Permit};
 use crate::cache::Body;
-use crate::name::component_len;
-use crate::prelude::*;
-use crate::registry::State;
+use crate::entry::{Naming, Value};
+use crate::hive::Hive;
+use crate::identity::Identity;
+use crate::name::{component_len, NameRef};
+use crate::registry::{Registry, State};
 use crate::resolve::View;
-use crate::Key;
+use crate::settings::Setting;
+use core::sync::atomic::Ordering::Relaxed;
+use kacs::AccessMask;
+use lcs_platform::{Arc, Result};
 use lcs_uapi::KEY_QUERY_VALUE;
+use rsi_wire::Guid;
 
 /// The hive is not being brought up, and holds no entry of a deleted layer.
 #[inline(always)]
-fn is_settled(state: &State, hive: &Hive) -> bool {
-    hive.reset.load(Relaxed) <= state.clock && hive.mark.load(Relaxed) >= state.layers.last_deletion
+fn is_current(state: &State, hive: &Hive) -> bool {
+    hive.reset.load(Relaxed) <= state.clock
+        && hive.purged_to.load(Relaxed) >= state.layers.last_deletion
 }
 
 impl Permit<'_, KEY_QUERY_VALUE> {
     #[inline(always)]
     pub(crate) fn query_warm(&self, name: NameRef<'_>) -> Option<Result<Found>> {
         let (hive, state) = (&self.at.hive, self.registry.state.read());
-        let node = state
-            .cache
-            .get(hive.key_id(self.at.key))
-            .filter(|_| is_settled(&state, hive))?;
-        let (record, entries) = (
-            node.record.as_ref()?.as_ref()?,
-            Value::table(node).get(name)?,
-        );
+        let node = state.cache.get(hive.key_id(self.at.key));
+        let node = node.filter(|_| is_current(&state, hive))?;
+        let record = node.record.as_ref()?.as_ref()?;
+        let entries = Value::table(node).get(name)?;
         self.registry.counters.hits.add(1);
         let view = self.view(&state.layers);
         Some(Found::of(&view, view.value(entries, &record.blankets)))
@@ -59,27 +62,19 @@ pub(crate) fn open(
         let Some(hive) = hive else {
             hive = state
                 .hive(who, name)
-                .filter(|hive| is_settled(&state, hive));
+                .filter(|hive| is_current(&state, hive));
             key = hive?.root;
             continue;
         };
-        let naming = view.lead(Naming::table(state.cache.get(hive.key_id(key))?).get(name)?)?;
+        let naming = view.naming(Naming::table(state.cache.get(hive.key_id(key))?).get(name)?)?;
         (key, depth) = (naming.child.filter(|_| !naming.link)?, depth + 1);
     }
     let hive = hive.filter(|_| depth <= settings.get(Setting::MaxKeyDepth))?;
     let record = state.cache.get(hive.key_id(key))?.record.clone()??;
     registry.counters.hits.add(depth as i64 + 1);
     // The handle takes hold under the lock, before any commit can make the key an orphan.
-    let opened = Key::new(
-        registry,
-        Position {
-            hive: hive.clone(),
-            key,
-            depth,
-        },
-        AccessMask::empty(),
-        who,
-    );
+    let at = Position::new(hive, key, depth);
+    let opened = Key::new(registry, at, AccessMask::empty(), who);
     drop(state);
     Some(opened.and_then(|mut key| {
         key.granted = registry.admit(who, &record, desired)?;

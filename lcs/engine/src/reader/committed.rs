@@ -1,19 +1,34 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! What is committed: from the cache, or else from the source and then into the cache.
 
-use super::Mode;
+use super::reply::{Fetch, Page};
+use super::{Mode, Reader};
 use crate::cache::Extent;
-use crate::commit::changes::Changes;
-use crate::hive::Attachment;
-use crate::prelude::*;
-use crate::quota::{Lane, Turn};
-use crate::source::{Fetch, Page, DOWN};
-use rsi_wire::{Query, Request};
+use crate::changes::Changes;
+use crate::entry::{Entry, Value};
+use crate::hive::source::DOWN;
+use crate::hive::turn::{Purpose, Turn};
+use crate::hive::{Attachment, Hive};
+use crate::name::{Name, NameRef};
+use crate::record::Record;
+use crate::settings::Setting;
+use lcs_platform::{boxed, sort, yield_killable, Arc, Box, Result, Vec, EIO};
+use rsi_wire::{Guid, Query, Request};
 
 /// The size of a page of a listing.
 const PAGE: u32 = 256 << 10;
 /// What the names of one listing may add up to, which is some ten million of them.
 const LISTING_CEILING: usize = 1 << 30;
+
+/// The hive and the snapshot are filled in when it is sent.
+fn query(key: Guid, name: &str, limit: u32) -> Query<'_> {
+    Query {
+        key,
+        name,
+        limit,
+        ..Query::default()
+    }
+}
 
 impl Reader<'_> {
     /// Makes one read request. If the source dies, its successor is asked.
@@ -21,11 +36,11 @@ impl Reader<'_> {
         &self,
         hive: &Arc<Hive>,
         request: fn(Query<'q>) -> Request<'q>,
-        query: Query<'q>,
+        mut query: Query<'q>,
     ) -> Result<Box<Page<B>>> {
         self.registry.counters.misses.add(1);
         loop {
-            breathe()?;
+            yield_killable()?;
             let (Attachment { source, index }, snapshot) = match self.mode {
                 Mode::Snapshot(attachment, id) => (attachment.clone(), id),
                 _ if self.is_stable(hive) => (hive.attachment()?, 0),
@@ -33,20 +48,12 @@ impl Reader<'_> {
             };
             let _turn = match self.mode {
                 Mode::Shared(who) => {
-                    Turn::take(hive, who, Lane::Read, self.registry.request_deadline())?
+                    Turn::take(hive, who, Purpose::Read, self.registry.request_deadline())?
                 }
                 _ => None,
             };
-            match source.fetch(
-                self,
-                hive,
-                request,
-                Query {
-                    hive: index,
-                    snapshot,
-                    ..query
-                },
-            ) {
+            (query.hive, query.snapshot) = (index, snapshot);
+            match source.fetch(self, hive, request, query) {
                 Err(DOWN) if self.is_stable(hive) => return Err(EIO),
                 Err(DOWN) => {}
                 page => return page,
@@ -72,41 +79,22 @@ impl Reader<'_> {
             let mut state = self.registry.lock_state();
             self.validate(hive, query.key)?;
             let id = hive.key_id(query.key);
-            match want {
-                Want::Record => state.cache.learn_record(id, page.records.get(&query.key)),
-                Want::Name(name) if !page.whole => {
-                    _ = state.cache.learn(id, &page.entries, Extent::Name(name))
+            let last = page.next_name.is_none();
+            let extent = match want {
+                Want::Record => None,
+                Want::Name(name) if !page.whole => Some(Extent::Name(name)),
+                Want::Page(follows) if !query.name.is_empty() => {
+                    Some(Extent::Next { last, follows })
                 }
-                Want::Name(_) => {
-                    _ = state.cache.learn(
-                        id,
-                        &page.entries,
-                        Extent::Page {
-                            first: true,
-                            last: true,
-                            follows: None,
-                        },
-                    )
-                }
-                Want::Page(follows) => {
-                    let (first, last) = (query.name.is_empty(), page.next_name.is_none());
-                    token = state.cache.learn(
-                        id,
-                        &page.entries,
-                        Extent::Page {
-                            first,
-                            last,
-                            follows,
-                        },
-                    );
-                }
+                Want::Name(_) | Want::Page(_) => Some(Extent::First { last }),
+            };
+            match extent {
+                Some(extent) => token = state.cache.store(id, &page.entries, extent),
+                None => state.cache.store_record(id, page.records.get(&query.key)),
             }
-            for (key, record) in page
-                .records
-                .iter()
-                .filter(|(key, _)| !hive.changed_since(**key, self.since) || self.is_stable(hive))
-            {
-                state.cache.learn_record(hive.key_id(*key), Some(record));
+            let is_current = |key| !hive.changed_since(key, self.since) || self.is_stable(hive);
+            for (key, record) in page.records.iter().filter(|(key, _)| is_current(**key)) {
+                state.cache.store_record(hive.key_id(*key), Some(record));
             }
         }
         if !matches!(want, Want::Record) && !page.records.is_empty() {
@@ -125,28 +113,18 @@ impl Reader<'_> {
         if self.uses_cache() {
             let state = self.registry.state.read();
             self.validate(hive, key)?;
-            if let Some(record) = state
-                .cache
-                .get(hive.key_id(key))
-                .and_then(|node| node.record.clone())
-            {
+            let node = state.cache.get(hive.key_id(key));
+            if let Some(record) = node.and_then(|node| node.record.clone()) {
                 self.registry.counters.hits.add(1);
                 return Ok(record);
             }
         }
-        let recent = self.recent.borrow();
-        if let Some(record) = recent
-            .as_ref()
-            .filter(|recent| recent.0 == hive.id)
-            .and_then(|recent| recent.1.get(&key))
-        {
-            return Ok(Some(record.clone()));
+        if let Some((id, records)) = self.recent.borrow().as_deref() {
+            if let Some(record) = records.get(&key).filter(|_| *id == hive.id) {
+                return Ok(Some(record.clone()));
+            }
         }
-        drop(recent);
-        let query = Query {
-            key,
-            ..Query::default()
-        };
+        let query = query(key, "", 0);
         let (mut page, _) = self.load::<Value>(hive, Request::ReadKey, query, Want::Record)?;
         Ok(page.records.remove(&key))
     }
@@ -166,19 +144,12 @@ impl Reader<'_> {
                     self.registry.counters.hits.add(1);
                     return Vec::collect(entries.iter().cloned());
                 }
-                limit = table
-                    .miss()
-                    .min(self.registry.settings.get(Setting::CacheBytes) / 8)
-                    .min(32 << 20) as u32;
+                let budget = self.registry.settings.get(Setting::CacheBytes);
+                limit = table.miss().min(budget / 8).min(32 << 20) as u32;
             }
         }
         let name = name.to_name()?;
-        let query = Query {
-            key,
-            name: name.folded_str(),
-            limit,
-            ..Query::default()
-        };
+        let query = query(key, name.folded_str(), limit);
         let (mut page, _) = self.load(hive, B::one, query, Want::Name(&name))?;
         page.entries.retain(|entry| entry.name == name);
         Ok(core::mem::take(&mut page.entries))
@@ -190,14 +161,12 @@ impl Reader<'_> {
         key: Guid,
         mut take: impl FnMut(Vec<Entry<B>>) -> Result,
     ) -> Result {
-        breathe()?;
+        yield_killable()?;
         if self.uses_cache() {
             let state = self.registry.state.read();
             self.validate(hive, key)?;
-            let all = state
-                .cache
-                .get(hive.key_id(key))
-                .and_then(|node| B::table(node).all());
+            let node = state.cache.get(hive.key_id(key));
+            let all = node.and_then(|node| B::table(node).all());
             if let Some(entries) = all.map(|all| Vec::collect(all.cloned())) {
                 drop(state);
                 self.registry.counters.hits.add(1);
@@ -206,12 +175,7 @@ impl Reader<'_> {
         }
         let (mut from, mut follows, mut listed) = (None::<Name>, None, 0);
         loop {
-            let query = Query {
-                key,
-                name: from.as_ref().map_or("", Name::folded_str),
-                limit: PAGE,
-                ..Query::default()
-            };
+            let query = query(key, from.as_ref().map_or("", Name::folded_str), PAGE);
             let (mut page, token) = self.load(hive, B::many, query, Want::Page(follows))?;
             self.count_page(hive, &page, &mut listed)?;
             take(core::mem::take(&mut page.entries))?;
@@ -227,7 +191,7 @@ impl Reader<'_> {
         let names = page.entries.iter().map(|entry| entry.name.folded().len());
         *listed += 4096 + 64 * (page.entries.len() + page.keys.len()) + names.sum::<usize>();
         if *listed > LISTING_CEILING {
-            return Err(self.blame(hive, "listing-without-end"));
+            return Err(self.report_fault(hive, "listing-without-end"));
         }
         Ok(())
     }
@@ -242,16 +206,7 @@ impl Reader<'_> {
     ) -> Result {
         let (mut from, mut listed) = (Some(Guid::NULL), 0);
         while let Some(key) = from {
-            let page = self.ask::<Value>(
-                hive,
-                request,
-                Query {
-                    key,
-                    name,
-                    limit: PAGE,
-                    ..Query::default()
-                },
-            )?;
+            let page = self.ask::<Value>(hive, request, query(key, name, PAGE))?;
             self.count_page(hive, &page, &mut listed)?;
             take(&page.keys)?;
             from = page.next_key;
@@ -277,11 +232,8 @@ fn undo<B: Fetch>(
     want: Want<'_>,
 ) -> Result {
     for position in (0..page.records.len()).rev() {
-        match page
-            .records
-            .at(position)
-            .and_then(|(key, _)| changes.keys.get(key))
-        {
+        let record = page.records.at(position);
+        match record.and_then(|(key, _)| changes.keys.get(key)) {
             Some(key) if key.created => _ = page.records.remove(&key.record.guid),
             Some(key) => page.records.insert(key.record.guid, key.record.clone())?,
             None => {}
@@ -291,9 +243,8 @@ fn undo<B: Fetch>(
         return Ok(());
     };
     let is_changed = |entry: &Entry<B>| {
-        deltas
-            .get(&entry.name)
-            .is_some_and(|own| own.iter().any(|delta| delta.layer == entry.layer))
+        let mut own = deltas.get(&entry.name).into_iter().flatten();
+        own.any(|delta| delta.layer == entry.layer)
     };
     page.entries.retain(|entry| !is_changed(entry));
     let covers = |name: &Name| match want {
@@ -304,15 +255,9 @@ fn undo<B: Fetch>(
                 && page.next_name.as_ref().is_none_or(|next| name < next)
         }
     };
-    for delta in deltas
-        .iter()
-        .filter(|(name, _)| covers(name))
-        .flat_map(|(_, own)| own)
-    {
-        delta
-            .before
-            .iter()
-            .try_for_each(|entry| page.entries.push(entry.clone()))?;
+    for (_, own) in deltas.iter().filter(|(name, _)| covers(name)) {
+        let mut old = own.iter().filter_map(|delta| delta.before.clone());
+        old.try_for_each(|entry| page.entries.push(entry))?;
     }
     sort(&mut page.entries, |a, b| a.name.cmp(&b.name));
     Ok(())

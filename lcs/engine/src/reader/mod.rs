@@ -6,18 +6,27 @@
 //! and [`Registry::read`] starts the whole operation again.
 
 mod committed;
+mod machine;
+pub(crate) mod reply;
 
-use crate::commit::changes::{self, Delta, KeyChanges};
-use crate::commit::draft::Draft;
-use crate::commit::Gate;
-use crate::entry::{names, slots};
-use crate::hive::{Attachment, STARTING};
+use crate::changes::{self, Delta, KeyChanges};
+use crate::draft::Draft;
+use crate::entry::{names, slots, Entry, Naming, Value};
+use crate::hive::gate::Gate;
+use crate::hive::{Attachment, Hive, STARTING};
+use crate::identity::Identity;
 use crate::layer::Layers;
-use crate::prelude::*;
+use crate::map::Map;
+use crate::name::{Name, NameRef};
+use crate::record::Record;
+use crate::registry::Registry;
 use crate::resolve::View;
 use crate::settings::DEPTH_CEILING;
-use crate::source::Fetch;
 use core::cell::{Cell, RefCell};
+use core::sync::atomic::Ordering::SeqCst;
+use lcs_platform::{share, yield_killable, Arc, Box, Errno, Result, Vec, EIO, ENOENT};
+use reply::Fetch;
+use rsi_wire::Guid;
 
 /// Something that the reader needs has changed since it began. `ERESTART`, which never reaches
 /// a caller.
@@ -68,16 +77,12 @@ impl Registry {
                 .map_or(Mode::Shared(who), |gate| Mode::Exclusive(&gate.hive));
             let mut reader = Reader::new(self, mode, drafts);
             let result = reader.revise_layers().and_then(|()| operation(&reader));
-            let Some(hive) = reader
-                .contended
-                .take()
-                .filter(|_| matches!(result, Err(RETRY)))
-            else {
+            let (Some(hive), Err(RETRY)) = (reader.contended.take(), &result) else {
                 return result;
             };
             drop(reader);
             gate = None;
-            breathe()?;
+            yield_killable()?;
             tries = tries.saturating_add(1);
             if hive.reset.load(SeqCst) == STARTING {
                 hive.wait_for_source(self)?;
@@ -103,18 +108,6 @@ impl<'a> Reader<'a> {
             recent: RefCell::default(),
             contended: Cell::new(None),
         }
-    }
-
-    #[inline]
-    fn revise_layers(&mut self) -> Result {
-        if let Some(draft) = self
-            .drafts
-            .iter()
-            .find(|draft| !draft.layer_keys.is_empty())
-        {
-            self.layers = draft.layers(self)?;
-        }
-        Ok(())
     }
 
     /// A reader of the one hive whose gate the caller holds.
@@ -166,16 +159,16 @@ impl<'a> Reader<'a> {
         self.draft(hive)?.changes.keys.get(&key)
     }
 
-    /// The hive's mark, if entries of deleted layers may still be in it. Load it before reading
-    /// them: by a later mark they would pass for entries of a new layer of the same name.
+    /// The hive's `purged_to`, if entries of deleted layers may still be in it. Load it before
+    /// reading them: by a later one they would pass for entries of a new layer of the same name.
     #[inline]
     fn unpurged(&self, hive: &Hive) -> Option<u64> {
-        Some(hive.mark.load(SeqCst)).filter(|mark| *mark < self.layers.last_deletion)
+        Some(hive.purged_to.load(SeqCst)).filter(|purged_to| *purged_to < self.layers.last_deletion)
     }
 
-    fn bury<B>(&self, entries: &mut Vec<Entry<B>>, unpurged: Option<u64>) {
-        if let Some(mark) = unpurged {
-            entries.retain(|entry| !self.layers.is_dead(&entry.layer, mark));
+    fn drop_deleted<B>(&self, entries: &mut Vec<Entry<B>>, unpurged: Option<u64>) {
+        if let Some(purged_to) = unpurged {
+            entries.retain(|entry| !self.layers.is_deleted(&entry.layer, purged_to));
         }
     }
 
@@ -193,9 +186,9 @@ impl<'a> Reader<'a> {
             record = changes.redo(record, draft.changes.now)?;
         }
         if unpurged.is_some() && !record.blankets.is_empty() {
-            let mut living = record.try_clone()?;
-            self.bury(&mut living.blankets, unpurged);
-            record = share(living)?;
+            let mut current = record.try_clone()?;
+            self.drop_deleted(&mut current.blankets, unpurged);
+            record = share(current)?;
         }
         Ok(Some(record))
     }
@@ -218,11 +211,8 @@ impl<'a> Reader<'a> {
         if self.uses_cache() && self.drafted(hive, key).is_none() && self.unpurged(hive).is_none() {
             let state = self.registry.state.read();
             self.validate(hive, key)?;
-            if let Some(entries) = state
-                .cache
-                .get(hive.key_id(key))
-                .and_then(|node| B::table(node).get(name))
-            {
+            let node = state.cache.get(hive.key_id(key));
+            if let Some(entries) = node.and_then(|node| B::table(node).get(name)) {
                 self.registry.counters.hits.add(1);
                 return Ok(look(entries));
             }
@@ -245,7 +235,7 @@ impl<'a> Reader<'a> {
         if let Some(deltas) = drafted.and_then(|changes| B::deltas(changes).get(&name)) {
             changes::redo(&mut entries, deltas)?;
         }
-        self.bury(&mut entries, unpurged);
+        self.drop_deleted(&mut entries, unpurged);
         Ok(entries)
     }
 
@@ -261,7 +251,7 @@ impl<'a> Reader<'a> {
         let mut seen = Map::<Name, ()>::default();
         let mut finish = |mut entries: Vec<Entry<B>>, deltas: &[Delta<B>]| {
             changes::redo(&mut entries, deltas)?;
-            self.bury(&mut entries, unpurged);
+            self.drop_deleted(&mut entries, unpurged);
             slots(&entries).try_for_each(|(name, slot)| visit(name, slot))
         };
         if !drafted.is_some_and(|changes| changes.created) {
@@ -278,10 +268,8 @@ impl<'a> Reader<'a> {
                 finish(entries, &[])
             })?;
         }
-        let mut new = deltas
-            .iter()
-            .flat_map(|deltas| deltas.iter())
-            .filter(|(name, _)| !seen.contains(*name));
+        let all = deltas.iter().flat_map(|deltas| deltas.iter());
+        let mut new = all.filter(|(name, _)| !seen.contains(*name));
         new.try_for_each(|(_, own)| finish(Vec::new(), own))
     }
 
@@ -342,9 +330,7 @@ impl<'a> Reader<'a> {
         let mut lineage = Vec::new();
         let mut next = Some(key);
         while let Some(key) = next {
-            if lineage.len() > DEPTH_CEILING {
-                return Err(self.too_deep(hive));
-            }
+            self.check_depth(hive, lineage.len())?;
             next = key
                 .parent
                 .map_or(Ok(None), |parent| self.record(hive, parent))?;
@@ -354,13 +340,17 @@ impl<'a> Reader<'a> {
         Ok(lineage)
     }
 
-    /// No setting allows such a depth, so the source's parents form a cycle or never end.
-    pub(crate) fn too_deep(&self, hive: &Hive) -> Errno {
-        self.blame(hive, "parent-cycle")
+    /// Fails past the depth that any setting allows: the source's parents form a cycle or never end.
+    pub(crate) fn check_depth(&self, hive: &Hive, depth: usize) -> Result {
+        match depth {
+            0..=DEPTH_CEILING => Ok(()),
+            _ => Err(self.report_fault(hive, "parent-cycle")),
+        }
     }
 
-    fn blame(&self, hive: &Hive, fault: &str) -> Errno {
-        hive.attachment()
-            .map_or(EIO, |attached| attached.source.blame(self.registry, fault))
+    fn report_fault(&self, hive: &Hive, fault: &str) -> Errno {
+        hive.attachment().map_or(EIO, |attached| {
+            attached.source.report_fault(self.registry, fault)
+        })
     }
 }

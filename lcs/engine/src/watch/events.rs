@@ -1,28 +1,32 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! A bounded run of encoded events. Adding to it cannot fail; it overflows instead.
 
-use crate::prelude::*;
+use crate::identity::Identity;
+use crate::name::Name;
 use crate::quota::Charge;
-use lcs_uapi::*;
+use crate::registry::Registry;
+use crate::settings::Setting;
+use lcs_platform::{require, Result, Vec, EAGAIN, EINVAL};
+use lcs_uapi::{self as uapi, Plain};
 
 #[derive(Clone, Copy, PartialEq)]
 #[repr(u16)]
 pub(crate) enum Event {
-    ValueSet = REG_EVENT_VALUE_SET as u16,
-    ValueDeleted = REG_EVENT_VALUE_DELETED as u16,
-    SubkeyCreated = REG_EVENT_SUBKEY_CREATED as u16,
-    SubkeyDeleted = REG_EVENT_SUBKEY_DELETED as u16,
-    SdChanged = REG_EVENT_SD_CHANGED as u16,
-    KeyDeleted = REG_EVENT_KEY_DELETED as u16,
-    Overflow = REG_EVENT_OVERFLOW as u16,
+    ValueSet = uapi::REG_EVENT_VALUE_SET as u16,
+    ValueDeleted = uapi::REG_EVENT_VALUE_DELETED as u16,
+    SubkeyCreated = uapi::REG_EVENT_SUBKEY_CREATED as u16,
+    SubkeyDeleted = uapi::REG_EVENT_SUBKEY_DELETED as u16,
+    SdChanged = uapi::REG_EVENT_SD_CHANGED as u16,
+    KeyDeleted = uapi::REG_EVENT_KEY_DELETED as u16,
+    Overflow = uapi::REG_EVENT_OVERFLOW as u16,
 }
 
 impl Event {
-    pub(super) fn passes(self, filter: u32) -> bool {
+    pub(crate) fn passes(self, filter: u32) -> bool {
         match self {
-            Event::ValueSet | Event::ValueDeleted => filter & REG_NOTIFY_VALUE != 0,
-            Event::SubkeyCreated | Event::SubkeyDeleted => filter & REG_NOTIFY_SUBKEY != 0,
-            Event::SdChanged => filter & REG_NOTIFY_SD != 0,
+            Event::ValueSet | Event::ValueDeleted => filter & uapi::REG_NOTIFY_VALUE != 0,
+            Event::SubkeyCreated | Event::SubkeyDeleted => filter & uapi::REG_NOTIFY_SUBKEY != 0,
+            Event::SdChanged => filter & uapi::REG_NOTIFY_SD != 0,
             Event::KeyDeleted | Event::Overflow => true,
         }
     }
@@ -30,27 +34,27 @@ impl Event {
 
 /// `path` leads from the watched key to the event's, and is there for a subtree watch only.
 fn encoded_len(name: &[u8], path: Option<&[Name]>) -> usize {
-    let component = |name: &Name| 2 + name.spelling().len();
-    8 + name.len() + path.map_or(0, |path| 2 + path.iter().map(component).sum::<usize>())
+    let component = |name: &Name| size_of::<u16>() + name.spelling().len();
+    let whole = |path: &[Name]| size_of::<u16>() + path.iter().map(component).sum::<usize>();
+    size_of::<uapi::reg_event_header>() + name.len() + path.map_or(0, whole)
 }
 
 /// The ceilings on names and depth keep every length within its field.
 fn encode(out: &mut Vec<u8>, event: Event, name: &[u8], path: Option<&[Name]>) -> Result {
-    let len = encoded_len(name, path);
-    out.reserve(len)?;
-    out.extend_from_slice(&(len as u32).to_ne_bytes())?;
-    let mut put = |number: usize, text: &[u8]| {
-        out.extend_from_slice(&(number as u16).to_ne_bytes())?;
-        out.extend_from_slice(text)
+    let header = uapi::reg_event_header {
+        total_len: encoded_len(name, path) as u32,
+        type_: event as u16,
+        name_len: name.len() as u16,
     };
-    put(event as usize, b"")?;
-    put(name.len(), name)?;
-    if let Some(path) = path {
-        put(path.len(), b"")?;
-        path.iter()
-            .try_for_each(|name| put(name.spelling().len(), name.spelling()))?;
-    }
-    Ok(())
+    out.reserve(header.total_len as usize)?;
+    out.extend_from_slice(header.as_bytes())?;
+    out.extend_from_slice(name)?;
+    let Some(path) = path else { return Ok(()) };
+    out.extend_from_slice(&(path.len() as u16).to_ne_bytes())?;
+    path.iter().map(Name::spelling).try_for_each(|name| {
+        out.extend_from_slice(&(name.len() as u16).to_ne_bytes())?;
+        out.extend_from_slice(name)
+    })
 }
 
 pub(crate) struct Events {
@@ -65,7 +69,7 @@ pub(crate) struct Events {
 }
 
 impl Events {
-    pub(super) fn new(registry: &Registry, who: &Identity) -> Events {
+    pub(crate) fn new(registry: &Registry, who: &Identity) -> Events {
         Events {
             bytes: Vec::new(),
             head: 0,
@@ -79,24 +83,22 @@ impl Events {
         self.count == 0 && !self.overflowed
     }
 
-    pub(super) fn has_overflowed(&self) -> bool {
+    pub(crate) fn has_overflowed(&self) -> bool {
         self.overflowed
     }
 
-    pub(super) fn push(
+    pub(crate) fn push(
         &mut self,
         registry: &Registry,
         event: Event,
         name: &[u8],
         path: Option<&[Name]>,
     ) {
+        let weight = 2 * encoded_len(name, path);
         self.overflowed = self.overflowed
             || event == Event::Overflow
             || self.count >= registry.settings.get(Setting::NotificationQueueSize)
-            || self
-                .charge
-                .add(registry, 2 * encoded_len(name, path))
-                .is_err()
+            || self.charge.add(registry, weight).is_err()
             || encode(&mut self.bytes, event, name, path).is_err();
         self.count += usize::from(!self.overflowed);
     }
@@ -104,15 +106,12 @@ impl Events {
     /// How many of the first events are within both limits, and their size.
     fn prefix(&self, most: usize, room: usize) -> (usize, usize) {
         let (mut count, mut size) = (0, 0);
-        while let Some(len) = self.bytes[self.head + size..]
-            .first_chunk()
-            .filter(|_| count < most)
-        {
-            let len = u32::from_ne_bytes(*len) as usize;
-            if size + len > room {
+        while let Some(total_len) = self.bytes[self.head + size..].first_chunk() {
+            let end = size + u32::from_ne_bytes(*total_len) as usize;
+            if count >= most || end > room {
                 break;
             }
-            (count, size) = (count + 1, size + len);
+            (count, size) = (count + 1, end);
         }
         (count, size)
     }
@@ -122,30 +121,23 @@ impl Events {
         if self.overflowed {
             return;
         }
-        let room = registry
-            .settings
-            .get(Setting::NotificationQueueSize)
-            .saturating_sub(self.count);
-        let (count, size) = more.prefix(room, usize::MAX);
+        let limit = registry.settings.get(Setting::NotificationQueueSize);
+        let (count, size) = more.prefix(limit.saturating_sub(self.count), usize::MAX);
         let added = self.bytes.extend_from_slice(&more.bytes[..size]).is_ok();
         self.overflowed = !added || count < more.count || more.overflowed;
         self.count += if added { count } else { 0 };
-        self.charge.absorb(more.charge);
+        self.charge.merge(more.charge);
         self.charge.lower_to(2 * self.bytes.len());
     }
 
     /// Takes the whole events that fit in `room`: `EAGAIN` if there are none, `EINVAL` if none fits.
     pub(super) fn take(&mut self, room: usize, subtree: bool) -> Result<Vec<u8>> {
-        if self.is_empty() {
-            return Err(EAGAIN);
-        }
+        require(!self.is_empty(), EAGAIN)?;
         let (count, size) = self.prefix(usize::MAX, room);
         let path = subtree.then_some(&[][..]);
         let overflow =
             self.overflowed && count == self.count && size + encoded_len(b"", path) <= room;
-        if count == 0 && !overflow {
-            return Err(EINVAL);
-        }
+        require(count > 0 || overflow, EINVAL)?;
         let mut taken = Vec::new();
         taken.reserve(size + encoded_len(b"", path))?;
         taken.extend_from_slice(&self.bytes[self.head..self.head + size])?;

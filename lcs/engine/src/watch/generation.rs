@@ -4,26 +4,21 @@
 //! A counter belongs to one process's page and follows one key that the process has open for
 //! reading, so it tells nothing about any other key.
 
-use crate::hive::KeyId;
-use crate::prelude::*;
-use crate::Generations;
+use crate::cache::KeyId;
+use crate::host::Generations;
+use crate::map::Map;
+use lcs_platform::{Arc, Result};
 
 /// A page, and a slot in it.
-type Counter = (Arc<dyn Generations>, u32);
+pub(crate) type PageSlot = (Arc<dyn Generations>, u32);
 
 /// The counters that follow each key, by an id of their own. The state lock guards them.
 #[derive(Default)]
-pub(crate) struct Subscribers(Map<KeyId, Map<u64, Counter>>);
+pub(crate) struct Subscribers(Map<KeyId, Map<u64, PageSlot>>);
 
 impl Subscribers {
-    pub(crate) fn add(
-        &mut self,
-        key: KeyId,
-        id: u64,
-        page: Arc<dyn Generations>,
-        slot: u32,
-    ) -> Result {
-        let added = self.0.ensure(&key, Map::default)?.insert(id, (page, slot));
+    pub(crate) fn add(&mut self, key: KeyId, id: u64, counter: PageSlot) -> Result {
+        let added = self.0.ensure(&key, Map::default)?.insert(id, counter);
         added.inspect_err(|_| self.remove(key, id))
     }
 
@@ -46,11 +41,10 @@ impl Subscribers {
     }
 
     /// Raises those of one hive, or of all.
-    pub(crate) fn raise_all(&self, hive: Option<&Hive>) {
-        let keys = self
-            .0
-            .keys()
-            .filter(|key| hive.is_none_or(|hive| hive.id == key.0));
-        keys.for_each(|key| self.raise(*key));
+    pub(crate) fn raise_all(&self, hive: Option<u64>) {
+        let is_wanted = |key: &&KeyId| hive.is_none_or(|hive| hive == key.0);
+        for key in self.0.keys().filter(is_wanted) {
+            self.raise(*key);
+        }
     }
 }

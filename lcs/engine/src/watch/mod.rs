@@ -1,31 +1,34 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Watches: who wants to hear of which key, and the events that wait for them.
+//! Watches: who wants the events of which key, and the events that wait for them.
 //!
-//! A watch is armed under its hive's gate, so a commit is either wholly before it or heard in full.
+//! A watch is armed under its hive's gate, so a commit is wholly before it or reported in full.
 
-mod diff;
-mod events;
-mod generation;
+pub(crate) mod events;
+pub(crate) mod generation;
 
-pub(crate) use diff::diff;
-pub(crate) use events::{Event, Events};
-pub(crate) use generation::Subscribers;
-
-use crate::prelude::*;
+use crate::identity::Identity;
+use crate::map::Map;
+use crate::name::Name;
 use crate::quota::Charge;
+use crate::record::Record;
+use crate::registry::Registry;
+use core::sync::atomic::Ordering::Relaxed;
 use core::sync::atomic::{AtomicBool, AtomicU32};
+use events::{Event, Events};
+use lcs_platform::{share, Arc, Mutex, Rank, Result, Vec, WaitQueue, ENOENT};
+use rsi_wire::Guid;
 
 pub(crate) struct Watch {
-    id: u64,
+    pub id: u64,
     /// The keys from the hive's root down to the watched one, which never change their places.
-    lineage: Vec<(Guid, Name)>,
-    key: Guid,
+    pub lineage: Vec<(Guid, Name)>,
+    pub key: Guid,
     /// Who opened the fd: their view, and their rights on the keys below.
-    who: Arc<Identity>,
-    filter: AtomicU32,
+    pub who: Arc<Identity>,
+    pub filter: AtomicU32,
     subtree: AtomicBool,
     queue: Mutex<Events>,
-    bell: Arc<Bell>,
+    wait_queue: Arc<WaitQueue>,
     _charge: Charge,
 }
 
@@ -34,15 +37,11 @@ impl Watch {
         registry: &Registry,
         lineage: &[Arc<Record>],
         who: &Arc<Identity>,
-        bell: Arc<Bell>,
+        wait_queue: Arc<WaitQueue>,
     ) -> Result<Arc<Watch>> {
-        let weight = lineage
-            .iter()
-            .map(|key| key.name.footprint() + 192)
-            .sum::<usize>()
-            + 256;
+        let weights = lineage.iter().map(|key| key.name.footprint() + 192);
         share(Watch {
-            _charge: Charge::of(registry, who, weight)?,
+            _charge: Charge::of(registry, who, weights.sum::<usize>() + 256)?,
             id: registry.next_id(),
             key: lineage.last().ok_or(ENOENT)?.guid,
             lineage: Vec::collect(lineage.iter().map(|key| (key.guid, key.name.clone())))?,
@@ -50,11 +49,11 @@ impl Watch {
             filter: 0.into(),
             subtree: false.into(),
             queue: Mutex::new(Rank::Queue, Events::new(registry, who))?,
-            bell,
+            wait_queue,
         })
     }
 
-    fn is_subtree(&self) -> bool {
+    pub(crate) fn is_subtree(&self) -> bool {
         self.subtree.load(Relaxed)
     }
 
@@ -68,25 +67,24 @@ impl Watch {
     }
 
     /// Queues an event that belongs to no commit.
-    pub(crate) fn tell(&self, registry: &Registry, event: Event) {
-        self.queue
-            .lock()
-            .push(registry, event, b"", self.is_subtree().then_some(&[]));
-        self.bell.ring();
+    pub(crate) fn send(&self, registry: &Registry, event: Event) {
+        let path = self.is_subtree().then_some(&[][..]);
+        self.queue.lock().push(registry, event, b"", path);
+        self.wait_queue.wake_all();
     }
 }
 
 /// What one commit has for one watch.
 pub(crate) struct Delivery {
-    watch: Arc<Watch>,
-    events: Events,
+    pub watch: Arc<Watch>,
+    pub events: Events,
 }
 
 impl Delivery {
     pub(crate) fn deliver(self, registry: &Registry) {
         if !self.events.is_empty() {
             self.watch.queue.lock().append(registry, self.events);
-            self.watch.bell.ring();
+            self.watch.wait_queue.wake_all();
         }
     }
 }
@@ -100,40 +98,37 @@ pub(crate) struct Watches {
     at: Index,
     /// By their key and each of its ancestors.
     under: Index,
-    subtrees: usize,
+    pub subtrees: usize,
 }
 
 impl Watches {
-    fn at(&self, key: Guid) -> impl Iterator<Item = &Arc<Watch>> {
+    pub(crate) fn all(&self) -> impl Iterator<Item = &Arc<Watch>> {
+        self.at.values().flat_map(Map::values)
+    }
+
+    pub(crate) fn at(&self, key: Guid) -> impl Iterator<Item = &Arc<Watch>> {
         self.at.get(&key).into_iter().flat_map(Map::values)
     }
 
-    fn under(&self, key: Guid) -> impl Iterator<Item = &Arc<Watch>> {
+    pub(crate) fn under(&self, key: Guid) -> impl Iterator<Item = &Arc<Watch>> {
         self.under.get(&key).into_iter().flat_map(Map::values)
     }
 
     pub(crate) fn add(&mut self, watch: &Arc<Watch>) -> Result {
         let enter = |index: &mut Index, key: &Guid| {
-            index
-                .ensure(key, Map::default)?
-                .insert(watch.id, watch.clone())
+            let watches = index.ensure(key, Map::default)?;
+            watches.insert(watch.id, watch.clone())
         };
-        let entered = watch
-            .lineage
-            .iter()
-            .try_for_each(|(key, _)| enter(&mut self.under, key));
-        entered
+        let mut keys = watch.lineage.iter();
+        keys.try_for_each(|(key, _)| enter(&mut self.under, key))
             .and_then(|()| enter(&mut self.at, &watch.key))
             .inspect_err(|_| self.remove(watch))
     }
 
-    /// Sets what a watch hears, unless it was disarmed meanwhile.
-    pub(crate) fn tune(&mut self, watch: &Watch, filter: u32, subtree: bool) {
-        if self
-            .at
-            .get(&watch.key)
-            .is_some_and(|watches| watches.contains(&watch.id))
-        {
+    /// Sets which events a watch receives, unless it was disarmed meanwhile.
+    pub(crate) fn set_filter(&mut self, watch: &Watch, filter: u32, subtree: bool) {
+        let watches = self.at.get(&watch.key);
+        if watches.is_some_and(|watches| watches.contains(&watch.id)) {
             watch.filter.store(filter, Relaxed);
             self.subtrees += usize::from(subtree);
             self.subtrees -= usize::from(watch.subtree.swap(subtree, Relaxed));
@@ -141,7 +136,7 @@ impl Watches {
     }
 
     pub(crate) fn remove(&mut self, watch: &Watch) {
-        self.tune(watch, 0, false);
+        self.set_filter(watch, 0, false);
         let leave = |index: &mut Index, key: &Guid| {
             let emptied = index.get_mut(key).is_some_and(|watches| {
                 watches.remove(&watch.id);
@@ -151,22 +146,9 @@ impl Watches {
                 index.remove(key);
             }
         };
-        watch
-            .lineage
-            .iter()
-            .for_each(|(key, _)| leave(&mut self.under, key));
+        for (key, _) in &watch.lineage {
+            leave(&mut self.under, key);
+        }
         leave(&mut self.at, &watch.key);
-    }
-}
-
-impl Registry {
-    /// Sends `event` to every watch in `hive`.
-    pub(crate) fn tell_all(&self, hive: &Hive, event: Event) {
-        let watches = hive.watches.lock();
-        watches
-            .at
-            .values()
-            .flat_map(Map::values)
-            .for_each(|watch| watch.tell(self, event));
     }
 }

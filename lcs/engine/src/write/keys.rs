@@ -2,14 +2,17 @@
 //! The writes that change what a name leads to: create, delete, hide and unhide.
 
 use super::{Created, Creation, Planner};
-use crate::commit::changes::Delta;
-use crate::commit::draft::Edit;
-use crate::entry::of_layer;
+use crate::changes::Delta;
+use crate::draft::Edit;
+use crate::entry::{of_layer, Entry, Naming};
 use crate::layer::Layer;
-use crate::prelude::*;
-use crate::record::descriptor;
+use crate::name::Name;
+use crate::record::{descriptor, Record};
 use crate::resolve::View;
-use kacs::{Owner, Root, Sid};
+use crate::settings::Setting;
+use kacs::{AccessMask, Owner, Root, Sid};
+use lcs_platform::{require, share, Arc, Result, Vec};
+use lcs_platform::{EBUSY, EEXIST, EINVAL, ENOENT, ENOSPC, ENOTEMPTY, EROFS, ESTALE};
 use rsi_wire::{KEY_LINK, KEY_VOLATILE};
 
 impl Planner<'_> {
@@ -21,14 +24,13 @@ impl Planner<'_> {
     ) -> Result<Created> {
         let Creation { name, flags, .. } = creation;
         let layers = &self.reader.layers;
-        let entries = self.reader.entries(self.hive, parent.guid, name.borrow())?;
+        let entries = self.entries(parent, name)?;
         let own = of_layer(&entries, self.layer);
-        let existing = layers
-            .choose(layer, &entries, flags & KEY_VOLATILE == 0)
-            .and_then(|entry| entry.body.child);
-        let existing = existing
-            .map(|key| self.reader.key(self.hive, key))
-            .transpose()?;
+        let chosen = layers.choose(layer, &entries, flags & KEY_VOLATILE == 0);
+        let existing = match chosen.and_then(|entry| entry.body.child) {
+            Some(key) => Some(self.reader.key(self.hive, key)?),
+            None => None,
+        };
         if flags & KEY_LINK != 0 && existing.as_ref().is_some_and(|key| !key.is_link()) {
             return Err(EEXIST);
         }
@@ -36,60 +38,33 @@ impl Planner<'_> {
         let masked =
             creation.must_show && !View::new(layers, &self.who.private).will_show(&entries, guid);
         if let Some(key) = existing.clone().filter(|_| own.is_some()) {
-            return if masked {
-                Err(EROFS)
-            } else {
-                Ok(Created { key, is_new: false })
-            };
+            require(!masked, EROFS)?;
+            return Ok(Created { key, is_new: false });
         }
-        if self.reader.is_orphan(self.hive, parent)? {
-            return Err(ENOENT);
-        }
-        let new_link = flags & KEY_LINK != 0 && existing.is_none();
-        let right = if new_link {
-            AccessMask::CREATE_LINK
-        } else {
-            AccessMask::empty()
-        };
-        self.reader
-            .registry
-            .admit(self.who, parent, AccessMask::CREATE_SUB_KEY | right)?;
-        if masked {
-            return Err(EROFS);
-        }
-        let is_new = existing.is_none();
+        require(!self.reader.is_orphan(self.hive, parent)?, ENOENT)?;
+        let (is_new, mut rights) = (existing.is_none(), AccessMask::CREATE_SUB_KEY);
+        rights.set(AccessMask::CREATE_LINK, is_new && flags & KEY_LINK != 0);
+        self.reader.registry.admit(self.who, parent, rights)?;
+        require(!masked, EROFS)?;
         let key = existing.map_or_else(|| self.new_key(parent, creation), Ok)?;
         self.check_base_only(Some(parent.guid), name)?;
         self.name_with_ancestors(parent)?;
         if is_new {
             self.edit(&key, Edit::Create)?;
         }
-        let beneath = own
-            .filter(|hidden| key.is_volatile() && !hidden.body.volatile)
-            .map(|hidden| hidden.sequence);
-        let entry = self.entry(
-            name,
-            Naming {
-                beneath,
-                ..Naming::of(&key)
-            },
-        );
+        let mut naming = key.naming();
+        let replaced = own.filter(|hidden| key.is_volatile() && !hidden.body.volatile);
+        naming.beneath = replaced.map(|hidden| hidden.sequence);
+        let entry = self.entry(name, naming);
         // A profile outlives the layer that first wrote into it.
         if is_new
             && !self.is_base()
             && self.profile(parent, name).is_some()
             && of_layer(&entries, &layers.base.name).is_none()
         {
-            let (layer, sequence) = (layers.base.name.clone(), self.draft.next_sequence());
-            self.edit(
-                parent,
-                Edit::Path(Delta::adding(Entry {
-                    name: name.clone(),
-                    layer,
-                    sequence,
-                    body: Naming::of(&key),
-                })),
-            )?;
+            let sequence = self.draft.next_sequence();
+            let entry = Entry::new(name, &layers.base.name, sequence, key.naming());
+            self.edit(parent, Edit::Path(Delta::adding(entry)))?;
         }
         self.edit(parent, Edit::Path(Delta::new(&entries, self.layer, entry)))?;
         Ok(Created { key, is_new })
@@ -106,43 +81,37 @@ impl Planner<'_> {
         core::str::from_utf8(text).ok()?.parse().ok()
     }
 
-    fn new_key(
-        &self,
-        parent: &Record,
-        Creation {
-            name, flags, fresh, ..
-        }: &Creation,
-    ) -> Result<Arc<Record>> {
-        if parent.is_volatile() && flags & KEY_VOLATILE == 0 {
-            return Err(EINVAL);
-        }
+    fn new_key(&self, parent: &Record, creation: &Creation) -> Result<Arc<Record>> {
+        let Creation { name, flags, .. } = creation;
+        require(!parent.is_volatile() || flags & KEY_VOLATILE != 0, EINVAL)?;
         let mut owner = Owner::Creator;
-        if self.spine.is_some_and(|spine| spine.layers == parent.guid) {
+        if self
+            .reserved
+            .is_some_and(|reserved| reserved.layers == parent.guid)
+        {
             self.check_new_layer(name, *flags)?;
             // Owned by one of them alone, it would not count as a layer of the administrators.
             if self.who.token().is_administrator() {
                 owner = Owner::Administrators;
             }
         }
-        let descriptor = match self.profile(parent, name) {
+        let mut descriptor = match self.profile(parent, name) {
             Some(user) => descriptor(&Root::Profile(user))?,
             None => descriptor(
                 &kacs::inherit(&parent.descriptor, self.who.token(), owner).map_err(|_| ENOSPC)?,
             )?,
         };
         // Siblings and descendants mostly inherit the very same bytes.
-        let descriptor = if descriptor.as_bytes() == parent.descriptor.as_bytes() {
-            parent.descriptor.clone()
-        } else {
-            descriptor
-        };
-        let last_write = self.draft.changes.now;
+        if descriptor.as_bytes() == parent.descriptor.as_bytes() {
+            descriptor = parent.descriptor.clone();
+        }
+
         share(Record {
-            guid: *fresh,
+            guid: creation.fresh,
             parent: Some(parent.guid),
             name: name.clone(),
             flags: *flags,
-            last_write,
+            last_write: self.draft.changes.now,
             descriptor,
             blankets: Vec::new(),
         })
@@ -151,17 +120,10 @@ impl Planner<'_> {
     fn check_new_layer(&self, name: &Name, flags: u32) -> Result {
         let layers = &self.reader.layers;
         // A volatile layer would vanish at a reboot and leave its entries to the next of its name.
-        if flags != 0 || *name == layers.base.name {
-            return Err(EINVAL);
-        }
+        require(flags == 0 && *name != layers.base.name, EINVAL)?;
         // The old entries are purged only after the commit, and would take the new ones along.
-        if self.draft.layer_keys.get(name) == Some(&true) {
-            return Err(EBUSY);
-        }
-        self.reader
-            .registry
-            .settings
-            .check(Setting::MaxTotalLayers, layers.len() + 1)
+        require(self.draft.layer_keys.get(name) != Some(&true), EBUSY)?;
+        self.check(Setting::MaxTotalLayers, layers.len() + 1)
     }
 
     /// Takes the layer's name off `key`, and with `hide` leaves a HIDDEN entry in its place.
@@ -172,9 +134,9 @@ impl Planner<'_> {
         let own = of_layer(&entries, self.layer);
         let is_named = own.as_ref().is_some_and(names_it);
         let holders = entries.iter().filter(names_it).count();
-        if let Some(spine) = self.spine {
-            let on_spine = spine.contains(key.guid) && (hide || self.is_base() || !is_named);
-            if on_spine || hide && parent == spine.layers {
+        if let Some(reserved) = self.reserved {
+            let is_reserved = reserved.contains(key.guid) && (hide || self.is_base() || !is_named);
+            if is_reserved || hide && parent == reserved.layers {
                 return Err(EINVAL);
             }
         }
@@ -188,31 +150,23 @@ impl Planner<'_> {
         }
         let parent = self.reader.key(self.hive, parent)?;
         if is_named {
-            self.vacate(key, holders == 1)?;
+            self.remove_contents(key, holders == 1)?;
         } else {
             self.name_with_ancestors(&parent)?;
         }
-        let hidden = hide
-            .then(|| self.entry(&key.name, Naming::hidden(parent.is_volatile())))
-            .flatten();
-        self.edit(
-            &parent,
-            Edit::Path(Delta::new(&entries, self.layer, hidden)),
-        )
+        let hidden = hide.then(|| Naming::hidden(parent.is_volatile()));
+        let entry = hidden.and_then(|hidden| self.entry(&key.name, hidden));
+        self.edit(&parent, Edit::Path(Delta::new(&entries, self.layer, entry)))
     }
 
     /// Removes what the layer holds in `key`. An orphan keeps it all, for its handles.
-    fn vacate(&mut self, key: &Arc<Record>, orphan: bool) -> Result {
+    fn remove_contents(&mut self, key: &Arc<Record>, orphan: bool) -> Result {
         let (reader, hive, layer) = (self.reader, self.hive, self.layer);
-        reader.each(
-            hive,
-            key.guid,
-            |_, entries: &[Entry<Naming>]| match of_layer(entries, layer) {
-                Some(own) if own.body.child.is_some() => Err(ENOTEMPTY),
-                Some(hidden) if !orphan => self.edit(key, Edit::Path(Delta::removing(hidden))),
-                _ => Ok(()),
-            },
-        )?;
+        reader.each::<Naming>(hive, key.guid, |_, slot| match of_layer(slot, layer) {
+            Some(own) if own.body.child.is_some() => Err(ENOTEMPTY),
+            Some(hidden) if !orphan => self.edit(key, Edit::Path(Delta::removing(hidden))),
+            _ => Ok(()),
+        })?;
         if orphan {
             return self.edit(key, Edit::Orphan);
         }
@@ -227,9 +181,7 @@ impl Planner<'_> {
     }
 
     pub(super) fn unhide(&mut self, parent: &Arc<Record>, name: &Name) -> Result {
-        let entries = self
-            .reader
-            .entries::<Naming>(self.hive, parent.guid, name.borrow())?;
+        let entries = self.entries::<Naming>(parent, name)?;
         match of_layer(&entries, self.layer).filter(|own| own.body.child.is_none()) {
             Some(hidden) => self.edit(parent, Edit::Path(Delta::removing(hidden))),
             None => self.check_lineage(parent).and(Err(ENOENT)),

@@ -8,21 +8,26 @@ mod keys;
 mod naming;
 mod values;
 
-use crate::commit::changes::Delta;
-use crate::commit::draft::{Draft, Edit, Edits};
-use crate::commit::Gate;
-use crate::layer::Spine;
-use crate::prelude::*;
-use crate::record::fresh_guid;
+use crate::changes::Delta;
+use crate::draft::{Draft, Edit, Edits};
+use crate::entry::{Entry, Sequence, Value};
+use crate::hive::gate::Gate;
+use crate::hive::Hive;
+use crate::identity::Identity;
+use crate::layer::ReservedKeys;
+use crate::name::Name;
+use crate::reader::reply::Fetch;
+use crate::reader::Reader;
+use crate::record::{fresh_guid, Descriptor, Record};
+use crate::registry::Registry;
+use crate::settings::Setting;
 use kacs::{Parts, Privileges};
+use lcs_platform::{footprint, Arc, Result, Vec};
+use rsi_wire::Guid;
 
 pub(crate) enum Action {
-    /// `expected` is the sequence number that the layer's entry must have.
-    SetValue {
-        name: Name,
-        value: Value,
-        expected: Option<Sequence>,
-    },
+    /// With the sequence number that the layer's entry must have, if any.
+    SetValue(Name, Value, Option<Sequence>),
     SetValues(Vec<(Name, Value)>),
     DeleteValue(Name),
     Blanket(bool),
@@ -63,25 +68,30 @@ pub(crate) struct Write {
 }
 
 impl Write {
+    pub(crate) fn new(key: Guid, layer: &Name, caller: &Arc<Identity>, action: Action) -> Write {
+        Write {
+            key,
+            layer: layer.clone(),
+            caller: caller.clone(),
+            action,
+        }
+    }
+
     /// About how much memory it holds.
     pub(crate) fn weight(&self) -> usize {
-        size_of::<Write>() * 2
-            + self.layer.footprint()
-            + match &self.action {
-                Action::SetValue { name, value, .. } => name.footprint() + value.data.footprint(),
-                Action::DeleteValue(name)
-                | Action::Unhide(name)
-                | Action::Create(Creation { name, .. }) => name.footprint(),
-                Action::SetValues(values) => {
-                    values.footprint()
-                        + values
-                            .iter()
-                            .map(|(name, value)| name.footprint() + value.data.footprint())
-                            .sum::<usize>()
-                }
-                Action::SetSecurity(_, given) => footprint(given.as_bytes().len()),
-                Action::Blanket(_) | Action::Delete | Action::Hide => 0,
+        let pair = |name: &Name, value: &Value| name.footprint() + value.data.footprint();
+        let action = match &self.action {
+            Action::SetValue(name, value, _) => pair(name, value),
+            Action::DeleteValue(name) | Action::Unhide(name) => name.footprint(),
+            Action::Create(creation) => creation.name.footprint(),
+            Action::SetValues(values) => {
+                let owned = values.iter().map(|(name, value)| pair(name, value));
+                values.footprint() + owned.sum::<usize>()
             }
+            Action::SetSecurity(_, given) => footprint(given.as_bytes().len()),
+            Action::Blanket(_) | Action::Delete | Action::Hide => 0,
+        };
+        size_of::<Write>() * 2 + self.layer.footprint() + action
     }
 }
 
@@ -92,13 +102,13 @@ pub(crate) struct Created {
 }
 
 /// What a plan relied on, besides succeeding: which layer had the name, and which key was created.
-pub(crate) type Witness = (Guid, Option<Guid>);
+pub(crate) type Assumptions = (Guid, Option<Guid>);
 
 pub(crate) struct Plan {
     pub edits: Edits,
     pub created: Option<Created>,
-    pub witness: Witness,
-    pub spine: Option<Spine>,
+    pub assumptions: Assumptions,
+    pub reserved: Option<ReservedKeys>,
 }
 
 impl Plan {
@@ -110,11 +120,9 @@ impl Plan {
         let mut planner = Planner::new(reader, draft, &write.caller, &layer.name);
         let mut created = None;
         match &write.action {
-            Action::SetValue {
-                name,
-                value,
-                expected,
-            } => planner.set_value(&key, name, value, *expected)?,
+            Action::SetValue(name, value, expected) => {
+                planner.set_value(&key, name, value, *expected)?
+            }
             Action::SetValues(values) => planner.set_values(&key, values)?,
             Action::DeleteValue(name) => planner.delete_value(&key, name)?,
             Action::Blanket(set) => planner.blanket(&key, *set)?,
@@ -124,16 +132,18 @@ impl Plan {
             Action::Hide => planner.remove(&key, true)?,
             Action::Unhide(name) => planner.unhide(&key, name)?,
         }
-        let Planner { edits, spine, .. } = planner;
+        let Planner {
+            edits, reserved, ..
+        } = planner;
         edits
             .iter()
-            .try_for_each(|(key, edit)| check_privileges(&write.caller, spine, key, edit))?;
-        let witness = (layer.key, created.as_ref().map(|created| created.key.guid));
+            .try_for_each(|(key, edit)| check_privileges(&write.caller, reserved, key, edit))?;
+        let assumptions = (layer.key, created.as_ref().map(|created| created.key.guid));
         Ok(Plan {
             edits,
             created,
-            witness,
-            spine,
+            assumptions,
+            reserved,
         })
     }
 }
@@ -141,7 +151,7 @@ impl Plan {
 /// The privileges that go with an edit itself, whatever call it came from.
 pub(crate) fn check_privileges(
     who: &Identity,
-    spine: Option<Spine>,
+    reserved: Option<ReservedKeys>,
     key: &Record,
     edit: &Edit,
 ) -> Result {
@@ -152,7 +162,7 @@ pub(crate) fn check_privileges(
         }
         Edit::Value(Delta {
             after: Some(entry), ..
-        }) if spine.is_some_and(|spine| key.parent == Some(spine.layers))
+        }) if reserved.is_some_and(|reserved| key.parent == Some(reserved.layers))
             && entry.name.is("Precedence")
             && entry.body.dword() > Some(0) =>
         {
@@ -169,10 +179,10 @@ impl Registry {
         gate: &Gate,
         draft: &mut Draft,
         write: &Write,
-    ) -> Result<(Option<Created>, Witness)> {
+    ) -> Result<(Option<Created>, Assumptions)> {
         let plan = Plan::of(&Reader::exclusive(self, gate, Some(draft))?, draft, write)?;
-        draft.absorb(plan.spine, plan.edits)?;
-        Ok((plan.created, plan.witness))
+        draft.add_all(plan.reserved, plan.edits)?;
+        Ok((plan.created, plan.assumptions))
     }
 }
 
@@ -183,7 +193,7 @@ pub(crate) struct Planner<'a> {
     hive: &'a Arc<Hive>,
     who: &'a Identity,
     layer: &'a Name,
-    spine: Option<Spine>,
+    reserved: Option<ReservedKeys>,
     pub edits: Edits,
 }
 
@@ -194,14 +204,14 @@ impl<'a> Planner<'a> {
         who: &'a Identity,
         layer: &'a Name,
     ) -> Self {
-        let spine = reader.layers.spine(&draft.hive);
+        let reserved = draft.hive.reserved(&reader.layers);
         Planner {
             reader,
             draft,
             hive: &draft.hive,
             who,
             layer,
-            spine,
+            reserved,
             edits: Vec::new(),
         }
     }
@@ -211,12 +221,18 @@ impl<'a> Planner<'a> {
     }
 
     fn entry<B>(&self, name: &Name, body: B) -> Option<Entry<B>> {
-        Some(Entry {
-            name: name.clone(),
-            layer: self.layer.clone(),
-            sequence: self.draft.next_sequence(),
-            body,
-        })
+        let sequence = self.draft.next_sequence();
+        Some(Entry::new(name, self.layer, sequence, body))
+    }
+
+    #[inline]
+    fn entries<B: Fetch>(&self, key: &Record, name: &Name) -> Result<Vec<Entry<B>>> {
+        self.reader.entries(self.hive, key.guid, name.borrow())
+    }
+
+    #[inline]
+    fn check(&self, limit: Setting, amount: usize) -> Result {
+        self.reader.registry.settings.check(limit, amount)
     }
 
     fn is_base(&self) -> bool {

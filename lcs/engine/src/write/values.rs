@@ -2,13 +2,14 @@
 //! The writes that change what a key holds: values, blankets and the descriptor.
 
 use super::Planner;
-use crate::commit::changes::Delta;
-use crate::commit::draft::Edit;
-use crate::entry::of_layer;
-use crate::prelude::*;
-use crate::record::descriptor;
-use crate::settings::SLOT_CEILING;
+use crate::changes::Delta;
+use crate::draft::Edit;
+use crate::entry::{of_layer, Sequence, Value};
+use crate::name::Name;
+use crate::record::{descriptor, Descriptor, Record};
+use crate::settings::{Setting, SLOT_CEILING};
 use kacs::{Parts, Refused};
+use lcs_platform::{require, Arc, Result, EAGAIN, EINVAL, ENOSPC, EPERM};
 
 impl Planner<'_> {
     pub(super) fn set_value(
@@ -40,40 +41,23 @@ impl Planner<'_> {
         value: &Value,
         expected: Option<Sequence>,
     ) -> Result<Edit> {
-        let entries = self
-            .reader
-            .entries::<Value>(self.hive, key.guid, name.borrow())?;
+        let entries = self.entries::<Value>(key, name)?;
         let own = of_layer(&entries, self.layer);
-        if expected.is_some() && expected != own.map(|entry| entry.sequence) {
-            return Err(EAGAIN);
-        }
-        let others = || {
-            entries.iter().filter(|entry| {
-                entry.layer != *self.layer && entry.layer != self.reader.layers.notes
-            })
-        };
+        let sequence = own.map(|entry| entry.sequence);
+        require(expected.is_none() || expected == sequence, EAGAIN)?;
+        let is_other = |layer: &Name| layer != self.layer && *layer != self.reader.layers.internal;
+        let others = || entries.iter().filter(|entry| is_other(&entry.layer));
         if own.is_none() {
-            self.reader
-                .registry
-                .settings
-                .check(Setting::MaxLayersPerValue, others().count() + 1)?;
+            self.check(Setting::MaxLayersPerValue, others().count() + 1)?;
         }
-        if others().map(|entry| entry.body.data.len()).sum::<usize>() + value.data.len()
-            > SLOT_CEILING
-        {
-            return Err(ENOSPC);
-        }
-        Ok(Edit::Value(Delta::new(
-            &entries,
-            self.layer,
-            self.entry(name, value.clone()),
-        )))
+        let held = others().map(|entry| entry.body.data.len()).sum::<usize>();
+        require(held + value.data.len() <= SLOT_CEILING, ENOSPC)?;
+        let entry = self.entry(name, value.clone());
+        Ok(Edit::Value(Delta::new(&entries, self.layer, entry)))
     }
 
     pub(super) fn delete_value(&mut self, key: &Arc<Record>, name: &Name) -> Result {
-        let entries = self
-            .reader
-            .entries::<Value>(self.hive, key.guid, name.borrow())?;
+        let entries = self.entries::<Value>(key, name)?;
         match of_layer(&entries, self.layer) {
             Some(own) => self.edit(key, Edit::Value(Delta::removing(own))),
             None => self.check_lineage(key),
@@ -83,14 +67,8 @@ impl Planner<'_> {
     pub(super) fn blanket(&mut self, key: &Arc<Record>, set: bool) -> Result {
         if set {
             self.name_with_ancestors(key)?;
-            return self.edit(
-                key,
-                Edit::Blanket(Delta::new(
-                    &key.blankets,
-                    self.layer,
-                    self.entry(self.layer, ()),
-                )),
-            );
+            let delta = Delta::new(&key.blankets, self.layer, self.entry(self.layer, ()));
+            return self.edit(key, Edit::Blanket(delta));
         }
         match of_layer(&key.blankets, self.layer) {
             Some(own) => self.edit(key, Edit::Blanket(Delta::removing(own))),
@@ -104,13 +82,11 @@ impl Planner<'_> {
         parts: Parts,
         given: &Descriptor,
     ) -> Result {
-        let merged =
-            kacs::merge(&key.descriptor, given, parts, self.who.token()).map_err(|refused| {
-                match refused {
-                    Refused::Invalid => EINVAL,
-                    Refused::Privilege => EPERM,
-                }
-            })?;
+        let merged = kacs::merge(&key.descriptor, given, parts, self.who.token());
+        let merged = merged.map_err(|refused| match refused {
+            Refused::Invalid => EINVAL,
+            Refused::Privilege => EPERM,
+        })?;
         self.edit(key, Edit::Descriptor(descriptor(&merged)?))
     }
 }

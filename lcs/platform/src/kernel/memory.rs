@@ -9,7 +9,7 @@ use core::ptr::{self, NonNull};
 use core::slice;
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use core::sync::atomic::{AtomicPtr, AtomicU64};
-use kernel::alloc::flags::*;
+use kernel::alloc::flags::{GFP_KERNEL_ACCOUNT, __GFP_NOWARN, __GFP_ZERO};
 use kernel::alloc::{self, AllocError, Allocator, Flags, NumaNode};
 
 pub use kernel::sync::Arc;
@@ -84,7 +84,7 @@ impl Drop for Uncharged {
     }
 }
 
-/// How many buffers, locks and tallies exist. Exact only while nothing else runs.
+/// How many buffers, locks and counters exist. Exact only while nothing else runs.
 pub fn live_allocations() -> isize {
     // SAFETY: No precondition.
     unsafe { sys::lcs_live_allocations() }
@@ -123,11 +123,10 @@ impl<T> Lazy<T> {
     pub fn get_or_make(&self, make: impl FnOnce() -> Result<T>) -> Result<&T> {
         if self.get().is_none() {
             let made = Box::into_raw(boxed(make()?)?);
-            if self
+            let stored = self
                 .0
-                .compare_exchange(ptr::null_mut(), made, AcqRel, Acquire)
-                .is_err()
-            {
+                .compare_exchange(ptr::null_mut(), made, AcqRel, Acquire);
+            if stored.is_err() {
                 // SAFETY: Nobody else has seen it.
                 drop(unsafe { Box::from_raw(made) });
             }

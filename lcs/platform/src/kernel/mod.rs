@@ -5,11 +5,12 @@ mod lock;
 mod memory;
 mod wait;
 
-pub use lock::*;
-pub use memory::*;
-pub use wait::*;
+pub use lock::{Mutex, MutexGuard, ReadGuard, RwLock, WriteGuard};
+pub(crate) use memory::RawVec;
+pub use memory::{boxed, live_allocations, share, Arc, Box, Bytes, Charged, Lazy, Uncharged};
+pub use wait::{jiffies, CondVar, WaitQueue};
 
-use crate::{Result, EINTR, ENOMEM};
+use crate::{require, Result, EINTR, ENOMEM};
 use core::cmp::Ordering;
 use core::ffi::c_void;
 use core::ptr::{self, NonNull};
@@ -32,10 +33,7 @@ pub fn wall_clock_ns() -> i64 {
 /// be ready, and two machines must not draw the same GUID. Only on this platform.
 pub fn await_randomness() -> Result {
     // SAFETY: The module runs only where it may sleep.
-    match unsafe { sys::wait_for_random_bytes() } {
-        0 => Ok(()),
-        _ => Err(EINTR),
-    }
+    require(unsafe { sys::wait_for_random_bytes() } == 0, EINTR)
 }
 
 /// Bytes that nobody can predict.
@@ -55,20 +53,17 @@ pub fn log(message: core::fmt::Arguments<'_>) {
 /// Called from long loops, with no lock but a transaction's held: lets others run, and fails with
 /// `EINTR` if the caller has a fatal signal.
 #[inline]
-pub fn breathe() -> Result {
+pub fn yield_killable() -> Result {
     // SAFETY: The module runs only where it may sleep.
     unsafe { sys::lcs_cond_resched() };
-    alive()
+    check_fatal_signal()
 }
 
 /// Fails with `EINTR` if the caller has a fatal signal.
 #[inline]
-fn alive() -> Result {
+fn check_fatal_signal() -> Result {
     // SAFETY: No precondition.
-    if unsafe { sys::lcs_fatal_signal_pending() } {
-        return Err(EINTR);
-    }
-    Ok(())
+    require(!unsafe { sys::lcs_fatal_signal_pending() }, EINTR)
 }
 
 /// Sorts in place. Equal elements end in any order.
@@ -91,53 +86,44 @@ pub fn sort<T, F: Fn(&T, &T) -> Ordering>(elements: &mut [T], compare: F) {
         return;
     }
     let (start, len) = (elements.as_mut_ptr().cast(), elements.len());
-    let compare = ptr::from_ref(&compare).cast();
+    let (size, compare) = (size_of::<T>(), ptr::from_ref(&compare).cast());
     // SAFETY: It does nothing to the elements but swap their bytes, which is how Rust moves a value.
-    unsafe {
-        sys::sort_r_nonatomic(
-            start,
-            len,
-            size_of::<T>(),
-            Some(call::<T, F>),
-            None,
-            compare,
-        )
-    }
+    unsafe { sys::sort_r_nonatomic(start, len, size, Some(call::<T, F>), None, compare) }
 }
 
 /// A statistic that any CPU can raise without slowing another.
-pub struct Tally(NonNull<i64>);
+pub struct Counter(NonNull<i64>);
 
-// SAFETY: The pointer is to a per-CPU variable that the tally owns.
-unsafe impl Send for Tally {}
+// SAFETY: The pointer is to a per-CPU variable that the counter owns.
+unsafe impl Send for Counter {}
 // SAFETY: Each CPU writes only its own copy, with one instruction.
-unsafe impl Sync for Tally {}
+unsafe impl Sync for Counter {}
 
-impl Tally {
-    /// A tally of zero.
-    pub fn new() -> Result<Tally> {
+impl Counter {
+    /// A counter of zero.
+    pub fn new() -> Result<Counter> {
         // SAFETY: No precondition.
-        let counters = unsafe { sys::lcs_tally_new() };
-        NonNull::new(counters).map(Tally).ok_or(ENOMEM)
+        let counters = unsafe { sys::lcs_counter_new() };
+        NonNull::new(counters).map(Counter).ok_or(ENOMEM)
     }
 
     /// Adds `amount`, which may be negative.
     #[inline]
     pub fn add(&self, amount: i64) {
-        // SAFETY: The pointer came from `lcs_tally_new`.
-        unsafe { sys::lcs_tally_add(self.0.as_ptr(), amount) }
+        // SAFETY: The pointer came from `lcs_counter_new`.
+        unsafe { sys::lcs_counter_add(self.0.as_ptr(), amount) }
     }
 
     /// The total. While others are adding it may be off, but it is never below zero.
     pub fn sum(&self) -> u64 {
-        // SAFETY: The pointer came from `lcs_tally_new`.
-        u64::try_from(unsafe { sys::lcs_tally_sum(self.0.as_ptr()) }).unwrap_or(0)
+        // SAFETY: The pointer came from `lcs_counter_new`.
+        u64::try_from(unsafe { sys::lcs_counter_sum(self.0.as_ptr()) }).unwrap_or(0)
     }
 }
 
-impl Drop for Tally {
+impl Drop for Counter {
     fn drop(&mut self) {
-        // SAFETY: The pointer came from `lcs_tally_new`, and is not used again.
-        unsafe { sys::lcs_tally_free(self.0.as_ptr()) }
+        // SAFETY: The pointer came from `lcs_counter_new`, and is not used again.
+        unsafe { sys::lcs_counter_free(self.0.as_ptr()) }
     }
 }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Waiting. `kernel::sync::CondVar` has no killable wait, and `PollCondVar` is slow to drop.
 
-use super::alive;
+use super::check_fatal_signal;
 use super::lock::{MutexGuard, NAME};
 use super::memory::{boxed, Box};
 use crate::{Instant, Result, EINTR, ETIMEDOUT};
@@ -20,20 +20,22 @@ pub fn jiffies(span: Duration) -> usize {
         .min(MAX_SCHEDULE_TIMEOUT as usize / 2)
 }
 
-struct Queue(Box<Opaque<sys::wait_queue_head>>);
+/// How the engine tells whoever polls or reads an fd to look again.
+pub struct WaitQueue(Box<Opaque<sys::wait_queue_head>>);
 
 // SAFETY: A wait queue belongs to no thread.
-unsafe impl Send for Queue {}
+unsafe impl Send for WaitQueue {}
 // SAFETY: It has a lock of its own.
-unsafe impl Sync for Queue {}
+unsafe impl Sync for WaitQueue {}
 
-impl Queue {
-    fn new() -> Result<Queue> {
+impl WaitQueue {
+    /// One that nobody waits on.
+    pub fn new() -> Result<WaitQueue> {
         let head = boxed(Opaque::uninit())?;
         let class = kernel::static_lock_class!().as_ptr();
         // SAFETY: The head is where it will stay, and the name and the class are static.
         unsafe { sys::__init_waitqueue_head(head.get(), NAME.as_ptr(), class) };
-        Ok(Queue(head))
+        Ok(WaitQueue(head))
     }
 
     /// Calls `work` with the task on the queue. `work` may take locks, and is handed a function
@@ -55,19 +57,44 @@ impl Queue {
         outcome
     }
 
-    fn wake_all(&self) {
+    /// Wakes every waiter.
+    pub fn wake_all(&self) {
         // SAFETY: `new` initialised it.
         unsafe { sys::__wake_up(self.0.get(), TASK_NORMAL, 0, ptr::null_mut()) };
+    }
+    /// Sleeps until `attempt` gives something, or fails with `EINTR` on any signal. Only on this
+    /// platform.
+    pub fn wait_until<T>(&self, mut attempt: impl FnMut() -> Option<T>) -> Result<T> {
+        self.join(sys::LCS_TASK_INTERRUPTIBLE, |sleep| loop {
+            if let Some(outcome) = attempt() {
+                return Ok(outcome);
+            }
+            if kernel::current!().signal_pending() {
+                return Err(EINTR);
+            }
+            sleep(MAX_SCHEDULE_TIMEOUT);
+        })
+    }
+
+    /// Has whoever polls `file` woken along with the waiters. Only on this platform.
+    ///
+    /// # Safety
+    ///
+    /// `file` and `table` are the arguments of a `poll` operation, and the queue lives until that
+    /// file is released. Every poller has left the queue by then, so a drop waits for nobody.
+    pub unsafe fn poll(&self, file: *mut sys::file, table: *mut sys::poll_table_struct) {
+        // SAFETY: As the caller promises.
+        unsafe { sys::lcs_poll_wait(file, self.0.get(), table) }
     }
 }
 
 /// Where threads wait for the state under one [`Mutex`](super::Mutex) to change.
-pub struct CondVar(Queue);
+pub struct CondVar(WaitQueue);
 
 impl CondVar {
     /// One that nobody waits on.
     pub fn new() -> Result<Self> {
-        Queue::new().map(CondVar)
+        WaitQueue::new().map(CondVar)
     }
 
     /// Unlocks, sleeps and locks again. It may wake early with `Ok`; it gives `ETIMEDOUT` if the
@@ -85,51 +112,11 @@ impl CondVar {
             drop(guard);
             sleep(jiffies(left) as isize);
         });
-        (mutex.lock(), alive())
+        (mutex.lock(), check_fatal_signal())
     }
 
     /// Wakes every waiter.
     pub fn notify_all(&self) {
         self.0.wake_all();
-    }
-}
-
-/// How the engine tells whoever polls or reads an fd to look again.
-pub struct Bell(Queue);
-
-impl Bell {
-    /// One that nobody listens to.
-    pub fn new() -> Result<Self> {
-        Queue::new().map(Bell)
-    }
-
-    /// Wakes every listener.
-    pub fn ring(&self) {
-        self.0.wake_all();
-    }
-
-    /// Sleeps until `attempt` gives something, or fails with `EINTR` on any signal. Only on this
-    /// platform.
-    pub fn listen<T>(&self, mut attempt: impl FnMut() -> Option<T>) -> Result<T> {
-        self.0.join(sys::LCS_TASK_INTERRUPTIBLE, |sleep| loop {
-            if let Some(outcome) = attempt() {
-                return Ok(outcome);
-            }
-            if kernel::current!().signal_pending() {
-                return Err(EINTR);
-            }
-            sleep(MAX_SCHEDULE_TIMEOUT);
-        })
-    }
-
-    /// Has whoever polls `file` woken when the bell rings. Only on this platform.
-    ///
-    /// # Safety
-    ///
-    /// `file` and `table` are the arguments of a `poll` operation, and the bell lives until that
-    /// file is released. Every poller has left the queue by then, so a drop waits for nobody.
-    pub unsafe fn poll(&self, file: *mut sys::file, table: *mut sys::poll_table_struct) {
-        // SAFETY: As the caller promises.
-        unsafe { sys::lcs_poll_wait(file, self.0 .0.get(), table) }
     }
 }

@@ -5,9 +5,10 @@ mod lock;
 mod memory;
 mod wait;
 
-pub use lock::*;
-pub use memory::*;
-pub use wait::*;
+pub use lock::{Guard, Mutex, MutexGuard, ReadGuard, RwLock, WriteGuard};
+pub(crate) use memory::RawVec;
+pub use memory::{boxed, fail_allocation_after, share, Arc, Box, Bytes, Lazy, Uncharged};
+pub use wait::{CondVar, WaitQueue};
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::LazyLock;
@@ -33,15 +34,15 @@ pub fn random() -> [u8; 16] {
     (u128::from(state.hash_one(0)) << 64 | u128::from(state.hash_one(1))).to_ne_bytes()
 }
 
-/// Tells the administrator something. The kernel limits the rate.
+/// Tells the administrator something, as a warning of the `log` crate.
 pub fn log(message: core::fmt::Arguments<'_>) {
-    eprintln!("lcs: {message}");
+    log::warn!(target: "lcs", "{message}");
 }
 
 /// Called from long loops, with no lock but a transaction's held: lets others run, and fails with
 /// `EINTR` if the caller has a fatal signal.
 #[inline]
-pub fn breathe() -> crate::Result {
+pub fn yield_killable() -> crate::Result {
     Ok(())
 }
 
@@ -51,12 +52,12 @@ pub fn sort<T>(elements: &mut [T], compare: impl Fn(&T, &T) -> std::cmp::Orderin
 }
 
 /// A statistic that any CPU can raise without slowing another.
-pub struct Tally(std::sync::atomic::AtomicU64);
+pub struct Counter(std::sync::atomic::AtomicU64);
 
-impl Tally {
-    /// A tally of zero.
-    pub fn new() -> crate::Result<Tally> {
-        Ok(Tally(0.into()))
+impl Counter {
+    /// A counter of zero.
+    pub fn new() -> crate::Result<Counter> {
+        Ok(Counter(0.into()))
     }
 
     /// Adds `amount`, which may be negative.

@@ -37,23 +37,27 @@ impl CondVar {
 }
 
 /// How the engine tells whoever polls or reads an fd to look again.
-pub struct Bell(sync::Mutex<()>, sync::Condvar);
+pub struct WaitQueue(sync::Mutex<()>, sync::Condvar);
 
-impl Bell {
-    /// One that nobody listens to.
+impl WaitQueue {
+    /// One that nobody waits on.
     pub fn new() -> Result<Self> {
         allocation()?;
-        Ok(Bell(sync::Mutex::new(()), sync::Condvar::new()))
+        Ok(WaitQueue(sync::Mutex::new(()), sync::Condvar::new()))
     }
 
-    /// Wakes every listener. The engine holds none of the locks that a listener's test takes.
-    pub fn ring(&self) {
+    /// Wakes every waiter. The engine holds none of the locks that a waiter's test takes.
+    pub fn wake_all(&self) {
         let _order = self.0.lock();
         self.1.notify_all();
     }
 
     /// Sleeps until `ready` holds or `timeout` has passed, and says which. Only on this platform.
-    pub fn listen(&self, timeout: std::time::Duration, mut ready: impl FnMut() -> bool) -> bool {
+    pub fn wait_until(
+        &self,
+        timeout: std::time::Duration,
+        mut ready: impl FnMut() -> bool,
+    ) -> bool {
         let guard = unpoisoned(self.0.lock());
         let (_guard, end) = unpoisoned(self.1.wait_timeout_while(guard, timeout, |()| !ready()));
         !end.timed_out()

@@ -6,7 +6,7 @@ use super::wire::{dispatch, lock, Mishap, Plan, Struck, Wire};
 use super::Machine;
 use crate::answer::Disagreement;
 use lcs_client::Registry;
-use lcs_engine::Chore;
+use lcs_engine::Job;
 use lcs_hosted::{Hosted, Part, Source};
 use lcs_platform::{Bytes, Result, ENOMEM};
 use rsi_sdk::wire::Guid;
@@ -74,8 +74,8 @@ impl Host {
     }
 
     /// Has orphans dropped and deleted layers purged, if any are left.
-    pub fn tidy(&self) {
-        self.hosted.registry().run(Chore::Tidy);
+    pub fn clean_up(&self) {
+        self.hosted.registry().run(Job::CleanUp);
     }
 
     fn bring_up(&self, users: bool) -> Result<Arc<Source>> {

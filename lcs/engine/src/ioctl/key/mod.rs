@@ -5,36 +5,42 @@ mod reads;
 mod writes;
 
 use super::text::Text;
-use super::*;
-use crate::key::Permit;
+use super::{arguments, optional_transaction, zero, zero_bytes, Caller};
+use crate::key::{Key, Permit};
+use crate::name::{Name, NameRef};
+use crate::settings::Setting;
+use crate::transaction::Transaction;
+use core::ops::Deref;
+use lcs_platform::{Result, ENOTTY};
+use lcs_uapi::{self as uapi, Plain, KEY_NOTIFY, KEY_QUERY_VALUE, KEY_SET_VALUE};
 
 /// An ioctl on a key fd.
 #[inline]
 pub fn key(key: &Key, caller: &impl Caller, command: u32, arg: u64) -> Result<i32> {
     let call = Call { key, caller, arg };
     match command {
-        REG_IOC_QUERY_VALUE => call.query_value(),
-        REG_IOC_SET_VALUE => call.set_value(),
-        REG_IOC_SET_VALUES_BATCH => call.set_values(),
-        REG_IOC_DELETE_VALUE => call.delete_value(),
-        REG_IOC_BLANKET_TOMBSTONE => call.blanket(),
-        REG_IOC_QUERY_VALUES_BATCH => call.all_values(),
-        REG_IOC_QUERY_SUBKEYS_BATCH => call.all_subkeys(),
-        REG_IOC_ENUM_VALUES => call.enum_value(),
-        REG_IOC_ENUM_SUBKEYS => call.enum_subkey(),
-        REG_IOC_QUERY_KEY_INFO => call.info(),
-        REG_IOC_DELETE_KEY => call.remove(Permit::delete),
-        REG_IOC_HIDE_KEY => call.remove(Permit::hide),
-        REG_IOC_UNHIDE_KEY => call.unhide(),
-        REG_IOC_GET_SECURITY => call.get_security(),
-        REG_IOC_SET_SECURITY => call.set_security(),
-        REG_IOC_NOTIFY => call.notify(),
-        REG_IOC_FLUSH => key.permit::<KEY_SET_VALUE>()?.flush(),
-        REG_IOC_BACKUP => call.backup(),
-        REG_IOC_RESTORE => call.restore(),
-        REG_IOC_QUERY_KEY_PATH => call.path(),
-        REG_IOC_QUERY_ENTRIES => call.entries(),
-        REG_IOC_BIND_GENERATION => call.bind_generation(),
+        uapi::REG_IOC_QUERY_VALUE => call.query_value(),
+        uapi::REG_IOC_SET_VALUE => call.set_value(),
+        uapi::REG_IOC_SET_VALUES_BATCH => call.set_values(),
+        uapi::REG_IOC_DELETE_VALUE => call.delete_value(),
+        uapi::REG_IOC_BLANKET_TOMBSTONE => call.blanket(),
+        uapi::REG_IOC_QUERY_VALUES_BATCH => call.all_values(),
+        uapi::REG_IOC_QUERY_SUBKEYS_BATCH => call.all_subkeys(),
+        uapi::REG_IOC_ENUM_VALUES => call.enum_value(),
+        uapi::REG_IOC_ENUM_SUBKEYS => call.enum_subkey(),
+        uapi::REG_IOC_QUERY_KEY_INFO => call.info(),
+        uapi::REG_IOC_DELETE_KEY => call.remove(Permit::delete),
+        uapi::REG_IOC_HIDE_KEY => call.remove(Permit::hide),
+        uapi::REG_IOC_UNHIDE_KEY => call.unhide(),
+        uapi::REG_IOC_GET_SECURITY => call.get_security(),
+        uapi::REG_IOC_SET_SECURITY => call.set_security(),
+        uapi::REG_IOC_NOTIFY => call.notify(),
+        uapi::REG_IOC_FLUSH => key.permit::<KEY_SET_VALUE>()?.flush(),
+        uapi::REG_IOC_BACKUP => call.backup(),
+        uapi::REG_IOC_RESTORE => call.restore(),
+        uapi::REG_IOC_QUERY_KEY_PATH => call.path(),
+        uapi::REG_IOC_QUERY_ENTRIES => call.entries(),
+        uapi::REG_IOC_BIND_GENERATION => call.bind_generation(),
         _ => Err(ENOTTY),
     }
     .map(|()| 0)
@@ -66,23 +72,13 @@ impl<C: Caller> Call<'_, C> {
         address: u64,
         len: u32,
     ) -> Result<NameRef<'t>> {
-        NameRef::new(text.counted(
-            self.caller,
-            &self.key.registry,
-            Setting::MaxValueNameLength,
-            address,
-            len,
-        )?)
+        let (registry, limit) = (&self.key.registry, Setting::MaxValueNameLength);
+        NameRef::new(text.counted(self.caller, registry, limit, address, len)?)
     }
 
     fn component<'t>(&self, text: &'t mut NameText, address: u64, len: u32) -> Result<NameRef<'t>> {
-        NameRef::component(text.counted(
-            self.caller,
-            &self.key.registry,
-            Setting::MaxPathComponentLength,
-            address,
-            len,
-        )?)
+        let (registry, limit) = (&self.key.registry, Setting::MaxPathComponentLength);
+        NameRef::component(text.counted(self.caller, registry, limit, address, len)?)
     }
 
     fn layer(&self, address: u64, len: u32) -> Result<Name> {
@@ -97,8 +93,8 @@ impl<C: Caller> Call<'_, C> {
 
     #[inline(never)]
     fn notify(&self) -> Result {
-        let args: reg_notify_args = self.arguments()?;
-        zero(args.filter & !REG_NOTIFY_ALL | u32::from(args.subtree >> 1))
+        let args: uapi::reg_notify_args = self.arguments()?;
+        zero(args.filter & !uapi::REG_NOTIFY_ALL | u32::from(args.subtree >> 1))
             .and(zero_bytes(&args._pad))?;
         let key = self.key.permit::<KEY_NOTIFY>()?;
         if args.filter == 0 {
@@ -110,7 +106,7 @@ impl<C: Caller> Call<'_, C> {
 
     #[inline(never)]
     fn backup(&self) -> Result {
-        let args: reg_backup_args = self.arguments()?;
+        let args: uapi::reg_backup_args = self.arguments()?;
         let who = self.caller.identity()?;
         self.key
             .backup(&who, &mut self.caller.stream(args.fd, true)?)
@@ -118,7 +114,7 @@ impl<C: Caller> Call<'_, C> {
 
     #[inline(never)]
     fn restore(&self) -> Result {
-        let args: reg_backup_args = self.arguments()?;
+        let args: uapi::reg_backup_args = self.arguments()?;
         let who = self.caller.identity()?;
         self.key
             .restore(&who, &mut self.caller.stream(args.fd, false)?)
@@ -126,10 +122,9 @@ impl<C: Caller> Call<'_, C> {
 
     #[inline(never)]
     fn bind_generation(&self) -> Result {
-        let args: reg_bind_generation_args = self.arguments()?;
-        zero(args.slot / REG_GENERATION_SLOTS)?;
-        self.key
-            .permit::<KEY_QUERY_VALUE>()?
-            .bind_generation(self.caller.generations(args.device_fd)?, args.slot)
+        let args: uapi::reg_bind_generation_args = self.arguments()?;
+        zero(args.slot / uapi::REG_GENERATION_SLOTS)?;
+        let key = self.key.permit::<KEY_QUERY_VALUE>()?;
+        key.bind_generation((self.caller.generations(args.device_fd)?, args.slot))
     }
 }

@@ -2,11 +2,17 @@
 //! The ioctls that change a key.
 
 use super::Call;
+use crate::entry::{Sequence, Value};
 use crate::ioctl::text::Text;
-use crate::ioctl::*;
+use crate::ioctl::{zero, zero_bytes, Caller};
 use crate::key::{Permit, Target};
+use crate::name::{Name, NameRef};
 use crate::quota::Charge;
+use crate::record::Descriptor;
+use crate::settings::Setting;
 use kacs::Parts;
+use lcs_platform::{require, Bytes, Result, Vec, EINVAL};
+use lcs_uapi::{self as uapi, DELETE, KEY_CREATE_SUB_KEY, KEY_SET_VALUE};
 use rsi_wire::record::Fields;
 
 impl<'a, C: Caller> Call<'a, C> {
@@ -20,58 +26,48 @@ impl<'a, C: Caller> Call<'a, C> {
         })
     }
 
+    #[inline]
+    fn owned_value_name(&self, address: u64, len: u32) -> Result<Name> {
+        self.value_name(&mut Text::new(), address, len)?.to_name()
+    }
+
     fn bytes(&self, address: u64, len: u32) -> Result<Bytes> {
-        Bytes::build(len as usize, |buffer| {
-            if len == 0 {
-                Ok(())
-            } else {
-                self.caller.read(address, buffer)
-            }
+        Bytes::build(len as usize, |buffer| match len {
+            0 => Ok(()),
+            _ => self.caller.read(address, buffer),
         })
     }
 
     #[inline(never)]
     pub(super) fn set_value(&self) -> Result {
-        let args: reg_set_value_args = self.arguments()?;
-        zero(
-            args._pad0
-                | args._pad1
-                | args._pad2
-                | if args.type_ == REG_TOMBSTONE {
-                    args.data_len
-                } else {
-                    0
-                },
+        let args: uapi::reg_set_value_args = self.arguments()?;
+        zero(args._pad0 | args._pad1 | args._pad2)?;
+        require(
+            args.type_ != uapi::REG_TOMBSTONE || args.data_len == 0,
+            EINVAL,
         )?;
-        let name = self
-            .value_name(&mut Text::new(), args.name_ptr, args.name_len)?
-            .to_name()?;
+        let name = self.owned_value_name(args.name_ptr, args.name_len)?;
         let layer = self.layer(args.layer_ptr, args.layer_len)?;
         let key = self.key.permit::<KEY_SET_VALUE>()?;
-        key.registry
-            .settings
-            .check(Setting::MaxValueSize, args.data_len as usize)?;
+        let len = args.data_len as usize;
+        key.registry.settings.check(Setting::MaxValueSize, len)?;
         self.write(layer, args.txn_fd, |target| {
             // The copy can be made to stall for ever, so its buffer is paid for first.
-            let copying = Charge::of(&key.registry, &target.caller, args.data_len as usize)?;
+            let copying = Charge::of(&key.registry, &target.caller, len)?;
             let value = Value {
                 kind: args.type_,
                 data: self.bytes(args.data_ptr, args.data_len)?,
             };
             drop(copying);
-            key.set_value(
-                target,
-                name,
-                value,
-                (args.expected_seq != 0).then_some(Sequence(args.expected_seq)),
-            )
+            let expected = (args.expected_seq != 0).then_some(Sequence(args.expected_seq));
+            key.set_value(target, name, value, expected)
         })
     }
 
     #[inline(never)]
     pub(super) fn set_values(&self) -> Result {
-        let args: reg_set_values_batch_args = self.arguments()?;
-        zero(args._pad | u32::from(args.buf_len > REG_SET_BATCH_MAX))?;
+        let args: uapi::reg_set_values_batch_args = self.arguments()?;
+        zero(args._pad | u32::from(args.buf_len > uapi::REG_SET_BATCH_MAX))?;
         let layer = self.layer(args.layer_ptr, args.layer_len)?;
         let key = self.key.permit::<KEY_SET_VALUE>()?;
         let buffer = self.bytes(args.buf_ptr, args.buf_len)?;
@@ -79,31 +75,19 @@ impl<'a, C: Caller> Call<'a, C> {
             (&key.registry.settings, Fields(&buffer), Vec::new());
         while !records.0.is_empty() {
             let (name, kind, data): (&[u8], u32, &[u8]) = records.take().map_err(|_| EINVAL)?;
-            zero(if kind == REG_TOMBSTONE {
-                data.len() as u32
-            } else {
-                0
-            })?;
+            require(kind != uapi::REG_TOMBSTONE || data.is_empty(), EINVAL)?;
             settings.check(Setting::MaxValueNameLength, name.len())?;
             settings.check(Setting::MaxValueSize, data.len())?;
-            values.push((
-                NameRef::new(name)?.to_name()?,
-                Value {
-                    kind,
-                    data: Bytes::copy(data)?,
-                },
-            ))?;
+            values.push((NameRef::new(name)?.to_name()?, Value::copy(kind, data)?))?;
         }
         self.write(layer, args.txn_fd, |target| key.set_values(target, values))
     }
 
     #[inline(never)]
     pub(super) fn delete_value(&self) -> Result {
-        let args: reg_delete_value_args = self.arguments()?;
+        let args: uapi::reg_delete_value_args = self.arguments()?;
         zero(args._pad0 | args._pad1 | args._pad2)?;
-        let name = self
-            .value_name(&mut Text::new(), args.name_ptr, args.name_len)?
-            .to_name()?;
+        let name = self.owned_value_name(args.name_ptr, args.name_len)?;
         let layer = self.layer(args.layer_ptr, args.layer_len)?;
         let key = self.key.permit::<KEY_SET_VALUE>()?;
         self.write(layer, args.txn_fd, |target| key.delete_value(target, name))
@@ -111,7 +95,7 @@ impl<'a, C: Caller> Call<'a, C> {
 
     #[inline(never)]
     pub(super) fn blanket(&self) -> Result {
-        let args: reg_blanket_tombstone_args = self.arguments()?;
+        let args: uapi::reg_blanket_tombstone_args = self.arguments()?;
         zero(args._pad0 | u32::from(args.set >> 1)).and(zero_bytes(&args._pad1))?;
         let layer = self.layer(args.layer_ptr, args.layer_len)?;
         let key = self.key.permit::<KEY_SET_VALUE>()?;
@@ -126,7 +110,7 @@ impl<'a, C: Caller> Call<'a, C> {
         &self,
         how: impl FnOnce(&Permit<'a, DELETE>, Target<'_>) -> Result,
     ) -> Result {
-        let args: reg_delete_key_args = self.arguments()?;
+        let args: uapi::reg_delete_key_args = self.arguments()?;
         zero(args._pad0 | args._pad1)?;
         let layer = self.layer(args.layer_ptr, args.layer_len)?;
         let key = self.key.permit::<DELETE>()?;
@@ -135,7 +119,7 @@ impl<'a, C: Caller> Call<'a, C> {
 
     #[inline(never)]
     pub(super) fn unhide(&self) -> Result {
-        let args: reg_unhide_key_args = self.arguments()?;
+        let args: uapi::reg_unhide_key_args = self.arguments()?;
         zero(args._pad0 | args._pad1 | args._pad2)?;
         let name = self
             .component(&mut Text::new(), args.name_ptr, args.name_len)?
@@ -147,7 +131,7 @@ impl<'a, C: Caller> Call<'a, C> {
 
     #[inline(never)]
     pub(super) fn set_security(&self) -> Result {
-        let args: reg_set_security_args = self.arguments()?;
+        let args: uapi::reg_set_security_args = self.arguments()?;
         zero(args._pad | u32::from(args.sd_len as usize > kacs::MAX_DESCRIPTOR_LEN))?;
         let parts = Parts::requested(args.security_info).ok_or(EINVAL)?;
         let given =

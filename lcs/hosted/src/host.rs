@@ -2,25 +2,25 @@
 //! The engine's timers and audit log, for a host without threads.
 
 use crate::lock;
-use lcs_engine::{Chore, Host};
+use lcs_engine::{Host, Job};
 use std::collections::VecDeque;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-const CHORES: [Chore; 2] = [Chore::Expire, Chore::Tidy];
+const JOBS: [Job; 2] = [Job::Expire, Job::CleanUp];
 const AUDIT_RECORDS: usize = 1000;
 
 #[derive(Default)]
-pub(crate) struct Chores {
-    due: Mutex<[Option<Instant>; CHORES.len()]>,
+pub(crate) struct Jobs {
+    due: Mutex<[Option<Instant>; JOBS.len()]>,
     audit: Mutex<VecDeque<String>>,
 }
 
-impl Chores {
-    pub(crate) fn take_due(&self) -> Option<Chore> {
+impl Jobs {
+    pub(crate) fn take_due(&self) -> Option<Job> {
         let mut due = lock(&self.due);
-        CHORES.into_iter().find(|chore| {
-            due[*chore as usize]
+        JOBS.into_iter().find(|job| {
+            due[*job as usize]
                 .take_if(|due| *due <= Instant::now())
                 .is_some()
         })
@@ -31,9 +31,9 @@ impl Chores {
     }
 }
 
-impl Host for Chores {
-    fn schedule(&self, chore: Chore, delay: Duration) {
-        lock(&self.due)[chore as usize] = Some(Instant::now() + delay);
+impl Host for Jobs {
+    fn schedule(&self, job: Job, delay: Duration) {
+        lock(&self.due)[job as usize] = Some(Instant::now() + delay);
     }
 
     fn audit(&self, record: std::fmt::Arguments<'_>) {

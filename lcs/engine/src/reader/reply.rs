@@ -1,13 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Checks a source's reply, all of it, before any of it is used.
 
-use super::Source;
+use super::Reader;
 use crate::cache::Body;
-use crate::entry::{cover, group};
-use crate::layer::{Layers, NOTES};
-use crate::prelude::*;
+use crate::entry::{group, merge_volatile, Entry, Naming, Sequence, Value};
+use crate::hive::source::Source;
+use crate::hive::Hive;
+use crate::layer::{Layers, INTERNAL};
+use crate::map::Map;
+use crate::name::{Name, NameRef};
+use crate::record::{checked_descriptor, Record};
+use crate::registry::Registry;
 use crate::settings::{COMPONENT_CEILING, VALUE_CEILING, VALUE_NAME_CEILING};
-use rsi_wire::{self as wire, Item, Place, Query, Records, Request, KEY_LINK, KEY_VOLATILE};
+use core::sync::atomic::Ordering::SeqCst;
+use lcs_platform::{boxed, require, share, Arc, Box, Errno, Result, Uncharged, Vec, EINVAL};
+use rsi_wire::{self as wire, Guid, Item, Place, Query, Records, Request, KEY_LINK, KEY_VOLATILE};
 
 /// What a reply holds.
 pub(crate) struct Page<B> {
@@ -40,8 +47,14 @@ pub(crate) trait Fetch: Body {
     fn one(query: Query<'_>) -> Request<'_>;
     fn many(query: Query<'_>) -> Request<'_>;
     fn entry(check: &Check<'_>, item: Item<'_>) -> Result<Entry<Self>>;
-    fn merge(kept: &mut Entry<Self>, other: &mut Entry<Self>) -> bool;
-    fn naming(&mut self) -> Option<&mut Naming>;
+
+    fn merge(_: &mut Entry<Self>, _: &mut Entry<Self>) -> bool {
+        false
+    }
+
+    fn naming(&mut self) -> Option<&mut Naming> {
+        None
+    }
 }
 
 impl Fetch for Value {
@@ -55,30 +68,13 @@ impl Fetch for Value {
 
     fn entry(check: &Check<'_>, item: Item<'_>) -> Result<Entry<Value>> {
         let Item::Value(entry) = item else {
-            return Err(check.blame("unasked-record"));
+            return Err(check.report_fault("unasked-record"));
         };
-        check.that(
-            entry.name.len() <= VALUE_NAME_CEILING && entry.data.len() <= VALUE_CEILING,
-            "too-long",
-        )?;
-        let body = Value {
-            kind: entry.kind,
-            data: Bytes::copy(entry.data)?,
-        };
-        check.entry(
-            entry.place,
-            entry.sequence,
-            NameRef::new(entry.name.as_bytes()),
-            body,
-        )
-    }
-
-    fn merge(_: &mut Entry<Value>, _: &mut Entry<Value>) -> bool {
-        false
-    }
-
-    fn naming(&mut self) -> Option<&mut Naming> {
-        None
+        let (name, data) = (entry.name.as_bytes(), entry.data);
+        let fits = name.len() <= VALUE_NAME_CEILING && data.len() <= VALUE_CEILING;
+        check.that(fits, "too-long")?;
+        let body = Value::copy(entry.kind, data)?;
+        check.entry(entry.place, entry.sequence, NameRef::new(name), body)
     }
 }
 
@@ -93,7 +89,7 @@ impl Fetch for Naming {
 
     fn entry(check: &Check<'_>, item: Item<'_>) -> Result<Entry<Naming>> {
         let Item::Path(entry) = item else {
-            return Err(check.blame("unasked-record"));
+            return Err(check.report_fault("unasked-record"));
         };
         let body = Naming {
             child: entry.child.non_null(),
@@ -103,7 +99,7 @@ impl Fetch for Naming {
     }
 
     fn merge(kept: &mut Entry<Naming>, other: &mut Entry<Naming>) -> bool {
-        cover(kept, other)
+        merge_volatile(kept, other)
     }
 
     fn naming(&mut self) -> Option<&mut Naming> {
@@ -113,9 +109,7 @@ impl Fetch for Naming {
 
 fn component(text: &str) -> Result<NameRef<'_>> {
     // Folding can make a name half as long again.
-    if text.len() > COMPONENT_CEILING * 3 / 2 {
-        return Err(EINVAL);
-    }
+    require(text.len() <= COMPONENT_CEILING * 3 / 2, EINVAL)?;
     NameRef::component(text.as_bytes())
 }
 
@@ -129,32 +123,26 @@ pub(crate) struct Check<'a> {
 }
 
 impl Check<'_> {
-    fn blame(&self, fault: &str) -> Errno {
-        self.source.blame(self.registry, fault)
+    fn report_fault(&self, fault: &str) -> Errno {
+        self.source.report_fault(self.registry, fault)
     }
 
     fn that(&self, holds: bool, fault: &str) -> Result {
-        if holds {
-            Ok(())
-        } else {
-            Err(self.blame(fault))
-        }
+        holds.then_some(()).ok_or_else(|| self.report_fault(fault))
     }
 
     fn name(&self, name: Result<NameRef<'_>>) -> Result<Name> {
-        name.map_err(|_| self.blame("bad-name"))?.to_name()
+        name.map_err(|_| self.report_fault("bad-name"))?.to_name()
     }
 
-    fn stamp(&self, place: Place<'_>, sequence: u64) -> Result<(Name, Sequence)> {
-        self.that(
-            (1..=self.registry.sequence.load(SeqCst)).contains(&sequence),
-            "sequence-not-issued",
-        )?;
+    fn origin(&self, place: Place<'_>, sequence: u64) -> Result<(Name, Sequence)> {
+        let issued = 1..=self.registry.sequence.load(SeqCst);
+        self.that(issued.contains(&sequence), "sequence-not-issued")?;
         let layer = match place.layer {
-            NOTES => self.layers.notes.clone(),
+            INTERNAL => self.layers.internal.clone(),
             name => self
                 .layers
-                .intern(component(name).map_err(|_| self.blame("bad-layer"))?)?,
+                .intern(component(name).map_err(|_| self.report_fault("bad-layer"))?)?,
         };
         self.that(layer.folded() == place.layer.as_bytes(), "bad-layer")?;
         Ok((layer, Sequence(sequence)))
@@ -170,7 +158,7 @@ impl Check<'_> {
         let name = self.name(name)?;
         self.that(place.key == self.key, "wrong-key")?;
         self.that(name.folded() == place.folded.as_bytes(), "bad-folding")?;
-        let (layer, sequence) = self.stamp(place, sequence)?;
+        let (layer, sequence) = self.origin(place, sequence)?;
         Ok(Entry {
             name,
             layer,
@@ -179,29 +167,17 @@ impl Check<'_> {
         })
     }
 
-    /// Siblings mostly have one descriptor, so `previous` lends its own where it can.
     fn record(&self, key: wire::Key<'_>, previous: Option<&Record>) -> Result<Record> {
         let is_root = key.guid == self.hive.root;
-        self.that(
-            key.guid != Guid::NULL
-                && key.guid != key.parent
-                && is_root == (key.parent == Guid::NULL),
-            "bad-parent",
-        )?;
-        self.that(
-            key.flags & !(KEY_VOLATILE | KEY_LINK) == 0 && !(is_root && key.flags & KEY_LINK != 0),
-            "bad-flags",
-        )?;
-        self.that(
-            key.descriptor.len() <= kacs::MAX_DESCRIPTOR_LEN,
-            "bad-descriptor",
-        )?;
-        let descriptor =
-            match previous.filter(|record| record.descriptor.as_bytes() == key.descriptor) {
-                Some(record) => record.descriptor.clone(),
-                None => Descriptor::new_checked(Bytes::copy(key.descriptor)?)
-                    .map_err(|_| self.blame("bad-descriptor"))?,
-            };
+        let is_placed = key.guid != key.parent && is_root == (key.parent == Guid::NULL);
+        self.that(key.guid != Guid::NULL && is_placed, "bad-parent")?;
+        let allowed = KEY_VOLATILE | if is_root { 0 } else { KEY_LINK };
+        self.that(key.flags & !allowed == 0, "bad-flags")?;
+        let previous = previous.map(|record| &record.descriptor);
+        let descriptor = match checked_descriptor(key.descriptor, previous) {
+            Err(EINVAL) => return Err(self.report_fault("bad-descriptor")),
+            checked => checked?,
+        };
         Ok(Record {
             guid: key.guid,
             parent: key.parent.non_null(),
@@ -222,24 +198,17 @@ impl Check<'_> {
         let mut page = Page::new()?;
         let mut records = Vec::<Record>::new();
         for record in Records(body) {
-            match record
-                .and_then(Item::parse)
-                .map_err(|_| self.blame("malformed"))?
-            {
+            let item = record.and_then(Item::parse);
+            match item.map_err(|_| self.report_fault("malformed"))? {
                 None => {}
                 Some(Item::Key(key)) => records.push(self.record(key, records.last())?)?,
                 Some(Item::Blanket(blanket)) => {
-                    let record = records
-                        .last_mut()
-                        .filter(|record| record.guid == blanket.place.key);
-                    let record = record.ok_or_else(|| self.blame("stray-blanket"))?;
-                    let (layer, sequence) = self.stamp(blanket.place, blanket.sequence)?;
-                    record.blankets.push(Entry {
-                        name: layer.clone(),
-                        layer,
-                        sequence,
-                        body: (),
-                    })?;
+                    let key = blanket.place.key;
+                    let record = records.last_mut().filter(|record| record.guid == key);
+                    let record = record.ok_or_else(|| self.report_fault("stray-blanket"))?;
+                    let (layer, sequence) = self.origin(blanket.place, blanket.sequence)?;
+                    let entry = Entry::new(&layer, &layer, sequence, ());
+                    record.blankets.push(entry)?;
                 }
                 Some(Item::Guid(key)) => page.keys.push(key)?,
                 Some(Item::NextName(name)) => {
@@ -261,11 +230,8 @@ impl Check<'_> {
     /// Every key has one parent and one name, so going down can never come back round.
     fn names_match_records<B: Fetch>(&self, page: &mut Page<B>) -> Result {
         for entry in page.entries.iter_mut() {
-            let Some((child, naming)) = entry
-                .body
-                .naming()
-                .and_then(|naming| Some((naming.child?, naming)))
-            else {
+            let naming = entry.body.naming();
+            let Some((child, naming)) = naming.and_then(|own| Some((own.child?, own))) else {
                 continue;
             };
             let record = page.records.get(&child).filter(|record| {
@@ -273,9 +239,8 @@ impl Check<'_> {
                     && record.name == entry.name
                     && record.is_volatile() == naming.volatile
             });
-            naming.link = record
-                .ok_or_else(|| self.blame("entry-without-its-key"))?
-                .is_link();
+            let record = record.ok_or_else(|| self.report_fault("entry-without-its-key"))?;
+            naming.link = record.is_link();
         }
         Ok(())
     }
@@ -298,10 +263,8 @@ impl Check<'_> {
             }
             Request::ListLayer(_) | Request::ListOrphans(_) => {
                 let all = page.keys.iter().chain(&page.next_key);
-                let progress = page
-                    .keys
-                    .first()
-                    .map_or(page.next_key.is_none(), |first| *first >= query.key);
+                let first = page.keys.first();
+                let progress = first.map_or(page.next_key.is_none(), |first| *first >= query.key);
                 progress && all.is_sorted_by(|a, b| a < b)
             }
             _ => page.entries.is_empty() && page.records.keys().all(|key| *key == query.key),

@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! A hive's gate, which its writers pass one at a time.
 
-use crate::prelude::*;
-use crate::quota::{Lane, Turn};
+use super::turn::{Purpose, Turn};
+use super::Hive;
+use crate::identity::Identity;
+use crate::registry::Registry;
+use lcs_platform::{share, Arc, Instant, Result, Vec};
 
 /// Who holds a gate and who waits for it. The hive's state lock guards it.
 #[derive(Default)]
@@ -24,8 +27,8 @@ pub(crate) struct Gate {
 
 impl Gate {
     /// Queues for the gate. Writers get it in order of arrival, so none can starve another.
-    pub(super) fn take(hive: &Arc<Hive>, who: &Identity, deadline: Instant) -> Result<Arc<Gate>> {
-        let _turn = Turn::take(hive, who, Lane::Gate, deadline)?;
+    pub(crate) fn take(hive: &Arc<Hive>, who: &Identity, deadline: Instant) -> Result<Arc<Gate>> {
+        let _turn = Turn::take(hive, who, Purpose::Gate, deadline)?;
         let ticket = {
             let mut state = hive.state.lock();
             let ticket = state.writers.last_ticket + 1;
@@ -52,11 +55,9 @@ impl Gate {
 impl Drop for Gate {
     fn drop(&mut self) {
         let mut state = self.hive.state.lock();
-        state
-            .writers
-            .tickets
-            .retain(|ticket| *ticket != self.ticket);
-        if !state.writers.tickets.is_empty() {
+        let tickets = &mut state.writers.tickets;
+        tickets.retain(|ticket| *ticket != self.ticket);
+        if !tickets.is_empty() {
             self.hive.changed.notify_all();
         }
     }

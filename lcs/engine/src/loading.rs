@@ -1,19 +1,24 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Putting a registered source's hives into service: their roots, their marks and, with `Machine`,
-//! the layers and the settings.
+//! Putting a registered source's hives into service, and taking them out: their roots, how far they
+//! are purged and, with `Machine`, the layers and the settings.
 
-use super::{Claim, Source};
-use crate::commit::draft::{Draft, Edit};
-use crate::commit::Gate;
-use crate::entry::of_layer;
-use crate::hive::{Attachment, STARTING};
-use crate::layer::{note, Layers, Spine, SPINE};
-use crate::prelude::*;
-use crate::record::descriptor;
+use crate::draft::{Draft, Edit};
+use crate::entry::{of_layer, Naming};
+use crate::hive::gate::Gate;
+use crate::hive::source::{Claim, Source};
+use crate::hive::{Attachment, Hive, STARTING};
+use crate::layer::{deletion_number, Layers, ReservedKeys, RESERVED_KEYS};
+use crate::map::Map;
+use crate::name::{Name, NameRef};
+use crate::reader::Reader;
+use crate::record::{descriptor, Record};
+use crate::registry::Registry;
 use crate::settings::Values;
-use crate::watch::Event;
+use crate::watch::events::Event;
 use crate::write::{Action, Write};
+use core::sync::atomic::Ordering::{Relaxed, SeqCst};
 use kacs::Root;
+use lcs_platform::{require, share, Arc, Result, Vec, EDQUOT, EEXIST, EIO, ENOENT, ENOSPC, EROFS};
 
 impl Registry {
     /// Puts a new source's hives into service. It makes round trips, so the thread that delivers
@@ -23,27 +28,36 @@ impl Registry {
         let claims = || source.claims.iter().zip(0..);
         let machine = claims().filter(|(claim, _)| claim.hive.is_machine);
         let mut all = machine.chain(claims().filter(|(claim, _)| !claim.hive.is_machine));
-        all.try_for_each(|(claim, index)| {
-            self.start(
-                claim,
-                Attachment {
-                    source: source.clone(),
-                    index,
-                },
-            )
-        })
-        .inspect_err(|_| self.source_down(source))
+        all.try_for_each(|(claim, index)| self.start(source, claim, index))
+            .inspect_err(|_| self.source_down(source))
     }
 
-    fn start(&self, claim: &Claim, attachment: Attachment) -> Result {
-        let (hive, source) = (&claim.hive, attachment.source.clone());
+    /// Takes a source down and unloads its hives, which frees their names. Handles in them fail
+    /// with `ENOENT`. Does nothing if the source is down already.
+    pub fn unregister(&self, source: &Source) {
+        if source.is_down() {
+            return;
+        }
+        for Claim { hive, .. } in &source.claims {
+            hive.state.lock().unloaded = true;
+            hive.changed.notify_all();
+            self.lock_state().hives.retain(|other| other.id != hive.id);
+            self.reset(hive, None);
+            hive.send_to_all(self, Event::KeyDeleted);
+            if hive.is_machine {
+                self.replace_machine(hive, self.no_layers.clone(), &Values::defaults());
+            }
+        }
+        self.source_down(source);
+    }
+
+    fn start(&self, source: &Arc<Source>, claim: &Claim, index: u32) -> Result {
+        let (hive, source) = (&claim.hive, source.clone());
         let gate = self.gate(hive, &self.system)?;
         {
             let mut state = hive.state.lock();
-            if source.is_dead() {
-                return Err(EIO);
-            }
-            state.attachment = Some(attachment);
+            require(!source.is_down(), EIO)?;
+            state.attachment = Some(Attachment { source, index });
         }
         hive.read_only.store(claim.read_only, Relaxed);
         // The files may have changed meanwhile. Readers wait until the layers are read again too.
@@ -56,37 +70,30 @@ impl Registry {
         let opened = loaded.and_then(|()| self.route_to(hive));
         hive.reset.store(self.lock_state().tick(), SeqCst);
         hive.changed.notify_all();
-        self.tell_all(hive, Event::Overflow);
+        hive.send_to_all(self, Event::Overflow);
         opened
     }
 
     fn route_to(&self, hive: &Arc<Hive>) -> Result {
         let mut state = self.lock_state();
-        if hive.state.lock().unloaded {
-            return Err(ENOENT);
-        }
+        require(!hive.state.lock().unloaded, ENOENT)?;
         if !state.hives.iter().any(|known| known.id == hive.id) {
             // The source may have died by now, and a later one have brought the same name.
-            if state
-                .hives
-                .iter()
-                .any(|known| known.name == hive.name && known.scope == hive.scope)
-            {
-                return Err(EEXIST);
-            }
+            let same = |known: &Arc<Hive>| known.name == hive.name && known.scope == hive.scope;
+            require(!state.hives.iter().any(same), EEXIST)?;
             state.hives.push(hive.clone())?;
         }
         Ok(())
     }
 
     /// Forgets all that is known of a hive's content.
-    pub(super) fn reset(&self, hive: &Hive, stamp: Option<u64>) {
+    fn reset(&self, hive: &Hive, stamp: Option<u64>) {
         let mut state = self.lock_state();
         hive.reset.store(stamp.unwrap_or(state.tick()), SeqCst);
         hive.generation.fetch_add(1, SeqCst);
-        state.cache.forget(hive);
+        state.cache.forget(hive.id);
         *hive.usage.lock() = Map::default();
-        state.subscribers.raise_all(Some(hive));
+        state.subscribers.raise_all(Some(hive.id));
     }
 
     fn load(&self, claim: &Claim, gate: &Arc<Gate>) -> Result {
@@ -96,43 +103,41 @@ impl Registry {
         }
         let mut reader = Reader::exclusive(self, gate, None)?;
         reader.record(hive, hive.root)?.ok_or(EIO)?;
-        let mark = note(
-            &reader.entries(hive, hive.root, NameRef::new(b"")?)?,
-            &reader.layers.notes,
-        );
-        hive.mark.store(mark, SeqCst);
+        let entries = reader.entries(hive, hive.root, NameRef::new(b"")?)?;
+        hive.purged_to
+            .store(deletion_number(&entries, &reader.layers.internal), SeqCst);
         if hive.is_machine {
-            let (layers, settings) = match self.find_spine(gate)? {
-                Some(spine) => {
-                    let layers = share(Layers::load(&reader, hive, spine)?)?;
+            let (layers, settings) = match self.find_reserved_keys(gate)? {
+                Some(reserved) => {
+                    let layers = share(reader.load_layers(hive, reserved)?)?;
                     reader.layers = layers.clone();
-                    (layers, Values::read(&reader, hive, spine.registry)?)
+                    (layers, reader.settings(hive, reserved.registry)?)
                 }
                 None => (self.no_layers.clone(), Values::defaults()),
             };
             self.replace_machine(hive, layers, &settings);
         }
         hive.has_orphans.store(true, SeqCst);
-        // A full disk must not keep a hive from being read; writers and the next chore try again.
-        match self.tidy(gate) {
+        // A full disk must not keep a hive from being read; writers and the next job try again.
+        match self.clean_up(gate) {
             Err(ENOSPC | EDQUOT | EROFS) => Ok(()),
-            tidied => tidied,
+            cleaned => cleaned,
         }
     }
 
     fn make_root(&self, gate: &Arc<Gate>) -> Result {
         let hive = &gate.hive;
+        let security = match hive.is_users() {
+            true => Root::Users,
+            false => Root::Machine,
+        };
         let root = share(Record {
             guid: hive.root,
             parent: None,
             name: hive.name.clone(),
             flags: 0,
             last_write: 0,
-            descriptor: descriptor(&if hive.is_users() {
-                Root::Users
-            } else {
-                Root::Machine
-            })?,
+            descriptor: descriptor(&security)?,
             blankets: Vec::new(),
         })?;
         let mut draft = Draft::new(hive)?;
@@ -141,35 +146,28 @@ impl Registry {
     }
 
     /// Finds the keys down to `Layers`, and makes those that are missing if it can.
-    fn find_spine(&self, gate: &Arc<Gate>) -> Result<Option<Spine>> {
+    fn find_reserved_keys(&self, gate: &Arc<Gate>) -> Result<Option<ReservedKeys>> {
         let (hive, base) = (&gate.hive, &self.no_layers.base.name);
         let mut draft = Draft::new(hive)?;
-        let mut keys = [hive.root; SPINE.len() + 1];
-        for (level, name) in SPINE.into_iter().enumerate() {
+        let mut keys = [hive.root; RESERVED_KEYS.len() + 1];
+        for (level, name) in RESERVED_KEYS.into_iter().enumerate() {
             let (parent, name) = (keys[level], Name::new(name)?);
-            let entries = Reader::exclusive(self, gate, Some(&draft))?.entries::<Naming>(
-                hive,
-                parent,
-                name.borrow(),
-            )?;
+            let reader = Reader::exclusive(self, gate, Some(&draft))?;
+            let entries = reader.entries::<Naming>(hive, parent, name.borrow())?;
+            drop(reader);
             keys[level + 1] = match of_layer(&entries, base).and_then(|entry| entry.body.child) {
                 Some(key) => key,
                 None if hive.read_only.load(Relaxed) => return Ok(None),
                 None => {
                     let action = Action::create(name, 0, false);
-                    let write = Write {
-                        key: parent,
-                        layer: base.clone(),
-                        caller: self.system.clone(),
-                        action,
-                    };
+                    let write = Write::new(parent, base, &self.system, action);
                     self.stage(gate, &mut draft, &write)?.0.ok_or(EIO)?.key.guid
                 }
             };
         }
         self.commit(gate, draft, true)?;
         let [_, system, registry, layers] = keys;
-        Ok(Some(Spine {
+        Ok(Some(ReservedKeys {
             system,
             registry,
             layers,
@@ -177,7 +175,7 @@ impl Registry {
     }
 
     /// Puts in force what a `Machine` brings or takes along. No commit says what that changes.
-    pub(super) fn replace_machine(&self, machine: &Hive, layers: Arc<Layers>, settings: &Values) {
+    fn replace_machine(&self, machine: &Hive, layers: Arc<Layers>, settings: &Values) {
         let mut state = self.lock_state();
         state.install_settings(settings);
         let reranked = state.install_layers(layers);
@@ -186,7 +184,7 @@ impl Registry {
             .hives()
             .filter(|hive| reranked && hive.id != machine.id)
         {
-            self.tell_all(&hive, Event::Overflow);
+            hive.send_to_all(self, Event::Overflow);
         }
     }
 }

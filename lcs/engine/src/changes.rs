@@ -4,8 +4,12 @@
 //! Laid over what is committed it gives a transaction's view. Taken back out of a source's reply
 //! it hides a commit that is not published yet.
 
-use crate::entry::of_layer;
-use crate::prelude::*;
+use crate::entry::{of_layer, Entry, Naming, Sequence, Value};
+use crate::map::Map;
+use crate::name::Name;
+use crate::record::{Descriptor, Record};
+use lcs_platform::{share, Arc, Result, Vec};
+use rsi_wire::Guid;
 
 /// One layer's entry for one name. At least one side is there, until a later edit undoes it.
 #[derive(Clone)]
@@ -42,10 +46,7 @@ impl<B: Clone> Delta<B> {
     }
 
     pub(crate) fn name(&self) -> Option<&Name> {
-        self.after
-            .as_ref()
-            .or(self.before.as_ref())
-            .map(|entry| &entry.name)
+        Some(&self.after.as_ref().or(self.before.as_ref())?.name)
     }
 }
 
@@ -85,20 +86,7 @@ pub(crate) struct KeyChanges {
 }
 
 impl KeyChanges {
-    pub(crate) fn new(record: &Arc<Record>) -> KeyChanges {
-        KeyChanges {
-            record: record.clone(),
-            created: false,
-            written: Written::Unchanged,
-            descriptor: None,
-            blankets: Vec::new(),
-            values: Map::default(),
-            children: Map::default(),
-            revision: 0,
-        }
-    }
-
-    pub(super) fn last_write(&self, record: &Record, now: i64) -> i64 {
+    pub(crate) fn last_write(&self, record: &Record, now: i64) -> i64 {
         match self.written {
             Written::Unchanged => record.last_write,
             Written::AtCommit => now,
@@ -132,15 +120,30 @@ pub(crate) struct Changes {
     /// Keys that lose their last name.
     pub orphaned: Vec<Guid>,
     pub dropped: Vec<Guid>,
-    /// Deleted layers to purge, the keys that hold their entries, and the hive's mark after that.
+    /// Deleted layers to purge, the keys that hold their entries, and the hive's new `purged_to`.
     pub purged: Vec<Name>,
     pub purged_from: Vec<Guid>,
-    pub mark: Option<u64>,
+    pub purged_to: Option<u64>,
     /// The time of the commit; until then, of the first change.
     pub now: i64,
 }
 
 impl Changes {
+    /// The changes to `key`, which start empty.
+    #[inline]
+    pub(crate) fn of(&mut self, key: &Arc<Record>) -> Result<&mut KeyChanges> {
+        self.keys.ensure(&key.guid, || KeyChanges {
+            record: key.clone(),
+            created: false,
+            written: Written::Unchanged,
+            descriptor: None,
+            blankets: Vec::new(),
+            values: Map::default(),
+            children: Map::default(),
+            revision: 0,
+        })
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.keys.values().all(|key| key.revision == 0) && self.dropped.is_empty()
     }
@@ -161,19 +164,14 @@ impl Changes {
                 sequence.0 = sequence.0 - Sequence::PROVISIONAL + first;
             }
         };
-        fn afters<B>(deltas: &mut Deltas<B>) -> impl Iterator<Item = &mut Entry<B>> {
-            deltas
-                .values_mut()
-                .flat_map(|slot| slot.iter_mut())
-                .filter_map(|delta| delta.after.as_mut())
+        fn afters<B>(deltas: &mut Vec<Delta<B>>) -> impl Iterator<Item = &mut Entry<B>> {
+            deltas.iter_mut().filter_map(|delta| delta.after.as_mut())
         }
         for key in self.keys.values_mut() {
-            key.blankets
-                .iter_mut()
-                .filter_map(|delta| delta.after.as_mut())
-                .for_each(|entry| fix(&mut entry.sequence));
-            afters(&mut key.values).for_each(|entry| fix(&mut entry.sequence));
-            for entry in afters(&mut key.children) {
+            afters(&mut key.blankets).for_each(|entry| fix(&mut entry.sequence));
+            let values = key.values.values_mut().flat_map(afters);
+            values.for_each(|entry| fix(&mut entry.sequence));
+            for entry in key.children.values_mut().flat_map(afters) {
                 fix(&mut entry.sequence);
                 entry.body.beneath.iter_mut().for_each(fix);
             }

@@ -1,17 +1,35 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! A hive: its source, when each key last changed, and which keys are open.
+//! A hive, with all that points back at it: its `source`, its writers' `gate`, each user's `turn`,
+//! and the commit that waits to be published.
 //!
 //! `state` guards the source, the commit in flight and the queue of writers. The atomics that
 //! readers validate against change only under the registry's state lock.
 
-use crate::commit::changes::Changes;
-use crate::commit::{Commit, Writers};
-use crate::map::Probe;
-use crate::prelude::*;
-use crate::quota::{Lanes, Usage};
-use crate::source::Source;
+pub(crate) mod gate;
+pub(crate) mod publish;
+pub(crate) mod registration;
+pub(crate) mod source;
+pub(crate) mod turn;
+
+use crate::cache::KeyId;
+use crate::changes::Changes;
+use crate::host::Job;
+use crate::layer::{Layers, ReservedKeys};
+use crate::map::Map;
+use crate::name::Name;
+use crate::registry::Registry;
+use crate::settings::Setting;
+use crate::watch::events::Event;
 use crate::watch::Watches;
+use core::sync::atomic::Ordering::SeqCst;
 use core::sync::atomic::{AtomicBool, AtomicU64};
+use core::time::Duration;
+use gate::Writers;
+use lcs_platform::{Arc, Box, CondVar, Mutex, Rank, Result, Vec, EIO, ENOENT, ETIMEDOUT};
+use publish::Commit;
+use rsi_wire::Guid;
+use source::Source;
+use turn::Turns;
 
 /// Keys share this many stamps. A clash only makes a reader start again.
 const STAMPS: usize = 512;
@@ -43,6 +61,15 @@ struct Hold {
     orphan: bool,
 }
 
+/// How much of `MaxUserStorage` one allotment has used.
+#[derive(Clone, Copy)]
+pub(crate) struct Usage {
+    /// No less than unprivileged writers can have made it.
+    pub bytes: usize,
+    /// The hive's generation when it was measured.
+    pub measured: u64,
+}
+
 pub(crate) struct Hive {
     pub id: u64,
     pub name: Name,
@@ -53,7 +80,7 @@ pub(crate) struct Hive {
     pub read_only: AtomicBool,
     pub generation: AtomicU64,
     /// The last layer deletion that is purged from it.
-    pub mark: AtomicU64,
+    pub purged_to: AtomicU64,
     pub has_orphans: AtomicBool,
     /// The clock at the last change of each key, and at the last change of all.
     stamps: Vec<AtomicU64>,
@@ -61,26 +88,10 @@ pub(crate) struct Hive {
     pub watches: Mutex<Watches>,
     pub state: Mutex<HiveState>,
     pub changed: CondVar,
-    pub lanes: Mutex<Lanes>,
+    pub turns: Mutex<Turns>,
     /// By the key that heads each allotment.
     pub usage: Mutex<Map<Guid, Usage>>,
     holds: Mutex<Map<Guid, Hold>>,
-}
-
-/// A key, among those of all hives.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) struct KeyId(pub u64, pub Guid);
-
-impl Probe<KeyId> for KeyId {
-    #[inline]
-    fn hash(&self) -> u32 {
-        self.1.hash() ^ self.0 as u32
-    }
-
-    #[inline]
-    fn matches(&self, key: &KeyId) -> bool {
-        self.0 == key.0 && self.1.matches(&key.1)
-    }
 }
 
 impl Hive {
@@ -93,14 +104,14 @@ impl Hive {
             root,
             read_only: false.into(),
             generation: 0.into(),
-            mark: 0.into(),
+            purged_to: 0.into(),
             has_orphans: false.into(),
             stamps: Vec::collect((0..STAMPS).map(|_| 0.into()))?,
             reset: 0.into(),
             watches: Mutex::new(Rank::Watches, Watches::default())?,
             state: Mutex::new(Rank::Hive, HiveState::default())?,
             changed: CondVar::new()?,
-            lanes: Mutex::new(Rank::Leaf, Lanes::default())?,
+            turns: Mutex::new(Rank::Leaf, Turns::default())?,
             usage: Mutex::new(Rank::Leaf, Map::default())?,
             holds: Mutex::new(Rank::Leaf, Map::default())?,
         })
@@ -109,6 +120,11 @@ impl Hive {
     /// Whether the subkeys of its root are profiles.
     pub(crate) fn is_users(&self) -> bool {
         self.name.is("Users")
+    }
+
+    /// The reserved keys, if this is the hive that has them.
+    pub(crate) fn reserved(&self, layers: &Layers) -> Option<ReservedKeys> {
+        layers.reserved.filter(|_| self.is_machine)
     }
 
     #[inline]
@@ -156,11 +172,7 @@ impl Hive {
 
     /// What the source may have applied already, though no reader may see it yet.
     pub(crate) fn unpublished(&self) -> Option<Arc<Changes>> {
-        self.state
-            .lock()
-            .in_flight
-            .as_ref()
-            .map(|commit| commit.changes.clone())
+        Some(self.state.lock().in_flight.as_ref()?.changes.clone())
     }
 
     /// Counts a handle, which keeps `key` from being dropped.
@@ -182,11 +194,20 @@ impl Hive {
     }
 
     /// Says whether a handle holds the orphan `key`, and if so has its last release report it.
-    pub(crate) fn spare(&self, key: Guid) -> bool {
-        self.holds
-            .lock()
-            .get_mut(&key)
-            .map(|hold| hold.orphan = true)
-            .is_some()
+    pub(crate) fn keep_if_held(&self, key: Guid) -> bool {
+        let mut holds = self.holds.lock();
+        holds.get_mut(&key).map(|hold| hold.orphan = true).is_some()
+    }
+
+    /// Has the orphans dropped in the background. Allocates nothing.
+    pub(crate) fn drop_orphans_soon(&self, registry: &Registry) {
+        self.has_orphans.store(true, SeqCst);
+        registry.host.schedule(Job::CleanUp, Duration::ZERO);
+    }
+
+    /// Sends `event` to every watch.
+    pub(crate) fn send_to_all(&self, registry: &Registry, event: Event) {
+        let watches = self.watches.lock();
+        watches.all().for_each(|watch| watch.send(registry, event));
     }
 }

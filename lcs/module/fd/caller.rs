@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The thread that is making a system call: its memory, its fds and its token.
 
-use crate::fd::device::Device;
-use crate::fd::stream::Stream;
-use crate::fd::{Held, Reserved};
+use super::device::Device;
+use super::stream::Stream;
+use super::{Held, Reserved};
 use crate::shared;
 use core::ops::Deref;
 use kernel::types::NotThreadSafe;

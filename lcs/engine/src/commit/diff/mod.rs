@@ -2,22 +2,28 @@
 //! The events of a commit: what resolves differently after it, for each view that is watching.
 //!
 //! Only the keys that the commit touches, or in which a re-ranked layer holds something, are
-//! looked at, and of those only the ones that somebody hears.
+//! looked at, and of those only the ones that somebody watches.
 
 mod compare;
-mod fate;
+mod visibility;
 
-use super::{Delivery, Events, Watch};
-use crate::commit::changes::redo;
-use crate::prelude::*;
+use crate::changes::redo;
+use crate::entry::Entry;
+use crate::hive::Hive;
+use crate::map::Map;
+use crate::name::Name;
+use crate::reader::reply::Fetch;
+use crate::reader::Reader;
 use crate::resolve::View;
-use crate::source::Fetch;
-use fate::Fate;
-use rsi_wire::Request;
+use crate::watch::events::Events;
+use crate::watch::{Delivery, Watch};
+use lcs_platform::{yield_killable, Arc, Result, Vec};
+use rsi_wire::{Guid, Request};
+use visibility::Visibility;
 
-struct Listener {
+struct Pending {
     delivery: Delivery,
-    fate: Fate,
+    visibility: Visibility,
 }
 
 struct Diff<'a> {
@@ -27,20 +33,20 @@ struct Diff<'a> {
     reranked: Map<Name, ()>,
     /// The keys in which those layers hold something.
     holders: Map<Guid, ()>,
-    listeners: Map<u64, Listener>,
+    pending: Map<u64, Pending>,
 }
 
-/// Adds to `deliveries` what the watches of `hive` hear when it goes from `before` to `after`.
+/// Adds to `deliveries` what the watches of `hive` receive when it goes from `before` to `after`.
 /// The caller holds its gate. After an error nothing was added.
 #[inline(never)]
-pub(crate) fn diff<'a>(
+pub(super) fn diff<'a>(
     before: &'a Reader<'a>,
     after: &'a Reader<'a>,
     hive: &'a Arc<Hive>,
     deliveries: &mut Vec<Delivery>,
 ) -> Result {
     // A source's return ends in `OVERFLOW` anyway.
-    if hive.watches.lock().at.is_empty() || !hive.is_ready() {
+    if hive.watches.lock().all().next().is_none() || !hive.is_ready() {
         return Ok(());
     }
     let mut diff = Diff {
@@ -49,7 +55,7 @@ pub(crate) fn diff<'a>(
         hive,
         reranked: Map::default(),
         holders: Map::default(),
-        listeners: Map::default(),
+        pending: Map::default(),
     };
     if !Arc::ptr_eq(&before.layers, &after.layers) {
         for layer in before.layers.reranked(&after.layers) {
@@ -60,26 +66,23 @@ pub(crate) fn diff<'a>(
             })?;
         }
     }
-    // A new key has no watch, and those above it hear of it when its parent is looked at.
-    let drafted = after
-        .drafts
-        .iter()
-        .flat_map(|draft| draft.changes.keys.iter());
-    let drafted = drafted.filter(|(key, changes)| !changes.created && !diff.holders.contains(*key));
-    let keys = Vec::collect(
-        drafted
-            .map(|(key, _)| key)
-            .chain(diff.holders.keys())
-            .copied(),
-    )?;
+    // A new key has no watch, and those above it are told of it when its parent is looked at.
+    let mut keys = Vec::new();
+    for (key, changes) in after.drafts.iter().flat_map(|own| own.changes.keys.iter()) {
+        if !changes.created && !diff.holders.contains(key) {
+            keys.push(*key)?;
+        }
+    }
+    diff.holders.keys().try_for_each(|key| keys.push(*key))?;
 
-    keys.iter().try_for_each(|key| diff.find_fates(*key))?;
+    keys.iter()
+        .try_for_each(|key| diff.find_visibility_changes(*key))?;
     keys.iter().try_for_each(|key| diff.compare(*key))?;
-    diff.announce_returns()?;
-    deliveries.reserve(diff.listeners.len())?;
-    diff.listeners
+    diff.announce_regained()?;
+    deliveries.reserve(diff.pending.len())?;
+    diff.pending
         .into_values()
-        .try_for_each(|listener| deliveries.push(listener.delivery))
+        .try_for_each(|pending| deliveries.push(pending.delivery))
 }
 
 impl<'a> Diff<'a> {
@@ -87,20 +90,18 @@ impl<'a> Diff<'a> {
     where
         'a: 'w,
     {
-        (
-            View::new(&self.before.layers, &watch.who.private),
-            View::new(&self.after.layers, &watch.who.private),
-        )
+        let view = |reader: &'w Reader<'_>| View::new(&reader.layers, &watch.who.private);
+        (view(self.before), view(self.after))
     }
 
-    fn listener(&mut self, watch: &Arc<Watch>) -> Result<&mut Listener> {
+    fn pending(&mut self, watch: &Arc<Watch>) -> Result<&mut Pending> {
         let events = || Events::new(self.after.registry, &watch.who);
-        self.listeners.ensure(&watch.id, || Listener {
+        self.pending.ensure(&watch.id, || Pending {
             delivery: Delivery {
                 watch: watch.clone(),
                 events: events(),
             },
-            fate: Fate::Stays,
+            visibility: Visibility::Unchanged,
         })
     }
 
@@ -115,7 +116,7 @@ impl<'a> Diff<'a> {
         let (before, hive) = (self.before, self.hive);
         let deltas = self.after.drafted(hive, key).map(B::deltas);
         for (name, own) in deltas.iter().flat_map(|deltas| deltas.iter()) {
-            breathe()?;
+            yield_killable()?;
             let old = before.entries(hive, key, name.borrow())?;
             let mut new = Vec::collect(old.iter().cloned())?;
             redo(&mut new, own)?;
@@ -125,10 +126,8 @@ impl<'a> Diff<'a> {
             return Ok(());
         }
         before.each(hive, key, |name, entries| {
-            let concerned = all
-                || entries
-                    .iter()
-                    .any(|entry| self.reranked.contains(&entry.layer));
+            let is_reranked = |entry: &Entry<B>| self.reranked.contains(&entry.layer);
+            let concerned = all || entries.iter().any(is_reranked);
             if concerned && !deltas.is_some_and(|deltas| deltas.contains(name)) {
                 visit(self, name, entries, entries)?;
             }

@@ -6,26 +6,32 @@
 //! others have made in it. Nothing is stored: an allotment is measured when it is first written,
 //! grows with each write, and is measured again only when it seems to be full.
 
-use crate::commit::changes::{Delta, KeyChanges};
-use crate::commit::draft::Draft;
-use crate::commit::Gate;
-use crate::prelude::*;
-use crate::settings::DEPTH_CEILING;
-use rsi_wire::Request;
+use crate::changes::{Delta, KeyChanges};
+use crate::draft::Draft;
+use crate::entry::{children, Entry, Naming, Value};
+use crate::hive::gate::Gate;
+use crate::hive::{Hive, Usage};
+use crate::identity::Identity;
+use crate::map::Map;
+use crate::reader::Reader;
+use crate::record::{Descriptor, Record};
+use crate::registry::Registry;
+use crate::settings::Setting;
+use core::sync::atomic::Ordering::SeqCst;
+use lcs_platform::{Arc, Result, Vec, EDQUOT};
+use rsi_wire::{Guid, Request};
 
 /// What a source is taken to need for a record, besides its names and its data.
 const OVERHEAD: usize = 64;
 
-#[derive(Clone, Copy)]
-pub(crate) struct Usage {
-    /// No less than unprivileged writers can have made it.
-    bytes: usize,
-    /// The hive's generation when it was measured.
-    measured: u64,
-}
-
-fn entry_size<B>(entry: &Entry<B>, data: usize) -> usize {
-    OVERHEAD + 2 * entry.name.spelling().len() + entry.layer.folded().len() + data
+/// What the entries take, given the size of the `data` in each.
+fn size<'e, B: 'e>(
+    entries: impl IntoIterator<Item = &'e Entry<B>>,
+    data: fn(&B) -> usize,
+) -> usize {
+    let names = |entry: &Entry<B>| 2 * entry.name.spelling().len() + entry.layer.folded().len();
+    let one = |entry| OVERHEAD + names(entry) + data(&entry.body);
+    entries.into_iter().map(one).sum()
 }
 
 fn record_size(key: &Record) -> usize {
@@ -37,25 +43,15 @@ fn growth(key: &KeyChanges) -> isize {
         deltas: impl IntoIterator<Item = &'d Delta<B>>,
         data: fn(&B) -> usize,
     ) -> isize {
-        let size = |side: &Option<Entry<B>>| {
-            side.as_ref()
-                .map_or(0, |entry| entry_size(entry, data(&entry.body))) as isize
+        let one = |delta: &Delta<B>| {
+            size(&delta.after, data) as isize - size(&delta.before, data) as isize
         };
-        deltas
-            .into_iter()
-            .map(|delta| size(&delta.after) - size(&delta.before))
-            .sum()
+        deltas.into_iter().map(one).sum()
     }
-    let descriptor = |descriptor: &Descriptor| descriptor.as_bytes().len() as isize;
-    let created = if key.created {
-        record_size(&key.record) as isize
-    } else {
-        0
-    };
-    created
-        + key.descriptor.as_ref().map_or(0, |new| {
-            descriptor(new) - descriptor(&key.record.descriptor)
-        })
+    let len = |descriptor: &Descriptor| descriptor.as_bytes().len() as isize;
+    let old = &key.record.descriptor;
+    isize::from(key.created) * record_size(&key.record) as isize
+        + key.descriptor.as_ref().map_or(0, |new| len(new) - len(old))
         + of(&key.blankets, |()| 0)
         + of(key.children.values().flatten(), |_| 0)
         + of(key.values.values().flatten(), |value| value.data.len())
@@ -72,13 +68,9 @@ fn is_profile(hive: &Hive, key: &Record) -> bool {
 }
 
 fn allotment_of(reader: &Reader<'_>, hive: &Arc<Hive>, key: Arc<Record>) -> Result<Guid> {
-    let mut head = hive.root;
-    for key in reader
-        .lineage(hive, key)?
-        .iter()
-        .skip(1)
-        .take_while(|key| heads_allotment(hive, key))
-    {
+    let (mut head, lineage) = (hive.root, reader.lineage(hive, key)?);
+    let below_root = lineage.iter().skip(1);
+    for key in below_root.take_while(|key| heads_allotment(hive, key)) {
         head = key.guid;
         if is_profile(hive, key) {
             break;
@@ -91,7 +83,7 @@ impl Registry {
     /// Counts what `draft` adds, or fails with `EDQUOT`. It counts nothing if it names an
     /// allotment that has to be measured first; those in `measured` just were.
     #[inline(never)]
-    pub(crate) fn allot(
+    pub(crate) fn charge_storage(
         &self,
         gate: &Gate,
         who: &Identity,
@@ -106,29 +98,23 @@ impl Registry {
         for key in draft.changes.keys.values() {
             *grown.ensure(&allotment_of(&reader, hive, key.record.clone())?, || 0)? += growth(key);
         }
-        let grown = || {
-            grown
-                .iter()
-                .filter(|(_, bytes)| **bytes > 0)
-                .map(|(head, bytes)| (head, *bytes as usize))
-        };
+        let grown = || grown.iter().filter(|(_, bytes)| **bytes > 0);
+        let limit = self.settings.get(Setting::MaxUserStorage);
         let mut usages = hive.usage.lock();
         for (head, bytes) in grown() {
             match usages.get(head) {
-                Some(usage)
-                    if usage.bytes + bytes <= self.settings.get(Setting::MaxUserStorage) => {}
+                Some(usage) if usage.bytes + *bytes as usize <= limit => {}
                 Some(usage) if measured.contains(head) || usage.measured == draft.basis => {
                     return Err(EDQUOT)
                 }
                 _ => return Ok(Some(*head)),
             }
         }
-        grown().for_each(|(head, bytes)| {
-            usages
-                .get_mut(head)
-                .into_iter()
-                .for_each(|usage| usage.bytes += bytes)
-        });
+        for (head, bytes) in grown() {
+            if let Some(usage) = usages.get_mut(head) {
+                usage.bytes += *bytes as usize;
+            }
+        }
         Ok(None)
     }
 
@@ -140,34 +126,27 @@ impl Registry {
         let mut stack = self.read(who, &[], |reader| {
             let mut keys = Vec::collect([(head, 0)])?;
             reader.key_pages(hive, Request::ListOrphans, "", |orphans| {
-                orphans
-                    .iter()
-                    .try_for_each(|orphan| match reader.record(hive, *orphan)? {
-                        Some(key) if allotment_of(reader, hive, key.clone())? == head => {
-                            keys.push((key.guid, 1))
-                        }
-                        _ => Ok(()),
-                    })
+                for orphan in orphans {
+                    let key = reader.record(hive, *orphan)?;
+                    if key.map(|key| allotment_of(reader, hive, key)).transpose()? == Some(head) {
+                        keys.push((*orphan, 1))?;
+                    }
+                }
+                Ok(())
             })?;
             Ok(keys)
         })?;
-        let mut bytes = 0;
+        let (mut bytes, limit) = (0, self.settings.get(Setting::MaxUserStorage));
         // Past the limit it makes no difference by how much.
-        while let Some((key, depth)) = stack
-            .pop()
-            .filter(|_| bytes <= self.settings.get(Setting::MaxUserStorage))
-        {
-            let (size, children) =
-                self.read(who, &[], |reader| match reader.record(hive, key)? {
-                    _ if depth > DEPTH_CEILING => Err(reader.too_deep(hive)),
-                    Some(record) => measure_key(
-                        reader,
-                        hive,
-                        &record,
-                        depth == 0 && !is_profile(hive, &record),
-                    ),
-                    None => Ok((0, Vec::new())),
-                })?;
+        while let Some((key, depth)) = stack.pop().filter(|_| bytes <= limit) {
+            let measure = |reader: &Reader<'_>| {
+                reader.check_depth(hive, depth)?;
+                let Some(key) = reader.record(hive, key)? else {
+                    return Ok((0, Vec::new()));
+                };
+                measure_key(reader, hive, &key, depth == 0 && !is_profile(hive, &key))
+            };
+            let (size, children) = self.read(who, &[], measure)?;
             bytes += size;
             children
                 .into_iter()
@@ -184,28 +163,19 @@ fn measure_key(
     key: &Record,
     may_split: bool,
 ) -> Result<(usize, Vec<Guid>)> {
-    let mut size = record_size(key)
-        + key
-            .blankets
-            .iter()
-            .map(|blanket| entry_size(blanket, 0))
-            .sum::<usize>();
+    let (mut bytes, mut same) = (record_size(key) + size(&key.blankets, |()| 0), Vec::new());
     reader.each::<Value>(hive, key.guid, |_, slot| {
-        size += slot
-            .iter()
-            .map(|entry| entry_size(entry, entry.body.data.len()))
-            .sum::<usize>();
+        bytes += size(slot, |value| value.data.len());
         Ok(())
     })?;
-    let mut children = Vec::new();
     reader.each::<Naming>(hive, key.guid, |_, slot| {
-        size += slot.iter().map(|entry| entry_size(entry, 0)).sum::<usize>();
-        for child in crate::entry::children(slot) {
+        bytes += size(slot, |_| 0);
+        for child in children(slot) {
             if !(may_split && heads_allotment(hive, &*reader.key(hive, child)?)) {
-                children.push(child)?;
+                same.push(child)?;
             }
         }
         Ok(())
     })?;
-    Ok((size, children))
+    Ok((bytes, same))
 }

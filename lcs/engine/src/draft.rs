@@ -1,10 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Changes that are still being put together, by one write, a transaction or a restore.
 
-use super::changes::{Changes, Delta, Deltas, KeyChanges, Written};
-use crate::layer::{Layers, Spine};
-use crate::prelude::*;
+use crate::changes::{Changes, Delta, Deltas, Written};
+use crate::entry::{Naming, Sequence, Value};
+use crate::hive::Hive;
+use crate::layer::{Layers, ReservedKeys, INTERNAL};
+use crate::map::Map;
+use crate::name::Name;
+use crate::record::{Descriptor, Record};
 use core::cell::Cell;
+use core::sync::atomic::Ordering::SeqCst;
+use lcs_platform::{boxed, wall_clock_ns, Arc, Box, Result, Vec, EINVAL};
 
 /// One step of a write, on the key that goes with it.
 pub(crate) enum Edit {
@@ -31,7 +37,7 @@ pub(crate) struct Draft {
     /// The layers whose keys are touched, and whether each was deleted.
     pub layer_keys: Map<Name, bool>,
     /// A committed layer table, and what this draft makes of it.
-    revised: Cell<Option<(Arc<Layers>, Arc<Layers>)>>,
+    pub revised: Cell<Option<(Arc<Layers>, Arc<Layers>)>>,
 }
 
 impl Draft {
@@ -59,47 +65,39 @@ impl Draft {
         Sequence(Sequence::PROVISIONAL + self.numbered.replace(self.numbered.get() + 1))
     }
 
-    /// The layer table as it will be, given a reader of this draft that has the committed one.
-    pub(crate) fn layers(&self, reader: &Reader<'_>) -> Result<Arc<Layers>> {
-        let revised = match self.revised.take() {
-            Some((committed, revised)) if Arc::ptr_eq(&committed, &reader.layers) => revised,
-            _ => share(reader.layers.revise(reader, &self.hive, &self.layer_keys)?)?,
-        };
-        self.revised
-            .set(Some((reader.layers.clone(), revised.clone())));
-        Ok(revised)
+    pub(crate) fn deleted_layers(&self) -> impl Iterator<Item = &Name> {
+        let touched = self.layer_keys.iter();
+        touched.filter_map(|(name, deleted)| deleted.then_some(name))
     }
 
     /// Takes in all of `edits` or, for want of memory, none.
-    pub(crate) fn absorb(&mut self, spine: Option<Spine>, edits: Edits) -> Result {
+    pub(crate) fn add_all(&mut self, reserved: Option<ReservedKeys>, edits: Edits) -> Result {
         // The values of one write are of one key, so its table grows once.
         let mut values = edits
             .iter()
             .filter(|(_, edit)| matches!(edit, Edit::Value(_)));
         if let Some((key, _)) = values.next() {
-            let changes = self
-                .changes
-                .keys
-                .ensure(&key.guid, || KeyChanges::new(key))?;
-            changes.values.reserve(1 + values.count())?;
+            self.changes.of(key)?.values.reserve(1 + values.count())?;
         }
         for (key, edit) in &edits {
-            self.make_room(spine, key, edit)?;
+            self.make_room(reserved, key, edit)?;
         }
         edits
             .into_iter()
-            .try_for_each(|(key, edit)| self.add(spine, &key, edit))
+            .try_for_each(|(key, edit)| self.add(reserved, &key, edit))
     }
 
     /// Allocates what `add` will need, in a way that changes nothing that can be read.
-    fn make_room(&mut self, spine: Option<Spine>, key: &Arc<Record>, edit: &Edit) -> Result {
-        if let Some((name, _)) = layer_of(spine, key, edit) {
+    fn make_room(
+        &mut self,
+        reserved: Option<ReservedKeys>,
+        key: &Arc<Record>,
+        edit: &Edit,
+    ) -> Result {
+        if let Some((name, _)) = layer_of(reserved, key, edit) {
             self.layer_keys.ensure(name, || false)?;
         }
-        let changes = self
-            .changes
-            .keys
-            .ensure(&key.guid, || KeyChanges::new(key))?;
+        let changes = self.changes.of(key)?;
         match edit {
             Edit::Blanket(_) => changes.blankets.reserve(1),
             Edit::Value(delta) => slot(&mut changes.values, delta)?.reserve(1),
@@ -113,16 +111,17 @@ impl Draft {
     }
 
     /// Takes in one edit. After a failure the draft is only fit to be dropped.
-    pub(crate) fn add(&mut self, spine: Option<Spine>, key: &Arc<Record>, edit: Edit) -> Result {
-        if let Some((name, deleted)) = layer_of(spine, key, &edit) {
-            let was_deleted = self.layer_keys.ensure(name, || false)?;
-            *was_deleted |= deleted;
+    pub(crate) fn add(
+        &mut self,
+        reserved: Option<ReservedKeys>,
+        key: &Arc<Record>,
+        edit: Edit,
+    ) -> Result {
+        if let Some((name, deleted)) = layer_of(reserved, key, &edit) {
+            *self.layer_keys.ensure(name, || false)? |= deleted;
             self.revised.set(None);
         }
-        let changes = self
-            .changes
-            .keys
-            .ensure(&key.guid, || KeyChanges::new(key))?;
+        let changes = self.changes.of(key)?;
         if changes.revision == 0 {
             changes.record = key.clone();
         }
@@ -132,9 +131,9 @@ impl Draft {
             Edit::Descriptor(descriptor) => changes.descriptor = Some(descriptor),
             Edit::Blanket(delta) => merge(&mut changes.blankets, delta)?,
             Edit::Value(delta) => {
-                let is_note = delta.layer.is(crate::layer::NOTES);
+                let is_internal = delta.layer.is(INTERNAL);
                 merge(slot(&mut changes.values, &delta)?, delta)?;
-                if is_note {
+                if is_internal {
                     return Ok(());
                 }
             }
@@ -148,38 +147,15 @@ impl Draft {
         changes.written = Written::AtCommit;
         Ok(())
     }
-
-    /// Writes a grave or a mark, given a reader of what is committed.
-    pub(crate) fn note(
-        &mut self,
-        reader: &Reader<'_>,
-        key: Guid,
-        name: &Name,
-        number: u64,
-    ) -> Result {
-        let layer = &reader.layers.notes;
-        let body = Value {
-            kind: lcs_uapi::REG_QWORD,
-            data: Bytes::copy(&number.to_le_bytes())?,
-        };
-        let entry = Entry {
-            name: name.clone(),
-            layer: layer.clone(),
-            sequence: self.next_sequence(),
-            body,
-        };
-        let delta = Delta::new(
-            &reader.entries(&self.hive, key, name.borrow())?,
-            layer,
-            Some(entry),
-        );
-        self.add(None, &reader.key(&self.hive, key)?, Edit::Value(delta))
-    }
 }
 
 /// The layer whose properties `edit` may change, and whether it deletes it.
-fn layer_of<'e>(spine: Option<Spine>, key: &'e Record, edit: &'e Edit) -> Option<(&'e Name, bool)> {
-    let layers = spine?.layers;
+fn layer_of<'e>(
+    reserved: Option<ReservedKeys>,
+    key: &'e Record,
+    edit: &'e Edit,
+) -> Option<(&'e Name, bool)> {
+    let layers = reserved?.layers;
     match edit {
         Edit::Path(delta) if key.guid == layers => Some((delta.name()?, delta.after.is_none())),
         _ => (key.parent == Some(layers)).then_some((&key.name, false)),
@@ -195,10 +171,7 @@ fn slot<'d, B: Clone>(
 
 /// Of two edits to one entry, the first has the state before and the last the state after.
 fn merge<B>(deltas: &mut Vec<Delta<B>>, delta: Delta<B>) -> Result {
-    match deltas
-        .iter_mut()
-        .find(|earlier| earlier.layer == delta.layer)
-    {
+    match deltas.iter_mut().find(|old| old.layer == delta.layer) {
         Some(earlier) => earlier.after = delta.after,
         None => deltas.push(delta)?,
     }

@@ -1,16 +1,23 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! How sources come and go, and what that does to their hives.
 
-use super::{Calls, Claim, Source};
-use crate::prelude::*;
+use super::source::{Calls, Claim, Source};
+use super::{Attachment, Hive};
+use crate::entry::Sequence;
+use crate::host::Link;
+use crate::name::NameRef;
 use crate::record::fresh_guid;
-use crate::settings::Values;
-use crate::watch::Event;
-use crate::Link;
+use crate::registry::Registry;
+use crate::settings::Setting;
+use core::sync::atomic::Ordering::SeqCst;
+use lcs_platform::{require, share, Arc, CondVar, Mutex, Rank, Result, Vec};
+use lcs_platform::{EEXIST, EINVAL, EPROTO, ESTALE};
+use lcs_uapi::LCS_RSI_VERSION;
+use rsi_wire::Guid;
 
 #[derive(Default)]
 pub(crate) struct Registration {
-    /// The living sources. A hive's name is in use while one of them claims it.
+    /// The sources that are up. A hive's name is in use while one of them claims it.
     sources: Vec<Arc<Source>>,
     last_number: u32,
 }
@@ -28,27 +35,21 @@ impl Registry {
         hives: &[rsi_wire::Hive<'_>],
         link: Arc<dyn Link>,
     ) -> Result<Arc<Source>> {
-        if version != lcs_uapi::LCS_RSI_VERSION {
-            return Err(EPROTO);
-        }
-        if hives.is_empty() || sequence > Sequence::MAX_CLAIMED {
-            return Err(EINVAL);
-        }
-        self.settings
-            .check(Setting::MaxHivesPerSource, hives.len())?;
+        require(version == LCS_RSI_VERSION, EPROTO)?;
+        require(
+            !hives.is_empty() && sequence <= Sequence::MAX_CLAIMED,
+            EINVAL,
+        )?;
+        let settings = &self.settings;
+        settings.check(Setting::MaxHivesPerSource, hives.len())?;
         let mut registration = self.registration.lock();
         let mut claims = Vec::new();
         for hive in hives {
-            let others = registration
-                .sources
-                .iter()
-                .flat_map(|source| &source.claims);
+            let others = registration.sources.iter().flat_map(|other| &other.claims);
             claims.push(self.claim(hive, others.chain(&claims))?)?;
         }
-        self.settings.check(
-            Setting::MaxRegisteredSources,
-            registration.sources.len() + 1,
-        )?;
+        let count = registration.sources.len() + 1;
+        settings.check(Setting::MaxRegisteredSources, count)?;
         registration.last_number = registration.last_number.wrapping_add(1);
         let calls = Mutex::new(Rank::Source, Calls::default())?;
         let source = share(Source {
@@ -80,20 +81,13 @@ impl Registry {
             return Err(EINVAL);
         }
         let same = |hive: &Hive| hive.name == name && hive.scope == wanted.scope;
-        if others.any(|claim| same(&claim.hive)) {
-            return Err(EEXIST);
-        }
+        require(!others.any(|claim| same(&claim.hive)), EEXIST)?;
         let hive = match self.hives().find(|hive| same(hive)) {
             Some(hive) if Some(hive.root) == wanted.root => hive,
             Some(_) => return Err(ESTALE),
             None => {
-                let id = self.next_id();
-                share(Hive::new(
-                    id,
-                    name,
-                    wanted.scope,
-                    wanted.root.unwrap_or_else(fresh_guid),
-                )?)?
+                let root = wanted.root.unwrap_or_else(fresh_guid);
+                share(Hive::new(self.next_id(), name, wanted.scope, root)?)?
             }
         };
         Ok(Claim {
@@ -107,16 +101,14 @@ impl Registry {
     /// Allocates nothing, and may be called again.
     pub fn source_down(&self, source: &Source) {
         let mut registration = self.registration.lock();
-        let before = registration.sources.len();
-        registration
-            .sources
-            .retain(|other| other.number != source.number);
-        self.counters
-            .sources
-            .add(registration.sources.len() as i64 - before as i64);
+        let (sources, number) = (&mut registration.sources, source.number);
+        if let Some(index) = sources.iter().position(|other| other.number == number) {
+            sources.swap_remove(index);
+            self.counters.sources.add(-1);
+        }
         // Detaching comes first, so that a read which the death wakes waits for the return.
         self.detach(source);
-        if source.kill(self) {
+        if source.fail_calls(self) {
             // A start that had not yet seen the death may have attached it meanwhile.
             self.detach(source);
             source.link.close();
@@ -126,33 +118,11 @@ impl Registry {
     fn detach(&self, source: &Source) {
         for Claim { hive, .. } in &source.claims {
             let mut state = hive.state.lock();
-            if state
-                .attachment
-                .take_if(|attached| attached.source.number == source.number)
-                .is_some()
-            {
+            let is_own = |attached: &mut Attachment| attached.source.number == source.number;
+            if state.attachment.take_if(is_own).is_some() {
                 state.ready = false;
             }
         }
-    }
-
-    /// Takes a source down and unloads its hives, which frees their names. Handles in them fail
-    /// with `ENOENT`. Does nothing if the source is down already.
-    pub fn unregister(&self, source: &Source) {
-        if source.is_dead() {
-            return;
-        }
-        for Claim { hive, .. } in &source.claims {
-            hive.state.lock().unloaded = true;
-            hive.changed.notify_all();
-            self.lock_state().hives.retain(|other| other.id != hive.id);
-            self.reset(hive, None);
-            self.tell_all(hive, Event::KeyDeleted);
-            if hive.is_machine {
-                self.replace_machine(hive, self.no_layers.clone(), &Values::defaults());
-            }
-        }
-        self.source_down(source);
     }
 
     /// Takes every source down. A host calls this before it drops the registry.

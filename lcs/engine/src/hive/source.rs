@@ -1,16 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! A source, and the requests in flight to it. `calls` guards them.
 
-mod registration;
-mod reply;
-mod startup;
-
-pub(crate) use registration::Registration;
-pub(crate) use reply::{Fetch, Page};
-
-use crate::prelude::*;
-use crate::settings::SLOT_CEILING;
-use crate::{Link, Sent};
+use super::Hive;
+use crate::host::{Job, Link, Sent};
+use crate::map::Map;
+use crate::registry::Registry;
+use crate::settings::{Setting, SLOT_CEILING};
+use core::time::Duration;
+use lcs_platform::{log, require, share, Arc, CondVar, Errno, Instant, Mutex, Result, Vec};
+use lcs_platform::{EDQUOT, EINTR, EIO, ENOMEM, ENOSPC, EPROTO, EROFS, ETIMEDOUT};
 use rsi_wire::{Request, Sink};
 
 /// The source died before it answered. `ESHUTDOWN`, which never reaches a caller.
@@ -64,26 +62,26 @@ struct Call {
 }
 
 #[derive(Default)]
-struct Calls {
+pub(super) struct Calls {
     by_id: Map<u64, Call>,
     last_id: u64,
-    dead: bool,
+    down: bool,
 }
 
 /// A hive that a source registered.
-struct Claim {
-    hive: Arc<Hive>,
-    needs_root: bool,
-    read_only: bool,
+pub(crate) struct Claim {
+    pub hive: Arc<Hive>,
+    pub needs_root: bool,
+    pub read_only: bool,
 }
 
 /// A registered source. It is never revived: one that returns is a new `Source`.
 pub struct Source {
     pub(crate) number: u32,
-    link: Arc<dyn Link>,
-    claims: Vec<Claim>,
-    calls: Mutex<Calls>,
-    room: CondVar,
+    pub(super) link: Arc<dyn Link>,
+    pub(crate) claims: Vec<Claim>,
+    pub(super) calls: Mutex<Calls>,
+    pub(super) room: CondVar,
 }
 
 /// What a caller learns of a request.
@@ -126,13 +124,8 @@ impl Source {
         };
         let mut calls = self.calls.lock();
         let mut waited = Ok(());
-        while early.is_none()
-            && waited.is_ok()
-            && calls
-                .by_id
-                .get(&id)
-                .is_some_and(|call| call.outcome.is_none())
-        {
+        let is_open = |call: &Call| call.outcome.is_none();
+        while early.is_none() && waited.is_ok() && calls.by_id.get(&id).is_some_and(is_open) {
             (calls, waited) = done.wait(calls, deadline);
         }
         if let (Err(errno), Some(call)) = (waited, calls.by_id.get_mut(&id)) {
@@ -142,13 +135,9 @@ impl Source {
             }
             call.outcome.get_or_insert(waited);
         }
-        let call = self.retire(&mut calls, id);
-        let late = || {
-            call.map_or(Err(DOWN), |call| {
-                call.outcome.unwrap_or(Err(DOWN)).map(|()| call.reply)
-            })
-        };
-        Answer::Reply(early.unwrap_or_else(late))
+        let call = self.remove_call(&mut calls, id);
+        let late = || call.and_then(|call| Some(call.outcome?.map(|()| call.reply)));
+        Answer::Reply(early.or_else(late).unwrap_or(Err(DOWN)))
     }
 
     /// Waits for room among the requests in flight.
@@ -160,16 +149,13 @@ impl Source {
     ) -> Result<(u64, Arc<CondVar>)> {
         let done = share(CondVar::new()?)?;
         let mut calls = self.calls.lock();
-        while !calls.dead
-            && calls.by_id.len() >= registry.settings.get(Setting::MaxConcurrentRSIRequests)
-        {
+        let limit = || registry.settings.get(Setting::MaxConcurrentRSIRequests);
+        while !calls.down && calls.by_id.len() >= limit() {
             let (guard, woken) = self.room.wait(calls, deadline);
             calls = guard;
             woken?;
         }
-        if calls.dead {
-            return Err(DOWN);
-        }
+        require(!calls.down, DOWN)?;
         let id = calls.last_id + 1;
         let call = Call {
             reply: Vec::new(),
@@ -183,15 +169,15 @@ impl Source {
         Ok((id, done))
     }
 
-    fn retire(&self, calls: &mut Calls, id: u64) -> Option<Call> {
+    fn remove_call(&self, calls: &mut Calls, id: u64) -> Option<Call> {
         self.room.notify_all();
         calls.by_id.remove(&id)
     }
 
     /// Fails every request, and says whether the source was alive until now.
-    fn kill(&self, registry: &Registry) -> bool {
+    pub(super) fn fail_calls(&self, registry: &Registry) -> bool {
         let mut calls = self.calls.lock();
-        if core::mem::replace(&mut calls.dead, true) {
+        if core::mem::replace(&mut calls.down, true) {
             return false;
         }
         self.room.notify_all();
@@ -203,27 +189,26 @@ impl Source {
             let Some((&id, _)) = calls.by_id.iter().find(|(_, call)| call.abandoned) else {
                 return true;
             };
-            let hive = self.retire(&mut calls, id).and_then(|call| call.commit);
+            let hive = self
+                .remove_call(&mut calls, id)
+                .and_then(|call| call.commit);
             drop(calls);
             hive.inspect(|hive| registry.withdraw(hive));
             calls = self.calls.lock();
         }
     }
 
-    pub(crate) fn is_dead(&self) -> bool {
-        self.calls.lock().dead
+    pub(crate) fn is_down(&self) -> bool {
+        self.calls.lock().down
     }
 
     /// Audits bad data, and gives the error of the call that it fails.
-    pub(crate) fn blame(&self, registry: &Registry, fault: &str) -> Errno {
-        registry.host.audit(format_args!(
-            "op=source-fault source={} fault={fault} res=0",
-            self.number
+    pub(crate) fn report_fault(&self, registry: &Registry, fault: &str) -> Errno {
+        let (number, host) = (self.number, &registry.host);
+        host.audit(format_args!(
+            "op=source-fault source={number} fault={fault} res=0"
         ));
-        log(format_args!(
-            "source {} sent bad data: {fault}",
-            self.number
-        ));
+        log(format_args!("source {number} sent bad data: {fault}"));
         EIO
     }
 }
@@ -243,26 +228,19 @@ impl Registry {
         let mut calls = source.calls.lock();
         if part.id == 0 || part.id > calls.last_id {
             drop(calls);
-            source.blame(self, "reply-to-nothing");
+            source.report_fault(self, "reply-to-nothing");
             self.source_down(source);
             return Err(EPROTO);
         }
-        let Some(call) = calls
-            .by_id
-            .get_mut(&part.id)
-            .filter(|call| call.outcome.is_none())
-        else {
+        let call = calls.by_id.get_mut(&part.id);
+        let Some(call) = call.filter(|call| call.outcome.is_none()) else {
             return Ok(());
         };
         // The reply to an apply has no body, so nothing can fail between it and the publication.
-        let body = if call.commit.is_some() {
-            &[]
-        } else {
-            part.body
-        };
+        let body = call.commit.as_ref().map_or(part.body, |_| &[]);
         let outcome = match part.status {
             0 if call.reply.len() + body.len() > REPLY_CEILING => {
-                Err(source.blame(self, "reply-without-end"))
+                Err(source.report_fault(self, "reply-without-end"))
             }
             0 => call.reply.extend_from_bytes(body),
             status => Err(refusal(status)),
@@ -272,17 +250,16 @@ impl Registry {
         }
         call.outcome = Some(outcome);
         if call.abandoned {
-            let hive = source
-                .retire(&mut calls, part.id)
-                .and_then(|call| call.commit);
+            let call = source.remove_call(&mut calls, part.id);
             drop(calls);
-            hive.inspect(|hive| {
-                if outcome.is_ok() {
-                    self.publish_late(hive)
-                } else {
-                    self.withdraw(hive)
+            match call.and_then(|call| call.commit) {
+                Some(hive) if outcome.is_ok() => {
+                    self.publish(&hive);
+                    self.host.schedule(Job::CleanUp, Duration::ZERO);
                 }
-            });
+                Some(hive) => self.withdraw(&hive),
+                None => {}
+            }
         } else {
             // Waking the caller with the lock free spares it a second sleep.
             let done = call.done.clone();

@@ -1,0 +1,106 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Whether a commit takes a watched key out of sight, or brings it back.
+
+use super::compare::Recipient;
+use super::Diff;
+use crate::entry::{names, Naming};
+use crate::map::Map;
+use crate::reader::Reader;
+use crate::resolve::View;
+use crate::watch::events::Event;
+use crate::watch::Watch;
+use lcs_platform::{Arc, Result, Vec, EIO};
+use rsi_wire::Guid;
+
+/// What the commit does to a watched key itself.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Visibility {
+    Unchanged,
+    /// It goes out of sight or loses its last name. `KEY_DELETED` says it all.
+    Lost,
+    /// It comes back into sight, and all that it holds is announced.
+    Regained,
+}
+
+impl Diff<'_> {
+    /// Works out the visibility of the watches in those subkeys of `key` that come or go.
+    #[inline(never)]
+    pub(super) fn find_visibility_changes(&mut self, key: Guid) -> Result {
+        if self.hive.watches.lock().under(key).next().is_none() {
+            return Ok(());
+        }
+        let mut candidates = Map::default();
+        self.pairs::<Naming>(key, false, |diff, _, old, new| {
+            let watches = diff.hive.watches.lock();
+            for child in old.iter().chain(new).filter_map(|entry| entry.body.child) {
+                for watch in watches.under(child) {
+                    let (was, is) = diff.views(watch);
+                    if watch.key == child
+                        || was.spelling(old, child).is_some() != is.spelling(new, child).is_some()
+                    {
+                        candidates.insert(watch.id, watch.clone())?;
+                    }
+                }
+            }
+            Ok(())
+        })?;
+        candidates
+            .into_values()
+            .try_for_each(|watch| self.check_visibility(&watch))
+    }
+
+    fn check_visibility(&mut self, watch: &Arc<Watch>) -> Result {
+        if self.pending.contains(&watch.id) {
+            return Ok(());
+        }
+        let (was, is) = self.views(watch);
+        let before = self.reach(self.before, &was, watch)?;
+        let visibility = match (before, self.reach(self.after, &is, watch)?) {
+            ((true, _), (false, _)) | ((_, true), (_, false)) => Visibility::Lost,
+            ((false, _), (true, _)) => Visibility::Regained,
+            _ => Visibility::Unchanged,
+        };
+        let registry = self.after.registry;
+        let pending = self.pending(watch)?;
+        pending.visibility = visibility;
+        if visibility == Visibility::Lost {
+            let path = watch.is_subtree().then_some(&[][..]);
+            let events = &mut pending.delivery.events;
+            events.push(registry, Event::KeyDeleted, b"", path);
+        }
+        Ok(())
+    }
+
+    /// Whether the watched key can be reached from the root, and whether any layer names it.
+    fn reach(&self, reader: &Reader<'_>, view: &View<'_>, watch: &Watch) -> Result<(bool, bool)> {
+        let mut named = None;
+        for pair in watch.lineage.windows(2).rev() {
+            let (parent, (key, name)) = (pair[0].0, &pair[1]);
+            let (leads, has_name) = reader.with(self.hive, parent, name.borrow(), |entries| {
+                (view.spelling(entries, *key).is_some(), names(entries, *key))
+            })?;
+            let named = *named.get_or_insert(has_name);
+            if !leads {
+                return Ok((false, named));
+            }
+        }
+        Ok((true, true))
+    }
+
+    #[inline(never)]
+    pub(super) fn announce_regained(&mut self) -> Result {
+        let regained = self
+            .pending
+            .values()
+            .filter(|pending| pending.visibility == Visibility::Regained);
+        for watch in Vec::collect(regained.map(|pending| pending.delivery.watch.clone()))? {
+            self.pending(&watch)?.visibility = Visibility::Unchanged;
+            let (key, name) = watch.lineage.last().ok_or(EIO)?;
+            let stack = Vec::collect([(*key, name.clone(), 0)])?;
+            let mut recipients = Vec::collect([Recipient::new(&watch, 0)])?;
+            let (_, view) = self.views(&watch);
+            self.announce(&mut recipients, &view, &mut Vec::new(), stack)?;
+        }
+        Ok(())
+    }
+}

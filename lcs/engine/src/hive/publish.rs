@@ -1,0 +1,107 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Publishing a commit that its source has applied. It cannot fail: where it finds no memory, a key
+//! leaves the cache or a watch overflows.
+
+use super::gate::Gate;
+use super::Hive;
+use crate::changes::Changes;
+use crate::layer::Layers;
+use crate::registry::{Registry, StateGuard};
+use crate::settings::Values;
+use crate::watch::events::Event;
+use crate::watch::Delivery;
+use core::mem::take;
+use core::sync::atomic::Ordering::SeqCst;
+use lcs_platform::{boxed, share, Arc, Box, Result, Vec};
+
+/// A prepared commit. It waits in its hive while the source applies it, so that it is published
+/// even if the answer comes after the caller has given up.
+pub(crate) struct Commit {
+    pub changes: Arc<Changes>,
+    /// Its hive's gate, then those of the other hives whose events it has worked out.
+    pub gates: Vec<Arc<Gate>>,
+    /// The layer table that its events were worked out under, and the one that it brings.
+    pub basis: Option<Arc<Layers>>,
+    pub layers: Option<Arc<Layers>>,
+    pub settings: Option<Box<Values>>,
+    pub deliveries: Vec<Delivery>,
+}
+
+impl Commit {
+    /// Takes `changes` away from their draft.
+    #[inline(never)]
+    pub(crate) fn of(gate: &Arc<Gate>, changes: &mut Changes) -> Result<Box<Commit>> {
+        boxed(Commit {
+            changes: share(take(changes))?,
+            gates: Vec::collect([gate.clone()])?,
+            basis: None,
+            layers: None,
+            settings: None,
+            deliveries: Vec::new(),
+        })
+    }
+}
+
+impl Registry {
+    /// Publishes the commit in flight, and gives back its gates. Cannot fail.
+    #[inline(never)]
+    pub(crate) fn publish(&self, hive: &Hive) -> Vec<Arc<Gate>> {
+        let mut state = self.lock_state();
+        let Some(mut commit) = take_in_flight(&mut state, hive) else {
+            return Vec::new();
+        };
+        let (changes, gates) = (commit.changes.clone(), take(&mut commit.gates));
+        let overtaken = commit.basis.as_ref().is_some_and(|basis| {
+            !Arc::ptr_eq(basis, &state.layers) && !basis.ranks_like(&state.layers)
+        });
+        state.cache.publish(hive.id, &changes);
+        changes
+            .touched()
+            .for_each(|key| state.subscribers.raise(hive.key_id(key)));
+        changes
+            .purged_to
+            .inspect(|purged_to| hive.purged_to.store(*purged_to, SeqCst));
+        hive.generation.fetch_add(1, SeqCst);
+        let (settings, layers) = (commit.settings.take(), commit.layers.take());
+        settings.inspect(|settings| state.install_settings(settings));
+        let reranked = layers.is_some_and(|layers| state.install_layers(layers));
+        drop(state);
+
+        self.counters.commits.add(1);
+        if overtaken {
+            hive.send_to_all(self, Event::Overflow);
+        }
+        take(&mut commit.deliveries)
+            .into_iter()
+            .for_each(|delivery| delivery.deliver(self));
+        let is_missed = |other: &Hive| gates.iter().all(|gate| gate.hive.id != other.id);
+        if reranked {
+            let missed = self.hives().filter(|other| is_missed(other));
+            missed.for_each(|other| other.send_to_all(self, Event::Overflow));
+        }
+        let free = changes
+            .orphaned
+            .iter()
+            .filter(|key| !hive.keep_if_held(**key));
+        if free.count() > 0 {
+            hive.drop_orphans_soon(self);
+        }
+        gates
+    }
+
+    /// Ends the commit in flight without publishing it. Its keys are stamped all the same: a source
+    /// that died may have shown a reader the new state first.
+    pub(crate) fn withdraw(&self, hive: &Hive) {
+        let commit = take_in_flight(&mut self.lock_state(), hive);
+        drop(commit);
+    }
+}
+
+/// Stamps the keys of the commit in flight, and only then takes it out of readers' sight.
+fn take_in_flight(state: &mut StateGuard<'_>, hive: &Hive) -> Option<Box<Commit>> {
+    let now = state.tick();
+    for key in hive.unpublished()?.touched() {
+        hive.stamp(key).store(now, SeqCst);
+    }
+    hive.state.lock().in_flight.take()
+}
