@@ -7,7 +7,7 @@
 use lcs_client::{Key, OrMissing, Registry, Transaction};
 use lcs_data::{diff, name, Compare, KeyDiff, KeyId, Tree};
 
-use crate::{read, Result, ANY};
+use crate::{read, Advice, Error, ErrorKind, Result, ANY};
 
 /// The parts of the registry that a change may touch, without and with it.
 #[derive(Debug, Default)]
@@ -32,6 +32,17 @@ pub(crate) fn what_if(registry: &Registry) -> Result<Transaction> {
         Err(error) if error.errno() == libc::ENOTTY => registry.begin(),
         begun => begun,
     }?)
+}
+
+/// Only a transaction that stands in for a what-if refuses a second hive.
+pub(crate) fn blame_old_module(error: Error) -> Error {
+    match &error.advice {
+        Some(Advice::Registry(cause)) if cause.errno() == libc::EXDEV => {
+            let cause = "the loaded lcs module is too old to preview a change to several hives";
+            Error::new(ErrorKind::Unavailable, cause).hint("reboot, to load the installed one")
+        }
+        _ => error,
+    }
 }
 
 /// Adds every key that `layer` names or hides to `touched`, and gives the hives that have any

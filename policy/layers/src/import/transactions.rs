@@ -6,7 +6,7 @@ use lcs_data::{name, Tree};
 
 use super::plan::{in_machine, Plan};
 use super::writer::Writer;
-use crate::preview::{add_layer, what_if, Preview};
+use crate::preview::{add_layer, blame_old_module, what_if, Preview};
 use crate::{Error, ErrorKind, Result};
 
 /// A race is lost at the commit, or earlier, when a key goes away between two calls.
@@ -107,18 +107,13 @@ fn commit_new_layer(registry: &Registry, plan: &Plan, writer: &mut Writer) -> Re
 /// Writes what [`commit`] would, commits nothing, and gives what readers would see change.
 pub fn preview(registry: &Registry, plan: &Plan, writer: &mut Writer) -> Result<Preview> {
     let what_if = what_if(registry)?;
+    let inside = registry.in_transaction(&what_if);
     let mut starts = plan.starts.clone();
     // A new layer has to exist before another hive can be written.
     starts.sort_by_key(|start| plan.is_new() && !in_machine(start));
     writer.touched = Some(Tree::default());
     for start in &starts {
-        write_hive(
-            &registry.in_transaction(&what_if),
-            plan,
-            start,
-            false,
-            writer,
-        )?;
+        write_hive(&inside, plan, start, false, writer).map_err(blame_old_module)?;
     }
     let mut touched = writer.touched.take().unwrap_or_default();
     if plan.changes_rank() {
