@@ -22,7 +22,7 @@ demo-fleet:
 shell:
 	@tools/vm/run --python --shell
 
-## make test [ONLY=NAMES]    lint, host tests and guest tests; or only some: lint cargo host guest SCRIPT
+## make test [ONLY=NAMES]    every test; or only some: lint cargo host guest release SCRIPT
 test:
 	@tests/run $(ONLY)
 
@@ -36,7 +36,7 @@ soak:
 
 ## make test-fleet           three guests on bad links, and 1,000 simulated machines
 test-fleet:
-	@LCS_CLIENTS=10,100,1000 tests/run tests/fleet/converge tests/host/etcd.sh
+	@LCS_JOBS=1 LCS_CLIENTS=10,100,1000 tests/run tests/fleet/converge tests/host/etcd.sh
 
 ## make bench [ONLY=GROUPS]  LCS beside a tmpfs file, dconf and SQLite; groups: reads writes bulk large
 bench:

@@ -1,6 +1,7 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # The benchmarks still run, and their counts hold. Their costs are no test.
+# seconds: 12
 . ktap.sh
 
 # shellcheck disable=SC3045

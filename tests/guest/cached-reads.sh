@@ -2,6 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # vm: --count-instructions
 # What a read through the libraries' cache costs. The guest's clock counts instructions.
+# seconds: 10
 . ktap.sh
 
 {

@@ -1,6 +1,7 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # What regctl does only with the module: other users, watches, counters and missing parts.
+# seconds: 10
 . ktap.sh
 key=Machine/Software/Example
 regctl set $key Port 80

@@ -2,7 +2,8 @@
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # Kills regd, cuts the power to its disk and fills it, under a workload.
 # usage: crashes.sh [KILLS CUTS FULL_DISKS [SEED]]
-# vm: --disk build/crashes.img
+# vm: --cpus 2 --disk build/crashes.img
+# seconds: 30
 . ktap.sh
 
 campaign() {

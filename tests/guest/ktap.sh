@@ -2,7 +2,8 @@
 # shellcheck shell=sh
 # KTAP for shell scripts. Source it, make assertions, and end with `finish`.
 
-ktap_count=0 ktap_failed=0
+# Starting a program is slow under emulation, so an assertion that holds starts as few as it can.
+ktap_count=0 ktap_failed=0 ktap_folder=$(mktemp -d)
 echo 'KTAP version 1'
 
 # pass NAME
@@ -49,21 +50,20 @@ fails() {
 	ktap_name=$1 ktap_expected=$2 ktap_pattern=$3 ktap_status=0
 	shift 3
 	# A file, not a pipe: the command may leave a daemon behind that holds it open.
-	ktap_file=$(mktemp)
+	ktap_file=$ktap_folder/$ktap_count
 	("$@") >"$ktap_file" 2>&1 || ktap_status=$?
-	ktap_output=$(cat "$ktap_file")
-	rm "$ktap_file"
 	if [ "$ktap_status" != "$ktap_expected" ]; then
-		fail "$ktap_name" "$*" "exited with $ktap_status, not $ktap_expected:" "$ktap_output"
-	elif printf '%s\n' "$ktap_output" | grep -qE -e "$ktap_pattern"; then
+		fail "$ktap_name" "$*" "exited with $ktap_status, not $ktap_expected:" "$(cat "$ktap_file")"
+	elif [ -z "$ktap_pattern" ] || grep -qE -e "$ktap_pattern" "$ktap_file"; then
 		pass "$ktap_name"
 	else
-		fail "$ktap_name" "$*" "printed nothing like '$ktap_pattern':" "$ktap_output"
+		fail "$ktap_name" "$*" "printed nothing like '$ktap_pattern':" "$(cat "$ktap_file")"
 	fi
 }
 
 # Prints the plan, without which the script counts as cut short, and exits.
 finish() {
+	rm -rf "$ktap_folder"
 	echo "1..$ktap_count"
 	exit "$ktap_failed"
 }

@@ -1,6 +1,8 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # The C library, the Python package, and the examples of all three languages.
+# vm: --cpus 2
+# seconds: 15
 . ktap.sh
 key=Machine/Software/Example
 

@@ -1,6 +1,7 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # Keys, links, copies and backups. tests/host/regctl.sh runs this again with --offline.
+# seconds: 10
 . ktap.sh
 top=Machine/Keys
 

@@ -1,6 +1,7 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # Layers, deletions and explain. tests/host/regctl.sh runs this again with --offline.
+# seconds: 10
 . ktap.sh
 key=Machine/App
 

@@ -1,6 +1,7 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # regd as an administrator meets it, and other sources beside it.
+# seconds: 25
 . ktap.sh
 
 pid() { cat "${1:-/run/regd}/regd.pid"; }

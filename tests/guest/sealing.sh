@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # shellcheck shell=busybox
 # Sealed layers, by a bootstrap key that is held in SoftHSM.
+# seconds: 10
 . ktap.sh
 
 export LCS_PKCS11_MODULE=/usr/lib/libsofthsm2.so SOFTHSM2_CONF="$PWD/softhsm.conf"

@@ -1,6 +1,7 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # regctl sd, run and whoami, and the guards that need real programs: set-uid, exec, sockets, audit.
+# seconds: 15
 . ktap.sh
 
 # Tries a command until it succeeds. The guest's timeout is the deadline.

@@ -1,4 +1,6 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # The kselftests of tests/selftests.
+# vm: --cpus 2
+# seconds: 50
 exec lcs-selftest

@@ -3,6 +3,8 @@
 # Threads of three users at once, while regd is killed and restarted.
 # usage: stress.sh [ROUNDS [SEED]]
 # It finds more in a guest with two processors.
+# vm: --cpus 2
+# seconds: 15
 . ktap.sh
 
 # The new regd is refused until the kernel has seen the old one go.

@@ -2,6 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # The store in etcd and regsync's loop, on three real members. LCS_CLIENTS=10,100,1000 is the full
 # measure of etcd's load.
+# seconds: 15
 cd "$(dirname "$0")/../.." || exit
 . tests/guest/ktap.sh
 . tests/fleet/etcd.sh

@@ -22,4 +22,7 @@ verdict a_script_that_crashes_fails '1 1 0' '@@ begin s' 1..1 'ok 1 a' '@@ end 1
 verdict a_script_whose_guest_dies_fails '1 1 0' '@@ begin s' 1..1 'ok 1 a'
 verdict a_script_that_never_starts_fails '0 1 0'
 verdict an_empty_plan_is_a_skip '0 0 1' '@@ begin s' '1..0 # SKIP why' '@@ end 0 0'
+equal a_note_is_shown_though_nothing_fails '      which way' \
+	"$(printf '%s\n' '@@ begin s' '# note: which way' 1..1 'ok 1 a' '@@ end 0 0' |
+		awk -v counts="$counts" -v scripts=s -f tests/judge.awk | tail -n 1)"
 finish

@@ -1,13 +1,14 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # Two boots on one disk: what is lasting comes back, and what is volatile does not.
+# seconds: 12
 cd "$(dirname "$0")/../.." || exit
 . tests/guest/ktap.sh
 folder=$(mktemp -d)
 trap 'rm -rf "$folder"' EXIT
 
 boot() {
-	echo "$1" | tools/vm/run --programs selftests --disk "$folder/disk" -
+	echo "$1" | tools/vm/run --disk "$folder/disk" -
 }
 
 check volatile_keys_survive_a_restart_of_the_source boot '

@@ -4,8 +4,7 @@
 cd "$(dirname "$0")/../.." || exit
 . tests/guest/ktap.sh
 
-cargo build --quiet --workspace --bin regctl || exit
-top=$PWD program=$(realpath "${CARGO_TARGET_DIR:-target}/debug/regctl")
+top=$PWD program=$(tests/build)/regctl || exit
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 mkdir "$work/bin"

@@ -31,9 +31,9 @@ generate() {
 			--spec build/netlink/specs/lcs.yaml -o build/lcs_ynl.h
 }
 
-cargo build --quiet --workspace --bins || exit
+programs=$(tests/build) || exit
 check "the specification passes the kernel's schema and generator" generate
 check "the specification has the header's numbers" agrees_with_the_header
 prints "the example source passes the whole kit" '^ok .* a_kill_loses_no_acknowledged_batch_and_tears_none$' \
-	tools/vm/sdk exec "${CARGO_TARGET_DIR:-target}/debug/rsi-kit" python3 rsi/example/source.py Example '{dir}' '{runtime}'
+	tools/vm/sdk exec "$programs/rsi-kit" python3 rsi/example/source.py Example '{dir}' '{runtime}'
 finish

@@ -7,8 +7,8 @@ cd "$(dirname "$0")/../.." || exit
 compare() { tools/vm/sdk exec python3 tests/samba/compare.py "$@"; }
 guest_cases_are_current() { compare --cases 400 | cmp - tests/samba/guest-cases.txt; }
 
-cargo build --quiet --workspace --example kacs-verdicts || exit
+programs=$(tests/build) || exit
 check "every verdict is Samba's, or differs in a listed way" \
-	compare --cases "${SAMBA_CASES:-10000}" "${CARGO_TARGET_DIR:-target}/debug/examples/kacs-verdicts"
+	compare --cases "${SAMBA_CASES:-10000}" "$programs/examples/kacs-verdicts"
 check "the verdicts that the guest expects come from Samba" guest_cases_are_current
 finish

@@ -4,8 +4,7 @@
 cd "$(dirname "$0")/../.." || exit
 . tests/guest/ktap.sh
 top=$PWD
-regctl=$(realpath -m "${CARGO_TARGET_DIR:-target}/debug/regctl")
-cargo build --quiet --workspace --bin regctl || exit
+regctl=$(tests/build)/regctl || exit
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work" || exit

@@ -2,6 +2,7 @@
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # shellcheck disable=SC2016
 # The promises of tools/vm/run.
+# seconds: 25
 cd "$(dirname "$0")/../.." || exit
 . tests/guest/ktap.sh
 work=$(mktemp -d)

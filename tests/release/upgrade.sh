@@ -1,6 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # Takes what the release stored, and its programs, to a guest with today's module: see guest.sh.
+# seconds: 25
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 commit=$(<tests/release/commit)
