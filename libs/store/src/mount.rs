@@ -94,7 +94,7 @@ impl Mounted {
         Ok(bytes)
     }
 
-    /// Indexes what [`Mounted::read`] gave. That is a step apart, so that it can run unprivileged.
+    /// Indexes what [`Mounted::read`] gave. Capabilities can be dropped between the two.
     pub fn parse(name: &HiveName, bytes: &[u8]) -> anyhow::Result<Mounted> {
         let hive = regf::read(bytes, &Limits::default()).map_err(|problem| anyhow!("{problem}"))?;
         for warning in &hive.warnings {

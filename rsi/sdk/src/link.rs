@@ -124,7 +124,7 @@ impl Handle {
         Ok(())
     }
 
-    /// Answers a stamped call. With `approved`, the caller may then bind to that principal.
+    /// Answers a stamped call. With `approved`, the kernel binds the caller to that principal.
     pub fn answer(&self, id: u64, body: &[u8], approved: Option<&[u8; 32]>) -> Result<()> {
         for part in Part::split(id, body, LCS_RSI_PART_MAX as usize) {
             let more = part.more || approved.is_some();
