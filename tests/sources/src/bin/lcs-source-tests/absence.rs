@@ -171,7 +171,7 @@ tests! {
         drop(source);
         registry().delete_layer("temporary")?;
         registry().create_layer("temporary", 5, true)?;
-        let _puppet = ScriptedSource::of("Shelved", memory)?;
+        let _source = ScriptedSource::of("Shelved", memory)?;
         is_reverted(&open(r"Shelved\Key")?);
         registry().delete_layer("temporary")?;
     }
