@@ -6,7 +6,6 @@ import errno
 import weakref
 from collections.abc import Callable
 from ctypes import c_char_p, c_int, c_size_t, c_uint32, c_uint64, c_void_p
-from types import TracebackType
 from typing import Self, TypeVar
 
 T = TypeVar("T")
@@ -75,12 +74,7 @@ class Resource:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
+    def __exit__(self, *exception: object) -> None:
         self.close()
 
 

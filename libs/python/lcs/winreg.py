@@ -138,11 +138,11 @@ def DeleteKeyEx(
     """Deletes a key that has no subkeys. One that only other layers name is a PermissionError."""
     if not isinstance(sub_key, str):
         raise TypeError(f"sub_key must be str, not {type(sub_key).__name__}")
-    with open_key(key, sub_key, Access.DELETE, link=True) as doomed:
+    with open_key(key, sub_key, Access.DELETE, link=True) as subkey:
         try:
-            doomed.delete()
+            subkey.delete()
         except FileNotFoundError:
-            raise OSError(errno.EACCES, f"{doomed.path}: another layer holds this key") from None
+            raise OSError(errno.EACCES, f"{subkey.path}: another layer holds this key") from None
 
 
 def DeleteKey(key: AnyKey, sub_key: str, /) -> None:
