@@ -10,7 +10,7 @@ all: $(programs)
 	mkdir -p $(OUT)/root/usr/lib
 	ln -sf liblcs.so $(OUT)/root/usr/lib/liblcs.so.1
 
-$(prefix)/lib/liblcs.so.1: $(CARGO_OUT)/liblcs.so include/liblcs.h $(TOP)/uapi/lcs.h install.mk liblcs.pc.in
+$(prefix)/lib/liblcs.so.1: $(CARGO_OUT)/liblcs.so $(CARGO_OUT)/liblcs.h $(TOP)/uapi/lcs.h install.mk liblcs.pc.in
 	$(MAKE) -f install.mk PREFIX=$(prefix) LIBDIR=$(prefix)/lib
 
 $(OUT)/root/usr/local/bin/liblcs-%: %.c $(prefix)/lib/liblcs.so.1

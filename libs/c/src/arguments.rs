@@ -60,11 +60,11 @@ impl Data {
     }
 }
 
-/// `void *` to be filled, whose in/out size is the next argument.
+/// `char *` or `void *` to be filled, whose in/out size is the next argument.
 #[repr(transparent)]
-pub struct Buffer(*mut u8);
+pub struct Buffer<T>(*mut T);
 
-impl Buffer {
+impl<T> Buffer<T> {
     #[inline]
     pub fn is_null(&self) -> bool {
         self.0.is_null()
@@ -84,10 +84,9 @@ impl Buffer {
         }
         // SAFETY: the caller passed `room` writable bytes, and no more than that are written.
         unsafe {
-            self.0
-                .copy_from_nonoverlapping(content.as_ptr(), content.len());
+            std::ptr::copy_nonoverlapping(content.as_ptr(), self.0.cast(), content.len());
             if terminate {
-                self.0.add(content.len()).write(0);
+                self.0.cast::<u8>().add(content.len()).write(0);
             }
         }
         Ok(())

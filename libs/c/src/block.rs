@@ -2,28 +2,28 @@
 //! What goes back to C: blocks from `malloc`, each a structure followed by what it points at.
 
 use std::ffi::{c_char, c_void};
+use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
 use crate::outcome::{Fault, Outcome};
 
 const ALIGNMENT: usize = 8;
 
-/// An owning pointer, as C receives it.
+/// An owning pointer to a `T`, as C receives it.
 #[repr(transparent)]
-pub struct Block(NonNull<c_void>);
+pub struct Block<T>(NonNull<T>);
 
-impl Block {
+impl<T> Block<T> {
     fn zeroed(size: usize) -> Outcome<Self> {
         // SAFETY: calloc takes any size.
-        let start = unsafe { libc::calloc(1, size) };
-        NonNull::new(start)
-            .map(Self)
-            .ok_or(Fault::Plain(libc::ENOMEM, "out of memory"))
+        let start = NonNull::new(unsafe { libc::calloc(1, size) }.cast());
+        let failed = Fault::Plain(libc::ENOMEM, "out of memory");
+        start.map(Self).ok_or(failed)
     }
 
     /// `header` is given the address of each part's copy. The copies are aligned, and each has a
     /// NUL after it.
-    pub fn new<T, const N: usize>(
+    pub(crate) fn new<const N: usize>(
         parts: [&[u8]; N],
         header: impl FnOnce([*const c_char; N]) -> T,
     ) -> Outcome<Self> {
@@ -34,51 +34,50 @@ impl Block {
             (offset, part)
         });
         let block = Self::zeroed(size)?;
-        let start = block.0.cast::<u8>().as_ptr();
         // SAFETY: the block has room for the header, at malloc's alignment, and for each part at
         // its offset.
         unsafe {
             let copies = offsets.map(|(offset, part)| {
-                start
-                    .add(offset)
-                    .copy_from_nonoverlapping(part.as_ptr(), part.len());
-                start.add(offset).cast_const().cast()
+                let copy = block.0.cast::<u8>().add(offset).as_ptr();
+                copy.copy_from_nonoverlapping(part.as_ptr(), part.len());
+                copy.cast_const().cast()
             });
-            start.cast::<T>().write(header(copies));
+            block.0.write(header(copies));
         }
         Ok(block)
     }
 
-    /// Bytes alone, with a NUL after them.
-    pub fn bytes(bytes: impl AsRef<[u8]>) -> Outcome<Self> {
-        Self::new([bytes.as_ref()], |_| ())
-    }
-
     /// A NULL-terminated array of blocks.
-    pub fn list(items: impl Iterator<Item = Outcome<Self>>) -> Outcome<Self> {
+    pub(crate) fn list(items: impl Iterator<Item = Outcome<Self>>) -> Outcome<Block<Self>> {
         let items: Vec<Self> = items.collect::<Outcome<_>>()?;
-        let list = Self::zeroed((items.len() + 1) * size_of::<Self>())?;
+        let list = Block::<Self>::zeroed((items.len() + 1) * size_of::<Self>())?;
         for (index, item) in items.into_iter().enumerate() {
             // SAFETY: the list has a place for each item, and one more.
-            unsafe { list.0.cast::<Self>().add(index).write(item) };
+            unsafe { list.0.add(index).write(item) };
         }
         Ok(list)
     }
-}
 
-impl Drop for Block {
-    fn drop(&mut self) {
-        // SAFETY: the block came from calloc, and this is its one owner.
-        unsafe { libc::free(self.0.as_ptr()) };
+    /// Bytes alone, with a NUL after them.
+    pub(crate) fn bytes(bytes: impl AsRef<[u8]>) -> Outcome<Self> {
+        let block = ManuallyDrop::new(Block::new([bytes.as_ref()], |_| ())?);
+        Ok(Self(block.0.cast()))
     }
 }
 
+impl<T> Drop for Block<T> {
+    fn drop(&mut self) {
+        // SAFETY: the block came from calloc, and this is its one owner.
+        unsafe { libc::free(self.0.as_ptr().cast()) };
+    }
+}
+
+/// Releases a NULL-terminated list and its items.
 #[no_mangle]
-extern "C" fn lcs_free_list(list: Option<Block>) {
+pub extern "C" fn lcs_free_list(list: Option<Block<c_void>>) {
     let Some(list) = list else { return };
-    let items = list.0.cast::<Option<Block>>();
+    let items = list.0.cast::<Option<Block<c_void>>>();
     // SAFETY: the caller passed a list of `Block::list`, which ends at the first NULL.
-    (0..)
-        .map_while(|index| unsafe { items.add(index).read() })
-        .for_each(drop);
+    let item = |index| unsafe { items.add(index).read() };
+    (0..).map_while(item).for_each(drop);
 }

@@ -7,87 +7,87 @@ use std::os::fd::AsRawFd;
 use lcs_client::{CachedKey, Key, Registry, Transaction};
 
 use crate::arguments::{given, Out, Text};
-use crate::outcome::{count, run, Fault, Outcome};
+use crate::outcome::{count, output, Fault, Outcome};
 
+/// What a `lcs_key *` points at.
 pub enum Handle {
+    /// Above the hives.
     Root(Registry),
+    /// A key whose every read is a call.
     Key(Key),
+    /// A key that was opened with `LCS_CACHED`.
     Cached(CachedKey),
 }
 
 impl Handle {
     /// `None` for the root.
-    pub fn key(&self) -> Option<&Key> {
+    pub(crate) fn key(&self) -> Option<&Key> {
         match self {
             Self::Root(_) => None,
             Self::Key(key) => Some(key),
             Self::Cached(cached) => Some(cached.key()),
         }
     }
-
-    pub fn registry(&self) -> &Registry {
-        match self {
-            Self::Root(registry) => registry,
-            Self::Key(key) => key.registry(),
-            Self::Cached(cached) => cached.key().registry(),
-        }
-    }
 }
 
 /// The key, for a call that takes neither NULL nor the root.
-pub fn key(handle: Option<&Handle>) -> Outcome<&Key> {
+pub(crate) fn as_key(handle: Option<&Handle>) -> Outcome<&Key> {
     let key = given(handle)?.key();
     key.ok_or_else(|| Fault::invalid("the root is not a key: open a hive"))
 }
 
 /// The handle's connection, or with none a new one.
-pub fn registry(handle: Option<&Handle>) -> Outcome<Registry> {
-    Ok(handle.map_or_else(Registry::connect, |handle| Ok(handle.registry().clone()))?)
+pub(crate) fn registry(handle: Option<&Handle>) -> Outcome<Registry> {
+    match handle {
+        None => Ok(Registry::connect()?),
+        Some(Handle::Root(registry)) => Ok(registry.clone()),
+        _ => Ok(as_key(handle)?.registry().clone()),
+    }
 }
 
+/// Opens the root. A program that opens many keys saves an fd on each by starting from it.
 #[no_mangle]
-extern "C" fn lcs_connect(root: Out<Box<Handle>>) -> c_int {
-    run(|| {
-        given(root)?.write(Box::new(Handle::Root(registry(None)?)));
-        Ok(())
+pub extern "C" fn lcs_connect(root: Out<Box<Handle>>) -> c_int {
+    output(root, || Ok(Box::new(Handle::Root(registry(None)?))))
+}
+
+/// Another, uncached handle to the same open key, which writes into the layer. NULL means none.
+#[no_mangle]
+pub extern "C" fn lcs_in_layer(key: Option<&Handle>, layer: Text, same: Out<Box<Handle>>) -> c_int {
+    output(same, || {
+        Ok(Box::new(match given(key)? {
+            Handle::Root(root) => Handle::Root(root.in_layer(layer.optional()?)),
+            _ => Handle::Key(as_key(key)?.in_layer(layer.optional()?)),
+        }))
     })
 }
 
+/// Another, uncached handle to the same open key, inside the transaction. NULL means none.
 #[no_mangle]
-extern "C" fn lcs_in_layer(handle: Option<&Handle>, layer: Text, out: Out<Box<Handle>>) -> c_int {
-    run(|| {
-        let (handle, layer) = (given(handle)?, layer.optional()?);
-        given(out)?.write(Box::new(match handle.key() {
-            Some(key) => Handle::Key(key.in_layer(layer)),
-            None => Handle::Root(handle.registry().in_layer(layer)),
-        }));
-        Ok(())
-    })
-}
-
-#[no_mangle]
-extern "C" fn lcs_in_transaction(
-    handle: Option<&Handle>,
+pub extern "C" fn lcs_in_transaction(
+    key: Option<&Handle>,
     transaction: Option<&Transaction>,
-    out: Out<Box<Handle>>,
+    same: Out<Box<Handle>>,
 ) -> c_int {
-    run(|| {
-        let handle = given(handle)?;
-        given(out)?.write(Box::new(match handle.key() {
-            Some(key) => Handle::Key(key.in_transaction(transaction)),
-            None => Handle::Root(handle.registry().in_transaction(transaction)),
-        }));
-        Ok(())
+    output(same, || {
+        Ok(Box::new(match given(key)? {
+            Handle::Root(root) => Handle::Root(root.in_transaction(transaction)),
+            _ => Handle::Key(as_key(key)?.in_transaction(transaction)),
+        }))
     })
 }
 
+/// NULL is allowed, here and in the other calls that close.
 #[no_mangle]
-extern "C" fn lcs_close(_: Option<Box<Handle>>) {}
+pub extern "C" fn lcs_close(key: Option<Box<Handle>>) {
+    drop(key);
+}
 
+/// The key's fd, or that of /dev/lcs for the root, for the ioctls of `<linux/lcs.h>`. Keep it open.
 #[no_mangle]
-extern "C" fn lcs_fd(handle: Option<&Handle>) -> c_int {
-    count(|| {
-        let handle = given(handle)?;
-        Ok(given(handle.key().map_or(handle.registry().as_fd(), Key::as_fd))?.as_raw_fd())
+pub extern "C" fn lcs_fd(key: Option<&Handle>) -> c_int {
+    count(|| match given(key)? {
+        Handle::Root(root) => Ok(given(root.as_fd())?.as_raw_fd()),
+        _ => Ok(given(as_key(key)?.as_fd())?.as_raw_fd()),
     })
 }

@@ -1,24 +1,30 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Opening, describing and removing keys, and their descriptors and backups.
 
-use std::ffi::c_int;
+use std::ffi::{c_char, c_int, c_void};
 
 use lcs_client::{Access, Create, Disposition, Key, SecurityParts};
 
 use crate::arguments::{given, Data, Fd, Out, Text};
 use crate::block::Block;
-use crate::handle::{key, registry, Handle};
-use crate::outcome::{count, run, Fault, Outcome};
+use crate::handle::{as_key, registry, Handle};
+use crate::outcome::{count, optional_output, output, run, Fault, Outcome};
 
-const LINK: u32 = 0x1;
-const VOLATILE: u32 = 0x2;
-const CACHED: u32 = 0x4;
+/// To lcs_open(), the link itself and not its target; to lcs_create(), a link.
+pub const LCS_LINK: u32 = 0x1;
+/// To lcs_create(): the new keys last until reboot.
+pub const LCS_VOLATILE: u32 = 0x2;
+/// To both: lcs_get*() make no system call while the key is unchanged.
+pub const LCS_CACHED: u32 = 0x4;
 
+/// A key as it is committed.
 #[repr(C)]
-struct CInfo {
+pub struct CInfo {
+    /// Unix nanoseconds.
     last_write_time: u64,
     subkeys: u32,
     values: u32,
+    /// LCS_LINK and LCS_VOLATILE.
     flags: u32,
 }
 
@@ -30,49 +36,50 @@ fn check_flags(flags: u32, known: u32) -> Outcome<()> {
 }
 
 fn wrap(key: Key, flags: u32) -> Outcome<Box<Handle>> {
-    Ok(Box::new(if flags & CACHED == 0 {
+    Ok(Box::new(if flags & LCS_CACHED == 0 {
         Handle::Key(key)
     } else {
         Handle::Cached(key.cached()?)
     }))
 }
 
+/// Opens a key. With NULL or the root as parent, the path starts with a hive.
 #[no_mangle]
-extern "C" fn lcs_open(
+pub extern "C" fn lcs_open(
     parent: Option<&Handle>,
     path: Text,
     access: u32,
     flags: u32,
-    out: Out<Box<Handle>>,
+    key: Out<Box<Handle>>,
 ) -> c_int {
-    run(|| {
-        check_flags(flags, LINK | CACHED)?;
-        let (out, path, access) = (given(out)?, path.text()?, Access::from_bits_retain(access));
-        let opened = match (parent.and_then(Handle::key), flags & LINK) {
+    output(key, || {
+        check_flags(flags, LCS_LINK | LCS_CACHED)?;
+        let (path, access) = (path.text()?, Access::from_bits_retain(access));
+        let opened = match (parent.and_then(Handle::key), flags & LCS_LINK) {
             (Some(parent), 0) => parent.open(path, access),
             (Some(parent), _) => parent.open_link(path, access),
             (None, 0) => registry(parent)?.open(path, access),
             (None, _) => registry(parent)?.open_link(path, access),
         };
-        out.write(wrap(opened?, flags)?);
-        Ok(())
+        wrap(opened?, flags)
     })
 }
 
+/// Creates missing ancestors too. Returns 1 if the key is new, and 0 if it was there.
 #[no_mangle]
-extern "C" fn lcs_create(
+pub extern "C" fn lcs_create(
     parent: Option<&Handle>,
     path: Text,
     access: u32,
     flags: u32,
-    out: Out<Box<Handle>>,
+    key: Out<Box<Handle>>,
 ) -> c_int {
     count(|| {
-        check_flags(flags, LINK | VOLATILE | CACHED)?;
-        let (out, path, access) = (given(out)?, path.text()?, Access::from_bits_retain(access));
+        check_flags(flags, LCS_LINK | LCS_VOLATILE | LCS_CACHED)?;
+        let (out, path, access) = (given(key)?, path.text()?, Access::from_bits_retain(access));
         let mut kind = Create::empty();
-        kind.set(Create::LINK, flags & LINK != 0);
-        kind.set(Create::VOLATILE, flags & VOLATILE != 0);
+        kind.set(Create::LINK, flags & LCS_LINK != 0);
+        kind.set(Create::VOLATILE, flags & LCS_VOLATILE != 0);
         let (opened, disposition) = match parent.and_then(Handle::key) {
             Some(parent) => parent.create_all_with(path, access, kind),
             None => registry(parent)?.create_all_with(path, access, kind),
@@ -82,95 +89,90 @@ extern "C" fn lcs_create(
     })
 }
 
+/// From the hive, with links resolved.
 #[no_mangle]
-extern "C" fn lcs_path(handle: Option<&Handle>, path: Out<Block>) -> c_int {
-    run(|| {
-        given(path)?.write(Block::bytes(key(handle)?.identity()?.path)?);
-        Ok(())
-    })
+pub extern "C" fn lcs_path(key: Option<&Handle>, path: Out<Block<c_char>>) -> c_int {
+    output(path, || Block::bytes(as_key(key)?.identity()?.path))
 }
 
+/// Needs READ_CONTROL.
 #[no_mangle]
-extern "C" fn lcs_info(handle: Option<&Handle>, out: Out<Block>) -> c_int {
-    run(|| {
-        let info = key(handle)?.info()?;
-        given(out)?.write(Block::new([], |[]| CInfo {
+pub extern "C" fn lcs_info(key: Option<&Handle>, info: Out<Block<CInfo>>) -> c_int {
+    output(info, || {
+        let info = as_key(key)?.info()?;
+        Block::new([], |[]| CInfo {
             last_write_time: info.last_write_time,
             subkeys: info.subkeys,
             values: info.values,
-            flags: (u32::from(info.link) * LINK) | (u32::from(info.volatile) * VOLATILE),
-        })?);
-        Ok(())
+            flags: (u32::from(info.link) * LCS_LINK) | (u32::from(info.volatile) * LCS_VOLATILE),
+        })
     })
 }
 
+/// All subkeys at one moment; the root's are the hives.
 #[no_mangle]
-extern "C" fn lcs_subkeys(handle: Option<&Handle>, out: Out<Block>) -> c_int {
-    run(|| {
-        let handle = given(handle)?;
-        let names: Vec<String> = match handle.key() {
-            Some(key) => key
-                .subkeys()?
-                .into_iter()
-                .map(|subkey| subkey.name)
-                .collect(),
-            None => handle
-                .registry()
-                .hives()?
-                .into_iter()
-                .map(|hive| hive.name)
-                .collect(),
-        };
-        given(out)?.write(Block::list(names.iter().map(Block::bytes))?);
-        Ok(())
+pub extern "C" fn lcs_subkeys(key: Option<&Handle>, names: Out<Block<Block<c_char>>>) -> c_int {
+    output(names, || match given(key)? {
+        Handle::Root(root) => Block::list(root.hives()?.iter().map(|it| Block::bytes(&it.name))),
+        _ => {
+            let subkeys = as_key(key)?.subkeys()?;
+            Block::list(subkeys.iter().map(|it| Block::bytes(&it.name)))
+        }
     })
 }
 
+/// Returns 1, or 0 past the last.
 #[no_mangle]
-extern "C" fn lcs_subkey_at(handle: Option<&Handle>, index: u32, name: Out<Block>) -> c_int {
-    count(|| {
-        let Some(subkey) = key(handle)?.subkey_at(index)? else {
-            return Ok(0);
-        };
-        given(name)?.write(Block::bytes(subkey.name)?);
-        Ok(1)
+pub extern "C" fn lcs_subkey_at(
+    key: Option<&Handle>,
+    index: u32,
+    name: Out<Block<c_char>>,
+) -> c_int {
+    optional_output(name, || {
+        let subkey = as_key(key)?.subkey_at(index)?;
+        subkey.map(|subkey| Block::bytes(subkey.name)).transpose()
     })
 }
 
+/// Removes the layer's name for the key.
 #[no_mangle]
-extern "C" fn lcs_delete(handle: Option<&Handle>) -> c_int {
-    run(|| Ok(key(handle)?.delete()?))
+pub extern "C" fn lcs_delete(key: Option<&Handle>) -> c_int {
+    run(|| Ok(as_key(key)?.delete()?))
 }
 
+/// As lcs_delete(), and masks the key in lower layers.
 #[no_mangle]
-extern "C" fn lcs_hide(handle: Option<&Handle>) -> c_int {
-    run(|| Ok(key(handle)?.hide()?))
+pub extern "C" fn lcs_hide(key: Option<&Handle>) -> c_int {
+    run(|| Ok(as_key(key)?.hide()?))
 }
 
+/// Makes the layer stop hiding a subkey.
 #[no_mangle]
-extern "C" fn lcs_unhide(parent: Option<&Handle>, name: Text) -> c_int {
-    run(|| Ok(key(parent)?.unhide(name.text()?)?))
+pub extern "C" fn lcs_unhide(parent: Option<&Handle>, name: Text) -> c_int {
+    run(|| Ok(as_key(parent)?.unhide(name.text()?)?))
 }
 
+/// `parts` is a mask of *_SECURITY_INFORMATION. The descriptor is self-relative.
 #[no_mangle]
-extern "C" fn lcs_get_security(
-    handle: Option<&Handle>,
+pub extern "C" fn lcs_get_security(
+    key: Option<&Handle>,
     parts: u32,
-    descriptor: Out<Block>,
+    descriptor: Out<Block<c_void>>,
     size: Out<usize>,
 ) -> c_int {
     run(|| {
         let (descriptor, size) = (given(descriptor)?, given(size)?);
-        let bytes = key(handle)?.security(SecurityParts::from_bits_retain(parts))?;
+        let bytes = as_key(key)?.security(SecurityParts::from_bits_retain(parts))?;
         descriptor.write(Block::bytes(&bytes)?);
         size.write(bytes.len());
         Ok(())
     })
 }
 
+/// Replaces those parts. A descriptor belongs to no layer.
 #[no_mangle]
-extern "C" fn lcs_set_security(
-    handle: Option<&Handle>,
+pub extern "C" fn lcs_set_security(
+    key: Option<&Handle>,
     parts: u32,
     descriptor: Data,
     size: usize,
@@ -178,21 +180,24 @@ extern "C" fn lcs_set_security(
     run(|| {
         // SAFETY: this is the descriptor's size.
         let bytes = unsafe { descriptor.bytes(size) }?;
-        Ok(key(handle)?.set_security(SecurityParts::from_bits_retain(parts), bytes)?)
+        Ok(as_key(key)?.set_security(SecurityParts::from_bits_retain(parts), bytes)?)
     })
 }
 
+/// Returns when every write to the hive is on disk.
 #[no_mangle]
-extern "C" fn lcs_flush(handle: Option<&Handle>) -> c_int {
-    run(|| Ok(key(handle)?.flush()?))
+pub extern "C" fn lcs_flush(key: Option<&Handle>) -> c_int {
+    run(|| Ok(as_key(key)?.flush()?))
 }
 
+/// Writes the subtree, with all its layers, to a file, pipe or socket.
 #[no_mangle]
-extern "C" fn lcs_backup(handle: Option<&Handle>, fd: Fd) -> c_int {
-    run(|| Ok(key(handle)?.backup(fd.borrow()?)?))
+pub extern "C" fn lcs_backup(key: Option<&Handle>, fd: Fd) -> c_int {
+    run(|| Ok(as_key(key)?.backup(fd.borrow()?)?))
 }
 
+/// Replaces the key's content with a backup, all or nothing.
 #[no_mangle]
-extern "C" fn lcs_restore(handle: Option<&Handle>, fd: Fd) -> c_int {
-    run(|| Ok(key(handle)?.restore(fd.borrow()?)?))
+pub extern "C" fn lcs_restore(key: Option<&Handle>, fd: Fd) -> c_int {
+    run(|| Ok(as_key(key)?.restore(fd.borrow()?)?))
 }

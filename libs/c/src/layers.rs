@@ -3,40 +3,38 @@
 
 use std::ffi::{c_char, c_int};
 
-use lcs_client::{Layer, Transaction};
+use lcs_client::Transaction;
 
 use crate::arguments::{given, Out, Text};
 use crate::block::Block;
 use crate::handle::{registry, Handle};
-use crate::outcome::run;
+use crate::outcome::{output, run};
 
+/// A layer and its properties.
 #[repr(C)]
-struct CLayer {
+pub struct CLayer {
     name: *const c_char,
     precedence: u32,
     enabled: c_int,
 }
 
+/// The highest precedence first. Here and below, `any` is any handle, or NULL.
 #[no_mangle]
-extern "C" fn lcs_layers(any: Option<&Handle>, out: Out<Block>) -> c_int {
-    run(|| {
-        let block = |layer: Layer| {
-            let (precedence, enabled) = (layer.precedence, layer.enabled.into());
+pub extern "C" fn lcs_layers(any: Option<&Handle>, layers: Out<Block<Block<CLayer>>>) -> c_int {
+    output(layers, || {
+        Block::list(registry(any)?.layers()?.iter().map(|layer| {
             Block::new([layer.name.as_bytes()], |[name]| CLayer {
                 name,
-                precedence,
-                enabled,
+                precedence: layer.precedence,
+                enabled: layer.enabled.into(),
             })
-        };
-        given(out)?.write(Block::list(
-            registry(any)?.layers()?.into_iter().map(block),
-        )?);
-        Ok(())
+        }))
     })
 }
 
+/// -EEXIST if the layer is there already.
 #[no_mangle]
-extern "C" fn lcs_layer_create(
+pub extern "C" fn lcs_layer_create(
     any: Option<&Handle>,
     name: Text,
     precedence: u32,
@@ -45,33 +43,42 @@ extern "C" fn lcs_layer_create(
     run(|| Ok(registry(any)?.create_layer(name.text()?, precedence, enabled != 0)?))
 }
 
+/// A precedence above 0 needs SeTcbPrivilege (CAP_SYS_ADMIN).
 #[no_mangle]
-extern "C" fn lcs_layer_set_precedence(any: Option<&Handle>, name: Text, precedence: u32) -> c_int {
+pub extern "C" fn lcs_layer_set_precedence(
+    any: Option<&Handle>,
+    name: Text,
+    precedence: u32,
+) -> c_int {
     run(|| Ok(registry(any)?.set_layer_precedence(name.text()?, precedence)?))
 }
 
+/// A disabled layer keeps what it holds.
 #[no_mangle]
-extern "C" fn lcs_layer_set_enabled(any: Option<&Handle>, name: Text, enabled: c_int) -> c_int {
+pub extern "C" fn lcs_layer_set_enabled(any: Option<&Handle>, name: Text, enabled: c_int) -> c_int {
     run(|| Ok(registry(any)?.set_layer_enabled(name.text()?, enabled != 0)?))
 }
 
+/// Deletes a layer and all that it holds, in every hive.
 #[no_mangle]
-extern "C" fn lcs_layer_delete(any: Option<&Handle>, name: Text) -> c_int {
+pub extern "C" fn lcs_layer_delete(any: Option<&Handle>, name: Text) -> c_int {
     run(|| Ok(registry(any)?.delete_layer(name.text()?)?))
 }
 
+/// Starts a transaction. Calls join it through lcs_in_transaction().
 #[no_mangle]
-extern "C" fn lcs_begin(any: Option<&Handle>, out: Out<Box<Transaction>>) -> c_int {
-    run(|| {
-        given(out)?.write(Box::new(registry(any)?.begin()?));
-        Ok(())
-    })
+pub extern "C" fn lcs_begin(any: Option<&Handle>, transaction: Out<Box<Transaction>>) -> c_int {
+    output(transaction, || Ok(Box::new(registry(any)?.begin()?)))
 }
 
+/// -EAGAIN if it lost a race: begin again.
 #[no_mangle]
-extern "C" fn lcs_commit(transaction: Option<&Transaction>) -> c_int {
+pub extern "C" fn lcs_commit(transaction: Option<&Transaction>) -> c_int {
     run(|| Ok(given(transaction)?.commit()?))
 }
 
+/// Aborts it, unless it has committed.
 #[no_mangle]
-extern "C" fn lcs_transaction_close(_: Option<Box<Transaction>>) {}
+pub extern "C" fn lcs_transaction_close(transaction: Option<Box<Transaction>>) {
+    drop(transaction);
+}

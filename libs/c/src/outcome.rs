@@ -6,15 +6,20 @@ use std::ffi::{c_char, c_int, CString};
 
 use lcs_client::{Error, ErrorKind};
 
-pub type Outcome<T> = Result<T, Fault>;
+use crate::arguments::{given, Out};
 
+pub(crate) type Outcome<T> = Result<T, Fault>;
+
+/// Why a call failed.
 pub enum Fault {
+    /// The client crate says why.
     Registry(Error),
+    /// An errno and its message.
     Plain(c_int, &'static str),
 }
 
 impl Fault {
-    pub fn invalid(cause: &'static str) -> Self {
+    pub(crate) fn invalid(cause: &'static str) -> Self {
         Self::Plain(libc::EINVAL, cause)
     }
 
@@ -44,14 +49,27 @@ thread_local! {
 
 /// Runs a call that returns a number.
 #[inline]
-pub fn count(call: impl FnOnce() -> Outcome<c_int>) -> c_int {
+pub(crate) fn count(call: impl FnOnce() -> Outcome<c_int>) -> c_int {
     call().unwrap_or_else(record)
 }
 
 /// Runs a call that returns 0.
 #[inline]
-pub fn run(call: impl FnOnce() -> Outcome<()>) -> c_int {
+pub(crate) fn run(call: impl FnOnce() -> Outcome<()>) -> c_int {
     count(|| call().map(|()| 0))
+}
+
+/// Runs a call that returns 0 and has one output.
+pub(crate) fn output<T>(out: Out<T>, call: impl FnOnce() -> Outcome<T>) -> c_int {
+    optional_output(out, || call().map(Some)).min(0)
+}
+
+/// Runs a call that returns 1 with its output, or 0 without.
+pub(crate) fn optional_output<T>(out: Out<T>, call: impl FnOnce() -> Outcome<Option<T>>) -> c_int {
+    count(|| {
+        let out = given(out)?;
+        Ok(call()?.map(|made| out.write(made)).is_some().into())
+    })
 }
 
 #[cold]
@@ -62,8 +80,9 @@ fn record(fault: Fault) -> c_int {
     -errno
 }
 
+/// The path and the cause of this thread's last failure. Valid until its next call.
 #[no_mangle]
-extern "C" fn lcs_error() -> *const c_char {
+pub extern "C" fn lcs_error() -> *const c_char {
     let message = LAST.try_with(|last| {
         let (fault, message) = &mut *last.borrow_mut();
         let text = match fault {
