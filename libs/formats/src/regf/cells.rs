@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The storage of a hive file: a base block, then cells that refer to each other by offset.
 
+use super::layout::base;
+use super::Result;
 use crate::{Position, Problem};
 
-/// The base block's size, and what cell offsets count from.
-const BASE: usize = 4096;
-const CHECKSUM: usize = 508;
+/// The size of a pointer, and of the field that starts a cell.
+pub(super) const WORD: usize = size_of::<u32>();
 
 /// Some bytes of the file. Reading past their end is an error that says where.
 #[derive(Clone, Copy)]
@@ -18,53 +19,73 @@ pub(super) struct Cell<'a> {
 #[derive(Clone, Copy)]
 pub(super) struct Pointer {
     pub(super) target: u32,
-    pub(super) at: Position,
+    at: Position,
+}
+
+impl Pointer {
+    pub(super) fn problem(self, cause: &str) -> Problem {
+        self.at.problem(cause)
+    }
 }
 
 impl<'a> Cell<'a> {
-    pub(super) fn position(self) -> Position {
-        Position::Offset(self.offset)
+    pub(super) fn problem(self, cause: impl ToString) -> Problem {
+        Position::Offset(self.offset).problem(cause)
     }
 
-    pub(super) fn slice(self, at: usize, length: usize) -> Result<&'a [u8], Problem> {
+    pub(super) fn slice(self, at: usize, length: usize) -> Result<&'a [u8]> {
         self.bytes.get(at..).and_then(|rest| rest.get(..length)).ok_or_else(|| {
             let size = self.bytes.len();
             let cause = format!("a cell of {size} bytes is too small for the {length} that should be at byte {at} of it");
-            self.position().problem(cause)
+            self.problem(cause)
         })
     }
 
-    fn array<const N: usize>(self, at: usize) -> Result<[u8; N], Problem> {
+    /// The two letters that say what kind of record this is.
+    pub(super) fn signature(self) -> Result<&'a [u8]> {
+        self.slice(0, 2)
+    }
+
+    fn array<const N: usize>(self, at: usize) -> Result<[u8; N]> {
         let bytes = self.slice(at, N)?;
         Ok(std::array::from_fn(|index| bytes[index]))
     }
 
-    pub(super) fn u16(self, at: usize) -> Result<u16, Problem> {
+    pub(super) fn u16(self, at: usize) -> Result<u16> {
         self.array(at).map(u16::from_le_bytes)
     }
 
-    pub(super) fn u32(self, at: usize) -> Result<u32, Problem> {
+    pub(super) fn u32(self, at: usize) -> Result<u32> {
         self.array(at).map(u32::from_le_bytes)
     }
 
-    pub(super) fn u64(self, at: usize) -> Result<u64, Problem> {
+    pub(super) fn u64(self, at: usize) -> Result<u64> {
         self.array(at).map(u64::from_le_bytes)
     }
 
-    pub(super) fn pointer(self, at: usize) -> Result<Pointer, Problem> {
+    pub(super) fn pointer(self, at: usize) -> Result<Pointer> {
         Ok(Pointer {
             target: self.u32(at)?,
             at: Position::Offset(self.offset + at),
         })
     }
 
-    pub(super) fn expect(self, signature: &str, what: &str) -> Result<Self, Problem> {
+    /// `count` pointers, from `first` on and `stride` bytes apart.
+    pub(super) fn pointers(
+        self,
+        first: usize,
+        stride: usize,
+        count: usize,
+    ) -> Result<Vec<Pointer>> {
+        let pointer = |index| self.pointer(first + index * stride);
+        (0..count).map(pointer).collect()
+    }
+
+    pub(super) fn expect(self, signature: &str, what: &str) -> Result<Self> {
         if self.bytes.starts_with(signature.as_bytes()) {
             return Ok(self);
         }
-        Err(self
-            .position()
-            .problem(format!("{what} should start here, with \"{signature}\"")))
+        Err(self.problem(format!("{what} should start here, with \"{signature}\"")))
     }
 }
 
@@ -80,70 +101,56 @@ pub(super) struct Cells<'a> {
 }
 
 impl<'a> Cells<'a> {
-    pub(super) fn new(bytes: &'a [u8]) -> Result<Self, Problem> {
-        let truncated = |size: usize| {
+    pub(super) fn new(bytes: &'a [u8]) -> Result<Self> {
+        let first = |size: usize| {
             let cause = format!("the file is truncated: the hive should have {size} bytes");
-            Position::Offset(bytes.len()).problem(cause)
+            let truncated = Position::Offset(bytes.len()).problem(cause);
+            let first = bytes.get(..size).ok_or(truncated);
+            first.map(|bytes| Cell { bytes, offset: 0 })
         };
-        let base = Cell {
-            bytes: bytes.get(..BASE).ok_or_else(|| truncated(BASE))?,
-            offset: 0,
-        };
-        base.expect("regf", "a hive")?;
-        let sum = (0..CHECKSUM)
-            .step_by(4)
-            .try_fold(0, |sum, at| base.u32(at).map(|word| sum ^ word))?;
+        let block = first(base::END)?;
+        let refuse = |field, cause: &str| Err(Position::Offset(field).problem(cause));
+        block.expect("regf", "a hive")?;
+        let sum = (0..base::CHECKSUM)
+            .step_by(WORD)
+            .try_fold(0, |sum, at| block.u32(at).map(|word| sum ^ word))?;
         // Windows never stores 0 or all ones.
-        if sum.clamp(1, u32::MAX - 1) != base.u32(CHECKSUM)? {
-            return Err(Position::Offset(CHECKSUM).problem("the hive's header fails its checksum"));
+        if sum.clamp(1, u32::MAX - 1) != block.u32(base::CHECKSUM)? {
+            return refuse(base::CHECKSUM, "the hive's header fails its checksum");
         }
-        let (major, minor_version) = (base.u32(20)?, base.u32(24)?);
+        let major = block.u32(base::MAJOR_VERSION)?;
+        let minor_version = block.u32(base::MINOR_VERSION)?;
         if major != 1 || minor_version < 2 {
             let cause =
                 format!("hive version {major}.{minor_version} is unknown; 1.2 and later are read");
-            return Err(Position::Offset(20).problem(cause));
+            return refuse(base::MAJOR_VERSION, &cause);
         }
-        if base.u32(28)? != 0 {
-            return Err(Position::Offset(28).problem("this is a hive's log file, not the hive"));
+        if block.u32(base::FILE_TYPE)? != 0 {
+            return refuse(base::FILE_TYPE, "this is a hive's log file, not the hive");
         }
-        let size = BASE.saturating_add(base.u32(40)? as usize);
+        let size = base::END.saturating_add(block.u32(base::CELLS_SIZE)? as usize);
         Ok(Self {
-            file: Cell {
-                bytes: bytes.get(..size).ok_or_else(|| truncated(size))?,
-                offset: 0,
-            },
+            file: first(size)?,
             unread: size,
-            root: base.pointer(36)?,
+            root: block.pointer(base::ROOT)?,
             minor_version,
-            dirty: base.u32(4)? != base.u32(8)?,
+            dirty: block.u32(base::WRITES_BEGUN)? != block.u32(base::WRITES_ENDED)?,
         })
     }
 
-    pub(super) fn take(&mut self, pointer: Pointer) -> Result<Cell<'a>, Problem> {
-        let start = BASE.saturating_add(pointer.target as usize);
-        let outside = |_| {
-            pointer
-                .at
-                .problem("this refers to a cell that is not within the hive")
-        };
+    pub(super) fn take(&mut self, pointer: Pointer) -> Result<Cell<'a>> {
+        let start = base::END.saturating_add(pointer.target as usize);
+        let outside = |_| pointer.problem("this refers to a cell that is not within the hive");
         // A cell in use has a negative size, which counts these four bytes too.
         let size = self.file.u32(start).map_err(outside)? as i32;
         if size > -8 {
-            return Err(pointer
-                .at
-                .problem("this refers to a cell that is not in use"));
+            return Err(pointer.problem("this refers to a cell that is not in use"));
         }
         let size = size.unsigned_abs() as usize;
-        let bytes = self.file.slice(start + 4, size - 4).map_err(outside)?;
-        let overdrawn = || {
-            pointer
-                .at
-                .problem("the hive is damaged: its cells overlap, or form a cycle")
-        };
-        self.unread = self.unread.checked_sub(size).ok_or_else(overdrawn)?;
-        Ok(Cell {
-            bytes,
-            offset: start + 4,
-        })
+        let offset = start + WORD;
+        let bytes = self.file.slice(offset, size - WORD).map_err(outside)?;
+        let overlap = || pointer.problem("the hive is damaged: its cells overlap, or form a cycle");
+        self.unread = self.unread.checked_sub(size).ok_or_else(overlap)?;
+        Ok(Cell { bytes, offset })
     }
 }

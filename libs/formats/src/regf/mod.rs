@@ -2,6 +2,7 @@
 //! Windows hive files, read into a tree that LCS can hold as it is.
 
 mod cells;
+mod layout;
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -9,7 +10,10 @@ use std::sync::Arc;
 use crate::problem::{quote, Problems};
 use crate::step::Steps;
 use crate::{name, wtf8, Limits, Options, Position, Problem, Security, Step, Type, Value};
-use cells::{Cell, Cells, Pointer};
+use cells::{Cell, Cells, Pointer, WORD};
+use layout::{base, list, nk, sk, vk};
+
+type Result<T, E = Problem> = std::result::Result<T, E>;
 
 /// Larger data is split into segments of this size, from version 1.4 on.
 const SEGMENT: usize = 16_344;
@@ -55,14 +59,14 @@ pub fn read(bytes: &[u8], limits: &Limits) -> Result<Hive, Problem> {
     if reader.cells.dirty {
         let cause =
             "the hive was not closed cleanly; changes that are only in its log files are missing";
-        reader.warnings.push(Position::Offset(4).problem(cause));
+        let at = Position::Offset(base::WRITES_BEGUN);
+        reader.warnings.push(at.problem(cause));
     }
     let mut pending = vec![(reader.cells.root, None)];
     while let Some((pointer, parent)) = pending.pop() {
         if !reader.seen.insert(pointer.target) {
-            return Err(pointer
-                .at
-                .problem("the hive is damaged: a key has two parents, or is its own ancestor"));
+            let cause = "the hive is damaged: a key has two parents, or is its own ancestor";
+            return Err(pointer.problem(cause));
         }
         let node = reader.cells.take(pointer)?.expect("nk", "a key")?;
         if let Some(place) = reader.key(node, parent)? {
@@ -77,11 +81,7 @@ pub fn read(bytes: &[u8], limits: &Limits) -> Result<Hive, Problem> {
     })
 }
 
-pub(crate) fn read_steps(
-    bytes: &[u8],
-    options: &Options,
-    steps: &mut Steps,
-) -> Result<(), Problem> {
+pub(crate) fn read_steps(bytes: &[u8], options: &Options, steps: &mut Steps) -> Result<()> {
     let Hive { mut keys, warnings } = read(bytes, &options.limits)?;
     warnings
         .into_iter()
@@ -131,8 +131,7 @@ struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     /// Adds a key, unless LCS has no way to name it.
-    fn key(&mut self, node: Cell, parent: Option<Place>) -> Result<Option<Place>, Problem> {
-        let at = node.position();
+    fn key(&mut self, node: Cell, parent: Option<Place>) -> Result<Option<Place>> {
         let mut place = Place {
             index: self.keys.len(),
             depth: 0,
@@ -140,16 +139,15 @@ impl<'a> Reader<'a> {
         };
         let mut name = String::new();
         if let Some(parent) = parent {
-            let bytes = node.slice(76, node.u16(72)?.into())?;
-            let Some(found) = self.name(at, "key", bytes, node.u16(2)? & 0x20 != 0) else {
+            let bytes = node.slice(nk::NAME, node.u16(nk::NAME_SIZE)?.into())?;
+            let latin1 = node.u16(nk::FLAGS)? & nk::FLAG_LATIN1 != 0;
+            let Some(found) = self.name(node, "key", bytes, latin1) else {
                 return Ok(None);
             };
             name = name::from_windows(&found);
             if name.is_empty() || name.contains('\\') {
-                self.warnings.push(at.problem(format!(
-                    "skipped the key {}: no path can name it",
-                    quote(&name)
-                )));
+                let cause = format!("skipped the key {}: no path can name it", quote(&name));
+                self.warnings.push(node.problem(cause));
                 return Ok(None);
             }
             place.depth = parent.depth + 1;
@@ -157,7 +155,7 @@ impl<'a> Reader<'a> {
             let checked = self.limits.check_extent(place.depth, place.path_length);
             checked
                 .and(self.limits.check_key_name(&name))
-                .map_err(|cause| at.problem(cause))?;
+                .map_err(|cause| node.problem(cause))?;
 
             // Windows compares UTF-16 units, so it tells apart some names that Unicode folds alike.
             let index = *self
@@ -166,29 +164,28 @@ impl<'a> Reader<'a> {
                 .or_insert(place.index);
             if index != place.index {
                 let (this, other) = (quote(&name), quote(&self.keys[index].name));
-                self.warnings.push(at.problem(format!(
-                    "merged the key {this} into {other}: they differ only in case"
-                )));
+                let cause = format!("merged the key {this} into {other}: they differ only in case");
+                self.warnings.push(node.problem(cause));
                 return Ok(Some(Place { index, ..place }));
             }
             self.keys[parent.index].subkeys.push(index);
         }
         if self.keys.len() >= self.limits.keys {
-            return Err(at.problem(format!("the hive has more than {} keys", self.limits.keys)));
+            return Err(node.problem(format!("the hive has more than {} keys", self.limits.keys)));
         }
-        let descriptor = self.descriptor(node.pointer(44)?)?;
-        let last_write_time = node.u64(4)?.saturating_sub(UNIX_EPOCH).saturating_mul(100);
+        let descriptor = self.descriptor(node.pointer(nk::DESCRIPTOR)?)?;
+        let written = node.u64(nk::LAST_WRITE_TIME)?;
         self.keys.push(Key {
             name,
             subkeys: Vec::new(),
             values: Vec::new(),
             descriptor,
-            last_write_time,
+            last_write_time: written.saturating_sub(UNIX_EPOCH).saturating_mul(100),
         });
         Ok(Some(place))
     }
 
-    fn name(&mut self, at: Position, kind: &str, bytes: &[u8], latin1: bool) -> Option<String> {
+    fn name(&mut self, cell: Cell, kind: &str, bytes: &[u8], latin1: bool) -> Option<String> {
         let bytes = match latin1 {
             true => wtf8::from_units(bytes.iter().map(|byte| u16::from(*byte))),
             false => wtf8::from_units(wtf8::units_le(bytes)),
@@ -201,60 +198,60 @@ impl<'a> Reader<'a> {
                 "is not valid UTF-16",
             ),
         };
-        self.warnings.push(at.problem(format!(
-            "skipped the {kind} {}: its name {fault}",
-            quote(&name)
-        )));
+        let cause = format!("skipped the {kind} {}: its name {fault}", quote(&name));
+        self.warnings.push(cell.problem(cause));
         None
     }
 
-    fn descriptor(&mut self, pointer: Pointer) -> Result<Arc<[u8]>, Problem> {
+    fn descriptor(&mut self, pointer: Pointer) -> Result<Arc<[u8]>> {
         if let Some(known) = self.descriptors.get(&pointer.target) {
             return Ok(known.clone());
         }
         let cell = self.cells.take(pointer)?.expect("sk", "a descriptor")?;
-        let descriptor: Arc<[u8]> = cell.slice(20, cell.u32(16)? as usize)?.into();
+        let descriptor: Arc<[u8]> = cell
+            .slice(sk::DESCRIPTOR, cell.u32(sk::SIZE)? as usize)?
+            .into();
         self.descriptors.insert(pointer.target, descriptor.clone());
         Ok(descriptor)
     }
 
-    fn subkeys(&mut self, node: Cell) -> Result<Vec<Pointer>, Problem> {
-        let (count, mut subkeys) = (node.u32(20)? as usize, Vec::new());
+    fn subkeys(&mut self, node: Cell) -> Result<Vec<Pointer>> {
+        let (count, mut subkeys) = (node.u32(nk::SUBKEY_COUNT)? as usize, Vec::new());
         if count == 0 {
             return Ok(subkeys);
         }
-        let index = self.cells.take(node.pointer(28)?)?;
-        if index.slice(0, 2)? == b"ri" {
-            for leaf in pointers(index, 4, 4, index.u16(2)?.into())? {
+        let index = self.cells.take(node.pointer(nk::SUBKEYS)?)?;
+        if index.signature()? == b"ri" {
+            for leaf in index.pointers(list::POINTERS, WORD, index.u16(list::COUNT)?.into())? {
                 subkeys.extend(index_leaf(self.cells.take(leaf)?)?);
             }
         } else {
             subkeys = index_leaf(index)?;
         }
-        if subkeys.len() != count {
-            let cause = format!(
-                "a key should have {count} subkeys, but its index lists {}",
-                subkeys.len()
-            );
-            return Err(node.position().problem(cause));
+        let listed = subkeys.len();
+        if listed != count {
+            let cause = format!("a key should have {count} subkeys, but its index lists {listed}");
+            return Err(node.problem(cause));
         }
         Ok(subkeys)
     }
 
-    fn values(&mut self, node: Cell, key: usize) -> Result<(), Problem> {
-        let count = node.u32(36)? as usize;
+    fn values(&mut self, node: Cell, key: usize) -> Result<()> {
+        let count = node.u32(nk::VALUE_COUNT)? as usize;
         if count == 0 {
             return Ok(());
         }
-        for pointer in pointers(self.cells.take(node.pointer(40)?)?, 0, 4, count)? {
+        let values = self.cells.take(node.pointer(nk::VALUES)?)?;
+        for pointer in values.pointers(0, WORD, count)? {
             let cell = self.cells.take(pointer)?.expect("vk", "a value")?;
-            let (at, bytes) = (cell.position(), cell.slice(20, cell.u16(2)?.into())?);
-            let Some(name) = self.name(at, "value", bytes, cell.u16(16)? & 1 != 0) else {
+            let bytes = cell.slice(vk::NAME, cell.u16(vk::NAME_SIZE)?.into())?;
+            let latin1 = cell.u16(vk::FLAGS)? & vk::FLAG_LATIN1 != 0;
+            let Some(name) = self.name(cell, "value", bytes, latin1) else {
                 continue;
             };
             let skipped =
-                |cause: &str| at.problem(format!("skipped the value {}: {cause}", quote(&name)));
-            match Type::storable(cell.u32(12)?) {
+                |cause: &str| cell.problem(format!("skipped the value {}: {cause}", quote(&name)));
+            match Type::storable(cell.u32(vk::TYPE)?) {
                 Err(error) => self.warnings.push(skipped(&error.to_string())),
                 Ok(_) if !self.value_names.insert((key, name::fold(&name))) => {
                     self.warnings
@@ -264,7 +261,7 @@ impl<'a> Reader<'a> {
                     let value = Value::from_windows(ty, &self.data(cell)?);
                     self.limits
                         .check_value(&name, &value)
-                        .map_err(|cause| at.problem(cause))?;
+                        .map_err(|cause| cell.problem(cause))?;
                     self.keys[key].values.push((name, value));
                 }
             }
@@ -272,28 +269,26 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn data(&mut self, value: Cell) -> Result<Vec<u8>, Problem> {
-        let field = value.u32(4)?;
-        let (inline, size) = (field >> 31 == 1, (field & 0x7FFF_FFFF) as usize);
-        if inline && size > 4 {
-            return Err(value.position().problem(format!(
-                "a value claims to hold {size} bytes in a field of 4"
-            )));
+    fn data(&mut self, value: Cell) -> Result<Vec<u8>> {
+        let field = value.u32(vk::DATA_SIZE)?;
+        let (inline, size) = (field & vk::INLINE != 0, (field & !vk::INLINE) as usize);
+        if inline && size > WORD {
+            let cause = format!("a value claims to hold {size} bytes in a field of 4");
+            return Err(value.problem(cause));
         }
         if inline || size == 0 {
-            return Ok(value.slice(8, size)?.to_vec());
+            return Ok(value.slice(vk::DATA, size)?.to_vec());
         }
-        let cell = self.cells.take(value.pointer(8)?)?;
+        let cell = self.cells.take(value.pointer(vk::DATA)?)?;
         // Some writers other than Windows put data of any size in one cell.
         let whole = cell.slice(0, size);
         if whole.is_ok() || size <= SEGMENT || self.cells.minor_version < 4 {
             return Ok(whole?.to_vec());
         }
-        let list = self
-            .cells
-            .take(cell.expect("db", "a large value")?.pointer(4)?)?;
+        let large = cell.expect("db", "a large value")?;
+        let segments = self.cells.take(large.pointer(list::POINTERS)?)?;
         let mut data = Vec::new();
-        for segment in pointers(list, 0, 4, size.div_ceil(SEGMENT))? {
+        for segment in segments.pointers(0, WORD, size.div_ceil(SEGMENT))? {
             let length = SEGMENT.min(size - data.len());
             data.extend_from_slice(self.cells.take(segment)?.slice(0, length)?);
         }
@@ -301,27 +296,12 @@ impl<'a> Reader<'a> {
     }
 }
 
-fn pointers(
-    cell: Cell,
-    first: usize,
-    stride: usize,
-    count: usize,
-) -> Result<Vec<Pointer>, Problem> {
-    (0..count)
-        .map(|index| cell.pointer(first + index * stride))
-        .collect()
-}
-
-fn index_leaf(leaf: Cell) -> Result<Vec<Pointer>, Problem> {
+fn index_leaf(leaf: Cell) -> Result<Vec<Pointer>> {
     // Two of the kinds keep a hint or a hash beside each pointer.
-    let stride = match leaf.slice(0, 2)? {
-        b"li" => 4,
-        b"lf" | b"lh" => 8,
-        _ => {
-            return Err(leaf
-                .position()
-                .problem("an index of subkeys should start here"))
-        }
+    let stride = match leaf.signature()? {
+        b"li" => WORD,
+        b"lf" | b"lh" => 2 * WORD,
+        _ => return Err(leaf.problem("an index of subkeys should start here")),
     };
-    pointers(leaf, 4, stride, leaf.u16(2)?.into())
+    leaf.pointers(list::POINTERS, stride, leaf.u16(list::COUNT)?.into())
 }
