@@ -1,12 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! `completions`, and the hidden `complete` that the shells' scripts call.
+//!
+//! The line is read here and not by `clap_complete`, whose engine takes the `backup` of
+//! `--offline backup` for a command, and tells a completer nothing of the earlier words.
 
 use std::any::TypeId;
 use std::path::PathBuf;
 
 use clap::{Arg, Command, CommandFactory, ValueHint};
-use lcs_client::Access;
-use lcs_data::name::{fold, same as same_name};
+use lcs_client::{Access, Registry};
+use lcs_data::name::{fold, same};
 use lcs_data::KeyPath;
 
 use crate::cli::Cli;
@@ -25,7 +28,7 @@ pub struct Completions {
     shell: Shell,
 }
 
-#[derive(Clone, PartialEq, clap::ValueEnum)]
+#[derive(Clone, clap::ValueEnum)]
 enum Shell {
     Bash,
     Zsh,
@@ -55,22 +58,17 @@ pub struct Complete {
 
 impl Complete {
     pub fn run(self, session: &Session) -> Result {
-        let Line {
-            words,
-            partial,
-            word_break,
-        } = Line::split(&self.line);
+        let line = Line::split(&self.line);
         let mut root = Cli::command();
         root.build();
-        let Some(candidates) = Context::after(&root, &words).candidates(&partial) else {
+        let Some(candidates) = Context::after(&root, &line.words).candidates(&line.partial) else {
             return session.out.line("files");
         };
         session.out.line("words")?;
         // Bash replaces only what follows an unquoted = or :.
-        let skip = if self.shell == Shell::Bash {
-            word_break
-        } else {
-            0
+        let skip = match self.shell {
+            Shell::Bash => line.word_break,
+            Shell::Zsh | Shell::Fish => 0,
         };
         let harmless = candidates.iter().filter(|word| escape(word) == **word);
         harmless
@@ -139,15 +137,14 @@ impl<'a> Context<'a> {
         };
         for word in words.iter().skip(1) {
             if let Some(option) = context.pending.take() {
-                context.offline = context
-                    .offline
-                    .or((option.get_id() == "offline").then_some(word));
+                if option.get_id() == "offline" {
+                    context.offline.get_or_insert(word);
+                }
             } else if let Some(folder) = word.strip_prefix("--offline=") {
                 context.offline = Some(folder);
             } else if word.starts_with('-') && word != "-" {
-                context.pending = context
-                    .option(word)
-                    .filter(|arg| arg.get_action().takes_values());
+                let option = context.option(word);
+                context.pending = option.filter(|arg| arg.get_action().takes_values());
             } else if let Some(command) = context.command.find_subcommand(word) {
                 context.command = command;
             } else {
@@ -158,112 +155,108 @@ impl<'a> Context<'a> {
     }
 
     fn option(&self, word: &str) -> Option<&'a Arg> {
-        self.command.get_arguments().find(|arg| {
-            arg.get_long()
-                .is_some_and(|long| word == format!("--{long}"))
-                || arg
-                    .get_short()
-                    .is_some_and(|short| word == format!("-{short}"))
-        })
+        let long = |arg: &Arg| arg.get_long().is_some_and(|it| word == format!("--{it}"));
+        let short = |arg: &Arg| arg.get_short().is_some_and(|it| word == format!("-{it}"));
+        let mut arguments = self.command.get_arguments();
+        arguments.find(|arg| long(arg) || short(arg))
     }
 
     /// `None` asks for file names.
     fn candidates(&self, partial: &str) -> Option<Vec<String>> {
         if let Some(option) = self.pending {
-            return self.values(option, partial);
+            return self.values(Some(option), partial);
         }
-        if let Some((name, rest)) = partial
-            .split_once('=')
-            .filter(|_| partial.starts_with("--"))
-        {
-            let values = self
-                .option(name)
-                .map_or(Some(Vec::new()), |arg| self.values(arg, rest))?;
-            return Some(
-                values
-                    .iter()
-                    .map(|value| format!("{name}={value}"))
-                    .collect(),
-            );
+        let command = self.command;
+        match partial.split_once('=') {
+            Some((name, rest)) if name.starts_with("--") => {
+                let values = self.values(self.option(name), rest)?;
+                Some(values.iter().map(|it| format!("{name}={it}")).collect())
+            }
+            _ if partial.starts_with('-') => {
+                let visible = command.get_arguments().filter(|arg| !arg.is_hide_set());
+                let longs = visible.filter_map(Arg::get_long);
+                Some(starting(partial, longs.map(|long| format!("--{long}"))))
+            }
+            _ if command.has_subcommands() => {
+                let visible = command.get_subcommands().filter(|it| !it.is_hide_set());
+                Some(starting(partial, visible.map(Command::get_name)))
+            }
+            _ => self.values(command.get_positionals().nth(self.operands.len()), partial),
         }
-        if partial.starts_with('-') {
-            let visible = self
-                .command
-                .get_arguments()
-                .filter(|arg| !arg.is_hide_set());
-            let longs = visible
-                .filter_map(Arg::get_long)
-                .map(|long| format!("--{long}"));
-            return Some(starting(partial, longs));
-        }
-        if self.command.has_subcommands() {
-            let visible = self
-                .command
-                .get_subcommands()
-                .filter(|command| !command.is_hide_set());
-            return Some(starting(
-                partial,
-                visible.map(|command| command.get_name().to_owned()),
-            ));
-        }
-        let operand = self.command.get_positionals().nth(self.operands.len());
-        operand.map_or(Some(Vec::new()), |operand| self.values(operand, partial))
     }
 
-    fn values(&self, arg: &Arg, partial: &str) -> Option<Vec<String>> {
-        // Opening a directory that is not there would create it.
-        let offline = self.offline.map(expand_home);
-        let absent = offline
-            .as_ref()
-            .is_some_and(|folder| !folder.join("machine.db").exists());
-        let session = (!absent).then(|| Session::new(false, offline));
-        let ask = |question: &dyn Fn(&Session) -> Result<Vec<String>>| {
-            session
-                .as_ref()
-                .and_then(|session| question(session).ok())
-                .unwrap_or_default()
+    fn values(&self, arg: Option<&Arg>, partial: &str) -> Option<Vec<String>> {
+        let Some(arg) = arg else {
+            return Some(Vec::new());
         };
-        let name = arg
-            .get_value_names()
-            .and_then(<[_]>::first)
-            .map_or("", |name| name.as_str());
+        let name = arg.get_value_names().and_then(<[_]>::first);
         let kind = arg.get_value_parser().type_id();
-        let all = match name {
-            _ if kind == TypeId::of::<KeyPath>() || name == "KEY" => {
-                return Some(ask(&|session| keys(session, partial)));
+        let found = match name.map_or("", |name| name.as_str()) {
+            name if name == "KEY" || kind == TypeId::of::<KeyPath>() => self.keys(partial),
+            _ if kind == TypeId::of::<lcs_formats::Type>() => {
+                Some(starting(partial, lcs_formats::Type::NAMES.map(|it| it.0)))
             }
-            _ if kind == TypeId::of::<lcs_formats::Type>() => lcs_formats::Type::NAMES
-                .map(|(name, _)| name.to_owned())
-                .into(),
-            _ if arg.get_value_hint() != ValueHint::Unknown || name.contains("FILE") => {
+            name if name.contains("FILE") || arg.get_value_hint() != ValueHint::Unknown => {
                 return None
             }
-            "LAYER" => ask(&|session| {
-                Ok(session
-                    .registry()?
-                    .layers()?
-                    .into_iter()
-                    .map(|layer| layer.name)
-                    .collect())
-            }),
-            "NAME" if arg.is_positional() => ask(&|session| {
-                let Some(Ok(path)) = self.operands.first().map(|path| path.parse()) else {
-                    return Ok(Vec::new());
-                };
-                let values = session.open(&path, Access::QUERY_VALUE)?.values()?;
-                Ok(values
-                    .into_iter()
-                    .map(|(name, _)| name)
-                    .filter(|name| !name.is_empty())
-                    .collect())
-            }),
-            _ => arg
-                .get_possible_values()
-                .iter()
-                .map(|value| value.get_name().to_owned())
-                .collect(),
+            "LAYER" => self.layers(partial),
+            "NAME" if arg.is_positional() => self.value_names(partial),
+            _ => {
+                let possible = arg.get_possible_values();
+                Some(starting(partial, possible.iter().map(|it| it.get_name())))
+            }
         };
-        Some(starting(partial, all))
+        // A registry that cannot be read offers nothing.
+        Some(found.unwrap_or_default())
+    }
+
+    fn registry(&self) -> Option<Registry> {
+        // Opening a directory that is not there would create it.
+        match self.offline.map(expand_home) {
+            Some(folder) if !folder.join("machine.db").exists() => None,
+            offline => Session::new(false, offline).registry().ok().cloned(),
+        }
+    }
+
+    fn layers(&self, partial: &str) -> Option<Vec<String>> {
+        let layers = self.registry()?.layers().ok()?;
+        Some(starting(partial, layers.into_iter().map(|it| it.name)))
+    }
+
+    fn value_names(&self, partial: &str) -> Option<Vec<String>> {
+        let path: KeyPath = self.operands.first()?.parse().ok()?;
+        let key = self.registry()?.open(&path, Access::QUERY_VALUE).ok()?;
+        let names = key.values().ok()?.into_iter().map(|(name, _)| name);
+        Some(starting(partial, names.filter(|name| !name.is_empty())))
+    }
+
+    /// No candidate that is alone ends in a separator, since no path may. A key with subkeys is
+    /// offered with and without one, so that the shell adds no space, and the next Tab descends.
+    fn keys(&self, partial: &str) -> Option<Vec<String>> {
+        let registry = self.registry()?;
+        let separator = if partial.contains('\\') { '\\' } else { '/' };
+        let below = |path: &str| -> Option<Vec<String>> {
+            let key = registry.open(&path.parse::<KeyPath>().ok()?, Access::ENUMERATE_SUB_KEYS);
+            let subkeys = key.ok()?.subkeys().ok()?.into_iter();
+            let paths = subkeys.map(|subkey| format!("{path}{separator}{}", subkey.name));
+            Some(Vec::from_iter(paths)).filter(|paths| !paths.is_empty())
+        };
+        let mut found = match partial.rsplit_once(['\\', '/']) {
+            Some((parent, _)) => starting(partial, below(parent)?),
+            None => {
+                let hives = registry.hives().ok()?;
+                let names = hives.iter().map(|hive| hive.name.as_str());
+                let roots = lcs_data::name::ROOTS.map(|(_, short, _)| short);
+                starting(partial, names.chain(["CurrentUser"]).chain(roots))
+            }
+        };
+        if matches!(&found[..], [only] if same(only, partial)) {
+            found = below(&found[0]).unwrap_or(found);
+        }
+        if matches!(&found[..], [only] if below(only).is_some()) {
+            found.push(format!("{}{separator}", found[0]));
+        }
+        Some(found)
     }
 }
 
@@ -274,58 +267,10 @@ fn expand_home(word: &str) -> PathBuf {
     }
 }
 
-fn starting(partial: &str, words: impl IntoIterator<Item = String>) -> Vec<String> {
-    let partial = fold(partial);
-    words
-        .into_iter()
-        .filter(|word| fold(word).starts_with(&partial))
-        .collect()
-}
-
-/// No candidate that is alone ends in a separator, since no path may. A key with subkeys is
-/// offered with and without one, so that the shell adds no space, and the next Tab descends.
-fn keys(session: &Session, partial: &str) -> Result<Vec<String>> {
-    let separator = if partial.contains('\\') { '\\' } else { '/' };
-    let below = |path: &str| -> Result<Vec<String>> {
-        let Ok(parsed) = path.parse() else {
-            return Ok(Vec::new());
-        };
-        let subkeys = session
-            .open(&parsed, Access::ENUMERATE_SUB_KEYS)?
-            .subkeys()?;
-        Ok(subkeys
-            .iter()
-            .map(|subkey| format!("{path}{separator}{}", subkey.name))
-            .collect())
-    };
-    let siblings = match partial.rsplit_once(['\\', '/']) {
-        Some((parent, _)) => below(parent)?,
-        None => {
-            let hives = session
-                .registry()?
-                .hives()?
-                .into_iter()
-                .map(|hive| hive.name);
-            let roots = lcs_formats::name::ROOTS.map(|(_, short, _)| short.to_owned());
-            hives
-                .chain(["CurrentUser".to_owned()])
-                .chain(roots)
-                .collect()
-        }
-    };
-    let mut found = starting(partial, siblings);
-    if let [only] = &found[..] {
-        let inside = below(only).unwrap_or_default();
-        if same_name(only, partial) && !inside.is_empty() {
-            found = inside;
-        }
-    }
-    if let [only] = &found[..] {
-        if below(only).is_ok_and(|inside| !inside.is_empty()) {
-            found.push(format!("{only}{separator}"));
-        }
-    }
-    Ok(found)
+fn starting(partial: &str, words: impl IntoIterator<Item = impl Into<String>>) -> Vec<String> {
+    let (partial, words) = (fold(partial), words.into_iter().map(Into::into));
+    let matches = |word: &String| fold(word).starts_with(&partial);
+    words.filter(matches).collect()
 }
 
 #[cfg(test)]
