@@ -10,25 +10,43 @@ bitflags::bitflags! {
     #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
     pub struct Access: u32 {
         // The combinations come first, so that a mask is displayed by its shortest name.
+        /// Every right on a key but `ACCESS_SYSTEM_SECURITY`.
         const ALL = uapi::KEY_ALL_ACCESS;
+        /// Reading values, subkeys and the descriptor, and watching.
         const READ = uapi::KEY_READ;
+        /// Writing values, creating subkeys and reading the descriptor.
         const WRITE = uapi::KEY_WRITE;
+        /// Reading and listing values.
         const QUERY_VALUE = uapi::KEY_QUERY_VALUE;
+        /// Writing, masking and removing values.
         const SET_VALUE = uapi::KEY_SET_VALUE;
+        /// Creating and unhiding subkeys.
         const CREATE_SUB_KEY = uapi::KEY_CREATE_SUB_KEY;
+        /// Listing subkeys.
         const ENUMERATE_SUB_KEYS = uapi::KEY_ENUMERATE_SUB_KEYS;
+        /// Watching.
         const NOTIFY = uapi::KEY_NOTIFY;
+        /// Creating a subkey that is a link.
         const CREATE_LINK = uapi::KEY_CREATE_LINK;
+        /// Deleting or hiding this key.
         const DELETE = uapi::DELETE;
+        /// Reading [`KeyInfo`](crate::KeyInfo), and the descriptor without its SACL.
         const READ_CONTROL = uapi::READ_CONTROL;
+        /// Replacing the DACL.
         const WRITE_DAC = uapi::WRITE_DAC;
+        /// Replacing the owner, the group and the label.
         const WRITE_OWNER = uapi::WRITE_OWNER;
+        /// Reading and replacing the SACL. It takes `SeSecurityPrivilege`.
         const ACCESS_SYSTEM_SECURITY = uapi::ACCESS_SYSTEM_SECURITY;
         /// Whatever the caller may have.
         const MAXIMUM_ALLOWED = uapi::MAXIMUM_ALLOWED;
+        /// Stands for `ALL`.
         const GENERIC_ALL = uapi::GENERIC_ALL;
+        /// Stands for no right.
         const GENERIC_EXECUTE = uapi::GENERIC_EXECUTE;
+        /// Stands for `WRITE`.
         const GENERIC_WRITE = uapi::GENERIC_WRITE;
+        /// Stands for `READ`.
         const GENERIC_READ = uapi::GENERIC_READ;
     }
 }

@@ -7,6 +7,7 @@ use crate::{Access, LAYERS};
 
 pub(crate) const NO_MODULE: &str = "the lcs kernel module is not loaded";
 
+/// What the calls of this crate return.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// What a caller would do about an error. [`Error::errno`] has the exact cause.
@@ -33,27 +34,47 @@ pub enum ErrorKind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Operation {
+    /// Opening `/dev/lcs`.
     Connect,
+    /// Asking about the module, the caller's token or a transaction.
     Status,
+    /// Opening a key.
     Open,
+    /// Creating a key or a layer.
     Create,
+    /// Reading one value, or what a key is.
     Read,
+    /// Listing values, subkeys or entries.
     List,
+    /// Setting, masking or removing values.
     Write,
+    /// Removing a layer's name for a key.
     Delete,
+    /// Masking a key in lower layers.
     Hide,
+    /// Removing that mask.
     Unhide,
+    /// Reading a descriptor.
     GetSecurity,
+    /// Replacing parts of a descriptor.
     SetSecurity,
+    /// Arming a watch, or reading its events.
     Watch,
+    /// Waiting for a hive to reach the disk.
     Flush,
+    /// Writing a subtree to a stream.
     Backup,
+    /// Replacing a subtree from a stream.
     Restore,
+    /// Starting a transaction.
     Begin,
+    /// Applying a transaction.
     Commit,
+    /// Making, attaching or sealing a token.
     Attach,
 }
 
+/// A failed call. It is displayed with its key, its value and its cause.
 #[derive(Clone, Debug)]
 pub struct Error(Box<Details>);
 
@@ -119,14 +140,17 @@ impl Error {
         self
     }
 
+    /// The kernel's number for the failure, positive.
     pub fn errno(&self) -> i32 {
         self.0.errno
     }
 
+    /// The class of failure, to match on.
     pub fn kind(&self) -> ErrorKind {
         self.0.kind
     }
 
+    /// The call that failed.
     pub fn operation(&self) -> Operation {
         self.0.operation
     }
@@ -136,10 +160,12 @@ impl Error {
         &self.0.path
     }
 
+    /// The value's name, if the call was about one.
     pub fn value(&self) -> Option<&str> {
         self.0.value.as_deref()
     }
 
+    /// The layer that the call was for, if it named one.
     pub fn layer(&self) -> Option<&str> {
         self.0.layer.as_deref()
     }
@@ -286,6 +312,7 @@ impl From<Error> for io::Error {
 
 /// Turns "not found" into `None`. A missing module or source stays an error.
 pub trait OrMissing<T> {
+    /// `None` in place of an error of the kind [`ErrorKind::NotFound`].
     fn or_missing(self) -> Result<Option<T>>;
 }
 

@@ -12,15 +12,20 @@ pub const LAYERS: &str = r"Machine\System\Registry\Layers";
 /// The layer that always exists and takes every write that names no other.
 pub const BASE: &str = "base";
 
+/// Whether the name is [`BASE`] in any case, or empty, which means the same.
 pub fn is_base(layer: &str) -> bool {
     layer.is_empty() || lcs_fold::same(layer, BASE)
 }
 
+/// A named set of entries, which is ranked, enabled and deleted as one.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Layer {
+    /// As it was created. Case does not matter.
     pub name: String,
+    /// The higher wins; among equals, the later write.
     pub precedence: u32,
+    /// A disabled layer keeps its entries, but counts only where it is private.
     pub enabled: bool,
 }
 
@@ -73,6 +78,7 @@ impl Registry {
             })
     }
 
+    /// The properties of one layer, which may be `base`.
     pub fn layer(&self, name: &str) -> Result<Layer> {
         if is_base(name) {
             return Ok(Layer::base());
@@ -114,11 +120,13 @@ impl Registry {
         })
     }
 
+    /// Ranks a layer anew. A precedence above 0 needs `SeTcbPrivilege`.
     pub fn set_layer_precedence(&self, name: &str, precedence: u32) -> Result<()> {
         self.layer_key(name, Access::SET_VALUE)?
             .set("Precedence", precedence)
     }
 
+    /// Makes a layer count or not, without changing what it holds.
     pub fn set_layer_enabled(&self, name: &str, enabled: bool) -> Result<()> {
         self.layer_key(name, Access::SET_VALUE)?
             .set("Enabled", enabled)

@@ -17,6 +17,7 @@
 //!
 //! A [`Registry`] and a [`Key`] each carry a layer and a transaction, by default none. Their
 //! calls use both, and the keys that they open inherit both.
+#![deny(missing_docs)]
 
 mod access;
 mod backend;

@@ -10,19 +10,25 @@ use crate::{Error, Operation, Registry, Result};
 pub type Counters = uapi::reg_counters;
 
 bitflags::bitflags! {
+    /// The state and the kind of a hive.
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
     pub struct HiveFlags: u32 {
         /// Its source is serving.
         const UP = uapi::REG_HIVE_UP;
+        /// Only tokens with its scope see it.
         const PRIVATE = uapi::REG_HIVE_PRIVATE;
+        /// Its source takes no writes.
         const READ_ONLY = uapi::REG_HIVE_READ_ONLY;
     }
 }
 
+/// A tree of keys that one source stores.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Hive {
+    /// The first component of its paths.
     pub name: String,
+    /// Its state and kind.
     pub flags: HiveFlags,
     /// Hives of one source have the same number.
     pub source: u32,
@@ -32,7 +38,9 @@ pub struct Hive {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Setting {
+    /// Such as `MaxValueSize`.
     pub name: String,
+    /// In the unit of that limit.
     pub value: u32,
 }
 
@@ -41,10 +49,12 @@ fn failed(errno: i32) -> Error {
 }
 
 impl Registry {
+    /// The version of `lcs.h` that the module implements.
     pub fn abi_version(&self) -> Result<u32> {
         self.device.abi_version().map_err(failed)
     }
 
+    /// The module's counts of round trips, cache use, commits and open objects.
     pub fn counters(&self) -> Result<Counters> {
         self.device.query_counters().map_err(failed)
     }
@@ -62,6 +72,7 @@ impl Registry {
         .map_err(failed)
     }
 
+    /// Every limit, with the value that is in force.
     pub fn settings(&self) -> Result<Vec<Setting>> {
         let (_, bytes) = self.device.query_settings().map_err(failed)?;
         Records::all(&bytes, |record| {

@@ -16,6 +16,7 @@ pub struct Transaction {
     handle: Arc<Handle>,
 }
 
+/// Whether a transaction is open, and otherwise how it ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum TransactionState {
@@ -23,11 +24,16 @@ pub enum TransactionState {
     Unbound,
     /// Open, and bound to the hive of its first write.
     Bound,
+    /// Its writes were applied.
     Committed,
+    /// It failed, and nothing was applied.
     Aborted {
+        /// Why.
         errno: i32,
     },
+    /// It sat idle for too long.
     TimedOut,
+    /// The source of its hive went away.
     SourceDown,
 }
 
@@ -92,6 +98,7 @@ impl Transaction {
         }
     }
 
+    /// Asks the kernel whether it is still open.
     pub fn state(&self) -> Result<TransactionState> {
         let mut args = uapi::reg_txn_status_args::default();
         let failed = |errno| Error::new(errno, Operation::Status, "");

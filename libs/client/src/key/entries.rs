@@ -14,23 +14,37 @@ pub enum EntriesOf<'a> {
     Value(&'a str),
     /// Every value name and blanket.
     Values,
+    /// The path entries of one subkey's name.
     Subkey(&'a str),
+    /// The path entries of every subkey's name.
     Subkeys,
     /// All that one layer holds from this key down, in preorder: a key's blanket, its values,
     /// then each path entry followed by what is below it.
     Layer(&'a str),
 }
 
+/// What an entry says about its name.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum EntryKind {
+    /// The value has this type and data.
     Value(Value),
+    /// The value is masked in lower layers.
     Tombstone,
+    /// Every value of the key is masked in lower layers.
     Blanket,
-    Key { guid: Guid, flags: KeyFlags },
+    /// The name leads to a subkey.
+    Key {
+        /// Layers that name the same key have the same.
+        guid: Guid,
+        /// What kind of key it is.
+        flags: KeyFlags,
+    },
+    /// The subkey is masked in lower layers.
     Hidden,
 }
 
 bitflags::bitflags! {
+    /// How an entry stands in the resolution of its name.
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
     pub struct EntryFlags: u32 {
         /// It decides its name. A blanket has this only in [`EntriesOf::Value`].
@@ -42,19 +56,27 @@ bitflags::bitflags! {
     }
 }
 
+/// What one layer holds for one name.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Entry {
+    /// What it says.
     pub kind: EntryKind,
+    /// Of the value or subkey; empty for a blanket.
     pub name: String,
+    /// The layer that holds it.
     pub layer: String,
+    /// That layer's.
     pub precedence: u32,
+    /// Orders writes: among equal precedences, the higher wins.
     pub sequence: u64,
     /// How far below the listed key the key that holds it is.
     pub depth: u32,
+    /// Whether it counts, and whether it wins.
     pub flags: EntryFlags,
 }
 
+/// The answer of [`Key::entries`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Entries {
@@ -65,10 +87,12 @@ pub struct Entries {
 }
 
 impl Entry {
+    /// Whether it has [`EntryFlags::WINS`].
     pub fn wins(&self) -> bool {
         self.flags.contains(EntryFlags::WINS)
     }
 
+    /// Whether it has [`EntryFlags::ACTIVE`].
     pub fn is_active(&self) -> bool {
         self.flags.contains(EntryFlags::ACTIVE)
     }
@@ -102,6 +126,7 @@ impl Entry {
 }
 
 impl Key {
+    /// What each layer holds, the entries that lose included.
     pub fn entries(&self, of: EntriesOf<'_>) -> Result<Entries> {
         let (values, subkeys) = (Access::QUERY_VALUE, Access::ENUMERATE_SUB_KEYS);
         let (scope, name, rights) = match of {

@@ -45,9 +45,12 @@ impl fmt::Display for Guid {
 }
 
 bitflags::bitflags! {
+    /// What kind of key it is.
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
     pub struct KeyFlags: u32 {
+        /// It is gone after a reboot.
         const VOLATILE = uapi::REG_KEY_VOLATILE;
+        /// Its default value names the key that it stands for.
         const LINK = uapi::REG_KEY_LINK;
         /// No layer names the key any more.
         const ORPHAN = uapi::REG_KEY_ORPHAN;
@@ -60,25 +63,37 @@ bitflags::bitflags! {
 pub struct Identity {
     /// From the hive, as stored, with links resolved.
     pub path: String,
+    /// The same through every path and link.
     pub guid: Guid,
+    /// The rights that this handle has.
     pub granted: Access,
+    /// What kind of key it is.
     pub flags: KeyFlags,
 }
 
-/// Lengths are in bytes.
+/// A key's counts and sizes. Lengths are in bytes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct KeyInfo {
+    /// The last component of its path.
     pub name: String,
     /// Unix nanoseconds.
     pub last_write_time: u64,
+    /// How many are visible.
     pub subkeys: u32,
+    /// How many are visible.
     pub values: u32,
+    /// Of the longest name among its subkeys.
     pub max_subkey_name_len: u32,
+    /// Of the longest name among its values.
     pub max_value_name_len: u32,
+    /// Of its largest value.
     pub max_value_data_len: u32,
+    /// Of its security descriptor.
     pub descriptor_len: u32,
+    /// It is gone after a reboot.
     pub volatile: bool,
+    /// It stands for another key.
     pub link: bool,
     /// Grows with every commit that touches the hive.
     pub hive_generation: u64,
@@ -152,6 +167,7 @@ impl Key {
         outcome.map(drop).map_err(|error| error.in_layer(layer))
     }
 
+    /// The key's real path and GUID, and this handle's rights. It needs no right.
     pub fn identity(&self) -> Result<Identity> {
         self.call(Operation::Read, Access::empty(), |txn_fd| {
             let (args, path) = self.handle.query_key_path(txn_fd)?;

@@ -4,10 +4,13 @@
 use crate::buffer::{text, Records};
 use crate::{Access, Key, KeyFlags, Operation, OrMissing, Result};
 
+/// One of [`Key::subkeys`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Subkey {
+    /// As stored.
     pub name: String,
+    /// What kind of key it is.
     pub flags: KeyFlags,
 }
 
@@ -15,10 +18,13 @@ pub struct Subkey {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct SubkeyInfo {
+    /// As stored.
     pub name: String,
     /// Unix nanoseconds.
     pub last_write_time: u64,
+    /// How many it has itself.
     pub subkeys: u32,
+    /// How many it has.
     pub values: u32,
 }
 

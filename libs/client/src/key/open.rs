@@ -19,9 +19,12 @@ bitflags::bitflags! {
     }
 }
 
+/// What a call that creates a key did.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Disposition {
+    /// The key is new.
     Created,
+    /// The key was there already.
     Opened,
 }
 

@@ -9,10 +9,15 @@ bitflags::bitflags! {
     /// The parts of a descriptor that a call reads or replaces.
     #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
     pub struct SecurityParts: u32 {
+        /// The owner's SID.
         const OWNER = uapi::OWNER_SECURITY_INFORMATION;
+        /// The primary group's SID.
         const GROUP = uapi::GROUP_SECURITY_INFORMATION;
+        /// The list that allows and denies rights.
         const DACL = uapi::DACL_SECURITY_INFORMATION;
+        /// The list that says what is audited.
         const SACL = uapi::SACL_SECURITY_INFORMATION;
+        /// The integrity label.
         const LABEL = uapi::LABEL_SECURITY_INFORMATION;
     }
 }

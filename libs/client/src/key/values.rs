@@ -16,8 +16,11 @@ const RECORD_NUMBERS: usize = 3 * size_of::<u32>();
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Resolved {
+    /// The type and the data.
     pub value: Value,
+    /// The layer that wins.
     pub layer: String,
+    /// Of that layer's entry, for [`Key::set_if`].
     pub sequence: u64,
 }
 

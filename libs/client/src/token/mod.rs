@@ -30,7 +30,9 @@ const ADMIN_GID: &str = "/sys/module/lcs/parameters/admin_gid";
 /// A SID that a token carries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Member {
+    /// A user or a group.
     pub sid: Sid,
+    /// Whether it only matches denials, and whether it may own keys.
     pub flags: MemberFlags,
 }
 
@@ -38,16 +40,25 @@ pub struct Member {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Token {
+    /// Whether it is confining or read-only.
     pub flags: TokenFlags,
+    /// What it may do whatever a descriptor says.
     pub privileges: Privileges,
+    /// The level that a key's label is compared with.
     pub integrity: Integrity,
+    /// Who it is to the services that take stamped calls.
     pub principal: Option<[u8; 32]>,
+    /// Who it is, and whose hive `CurrentUser` is.
     pub user: Member,
+    /// The group of the keys that it creates.
     pub primary_group: Member,
+    /// The other groups.
     pub groups: Vec<Member>,
     /// If there are any, a right must be granted to these as well.
     pub restricting: Vec<Member>,
+    /// They select the private hives that it sees.
     pub scopes: Vec<Guid>,
+    /// Layers that count for it even while they are disabled.
     pub private_layers: Vec<String>,
 }
 
@@ -111,6 +122,7 @@ impl Token {
         })
     }
 
+    /// The encoding of `struct lcs_token`.
     pub fn to_bytes(&self) -> Vec<u8> {
         fn view(member: &Member) -> kacs::Member<'_> {
             kacs::Member {

@@ -24,21 +24,31 @@ bitflags::bitflags! {
     /// The events to report. `KeyDeleted` and `Overflow` pass every filter.
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
     pub struct Filter: u32 {
+        /// A value was set or deleted.
         const VALUES = uapi::REG_NOTIFY_VALUE;
+        /// A subkey was created or deleted.
         const SUBKEYS = uapi::REG_NOTIFY_SUBKEY;
+        /// A descriptor changed.
         const SECURITY = uapi::REG_NOTIFY_SD;
+        /// All three.
         const ALL = uapi::REG_NOTIFY_ALL;
     }
 }
 
+/// What changed, as the watcher sees the key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 #[repr(u32)]
 pub enum EventKind {
+    /// A value appeared or changed.
     ValueSet = uapi::REG_EVENT_VALUE_SET,
+    /// A value is no longer visible.
     ValueDeleted = uapi::REG_EVENT_VALUE_DELETED,
+    /// A subkey became visible.
     SubkeyCreated = uapi::REG_EVENT_SUBKEY_CREATED,
+    /// A subkey is no longer visible.
     SubkeyDeleted = uapi::REG_EVENT_SUBKEY_DELETED,
+    /// The key's descriptor changed.
     SecurityChanged = uapi::REG_EVENT_SD_CHANGED,
     /// The watched key itself is no longer visible.
     KeyDeleted = uapi::REG_EVENT_KEY_DELETED,
@@ -61,9 +71,11 @@ impl EventKind {
     }
 }
 
+/// One difference that a commit made.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Event {
+    /// What changed.
     pub kind: EventKind,
     /// Where it happened, below the watched key; empty for that key itself.
     pub path: String,
@@ -152,6 +164,7 @@ impl Watch {
         Error::new(errno, Operation::Watch, self.key.path()).needing(Access::NOTIFY)
     }
 
+    /// The watched key, outside any transaction.
     pub fn key(&self) -> &Key {
         &self.key
     }
