@@ -15,20 +15,20 @@ use lcs_uapi::{REG_IOC_BACKUP, REG_IOC_RESTORE};
 use memmap2::MmapRaw;
 
 pub(crate) const DEVICE: &str = "/dev/lcs";
+const HOUR: Duration = Duration::from_secs(3600);
 
 /// A call's result, or its errno.
 pub(crate) type Raw<T> = Result<T, i32>;
 
-#[derive(Clone)]
-pub(crate) enum Backend {
-    Kernel,
-    #[cfg(feature = "hosted")]
-    Hosted(Arc<lcs_hosted::Hosted>),
-}
+#[cfg(feature = "hosted")]
+type Engine = Arc<lcs_hosted::Hosted>;
+#[cfg(not(feature = "hosted"))]
+type Engine = Arc<std::convert::Infallible>;
 
 /// An owned fd of the device, a key or a transaction.
 pub(crate) struct Handle {
-    backend: Backend,
+    /// `None` if the fd is the kernel's.
+    engine: Option<Engine>,
     fd: RawFd,
     /// An fd has one event queue, so it can serve one watch at a time.
     pub(crate) armed: AtomicBool,
@@ -39,9 +39,9 @@ pub(crate) struct Handle {
 }
 
 impl Handle {
-    pub(crate) fn new(backend: Backend, fd: RawFd) -> Self {
+    pub(crate) fn new(engine: Option<Engine>, fd: RawFd) -> Self {
         Self {
-            backend,
+            engine,
             fd,
             armed: AtomicBool::new(false),
             adopted: false,
@@ -51,12 +51,12 @@ impl Handle {
 
     pub(crate) fn device() -> Raw<Self> {
         let file = File::open(DEVICE).map_err(errno_of)?;
-        Ok(Self::new(Backend::Kernel, file.into_raw_fd()))
+        Ok(Self::new(None, file.into_raw_fd()))
     }
 
     /// Takes ownership of an fd that a call on this handle returned.
     pub(crate) fn own(&self, fd: RawFd) -> Self {
-        Self::new(self.backend.clone(), fd)
+        Self::new(self.engine.clone(), fd)
     }
 
     pub(crate) fn fd(&self) -> RawFd {
@@ -65,12 +65,9 @@ impl Handle {
 
     /// The fd, if it is one that the kernel knows.
     pub(crate) fn kernel_fd(&self) -> Option<BorrowedFd<'_>> {
-        match self.backend {
-            // SAFETY: this handle keeps the fd open for as long as it is borrowed.
-            Backend::Kernel => Some(unsafe { BorrowedFd::borrow_raw(self.fd) }),
-            #[cfg(feature = "hosted")]
-            Backend::Hosted(_) => None,
-        }
+        // SAFETY: this handle keeps the fd open for as long as it is borrowed.
+        let borrow = || unsafe { BorrowedFd::borrow_raw(self.fd) };
+        self.engine.is_none().then(borrow)
     }
 
     /// # Safety
@@ -93,86 +90,72 @@ impl Handle {
     /// `args` is null, or as [`ioctl`](Self::ioctl) requires.
     #[inline]
     unsafe fn send(&self, command: u32, args: *mut c_void) -> Raw<i32> {
-        // SAFETY: the caller's promise.
-        let call = || unsafe { libc::ioctl(self.fd, command as _, args) };
-        match &self.backend {
-            // These have used part of their stream, and would go on in the middle of it.
-            Backend::Kernel if matches!(command, REG_IOC_BACKUP | REG_IOC_RESTORE) => once(call),
-            Backend::Kernel => restart(call),
-            #[cfg(feature = "hosted")]
-            Backend::Hosted(hosted) => {
-                // SAFETY: the caller's promise.
-                unsafe { hosted.ioctl(self.fd, command, args as u64) }.map_err(|errno| errno.0)
+        #[cfg(feature = "hosted")]
+        if let Some(engine) = &self.engine {
+            // SAFETY: the caller's promise.
+            return unsafe { engine.ioctl(self.fd, command, args as u64) }.map_err(|it| it.0);
+        }
+        loop {
+            // SAFETY: the caller's promise.
+            match checked(unsafe { libc::ioctl(self.fd, command as _, args) }) {
+                // These two have used part of their stream, and would go on in the middle of it.
+                Err(libc::EINTR) if !matches!(command, REG_IOC_BACKUP | REG_IOC_RESTORE) => {}
+                result => return result,
             }
         }
     }
 
+    /// A hosted engine's reads never block.
     pub(crate) fn set_nonblocking(&self) -> Raw<()> {
-        match &self.backend {
-            Backend::Kernel => {
-                let on: libc::c_int = 1;
-                // SAFETY: FIONBIO reads one int.
-                restart(|| unsafe { libc::ioctl(self.fd, libc::FIONBIO, &on) }).map(drop)
-            }
-            #[cfg(feature = "hosted")]
-            Backend::Hosted(_) => Ok(()),
+        if self.engine.is_none() {
+            // SAFETY: FIONBIO reads one int.
+            unsafe { self.ioctl(libc::FIONBIO as u32, &mut libc::c_int::from(true)) }?;
         }
+        Ok(())
     }
 
     /// Reads queued events; `EAGAIN` if there are none.
     pub(crate) fn read(&self, buffer: &mut [u8]) -> Raw<usize> {
-        match &self.backend {
-            Backend::Kernel => {
-                // SAFETY: the buffer is writable for its length.
-                let read = unsafe { libc::read(self.fd, buffer.as_mut_ptr().cast(), buffer.len()) };
-                usize::try_from(read).map_err(|_| last_errno())
-            }
-            #[cfg(feature = "hosted")]
-            Backend::Hosted(hosted) => hosted.read(self.fd, buffer).map_err(|errno| errno.0),
+        #[cfg(feature = "hosted")]
+        if let Some(engine) = &self.engine {
+            return engine.read(self.fd, buffer).map_err(|errno| errno.0);
         }
+        // SAFETY: the buffer is writable for its length.
+        let read = unsafe { libc::read(self.fd, buffer.as_mut_ptr().cast(), buffer.len()) };
+        usize::try_from(read).map_err(|_| last_errno())
     }
 
-    /// Sleeps until there may be an event. It can return early.
+    /// Sleeps until there may be an event. It can return early, and does after an hour.
     pub(crate) fn wait(&self, limit: Option<Duration>) -> Raw<()> {
-        match &self.backend {
-            Backend::Kernel => {
-                let mut poll = libc::pollfd {
-                    fd: self.fd,
-                    events: libc::POLLIN,
-                    revents: 0,
-                };
-                let millis = limit.map_or(-1, |limit| {
-                    i32::try_from(limit.as_nanos().div_ceil(1_000_000)).unwrap_or(i32::MAX)
-                });
-                // SAFETY: one pollfd is passed, and one is declared.
-                if unsafe { libc::poll(&mut poll, 1, millis) } < 0 && last_errno() != libc::EINTR {
-                    return Err(last_errno());
-                }
-                Ok(())
-            }
-            #[cfg(feature = "hosted")]
-            Backend::Hosted(hosted) => {
-                const HOUR: Duration = Duration::from_secs(3600);
-                let limit = limit.map_or(HOUR, |limit| limit.min(HOUR));
-                hosted.poll(self.fd, limit).map(drop).map_err(|it| it.0)
-            }
+        let limit = limit.map_or(HOUR, |limit| limit.min(HOUR));
+        #[cfg(feature = "hosted")]
+        if let Some(engine) = &self.engine {
+            return engine.poll(self.fd, limit).map(drop).map_err(|it| it.0);
+        }
+        let mut poll = libc::pollfd {
+            fd: self.fd,
+            events: libc::POLLIN,
+            revents: 0,
+        };
+        let millis = limit.as_nanos().div_ceil(1_000_000) as i32;
+        // SAFETY: one pollfd is passed, and one is declared.
+        match checked(unsafe { libc::poll(&mut poll, 1, millis) }) {
+            Ok(_) | Err(libc::EINTR) => Ok(()),
+            Err(errno) => Err(errno),
         }
     }
 }
 
 impl Drop for Handle {
     fn drop(&mut self) {
-        match &self.backend {
-            Backend::Kernel => {
-                // SAFETY: this handle owns the fd, and nothing uses it afterwards.
-                unsafe { libc::close(self.fd) };
-            }
-            #[cfg(feature = "hosted")]
-            Backend::Hosted(hosted) => {
-                // This fails only for an fd that is not open.
-                let _ = hosted.close(self.fd);
-            }
+        #[cfg(feature = "hosted")]
+        if let Some(engine) = &self.engine {
+            // This fails only for an fd that is not open.
+            let _ = engine.close(self.fd);
+            return;
         }
+        // SAFETY: this handle owns the fd, and nothing uses it afterwards.
+        unsafe { libc::close(self.fd) };
     }
 }
 
@@ -180,22 +163,14 @@ pub(crate) fn errno_of(error: io::Error) -> i32 {
     error.raw_os_error().unwrap_or(libc::EIO)
 }
 
-pub(crate) fn last_errno() -> i32 {
+fn last_errno() -> i32 {
     errno_of(io::Error::last_os_error())
 }
 
-fn once(call: impl FnOnce() -> libc::c_int) -> Raw<i32> {
-    match call() {
-        result @ 0.. => Ok(result),
+/// The result of the system call that has just returned, or its errno.
+pub(crate) fn checked(result: libc::c_int) -> Raw<i32> {
+    match result {
+        0.. => Ok(result),
         _ => Err(last_errno()),
-    }
-}
-
-fn restart(mut call: impl FnMut() -> libc::c_int) -> Raw<i32> {
-    loop {
-        match once(&mut call) {
-            Err(libc::EINTR) => {}
-            result => return result,
-        }
     }
 }

@@ -25,26 +25,18 @@ pub(crate) fn fill<const N: usize>(
     loop {
         let lend = |buffer: &mut Vec<u8>| (buffer.as_mut_ptr() as u64, length(buffer));
         let (outcome, lengths) = call(buffers.each_mut().map(lend));
-        let pairs = buffers
-            .iter_mut()
-            .zip(lengths.map(|length| length as usize));
-        match outcome {
-            Ok(_) => {
-                pairs.for_each(|(buffer, length)| buffer.truncate(length));
-                return Ok(buffers);
+        let mut grew = false;
+        for (buffer, length) in buffers.iter_mut().zip(lengths.map(|it| it as usize)) {
+            if outcome.is_ok() {
+                buffer.truncate(length);
+            } else if outcome == Err(libc::ERANGE) && length > buffer.len() {
+                // The slack keeps a key that is growing from outrunning its reader.
+                (*buffer, grew) = (vec![0; length + length / 8], true);
             }
-            Err(libc::ERANGE) => {
-                let mut grew = false;
-                for (buffer, length) in pairs.filter(|(buffer, length)| *length > buffer.len()) {
-                    // The slack keeps a key that is growing from outrunning its reader.
-                    *buffer = vec![0; length + length / 8];
-                    grew = true;
-                }
-                if !grew {
-                    return Err(libc::ERANGE);
-                }
-            }
-            Err(errno) => return Err(errno),
+        }
+        if !grew {
+            outcome?;
+            return Ok(buffers);
         }
     }
 }

@@ -40,18 +40,16 @@ macro_rules! ioctls {
     (@buffer $output:ident) => { Vec<u8> };
 }
 
-// On the device.
 ioctls! {
+    // On the device.
     abi_version() = REG_IOC_ABI_VERSION(u32);
     query_counters() = REG_IOC_QUERY_COUNTERS(uapi::reg_counters);
     query_hives() = REG_IOC_QUERY_HIVES(uapi::reg_list_args) fills list(buf_ptr, buf_len, 1000);
     query_settings() = REG_IOC_QUERY_SETTINGS(uapi::reg_list_args)
         fills list(buf_ptr, buf_len, 1000);
     query_token() = REG_IOC_QUERY_TOKEN(uapi::reg_list_args) fills token(buf_ptr, buf_len, 1000);
-}
 
-// On a key.
-ioctls! {
+    // On a key.
     query_key_path(txn_fd: i32) = REG_IOC_QUERY_KEY_PATH(uapi::reg_query_key_path_args)
         fills path(path_ptr, path_len, 512);
     query_key_info() = REG_IOC_QUERY_KEY_INFO(uapi::reg_query_key_info_args)

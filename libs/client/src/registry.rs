@@ -4,7 +4,7 @@
 use std::os::fd::{BorrowedFd, IntoRawFd, OwnedFd};
 use std::sync::{Arc, Weak};
 
-use crate::backend::{Backend, Handle, Raw, DEVICE};
+use crate::backend::{Handle, Raw, DEVICE};
 use crate::{Error, Key, Operation, Result, Transaction};
 
 /// A connection to the registry. Clones share it, and any thread may use it.
@@ -35,7 +35,7 @@ impl Registry {
     #[cfg(feature = "hosted")]
     pub fn hosted(engine: Arc<lcs_hosted::Hosted>) -> Self {
         let (fd, _) = engine.open_device();
-        Self::new(Handle::new(Backend::Hosted(engine), fd))
+        Self::new(Handle::new(Some(engine), fd))
     }
 
     /// The same connection, editing `layer`. Paths are walked for that layer, even where it is
@@ -68,7 +68,7 @@ impl Registry {
 
     /// Wraps a key fd that was inherited or received from another process.
     pub fn adopt(&self, fd: OwnedFd) -> Result<Key> {
-        let mut handle = Handle::new(Backend::Kernel, fd.into_raw_fd());
+        let mut handle = Handle::new(None, fd.into_raw_fd());
         handle.adopted = true;
         let mut key = Key::new(self.clone(), handle, String::new());
         key.path = key.identity()?.path.into();

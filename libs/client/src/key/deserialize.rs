@@ -34,10 +34,12 @@ pub(crate) fn load<T: DeserializeOwned>(key: Option<&Key>, path: &str) -> Result
 }
 
 /// An error on its way up. The innermost node that it passes gives it its path.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
 enum LoadError {
+    #[error("{0}")]
     Cause(String),
-    WithPath(Error),
+    #[error(transparent)]
+    WithPath(#[from] Error),
 }
 
 type Loaded<T> = Result<T, LoadError>;
@@ -54,23 +56,6 @@ impl LoadError {
         }
     }
 }
-
-impl From<Error> for LoadError {
-    fn from(error: Error) -> Self {
-        Self::WithPath(error)
-    }
-}
-
-impl fmt::Display for LoadError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Cause(cause) => cause.fmt(f),
-            Self::WithPath(error) => error.fmt(f),
-        }
-    }
-}
-
-impl std::error::Error for LoadError {}
 
 impl de::Error for LoadError {
     fn custom<T: fmt::Display>(cause: T) -> Self {
@@ -124,10 +109,9 @@ impl Node<'_> {
     ) -> Loaded<V::Value> {
         match self {
             Self::Key(parent, name) => {
-                let key = if name.is_empty() {
-                    parent.clone()
-                } else {
-                    parent.open_link(&name, LOAD)?
+                let key = match name.as_str() {
+                    "" => parent.clone(),
+                    name => parent.open_link(name, LOAD)?,
                 };
                 visit_key(&key, fields, visitor).map_err(|error| error.at(key.path(), None).into())
             }

@@ -28,6 +28,8 @@ pub enum Disposition {
     Opened,
 }
 
+type Created = (Key, Disposition);
+
 /// Where a path starts.
 struct Start<'a> {
     registry: &'a Registry,
@@ -35,7 +37,7 @@ struct Start<'a> {
 }
 
 impl Start<'_> {
-    fn call(&self, command: u32, path: &str, access: Access, flags: u32) -> Raw<(Key, u32)> {
+    fn call(&self, command: u32, path: &str, access: Access, flags: u32) -> Raw<Created> {
         let Registry { device, layer, .. } = self.registry;
         let terminated = |text: &str| CString::new(text).map_err(|_| libc::EINVAL);
         let c_path = terminated(path)?;
@@ -58,7 +60,10 @@ impl Start<'_> {
             unsafe { device.ioctl(command, &mut args) }
         })?;
         let key = Key::new(self.registry.clone(), device.own(fd), self.full_path(path));
-        Ok((key, disposition))
+        match disposition {
+            uapi::REG_CREATED_NEW => Ok((key, Disposition::Created)),
+            _ => Ok((key, Disposition::Opened)),
+        }
     }
 
     fn full_path(&self, path: &str) -> String {
@@ -74,15 +79,11 @@ impl Start<'_> {
         let error = Error::new(errno, operation, &self.full_path(path))
             .in_layer(self.registry.layer.as_deref())
             .needing(access);
-        match errno {
-            libc::ENOENT if self.parent.is_none() => self.explain_missing_hive(error, path),
-            _ => error,
+        if errno != libc::ENOENT || self.parent.is_some() {
+            return error;
         }
-    }
-
-    /// To the kernel, a hive whose source has not started yet does not exist. A program that took
-    /// that for a missing key would run on its defaults without a word.
-    fn explain_missing_hive(&self, error: Error, path: &str) -> Error {
+        // To the kernel, a hive whose source has not started yet does not exist. A program that
+        // took that for a missing key would run on its defaults without a word.
         let first = path.split(['\\', '/']).next().unwrap_or(path);
         let is = |name: &str| lcs_fold::same(first, name);
         let hive = match () {
@@ -105,17 +106,14 @@ impl Start<'_> {
         }
     }
 
-    fn create(&self, path: &str, access: Access, kind: Create) -> Result<(Key, Disposition)> {
-        match self.call(uapi::REG_IOC_CREATE_KEY, path, access, kind.bits()) {
-            Ok((key, uapi::REG_CREATED_NEW)) => Ok((key, Disposition::Created)),
-            Ok((key, _)) => Ok((key, Disposition::Opened)),
-            Err(errno) => Err(self.error(errno, Operation::Create, path, access)),
-        }
+    fn create(&self, path: &str, access: Access, kind: Create) -> Result<Created> {
+        self.call(uapi::REG_IOC_CREATE_KEY, path, access, kind.bits())
+            .map_err(|errno| self.error(errno, Operation::Create, path, access))
     }
 
     /// Works upwards first: creating an ancestor that is there could ask for rights on it that the
     /// caller does not need.
-    fn create_all(&self, path: &str, access: Access, kind: Create) -> Result<(Key, Disposition)> {
+    fn create_all(&self, path: &str, access: Access, kind: Create) -> Result<Created> {
         let missing = match self.create(path, access, kind) {
             Err(error) if error.kind() == ErrorKind::NotFound => error,
             other => return other,
@@ -162,23 +160,13 @@ macro_rules! opening {
         }
 
         /// As [`create`](Self::create), for any kind of key, and says whether the key is new.
-        pub fn create_with(
-            &self,
-            path: &str,
-            access: Access,
-            kind: Create,
-        ) -> Result<(Key, Disposition)> {
+        pub fn create_with(&self, path: &str, access: Access, kind: Create) -> Result<Created> {
             self.path_start().create(path, access, kind)
         }
 
         /// As [`create_all`](Self::create_all), for any kind of key, and says whether the key is
         /// new. The ancestors that are created for a volatile key are volatile.
-        pub fn create_all_with(
-            &self,
-            path: &str,
-            access: Access,
-            kind: Create,
-        ) -> Result<(Key, Disposition)> {
+        pub fn create_all_with(&self, path: &str, access: Access, kind: Create) -> Result<Created> {
             self.path_start().create_all(path, access, kind)
         }
     };

@@ -11,7 +11,7 @@ use libc::{
 };
 
 use super::refusal;
-use crate::backend::{last_errno, Raw};
+use crate::backend::{checked, Raw};
 use crate::error::NO_MODULE;
 use crate::{Error, ErrorKind, Result};
 
@@ -78,23 +78,17 @@ pub(super) fn attach_to_new_session(token: &[u8]) -> Result<()> {
 }
 
 fn add_token(token: &[u8], keyring: Serial) -> Raw<Serial> {
-    let (kind, description) = (TYPE.as_ptr(), DESCRIPTION.as_ptr());
+    let (kind, name) = (TYPE.as_ptr(), DESCRIPTION.as_ptr());
     let (payload, size, keyring) = (token.as_ptr(), token.len(), c_long::from(keyring));
     // SAFETY: both strings end in NUL, and the payload is readable for its size.
-    serial(unsafe { libc::syscall(libc::SYS_add_key, kind, description, payload, size, keyring) })
+    let key = unsafe { libc::syscall(libc::SYS_add_key, kind, name, payload, size, keyring) };
+    checked(key as Serial)
 }
 
 fn keyctl(operation: u32, first: Serial, second: Serial) -> Raw<Serial> {
     let [operation, first, second] = [operation as i32, first, second].map(c_long::from);
     // SAFETY: the operations of this module take numbers, or a null name.
-    serial(unsafe { libc::syscall(libc::SYS_keyctl, operation, first, second) })
-}
-
-fn serial(result: c_long) -> Raw<Serial> {
-    Serial::try_from(result)
-        .ok()
-        .filter(|&it| it >= 0)
-        .ok_or_else(last_errno)
+    checked(unsafe { libc::syscall(libc::SYS_keyctl, operation, first, second) } as Serial)
 }
 
 fn explained(errno: i32) -> Error {

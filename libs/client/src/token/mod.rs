@@ -78,14 +78,12 @@ impl Token {
 
     /// What a thread with these ids and no capabilities has.
     pub fn for_ids(uid: u32, gid: u32, groups: &[u32]) -> Result<Self> {
-        let admin_gid = std::fs::read_to_string(ADMIN_GID)
-            .ok()
-            .and_then(|it| it.trim().parse().ok());
+        let admin_gid = std::fs::read_to_string(ADMIN_GID).unwrap_or_default();
         let credentials = Credentials {
             uid,
             gid,
             groups,
-            admin_gid,
+            admin_gid: admin_gid.trim().parse().ok(),
             privileges: Privileges::empty(),
         };
         Self::from_bytes(&emitted(&credentials))
@@ -94,9 +92,9 @@ impl Token {
     /// From the ids that the peer had when it connected. A socket does not tell its peer's
     /// capabilities or explicit token.
     pub fn of_peer(socket: impl AsFd) -> Result<Self> {
-        let peer = peer::ids(socket.as_fd())
+        let (uid, gid, groups) = peer::ids(socket.as_fd())
             .map_err(|errno| refusal(errno, ErrorKind::Invalid, "not a connected Unix socket"))?;
-        Self::for_ids(peer.uid, peer.gid, &peer.groups)
+        Self::for_ids(uid, gid, &groups)
     }
 
     /// Reads the encoding of `struct lcs_token`.

@@ -100,11 +100,8 @@ impl Event {
         let name = record.short_name()?;
         let depth = if subtree { record.u16()? } else { 0 };
         let components: Raw<Vec<_>> = (0..depth).map(|_| record.short_name()).collect();
-        Ok(Self {
-            kind,
-            path: components?.join("\\"),
-            name,
-        })
+        let path = components?.join("\\");
+        Ok(Self { kind, path, name })
     }
 }
 
