@@ -20,7 +20,7 @@ for program in regctl regd objd regsync; do
 done
 
 cp $work/uapi/*.h $work/released/linux && cp $work/tools/liblcs/include/liblcs.h $work/released
-cp uapi/*.h $work/today/linux && cp libs/c/include/liblcs.h $work/today
+cp uapi/*.h $work/today/linux && cp "$programs/liblcs.h" $work/today
 
 # A program that prints each constant of a released header, and the layout of each struct.
 # Padding is there to be given a use.
