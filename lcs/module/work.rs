@@ -18,7 +18,7 @@ pub(crate) enum Timer {
 }
 
 /// What each [`Timer`] does, in order.
-type Handlers = [unsafe extern "C" fn(*mut sys::work_struct); 3];
+type Handlers = [extern "C" fn(*mut sys::work_struct); 3];
 
 pub(crate) struct Workqueue {
     raw: NonNull<sys::workqueue_struct>,

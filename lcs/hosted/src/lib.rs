@@ -2,7 +2,8 @@
 //! What the module is to the kernel, for one process: the engine behind the ioctls of `lcs.h`.
 //!
 //! `regctl --offline`, the model and the fuzzers run on this. Its fds are numbers of its own, and
-//! it has no threads: background jobs that are due run at the end of a call.
+//! it has no threads: background jobs that are due run at the end of a call. What the module
+//! would write to the kernel's log goes to the crate `log`, as warnings.
 #![deny(missing_docs, clippy::wildcard_imports)]
 
 mod caller;

@@ -34,6 +34,8 @@ pub(crate) struct Handle {
     pub(crate) armed: AtomicBool,
     /// The fd came from elsewhere, where it may still be in use.
     pub(crate) adopted: bool,
+    /// The fd is a what-if's.
+    pub(crate) what_if: bool,
     /// The device's generation page, once a cache has needed it.
     pub(crate) page: Mutex<Option<Arc<MmapRaw>>>,
 }
@@ -45,6 +47,7 @@ impl Handle {
             fd,
             armed: AtomicBool::new(false),
             adopted: false,
+            what_if: false,
             page: Mutex::new(None),
         }
     }

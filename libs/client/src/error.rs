@@ -246,6 +246,7 @@ impl Error {
             (libc::EINVAL, Restore) => {
                 "not a whole and intact backup, or one of another kind of key"
             }
+            (libc::EOPNOTSUPP, Commit | Restore) => "a what-if cannot change the registry",
             (libc::EINVAL, Commit) => "the transaction has ended",
             (libc::ENOTTY, _) => "the loaded lcs module is too old for this call",
             _ => return io::Error::from_raw_os_error(errno).to_string(),

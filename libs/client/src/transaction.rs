@@ -54,9 +54,10 @@ impl Registry {
             .device
             .command(command)
             .map_err(|errno| Error::new(errno, Operation::Begin, ""))?;
-        Ok(Transaction {
-            handle: Arc::new(self.device.own(fd)),
-        })
+        let mut handle = self.device.own(fd);
+        handle.what_if = command == uapi::REG_IOC_BEGIN_WHAT_IF;
+        let handle = Arc::new(handle);
+        Ok(Transaction { handle })
     }
 
     /// Runs `work` in a transaction and commits it, starting again if the commit loses a race.

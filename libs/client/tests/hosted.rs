@@ -257,3 +257,19 @@ fn well_known_names_are_known_in_every_spelling() -> Result<()> {
     assert_eq!(error.kind(), ErrorKind::NoSource);
     Ok(())
 }
+
+#[test]
+fn a_what_if_refuses_a_restore_which_would_be_real() -> Result<()> {
+    let registry = registry();
+    let key = registry.create_all(APP, Access::ALL)?;
+    let (backup, saved) = std::os::unix::net::UnixStream::pair().unwrap();
+    key.backup(saved)?;
+    key.set("Port", 1u32)?;
+    let what_if = registry.what_if()?;
+    let refusal = key.in_transaction(&what_if).restore(&backup).unwrap_err();
+    assert_eq!(refusal.cause(), "a what-if cannot change the registry");
+    assert_eq!(key.get::<u32>("Port")?, 1);
+    key.restore(&backup)?;
+    assert_eq!(key.values()?, []);
+    Ok(())
+}

@@ -12,7 +12,7 @@ mod values;
 
 use std::fmt;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use lcs_uapi as uapi;
 
@@ -214,8 +214,13 @@ impl Key {
         self.call(Operation::Backup, Access::empty(), backup)
     }
 
-    /// Replaces the key's content with a backup, all or nothing.
+    /// Replaces the key's content with a backup, all or nothing. It is no part of a transaction, so
+    /// a what-if refuses it with `EOPNOTSUPP`.
     pub fn restore(&self, from: impl AsFd) -> Result<()> {
+        let transaction = self.registry.transaction.as_ref().and_then(Weak::upgrade);
+        if transaction.is_some_and(|handle| handle.what_if) {
+            return Err(Error::new(libc::EOPNOTSUPP, Operation::Restore, &self.path));
+        }
         let restore = |_| self.handle.restore(from.as_fd().as_raw_fd()).map(drop);
         self.call(Operation::Restore, Access::empty(), restore)
     }

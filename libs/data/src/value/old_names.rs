@@ -23,14 +23,25 @@ impl std::ops::Deref for Value {
     }
 }
 
+#[doc(hidden)]
+impl std::ops::DerefMut for Value {
+    fn deref_mut(&mut self) -> &mut OldNames {
+        // SAFETY: as for `deref`, and any value of either is a valid value of the other.
+        unsafe { &mut *std::ptr::from_mut(self).cast() }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
 
     #[test]
     #[allow(deprecated)]
-    fn the_old_names_read_the_same_fields() {
-        let value = Value::sz("a");
+    fn the_old_names_reach_the_same_fields() {
+        let mut value = Value::sz("a");
         assert_eq!((value.ty, &value.bytes[..]), (ValueType::SZ, &b"a\0"[..]));
+        value.ty = ValueType::MULTI_SZ;
+        value.bytes.push(0);
+        assert_eq!(value, Value::multi_sz(["a"]));
     }
 }
