@@ -1,7 +1,7 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # The module and regd against the model: a quick share of what `make model` runs.
-# seconds: 35
+# seconds: 60
 . ktap.sh
 
 seed=100

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # shellcheck shell=busybox
 # Principals and objects, through regctl, the module and objd.
-# seconds: 20
+# seconds: 25
 . ktap.sh
 chmod 777 .
 

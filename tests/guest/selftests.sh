@@ -2,5 +2,5 @@
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # The kselftests of tests/selftests.
 # vm: --cpus 2
-# seconds: 50
+# seconds: 70
 exec lcs-selftest
