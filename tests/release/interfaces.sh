@@ -23,7 +23,7 @@ cp $work/uapi/*.h $work/released/linux && cp $work/tools/liblcs/include/liblcs.h
 cp uapi/*.h $work/today/linux && cp "$programs/liblcs.h" $work/today
 
 # A program that prints each constant of a released header, and the layout of each struct.
-# Padding is there to be given a use.
+# Padding is there to be given a use, and the version of the ABI to grow.
 printer() {
 	cat <<-END
 		#include <stddef.h>
@@ -37,6 +37,7 @@ printer() {
 	END
 	awk '
 		{ sub(/\/\*.*/, "") }
+		$2 == "LCS_ABI_VERSION" { print "CONSTANT(" $2 " >= " $3 ")"; next }
 		$1 == "#define" && NF > 2 && $2 !~ /\(/ { print "CONSTANT(" $2 ")" }
 		/^}/ { name = "" }
 		name && sub(/(\[.*)?;.*/, "") && sub(/.*[ \t*]/, "") && !/^_/ { print "FIELD(" name ", " $0 ")" }
