@@ -144,7 +144,8 @@ impl<'a> Writer<'a> {
         let nothing = lcs_data::Key::default();
         let file = node.map_or(&nothing, |node| &tree[node]);
         self.values(&open, file)?;
-        (self.progress)(file.values().len() as u64);
+        let set = file.values().filter(|(_, entry)| entry.value().is_some());
+        (self.progress)(set.count() as u64);
         if let Some(security) = &file.security {
             self.secure(&open.key, security)?;
         }
