@@ -9,7 +9,8 @@ use core::ptr::{self, NonNull};
 use core::slice;
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use core::sync::atomic::{AtomicPtr, AtomicU64};
-use kernel::alloc::flags::{__GFP_NOWARN, __GFP_ZERO, GFP_KERNEL_ACCOUNT};
+use kernel::alloc::flags::GFP_KERNEL_ACCOUNT;
+use kernel::alloc::flags::{__GFP_NOWARN, __GFP_ZERO};
 use kernel::alloc::{self, AllocError, Allocator, Flags, NumaNode};
 
 pub use kernel::sync::Arc;
