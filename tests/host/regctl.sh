@@ -11,11 +11,16 @@ mkdir "$work/bin"
 cp tests/guest/ktap.sh "$work/bin/"
 # shellcheck disable=SC2016
 printf '#!/bin/sh\nexec "%s" --offline "$OFFLINE" "$@"\n' "$program" >"$work/bin/regctl"
-chmod +x "$work/bin/regctl"
+# shellcheck disable=SC2016
+printf '#!/bin/sh\nrm -rf "$OFFLINE"\n' >"$work/bin/lcs-reset"
+chmod +x "$work"/bin/*
 
-for script in tests/guest/regctl-*.sh; do
+# The first guide says that it needs no module.
+for script in tests/guest/regctl-*.sh docs/guides/first-policy.md; do
+	reader=(sh)
+	[[ $script != *.md ]] || reader=("$top/tools/vm/sdk" exec env PATH="$work/bin:/usr/bin:/bin" python3 "$top/tests/guides/run.py")
 	folder=$(mktemp -d -p "$work")
-	(cd "$folder" && SOURCES=$top OFFLINE=$folder/registry PATH=$work/bin:$PATH sh "$top/$script") >"$folder.ktap" 2>&1
+	(cd "$folder" && OFFLINE=$folder/registry PATH=$work/bin:$PATH "${reader[@]}" "$top/$script") >"$folder.ktap" 2>&1
 	while IFS= read -r line; do
 		case $line in
 		'ok '*) pass "offline: ${line#ok * }" ;;
