@@ -59,8 +59,10 @@ impl Digest {
     #[inline(always)]
     fn of(name: &[u8]) -> Self {
         let length = name.len();
-        let (mut head, tail) = if let Some(ends) = name.first_chunk().zip(name.last_chunk()) {
-            (u64::from_ne_bytes(*ends.0), u64::from_ne_bytes(*ends.1))
+        let (head, tail) = if let Some(ends) = name.first_chunk().zip(name.last_chunk()) {
+            let middle = (length > Self::EXACT).then(|| Self::middle(name));
+            let head = u64::from_ne_bytes(*ends.0) ^ middle.unwrap_or(0);
+            (head, u64::from_ne_bytes(*ends.1))
         } else if let Some(ends) = name.first_chunk().zip(name.last_chunk()) {
             let word = |bytes: &[u8; 4]| u32::from_ne_bytes(*bytes).into();
             (word(ends.0), word(ends.1))
@@ -68,9 +70,6 @@ impl Digest {
             let append = |word, byte: &u8| (word << 8) | u64::from(*byte);
             (name.iter().fold(0, append), 0)
         };
-        if length > Self::EXACT {
-            head ^= Self::middle(name);
-        }
         Self { head, tail, length }
     }
 
