@@ -5,7 +5,7 @@ KERNEL ?= 7.3
 export LCS_KERNEL := $(KERNEL)
 MAKEFLAGS += --no-print-directory
 
-.PHONY: help demo demo-fleet shell test test-debug soak test-fleet bench model fuzz lint module build install deb test-install test-wine clean
+.PHONY: help demo demo-fleet shell test test-debug soak test-fleet bench model fuzz lint module build install deb test-install test-wine policy-types clean
 
 help:
 	@sed -n 's/^## \?//p' $(MAKEFILE_LIST)
@@ -77,6 +77,10 @@ test-install: deb
 ## make test-wine            have Wine import an exported .reg file; needs Debian's wine
 test-wine:
 	@tests/formats/wine
+
+## make policy-types         make the tables of browsers' policies again, from Debian's packages
+policy-types:
+	@tools/policy-types/run
 
 ## make clean                remove what was built here; the SDK stays
 clean:
