@@ -18,9 +18,9 @@ demo:
 demo-fleet:
 	@examples/fleet/run
 
-## make shell                a prompt in the guest
+## make shell                a prompt in a Debian guest
 shell:
-	@tools/vm/run --python --shell
+	@tools/vm/run --debian --shell
 
 ## make test [ONLY=NAMES]    every test; or only some: lint cargo host guest release SCRIPT
 test:

@@ -4,7 +4,7 @@
 
 # Starting a program is slow under emulation, so an assertion that holds starts as few as it can.
 ktap_count=0 ktap_failed=0 ktap_folder=$(mktemp -d)
-echo 'KTAP version 1'
+if [ "${LCS_BOOT:-1}" = 1 ]; then echo 'KTAP version 1'; else read -r ktap_count ktap_failed </var/lib/ktap; fi
 
 # pass NAME
 pass() {
@@ -59,6 +59,12 @@ fails() {
 	else
 		fail "$ktap_name" "$*" "printed nothing like '$ktap_pattern':" "$(cat "$ktap_file")"
 	fi
+}
+
+# Reboots a Debian guest. The script starts again with the next $LCS_BOOT, and the count goes on.
+next_boot() {
+	echo "$ktap_count $ktap_failed" >/var/lib/ktap
+	lcs-reboot
 }
 
 # Prints the plan, without which the script counts as cut short, and exits.
