@@ -14,7 +14,15 @@ pub fn owned_by_administrators(descriptor: &Descriptor<impl AsRef<[u8]>>) -> boo
 
 /// Whether none but SYSTEM, Administrators and root can set a value, or come to be able to.
 pub fn only_administrators_may_write(descriptor: &Descriptor<impl AsRef<[u8]>>) -> bool {
-    let writing = AccessMask::SET_VALUE | AccessMask::WRITE_DAC | AccessMask::WRITE_OWNER;
+    only_administrators_may(descriptor, AccessMask::SET_VALUE)
+}
+
+/// Whether none but SYSTEM, Administrators and root have any of `rights`, or can come to have.
+pub fn only_administrators_may(
+    descriptor: &Descriptor<impl AsRef<[u8]>>,
+    rights: AccessMask,
+) -> bool {
+    let writing = rights | AccessMask::WRITE_DAC | AccessMask::WRITE_OWNER;
     let lets_write = |ace: &Ace<'_>| {
         ace.kind == AceType::ALLOW && ace.is_effective() && ace.mask.mapped().intersects(writing)
     };

@@ -25,7 +25,9 @@ mod sid;
 mod token;
 
 pub use acl::{Ace, AceFlags, AceType, Acl, AclWriter, Label};
-pub use administrators::{only_administrators_may_write, owned_by_administrators};
+pub use administrators::{
+    only_administrators_may, only_administrators_may_write, owned_by_administrators,
+};
 pub use attach::privileges_to_attach;
 pub use bytes::{Emit, Encode, Malformed, Writer};
 pub use check::{audited, check_access, trace_access, Cause, Denied, Finding};

@@ -69,7 +69,7 @@ fn marked(bytes: &[u8]) -> (Option<&'static Encoding>, &[u8]) {
 }
 
 /// The start of a file as text, well enough to recognise its format.
-pub(crate) fn peek(bytes: &[u8]) -> Cow<'_, str> {
+pub fn peek(bytes: &[u8]) -> Cow<'_, str> {
     let (encoding, body) = marked(bytes);
     encoding
         .unwrap_or(UTF_8)
@@ -127,6 +127,15 @@ pub(crate) fn decode(bytes: &[u8], named: Option<CodePage>) -> Result<Text<'_>, 
         }
     };
     Ok(Text { bytes, assumed })
+}
+
+/// A whole file as text. It is in UTF-8, unless its mark or `named` says otherwise.
+pub fn text(bytes: &[u8], named: Option<CodePage>) -> Result<String, Problem> {
+    let decoded = decode(bytes, named.or(Some(CodePage(UTF_8))))?.bytes;
+    String::from_utf8(decoded.into_owned()).map_err(|error| {
+        let before = &error.as_bytes()[..=error.utf8_error().valid_up_to()];
+        Position::Line(lines(before).count()).problem("it has half of a UTF-16 pair")
+    })
 }
 
 /// Splits at CR LF, LF or CR. CR CR LF, which a second conversion leaves, is one line end.

@@ -21,7 +21,7 @@ pub mod render;
 mod step;
 
 pub use document::{read, Document, Options};
-pub use encoding::CodePage;
+pub use encoding::{peek, text, CodePage};
 pub use format::Format;
 use lcs_data::wtf8;
 pub use lcs_data::{

@@ -89,7 +89,8 @@ impl Limits {
         Ok(())
     }
 
-    pub(crate) fn check_value(&self, name: &str, value: &Value) -> Result<(), String> {
+    /// Checks a value's name and size.
+    pub fn check_value(&self, name: &str, value: &Value) -> Result<(), String> {
         self.check_value_name(name)?;
         within(
             "a value",

@@ -3,8 +3,10 @@
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
+use clap::ValueHint;
+use lcs_apply::{text, Appliers, Root};
 use lcs_client::Registry;
 use lcs_data::KeyPath;
 use lcs_formats::{CodePage, Document, Format, Limits, Options, ReadError};
@@ -12,6 +14,7 @@ use lcs_layers::{limits, Advice, Placed};
 
 use crate::failure::{file_failure, Failure, Result};
 use crate::file::is_standard;
+use crate::output::Output;
 use crate::session::Session;
 
 /// The options of every command that reads a file.
@@ -26,13 +29,48 @@ pub struct Reading {
     /// Warn of a .reg file's faulty lines and leave them out, as regedit does
     #[arg(long)]
     skip_bad_lines: bool,
+    #[command(flatten)]
+    pub definitions: Definitions,
+}
+
+/// The option of every command that reads or writes a TOML policy.
+#[derive(clap::Args)]
+pub struct Definitions {
+    /// For TOML: a folder that stands in for /etc/lcs, with the appliers of your own
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    etc: Option<PathBuf>,
+}
+
+impl Definitions {
+    pub fn appliers(&self) -> Result<Appliers> {
+        match &self.etc {
+            Some(folder) => Appliers::in_folder(folder),
+            None => Ok(Appliers::of(&Root::live())),
+        }
+    }
 }
 
 impl Reading {
-    /// Reads and checks all of `file`, and prints its warnings. `-` is standard input.
-    pub fn read(&self, session: &Session, file: &Path, security: bool) -> Result<Document> {
+    /// Reads and checks all of `file`, and prints its warnings. `-` is standard input. The name of
+    /// the file's format comes with it.
+    pub fn read(
+        &self,
+        session: &Session,
+        file: &Path,
+        security: bool,
+    ) -> Result<(Document, String)> {
         // A faulty file is worth hearing of even where there is no registry to ask for its limits.
         let limits = session.registry().map(limits).unwrap_or_default();
+        self.read_within(limits, &session.out, file, security)
+    }
+
+    pub fn read_within(
+        &self,
+        limits: Limits,
+        out: &Output,
+        file: &Path,
+        security: bool,
+    ) -> Result<(Document, String)> {
         let bytes = load(file, &limits)?;
         let options = Options {
             encoding: self.encoding,
@@ -40,14 +78,19 @@ impl Reading {
             security,
             limits,
         };
-        let document =
-            lcs_formats::read(&bytes, &options).map_err(|error| refusal(session, file, error))?;
+        let read = match is_toml(file, &bytes) {
+            true => text::read(&bytes, &options, &self.definitions.appliers()?)
+                .map(|it| (it, "toml".into())),
+            false => lcs_formats::read(&bytes, &options).map(|it| {
+                let format = it.format.to_string();
+                (it, format)
+            }),
+        };
+        let (document, format) = read.map_err(|error| refusal(out, file, error))?;
         for warning in &document.warnings {
-            session
-                .out
-                .warn(format_args!("{}: {warning}", file.display()));
+            out.warn(format_args!("{}: {warning}", file.display()));
         }
-        Ok(document)
+        Ok((document, format))
     }
 
     /// `otherwise` is the root for a file that has none of its own.
@@ -93,13 +136,25 @@ fn load(file: &Path, limits: &Limits) -> Result<Vec<u8>> {
         .take(Format::HEAD as u64)
         .read_to_end(&mut bytes)
         .map_err(failed)?;
-    if bytes.len() == Format::HEAD && Format::recognise(&bytes).is_ok() {
+    if bytes.len() == Format::HEAD && is_toml(file, &bytes) {
+        let limit = text::LARGEST as u64;
+        input.take(limit).read_to_end(&mut bytes).map_err(failed)?;
+    } else if bytes.len() == Format::HEAD && Format::recognise(&bytes).is_ok() {
         input.take(limit).read_to_end(&mut bytes).map_err(failed)?;
     }
     Ok(bytes)
 }
 
-fn refusal(session: &Session, file: &Path, error: ReadError) -> Failure {
+/// One that lacks its first line is told so, if its name shows what it is meant to be.
+fn is_toml(file: &Path, bytes: &[u8]) -> bool {
+    let head = &bytes[..bytes.len().min(Format::HEAD)];
+    let named = file
+        .extension()
+        .is_some_and(|it| it.eq_ignore_ascii_case("toml"));
+    text::recognise(head) || named && Format::recognise(head).is_err()
+}
+
+fn refusal(out: &Output, file: &Path, error: ReadError) -> Failure {
     let mut lines: Vec<_> = error
         .problems
         .iter()
@@ -107,7 +162,7 @@ fn refusal(session: &Session, file: &Path, error: ReadError) -> Failure {
         .collect();
     let failure = Failure::invalid(lines.pop().unwrap_or_default());
     for line in lines {
-        session.out.message("regctl", line);
+        out.message("regctl", line);
     }
     match error.skippable {
         true => failure.hint(

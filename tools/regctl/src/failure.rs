@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Why a command failed, what to do about it, and the exit code.
 
-use std::io;
 use std::path::Path;
 use std::process::ExitCode;
 
+pub use lcs_apply::file_error as file_failure;
 use lcs_client::{ErrorKind, Operation, Registry};
 use lcs_data::name;
 use lcs_layers::{visibility, Advice};
@@ -24,18 +24,6 @@ pub fn exit_code(exit: Exit) -> ExitCode {
         Exit::Unavailable => 5,
         Exit::Conflict => 6,
     })
-}
-
-/// A file that could not be read or written.
-pub fn file_failure(path: impl AsRef<Path>, error: io::Error) -> Failure {
-    let exit = match error.kind() {
-        io::ErrorKind::NotFound => Exit::NotFound,
-        io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem => Exit::Denied,
-        _ => Exit::Invalid,
-    };
-    let cause = error.to_string();
-    let cause = cause.split(" (os error").next().unwrap_or_default();
-    Failure::new(exit, format!("{}: {cause}", path.as_ref().display()))
 }
 
 pub fn report(session: &Session, failure: &Failure) -> ExitCode {

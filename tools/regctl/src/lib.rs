@@ -13,7 +13,9 @@ mod cli;
 mod commands;
 mod data;
 mod document;
+mod effect;
 mod file;
+mod machine;
 mod offline;
 mod walk;
 

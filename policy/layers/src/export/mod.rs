@@ -4,7 +4,7 @@
 mod rewrites;
 
 use lcs_client::{ErrorKind, Key, Registry};
-use lcs_data::{name, Tree};
+use lcs_data::{name, Tree, Visit};
 use lcs_formats::{json, pol, reg};
 
 use self::rewrites::Masks;
@@ -44,13 +44,7 @@ impl Export<'_> {
         sink: &dyn Sink,
     ) -> Result<Vec<u8>> {
         let (key, mut tree) = self.read(registry, sink)?;
-        // The stored spelling, but not what an alias or a link led to: that may differ elsewhere.
-        let real = key.identity()?.path;
-        let path = if name::same(&real, self.key) {
-            &real
-        } else {
-            self.key
-        };
+        let path = &self.spelled(&key)?[..];
         let below_root = self.root.map(|root| {
             name::below(path, root)
                 .ok_or_else(|| Error::usage(format!("{path} is not at or below --root {root}")))
@@ -84,6 +78,36 @@ impl Export<'_> {
             ExportFormat::RegUtf8 => reg::write(&tree, reg_root).map(String::into_bytes),
         }
         .map_err(Error::invalid)
+    }
+
+    /// Adds what would be written to `whole`, the subkeys of whose top are hives.
+    pub fn add_to(&self, whole: &mut Tree, registry: &Registry, sink: &dyn Sink) -> Result {
+        let (key, mut tree) = self.read(registry, sink)?;
+        if let Some(layer) = self.layer {
+            Masks::read(&key, layer, &mut tree)?;
+        }
+        let mut above = vec![whole.create(Tree::TOP, &self.spelled(&key)?)];
+        for Visit { key, depth, .. } in tree.walk(Tree::TOP) {
+            if depth > 0 {
+                above.truncate(depth);
+                above.push(whole.create(above[depth - 1], &key.name));
+            }
+            let copy = &mut whole[above[depth]];
+            (copy.presence, copy.blanket) = (key.presence, key.blanket);
+            for (name, entry) in key.values() {
+                copy.set(name.to_owned(), entry.clone());
+            }
+        }
+        Ok(())
+    }
+
+    /// The stored spelling, but not what an alias or a link led to: that may differ elsewhere.
+    fn spelled(&self, key: &Key) -> Result<String> {
+        let real = key.identity()?.path;
+        Ok(match name::same(&real, self.key) {
+            true => real,
+            false => self.key.to_owned(),
+        })
     }
 
     fn read(&self, registry: &Registry, sink: &dyn Sink) -> Result<(Key, Tree)> {

@@ -6,12 +6,13 @@ use std::io::{self, IsTerminal};
 use std::os::fd::AsFd;
 use std::path::PathBuf;
 
+use lcs_apply::Draft;
 use lcs_client::{Access, Create, Key, OrMissing};
 use lcs_data::KeyPath;
 use serde_json::json;
 
 use crate::failure::{file_failure, Failure, Result};
-use crate::file::{is_standard, Draft};
+use crate::file::is_standard;
 use crate::session::Session;
 
 /// Save a key with all its layers and security descriptors

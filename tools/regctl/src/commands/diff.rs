@@ -87,7 +87,7 @@ impl Diff {
     /// The file's tree, and its counterpart of `key`.
     fn file(&self, session: &Session, key: &KeyPath, file: &Path) -> Result<(Tree, KeyId)> {
         let registry = session.registry()?;
-        let document = self.reading.read(session, file, false)?;
+        let (document, _) = self.reading.read(session, file, false)?;
         // These two are one key's content, and can be compared with any other key's.
         let movable = matches!(document.format, Format::Json | Format::Regf);
         let placed = self.reading.place(registry, file, document, Some(key))?;

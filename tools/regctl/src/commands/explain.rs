@@ -8,7 +8,9 @@ use lcs_layers::explain::{verdict, Explanation, Setting, Step};
 use serde_json::{json, Value as Json};
 
 use crate::data;
+use crate::effect::Effect;
 use crate::failure::Result;
+use crate::machine::Place;
 use crate::output::{escape, Output, BOLD, DIM, GREEN};
 use crate::session::Session;
 
@@ -16,7 +18,8 @@ use crate::session::Session;
 ///
 /// Lists every layer's entry, best first, with the one that wins and the reason that each other
 /// one loses. Where a layer hides or replaces a key on the way, that comes first. Without NAME,
-/// the key and all its values are explained.
+/// the key and all its values are explained. For a value that an applier reads, the file that
+/// carries it follows, and whether it is in force.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   regctl explain Machine/Software/Example Port
@@ -26,14 +29,25 @@ pub struct Explain {
     key: KeyPath,
     /// The value's name; '' is the default value
     name: Option<String>,
+    #[command(flatten)]
+    place: Place,
 }
 
 impl Explain {
     pub fn run(self, session: &Session) -> Result {
         let out = &session.out;
         let found = Explanation::of(session.registry()?, &self.key, self.name.as_deref())?;
+        let effects = Effect::all(session, &self.place, &self.key, self.name.as_deref());
+        let effects = effects.unwrap_or_else(|failure| {
+            out.warn(format_args!("the appliers cannot be asked: {failure}"));
+            Vec::new()
+        });
         if out.json {
-            return out.json(&self.json(&found));
+            let mut json = self.json(&found);
+            if !effects.is_empty() {
+                json["appliers"] = effects.iter().map(Effect::json).collect();
+            }
+            return out.json(&json);
         }
         let place = self.name.as_ref().map(|_| format!("{}: ", self.key));
         let place = place.unwrap_or_default();
@@ -51,6 +65,7 @@ impl Explain {
             let key = escape(&self.key);
             out.line(format!("{key} is visible, and no layer has a value in it"))?;
         }
+        Effect::print(out, &effects)?;
         if found.withheld() {
             out.warn("layers that you may not read are left out");
         }

@@ -4,9 +4,11 @@
 use std::path::PathBuf;
 
 use clap::{ValueEnum, ValueHint};
-use lcs_data::KeyPath;
-use lcs_layers::ExportFormat;
+use lcs_client::Registry;
+use lcs_data::{KeyPath, Tree};
+use lcs_layers::{read, ExportFormat};
 
+use crate::document::Definitions;
 use crate::failure::{Failure, Result};
 use crate::file;
 use crate::session::Session;
@@ -19,6 +21,8 @@ enum Format {
     Reg,
     /// Group Policy's registry.pol
     Pol,
+    /// A policy to edit by hand, with a table for each applier; holds anything
+    Toml,
 }
 
 /// Write a key and all below it to a file
@@ -29,10 +33,12 @@ enum Format {
 #[command(after_help = "Examples:
   regctl export Machine/Software/Example > example.json
   regctl export HKCU/Software/Example -o example.reg
+  regctl export --layer site --format toml
   regctl export Machine --layer site -o registry.pol")]
 pub struct Export {
-    /// The key to export
-    key: KeyPath,
+    /// The key to export [default: all that the layer holds]
+    #[arg(required_unless_present = "layer")]
+    key: Option<KeyPath>,
     /// The file's format [default: by the ending of FILE, or else json]
     #[arg(long, short, ignore_case = true)]
     format: Option<Format>,
@@ -48,6 +54,8 @@ pub struct Export {
     /// Write a .reg file in UTF-8, in place of regedit's UTF-16
     #[arg(long)]
     utf8: bool,
+    #[command(flatten)]
+    definitions: Definitions,
 }
 
 impl Export {
@@ -60,24 +68,61 @@ impl Export {
         let ending = || Format::from_str(file?.extension()?.to_str()?, true).ok();
         let to_terminal = file.is_none() && out.terminal;
         let format = match self.format.or_else(ending).unwrap_or(Format::Json) {
-            Format::Json => ExportFormat::Json,
-            Format::Reg if self.utf8 || to_terminal => ExportFormat::RegUtf8,
-            Format::Reg => ExportFormat::Reg,
+            Format::Json => Some(ExportFormat::Json),
+            Format::Reg if self.utf8 || to_terminal => Some(ExportFormat::RegUtf8),
+            Format::Reg => Some(ExportFormat::Reg),
             Format::Pol if to_terminal => {
                 let failure = Failure::usage("registry.pol is not text");
                 return Err(failure.hint("write it to a file with -o FILE"));
             }
-            Format::Pol => ExportFormat::Pol,
+            Format::Pol => Some(ExportFormat::Pol),
+            Format::Toml if self.root.is_some() => {
+                return Err(Failure::usage(
+                    "--root is for reg and pol; the paths in TOML start at a hive",
+                ));
+            }
+            Format::Toml => None,
         };
-        let export = lcs_layers::Export {
-            key: &self.key,
+        let registry = session.registry()?;
+        let keys = self.keys(registry)?;
+        let export = |key| lcs_layers::Export {
+            key,
             layer: self.layer.as_deref(),
             root: self.root.as_deref(),
         };
-        let bytes = export.to_bytes(session.registry()?, format, out)?;
+        let bytes = match (format, &keys[..]) {
+            (Some(format), [key]) => export(key).to_bytes(registry, format, out)?,
+            (Some(_), _) => {
+                let cause = format!("the layer has entries in {}", keys.join(" and "));
+                return Err(Failure::usage(cause).hint("name one key, or use --format toml"));
+            }
+            (None, _) => {
+                let mut tree = Tree::default();
+                for key in &keys {
+                    export(key).add_to(&mut tree, registry, out)?;
+                }
+                lcs_apply::text::write(tree, &self.definitions.appliers()?).into_bytes()
+            }
+        };
         match file {
             Some(file) => file::replace(file, &bytes, None).map(drop),
             None => out.content(&bytes),
         }
+    }
+
+    /// The key that was given, or else the hives in which the layer has anything.
+    fn keys(&self, registry: &Registry) -> Result<Vec<String>> {
+        let (None, Some(layer)) = (&self.key, &self.layer) else {
+            return Ok(self.key.iter().map(KeyPath::to_string).collect());
+        };
+        lcs_layers::check_layer_name(layer)?;
+        registry.layer(layer)?;
+        let mut hives = Vec::from_iter(
+            read::hives(registry, layer, |_| true)?
+                .into_iter()
+                .map(|it| it.0),
+        );
+        hives.extend(hives.is_empty().then(|| "Machine".to_owned()));
+        Ok(hives)
     }
 }

@@ -14,16 +14,17 @@ use crate::failure::{Failure, Result};
 use crate::output::escape;
 use crate::session::{Session, Target};
 
-/// Apply a registry.pol, a .reg file, a Windows hive or JSON
+/// Import a TOML policy, a registry.pol, a .reg file, a Windows hive or JSON
 ///
 /// The format is recognised by content, and the whole file is checked before anything is
 /// written. Imported into a layer, a file is undone by deleting the layer: what it deletes is
 /// only masked. Imported into base, what it deletes is gone.
 ///
-/// A registry.pol goes under Machine, or under CurrentUser if its folder is named User. A .reg
-/// file and JSON say where they go. A hive needs --root.
+/// A registry.pol goes under Machine, or under CurrentUser if its folder is named User. TOML, a
+/// .reg file and JSON say where they go. A hive needs --root.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
+  regctl import site.toml --layer site --replace
   regctl import registry.pol --layer site --precedence 10
   regctl import registry.pol --layer site --replace --dry-run  # what the new version changes
   regctl import NTUSER.DAT --root CurrentUser/Imported
@@ -59,9 +60,8 @@ impl Import {
             replace: self.replace,
         };
         import.check()?;
-        let document = self.reading.read(session, &self.file, self.security)?;
-        let format = document.format;
-        if self.security && format != Format::Regf {
+        let (document, format) = self.reading.read(session, &self.file, self.security)?;
+        if self.security && document.format != Format::Regf {
             return Err(Failure::usage(
                 "--security is for Windows hives; no other format has descriptors",
             ));
@@ -76,7 +76,7 @@ impl Import {
         };
         let size = done.size;
         let mut report = json!({
-            "format": format.to_string(),
+            "format": format,
             "layer": layer,
             "precedence": done.precedence,
             "new_layer": done.new_layer,

@@ -3,8 +3,10 @@
 //!
 //! An argument that is a `KeyPath`, or whose value name is `LAYER`, is completed from the registry.
 
+mod apply;
 mod backup;
 mod browse;
+mod check;
 mod completions;
 mod copy;
 mod diff;
@@ -69,6 +71,9 @@ commands! {
     Unmask(mask::Unmask),
     Hide(hide::Hide),
     Unhide(hide::Unhide),
+
+    Apply(apply::Apply),
+    Check(check::Check),
 
     Import(import::Import),
     Export(export::Export),
