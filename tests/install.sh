@@ -127,5 +127,39 @@ says systemd_starts_objd_as_its_own_user_and_regsync 'daemons: active active obj
 says a_published_layer_is_applied 'published: 300'
 says a_withdrawn_layer_reverts 'withdrawn: 3600'
 
+# The purge is done in the guest: in the chroot, the live settings would be this machine's.
+must the_programs_to_steer_install inside apt-get install -yq openssh-server sudo cron
+cat >"$root/root/site.toml" <<'TOML'
+format = 1
+[sshd]
+MaxAuthTries = 3
+[sysctl]
+"vm.swappiness" = 10
+[sudoers]
+nobody = "nobody ALL=(root) NOPASSWD: /usr/bin/id"
+[units]
+cron = "masked"
+TOML
+boot 'exec 2>&1; cd /root
+	live() { echo $(sshd -T | grep ^maxauthtries) $(cat /proc/sys/vm/swappiness) $(systemctl is-active cron) $(sudo -l -U nobody | grep -c NOPASSWD); }
+	files() { { find /etc -printf "%p %y %m %U:%G %l\n"; find /etc -type f -exec cksum {} +; } | grep -v /regapply.service | sort; }
+	await() { for _ in $(seq 120); do [ "$(live)" != "$1" ] || break; sleep 1; done; }
+	echo regapply: $(systemctl is-enabled regapply) $(systemctl is-active regapply)
+	echo before: $(live); files >before
+	regctl import site.toml --layer steer --precedence 30 && await "maxauthtries 3 10 inactive 1"
+	echo applied: $(live)
+	dpkg --purge lcs-apply
+	echo purged: $(live)
+	files | diff before - && echo etc: as it began
+	echo left: $(find /var/lib /etc -name "regapply*" | grep . || echo nothing)
+	journalctl -b -u regapply' >"$work/said"
+sed 's/^/# /' "$work/said"
+says systemd_starts_regapply 'regapply: enabled active'
+says the_machine_begins_with_debians_settings 'before: maxauthtries 6 60 active 0'
+says programs_obey_a_policy 'applied: maxauthtries 3 10 inactive 1'
+says purging_gives_the_live_settings_back 'purged: maxauthtries 6 60 active 0'
+says purging_leaves_etc_as_it_began 'etc: as it began'
+says purging_leaves_no_records 'left: nothing'
+
 ((ktap_failed)) || rm -rf --one-file-system "$work"
 finish
