@@ -10,7 +10,7 @@ MAKEFLAGS += --no-print-directory
 help:
 	@sed -n 's/^## \?//p' $(MAKEFILE_LIST)
 
-## make demo [POLICY=FILE]   watch a policy go into a layer, and revert, on a stock kernel
+## make demo [POLICY=FILE]   watch a policy change sshd and the kernel, and revert
 demo:
 	@examples/demo/run $(if $(POLICY),"$$POLICY")
 
@@ -30,7 +30,7 @@ test:
 test-debug:
 	@tests/soak debug faults
 
-## make soak [ONLY=STAGES]   hours of it: crashes limits ioctls stress model fuzz debug faults
+## make soak [ONLY=STAGES]   hours of it: crashes appliers limits ioctls stress model fuzz debug faults
 soak:
 	@tests/soak $(ONLY)
 

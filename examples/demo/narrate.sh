@@ -33,7 +33,7 @@ listen() {
 	watched=$1 watcher=$!
 	until grep -q watching /tmp/watcher; do
 		kill -0 "$watcher"
-		usleep 20000
+		sleep 0.02
 	done
 }
 
@@ -43,16 +43,29 @@ heard() {
 	until grep -q 'end of the demo' /tmp/events; do
 		regctl set "$watched" 'end of the demo' ''
 		regctl unset "$watched" 'end of the demo'
-		usleep 50000
+		sleep 0.05
 	done
 	kill "$watcher"
 	wait "$watcher" 2>/dev/null || true
 	grep -v 'end of the demo' /tmp/events | briefly
 }
 
-# Writes all that readers see to FILE.
+# Waits until regapply has done what it can.
+settle() {
+	tries=100
+	while [ $((tries -= 1)) -gt 0 ] && regctl check --json 2>/dev/null | grep -q '"state":"drifted"'; do
+		sleep 0.1
+	done
+}
+
+# Writes all that readers see, and all of /etc, to FILE.
 snapshot() {
-	{ regctl export Machine; regctl export CurrentUser; } >"$1"
+	{
+		regctl export Machine
+		regctl export CurrentUser
+		find /etc -printf '%p %y %m %U %G %l\n' | sort
+		find /etc -type f -exec sha256sum {} + | sort
+	} >"$1"
 }
 
 introduce() {
@@ -61,12 +74,12 @@ introduce() {
 	run grep lcs /proc/modules
 }
 
-# Fails unless the registry is as it was when the snapshot /tmp/before was taken.
+# Fails unless the registry and /etc are as they were when the snapshot /tmp/before was taken.
 conclude() {
 	snapshot /tmp/after
 	if ! diff /tmp/before /tmp/after; then
-		say 'The registry is NOT as it was before.'
+		say 'The machine is NOT as it was before.'
 		exit 1
 	fi
-	say "An export of the whole registry is the same as before, byte for byte."
+	say "The registry and /etc are the same as before: bytes, owners and modes."
 }

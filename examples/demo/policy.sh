@@ -1,6 +1,6 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
-# The demo on the user's own file, which is the second argument, below /data. Runs in the guest.
+# The demo on the user's own file, which is the second argument, below /data. Runs in the Debian guest.
 # shellcheck source=narrate.sh
 . /src/examples/demo/narrate.sh
 cd /data
@@ -16,6 +16,11 @@ prompt regctl layer show policy --entries
 regctl layer show policy --entries >/tmp/entries
 briefly </tmp/entries
 
+say 'This is what becomes of it in the programs of this guest, which has no browser.'
+settle
+prompt regctl check
+regctl check 2>&1 | briefly
+
 hive=Machine
 ! grep -q '^Users' /tmp/entries || hive=CurrentUser
 say 'A program watches while the policy is withdrawn.'
@@ -23,4 +28,5 @@ prompt "regctl watch -r $hive &"
 listen $hive
 run regctl layer delete policy
 heard
+settle
 conclude

@@ -1,39 +1,44 @@
 #!/bin/sh
 # SPDX-License-Identifier: GPL-2.0 OR MIT
-# The demo on the example policies. Runs in the guest.
+# The demo on the example policy. Runs in the Debian guest.
 # shellcheck source=narrate.sh
 . /src/examples/demo/narrate.sh
 cd /src/examples
-top=Machine/Software/Policies/Example
+file=/etc/ssh/sshd_config.d/00-lcs.conf
+
+log_in() {
+	prompt "ssh alice@localhost whoami  # with her password"
+	sshpass -p alice ssh alice@localhost whoami
+}
 
 introduce
 
-say 'An administrator has set one value by hand. That goes into the layer "base".'
-run regctl set $top/Desktop LockAfterSeconds 3600 --type dword
+say 'sshd takes passwords, and the kernel shows its addresses.'
+log_in
+run sysctl kernel.kptr_restrict
 snapshot /tmp/before
 
-say 'Two Group Policy files become layers above it.'
-run regctl import baseline.pol --layer baseline --precedence 10
-run regctl import hardening.pol --layer hardening --precedence 20
-run regctl tree $top
+say 'A short policy becomes a layer. The daemon regapply does the rest.'
+run cat site.toml
+run regctl import site.toml --layer site --precedence 10
+settle
+log_in && exit 1
+run sysctl kernel.kptr_restrict
 
-say 'The kernel answers with the highest layer, and can say why.'
-run regctl get $top/Desktop LockAfterSeconds
-run regctl explain $top/Desktop LockAfterSeconds
+say 'The registry can say why, and whether the program obeys.'
+run regctl explain Machine/Software/Policies/Linux/Sshd PasswordAuthentication
+run regctl check
 
-say 'Any user may read the policy, and none may change it.'
-run as alice regctl get $top/Desktop LockAfterSeconds
-run as alice regctl set $top/Desktop LockAfterSeconds 0 --type dword && exit 1
+say 'Somebody edits the file by hand. That does not last.'
+prompt "echo 'PasswordAuthentication yes' >$file"
+echo 'PasswordAuthentication yes' >$file
+settle
+run cat $file
 
-say 'A program watches the key while one policy is withdrawn. It hears just what changed.'
-prompt "regctl watch -r $top &"
-listen $top
-run regctl layer delete hardening
-heard
-run regctl get $top/Desktop LockAfterSeconds
-
-say "With the other policy gone too, the administrator's value is back."
-run regctl layer delete baseline
-run regctl get $top/Desktop LockAfterSeconds
+say 'Deleting the layer takes everything back.'
+run regctl layer delete site
+settle
+log_in
+run sysctl kernel.kptr_restrict
 conclude
-say 'Next: "make demo POLICY=FILE" with a registry.pol or .reg of yours, or "make shell".'
+say 'Next: "make demo POLICY=FILE" with a TOML policy, registry.pol or .reg of yours, or "make shell".'

@@ -2,6 +2,7 @@
 //! The benchmarks of `docs/performance.md`. `tests/bench/run` starts both halves: `measure` runs
 //! in the guest and prints raw figures, and `report` turns them into the table on the host.
 
+mod apply;
 mod bulk;
 mod cache;
 mod dconf;
@@ -21,9 +22,10 @@ const PER_KEY: usize = 100;
 
 type Group = fn(&Meter, &Registry) -> Result<()>;
 
-const GROUPS: [(&str, Group); 4] = [
+const GROUPS: [(&str, Group); 5] = [
     ("reads", reads::run),
     ("writes", writes::run),
+    ("apply", apply::run),
     ("bulk", bulk::run),
     ("large", large::run),
 ];

@@ -107,6 +107,32 @@ const ROWS: &[(&str, &str, Against)] = &[
         "pressed",
         Figure("peak", "the peak", None),
     ),
+    (
+        "`regapply`: from a commit of 1,000 settings to the files",
+        "apply",
+        Figure("second", "a second", Some(1.0)),
+    ),
+    (
+        "... from a commit of one of them",
+        "apply one",
+        Figure("second", "a second", Some(1.0)),
+    ),
+    (
+        "... from a hand edit to its repair",
+        "repair",
+        Figure("second", "a second", Some(1.0)),
+    ),
+    (
+        "... other appliers that those two ran",
+        "other appliers",
+        Count(0.0),
+    ),
+    ("... wake-ups in five idle minutes", "wake-ups", Count(0.0)),
+    (
+        "... peak resident bytes",
+        "resident",
+        Figure("20 MiB", "20 MiB", Some(1.0)),
+    ),
 ];
 
 /// Instructions or a count, and for instructions the host's seconds.

@@ -7,6 +7,7 @@ mod files;
 mod ioctl;
 pub mod mutate;
 mod path;
+mod policy;
 mod rsi;
 mod sample;
 mod security;
@@ -29,13 +30,14 @@ const fn target(name: &'static str, run: fn(&[u8]) -> bool, seeds: fn() -> Vec<V
     Target { name, run, seeds }
 }
 
-pub const TARGETS: [Target; 12] = [
+pub const TARGETS: [Target; 13] = [
     target("descriptor", security::descriptor, security::descriptors),
     target("token", security::token, security::tokens),
     target("sddl", security::sddl, security::texts),
     target("pol", files::pol, files::policies),
     target("reg", files::reg, files::reg_files),
     target("json", files::json, files::json_files),
+    target("toml", policy::policy, policy::policies),
     target("regf", files::hive, || vec![hive::sample(64)]),
     target("rsi_reply", rsi::reply, rsi::edits),
     target("rsi_request", rsi::request, rsi::requests),

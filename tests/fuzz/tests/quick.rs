@@ -46,6 +46,7 @@ tests! {
     pol: 5000,
     reg: 5000,
     json: 5000,
+    toml: 10_000,
     regf: 2000,
     rsi_reply: 1500,
     rsi_request: 10_000,

@@ -72,7 +72,7 @@ impl Appliers {
             types("thunderbird").map(Mozilla::thunderbird),
         );
         appliers.working.extend([
-            Box::new(dconf::Dconf::default()) as Box<dyn Applier>,
+            Box::new(dconf::Dconf::new(root)) as Box<dyn Applier>,
             Box::new(sshd::Sshd),
             Box::new(sysctl::Sysctl),
             Box::new(sudoers::Sudoers),

@@ -301,10 +301,11 @@ impl Reader<'_> {
                 self.report(offset, path, made);
             }
             for (offset, name, item) in members(table) {
-                let result = match item.as_str().filter(|_| name == DELETE) {
-                    Some(what) => self.delete(&key, what),
-                    None => (json(item).and_then(|it| registry::read(&it)))
-                        .and_then(|entry| self.set(&key, name, entry)),
+                let real = &name[usize::from(registry::needs_star(name))..];
+                let result = match name {
+                    DELETE => self.delete(&key, item.as_str().unwrap_or_default()),
+                    _ => (json(item).and_then(|it| registry::read(&it)))
+                        .and_then(|entry| self.set(&key, real, entry)),
                 };
                 self.report(offset, name, result);
             }

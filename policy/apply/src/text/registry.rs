@@ -9,6 +9,12 @@ use crate::applier::Checked;
 /// Deletes the `"key"`, its `"contents"` or its `"values"`, before anything is written there.
 pub(super) const DELETE: &str = "**delete";
 
+/// A value that is really so named is written with one more `*` in front.
+pub(super) fn needs_star(name: &str) -> bool {
+    name.strip_suffix(DELETE)
+        .is_some_and(|it| it.bytes().all(|c| c == b'*'))
+}
+
 pub(super) fn read(entry: &Json) -> Checked<Entry> {
     let encode = |kind, data| Value::encode(kind, &data).map_err(|error| error.to_string());
     Ok(Entry::Set(match entry {
@@ -46,7 +52,7 @@ pub(super) fn read(entry: &Json) -> Checked<Entry> {
     }))
 }
 
-pub(super) fn write(name: &str, entry: &Entry) -> Json {
+pub(super) fn write(entry: &Entry) -> Json {
     let Some(value) = entry.value() else {
         return json!({"delete": true});
     };
@@ -55,7 +61,7 @@ pub(super) fn write(name: &str, entry: &Entry) -> Json {
     let short = json!(value.exact_data());
     let mut long = match is_huge {
         true => json!({"type": value.kind, "hex": hex::encode(&value.data)}),
-        false if name != DELETE && read(&short).as_ref() == Ok(entry) => return short,
+        false if read(&short).as_ref() == Ok(entry) => return short,
         false => json!(value),
     };
     if matches!(entry, Entry::SetIfMissing(_)) {

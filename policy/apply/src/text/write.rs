@@ -39,10 +39,10 @@ pub fn write(mut tree: Tree, appliers: &Appliers) -> String {
             _ => key.blanket.then_some("values"),
         };
         let mut members = Object::from_iter(deletes.map(|it| (DELETE.to_owned(), it.into())));
-        members.extend(
-            key.values()
-                .map(|(name, it)| (name.to_owned(), registry::write(name, it))),
-        );
+        for (name, entry) in key.values() {
+            let star = if registry::needs_star(name) { "*" } else { "" };
+            members.insert([star, name].concat(), registry::write(entry));
+        }
         let is_implied =
             key.subkeys().any(|id| tree[id].exists()) || !key.exists() || visit.depth == 1;
         if !members.is_empty() || !is_implied {

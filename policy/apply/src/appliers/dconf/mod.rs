@@ -28,10 +28,19 @@ use crate::words::plain_name;
 
 const LOGIN_SCREEN: &str = "org/gnome/login-screen/";
 
-#[derive(Default)]
 pub(super) struct Dconf {
-    /// This machine's, for checking a TOML policy.
+    /// Whose schemas a TOML policy is checked against.
+    root: Root,
     schemas: OnceCell<Schemas>,
+}
+
+impl Dconf {
+    pub(super) fn new(root: &Root) -> Self {
+        Self {
+            root: root.clone(),
+            schemas: OnceCell::new(),
+        }
+    }
 }
 
 fn check_path(path: &str) -> Checked<()> {
@@ -239,7 +248,7 @@ impl Applier for Dconf {
         }
         let (path, schemas) = (
             path.join("/"),
-            self.schemas.get_or_init(|| Schemas::of(&Root::live())),
+            self.schemas.get_or_init(|| Schemas::of(&self.root)),
         );
         check_path(&path)?;
         // As text, a boolean keeps its type in an image that lacks the schema.

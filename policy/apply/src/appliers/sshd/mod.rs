@@ -123,7 +123,8 @@ fn globals(policy: &Policy, plan: &mut Plan) -> Contest<Checked<Vec<String>>> {
             "default" => continue,
             "enabled" => "yes".into(),
             "disabled" => "no".into(),
-            other => other.replace('_', "-"),
+            "without_password" => "prohibit-password".into(),
+            other => other.into(),
         };
         contest.enter(finding, keywords::lines(keyword, &Value::sz(&text)));
     }
