@@ -80,6 +80,7 @@ bad() { must regctl set --layer bad "$linux/$1" "$2" "$3"; }
 bad Sshd PasswordAuthentification no
 bad Sshd Ciphers rot13
 bad Sshd PermitRootLogin perhaps
+bad Sshd ListenAddress 192.0.2.1
 bad Sshd MaxAuthTries 4
 bad Sudoers 10-alice 'alice ALL=(root) NOPASSWD: /usr/bin/id'
 bad Sudoers 20-broken 'bob ALL=(root NOPASSWD: /usr/bin/id'
@@ -95,6 +96,7 @@ judge sshd sudoers
 found a_bad_keyword_is_rejected_with_its_cause '^PasswordAuthentification rejected .*PasswordAuthentication'
 found a_bad_value_is_rejected_in_the_words_of_sshd '^Ciphers rejected .*sshd: .*cipher'
 found a_bad_choice_is_rejected_with_the_good_ones '^PermitRootLogin rejected .*prohibit-password'
+found an_address_that_would_end_sshd_is_rejected '^ListenAddress rejected .*no address'
 found a_bad_rule_is_rejected_in_the_words_of_visudo '^20-broken rejected .*syntax error'
 equal nothing_else_is_rejected 3 "$(grep -c ' in-force ' /tmp/states)"
 
@@ -120,4 +122,11 @@ prints sshd_goes_on_as_before_meanwhile 'alice is in' login alice
 touch /run/may-reload
 soon a_failed_reload_is_tried_again 'Permission denied \(publickey\)' login alice
 soon the_setting_is_then_in_force '^PasswordAuthentication in-force' states sshd
+
+# 192.0.2.1, in a form that only sshd takes for an address.
+must regctl set --layer site $linux/Sshd ListenAddress 0xC0000201
+soon a_setting_may_still_end_sshd '^failed' sh -c 'systemctl is-active ssh || true'
+soon check_says_so '^ListenAddress drifted .*has failed' states sshd
+must regctl layer delete site
+soon deleting_the_layer_starts_sshd_again 'alice is in' login alice
 finish

@@ -58,6 +58,11 @@ pub(crate) trait Applier {
         None
     }
 
+    /// Whether its definition has been deleted.
+    fn has_departed(&self) -> bool {
+        false
+    }
+
     /// After the reload: brings the running system in line, and gives back what is not wanted.
     fn settle(&self, _wanted: &Live, _journal: &mut Journal) -> Result {
         Ok(())
@@ -76,6 +81,11 @@ pub(crate) trait Applier {
     /// Checks what a TOML policy has at `path` below one of those tables.
     fn store(&self, _path: &[&str], value: &Json) -> Checked<Stored> {
         plain_value(value).map(Stored::Value)
+    }
+
+    /// The name of the subkey for one of a list of tables. Positions count from 1.
+    fn number(&self, position: usize, _table: &Json) -> usize {
+        position
     }
 
     /// Whether `a/b` in those tables is short for the table `b` within `a`.

@@ -17,7 +17,7 @@ use crate::appliers::{Appliers, Departed};
 use crate::policy::{Policy, Watches};
 use crate::records::{Journal, Records};
 use crate::root::{file_error, Root};
-use crate::round::{Outcome, Round};
+use crate::round::{Outcome, Round, Task};
 use crate::words::nearest;
 
 /// Only root can open these, so that no user can hold a round up.
@@ -108,13 +108,13 @@ impl Machine {
     /// Makes the files and the running system what the policy says.
     pub fn apply(&self, registry: &Registry) -> Result<Vec<Outcome>> {
         let _turn = self.lock(true)?;
-        self.round(&self.read(registry, None)?, true)
+        self.round(&self.read(registry, None)?, Task::Apply)
     }
 
     /// Finds how each setting stands, and what [`apply`](Self::apply) would change.
     pub fn check(&self, registry: &Registry) -> Result<Vec<Outcome>> {
         let _turn = self.lock(false)?;
-        self.round(&self.read(registry, None)?, false)
+        self.round(&self.read(registry, None)?, Task::Check)
     }
 
     /// Takes everything back, or with `dry_run` finds what that would change. It needs no registry.
@@ -130,7 +130,12 @@ impl Machine {
             .appliers
             .all()
             .filter(|it| self.appliers.fault(it.name()).is_none());
-        self.run(records, all.collect(), &Policy::default(), !dry_run)
+        self.run(
+            records,
+            all.collect(),
+            &Policy::default(),
+            if dry_run { Task::Check } else { Task::Revert },
+        )
     }
 
     fn is_chosen(&self, name: &str) -> bool {
@@ -164,9 +169,9 @@ impl Machine {
         Ok(Some(file))
     }
 
-    pub(crate) fn round(&self, policy: &Policy, writing: bool) -> Result<Vec<Outcome>> {
+    pub(crate) fn round(&self, policy: &Policy, task: Task) -> Result<Vec<Outcome>> {
         let records = Records::load(&self.root)?;
-        self.run(records, self.appliers.all().collect(), policy, writing)
+        self.run(records, self.appliers.all().collect(), policy, task)
     }
 
     fn run(
@@ -174,7 +179,7 @@ impl Machine {
         mut records: Records,
         appliers: Vec<&dyn Applier>,
         policy: &Policy,
-        writing: bool,
+        task: Task,
     ) -> Result<Vec<Outcome>> {
         // These go first, since a definition that was renamed wants the same file again.
         let is_gone = |name: &String| appliers.iter().all(|it| it.name() != name);
@@ -183,7 +188,7 @@ impl Machine {
         let all = gone.iter().map(|it| it as &dyn Applier).chain(appliers);
         let run = |applier: &dyn Applier| {
             let journal = Journal::new(&self.root, &mut records, applier.name());
-            Round::run(applier, journal, policy, writing)
+            Round::run(applier, journal, policy, task)
         };
         Ok(all
             .filter(|it| self.is_chosen(it.name()))

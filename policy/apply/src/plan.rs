@@ -56,8 +56,16 @@ impl<'a> Plan<'a> {
         }
     }
 
-    /// Wants `text`, which is the policy laid over `shared.beneath`. The file keeps its mode.
-    pub(crate) fn share(&mut self, path: &str, text: String, shared: Shared, mode: u32) -> Result {
+    /// Wants `text`, which is the policy laid over `shared.beneath`. A new file gets `mode`, and one
+    /// that was there keeps its own, with the bits of `needed`.
+    pub(crate) fn share(
+        &mut self,
+        path: &str,
+        text: String,
+        shared: Shared,
+        mode: u32,
+        needed: u32,
+    ) -> Result {
         // An edit that only the layout of the text tells from ours is not worth undoing.
         let now = self.root.read(path)?;
         let text = now
@@ -67,7 +75,10 @@ impl<'a> Plan<'a> {
             Content::Link { .. } => Content::at(&self.root.target(path)).unwrap_or(Content::Absent),
             other => other,
         };
-        let (content, shared) = (original.with_text(text, mode), Some(shared));
+        let (mut content, shared) = (original.with_text(text, mode), Some(shared));
+        if let Content::File { mode, .. } = &mut content {
+            *mode |= needed;
+        }
         self.files.insert(path.into(), Wanted { content, shared });
         Ok(())
     }

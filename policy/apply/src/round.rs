@@ -8,6 +8,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io::Write;
+use std::os::fd::AsRawFd;
 use std::path::PathBuf;
 
 use lcs_layers::{Error, ErrorKind, Result};
@@ -38,10 +39,19 @@ pub struct Outcome {
     pub(crate) watched: BTreeSet<String>,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Task {
+    Check,
+    Apply,
+    Revert,
+}
+
 pub(crate) struct Round<'a> {
     applier: &'a dyn Applier,
     journal: Journal<'a>,
     outcome: Outcome,
+    /// No later round will try a reload again.
+    is_last: bool,
 }
 
 impl<'a> Round<'a> {
@@ -49,15 +59,16 @@ impl<'a> Round<'a> {
         applier: &'a dyn Applier,
         journal: Journal<'a>,
         policy: &Policy,
-        writing: bool,
+        task: Task,
     ) -> Outcome {
         let mut round = Self {
             applier,
             journal,
             outcome: Outcome::default(),
+            is_last: task == Task::Revert || applier.has_departed(),
         };
         round.outcome.applier = applier.name().to_owned();
-        let result = round.steps(policy, writing);
+        let result = round.steps(policy, task != Task::Check);
         let Self {
             journal,
             mut outcome,
@@ -224,13 +235,23 @@ impl<'a> Round<'a> {
             self.journal.make_folders(path)?;
         }
         let place = root.place(path);
+        let is_shared = self.journal.applied.files[path].shared.is_some();
+        if is_shared && content_at(root, path)? != change.old {
+            let cause = format!("{path} was edited during the round, and is left for the next");
+            return Err(Error::new(ErrorKind::Conflict, cause));
+        }
         // Sessions keep a dconf database mapped, and look for another once its header is gone.
-        let mapped = (path.starts_with("/etc/dconf/db/") && !path.contains(".d/"))
-            .then(|| File::options().write(true).open(root.target(path)).ok())
-            .flatten()
-            .filter(|_| root.is_live() && matches!(change.old, Content::File { .. }));
+        let is_database = path.starts_with("/etc/dconf/db/") && !path.contains(".d/");
+        let is_mapped = is_database && root.is_live() && matches!(change.old, Content::File { .. });
+        let mapped = is_mapped.then(|| File::open(&place).ok()).flatten();
+        let spoil = |old: File| {
+            let reopened = File::options()
+                .write(true)
+                .open(format!("/proc/self/fd/{}", old.as_raw_fd()));
+            reopened?.write_all(&[0; 8])
+        };
         (change.new.put(&place, &draft(root, path)))
-            .and_then(|()| mapped.map_or(Ok(()), |mut old| old.write_all(&[0; 8])))
+            .and_then(|()| mapped.map_or(Ok(()), spoil))
             .map_err(|error| file_error(place, error))
     }
 
@@ -257,6 +278,13 @@ impl<'a> Round<'a> {
             error.message = format!("the reload failed: {error}");
             error
         });
+        let reloaded = match reloaded {
+            Err(error) if self.is_last => {
+                self.outcome.warnings.push(error.message);
+                Ok(())
+            }
+            other => other,
+        };
         self.journal.applied.unloaded = reloaded.as_ref().err().map(Error::to_string);
         self.journal.save()?;
         reloaded

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use lcs_layers::Result;
+use lcs_layers::{Error, Result};
 
 /// A checker's complaint, if it has one.
 pub(crate) type Verdict = Result<Option<String>>;
@@ -11,8 +11,12 @@ pub(crate) type Verdict = Result<Option<String>>;
 /// Returns the complaint about each of `items` that is refused, by its index. `check` is shown
 /// some of the items, in their order, and has passed the ones that remain. With few faults, it
 /// is called about twice for each halving of the list.
+///
+/// A checker that refuses even an empty file has a fault of its own. On a `live` machine that is an
+/// error, so that the files stay; an image does without the checker.
 pub(crate) fn sift<T>(
     items: &[T],
+    live: bool,
     mut check: impl FnMut(&[&T]) -> Verdict,
 ) -> Result<BTreeMap<usize, String>> {
     let mut accepted = vec![false; items.len()];
@@ -22,7 +26,17 @@ pub(crate) fn sift<T>(
     while let Some((start, end)) = pending.pop().filter(|_| !items.is_empty()) {
         let shown = |(at, _): &(usize, &T)| accepted[*at] || (start..end).contains(at);
         let shown: Vec<_> = items.iter().enumerate().filter(shown).collect();
-        match check(&shown.iter().map(|(_, item)| *item).collect::<Vec<_>>())? {
+        let verdict = check(&shown.iter().map(|(_, item)| *item).collect::<Vec<_>>())?;
+        if verdict.is_some() && end - start == items.len() {
+            match check(&[])? {
+                Some(fault) if live => {
+                    return Err(Error::invalid(format!("the checker fails: {fault}")))
+                }
+                Some(_) => break,
+                None => {}
+            }
+        }
+        match verdict {
             None => {
                 accepted[start..end].fill(true);
                 refused.remove(&start);
@@ -49,7 +63,7 @@ mod tests {
     #[test]
     fn a_few_faults_among_many_take_few_checks() {
         let (items, mut checks) = (Vec::from_iter(0..1000), 0);
-        let refused = sift(&items, |shown| {
+        let refused = sift(&items, true, |shown| {
             checks += 1;
             let bad = shown.iter().find(|it| [17, 600].contains(**it));
             Ok(bad.map(|it| format!("bad {it}")))
@@ -60,8 +74,15 @@ mod tests {
     }
 
     #[test]
+    fn a_broken_checker_rejects_nothing() {
+        let broken = |_: &[&u8]| Ok(Some("no such user".to_owned()));
+        assert!(sift(&[1, 2], true, broken).is_err());
+        assert!(sift(&[1, 2], false, broken).unwrap().is_empty());
+    }
+
+    #[test]
     fn a_setting_that_needs_a_later_one_is_kept() {
-        let refused = sift(&["rule", "bad", "alias"], |shown| {
+        let refused = sift(&["rule", "bad", "alias"], true, |shown| {
             let has = |item| shown.contains(&&item);
             Ok((has("bad") || has("rule") && !has("alias")).then(String::new))
         });

@@ -39,8 +39,8 @@ fn fill(registry: &Registry) -> Result<&'static str> {
     registry.create_layer("policy", 10, false)?;
     let table = include_str!("../../../policy/apply/types/chromium.json").lines();
     let switches = table.filter_map(|line| line.strip_suffix(r#"":{"type":"boolean"},"#));
-    let switches: Vec<_> = switches.map(|it| &it[1..]).take(250).collect();
-    ensure!(switches.len() == 250, "the table has too few booleans");
+    let switches: Vec<_> = switches.map(|it| &it[1..]).take(200).collect();
+    ensure!(switches.len() == 200, "the table has too few booleans");
     registry.in_layer("policy").transact(|registry| {
         let key = |path| registry.create_all(&format!(r"{POLICIES}\{path}"), Access::SET_VALUE);
         let (browser, sudo, acme) = (key("Chromium")?, key(r"Linux\Sudoers")?, key("Acme")?);
@@ -51,7 +51,7 @@ fn fill(registry: &Registry) -> Result<&'static str> {
                 &format!("user{number} ALL=(root) /bin/true")[..],
             )?;
         }
-        (0..500u32).try_for_each(|number| acme.set(&format!("setting{number}"), number))
+        (0..600u32).try_for_each(|number| acme.set(&format!("setting{number}"), number))
     })?;
     Ok(switches[0])
 }

@@ -15,6 +15,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use lcs_layers::{Error, Result};
+use rustix::process::geteuid;
 
 use self::browsers::{Chromium, Mozilla, Types};
 use self::defined::Defined;
@@ -92,7 +93,12 @@ impl Appliers {
             }
             let defined = trusted(root, &path)
                 .and_then(|text| Defined::parse(name, &text.unwrap_or_default()).map_err(fault));
-            appliers.add(name, defined);
+            // An image's files are only data, but its checker would run on this machine.
+            let unchecked = exposed(root, &path).is_some();
+            appliers.add(
+                name,
+                defined.map(|it| if unchecked { it.without_checker() } else { it }),
+            );
         }
         appliers
     }
@@ -131,19 +137,33 @@ impl Appliers {
 /// What else stands at the top of a TOML policy.
 const RESERVED: [&str; 3] = ["format", "registry", "user"];
 
+/// The file or its folder, if somebody other than root and the caller can change that.
+fn exposed<'a>(root: &Root, path: &'a str) -> Option<&'a str> {
+    let own = if root.is_live() {
+        0
+    } else {
+        geteuid().as_raw()
+    };
+    // A user's own group is usually theirs alone.
+    let writable = if own == 0 { 0o022 } else { 0o002 };
+    [path, split(path).0].into_iter().find(|path| {
+        let found = root.target(path).metadata();
+        found.is_ok_and(|it| ![0, own].contains(&it.uid()) || it.mode() & writable != 0)
+    })
+}
+
 /// A definition names commands that root runs, so nobody else may be able to change it.
 fn trusted(root: &Root, path: &str) -> Result<Option<String>> {
-    let Some(text) = root.read(path)? else {
-        return Ok(None);
-    };
-    for path in [path, split(path).0].into_iter().filter(|_| root.is_live()) {
-        let found = (root.target(path).metadata()).map_err(|error| file_error(path, error))?;
-        if found.uid() != 0 || found.mode() & 0o022 != 0 {
+    match (
+        root.read(path)?,
+        exposed(root, path).filter(|_| root.is_live()),
+    ) {
+        (Some(_), Some(path)) => {
             let cause = format!("{path} must belong to root, and nobody else may write it");
-            return Err(Error::invalid(cause));
+            Err(Error::invalid(cause))
         }
+        (text, _) => Ok(text),
     }
-    Ok(Some(text))
 }
 
 /// An applier whose definition cannot be used. Its files stay as they are.
@@ -181,6 +201,10 @@ impl Applier for Departed {
 
     fn plan(&self, _: &Policy, _: &mut Plan) -> Result {
         Ok(())
+    }
+
+    fn has_departed(&self) -> bool {
+        true
     }
 
     fn reload_command(&self) -> Option<(String, String)> {

@@ -31,10 +31,17 @@ type Rule = (Finding, Checked<String>);
 /// One line that is a rule, a default or an alias.
 fn rule(text: &str) -> Checked<String> {
     let line = one_line(text)?;
-    // `#1000` is a user by number.
-    let is_number = |rest: &str| rest.starts_with(|c: char| c.is_ascii_digit());
-    if line.starts_with('@') || line.strip_prefix('#').is_some_and(|rest| !is_number(rest)) {
-        return Err("it must be a rule, and not an include or a comment".into());
+    if line.starts_with('@') || line.starts_with("#include") {
+        return Err("it must be a rule, and not an include".into());
+    }
+    for (before, after) in line.match_indices('#').map(|(at, _)| line.split_at(at)) {
+        // `#1000` is a user or a group by number.
+        let is_id = after[1..].starts_with(|c: char| c.is_ascii_digit())
+            && (before.is_empty() || before.ends_with([' ', '(', ',', ':', '%', '!', '>']));
+        let is_quoted = line.starts_with("Defaults") && before.matches('"').count() % 2 == 1;
+        if !is_id && !is_quoted && !before.ends_with('\\') {
+            return Err(r"sudo would take its # for the start of a comment; write \#".into());
+        }
     }
     if !line.contains('=') && !line.starts_with("Defaults") {
         return Err("it is no rule, such as `alice ALL=(root) /usr/bin/apt`".into());
@@ -94,20 +101,35 @@ fn adsys_rules(policy: &Policy, plan: &mut Plan) -> Vec<Rule> {
     let release = ubuntu_release(plan.root);
     let setting = |name| Adsys::of(policy.tree(ADSYS).key(name)?, &release);
     let (mut rules, mut admins) = (Vec::new(), vec!["%sudo".to_owned(), "%admin".to_owned()]);
+    let named = setting("client-admins").filter(|it| !it.disabled);
+    let items = named
+        .as_ref()
+        .and_then(|it| it.value)
+        .map_or(Ok(Vec::new()), Adsys::items);
+    let names: Vec<_> = match items {
+        Ok(items) => items.iter().map(|it| administrator(it)).collect(),
+        Err(cause) => vec![Err(cause)],
+    };
     if let Some(local) = setting("allow-local-admins").filter(|it| it.disabled) {
         let finding = Finding::new("allow-local-admins", Some(&local.source), Some(FILE));
-        let lines = "%admin ALL=(ALL) !ALL\n%sudo ALL=(ALL:ALL) !ALL\n";
-        rules.push((finding, Ok(lines.to_owned())));
-        admins.clear();
+        let lines = match !names.is_empty() && names.iter().all(Checked::is_err) {
+            true => Err("every name of client-admins is wrong, so nobody would be left".into()),
+            false => Ok("%admin ALL=(ALL) !ALL\n%sudo ALL=(ALL:ALL) !ALL\n".to_owned()),
+        };
+        admins.retain(|_| lines.is_err());
+        rules.push((finding, lines));
     }
-    if let Some(named) = setting("client-admins").filter(|it| !it.disabled) {
-        let finding = Finding::new("client-admins", Some(&named.source), Some(FILE));
-        let items = named.value.map_or(Ok(Vec::new()), Adsys::items);
-        let names: Checked<Vec<_>> =
-            items.and_then(|items| items.iter().map(|it| administrator(it)).collect());
-        admins.extend(names.iter().flatten().cloned());
-        let line = |name: &String| format!("\"{name}\" ALL=(ALL:ALL) ALL\n");
-        rules.push((finding, names.map(|it| it.iter().map(line).collect())));
+    for name in names {
+        let finding = Finding::new(
+            "client-admins",
+            named.as_ref().map(|it| &it.source),
+            Some(FILE),
+        );
+        admins.extend(name.clone());
+        rules.push((
+            finding,
+            name.map(|it| format!("\"{it}\" ALL=(ALL:ALL) ALL\n")),
+        ));
     }
     if rules.iter().any(|it| it.1.is_ok()) && plan.has_any(&["/usr/share/polkit-1"]) {
         // With no administrator at all, polkit would go on to the distribution's rule.
@@ -179,7 +201,7 @@ fn check(plan: &mut Plan, rules: &mut [(Finding, String)]) -> Result<bool> {
             top = whole;
         }
     }
-    let refused = sift(rules, |shown| {
+    let refused = sift(rules, plan.root.is_live(), |shown| {
         scratch.write("lcs", &shown.iter().map(|it| &it.1[..]).collect::<String>())?;
         let Some(ended) = visudo(&top)? else {
             return Ok(None);

@@ -18,12 +18,14 @@ use crate::appliers::DEFINITIONS;
 use crate::machine::{daemon_lock, Machine};
 use crate::policy::{Policy, Watches};
 use crate::root::{file_error, Root};
-use crate::round::Outcome;
+use crate::round::{Outcome, Task};
 
 /// Lets an editor finish its file. It also bounds the cost of a program that fights over one.
 const SETTLING: Duration = Duration::from_millis(100);
 /// Nothing tells that the module has come, or the hive for the first time.
 const NO_ANSWER: Duration = Duration::from_millis(500);
+/// Records that cannot be read take a person to mend.
+const DAMAGED: Duration = Duration::from_secs(10);
 const FIRST_RETRY: Duration = Duration::from_secs(1);
 const LAST_RETRY: Duration = Duration::from_secs(60);
 /// In the place of an applier's name: the definitions themselves have changed.
@@ -76,10 +78,14 @@ impl Follower {
                     let next = self.retries.values().map(|(when, _)| *when).min();
                     next.map(|when| when.saturating_duration_since(Instant::now()))
                 }
-                Err(_) => {
+                Err(error) => {
                     // An open key would keep the module from being unloaded.
                     self.watches.clear();
-                    Some(NO_ANSWER)
+                    Some(if error.kind == ErrorKind::Invalid {
+                        DAMAGED
+                    } else {
+                        NO_ANSWER
+                    })
                 }
             };
             progress.ended(result);
@@ -110,7 +116,7 @@ impl Follower {
             }
         }
         self.machine.chosen = (!everything).then(|| due.clone());
-        let outcomes = self.machine.round(&policy, true)?;
+        let outcomes = self.machine.round(&policy, Task::Apply)?;
         self.policy = policy;
         self.due.clear();
 

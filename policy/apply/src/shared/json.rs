@@ -13,6 +13,11 @@ pub(crate) fn parse(text: &str) -> Option<Object> {
     serde_json::from_str(text.trim_start_matches('\u{feff}')).ok()
 }
 
+/// Whether it has text that [`lay`] would drop.
+pub(crate) fn is_faulty(text: &str) -> bool {
+    !text.trim().is_empty() && parse(text).is_none()
+}
+
 pub(crate) fn print(object: Object) -> String {
     format!("{:#}\n", Json::Object(object))
 }
@@ -57,7 +62,8 @@ pub(super) fn lift(text: &str, beneath: &str, owned: &BTreeSet<Place>) -> Option
             object.shift_remove(name);
         }
     }
-    let (mut object, beneath) = (parse(text)?, parse(beneath));
+    // An edit must not take the place of what could not be read, and has to come back.
+    let (mut object, beneath) = (parse(text).filter(|_| !is_faulty(beneath))?, parse(beneath));
     for place in owned {
         restore(&mut object, beneath.as_ref(), place);
     }

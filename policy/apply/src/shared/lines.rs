@@ -13,6 +13,9 @@ pub(crate) struct Dialect {
     pub(crate) separator: String,
     /// Whether `[name]` starts a section.
     pub(crate) sections: bool,
+    /// Whether a line goes on for as long as a quote is open, as in a shell.
+    #[serde(default)]
+    pub(crate) quotes: bool,
 }
 
 /// A line of a file. One that sets nothing has the empty name.
@@ -36,12 +39,34 @@ impl Dialect {
         Self {
             separator: "=".into(),
             sections: false,
+            quotes: false,
         }
+    }
+
+    /// Of the first line, with those that continue it.
+    fn line_length(&self, text: &str) -> usize {
+        let (mut quote, mut escaped, mut previous) = (None, false, ' ');
+        let mut in_comment = text.trim_start_matches([' ', '\t']).starts_with(['#', ';']);
+        for (at, c) in text.char_indices() {
+            match (c, quote) {
+                ('\n', None) if !escaped => return at + 1,
+                _ if escaped || in_comment || !self.quotes => {}
+                ('#', None) => in_comment = previous.is_whitespace(),
+                ('"' | '\'', None) => quote = Some(c),
+                _ => quote = quote.filter(|open| *open != c),
+            }
+            escaped = c == '\\' && !escaped && !in_comment && quote != Some('\'');
+            previous = c;
+        }
+        text.len()
     }
 
     pub(crate) fn read<'a>(&self, text: &'a str) -> Vec<Line<'a>> {
         let (mut section, mut lines) = ("", Vec::new());
-        for text in text.split_inclusive('\n') {
+        let mut rest = text;
+        while !rest.is_empty() {
+            let text;
+            (text, rest) = rest.split_at(self.line_length(rest));
             let line = text.trim();
             let header = line.strip_prefix('[').and_then(|it| it.split_once(']'));
             let parts = match (header.filter(|_| self.sections), self.separator.trim()) {
@@ -76,14 +101,11 @@ impl Dialect {
                 ends.insert(line.section, at);
             }
         }
-        let added = |section: &str| -> String {
-            let new = |place: &&Place| place[0] == section && !present.contains(*place);
-            order
-                .iter()
-                .filter(new)
-                .map(|it| &settings[it][..])
-                .collect()
-        };
+        let mut new: BTreeMap<&str, String> = BTreeMap::new();
+        for place in order.iter().filter(|it| !present.contains(*it)) {
+            new.entry(&place[0]).or_default().push_str(&settings[place]);
+        }
+        let added = |section: &str| new.get(section).map_or("", |it| it);
         let append = |out: &mut String, lines: &str| {
             if !lines.is_empty() && !out.is_empty() && !out.ends_with('\n') {
                 out.push('\n');
@@ -93,16 +115,24 @@ impl Dialect {
 
         let mut out = match ends.contains_key("") {
             true => String::new(),
-            false => added(""),
+            false => added("").to_owned(),
         };
         for (at, line) in lines.iter().enumerate() {
             match settings.get(&line.place()) {
-                Some(ours) if done.insert(line.place()) => append(&mut out, ours),
+                Some(ours) if done.insert(line.place()) => {
+                    let exports = |it: &str| it.trim_start().starts_with("export ");
+                    let lacks =
+                        self.quotes && exports(line.text) && !exports(ours) && !ours.is_empty();
+                    append(
+                        &mut out,
+                        &[if lacks { "export " } else { "" }, ours].concat(),
+                    );
+                }
                 Some(_) => {}
                 None => append(&mut out, line.text),
             }
             if ends.get(line.section) == Some(&at) {
-                append(&mut out, &added(line.section));
+                append(&mut out, added(line.section));
             }
         }
         let mut started: BTreeSet<&str> = ends.into_keys().chain([""]).collect();
@@ -143,18 +173,17 @@ impl Dialect {
 
         // A section that was made for the policy goes with it, if nothing else is in it.
         let lines = self.read(&lifted);
-        let is_ours = |section: &str| {
-            let filled = lines
-                .iter()
-                .filter(|it| it.section == section && !it.text.trim().is_empty());
-            owned.iter().any(|place| place[0] == section)
-                && beneath.iter().all(|it| it.section != section)
-                && filled.count() == 1
-        };
         let is_header = |line: &Line| self.sections && line.text.trim_start().starts_with('[');
+        let mut ours: BTreeSet<&str> = owned.iter().map(|place| &place[0][..]).collect();
+        let filled = lines
+            .iter()
+            .filter(|it| !is_header(it) && !it.text.trim().is_empty());
+        for line in filled.chain(&beneath) {
+            ours.remove(line.section);
+        }
         let kept = lines
             .iter()
-            .filter(|it| !(is_header(it) && is_ours(it.section)));
+            .filter(|it| !(is_header(it) && ours.contains(it.section)));
         kept.map(|line| line.text).collect()
     }
 }

@@ -14,6 +14,9 @@ use serde::{Deserialize, Serialize};
 use crate::content::Content;
 use crate::records::Taken;
 
+/// The mode that a file needs if every user's programs read it.
+pub(crate) const READABLE: u32 = 0o444;
+
 /// The path of a JSON member, or a section and a name.
 pub(crate) type Place = Vec<String>;
 
@@ -74,6 +77,19 @@ impl Taken {
         let Some(shared) = self.shared.as_mut().filter(|_| *now != self.before) else {
             return true;
         };
+        if let (
+            Content::File { mode, owner, .. },
+            Content::File {
+                mode: m, owner: o, ..
+            },
+        ) = (&mut self.before, now)
+        {
+            // A new mode or owner is an edit too, but for the bits that we have added.
+            if now.text().is_some_and(|it| !it.is_empty()) && (*m, *o) != (*mode | READABLE, *owner)
+            {
+                (*mode, *owner) = (*m, *o);
+            }
+        }
         let text = match now {
             // Editors remove or empty a file just before they write it.
             Content::Absent => return true,

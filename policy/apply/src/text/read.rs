@@ -266,7 +266,7 @@ impl Reader<'_> {
                     self.table(within, path, table);
                 }
                 for (at, item) in (0..).map_while(|at: usize| Some((at, item.get(at)?))) {
-                    let number = (at + 1).to_string();
+                    let number = within.applier.number(at + 1, &json(item)?).to_string();
                     let result = self.entry(within, &[path, &[&number]].concat(), item);
                     let offset = item.span().unwrap_or_default().start;
                     self.report(

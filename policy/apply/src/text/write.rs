@@ -150,6 +150,11 @@ impl Tables<'_> {
                 members.extend(typed.map(|it| (name.to_owned(), it)));
             }
         }
+        // Each may be sound, and the table still lack what it needs.
+        let table = Json::Object(members.iter().cloned().collect());
+        if !path.is_empty() && !self.gives(path, &table, &Stored::Key) {
+            members.clear();
+        }
         members.iter().for_each(|it| self.tree[id].unset(&it.0));
 
         let mut tables = Vec::new();

@@ -331,7 +331,7 @@ fn the_simple_appliers_get_their_own_settings() {
         (
             r"Linux\Journald",
             ["TTYPath", "/a"],
-            "etc/systemd/journald.conf.d/90-lcs.conf",
+            "etc/systemd/journald.conf.d/zz-lcs.conf",
             1,
         ),
     ] {
@@ -418,4 +418,18 @@ fn a_template_keeps_its_statements() {
             assert_eq!(text.matches('"').count(), 2 * items.len(), "{text}");
         },
     );
+}
+
+#[test]
+fn a_comment_cannot_cut_a_sudo_rule_short() {
+    let image = Image::new();
+    image.set(
+        r"Linux\Sudoers",
+        "cut",
+        "ann ALL=/bin/*, /bin/echo a#b, !/bin/su",
+    );
+    image.set(r"Linux\Sudoers", "ids", r"#1000 ALL=(#0:#0) /bin/echo a\#b");
+    image.apply();
+    image.expect("cut", State::Rejected, "comment");
+    image.expect("ids", State::InForce, "");
 }

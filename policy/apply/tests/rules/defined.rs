@@ -147,9 +147,92 @@ fn journalds_sizes_and_times_are_checked() {
     let image = Image::new();
     image.import("a", "[journald]\nSystemMaxUse = 'lots'\nRuntimeMaxUse = '1.5G'\nMaxFileSec = '1 month 2d'\nSyncIntervalSec = 'soon'");
     image.apply();
-    let written = image.read("etc/systemd/journald.conf.d/90-lcs.conf");
+    let written = image.read("etc/systemd/journald.conf.d/zz-lcs.conf");
     assert_eq!(
         written,
         "[Journal]\nMaxFileSec=1 month 2d\nRuntimeMaxUse=1.5G\n"
     );
+}
+
+fn failure(image: &Image) -> String {
+    let failures = image.try_apply().into_iter().filter_map(|it| it.failure);
+    failures.map(|it| it.message).collect()
+}
+
+#[test]
+fn a_setting_of_several_lines_is_replaced_whole() {
+    for (format, theirs, laid) in [
+        (
+            "env",
+            "# it's\nexport a=\"x\n y\" # it's\nb=2\n",
+            "# it's\nexport a='1'\nb=2\n",
+        ),
+        (
+            "key-value",
+            "a=x \\\n y\nb=it's\nc=3\n",
+            "a=1\nb=it's\nc=3\n",
+        ),
+    ] {
+        let image = applied(&format!("format = '{format}'"), "");
+        image.write(FILE, theirs);
+        image.import("a", "[acme]\na = 1");
+        image.apply();
+        assert_eq!(image.read(FILE), laid);
+        image.write(FILE, format!("{laid}z=9\n"));
+        image.delete("a");
+        assert_eq!(image.read(FILE), format!("{theirs}z=9\n"));
+    }
+}
+
+#[test]
+fn a_shared_file_that_cannot_be_read_is_left_alone() {
+    let image = applied("format = 'json'", "");
+    image.write(FILE, "{ // mine\n}");
+    image.import("a", "[acme]\na = 1");
+    assert!(failure(&image).contains("no plain JSON"));
+    assert_eq!(image.read(FILE), "{ // mine\n}");
+}
+
+#[test]
+fn an_edit_during_the_round_and_a_new_mode_are_kept() {
+    let image = Image::new();
+    let file = image.path(FILE).display().to_string();
+    let edit = format!("grep -q mine {file} || {{ echo b=mine >>{file}; chmod 600 {file}; }}");
+    define(&image, &format!("format = 'key-value'\ncheck = '{edit}'"));
+    image.write(FILE, "a=0\n");
+    image.import("a", "[acme]\na = 1");
+    assert!(failure(&image).contains("edited during the round"));
+    image.apply();
+    assert_eq!(image.read(FILE), "a=1\nb=mine\n");
+    image.delete("a");
+    assert_eq!(image.read(FILE), "a=0\nb=mine\n");
+    assert_eq!(image.path(FILE).metadata().unwrap().mode() & 0o777, 0o600);
+}
+
+#[test]
+fn only_names_that_count_from_1_make_a_list() {
+    let image = applied(
+        "format = 'json'",
+        "ports = { 80 = 'http' }\nlist = { 1 = 'a', 2 = 'b' }",
+    );
+    assert_eq!(
+        image.json(FILE),
+        json!({"ports": {"80": "http"}, "list": ["a", "b"]})
+    );
+}
+
+#[test]
+fn a_definition_that_others_may_change_runs_no_command() {
+    let image = applied("format = 'env'", "a = 1");
+    define(
+        &image,
+        &format!(
+            "format = 'env'\ncheck = 'touch {}'",
+            image.path("ran").display()
+        ),
+    );
+    let open = std::os::unix::fs::PermissionsExt::from_mode(0o666);
+    std::fs::set_permissions(image.path(DEFINITION), open).unwrap();
+    image.expect("a", State::InForce, "");
+    assert!(!image.path("ran").exists());
 }

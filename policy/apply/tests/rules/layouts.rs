@@ -257,3 +257,21 @@ fn windows_lock_notice_and_removable_storage_are_mapped() {
         .read(LOGIN)
         .contains(r"banner-message-text='Notice\n\nFor LAB\\staff\nonly'"));
 }
+
+#[test]
+fn a_wrong_administrator_takes_sudo_from_nobody() {
+    let image = Image::new();
+    image.set(
+        r"Ubuntu\privilege\allow-local-admins",
+        "basic",
+        r#"{"DISABLED":{}}"#,
+    );
+    image.set(r"Ubuntu\privilege\client-admins", "all", "\"b ob\"");
+    image.apply();
+    assert!(!image.path("etc").exists());
+    image.set(r"Ubuntu\privilege\client-admins", "all", "\"b ob\",ann");
+    image.apply();
+    assert!(image
+        .read(SUDOERS)
+        .ends_with("!ALL\n\"ann\" ALL=(ALL:ALL) ALL\n"));
+}

@@ -306,3 +306,14 @@ fn records_that_cannot_be_read_stop_the_round() {
         );
     }
 }
+
+#[test]
+fn check_finds_a_file_that_lets_more_users_in() {
+    let image = Image::new();
+    image.import("a", "[sshd]\nAllowUsers = ['ann', 'bob']");
+    image.apply();
+    image.write("etc/ssh/sshd_config.d/50-a.conf", "AllowUsers bob");
+    image.expect("AllowUsers", State::InForce, "");
+    image.write("etc/ssh/sshd_config.d/50-a.conf", "AllowUsers bob eve");
+    image.expect("AllowUsers", State::Overridden, "50-a.conf adds");
+}

@@ -195,3 +195,22 @@ fn any_layer_survives_export_and_import() {
         assert_eq!(json(&copy, "a"), json(&image, "a"), "seed {seed}: {text}");
     }
 }
+
+#[test]
+fn the_match_blocks_of_two_layers_stay_apart() {
+    let image = Image::new();
+    image.import(
+        "a1",
+        "[[sshd.Match]]\nCriteria = 'User a'\nPasswordAuthentication = true",
+    );
+    image.import(
+        "b2",
+        "[[sshd.Match]]\nCriteria = 'Group b'\nPermitTTY = false",
+    );
+    image.apply();
+    let text = image.read(crate::image::SSHD);
+    assert!(
+        text.contains("User a\n\tPassword") && text.contains("Group b\n\tPermitTTY no\n"),
+        "{text}"
+    );
+}

@@ -126,3 +126,19 @@ fn a_setting_that_would_freeze_the_policy_is_rejected() {
         assert!(!image.path("etc").exists(), "{name}");
     }
 }
+
+#[test]
+fn masking_an_alias_of_a_target_leaves_the_target() {
+    let image = Image::new();
+    image.write("usr/lib/systemd/system/reboot.target", "");
+    image.link(
+        "usr/lib/systemd/system/ctrl-alt-del.target",
+        "reboot.target",
+    );
+    image.import("a", "[units]\n'ctrl-alt-del.target' = 'masked'");
+    image.apply();
+    assert!(image
+        .path(&format!("{ETC}/ctrl-alt-del.target"))
+        .is_symlink());
+    assert!(!image.path(&format!("{ETC}/reboot.target")).is_symlink());
+}

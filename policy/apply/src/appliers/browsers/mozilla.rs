@@ -10,6 +10,7 @@ use crate::finding::Trace;
 use crate::plan::Plan;
 use crate::policy::Policy;
 use crate::shared::json::{self, Object};
+use crate::shared::READABLE;
 
 pub(crate) struct Mozilla {
     name: &'static str,
@@ -90,9 +91,15 @@ impl Applier for Mozilla {
             None => self.distribution(plan)?,
             own => own,
         };
+        if beneath.as_deref().is_some_and(json::is_faulty) {
+            for finding in plan.findings.iter_mut().filter(|it| it.is_written()) {
+                finding.reason =
+                    Some("the file that was there is faulty JSON, and is set aside".into());
+            }
+        }
         let top = Object::from_iter([("policies".to_owned(), policies.into())]);
         let (text, shared) = json::lay(top, &beneath.unwrap_or_default());
-        plan.share(&file, text, shared, 0o644)
+        plan.share(&file, text, shared, 0o644, READABLE)
     }
 
     fn tables(&self) -> Vec<(&str, &str)> {

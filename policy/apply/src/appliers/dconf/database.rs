@@ -12,6 +12,7 @@ use crate::finding::{Finding, State, Trace};
 use crate::plan::Plan;
 use crate::root::{file_error, split};
 use crate::shared::lines::Dialect;
+use crate::shared::READABLE;
 use crate::sift::sift;
 
 pub(super) const LEVELS: [Level; 3] = [Level::Locked, Level::Default, Level::Login];
@@ -81,7 +82,7 @@ pub(super) fn write(plan: &mut Plan, level: Level, keys: &mut [Typed]) -> Result
         let said = said.split_once("]: ").map_or(&said[..], |it| it.1);
         Ok((!ended.ok()).then(|| format!("dconf: {said}")))
     };
-    let refused = sift(keys, compile)?;
+    let refused = sift(keys, plan.root.is_live(), compile)?;
     for (at, complaint) in &refused {
         keys[*at].0.mark(State::Rejected, complaint);
     }
@@ -140,7 +141,7 @@ pub(super) fn join(plan: &mut Plan, profile: &str, levels: &[Level]) -> Result<S
         lines.insert(first.unwrap_or(lines.len()), line(level));
     }
     let text = lines.join("\n") + "\n";
-    plan.share(&path, text.clone(), shared, 0o644)?;
+    plan.share(&path, text.clone(), shared, 0o644, READABLE)?;
     Ok(text)
 }
 

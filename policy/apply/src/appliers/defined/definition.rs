@@ -152,6 +152,7 @@ impl Definition {
         Dialect {
             separator: own.unwrap_or_else(|| "=".into()),
             sections: self.format == Format::Ini,
+            quotes: self.format == Format::Env,
         }
     }
 

@@ -5,7 +5,7 @@ mod definition;
 mod formats;
 mod item;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use lcs_data::Value;
 use lcs_layers::{Error, Result};
@@ -20,8 +20,9 @@ use crate::finding::{Finding, State, Trace};
 use crate::plan::Plan;
 use crate::policy::{Input, Node, Policy, Source, Typed};
 use crate::root::split;
+use crate::shared::json;
 use crate::sift::{sift, Verdict};
-use crate::words::{is_number, nearest, plain_name, HEADER};
+use crate::words::{nearest, plain_name, HEADER};
 
 /// Up to this many settings, each is left out in turn if the checker needs some of them.
 const FEW: usize = 50;
@@ -37,7 +38,8 @@ pub(super) struct Defined {
 fn values(top: &Node) -> Vec<(Vec<&str>, Checked<Value>, &Source)> {
     let mut found = Vec::new();
     for (path, node) in top.walk() {
-        let numbered = node.values.iter().all(|it| is_number(&it.name));
+        let numbered =
+            (node.values.iter().zip(1..)).all(|(it, at)| it.name.parse() == Ok::<u32, _>(at));
         if numbered && !path.is_empty() && !node.values.is_empty() {
             let items: Checked<Vec<_>> = node.values.iter().map(|it| it.value.text()).collect();
             found.push((path, items.map(Value::multi_sz), &node.source));
@@ -64,6 +66,11 @@ impl Defined {
             variables: by_name.then_some(variables),
             definition,
         })
+    }
+
+    pub(super) fn without_checker(mut self) -> Self {
+        self.definition.check = None;
+        self
     }
 
     fn item(&self, path: &[&str], value: &Value) -> Checked<Item> {
@@ -162,7 +169,7 @@ impl Defined {
         };
         let mut refused = Vec::new();
         if judge(&[])?.is_none() {
-            refused.extend(sift(items, judge)?);
+            refused.extend(sift(items, live, judge)?);
         } else {
             for at in (0..all.len()).filter(|_| all.len() <= FEW) {
                 if judge(&[&all[..at], &all[at + 1..]].concat())?.is_none() {
@@ -188,20 +195,24 @@ impl Defined {
             overridden_by,
             ..
         } = &self.definition;
+        // Of files with one name, only that of the last pattern is read.
+        let mut files = BTreeMap::new();
         for pattern in overridden_by {
             let is_later = |file: &String| !pattern.contains('*') || split(file).1 > split(ours).1;
-            for file in plan.root.glob(pattern).into_iter().filter(is_later) {
-                let text = plan.root.read(&file).ok().flatten().unwrap_or_default();
-                let dialect = self.definition.dialect();
-                let theirs = dialect.read(&text);
-                for (finding, item) in items.iter_mut().filter(|it| it.0.is_written()) {
-                    let (place, lines) = self.definition.lines(item);
-                    let own = dialect.read(&lines).first().map(|it| it.value);
-                    let last = theirs.iter().rfind(|it| [it.section, it.name] == place[..]);
-                    if let Some(line) = last.filter(|it| Some(it.value) != own) {
-                        let reason = format!("{file} sets it to {}, and is read later", line.value);
-                        finding.mark(State::Overridden, reason);
-                    }
+            let found = plan.root.glob(pattern).into_iter().filter(is_later);
+            files.extend(found.map(|file| (split(&file).1.to_owned(), file)));
+        }
+        let dialect = self.definition.dialect();
+        for file in files.into_values() {
+            let text = plan.root.read(&file).ok().flatten().unwrap_or_default();
+            let theirs = dialect.read(&text);
+            for (finding, item) in items.iter_mut().filter(|it| it.0.is_written()) {
+                let (place, lines) = self.definition.lines(item);
+                let own = dialect.read(&lines).first().map(|it| it.value);
+                let last = theirs.iter().rfind(|it| [it.section, it.name] == place[..]);
+                if let Some(line) = last.filter(|it| Some(it.value) != own) {
+                    let reason = format!("{file} sets it to {}, and is read later", line.value);
+                    finding.mark(State::Overridden, reason);
                 }
             }
         }
@@ -236,6 +247,12 @@ impl Applier for Defined {
         let theirs = theirs.filter(|it| !it.starts_with(HEADER));
         let shares = self.definition.shared.unwrap_or(theirs.is_some());
         let beneath = theirs.unwrap_or_default();
+        if *format == Format::Json && json::is_faulty(&beneath) {
+            return Err(Error::invalid(format!(
+                "{file} is no plain JSON object, so the policy cannot be laid over it; correct it, \
+                 or replace it whole with `shared = false`"
+            )));
+        }
 
         let checked = self.check(plan.root.is_live(), &beneath, &mut items);
         self.mark_overridden(plan, &mut items);
@@ -246,7 +263,7 @@ impl Applier for Defined {
         checked?;
         let mode = self.definition.mode();
         match rendered.transpose().map_err(Error::invalid)? {
-            Some((text, Some(shared))) if shares => plan.share(file, text, shared, mode)?,
+            Some((text, Some(shared))) if shares => plan.share(file, text, shared, mode, 0)?,
             Some((text, _)) if self.definition.header => plan.drop_in(file, &text, mode),
             Some((text, _)) => plan.want(file, Content::file(text, mode)),
             None => {}
@@ -266,6 +283,12 @@ impl Applier for Defined {
     fn store(&self, path: &[&str], value: &Json) -> Checked<Stored> {
         if value.is_object() {
             return Ok(Stored::Key);
+        }
+        let has_number = value
+            .as_array()
+            .is_some_and(|it| it.iter().any(Json::is_number));
+        if has_number && self.definition.format == Format::Json {
+            return Err("a list holds only texts".into());
         }
         let stored = match (value, self.definition.kind(path)?.map(|it| it.1)) {
             (Json::Bool(_), Some(Kind::Of(Type::Boolean | Type::Flag))) => plain_value(value)?,

@@ -54,16 +54,28 @@ impl Item {
     /// Why a line of another file makes this setting ineffective, if it does.
     fn beaten_by(&self, other: &Directive) -> Option<String> {
         let adds_up = keywords::find(&self.keyword).is_some_and(|it| it.1 == Kind::Repeated);
-        let same_value = canonical(&other.arguments) == canonical(&self.lines.join(" "));
-        if other.keyword != canonical(&self.keyword) || same_value {
+        let ours = self.lines.join(" ");
+        let agrees = match adds_up {
+            true => other
+                .arguments
+                .split_whitespace()
+                .all(|it| ours.split(' ').any(|own| own == it)),
+            false => canonical(&other.arguments) == canonical(&ours),
+        };
+        if other.keyword != canonical(&self.keyword) || agrees {
             return None;
         }
+        let widens =
+            ["AllowUsers", "AllowGroups", "Port", "ListenAddress"].contains(&&self.keyword[..]);
         let says = format!("{} sets it to {}", other.file, other.arguments);
         match (&self.block, &other.criteria) {
             (None, Some(criteria)) => Some(format!("{says}, for Match {criteria}")),
             (None, None) if other.earlier && !adds_up => Some(format!("{says}, and is read first")),
-            (Some((_, ours)), Some(theirs)) if other.earlier && ours == theirs && !adds_up => {
-                Some(format!("{says}, and is read first"))
+            (None, None) if widens => {
+                Some(format!("{} adds {} to it", other.file, other.arguments))
+            }
+            (Some(_), Some(criteria)) if other.earlier && !adds_up => {
+                Some(format!("{says} for Match {criteria}, and is read first"))
             }
             _ => None,
         }
@@ -207,7 +219,20 @@ fn check(plan: &Plan, config: &Config, scratch: &Scratch, items: &mut [Item]) ->
     };
     let whole = plan.root.is_live() && config.includes_ours && passes(&main)?;
     let top = if whole { &main } else { &candidate };
-    let refused = sift(items, |shown| {
+    let live = plan.root.is_live();
+    // What is applied already stays: at boot, the network is not up yet.
+    let applied = plan.root.read(FILE)?.unwrap_or_default();
+    let refused = sift(items, live, |shown| {
+        for item in shown
+            .iter()
+            .filter(|it| live && !applied.contains(&it.text()))
+        {
+            for line in &item.lines {
+                if let Some(cause) = program::cannot_listen(&item.keyword, line)? {
+                    return Ok(Some(cause));
+                }
+            }
+        }
         scratch.write("candidate", &render(shown))?;
         let strange = shown
             .iter()
@@ -226,7 +251,7 @@ fn check(plan: &Plan, config: &Config, scratch: &Scratch, items: &mut [Item]) ->
         let is_obsolete = |it: &String| it.starts_with("Deprecated") || it.starts_with("Unsupp");
         let complaint = match program::passed(&ended) {
             true => complaint.filter(is_obsolete),
-            false if whole || !ended.said.contains("hostkeys") => {
+            false if whole || live && !ended.said.contains("hostkeys") => {
                 complaint.or(Some(ended.summary()))
             }
             false => complaint,
@@ -291,6 +316,15 @@ impl Applier for Sshd {
 
     /// Only words and numbers are compared, since sshd prints other values in its own form.
     fn ask(&self, _: &Live, _: &Journal, findings: &mut Vec<Finding>) -> Result {
+        let in_force = |it: &Finding| it.state == State::InForce;
+        if findings.iter().any(in_force) && program::has_failed()? {
+            for finding in findings.iter_mut().filter(|it| in_force(it)) {
+                finding.mark(
+                    State::Drifted,
+                    "sshd has failed; `systemctl status sshd` says why",
+                );
+            }
+        }
         let comparable = |it: &&mut Finding| {
             let kind = keywords::find(&it.setting).map(|it| it.1);
             it.state == State::InForce && matches!(kind, Some(Kind::Choice(_) | Kind::Number))
@@ -318,6 +352,12 @@ impl Applier for Sshd {
 
     fn tables(&self) -> Vec<(&str, &str)> {
         vec![("sshd", KEY)]
+    }
+
+    /// Two layers' blocks of one number are merged, which is right only if their criteria agree.
+    fn number(&self, position: usize, table: &Json) -> usize {
+        let criteria = table["Criteria"].as_str().unwrap_or_default().bytes();
+        position * 10_000 + criteria.fold(0, |sum, byte| (sum * 257 + usize::from(byte)) % 9973)
     }
 
     fn store(&self, path: &[&str], value: &Json) -> Checked<Stored> {

@@ -2,6 +2,9 @@
 //! The installed sshd: its verdict on a configuration, what it has read, and its reload.
 
 use std::fs;
+use std::io::ErrorKind;
+use std::net::{IpAddr, SocketAddr, TcpListener};
+use std::process::Command;
 
 use lcs_layers::{Error, Result};
 use rustix::process::{kill_process, Pid, Signal};
@@ -9,6 +12,8 @@ use rustix::process::{kill_process, Pid, Signal};
 use crate::command::{self, Ended};
 
 pub(super) const PLACES: [&str; 3] = ["/usr/sbin/sshd", "/usr/bin/sshd", "/usr/local/sbin/sshd"];
+
+const UNITS: [&str; 2] = ["ssh.service", "sshd.service"];
 
 /// `None` if there is no sshd to run.
 pub(super) fn run(arguments: &[&str]) -> Result<Option<Ended>> {
@@ -35,16 +40,58 @@ pub(super) fn dump() -> Result<Option<String>> {
     Ok(None)
 }
 
-/// An sshd that is not running reads the files when it starts.
+/// Why sshd could not listen there. `sshd -t` does not try, and a reload that fails ends sshd.
+pub(super) fn cannot_listen(keyword: &str, arguments: &str) -> Result<Option<String>> {
+    let word = arguments.split(' ').next().unwrap_or_default();
+    let address = match keyword {
+        "Port" => word
+            .parse()
+            .ok()
+            .map(|port| SocketAddr::from(([0; 4], port))),
+        "ListenAddress" => (word
+            .parse::<IpAddr>()
+            .map(|it| (it, 0).into())
+            .or(word.parse()))
+        .ok(),
+        _ => None,
+    };
+    let Some((address, Err(error))) = address.map(|it| (it, TcpListener::bind(it))) else {
+        return Ok(None);
+    };
+    let is_own = |dump: String| {
+        let mut listening = dump.lines().filter(|it| it.starts_with("listenaddress "));
+        listening.any(|it| it.ends_with(&format!(":{}", address.port())))
+    };
+    Ok(match error.kind() {
+        ErrorKind::AddrNotAvailable => {
+            Some(format!("this machine has no address {}", address.ip()))
+        }
+        ErrorKind::AddrInUse if !dump()?.is_none_or(is_own) => Some(format!(
+            "another program listens on port {}",
+            address.port()
+        )),
+        _ => None,
+    })
+}
+
+/// An sshd that was stopped reads the files when it starts. One that has failed is started, since
+/// the policy that is being replaced may be the cause.
 pub(super) fn reload() -> Result {
-    for unit in ["ssh.service", "sshd.service"] {
+    for unit in UNITS {
         let (Some(mut ask), Some(mut reload)) = (command::systemctl(), command::systemctl()) else {
             break;
         };
-        if command::run(ask.args(["is-active", "--quiet", unit]))?.ok() {
-            require_sound()?;
+        let verb = match command::run(ask.args(["is-active", unit]))?.said.trim() {
+            "active" | "reloading" => Some("reload"),
+            "failed" => Some("restart"),
+            _ => None,
+        };
+        if let Some(verb) = verb {
+            if verb == "reload" {
+                require_sound()?;
+            }
             // The unit is ordered after ours, which may still be starting.
-            let reload = reload.args(["reload", "--job-mode=ignore-dependencies", unit]);
+            let reload = reload.args([verb, "--job-mode=ignore-dependencies", unit]);
             return command::run(reload)?.require("systemctl");
         }
     }
@@ -60,6 +107,15 @@ pub(super) fn reload() -> Result {
         kill_process(pid, Signal::HUP).map_err(|error| Error::invalid(format!("sshd: {error}")))?;
     }
     Ok(())
+}
+
+/// Whether systemd has given up on it.
+pub(super) fn has_failed() -> Result<bool> {
+    let ask = |mut it: Command| command::run(it.args(["is-failed", "--quiet"]).args(UNITS));
+    Ok(command::systemctl()
+        .map(ask)
+        .transpose()?
+        .is_some_and(|it| it.ok()))
 }
 
 /// sshd exits if it reloads a faulty configuration, and the fault may be in another's file.

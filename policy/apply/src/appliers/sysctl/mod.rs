@@ -87,6 +87,7 @@ fn parse(name: &str, value: &Value) -> Parsed {
 struct Line {
     file: String,
     path: String,
+    /// Empty for `-name`, which keeps every pattern off that name.
     value: String,
     later: bool,
 }
@@ -104,7 +105,7 @@ fn other_lines(root: &Root) -> Vec<Line> {
     for (name, file) in by_name.into_iter().chain([last]) {
         let text = root.read(&file).ok().flatten().unwrap_or_default();
         let settings = Dialect::equals().read(&text).into_iter();
-        lines.extend(settings.filter(|it| !it.value.is_empty()).map(|it| Line {
+        lines.extend(settings.filter(|it| !it.name.is_empty()).map(|it| Line {
             file: file.clone(),
             path: path_of(it.name.trim_start_matches('-')),
             value: it.value.to_owned(),
@@ -118,6 +119,7 @@ fn other_lines(root: &Root) -> Vec<Line> {
 fn stronger<'a>(others: &'a [Line], path: &str, value: &str) -> Option<&'a Line> {
     let pattern = path.contains('*');
     let wins = |it: &&Line| match it.path == path {
+        _ if it.value.is_empty() => false,
         true => it.later,
         false => pattern && matches(path, &it.path),
     };
@@ -193,6 +195,10 @@ impl Applier for Sysctl {
                         State::Ignored,
                         format!("this kernel has no such setting{near}"),
                     );
+                    // A module or an interface may bring it, and udev then has this file read.
+                    if path.starts_with("net/") || live::siblings(&path).is_empty() {
+                        text += &format!("-{} = {value}\n", setting.name);
+                    }
                 } else if let Some([cause, ..]) = refusals.collect::<Option<Vec<_>>>().as_deref() {
                     finding.mark(State::Rejected, cause);
                 } else if live::is_one_way(&path, &value) {
@@ -210,7 +216,8 @@ impl Applier for Sysctl {
                     file, path, value, ..
                 }) = stronger(&others, &path, &value)
                 {
-                    let reason = format!("{file} sets {} to {value}, and wins at boot", swap(path));
+                    let reason =
+                        format!("{file} sets {} to {value}, and is read later", swap(path));
                     finding.mark(State::Overridden, reason);
                 }
             }
@@ -226,8 +233,16 @@ impl Applier for Sysctl {
         }
         let others = other_lines(journal.root);
         let at_boot = |path: &str| {
-            let line = others.iter().rev().find(|it| matches(&it.path, path));
-            line.map(|it| it.value.clone())
+            // systemd reads that file only through a link in a folder.
+            let lines = || {
+                others
+                    .iter()
+                    .rev()
+                    .filter(|it| it.file != "/etc/sysctl.conf")
+            };
+            let named = lines().find(|it| it.path == path);
+            let line = named.or_else(|| lines().find(|it| matches(&it.path, path)));
+            line.map(|it| it.value.clone()).filter(|it| !it.is_empty())
         };
         live::release(wanted, journal, at_boot)
     }

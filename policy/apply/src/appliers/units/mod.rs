@@ -93,14 +93,14 @@ type Links = std::result::Result<Vec<(String, Content)>, (State, String)>;
 
 fn links(plan: &mut Plan, name: &mut String, mode: Mode) -> Result<Links> {
     let unit = Unit::find(plan, name)?;
-    if let Some(unit) = unit
-        .as_ref()
-        .filter(|_| !name.contains("@.") || mode != Mode::Masked)
-    {
+    let allowed = allow(unit.as_ref().map_or(name, |it| &it.name), mode);
+    // An alias stands for its unit. But masking ctrl-alt-del.target must leave reboot.target be.
+    let as_named = mode == Mode::Masked && (name.contains("@.") || name.ends_with(".target"));
+    if let Some(unit) = unit.as_ref().filter(|_| !as_named) {
         name.clone_from(&unit.name);
     }
     let own = format!("{ETC}/{name}");
-    let mut units = match (allow(name, mode), unit) {
+    let mut units = match (allowed, unit) {
         (Err(cause), _) => return Ok(Err((State::Rejected, cause))),
         _ if mode == Mode::Masked => return Ok(Ok(vec![(own, Content::link("/dev/null"))])),
         (_, None) => return Ok(Err((State::Ignored, format!("{name} is not installed")))),
