@@ -20,27 +20,43 @@ impl KeyPath {
     }
 }
 
-/// PowerShell writes a root as `HKLM:`.
-fn root(name: &str) -> Option<String> {
-    name::expand_root(name.strip_suffix(':').unwrap_or(name))
+/// Whether a path can start so.
+fn is_start(name: &str) -> bool {
+    let hives = ["Machine", "Users", "CurrentUser"];
+    hives.iter().any(|hive| name::same(hive, name)) || name::expand_root(name).is_some()
 }
 
+/// Takes paths as regedit, PowerShell and a shell's completion leave them.
 impl FromStr for KeyPath {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
+        const PROVIDERS: [&str; 2] = ["registry", r"microsoft.powershell.core\registry"];
+        let provided = text.split_once("::");
+        let provided = provided.filter(|it| PROVIDERS.contains(&&it.0.to_ascii_lowercase()[..]));
+        let text = provided.map_or(text, |it| it.1);
+        if text.is_empty() || text.starts_with(['\\', '/']) {
+            return Err("a path starts with a hive, as in Machine/Software");
+        }
         let mut names: Vec<&str> = text.split(['\\', '/']).collect();
-        match names.iter().position(|name| name.is_empty()) {
-            Some(0) => return Err("a path starts with a hive, as in Machine/Software"),
-            Some(at) if at + 1 == names.len() => return Err("a path does not end in \\ or /"),
-            Some(_) => return Err("a path has one \\ or / between names, not two"),
-            None => {}
+        // PowerShell's drive: `HKLM:\Software` or `HKLM:Software`.
+        if let Some((root, rest)) = names[0]
+            .split_once(':')
+            .filter(|it| name::expand_root(it.0).is_some())
+        {
+            names.splice(..1, [root, rest]);
         }
-        // As copied from regedit's address bar.
-        if names[0] == "Computer" && names.get(1).is_some_and(|name| root(name).is_some()) {
-            names.remove(0);
+        names.retain(|name| !name.is_empty());
+        // regedit's address bar starts with its language's word for the computer.
+        if let [first, second, ..] = names[..] {
+            let root = second.trim_end_matches(':');
+            let is_long = root.to_ascii_uppercase().starts_with("HKEY_");
+            let is_computer = first.eq_ignore_ascii_case("Computer") || is_long && !is_start(first);
+            if is_computer && name::expand_root(root).is_some() {
+                names.splice(..2, [root]);
+            }
         }
-        let start = root(names[0]);
+        let start = name::expand_root(names[0]);
         names[0] = start.as_deref().unwrap_or(names[0]);
         Ok(Self(names.join("\\")))
     }
@@ -75,6 +91,13 @@ mod tests {
             r"HKEY_LOCAL_MACHINE\A",
             r"HKLM:\A",
             r"Computer\HKLM\A",
+            r"Ordinateur\HKEY_LOCAL_MACHINE\A",
+            r"computer\hkey_local_machine\A\",
+            "HKLM:A",
+            r"Registry::HKEY_LOCAL_MACHINE\A",
+            r"Microsoft.PowerShell.Core\Registry::HKLM\A",
+            r"HKLM\\A",
+            "Machine/A/",
         ] {
             assert_eq!(parse(text).unwrap(), r"Machine\A");
         }
@@ -83,11 +106,13 @@ mod tests {
             r"Machine\Software\Classes\.txt"
         );
         assert_eq!(parse("Machine/HKLM").unwrap(), r"Machine\HKLM");
+        assert_eq!(parse("Machine/HKEY_USERS").unwrap(), r"Machine\HKEY_USERS");
+        assert_eq!(parse(r"HKLM:\").unwrap(), "Machine");
     }
 
     #[test]
-    fn an_empty_component_is_refused() {
-        for text in ["", "/Machine", "Machine/", r"Machine\\A"] {
+    fn a_path_with_no_hive_is_refused() {
+        for text in ["", "/Machine", "Registry::"] {
             assert_eq!(parse(text), None);
         }
     }

@@ -32,6 +32,16 @@ pub struct Document {
 
 /// Reads and checks a whole file, whose format is recognised by its content.
 pub fn read(bytes: &[u8], options: &Options) -> Result<Document, ReadError> {
+    read_with(bytes, options, false)
+}
+
+/// The same, for a file that is to go under a key of the caller's choice. A key in a `.reg` file
+/// then needs no root of Windows'.
+pub fn read_relative(bytes: &[u8], options: &Options) -> Result<Document, ReadError> {
+    read_with(bytes, options, true)
+}
+
+fn read_with(bytes: &[u8], options: &Options, relative: bool) -> Result<Document, ReadError> {
     let format = Format::recognise(bytes)?;
     let limit = options.limits.file_size;
     if bytes.len() > limit {
@@ -42,7 +52,7 @@ pub fn read(bytes: &[u8], options: &Options) -> Result<Document, ReadError> {
     let mut root = None;
     match format {
         Format::Pol => pol::read(bytes, &mut steps)?,
-        Format::Reg => reg::read(bytes, options, &mut steps)?,
+        Format::Reg => reg::read(bytes, options, relative, &mut steps)?,
         Format::Regf => regf::read_steps(bytes, options, &mut steps)?,
         Format::Json => root = json::read(bytes, options, &mut steps)?,
     }

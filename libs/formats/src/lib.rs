@@ -20,7 +20,7 @@ pub mod regf;
 pub mod render;
 mod step;
 
-pub use document::{read, Document, Options};
+pub use document::{read, read_relative, Document, Options};
 pub use encoding::{peek, text, CodePage};
 pub use format::Format;
 use lcs_data::wtf8;

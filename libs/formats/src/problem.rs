@@ -118,6 +118,15 @@ impl WriteError {
     }
 }
 
+/// The end of a sentence about a value, if it has the type of a number and not its size.
+pub(crate) fn odd_size(ty: crate::Type, data: &[u8]) -> Option<String> {
+    let size = ty.number_size().filter(|size| *size != data.len())?;
+    let found = data.len();
+    Some(format!(
+        "is a {ty} of {found} bytes, not {size}, so no program reads a number from it"
+    ))
+}
+
 /// The start of some text, in quotes, fit for a message.
 pub(crate) fn quote(text: &str) -> String {
     let mut quoted = String::from('"');

@@ -6,11 +6,11 @@ use std::collections::HashMap;
 
 use crate::json::to_line;
 use crate::problem::quote;
-use crate::{name, Data, Key, Tree, Visit, WriteError};
+use crate::{name, Data, Key, Tree, Value, Visit, WriteError};
 
-fn values(key: &Key) -> impl Iterator<Item = (&str, Data<'_>)> {
+fn values(key: &Key) -> impl Iterator<Item = (&str, &Value)> {
     key.values()
-        .filter_map(|(name, entry)| Some((name, entry.value()?.data())))
+        .filter_map(|(name, entry)| Some((name, entry.value()?)))
 }
 
 /// Keys become nested objects. `root` is the path of the tree's top, for errors.
@@ -43,7 +43,7 @@ pub fn json(tree: &Tree, root: &str) -> Result<String, WriteError> {
             out.push('{');
             open = depth + 1;
         }
-        for (name, data) in values(key) {
+        for (name, value) in values(key) {
             if key
                 .subkey(name)
                 .is_some_and(|subkey| tree[subkey].name == name)
@@ -52,7 +52,10 @@ pub fn json(tree: &Tree, root: &str) -> Result<String, WriteError> {
                 return Err(WriteError::new(&name::join(root, &path), cause));
             }
             member(&mut out, open, name);
-            out.push_str(&to_line(&data));
+            out.push_str(&match value.data() {
+                Data::Bytes(_) => to_line(&value.printed()),
+                data => to_line(&data),
+            });
         }
     }
     close(&mut out, 0..open);
@@ -71,8 +74,8 @@ pub fn ini(tree: &Tree) -> String {
             let names: Vec<_> = name::components(&path).map(ini_name).collect();
             out.extend([gap, "[", &names.join("/"), "]\n"]);
         }
-        for (name, data) in values(key) {
-            let text = data.to_string();
+        for (name, value) in values(key) {
+            let text = value.printed();
             let special = |c: char| is_invisible(c) || "\"'`;#$\\".contains(c);
             let plain = !text.contains(special) && text.trim() == text;
             out.extend([
@@ -117,7 +120,7 @@ pub fn env(tree: &Tree, root: &str, prefix: &str) -> Result<String, WriteError> 
     let mut out = String::new();
     let mut taken = HashMap::new();
     for Visit { key, path, .. } in tree.walk(Tree::TOP) {
-        for (name, data) in values(key) {
+        for (name, value) in values(key) {
             let source = name::join(&path, name);
             let variable = variable(
                 prefix,
@@ -138,7 +141,7 @@ pub fn env(tree: &Tree, root: &str, prefix: &str) -> Result<String, WriteError> 
             out.extend([
                 &variable,
                 "='",
-                &data.to_string().replace('\'', r#"'"'"'"#),
+                &value.printed().replace('\'', r#"'"'"'"#),
                 "'\n",
             ]);
         }

@@ -31,7 +31,7 @@ pub fn brief(value: &Value) -> String {
                 bytes.len()
             )
         }
-        other => other.to_string(),
+        _ => value.printed(),
     }
 }
 

@@ -78,10 +78,14 @@ impl Reading {
             security,
             limits,
         };
+        let read = match self.root {
+            Some(_) => lcs_formats::read_relative,
+            None => lcs_formats::read,
+        };
         let read = match is_toml(file, &bytes) {
             true => text::read(&bytes, &options, &self.definitions.appliers()?)
                 .map(|it| (it, "toml".into())),
-            false => lcs_formats::read(&bytes, &options).map(|it| {
+            false => read(&bytes, &options).map(|it| {
                 let format = it.format.to_string();
                 (it, format)
             }),

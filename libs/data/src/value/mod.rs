@@ -68,6 +68,15 @@ impl ValueType {
         )
     }
 
+    /// How many bytes it has, if it is a number.
+    pub fn number_size(self) -> Option<usize> {
+        match self {
+            Self::DWORD | Self::DWORD_BE => Some(4),
+            Self::QWORD => Some(8),
+            _ => None,
+        }
+    }
+
     /// The type with this number, if a value can have it.
     pub fn storable(number: u32) -> Result<Self, DataError> {
         match Self(number) {
@@ -86,14 +95,19 @@ impl fmt::Display for ValueType {
     }
 }
 
-/// Takes our names, Windows' (`REG_MULTI_SZ`) and numbers.
+/// Takes our names, Windows' (`REG_MULTI_SZ`), PowerShell's (`MultiString`) and numbers.
 impl FromStr for ValueType {
     type Err = DataError;
 
     fn from_str(text: &str) -> Result<Self, DataError> {
         let name = text.trim().to_ascii_lowercase().replace('_', "-");
         let name = name.strip_prefix("reg-").unwrap_or(&name);
-        let name = name.replace("-big-endian", "-be");
+        let name = match name {
+            "string" => "sz".to_owned(),
+            "expandstring" => "expand-sz".to_owned(),
+            "multistring" => "multi-sz".to_owned(),
+            _ => name.replace("-big-endian", "-be"),
+        };
         if let Some((_, ty)) = Self::NAMES.iter().find(|(known, _)| *known == name) {
             return Ok(*ty);
         }

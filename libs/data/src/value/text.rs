@@ -96,16 +96,14 @@ impl Value {
         }
     }
 
-    /// The meaning, for reading. Text may lack its terminator or have several, as Windows' often
-    /// does. What makes no sense for its type comes back as bytes.
+    /// The meaning, for reading. Text ends at its first NUL, if it has one: on Windows, old bytes
+    /// often follow. What makes no sense for its type comes back as bytes.
     pub fn data(&self) -> Data<'_> {
         let bytes = &self.data[..];
         let text = || Some(std::str::from_utf8(bytes).ok()?.trim_end_matches('\0'));
         let number = |number: u32| Data::Number(number.into());
         let data = match self.kind {
-            ValueType::SZ | ValueType::EXPAND_SZ | ValueType::LINK => {
-                text().filter(|text| !text.contains('\0')).map(Data::Text)
-            }
+            ValueType::SZ | ValueType::EXPAND_SZ | ValueType::LINK => self.to().map(Data::Text),
             ValueType::MULTI_SZ => {
                 text().map(|text| Data::List(text.split_terminator('\0').collect()))
             }
@@ -119,6 +117,18 @@ impl Value {
             _ => None,
         };
         data.unwrap_or(Data::Bytes(bytes))
+    }
+
+    /// As [`data`](Self::data) prints, but a number of the wrong size is `hex:06,00,00`, since its
+    /// plain hex could pass for a number.
+    pub fn printed(&self) -> String {
+        match self.data() {
+            Data::Bytes(bytes) if self.kind.number_size().is_some() => {
+                let bytes: Vec<_> = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
+                format!("hex:{}", bytes.join(","))
+            }
+            data => data.to_string(),
+        }
     }
 
     /// The meaning if encoding it gives back the same bytes, and otherwise the bytes.

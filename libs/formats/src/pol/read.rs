@@ -4,7 +4,7 @@
 use std::rc::Rc;
 
 use super::{Directive, HEADER};
-use crate::problem::quote;
+use crate::problem::{odd_size, quote};
 use crate::step::Steps;
 use crate::{name, wtf8, Data, Position, Problem, Security, Step, Type, Value};
 
@@ -19,7 +19,7 @@ pub(crate) fn read(bytes: &[u8], steps: &mut Steps) -> Result<(), Problem> {
         let cause = format!("registry.pol version {version} is unknown; only version 1 exists");
         return Err(Position::Offset(4).problem(cause));
     }
-    let mut open = None;
+    let (mut open, mut has_root) = (None, false);
     while cursor.at < bytes.len() {
         let at = Position::Offset(cursor.at);
         let record = cursor.record()?;
@@ -28,6 +28,25 @@ pub(crate) fn read(bytes: &[u8], steps: &mut Steps) -> Result<(), Problem> {
             steps
                 .warnings
                 .push(at.problem(format!("value {} {cause}", quote(&record.name))));
+        }
+        if let Some(cause) =
+            odd_size(record.ty, record.data).filter(|_| !record.name.starts_with("**"))
+        {
+            steps
+                .warnings
+                .push(at.problem(format!("value {} {cause}", quote(&record.name))));
+        }
+        if !has_root && open.as_ref() != Some(&record.key) {
+            let first = name::components(&record.key).next().unwrap_or_default();
+            has_root = name::expand_root(first.trim_end_matches(':')).is_some();
+            if has_root {
+                let cause = format!(
+                    "a key starts with {}, but paths in a registry.pol start below their hive; it \
+                     becomes a key of that name, which no program reads",
+                    quote(first)
+                );
+                steps.warnings.push(at.problem(cause));
+            }
         }
         record
             .add_steps(&mut open, steps)

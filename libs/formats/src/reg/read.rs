@@ -3,17 +3,23 @@
 
 use std::iter::Peekable;
 
-use super::{HEADER, LINE_BREAKS};
-use crate::problem::{quote, Problems};
+use super::hex::{byte_list, hex_number, is_utf16, splits_a_byte};
+use super::strings::{native_key, quoted, UNCLOSED};
+use super::{comment_in_key, BRACKETS, HEADER, LINE_BREAKS};
+use crate::problem::{odd_size, quote, Problems};
 use crate::step::Steps;
 use crate::{encoding, name, CodePage, Options, Position, ReadError, Step, Type, Value};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Version {
+    /// Of Windows 3.1: each line is a key below `HKEY_CLASSES_ROOT`, and its default value.
+    Three,
     /// Strings in hex are in a code page.
     Four,
     /// They are UTF-16.
     Five,
+    /// The files in which Wine keeps its registry. Their paths have no root.
+    Wine,
 }
 
 fn is_blank(line: &[u8]) -> bool {
@@ -42,9 +48,14 @@ fn strip_word<'a>(text: &'a [u8], word: &str) -> Option<&'a [u8]> {
 
 fn header(line: &[u8]) -> Option<Version> {
     let is = |header| strip_word(line, header).is_some_and(is_blank);
-    [(HEADER, Version::Five), ("REGEDIT4", Version::Four)]
-        .into_iter()
-        .find_map(|(header, version)| is(header).then_some(version))
+    [
+        (HEADER, Version::Five),
+        ("REGEDIT4", Version::Four),
+        ("REGEDIT", Version::Three),
+        ("WINE REGISTRY Version 2", Version::Wine),
+    ]
+    .into_iter()
+    .find_map(|(header, version)| is(header).then_some(version))
 }
 
 pub(crate) fn has_header(text: &str) -> bool {
@@ -55,14 +66,23 @@ pub(crate) fn has_header(text: &str) -> bool {
         .is_some()
 }
 
-fn shown(text: &[u8]) -> String {
+pub(super) fn shown(text: &[u8]) -> String {
     quote(&String::from_utf8_lossy(&text[..text.len().min(400)]))
 }
 
-pub(crate) fn read(bytes: &[u8], options: &Options, steps: &mut Steps) -> Result<(), ReadError> {
+/// If `relative`, a key that starts with no root of Windows' is taken as it stands.
+pub(crate) fn read(
+    bytes: &[u8],
+    options: &Options,
+    relative: bool,
+    steps: &mut Steps,
+) -> Result<(), ReadError> {
     let text = encoding::decode(bytes, options.encoding)?;
     let mut reader = Reader {
         lines: (1..).zip(encoding::lines(&text.bytes).map(trim)).peekable(),
+        text: &text.bytes,
+        root: relative.then(String::new),
+        brackets: false,
         at: Position::Line(1),
         steps,
         version: Version::Five,
@@ -77,9 +97,17 @@ pub(crate) fn read(bytes: &[u8], options: &Options, steps: &mut Steps) -> Result
         if text.assumed && !is_blank(line) && !line.is_ascii() {
             reader.assumed_at.get_or_insert(reader.at);
         }
-        let Err(cause) = reader.line(line) else {
+        let Err(mut cause) = reader.line(line) else {
             continue;
         };
+        // In the code pages of East Asia, the second byte of a character may be a backslash.
+        if text.assumed
+            && line
+                .windows(2)
+                .any(|it| !it[0].is_ascii() && it[1] == b'\\')
+        {
+            cause += "; if the file is in a code page such as cp932, name it with --encoding";
+        }
         if reader.steps.exhausted() {
             return Err(reader.at.problem(cause).into());
         } else if options.skip_bad_lines {
@@ -116,7 +144,12 @@ enum Section {
     Faulty,
 }
 
-struct Reader<'a, 'l, L: Iterator> {
+struct Reader<'a, 'l, 't, L: Iterator> {
+    /// All that `lines` are parts of.
+    text: &'t [u8],
+    /// What a path with no root is below, if it may have none.
+    root: Option<String>,
+    brackets: bool,
     lines: Peekable<L>,
     /// The line to blame, which moves on with a value that is continued.
     at: Position,
@@ -129,13 +162,18 @@ struct Reader<'a, 'l, L: Iterator> {
     assumed_at: Option<Position>,
 }
 
-impl<'t, L: Iterator<Item = (usize, &'t [u8])>> Reader<'_, '_, L> {
+impl<'t, L: Iterator<Item = (usize, &'t [u8])>> Reader<'_, '_, 't, L> {
     fn line(&mut self, line: &'t [u8]) -> Result<(), String> {
         match line {
+            _ if self.version == Version::Three && header(line).is_none() => self.class(line),
             [b'[', rest @ ..] => self.key(rest),
             [b'"' | b'@', ..] => self.value(line),
             _ if is_blank(line) => {
                 self.line_breaks |= line == LINE_BREAKS.as_bytes();
+                self.brackets |= line == BRACKETS.as_bytes();
+                if self.version == Version::Wine && self.root.is_none() {
+                    self.root = strip_word(line, ";; All keys relative to").and_then(wine_root);
+                }
                 Ok(())
             }
             // A header may come again, where files were joined.
@@ -152,24 +190,103 @@ impl<'t, L: Iterator<Item = (usize, &'t [u8])>> Reader<'_, '_, L> {
         }
     }
 
+    fn warn(&mut self, cause: impl ToString) {
+        self.steps.warnings.push(self.at.problem(cause));
+    }
+
+    /// Reads from after an opening quote, and gives the rest of the line too. regedit writes a line
+    /// break as it is, so a string goes on if what `follows` a later quote makes sense.
+    fn string(
+        &mut self,
+        line: &'t [u8],
+        follows: fn(&[u8]) -> bool,
+    ) -> Result<(Vec<u8>, &'t [u8]), String> {
+        let native = self.version == Version::Wine;
+        let found = match quoted(line, native) {
+            Err(cause) if cause == UNCLOSED => {
+                let onward = &self.text[line.as_ptr().addr() - self.text.as_ptr().addr()..];
+                let mut found = quoted(onward, native).map_err(|_| UNCLOSED)?;
+                let lines = encoding::lines(&onward[..onward.len() - found.rest.len()]).count();
+                found.rest = trim(encoding::lines(found.rest).next().unwrap_or_default());
+                if !follows(found.rest) {
+                    return Err(cause);
+                }
+                self.lines.by_ref().take(lines - 1).for_each(drop);
+                found
+            }
+            other => other?,
+        };
+        if found.has_wine_escape && !self.line_breaks {
+            self.warn(r"\n, \r and \0 are read as Wine means them; in a path, write \\");
+        }
+        Ok((found.bytes, found.rest))
+    }
+
+    /// A line of Windows 3.1, to which any other is a comment.
+    fn class(&mut self, line: &[u8]) -> Result<(), String> {
+        if !line.starts_with(b"HKEY_CLASSES_ROOT") {
+            if line.starts_with(b"HKEY_") || line.starts_with(b"[") {
+                self.warn("this line is a comment after the header REGEDIT; is REGEDIT4 meant?");
+            }
+            return Ok(());
+        }
+        let line = std::str::from_utf8(line).map_err(|_| "the line is not valid UTF-16")?;
+        let (key, rest) = line.split_once([' ', '\t']).unwrap_or((line, ""));
+        let path = name::expand_root(&name::from_windows(key));
+        self.steps
+            .open(path.ok_or_else(|| format!("{} is no key", quote(key)))?)?;
+        let data = rest
+            .trim_start()
+            .strip_prefix('=')
+            .unwrap_or(rest.trim_start());
+        let (name, value) = (
+            String::new(),
+            Value::sz(data.strip_prefix(' ').unwrap_or(data)),
+        );
+        self.steps.push(Step::Set { name, value })
+    }
+
+    /// What stands between the brackets. A name may have brackets in it, so the last one closes,
+    /// unless a comment follows an earlier one.
+    fn path(&mut self, line: &[u8]) -> Option<Vec<u8>> {
+        if self.version == Version::Wine {
+            // The key's time follows.
+            return native_key(line).map(|it| it.0);
+        }
+        let last = line.iter().rposition(|byte| *byte == b']')?;
+        let end = comment_in_key(line)
+            .filter(|_| !self.brackets)
+            .unwrap_or(last);
+        let rest = trim(&line[end + 1..]);
+        if !is_blank(rest) || end < last && last + 1 == line.len() {
+            self.warn(format!(
+                "{} follows the key, and is taken for a comment",
+                shown(rest)
+            ));
+        }
+        Some(line[..end].to_vec())
+    }
+
     fn key(&mut self, line: &[u8]) -> Result<(), String> {
         self.section = Section::Faulty;
-        // A name may have brackets in it, so the last one closes.
-        let end = line
-            .iter()
-            .rposition(|byte| *byte == b']')
-            .ok_or("the key lacks its closing ]")?;
-        if !is_blank(trim(&line[end + 1..])) {
-            return Err(format!("{} follows the key", shown(&line[end + 1..])));
-        }
-        let path = std::str::from_utf8(&line[..end]).map_err(|_| "the key is not valid UTF-16")?;
+        let path = self.path(line).ok_or("the key lacks its closing ]")?;
+        let path = std::str::from_utf8(&path).map_err(|_| "the key is not valid UTF-16")?;
         let (delete, path) = path
             .strip_prefix('-')
+            .filter(|_| self.version != Version::Wine)
             .map_or((false, path), |path| (true, path));
-        let depth = name::components(path).count();
-        let path = name::expand_root(&name::from_windows(path)).ok_or_else(|| {
+        let (mut depth, spelled) = (name::components(path).count(), name::from_windows(path));
+        let below = |root: &String| {
+            depth += 1;
+            let names = name::components(root).chain(name::components(&spelled));
+            names.collect::<Vec<_>>().join("\\")
+        };
+        // Such a start is a misspelt root, or one that LCS lacks.
+        let root = self.root.as_ref().filter(|_| !spelled.starts_with("HKEY_"));
+        let whole = name::expand_root(&spelled).filter(|_| self.version != Version::Wine);
+        let path = whole.or_else(|| root.map(below)).ok_or_else(|| {
             format!(
-                "{} does not start with a root such as HKEY_LOCAL_MACHINE",
+                "{} does not start with a root such as HKEY_LOCAL_MACHINE; --root KEY gives it one",
                 quote(path)
             )
         })?;
@@ -188,7 +305,7 @@ impl<'t, L: Iterator<Item = (usize, &'t [u8])>> Reader<'_, '_, L> {
     fn value(&mut self, line: &'t [u8]) -> Result<(), String> {
         let (name, rest) = match line {
             [b'@', rest @ ..] => (Vec::new(), rest),
-            _ => string(&line[1..], self.line_breaks)?,
+            _ => self.string(&line[1..], |rest| rest.starts_with(b"="))?,
         };
         let name = String::from_utf8(name).map_err(|_| "the value's name is not valid UTF-16")?;
         let data = trim(rest)
@@ -212,8 +329,14 @@ impl<'t, L: Iterator<Item = (usize, &'t [u8])>> Reader<'_, '_, L> {
 
     /// `None` deletes the value.
     fn data(&mut self, text: &'t [u8]) -> Result<Option<Value>, String> {
-        let value = if let Some(text) = text.strip_prefix(b"\"") {
-            let (mut bytes, rest) = string(text, false)?;
+        let typed = [
+            ("", Type::SZ),
+            ("str(2):", Type::EXPAND_SZ),
+            ("str(7):", Type::MULTI_SZ),
+        ];
+        let string = |(word, ty)| Some((ty, strip_word(text, word)?.strip_prefix(b"\"")?));
+        let value = if let Some((ty, text)) = typed.into_iter().find_map(string) {
+            let (mut bytes, rest) = self.string(text, is_blank)?;
             if !uncommented(rest).is_empty() {
                 return Err(format!(
                     "{} follows the string; a quote within it is written \\\"",
@@ -221,7 +344,7 @@ impl<'t, L: Iterator<Item = (usize, &'t [u8])>> Reader<'_, '_, L> {
                 ));
             }
             bytes.push(0);
-            Value::new(Type::SZ, bytes)
+            Value::new(ty, bytes)
         } else if uncommented(text) == b"-" {
             return Ok(None);
         } else if let Some(digits) = strip_word(text, "dword:").map(uncommented) {
@@ -248,7 +371,14 @@ impl<'t, L: Iterator<Item = (usize, &'t [u8])>> Reader<'_, '_, L> {
     }
 
     fn typed(&mut self, ty: Type, bytes: &[u8]) -> Result<Value, String> {
-        if !ty.is_text() || self.version == Version::Five {
+        let is_wide = self.version == Version::Four && ty.is_text() && is_utf16(bytes);
+        if is_wide {
+            self.warn("text in hex is not UTF-16 in REGEDIT4, but this looks so, and is read so");
+        }
+        if let Some(cause) = odd_size(ty, bytes) {
+            self.warn(format!("this value {cause}"));
+        }
+        if !ty.is_text() || self.version != Version::Four || is_wide {
             if ty.is_text() && bytes.len() % 2 != 0 {
                 let cause = "text in hex is UTF-16 in version 5, but this has an odd number of bytes; a zero is added";
                 self.steps.warnings.push(self.at.problem(cause));
@@ -279,10 +409,14 @@ impl<'t, L: Iterator<Item = (usize, &'t [u8])>> Reader<'_, '_, L> {
             if let Err(cause) = byte_list(continued.unwrap_or(list), &mut bytes) {
                 fault.get_or_insert((self.at, cause));
             }
-            if continued.is_none() {
+            let Some(list) = continued else {
+                break;
+            };
+            while self.lines.next_if(|(_, line)| is_blank(line)).is_some() {}
+            if self.lines.peek().is_none() {
+                self.warn("the file ends in a \\, so it may have been cut short");
                 break;
             }
-            while self.lines.next_if(|(_, line)| is_blank(line)).is_some() {}
             let Some((number, next)) = self.lines.next_if(|(_, line)| !b"[\"@".contains(&line[0]))
             else {
                 fault.get_or_insert((
@@ -291,6 +425,9 @@ impl<'t, L: Iterator<Item = (usize, &'t [u8])>> Reader<'_, '_, L> {
                 ));
                 break;
             };
+            if splits_a_byte(list, next) {
+                fault.get_or_insert((self.at, "the \\ comes in the middle of a byte".into()));
+            }
             (self.at, line) = (Position::Line(number), next);
         }
         let Some((at, cause)) = fault else {
@@ -301,60 +438,20 @@ impl<'t, L: Iterator<Item = (usize, &'t [u8])>> Reader<'_, '_, L> {
     }
 }
 
+/// The key that a file of Wine's says it holds, such as `\\Machine` or `REGISTRY\\User\\S-1-5-21-0`.
+fn wine_root(text: &[u8]) -> Option<String> {
+    let text = String::from_utf8_lossy(text).to_lowercase();
+    let names: Vec<_> = name::components(&text)
+        .filter(|it| *it != "registry")
+        .collect();
+    match names[..] {
+        ["machine"] => Some("Machine".into()),
+        ["user", ".default"] => Some(r"Users\.Default".into()),
+        ["user", _] => Some("CurrentUser".into()),
+        _ => None,
+    }
+}
+
 fn uncommented(text: &[u8]) -> &[u8] {
     trim(text.split(|byte| *byte == b';').next().unwrap_or(text))
-}
-
-fn hex_number(digits: &[u8], most: usize) -> Option<u32> {
-    let add = |number: u32, digit: &u8| Some(number << 4 | char::from(*digit).to_digit(16)?);
-    (1..=most)
-        .contains(&digits.len())
-        .then(|| digits.iter().try_fold(0, add))?
-}
-
-fn byte_list(list: &[u8], bytes: &mut Vec<u8>) -> Result<(), String> {
-    let list = list.trim_ascii();
-    if list.is_empty() {
-        return Ok(());
-    }
-    for digits in list
-        .strip_suffix(b",")
-        .unwrap_or(list)
-        .split(|byte| *byte == b',')
-    {
-        match (digits.trim_ascii(), hex_number(digits.trim_ascii(), 2)) {
-            (_, Some(byte)) => bytes.push(byte as u8),
-            ([], None) => return Err("a byte is missing between two commas".into()),
-            (digits, None) => {
-                return Err(format!(
-                    "a byte is 1 or 2 hex digits, not {}",
-                    shown(digits)
-                ))
-            }
-        }
-    }
-    Ok(())
-}
-
-/// Reads from after an opening quote. Gives the string, and what follows its closing quote.
-fn string(mut text: &[u8], line_breaks: bool) -> Result<(Vec<u8>, &[u8]), String> {
-    let mut bytes = Vec::new();
-    loop {
-        let (byte, rest) = match text {
-            [] | [b'\\'] => return Err("a string lacks its closing quote".into()),
-            [b'"', rest @ ..] => return Ok((bytes, rest)),
-            [b'\\', byte @ (b'\\' | b'"'), rest @ ..] => (*byte, rest),
-            [b'\\', b'n', rest @ ..] if line_breaks => (b'\n', rest),
-            [b'\\', b'r', rest @ ..] if line_breaks => (b'\r', rest),
-            [b'\\', ..] => {
-                let place = shown(&text[..text.len().min(12)]);
-                return Err(format!(
-                    "the backslash at {place} escapes nothing; write it as \\\\"
-                ));
-            }
-            [byte, rest @ ..] => (*byte, rest),
-        };
-        bytes.push(byte);
-        text = rest;
-    }
 }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Writes version 5 `.reg` files.
 
-use super::{HEADER, LINE_BREAKS};
+use super::{comment_in_key, BRACKETS, HEADER, LINE_BREAKS};
 use crate::problem::quote;
 use crate::{name, wtf8, Data, Entry, Presence, Tree, Type, Value, Visit, WriteError};
 
@@ -18,7 +18,7 @@ pub fn write(tree: &Tree, root: &str) -> Result<String, WriteError> {
     let windows = name::join(windows, prefix);
 
     let mut out = String::new();
-    let mut line_breaks = false;
+    let (mut line_breaks, mut brackets) = (false, false);
     let mut rewritten_at = None;
     for Visit {
         key, path, depth, ..
@@ -32,6 +32,7 @@ pub fn write(tree: &Tree, root: &str) -> Result<String, WriteError> {
         if spelled.contains(['\r', '\n']) {
             return refuse("name a key with a line break in it");
         }
+        brackets |= comment_in_key(spelled.as_bytes()).is_some();
         rewritten_at = rewritten_at.filter(|at| *at < depth);
         if matches!(key.presence, Presence::Deleted | Presence::Rewritten) {
             out.extend(["\r\n[-", &spelled, "]\r\n"]);
@@ -61,12 +62,13 @@ pub fn write(tree: &Tree, root: &str) -> Result<String, WriteError> {
             out.push_str("\r\n");
         }
     }
-    let note = if line_breaks {
-        [LINE_BREAKS, "\r\n"].concat()
-    } else {
-        String::new()
-    };
-    Ok([HEADER, "\r\n", &note, &out, "\r\n"].concat())
+    let notes = [
+        (true, HEADER),
+        (line_breaks, LINE_BREAKS),
+        (brackets, BRACKETS),
+    ];
+    let head = notes.iter().filter(|it| it.0).flat_map(|it| [it.1, "\r\n"]);
+    Ok(head.chain([&out[..], "\r\n"]).collect())
 }
 
 /// Little-endian, with a byte-order mark.

@@ -18,6 +18,8 @@ pub(super) mod base {
 pub(super) mod nk {
     pub const FLAGS: usize = 2;
     pub const LAST_WRITE_TIME: usize = 4;
+    /// From version 1.6 on, its lowest two bits say what the key does to those of lower hives.
+    pub const LAYERING: usize = 13;
     pub const SUBKEY_COUNT: usize = 20;
     pub const SUBKEYS: usize = 28;
     pub const VALUE_COUNT: usize = 36;
@@ -26,6 +28,8 @@ pub(super) mod nk {
     pub const NAME_SIZE: usize = 72;
     pub const NAME: usize = 76;
     pub const FLAG_LATIN1: u16 = 0x20;
+    /// `VALUE_COUNT` holds a handle, and no count.
+    pub const FLAG_HANDLE: u16 = 0x40;
 }
 
 /// A value.
@@ -37,6 +41,7 @@ pub(super) mod vk {
     pub const FLAGS: usize = 16;
     pub const NAME: usize = 20;
     pub const FLAG_LATIN1: u16 = 1;
+    pub const FLAG_TOMBSTONE: u16 = 2;
     /// In `DATA_SIZE`: `DATA` holds the data, and no pointer to it.
     pub const INLINE: u32 = 1 << 31;
 }

@@ -7,7 +7,7 @@ mod layout;
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use crate::problem::{quote, Problems};
+use crate::problem::{odd_size, quote, Problems};
 use crate::step::Steps;
 use crate::{name, wtf8, Limits, Options, Position, Problem, Security, Step, Type, Value};
 use cells::{Cell, Cells, Pointer, WORD};
@@ -19,6 +19,11 @@ type Result<T, E = Problem> = std::result::Result<T, E>;
 const SEGMENT: usize = 16_344;
 /// 1970 in Windows' time, which counts 100 ns from 1601.
 const UNIX_EPOCH: u64 = 116_444_736_000_000_000;
+
+// The values of `nk::LAYERING`.
+const DELETED: u8 = 1;
+const REPLACES_VALUES: u8 = 2;
+const REPLACES_TREE: u8 = 3;
 
 /// All of a hive file.
 #[derive(Debug)]
@@ -44,8 +49,21 @@ pub struct Key {
     pub last_write_time: u64,
 }
 
-/// Reads and checks a whole hive.
+/// What a hive of version 1.6 deletes from the hives below it, in one key.
+#[derive(Default)]
+struct Deletions {
+    subkeys: Vec<String>,
+    values: Vec<String>,
+    all_values: bool,
+}
+
+/// Reads and checks a whole hive. What it marks as deleted is left out.
 pub fn read(bytes: &[u8], limits: &Limits) -> Result<Hive, Problem> {
+    read_layered(bytes, limits).map(|it| it.0)
+}
+
+/// With the deletions by the index of their key.
+fn read_layered(bytes: &[u8], limits: &Limits) -> Result<(Hive, HashMap<usize, Deletions>)> {
     let mut reader = Reader {
         cells: Cells::new(bytes)?,
         limits,
@@ -54,6 +72,7 @@ pub fn read(bytes: &[u8], limits: &Limits) -> Result<Hive, Problem> {
         value_names: HashSet::new(),
         seen: HashSet::new(),
         descriptors: HashMap::new(),
+        deletions: HashMap::new(),
         warnings: Problems::default(),
     };
     if reader.cells.dirty {
@@ -75,14 +94,15 @@ pub fn read(bytes: &[u8], limits: &Limits) -> Result<Hive, Problem> {
             pending.extend(subkeys.map(|pointer| (pointer, Some(place))));
         }
     }
-    Ok(Hive {
+    let hive = Hive {
         keys: reader.keys,
         warnings: reader.warnings.finish(),
-    })
+    };
+    Ok((hive, reader.deletions))
 }
 
 pub(crate) fn read_steps(bytes: &[u8], options: &Options, steps: &mut Steps) -> Result<()> {
-    let Hive { mut keys, warnings } = read(bytes, &options.limits)?;
+    let (Hive { mut keys, warnings }, mut deletions) = read_layered(bytes, &options.limits)?;
     warnings
         .into_iter()
         .for_each(|warning| steps.warnings.push(warning));
@@ -91,13 +111,31 @@ pub(crate) fn read_steps(bytes: &[u8], options: &Options, steps: &mut Steps) -> 
             .push(step)
             .map_err(|cause| Position::Offset(0).problem(cause))
     };
-    let mut pending = vec![(0, 0_usize)];
+    let (mut pending, mut names) = (vec![(0, 0_usize)], Vec::new());
     while let Some((index, level)) = pending.pop() {
         let key = &mut keys[index];
-        push(Step::Open {
-            depth: level.saturating_sub(1),
-            path: std::mem::take(&mut key.name),
-        })?;
+        let depth = level.saturating_sub(1);
+        names.truncate(depth);
+        names.push(std::mem::take(&mut key.name));
+        let path = names[depth].clone();
+        push(Step::Open { depth, path })?;
+        if let Some(deleted) = deletions.remove(&index) {
+            if deleted.all_values {
+                push(Step::DeleteValues)?;
+            }
+            (deleted.values.into_iter()).try_for_each(|name| push(Step::DeleteValue { name }))?;
+            let own = names.join("\\");
+            for subkey in &deleted.subkeys {
+                push(Step::DeleteKey {
+                    path: name::join(&own, subkey),
+                })?;
+            }
+            // Deleting a key has left the root open.
+            push(Step::Open {
+                depth: 0,
+                path: own,
+            })?;
+        }
         if options.security {
             push(Step::Secure(Security::Descriptor(key.descriptor.clone())))?;
         }
@@ -126,6 +164,7 @@ struct Reader<'a> {
     seen: HashSet<u32>,
     /// Keys share these cells, and only these.
     descriptors: HashMap<u32, Arc<[u8]>>,
+    deletions: HashMap<usize, Deletions>,
     warnings: Problems,
 }
 
@@ -138,6 +177,10 @@ impl<'a> Reader<'a> {
             path_length: 0,
         };
         let mut name = String::new();
+        let layering = match self.cells.minor_version {
+            ..6 => 0,
+            _ => node.slice(nk::LAYERING, 1)?[0] & 3,
+        };
         if let Some(parent) = parent {
             let bytes = node.slice(nk::NAME, node.u16(nk::NAME_SIZE)?.into())?;
             let latin1 = node.u16(nk::FLAGS)? & nk::FLAG_LATIN1 != 0;
@@ -157,6 +200,17 @@ impl<'a> Reader<'a> {
                 .and(self.limits.check_key_name(&name))
                 .map_err(|cause| node.problem(cause))?;
 
+            if matches!(layering, DELETED | REPLACES_TREE) {
+                self.deletions
+                    .entry(parent.index)
+                    .or_default()
+                    .subkeys
+                    .push(name.clone());
+            }
+            if layering == DELETED {
+                return Ok(None);
+            }
+
             // Windows compares UTF-16 units, so it tells apart some names that Unicode folds alike.
             let index = *self
                 .by_name
@@ -172,6 +226,9 @@ impl<'a> Reader<'a> {
         }
         if self.keys.len() >= self.limits.keys {
             return Err(node.problem(format!("the hive has more than {} keys", self.limits.keys)));
+        }
+        if layering == REPLACES_VALUES || layering == REPLACES_TREE && parent.is_none() {
+            self.deletions.entry(place.index).or_default().all_values = true;
         }
         let descriptor = self.descriptor(node.pointer(nk::DESCRIPTOR)?)?;
         let written = node.u64(nk::LAST_WRITE_TIME)?;
@@ -238,7 +295,7 @@ impl<'a> Reader<'a> {
 
     fn values(&mut self, node: Cell, key: usize) -> Result<()> {
         let count = node.u32(nk::VALUE_COUNT)? as usize;
-        if count == 0 {
+        if count == 0 || node.u16(nk::FLAGS)? & nk::FLAG_HANDLE != 0 {
             return Ok(());
         }
         let values = self.cells.take(node.pointer(nk::VALUES)?)?;
@@ -257,8 +314,18 @@ impl<'a> Reader<'a> {
                     self.warnings
                         .push(skipped("another differs from it only in case"));
                 }
+                Ok(_)
+                    if self.cells.minor_version >= 6
+                        && cell.u16(vk::FLAGS)? & vk::FLAG_TOMBSTONE != 0 =>
+                {
+                    self.deletions.entry(key).or_default().values.push(name);
+                }
                 Ok(ty) => {
                     let value = Value::from_windows(ty, &self.data(cell)?);
+                    if let Some(cause) = odd_size(ty, &value.data) {
+                        self.warnings
+                            .push(cell.problem(format!("value {} {cause}", quote(&name))));
+                    }
                     self.limits
                         .check_value(&name, &value)
                         .map_err(|cause| cell.problem(cause))?;

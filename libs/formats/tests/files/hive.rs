@@ -131,7 +131,18 @@ impl Hive {
         self.key(name, (subkeys.len() as u32, index), &[])
     }
 
+    /// Sets bits in a byte of a cell.
+    #[allow(dead_code, reason = "the fuzzer has this file too")]
+    pub fn mark(&mut self, cell: u32, at: usize, bits: u8) -> u32 {
+        self.bins[cell as usize + 4 + at] |= bits;
+        cell
+    }
+
     pub fn finish(self, root: u32) -> Vec<u8> {
+        self.finish_as(5, root)
+    }
+
+    pub fn finish_as(self, minor_version: u32, root: u32) -> Vec<u8> {
         let mut base = vec![0; 4096];
         let head = [
             u32::from_le_bytes(*b"regf"),
@@ -140,7 +151,7 @@ impl Hive {
             0,
             0,
             1,
-            5,
+            minor_version,
             0,
             1,
             root,

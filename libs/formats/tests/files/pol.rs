@@ -207,3 +207,15 @@ fn the_example_policies_are_what_their_sources_say() {
         );
     }
 }
+
+#[test]
+fn a_hive_in_a_path_and_a_number_of_the_wrong_size_are_warned_of() {
+    let mut tree = lcs_formats::Tree::default();
+    let key = tree.create(lcs_formats::Tree::TOP, r"HKLM:\Software");
+    let value = lcs_formats::Value::new(lcs_formats::Type::QWORD, [1; 4]);
+    tree[key].set("n".into(), lcs_formats::Entry::Set(value));
+    let file = lcs_formats::pol::write(&tree, "").unwrap();
+    let warnings = crate::warnings(&file, &Default::default()).concat();
+    crate::assert_has(&warnings, "starts with \"HKLM:\"");
+    crate::assert_has(&warnings, "\"n\" is a qword of 4 bytes");
+}

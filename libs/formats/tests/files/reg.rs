@@ -150,7 +150,7 @@ fn each_faulty_line_is_reported_with_its_number_and_cause() {
         (r#""a"=dword:123456789"#, "1 to 8 hex digits"),
         (r#""a"=hex:01,,02"#, "between two commas"),
         (r#""a"=hex:100"#, "1 or 2 hex digits"),
-        (r#""a"="C:\new""#, "escapes nothing"),
+        (r#""a"="C:\dir""#, "escapes nothing"),
         (r#""a"="open"#, "closing quote"),
         (r#""a"="x"y""#, "follows the string"),
         (r#""a"=1"#, "is none of"),
@@ -228,4 +228,132 @@ fn names_and_data_never_become_lines_of_their_own() {
         &reg::write(&tree, "Users").unwrap_err().to_string(),
         "line break",
     );
+}
+
+fn warned(file: impl AsRef<[u8]>) -> String {
+    warnings(file.as_ref(), &Options::default()).concat()
+}
+
+#[test]
+fn a_string_may_have_the_line_breaks_that_regedit_leaves_in_it() {
+    let text = file("\"a\"=\"one \r\n\r\n[-HKEY_USERS\\\\two]\" ; note\n\"b\nc\"=-\n\"d\"=x");
+    assert_has(&refusal(&text), "line 8: ");
+    let expected = [
+        r"Users:a sz one \r\n\r\n[-HKEY_USERS\\two]\x00",
+        "Users:b\nc deleted",
+    ];
+    assert_eq!(effect(text.replace("\"d\"=x", "")), expected);
+}
+
+#[test]
+fn wines_escapes_are_read_with_a_warning() {
+    let text = file(r#""a"="C:\new\r\0""#);
+    assert_eq!(effect(&text), [r"Users:a sz C:\new\r\x00\x00"]);
+    assert_has(&warned(&text), r"line 3: \n, \r and \0");
+}
+
+#[test]
+fn what_follows_a_key_is_a_comment() {
+    for (line, key, warns) in [
+        (r"[HKEY_USERS\A] ; see [1]", "A", true),
+        (r"[HKEY_USERS\A] note", "A", true),
+        (r"[HKEY_USERS\A[1];b] ; see [2].", "A[1];b", false),
+        (r"[HKEY_USERS\A]b]", "A]b", false),
+    ] {
+        assert_eq!(effect(file(line)), [format!(r"Users\{key} Present")]);
+        assert_eq!(warned(file(line)).contains("comment"), warns, "{line}");
+    }
+}
+
+#[test]
+fn a_list_of_bytes_may_end_the_file_but_not_break_within_a_byte() {
+    assert_has(
+        &refusal(file("@=hex:11,4\\\n  4,55")),
+        "line 3: the \\ comes in the middle",
+    );
+    assert_eq!(
+        effect(file("@=hex:41,42\\\n  43,\\")),
+        ["Users: binary ABC"]
+    );
+    assert_has(&warned(file("@=hex:41,\\")), "cut short");
+}
+
+#[test]
+fn utf16_in_regedit4_is_noticed() {
+    let text = "REGEDIT4\n[HKEY_USERS]\n@=hex(2):25,00,41,00,00,00\n\"m\"=hex(7):61,00,62,00,00";
+    assert_eq!(
+        effect(text),
+        [
+            r"Users: expand-sz %A\x00",
+            r"Users:m multi-sz a\x00b\x00\x00"
+        ]
+    );
+    assert_eq!(warnings(text.as_bytes(), &Options::default()).len(), 1);
+}
+
+#[test]
+fn a_backslash_within_a_character_suggests_the_encoding() {
+    assert_has(
+        &refusal(b"REGEDIT4\n[HKEY_USERS]\n@=\"\x95\\\x8e\xa6\"\n"),
+        "--encoding",
+    );
+}
+
+#[test]
+fn a_number_of_the_wrong_size_is_warned_of_and_cannot_pass_for_one() {
+    let text = file("\"n\"=hex(4):06,00");
+    assert_has(&warned(&text), "line 3: this value is a dword of 2 bytes");
+    assert_has(
+        &lcs_formats::render::ini(&tree(text.as_bytes())),
+        "n=hex:06,00\n",
+    );
+}
+
+#[test]
+fn text_ends_at_its_first_nul_and_an_export_keeps_the_rest() {
+    let tree = tree(file("\"p\"=hex(1):61,00,00,00,62,00,00,00").as_bytes());
+    assert_has(&lcs_formats::render::ini(&tree), "p=a\n");
+    assert_has(
+        &reg::write(&tree, "Machine").unwrap(),
+        "hex(1):61,00,00,00,62,00,00,00",
+    );
+}
+
+#[test]
+fn a_key_needs_no_root_if_the_caller_gives_one() {
+    let text = "REGEDIT4\n[\\]\n[\\A]\n@=-\n[-B]\n[HKEY_USERS\\C]\n";
+    assert_has(&refusal(text), "--root");
+    let document = lcs_formats::read_relative(text.as_bytes(), &Options::default()).unwrap();
+    let expected = [r"R\A: deleted", r"R\B Deleted", r"R\Users\C Present"];
+    assert_eq!(lines(&Tree::net_effect("R", document.steps)), expected);
+}
+
+#[test]
+fn the_files_of_wines_own_registry_are_read() {
+    let text = r#"WINE REGISTRY Version 2
+;; All keys relative to \\Machine
+#arch=win64
+[Software\\A\]\xe9] 1700000000
+#time=1da0000000000000
+"e"=str(2):"%A%\\\xd83d\xde00\t"
+"m"=str(7):"a\0b\0"
+"#;
+    let expected = [
+        r"Machine\Software\A]é:e expand-sz %A%\\\xf0\x9f\x98\x80\t\x00",
+        r"Machine\Software\A]é:m multi-sz a\x00b\x00\x00",
+    ];
+    assert_eq!(
+        (effect(text), warned(text)),
+        (expected.map(String::from).into(), String::new())
+    );
+}
+
+#[test]
+fn a_file_of_windows_3_1_is_read() {
+    let text = "REGEDIT\nAny words.\nHKEY_CLASSES_ROOT\\.a = \"b\" = c\n[HKEY_USERS]\n";
+    assert_eq!(
+        effect(text),
+        [r#"Machine\Software\Classes\.a: sz \"b\" = c\x00"#]
+    );
+    assert_has(&warned(text), "line 4: ");
 }

@@ -124,3 +124,38 @@ fn a_hive_that_was_not_closed_cleanly_is_read_with_a_warning() {
     file[508] ^= 2;
     assert_has(&warnings(&file, &Options::default())[0], "log files");
 }
+
+#[test]
+fn the_tombstones_of_version_1_6_become_deletions() {
+    let mut hive = Hive::new();
+    let (gone, kept) = (hive.value("gone", 0, &[]), hive.value("kept", 3, b"x"));
+    hive.mark(gone, 16, 2);
+    let keys = [("deleted", 1), ("values", 2), ("tree", 3)].map(|(name, layering)| {
+        let key = hive.leaf(name, &[]);
+        hive.mark(key, 13, layering)
+    });
+    let index = hive.index("li", &keys);
+    let middle = hive.key("a", (3, index), &[gone, kept]);
+    let root = hive.parent("ROOT", "li", &[middle]);
+    let file = hive.finish_as(6, root);
+    let expected = [
+        "a:gone deleted",
+        "a:kept binary x",
+        r"a\deleted Deleted",
+        r"a\tree Rewritten",
+        r"a\values blanket",
+    ];
+    assert_eq!(effect(&file), expected);
+    let mounted = regf::read(&file, &Limits::default()).unwrap();
+    assert_eq!((mounted.keys.len(), mounted.keys[1].values.len()), (4, 1));
+}
+
+#[test]
+fn a_key_that_stands_for_a_handle_has_no_values() {
+    let mut hive = Hive::new();
+    let key = hive.leaf("009", &[]);
+    hive.mark(key, 2, 0x40);
+    hive.mark(key, 39, 0x80);
+    let root = hive.parent("ROOT", "li", &[key]);
+    assert_eq!(effect(hive.finish(root)), ["009 Present"]);
+}

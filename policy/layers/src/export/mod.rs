@@ -4,11 +4,12 @@
 mod rewrites;
 
 use lcs_client::{ErrorKind, Key, Registry};
-use lcs_data::{name, Tree, Visit};
+use lcs_data::{name, Tree, Value, Visit};
 use lcs_formats::{json, pol, reg};
 
 use self::rewrites::Masks;
 use crate::path::below_hive_or_profile;
+use crate::words::value_name;
 use crate::{check_layer_name, read, Error, Result, Sink, BROWSE};
 
 /// The formats that can be written.
@@ -62,6 +63,9 @@ impl Export<'_> {
                      that are there now"
                 ));
             }
+        }
+        if format == ExportFormat::Pol {
+            warn_of_large_values(&tree, path, sink);
         }
         match format {
             ExportFormat::Json if below_root.is_some() => {
@@ -125,5 +129,21 @@ impl Export<'_> {
             other => other?,
         };
         read::layer(&key, layer).map(|tree| (key, tree))
+    }
+}
+
+/// We read such a file, but Windows need not.
+fn warn_of_large_values(tree: &Tree, top: &str, sink: &dyn Sink) {
+    const MOST: usize = 65_535;
+    let is_large = |value: &Value| {
+        value.data.len() > MOST / 2 && value.to_windows().is_some_and(|it| it.len() > MOST)
+    };
+    for Visit { key, path, .. } in tree.walk(Tree::TOP) {
+        for (name, _) in key.values().filter(|it| it.1.value().is_some_and(is_large)) {
+            let (key, name) = (name::join(top, &path), value_name(name));
+            sink.warn(&format!(
+                "{key}: {name} is over the 65,535 bytes that MS-GPREG allows a value"
+            ));
+        }
     }
 }

@@ -4,7 +4,7 @@
 use std::path::PathBuf;
 
 use lcs_client::{Access, EntriesOf, EntryKind};
-use lcs_data::{Data, KeyPath, Value, ValueType as Type};
+use lcs_data::{Data, DataError, KeyPath, Value, ValueType as Type};
 use serde_json::json;
 
 use crate::failure::{Failure, Result};
@@ -70,7 +70,7 @@ impl Get {
         match found.value.data() {
             Data::Text(string) => text(string),
             Data::List(strings) => strings.into_iter().try_for_each(text),
-            other => out.line(other),
+            _ => out.line(found.value.printed()),
         }
     }
 }
@@ -92,9 +92,10 @@ pub struct Set {
     /// Text, a number (decimal, or hex after 0x), the strings of a list, or bytes in hex
     #[arg(allow_negative_numbers = true)]
     data: Vec<String>,
-    /// none, sz, expand-sz, binary, dword, dword-be, link, multi-sz, qword or a number
-    #[arg(long = "type", short, value_name = "TYPE", default_value = "sz")]
-    ty: Type,
+    /// none, sz, expand-sz, binary, dword, dword-be, link, multi-sz, qword, bool or a number
+    /// [default: sz]
+    #[arg(long = "type", short, value_name = "TYPE", value_parser = typed)]
+    ty: Option<Typed>,
     /// Take the data from a file, or from standard input with -
     ///
     /// For sz, expand-sz and link the file is the text, and for multi-sz each line is a string.
@@ -108,40 +109,100 @@ pub struct Set {
     target: Target,
 }
 
+#[derive(Clone, Copy)]
+enum Typed {
+    Stored(Type),
+    /// A dword that is 1 or 0.
+    Bool,
+}
+
+fn typed(name: &str) -> std::result::Result<Typed, DataError> {
+    match name.eq_ignore_ascii_case("bool") {
+        true => Ok(Typed::Bool),
+        false => name.parse().map(Typed::Stored),
+    }
+}
+
+fn truth(text: &str) -> &str {
+    match &text.trim().to_ascii_lowercase()[..] {
+        "1" | "true" | "yes" | "on" => "1",
+        "0" | "false" | "no" | "off" => "0",
+        _ => "",
+    }
+}
+
 impl Set {
     pub fn run(self, session: &Session) -> Result {
         let value = self.value()?;
         let (key, name, layer) = (&self.key, &self.name, &self.target.layer);
+        let read = |()| {
+            session
+                .open(key, Access::QUERY_VALUE)
+                .ok()?
+                .query(name)
+                .ok()
+        };
+        let was = self
+            .ty
+            .is_none()
+            .then_some(())
+            .and_then(read)
+            .map(|it| it.value.kind);
         session
             .edit(layer)?
             .set(key, name, &value, self.if_sequence)?;
+        if let Some(was) = was.filter(|was| *was != Type::SZ) {
+            let name = data::name(name);
+            session.out.message(
+                "regctl: note",
+                format_args!("{name} was a {was}, and is now text; give --type {was} to keep that"),
+            );
+        }
+        if name == "@" || name.eq_ignore_ascii_case("(Default)") {
+            session.out.message(
+                "regctl: note",
+                format_args!("that is a value called {name}; the default value is named ''"),
+            );
+        }
         session
             .out
             .done(json!({"key": **key, "name": name, "layer": layer}))
     }
 
     fn value(&self) -> Result<Value> {
+        match self.ty.unwrap_or(Typed::Stored(Type::SZ)) {
+            Typed::Stored(ty) => self.parse(ty),
+            Typed::Bool => {
+                let text = self.parse(Type::SZ)?.printed();
+                Value::parse(Type::DWORD, &[truth(&text)]).map_err(|_| {
+                    Failure::invalid(format!("{text:?} is no bool; give true or false"))
+                })
+            }
+        }
+    }
+
+    fn parse(&self, ty: Type) -> Result<Value> {
         let parsed = match &self.file {
-            None if self.data.is_empty() && !matches!(self.ty, Type::NONE | Type::MULTI_SZ) => {
+            None if self.data.is_empty() && !matches!(ty, Type::NONE | Type::MULTI_SZ) => {
                 return Err(
                     Failure::usage("set needs DATA after the key and the value's name")
                         .hint("'' is empty data, and also the name of the default value"),
                 );
             }
-            None => Value::parse(self.ty, &self.data),
+            None => Value::parse(ty, &self.data),
             Some(file) => {
                 let bytes = file::read(file, u64::MAX)?;
-                let number = matches!(self.ty, Type::DWORD | Type::DWORD_BE | Type::QWORD);
-                if !self.ty.is_text() && !number {
-                    return Ok(Value::new(self.ty, bytes));
+                let number = ty.number_size().is_some();
+                if !ty.is_text() && !number {
+                    return Ok(Value::new(ty, bytes));
                 }
                 let text = String::from_utf8(bytes).map_err(|_| {
                     Failure::invalid(format!("{}: not UTF-8 text", file.display()))
                         .hint("--type binary stores any bytes")
                 })?;
-                match self.ty {
-                    Type::MULTI_SZ => Value::parse(self.ty, &text.lines().collect::<Vec<_>>()),
-                    _ => Value::parse(self.ty, &[text]),
+                match ty {
+                    Type::MULTI_SZ => Value::parse(ty, &text.lines().collect::<Vec<_>>()),
+                    _ => Value::parse(ty, &[text]),
                 }
             }
         };
