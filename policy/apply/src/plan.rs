@@ -25,6 +25,8 @@ pub(crate) struct Plan<'a> {
     /// What earlier rounds of this applier have done.
     pub(crate) applied: &'a Applied,
     pub(crate) files: BTreeMap<String, Wanted>,
+    /// What the plan has found at paths that are not ours yet. They may be edited meanwhile.
+    pub(crate) seen: BTreeMap<String, Content>,
     pub(crate) findings: Vec<Finding>,
     /// Patterns of other files on which the plan depends.
     pub(crate) watched: BTreeSet<String>,
@@ -38,6 +40,7 @@ impl<'a> Plan<'a> {
             root,
             applied,
             files: BTreeMap::new(),
+            seen: BTreeMap::new(),
             findings: Vec::new(),
             watched: BTreeSet::new(),
             live: BTreeMap::new(),
@@ -84,12 +87,15 @@ impl<'a> Plan<'a> {
     }
 
     /// What would be at `path` if there were no policy.
-    pub(crate) fn original(&self, path: &str) -> Result<Content> {
-        let place = self.root.place(path);
-        match self.applied.files.get(path) {
-            Some(taken) => Ok(taken.before.clone()),
-            None => Content::at(&place).map_err(|error| file_error(place, error)),
+    pub(crate) fn original(&mut self, path: &str) -> Result<Content> {
+        let recorded = self.applied.files.get(path).map(|taken| &taken.before);
+        if let Some(known) = recorded.or(self.seen.get(path)) {
+            return Ok(known.clone());
         }
+        let place = self.root.place(path);
+        let found = Content::at(&place).map_err(|error| file_error(place, error))?;
+        self.seen.insert(path.to_owned(), found.clone());
+        Ok(found)
     }
 
     /// The text that the program would read at `path` if there were no policy.

@@ -106,6 +106,7 @@ impl<'a> Round<'a> {
         self.outcome.findings.extend(refused);
         planned?;
         let (mut files, live) = (plan.files, plan.live);
+        found.extend(plan.seen.into_iter().filter(|it| files.contains_key(&it.0)));
 
         let changes = self.changes(&mut files, &mut found)?;
         if writing {
