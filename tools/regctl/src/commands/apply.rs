@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! `apply`.
 
-use clap::ValueHint;
 use lcs_apply::{Outcome, State};
 use serde_json::{json, Value as Json};
 
@@ -23,7 +22,7 @@ use crate::session::Session;
   regctl apply --revert")]
 pub struct Apply {
     /// Only these appliers, such as sshd or chromium
-    #[arg(value_name = "APPLIER", value_hint = ValueHint::Other)]
+    #[arg(value_name = "APPLIER")]
     appliers: Vec<String>,
     #[command(flatten)]
     place: Place,

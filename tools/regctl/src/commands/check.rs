@@ -27,7 +27,7 @@ use crate::session::Session;
 #[command(mut_arg("root", |it| it.requires("file")), mut_arg("etc", |it| it.requires("file")))]
 pub struct Check {
     /// Only these appliers, such as sshd or chromium
-    #[arg(value_name = "APPLIER", value_hint = ValueHint::Other)]
+    #[arg(value_name = "APPLIER")]
     appliers: Vec<String>,
     #[command(flatten)]
     place: Place,

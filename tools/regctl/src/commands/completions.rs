@@ -193,13 +193,18 @@ impl<'a> Context<'a> {
         let kind = arg.get_value_parser().type_id();
         let found = match name.map_or("", |name| name.as_str()) {
             name if name == "KEY" || kind == TypeId::of::<KeyPath>() => self.keys(partial),
-            _ if kind == TypeId::of::<lcs_formats::Type>() => {
-                Some(starting(partial, lcs_formats::Type::NAMES.map(|it| it.0)))
-            }
+            "TYPE" => Some(starting(partial, lcs_formats::Type::NAMES.map(|it| it.0))),
             name if name.contains("FILE") || arg.get_value_hint() != ValueHint::Unknown => {
                 return None
             }
             "LAYER" => self.layers(partial),
+            "APPLIER" => {
+                let appliers = lcs_apply::Appliers::of(&lcs_apply::Root::live());
+                Some(starting(
+                    partial,
+                    appliers.names().into_iter().map(str::to_owned),
+                ))
+            }
             "NAME" if arg.is_positional() => self.value_names(partial),
             _ => {
                 let possible = arg.get_possible_values();

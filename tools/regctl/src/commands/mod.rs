@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The commands. Each is a `clap::Args` type with its help, and a `run` method.
 //!
-//! An argument that is a `KeyPath`, or whose value name is `LAYER`, is completed from the registry.
+//! An argument that is a `KeyPath`, or whose value name is `LAYER` or `APPLIER`, is completed.
 
 mod apply;
 mod backup;
