@@ -2,6 +2,8 @@
 //! A policy as TOML, for people to write by hand. A table is named after an applier, and
 //! `registry` holds anything else.
 
+use std::ops::Range;
+
 mod read;
 mod registry;
 mod write;
@@ -13,6 +15,24 @@ pub use self::write::write;
 const FORMAT: i64 = 1;
 /// The size of the largest policy that is read, in bytes.
 pub const LARGEST: usize = 16 << 20;
+
+/// The line of a syntax error, and its cause. That quotes what stands there, since it may be a
+/// character that an editor does not show.
+pub(crate) fn syntax_error(
+    text: &str,
+    span: Option<Range<usize>>,
+    message: &str,
+) -> (usize, String) {
+    let start = span.as_ref().map_or(0, |it| it.start);
+    let mut cause = message.trim().replace('\n', "; ");
+    let rest = span.and_then(|it| text.get(it.start..)?.lines().next());
+    if let Some(rest) = rest.filter(|it| !it.is_empty()) {
+        let shown: String = rest.chars().take(20).collect();
+        let joint = if cause.is_empty() { "invalid TOML" } else { "" };
+        cause += &format!("{joint}, at {shown:?}");
+    }
+    (line_at(text, start), cause)
+}
 
 /// The number of the line in which a byte is.
 pub(crate) fn line_at(text: &str, offset: usize) -> usize {

@@ -31,9 +31,10 @@ pub fn read(bytes: &[u8], options: &Options, appliers: &Appliers) -> Result<Docu
         return Err(Problem { at, cause }.into());
     }
     let text = lcs_formats::text(bytes, options.encoding)?;
-    let document = ImDocument::parse(&text[..]).map_err(|error| Problem {
-        at: Position::Line(line_at(&text, error.span().unwrap_or_default().start)),
-        cause: error.message().trim().replace('\n', "; "),
+    let document = ImDocument::parse(&text[..]).map_err(|error| {
+        let (line, cause) = super::syntax_error(&text, error.span(), error.message());
+        let at = Position::Line(line);
+        Problem { at, cause }
     })?;
     let mut reader = Reader {
         options,

@@ -100,11 +100,8 @@ fn key_path(key: &str) -> Checked<String> {
 impl Definition {
     pub(super) fn parse(text: &str) -> Checked<Self> {
         let mut it: Self = toml_edit::de::from_str(text).map_err(|error| {
-            let line = crate::text::line_at(text, error.span().unwrap_or_default().start);
-            format!(
-                "line {line}: {}",
-                error.message().trim().replace('\n', "; ")
-            )
+            let (line, cause) = crate::text::syntax_error(text, error.span(), error.message());
+            format!("line {line}: {cause}")
         })?;
         it.key = key_path(&it.key)?;
         for mapped in &mut it.mapped {
