@@ -1,22 +1,24 @@
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 #
-# lcs.ko is one root crate, the library crates below, and a little C. It needs a kernel tree with
-# Rust metadata (tools/kbuild/prepare) and the third-party sources of Cargo.lock (tools/kbuild/vendor).
+# lcs.ko is one root crate, the library crates below, and a little C. It needs a kernel's headers and
+# the third-party sources of Cargo.lock (tools/kbuild/vendor).
+#
+# There are two ways to build it, each with its rules in tools/kbuild. `requirements` chooses, unless
+# LCS_BUILD is rust-for-linux or self-contained.
 
 LCS_VENDOR ?= $(src)/build/vendor
 
 # Makefile.clean reads this file too, without the configuration, and needs no compiler.
+way := self-contained
 ifdef CONFIG_MODULES
-ifneq ($(shell RUSTC='$(RUSTC)' BINDGEN='$(BINDGEN)' $(src)/tools/kbuild/requirements $(objtree)/.config || echo no),)
+way := $(shell RUSTC='$(RUSTC)' BINDGEN='$(BINDGEN)' LCS_BUILD='$(LCS_BUILD)' $(src)/tools/kbuild/requirements $(objtree))
+ifeq ($(way),)
 $(error lcs.ko cannot be built for this kernel)
-endif
-ifeq ($(wildcard $(objtree)/rust/libkernel.rmeta),)
-$(error This kernel tree has no Rust metadata. tools/kbuild/installed makes it, and then builds lcs.ko)
 endif
 endif
 
 obj-m := lcs.o
-lcs-y := lcs/module/main.o lcs/sys/platform.o lcs/sys/module.o lcs/sys/token_key.o
+lcs-y := lcs/sys/platform.o lcs/sys/module.o lcs/sys/token_key.o lcs/compat/versions.o
 ccflags-y := -I$(src)/uapi
 # In the v0 scheme, the name of an iterator chain can be longer than a kernel symbol may be.
 rustflags-y := -Zunstable-options -Csymbol-mangling-version=legacy
@@ -24,24 +26,28 @@ rustflags-y := -Zunstable-options -Csymbol-mangling-version=legacy
 # its caller calls.
 rustflags-y += -Cllvm-args=-inline-max-stacksize=64
 
-# Kbuild knows only root crates. A library is compiled with the kernel's own flags, and leaves
-# lib<name>.rmeta for those that use it.
-quiet_cmd_crate = $(RUSTC_OR_CLIPPY_QUIET) L $@
-      cmd_crate = LCS_SYS_BINDINGS=$(abspath $(obj)/sys_bindings.rs) \
-	$(RUSTC_OR_CLIPPY) $(filter-out $(crate_skip),$(rust_flags)) $(crate_flags) \
-	--sysroot=/dev/null -Zunstable-options -L $(objtree)/rust -L $(obj) \
-	--crate-type rlib --crate-name $(basename $(@F)) --out-dir $(@D) --emit=dep-info=$(depfile) \
-	--emit=obj=$@ --emit=metadata=$(@D)/lib$(basename $(@F)).rmeta $<
+module_uses := kacs lcs_engine lcs_platform lcs_uapi pin_init rsi_wire sys
 
-# $(call crate,NAME,ROOT FILE,CRATES THAT IT USES,FLAGS)
-define crate_rule
-lcs-y += $(1).o
-$(obj)/$(1).o: private crate_flags := $(addprefix --extern ,$(3)) $(4)
-$(obj)/$(1).o: private crate_skip := $(if $(filter --edition=%,$(4)),--edition=%)
-$(obj)/$(1).o: $(2) $(patsubst %,$(obj)/%.o,$(filter-out kernel,$(3))) FORCE
-	+$$(call if_changed_dep,crate)
-endef
-crate = $(eval $(crate_rule))
+# $(call pattern,FILES): a regular expression for any of the words in them.
+pattern = '$(subst $(space),|,$(strip $(shell grep -hv '^$(pound)' $(1))))'
+
+# libclang is given only those of the C compiler's flags that decide what a header means.
+bindgen_c_flags = -Wp,-MMD,$(depfile) $(NOSTDINC_FLAGS) $(LINUXINCLUDE) $(ccflags-y) $(modname_flags) \
+	-include $(srctree)/include/linux/compiler_types.h -w -fno-builtin -DMODULE -D__BINDGEN__ \
+	--target=$(if $(CONFIG_ARM64),aarch64,x86_64)-linux-gnu \
+	$(filter -D% -std=% -fms-% -fshort-wchar -funsigned-char -fcf-protection=%,$(KBUILD_CPPFLAGS) $(KBUILD_CFLAGS))
+
+# Every bindgen from 0.60 on takes these. The option that spares it rustfmt has changed its name.
+bindgen_flags = --use-core --ctypes-prefix ffi --no-layout-tests --no-doc-comments --no-derive-debug \
+	$(shell $(BINDGEN) --help | grep -q -e --formatter && echo --formatter none || echo --no-rustfmt-bindings) \
+	$(foreach kind,type function var,--allowlist-$(kind) $(call pattern,$(bindgen_items)))
+
+quiet_cmd_bindgen = BINDGEN $@
+      cmd_bindgen = $(BINDGEN) $< $(bindgen_flags) -o $@ -- $(bindgen_c_flags)
+targets += sys_bindings.rs
+
+# This defines $(call crate,NAME,ROOT FILE,CRATES THAT IT USES,FLAGS), and builds the root crate.
+include $(src)/tools/kbuild/$(way).mk
 
 # Cargo lints the crates that also build on the host.
 ours = $(call crate,$(1),$(src)/$(2)/src/lib.rs,$(3),--cap-lints=allow)
@@ -62,27 +68,5 @@ $(call ours,rsi_wire,rsi/wire)
 $(call ours,kacs,kacs,bitflags)
 
 $(call crate,sys,$(src)/lcs/sys/lib.rs,kernel)
-$(call crate,lcs_platform,$(src)/lcs/platform/src/lib.rs,kernel sys)
+$(call crate,lcs_platform,$(src)/lcs/platform/src/lib.rs,kernel pin_init sys)
 $(call ours,lcs_engine,lcs/engine,kacs lcs_fold lcs_platform lcs_uapi rsi_wire sha2)
-
-module_uses := kacs lcs_engine lcs_platform lcs_uapi rsi_wire sys
-RUSTFLAGS_lcs/module/main.o := --crate-name lcs -L $(obj) $(addprefix --extern ,$(module_uses))
-$(obj)/lcs/module/main.o: $(module_uses:%=$(obj)/%.o)
-
-# libclang is given only those of the C compiler's flags that decide what a header means.
-bindgen_c_flags = -Wp,-MMD,$(depfile) $(NOSTDINC_FLAGS) $(LINUXINCLUDE) $(ccflags-y) $(modname_flags) \
-	-include $(srctree)/include/linux/compiler_types.h -w -fno-builtin -DMODULE -D__BINDGEN__ \
-	$(filter -D% -std=% -fms-% -fshort-wchar -funsigned-char -fcf-protection=%,$(KBUILD_CPPFLAGS) $(KBUILD_CFLAGS))
-
-sys_items := $(shell grep -v '^$(pound)' $(src)/lcs/sys/items)
-bindgen_flags := --rust-target 1.85 --use-core --ctypes-prefix ffi --no-layout-tests \
-	--no-doc-comments --no-derive-debug --no-recursive-allowlist --formatter none
-
-quiet_cmd_bindgen = BINDGEN $@
-      cmd_bindgen = $(BINDGEN) $< $(bindgen_flags) --allowlist-item '$(subst $(space),|,$(sys_items))' \
-	-o $@ -- $(bindgen_c_flags)
-
-targets += sys_bindings.rs
-$(obj)/sys.o: $(obj)/sys_bindings.rs
-$(obj)/sys_bindings.rs: $(src)/lcs/sys/sys.h FORCE
-	$(call if_changed_dep,bindgen)

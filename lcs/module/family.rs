@@ -119,11 +119,11 @@ impl Incoming<'_> {
 
     /// Acknowledges it now, and not when the handler returns.
     fn acknowledge(&self) {
-        let header = self.info.nlhdr.cast_mut();
+        let header: *const sys::nlmsghdr = self.info.nlhdr;
         // SAFETY: This is the call that `netlink_rcv_skb` would make. It only reads the header.
         unsafe {
             if u32::from((*header).nlmsg_flags) & sys::NLM_F_ACK != 0 {
-                sys::netlink_ack(self.skb, header, 0, ptr::null());
+                sys::netlink_ack(self.skb, header.cast_mut(), 0, ptr::null());
             }
         }
     }

@@ -2,7 +2,8 @@
 //! The engine's timers and its audit log.
 
 use crate::work::{Timer, Workqueue};
-use core::{fmt, ptr, time::Duration};
+use core::fmt::{self, Write};
+use core::{ptr::NonNull, time::Duration};
 use lcs_engine::Job;
 use lcs_platform::Arc;
 
@@ -24,6 +25,27 @@ impl lcs_engine::Host for Host {
 
 /// Sends `key=value` pairs to Linux audit, after those that describe the calling task.
 pub(crate) fn audit(record: fmt::Arguments<'_>) {
-    // SAFETY: It is given the type that it expects, and keeps nothing.
-    unsafe { sys::lcs_audit(ptr::from_ref(&record).cast()) }
+    // SAFETY: The module runs only where it may sleep.
+    if let Some(buffer) = NonNull::new(unsafe { sys::lcs_audit_start() }) {
+        let _ = write!(Record(buffer), " {record}");
+    }
+}
+
+/// An audit record that has been started. Dropping it sends it.
+struct Record(NonNull<sys::audit_buffer>);
+
+impl Write for Record {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        let len = text.len().try_into().map_err(|_| fmt::Error)?;
+        // SAFETY: The record is open, and the pointer and the length are those of `text`.
+        unsafe { sys::lcs_audit_add(self.0.as_ptr(), text.as_ptr(), len) };
+        Ok(())
+    }
+}
+
+impl Drop for Record {
+    fn drop(&mut self) {
+        // SAFETY: The record is open, and is not used again.
+        unsafe { sys::lcs_audit_end(self.0.as_ptr()) }
+    }
 }

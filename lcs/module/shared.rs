@@ -6,9 +6,8 @@ use crate::netlink::{connection::Connections, endpoint::Endpoints};
 use crate::token::Tokens;
 use crate::work::Workqueue;
 use core::mem::MaybeUninit;
-use kernel::prelude::pr_err;
 use lcs_engine::{Job, Registry};
-use lcs_platform::{live_allocations, share, Arc, Result};
+use lcs_platform::{live_allocations, share, warn, Arc, Result};
 
 pub(crate) struct Shared {
     pub(crate) registry: Arc<Registry>,
@@ -77,11 +76,10 @@ impl Drop for Owner {
         let (transactions, sources) = (counters.live_transactions, counters.live_sources);
         let allocations = live_allocations();
         if keys | watches | transactions | sources != 0 || allocations != 0 {
-            pr_err!(
+            warn(format_args!(
                 "leaked {keys} keys, {watches} watches, {transactions} transactions, \
-                 {sources} sources and {allocations} allocations\n"
-            );
-            kernel::warn_on!(true);
+                 {sources} sources and {allocations} allocations"
+            ));
         }
     }
 }

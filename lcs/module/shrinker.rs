@@ -3,7 +3,6 @@
 
 use crate::shared;
 use core::ptr::NonNull;
-use kernel::str::CStrExt;
 use lcs_platform::{Result, ENOMEM};
 
 /// Reclaim counts objects of about a dentry's size, and the cache counts bytes.
@@ -20,23 +19,16 @@ unsafe impl Sync for Shrinker {}
 
 impl Shrinker {
     pub(crate) fn register() -> Result<Shrinker> {
-        // SAFETY: The name is a format that takes no arguments.
-        let raw = unsafe { sys::shrinker_alloc(0, c"lcs-cache".as_char_ptr()) };
-        let shrinker = Shrinker(NonNull::new(raw).ok_or(ENOMEM)?);
-        // SAFETY: It is ours alone until it is registered.
-        unsafe {
-            (*raw).count_objects = Some(count);
-            (*raw).scan_objects = Some(scan);
-            sys::shrinker_register(raw);
-        }
-        Ok(shrinker)
+        // SAFETY: The callbacks last as long as the module, which drops the shrinker first.
+        let raw = unsafe { sys::lcs_shrinker_register(Some(count), Some(scan)) };
+        NonNull::new(raw).map(Shrinker).ok_or(ENOMEM)
     }
 }
 
 impl Drop for Shrinker {
     fn drop(&mut self) {
-        // SAFETY: It came from `shrinker_alloc`. This waits for the callbacks that are running.
-        unsafe { sys::shrinker_free(self.0.as_ptr()) }
+        // SAFETY: It is registered. This waits for the callbacks that are running.
+        unsafe { sys::lcs_shrinker_free(self.0.as_ptr()) }
     }
 }
 

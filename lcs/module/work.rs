@@ -1,13 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Work that no caller waits for. The queue is the module's own, so that unloading can drain it.
 
+use core::pin::Pin;
 use core::ptr::NonNull;
 use core::time::Duration;
 use kernel::alloc::flags::GFP_KERNEL;
 use kernel::types::Opaque;
 use kernel::workqueue::Queue;
-
-use lcs_platform::{jiffies, Result, Vec, ENOMEM};
+use lcs_platform::{jiffies, pinned, Box, Result, ENOMEM};
+use pin_init::pin_init_array_from_fn;
 
 /// Work that recurs. Each runs apart from the others.
 #[derive(Clone, Copy)]
@@ -17,12 +18,14 @@ pub(crate) enum Timer {
     ForgetTokens,
 }
 
+const TIMERS: usize = 3;
+
 /// What each [`Timer`] does, in order.
-type Handlers = [extern "C" fn(*mut sys::work_struct); 3];
+type Handlers = [extern "C" fn(*mut sys::work_struct); TIMERS];
 
 pub(crate) struct Workqueue {
     raw: NonNull<sys::workqueue_struct>,
-    timers: Vec<Opaque<sys::delayed_work>>,
+    timers: Pin<Box<[Opaque<sys::lcs_timer>; TIMERS]>>,
 }
 
 // SAFETY: A workqueue and its items belong to no thread.
@@ -32,11 +35,12 @@ unsafe impl Sync for Workqueue {}
 
 impl Workqueue {
     pub(crate) fn new(handlers: Handlers) -> Result<Workqueue> {
-        let timers = Vec::collect(handlers.map(|_| Opaque::uninit()))?;
-        for (timer, handler) in timers.iter().zip(handlers) {
-            // SAFETY: The vector never grows again, so the item stays where it is.
-            unsafe { sys::lcs_init_delayed_work(timer.get(), Some(handler)) };
-        }
+        let timers = pinned(pin_init_array_from_fn(|index| {
+            // SAFETY: The place is pinned.
+            Opaque::ffi_init(move |place| unsafe {
+                sys::lcs_timer_init(place, Some(handlers[index]))
+            })
+        }))?;
         // SAFETY: No precondition.
         let raw = NonNull::new(unsafe { sys::lcs_alloc_workqueue() }).ok_or(ENOMEM)?;
         Ok(Workqueue { raw, timers })
@@ -45,10 +49,9 @@ impl Workqueue {
     /// Has `timer` fire once `delay` has passed, and not at the time that it was set to before.
     pub(crate) fn set(&self, timer: Timer, delay: Duration) {
         let delay = if delay.is_zero() { 0 } else { jiffies(delay) };
-        let cpu = sys::wq_misc_consts_WORK_CPU_UNBOUND as i32;
-        let work = self.timers[timer as usize].get();
+        let timer = self.timers[timer as usize].get();
         // SAFETY: Both are initialised, and `drop` waits for the item.
-        unsafe { sys::mod_delayed_work_on(cpu, self.raw.as_ptr(), work, delay) };
+        unsafe { sys::lcs_timer_set(timer, self.raw.as_ptr(), delay) };
     }
 
     /// Has `work` called soon, on a thread that may wait.
@@ -60,9 +63,9 @@ impl Workqueue {
 
     /// Waits for all work to end. Setting a timer does nothing from now on.
     pub(crate) fn stop(&self) {
-        for timer in &self.timers {
+        for timer in self.timers.iter() {
             // SAFETY: `new` initialised it.
-            unsafe { sys::disable_delayed_work_sync(timer.get()) };
+            unsafe { sys::lcs_timer_stop(timer.get()) };
         }
         // SAFETY: The queue lives as long as `self`.
         unsafe { sys::drain_workqueue(self.raw.as_ptr()) };

@@ -14,6 +14,9 @@
 #![allow(improper_ctypes, unsafe_op_in_unsafe_fn)]
 
 pub use kernel::bindings::*;
-use kernel::ffi;
 
+// The self-contained build's `kernel::bindings` is our own, and has all of it already.
+#[cfg(not(LCS_SELF_CONTAINED))]
+use kernel::ffi;
+#[cfg(not(LCS_SELF_CONTAINED))]
 include!(env!("LCS_SYS_BINDINGS"));

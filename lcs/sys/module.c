@@ -4,15 +4,14 @@
 #include <linux/cred.h>
 #include <linux/delay.h>
 #include <linux/file.h>
-#include <linux/hex.h>
 #include <linux/mm.h>
 #include <linux/moduleparam.h>
 #include <linux/uaccess.h>
 #include <linux/uio.h>
-#include <linux/unaligned.h>
 #include <linux/user_namespace.h>
 #include <net/sock.h>
 
+#include "../compat/versions.h"
 #include "sys.h"
 
 /* Declared here because Rust's parameters do not show in sysfs. */
@@ -28,7 +27,7 @@ static int set_bootstrap(const char *text, const struct kernel_param *param)
 	    hex2bin(lcs_bootstrap, text, sizeof(lcs_bootstrap)))
 		return -EINVAL;
 	/* All zeroes is the stamp of a caller without a principal. */
-	return mem_is_zero(lcs_bootstrap, sizeof(lcs_bootstrap)) ? -EINVAL : 0;
+	return memchr_inv(lcs_bootstrap, 0, sizeof(lcs_bootstrap)) ? 0 : -EINVAL;
 }
 
 static int get_bootstrap(char *buffer, const struct kernel_param *param)
@@ -51,18 +50,27 @@ bool lcs_capable(int capability)
 	return ns_capable_noaudit(&init_user_ns, capability);
 }
 
-void lcs_audit(const void *arguments)
+struct audit_buffer *lcs_audit_start(void)
 {
 	struct audit_buffer *record;
 
 	if (!audit_enabled)
-		return;
+		return NULL;
 	record = audit_log_start(audit_context(), GFP_KERNEL, AUDIT_KERNEL_OTHER);
 	if (!record)
-		return;
+		return NULL;
 	audit_log_format(record, "subsys=lcs");
 	audit_log_task_info(record);
-	audit_log_format(record, " %pA", arguments);
+	return record;
+}
+
+void lcs_audit_add(struct audit_buffer *record, const char *text, int len)
+{
+	audit_log_format(record, "%.*s", len, text);
+}
+
+void lcs_audit_end(struct audit_buffer *record)
+{
 	audit_log_end(record);
 }
 
@@ -71,14 +79,32 @@ struct workqueue_struct *lcs_alloc_workqueue(void)
 	return alloc_workqueue("lcs", WQ_UNBOUND, 0);
 }
 
-void lcs_init_delayed_work(struct delayed_work *work, work_func_t func)
+void lcs_timer_init(struct lcs_timer *timer, work_func_t func)
 {
-	INIT_DELAYED_WORK(work, func);
+	INIT_DELAYED_WORK(&timer->work, func);
+	spin_lock_init(&timer->lock);
+	timer->stopped = false;
+}
+
+void lcs_timer_set(struct lcs_timer *timer, struct workqueue_struct *queue, unsigned long delay)
+{
+	spin_lock(&timer->lock);
+	if (!timer->stopped)
+		mod_delayed_work(queue, &timer->work, delay);
+	spin_unlock(&timer->lock);
+}
+
+void lcs_timer_stop(struct lcs_timer *timer)
+{
+	spin_lock(&timer->lock);
+	timer->stopped = true;
+	spin_unlock(&timer->lock);
+	cancel_delayed_work_sync(&timer->work);
 }
 
 void lcs_sleep_us(unsigned long microseconds)
 {
-	usleep_range_idle(microseconds, 2 * microseconds);
+	usleep_range_state(microseconds, 2 * microseconds, TASK_IDLE);
 }
 
 void *lcs_page_address(struct page *page)
@@ -138,7 +164,7 @@ struct file *lcs_fdget(unsigned int fd, bool *counted)
 {
 	struct fd held = fdget(fd);
 
-	*counted = held.word & FDPUT_FPUT;
+	*counted = lcs_fd_is_counted(held);
 	return fd_file(held);
 }
 
@@ -158,7 +184,7 @@ static ssize_t stream(struct file *file, unsigned int direction, void *buffer, s
 	if (direction == ITER_DEST)
 		done = vfs_iter_read(file, &iter, seek, 0);
 	else
-		done = vfs_iter_write(file, &iter, seek, 0);
+		done = lcs_iter_write(file, &iter, seek);
 	if (done > 0 && seek)
 		file->f_pos = position;
 	if (locks)

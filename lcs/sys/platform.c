@@ -7,10 +7,11 @@
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
 
+#include "../compat/versions.h"
 #include "sys.h"
 
 #ifdef CONFIG_MEMCG
-#define NOBODY root_mem_cgroup
+#define NOBODY lcs_root_memcg()
 #define PAYER (current->active_memcg)
 #else
 #define NOBODY NULL
@@ -40,11 +41,6 @@ void *lcs_alloc(size_t size, bool zeroed)
 	if (memory)
 		this_cpu_inc(live_allocations);
 	return memory;
-}
-
-void *lcs_realloc(void *old, size_t size)
-{
-	return kvrealloc(old, size, GFP_LCS);
 }
 
 void lcs_free(void *memory)
@@ -113,7 +109,12 @@ void lcs_cond_resched(void)
 	cond_resched();
 }
 
-void lcs_log(const void *arguments)
+void lcs_log(const char *text, int len)
 {
-	pr_warn_ratelimited("lcs: %pA\n", arguments);
+	pr_warn_ratelimited("lcs: %.*s\n", len, text);
+}
+
+void lcs_warn(const char *text, int len)
+{
+	WARN(true, "lcs: %.*s\n", len, text);
 }

@@ -4,6 +4,7 @@
 #define LCS_SYS_H
 
 #include <linux/anon_inodes.h>
+#include <linux/audit.h>
 #include <linux/key.h>
 #include <linux/miscdevice.h>
 #include <linux/mutex.h>
@@ -23,7 +24,6 @@ static const int LCS_TASK_KILLABLE = TASK_KILLABLE | TASK_FREEZABLE_UNSAFE;
 static const int LCS_TASK_INTERRUPTIBLE = TASK_INTERRUPTIBLE | TASK_FREEZABLE;
 
 void *lcs_alloc(size_t size, bool zeroed);
-void *lcs_realloc(void *old, size_t size);
 void lcs_free(void *memory);
 long lcs_live_allocations(void);
 
@@ -40,8 +40,8 @@ void *lcs_stop_charging(void);
 void lcs_resume_charging(void *payer);
 void lcs_cond_resched(void);
 
-/* arguments points to a core::fmt::Arguments. */
-void lcs_log(const void *arguments);
+void lcs_log(const char *text, int len);
+void lcs_warn(const char *text, int len);
 
 /* ---- module.c ---- */
 
@@ -53,10 +53,23 @@ extern u8 lcs_bootstrap[32];
 
 const struct cred *lcs_current_cred(void);
 bool lcs_capable(int capability);
-void lcs_audit(const void *arguments);
+
+/* NULL if nothing is to be recorded. */
+struct audit_buffer *lcs_audit_start(void);
+void lcs_audit_add(struct audit_buffer *record, const char *text, int len);
+void lcs_audit_end(struct audit_buffer *record);
+
+/* Delayed work that can be stopped for good, even while others are setting it. */
+struct lcs_timer {
+	struct delayed_work work;
+	spinlock_t lock;
+	bool stopped;
+};
 
 struct workqueue_struct *lcs_alloc_workqueue(void);
-void lcs_init_delayed_work(struct delayed_work *work, work_func_t func);
+void lcs_timer_init(struct lcs_timer *timer, work_func_t func);
+void lcs_timer_set(struct lcs_timer *timer, struct workqueue_struct *queue, unsigned long delay);
+void lcs_timer_stop(struct lcs_timer *timer);
 void lcs_sleep_us(unsigned long microseconds);
 
 void *lcs_page_address(struct page *page);
@@ -76,6 +89,15 @@ void lcs_sock_reset(struct sock *sk);
 struct sk_buff *lcs_genlmsg_new(size_t payload);
 void lcs_genlmsg_end(struct sk_buff *skb);
 void lcs_kfree_skb(struct sk_buff *skb);
+
+/* ---- ../compat/versions.c ---- */
+
+typedef unsigned long (*lcs_shrink_fn)(struct shrinker *shrinker, struct shrink_control *control);
+
+struct shrinker *lcs_shrinker_register(lcs_shrink_fn count, lcs_shrink_fn scan);
+void lcs_shrinker_free(struct shrinker *shrinker);
+/* As sort_r(), but it lets others run. */
+void lcs_sort(void *base, size_t count, size_t size, cmp_r_func_t compare, const void *context);
 
 /* ---- token_key.c ---- */
 

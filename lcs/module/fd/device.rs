@@ -4,14 +4,15 @@
 use super::caller::Current;
 use super::generations::Generations;
 use super::{Node, Object, Operations};
-use crate::error::status;
 use crate::token::principal;
 use crate::{shared, stamped_call};
+use core::pin::Pin;
+use kernel::error::to_result;
 use kernel::mm::virt::VmaNew;
 use kernel::str::CStrExt;
 use kernel::types::Opaque;
 use lcs_engine::ioctl;
-use lcs_platform::{boxed, share, Arc, Box, Mutex, Rank, Result};
+use lcs_platform::{pinned, share, Arc, Box, Mutex, Rank, Result};
 use lcs_uapi::{REG_IOC_BIND_PRINCIPAL, REG_IOC_CALL, REG_IOC_GET_PRINCIPAL};
 
 /// One open of the device. Few use the page, so it is made on demand.
@@ -56,7 +57,7 @@ impl Node for Device {
 }
 
 /// The device's registration. `kernel::miscdevice` cannot set a mode, nor tell its files from others.
-pub(crate) struct Registration(Box<Opaque<sys::miscdevice>>);
+pub(crate) struct Registration(Pin<Box<Opaque<sys::miscdevice>>>);
 
 // SAFETY: A misc device belongs to no thread.
 unsafe impl Send for Registration {}
@@ -65,16 +66,21 @@ unsafe impl Sync for Registration {}
 
 impl Registration {
     pub(crate) fn new() -> Result<Registration> {
-        let device = boxed(Opaque::new(sys::miscdevice {
+        let device = sys::miscdevice {
             minor: sys::MISC_DYNAMIC_MINOR as i32,
             name: c"lcs".as_char_ptr(),
             fops: Device::operations().as_ptr(),
             mode: 0o666,
             ..Default::default()
-        }))?;
-        // SAFETY: It stays where it is until `drop` has deregistered it.
-        status(unsafe { sys::misc_register(device.get()) })?;
-        Ok(Registration(device))
+        };
+        let registered = Opaque::try_ffi_init(|place: *mut sys::miscdevice| {
+            // SAFETY: The place is pinned, and `drop` deregisters it before it is freed.
+            to_result(unsafe {
+                place.write(device);
+                sys::misc_register(place)
+            })
+        });
+        pinned(registered).map(Registration)
     }
 }
 

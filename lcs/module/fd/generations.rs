@@ -3,7 +3,7 @@
 
 use crate::error::errno;
 use core::sync::atomic::{AtomicU64, Ordering::SeqCst};
-use kernel::alloc::flags::{GFP_KERNEL_ACCOUNT, __GFP_ZERO};
+use kernel::alloc::flags::{__GFP_ZERO, GFP_KERNEL_ACCOUNT};
 use kernel::mm::virt::VmaNew;
 use kernel::page::{Page, PAGE_SIZE};
 use lcs_platform::{Result, EINVAL, ENOMEM};

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! A thread's credentials, as the initial user namespace sees them.
 
-use core::{ptr, slice};
+use core::{mem, ptr, slice};
 use kernel::cred::Credential;
 
 /// What a token is bound to, besides the groups. A program that gains a privilege at `exec`
@@ -48,15 +48,17 @@ impl Credentials {
 
     pub(super) fn ids(self) -> Ids {
         let raw = self.0;
-        // SAFETY: As in `real_uid`; nor do the capabilities or the namespace.
+        // SAFETY: As in `real_uid`; nor do the capabilities or the namespace. A set of
+        // capabilities is 64 bits, with no padding.
         unsafe {
             // Anyone can have every capability in a namespace of their own. If those counted,
             // entering one would be a way out of a token.
             let counts = ptr::eq((*raw).user_ns, &raw const sys::init_user_ns);
+            let permitted = mem::transmute::<sys::kernel_cap_t, u64>((*raw).cap_permitted);
             Ids {
                 uids: [(*raw).uid.val, (*raw).euid.val, (*raw).suid.val],
                 gids: [(*raw).gid.val, (*raw).egid.val, (*raw).sgid.val],
-                permitted: if counts { (*raw).cap_permitted.val } else { 0 },
+                permitted: if counts { permitted } else { 0 },
             }
         }
     }

@@ -1,15 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Sleeping locks, with a lockdep class for each rank.
 //!
-//! The C lock is on the heap because it may not move, while the engine returns locks by value.
+//! A C lock may not move, while the engine returns locks by value. So each is pinned on the heap.
 
-use super::memory::{boxed, Box};
-use crate::{Rank, Result, Vec, EINTR};
+use super::memory::{pinned, Box, FLAGS};
+use crate::{Rank, Result, EINTR, ENOMEM};
 use core::cell::UnsafeCell;
 use core::ops::{Deref, DerefMut};
+use core::pin::Pin;
 use kernel::cpu::{nr_cpu_ids, CpuId};
+use kernel::error::Error;
 use kernel::sync::LockClassKey;
+use kernel::try_pin_init;
 use kernel::types::{NotThreadSafe, Opaque};
+use pin_init::{pin_data, PinInit};
 
 macro_rules! classes {
     () => {
@@ -29,7 +33,7 @@ pub(super) static NAME: [u8; 4] = *b"lcs\0";
 
 /// A lock for one holder.
 pub struct Mutex<T> {
-    raw: Box<Opaque<sys::mutex>>,
+    raw: Pin<Box<Opaque<sys::mutex>>>,
     value: UnsafeCell<T>,
 }
 
@@ -41,9 +45,11 @@ unsafe impl<T: Send> Sync for Mutex<T> {}
 impl<T> Mutex<T> {
     /// Guards `value`.
     pub fn new(rank: Rank, value: T) -> Result<Self> {
-        let raw = boxed(Opaque::uninit())?;
-        // SAFETY: The mutex is where it will stay, and the name and the class are static.
-        unsafe { sys::__mutex_init(raw.get(), NAME.as_ptr(), MUTEXES[rank as usize].as_ptr()) };
+        let class = MUTEXES[rank as usize].as_ptr();
+        let raw = pinned(Opaque::ffi_init(|place| {
+            // SAFETY: The place is pinned, and the name and the class are static.
+            unsafe { sys::__mutex_init(place, NAME.as_ptr(), class) }
+        }))?;
         let value = UnsafeCell::new(value);
         Ok(Mutex { raw, value })
     }
@@ -101,8 +107,24 @@ impl<T> Drop for MutexGuard<'_, T> {
 }
 
 /// A semaphore with a cache line to itself.
+#[pin_data]
 #[repr(align(64))]
-struct Shard(Opaque<sys::rw_semaphore>);
+struct Shard {
+    #[pin]
+    raw: Opaque<sys::rw_semaphore>,
+}
+
+impl Shard {
+    fn new(rank: Rank) -> impl PinInit<Shard, Error> {
+        let class = SHARDS[rank as usize].as_ptr();
+        try_pin_init!(Shard {
+            raw <- Opaque::ffi_init(|place| {
+                // SAFETY: The place is pinned, and the name and the class are static.
+                unsafe { sys::__init_rwsem(place, NAME.as_ptr(), class) }
+            }),
+        })
+    }
+}
 
 /// Bounds a writer's work. Lockdep can follow only so many held locks.
 const MAX_SHARDS: usize = if cfg!(CONFIG_LOCKDEP) { 8 } else { 32 };
@@ -113,7 +135,7 @@ const MAX_SHARDS: usize = if cfg!(CONFIG_LOCKDEP) { 8 } else { 32 };
 /// serve readers as well, but its writers wait for an RCU grace period, and every cache miss writes.
 pub struct RwLock<T> {
     /// A power of two of them.
-    shards: Vec<Shard>,
+    shards: Pin<Box<[Shard]>>,
     writer: Mutex<()>,
     value: UnsafeCell<T>,
 }
@@ -127,14 +149,8 @@ impl<T> RwLock<T> {
     /// Guards `value`.
     pub fn new(rank: Rank, value: T) -> Result<Self> {
         let count = (nr_cpu_ids() as usize).next_power_of_two().min(MAX_SHARDS);
-        let shards = Vec::collect((0..count).map(|_| Shard(Opaque::uninit())))?;
-        let class = SHARDS[rank as usize].as_ptr();
-        for shard in &shards {
-            // SAFETY: The vector never grows again, and the name and the class are static.
-            unsafe { sys::__init_rwsem(shard.0.get(), NAME.as_ptr(), class) };
-        }
         Ok(RwLock {
-            shards,
+            shards: Box::pin_slice(|_| Shard::new(rank), count, FLAGS).map_err(|_| ENOMEM)?,
             writer: Mutex::new(rank, ())?,
             value: UnsafeCell::new(value),
         })
@@ -147,16 +163,16 @@ impl<T> RwLock<T> {
         let cpu = CpuId::current().as_u32() as usize;
         let shard = &self.shards[cpu & self.shards.len().wrapping_sub(1)];
         // SAFETY: `new` initialised it.
-        unsafe { sys::down_read(shard.0.get()) };
+        unsafe { sys::down_read(shard.raw.get()) };
         ReadGuard(self, shard, NotThreadSafe)
     }
 
     /// Waits until there is nobody else.
     pub fn write(&self) -> WriteGuard<'_, T> {
         let writer = self.writer.lock();
-        for shard in &self.shards {
+        for shard in self.shards.iter() {
             // SAFETY: `new` initialised both, and the outer one is held.
-            unsafe { sys::lcs_down_write_nest_lock(shard.0.get(), self.writer.raw.get()) };
+            unsafe { sys::lcs_down_write_nest_lock(shard.raw.get(), self.writer.raw.get()) };
         }
         WriteGuard {
             lock: self,
@@ -172,9 +188,9 @@ impl<T> RwLock<T> {
             held: 0,
             _writer: self.writer.try_lock()?,
         };
-        for shard in &self.shards {
+        for shard in self.shards.iter() {
             // SAFETY: `new` initialised it.
-            if unsafe { sys::down_write_trylock(shard.0.get()) } == 0 {
+            if unsafe { sys::down_write_trylock(shard.raw.get()) } == 0 {
                 return None;
             }
             guard.held += 1;
@@ -199,7 +215,7 @@ impl<T> Drop for ReadGuard<'_, T> {
     #[inline]
     fn drop(&mut self) {
         // SAFETY: This thread holds it for reading.
-        unsafe { sys::up_read(self.1 .0.get()) }
+        unsafe { sys::up_read(self.1.raw.get()) }
     }
 }
 
@@ -231,7 +247,7 @@ impl<T> Drop for WriteGuard<'_, T> {
     fn drop(&mut self) {
         for shard in self.lock.shards.iter().take(self.held).rev() {
             // SAFETY: This thread holds it for writing.
-            unsafe { sys::up_write(shard.0.get()) };
+            unsafe { sys::up_write(shard.raw.get()) };
         }
     }
 }

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Memory that is charged to the caller's cgroup, and counted so that `rmmod` can find a leak.
 
-use crate::{Result, Vec, ENOMEM};
+use crate::{Errno, Result, Vec, ENOMEM};
 use core::alloc::Layout;
 use core::marker::PhantomData;
 use core::ops::Deref;
+use core::pin::Pin;
 use core::ptr::{self, NonNull};
 use core::slice;
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
@@ -12,6 +13,9 @@ use core::sync::atomic::{AtomicPtr, AtomicU64};
 use kernel::alloc::flags::GFP_KERNEL_ACCOUNT;
 use kernel::alloc::flags::{__GFP_NOWARN, __GFP_ZERO};
 use kernel::alloc::{self, AllocError, Allocator, Flags, NumaNode};
+use kernel::error::Error;
+use kernel::init::InPlaceInit;
+use pin_init::PinInit;
 
 pub use kernel::sync::Arc;
 
@@ -27,9 +31,17 @@ pub fn boxed<T>(value: T) -> Result<Box<T>> {
     Box::new(value, FLAGS).map_err(|_| ENOMEM)
 }
 
-// SAFETY: `lcs_alloc`, `lcs_realloc` and `lcs_free` behave as `kvmalloc`, `kvrealloc` and `kvfree`
-// do. Those align to the largest power of two that divides the size, up to a page. Only a new
-// allocation is zeroed on request, and nothing asks that of one that grows.
+/// Makes a value that may not move, in its place on the heap. Only on this platform.
+#[inline]
+pub fn pinned<T, E>(init: impl PinInit<T, E>) -> Result<Pin<Box<T>>>
+where
+    Error: From<E>,
+{
+    Box::pin_init(init, FLAGS).map_err(|error| Errno(-error.to_errno()))
+}
+
+// SAFETY: `lcs_alloc` and `lcs_free` behave as `kvmalloc` and `kvfree` do. Those align a power of
+// two to itself, up to a page, and any other size to `MIN_ALIGN`.
 unsafe impl Allocator for Charged {
     const MIN_ALIGN: usize = sys::ARCH_KMALLOC_MINALIGN;
 
@@ -45,24 +57,28 @@ unsafe impl Allocator for Charged {
             return Err(AllocError);
         }
         let size = layout.pad_to_align().size();
-        let old = old.filter(|_| old_layout.size() != 0);
-        // SAFETY: The caller promises that `old` came from here.
-        let new = unsafe {
-            match (old, size) {
-                (_, 0) => {
-                    old.inspect(|old| sys::lcs_free(old.as_ptr().cast()));
-                    ptr::without_provenance_mut(layout.align())
-                }
-                (None, _) => sys::lcs_alloc(size, flags.contains(__GFP_ZERO)),
-                (Some(old), _) => sys::lcs_realloc(old.as_ptr().cast(), size),
-            }
+        let new = if size == 0 {
+            ptr::without_provenance_mut(layout.align())
+        } else {
+            let needs_more = layout.align() > Self::MIN_ALIGN;
+            let asked = needs_more.then(|| size.next_power_of_two());
+            // SAFETY: No precondition.
+            unsafe { sys::lcs_alloc(asked.unwrap_or(size), flags.contains(__GFP_ZERO)) }
         };
         let new = NonNull::new(new.cast()).ok_or(AllocError)?;
+        if let Some(old) = old.filter(|_| old_layout.size() != 0) {
+            // SAFETY: The caller promises that `old` came from here with that layout, and gives it
+            // up. The two blocks are apart, and both hold what is copied.
+            unsafe {
+                new.copy_from_nonoverlapping(old, old_layout.size().min(size));
+                sys::lcs_free(old.as_ptr().cast());
+            }
+        }
         Ok(NonNull::slice_from_raw_parts(new, size))
     }
 }
 
-const FLAGS: Flags = GFP_KERNEL_ACCOUNT;
+pub(super) const FLAGS: Flags = GFP_KERNEL_ACCOUNT;
 
 /// While one lives, this thread's allocations are charged to no cgroup. That is for the cache, which
 /// serves everybody and which a cgroup's reclaim cannot reach.

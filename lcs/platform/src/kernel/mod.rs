@@ -2,12 +2,16 @@
 //! The platform in the kernel. Everything here may sleep.
 
 mod lock;
+mod log;
 mod memory;
 mod wait;
 
 pub use lock::{Mutex, MutexGuard, ReadGuard, RwLock, WriteGuard};
+pub use log::{log, warn};
 pub(crate) use memory::RawVec;
-pub use memory::{boxed, live_allocations, share, Arc, Box, Bytes, Charged, Lazy, Uncharged};
+pub use memory::{
+    boxed, live_allocations, pinned, share, Arc, Box, Bytes, Charged, Lazy, Uncharged,
+};
 pub use wait::{jiffies, CondVar, WaitQueue};
 
 use crate::{require, Result, EINTR, ENOMEM};
@@ -42,12 +46,6 @@ pub fn random() -> [u8; 16] {
     // SAFETY: The pointer and the length are those of `bytes`.
     unsafe { sys::get_random_bytes(bytes.as_mut_ptr().cast(), bytes.len()) };
     bytes
-}
-
-/// Tells the administrator something, at a limited rate.
-pub fn log(message: core::fmt::Arguments<'_>) {
-    // SAFETY: It is given the type that it expects, and keeps nothing.
-    unsafe { sys::lcs_log(ptr::from_ref(&message).cast()) }
 }
 
 /// Called from long loops, with no lock but a transaction's held: lets others run, and fails with
@@ -88,7 +86,7 @@ pub fn sort<T, F: Fn(&T, &T) -> Ordering>(elements: &mut [T], compare: F) {
     let (start, len) = (elements.as_mut_ptr().cast(), elements.len());
     let (size, compare) = (size_of::<T>(), ptr::from_ref(&compare).cast());
     // SAFETY: It does nothing to the elements but swap their bytes, which is how Rust moves a value.
-    unsafe { sys::sort_r_nonatomic(start, len, size, Some(call::<T, F>), None, compare) }
+    unsafe { sys::lcs_sort(start, len, size, Some(call::<T, F>), compare) }
 }
 
 /// A statistic that any CPU can raise without slowing another.
@@ -96,7 +94,7 @@ pub struct Counter(NonNull<i64>);
 
 // SAFETY: The pointer is to a per-CPU variable that the counter owns.
 unsafe impl Send for Counter {}
-// SAFETY: Each CPU writes only its own copy, with one instruction.
+// SAFETY: Each CPU writes only its own copy, without being interrupted.
 unsafe impl Sync for Counter {}
 
 impl Counter {

@@ -3,12 +3,14 @@
 
 use super::check_fatal_signal;
 use super::lock::{MutexGuard, NAME};
-use super::memory::{boxed, Box};
+use super::memory::{pinned, Box};
 use crate::{Instant, Result, EINTR, ETIMEDOUT};
+use core::pin::Pin;
 use core::ptr;
 use core::time::Duration;
 use kernel::task::{MAX_SCHEDULE_TIMEOUT, TASK_NORMAL};
 use kernel::types::Opaque;
+use pin_init::stack_pin_init;
 
 /// A number of jiffies that lasts at least `span`.
 pub fn jiffies(span: Duration) -> usize {
@@ -21,7 +23,7 @@ pub fn jiffies(span: Duration) -> usize {
 }
 
 /// How the engine tells whoever polls or reads an fd to look again.
-pub struct WaitQueue(Box<Opaque<sys::wait_queue_head>>);
+pub struct WaitQueue(Pin<Box<Opaque<sys::wait_queue_head>>>);
 
 // SAFETY: A wait queue belongs to no thread.
 unsafe impl Send for WaitQueue {}
@@ -31,23 +33,27 @@ unsafe impl Sync for WaitQueue {}
 impl WaitQueue {
     /// One that nobody waits on.
     pub fn new() -> Result<WaitQueue> {
-        let head = boxed(Opaque::uninit())?;
         let class = kernel::static_lock_class!().as_ptr();
-        // SAFETY: The head is where it will stay, and the name and the class are static.
-        unsafe { sys::__init_waitqueue_head(head.get(), NAME.as_ptr(), class) };
-        Ok(WaitQueue(head))
+        let head = Opaque::ffi_init(|place| {
+            // SAFETY: The place is pinned, and the name and the class are static.
+            unsafe { sys::__init_waitqueue_head(place, NAME.as_ptr(), class) }
+        });
+        pinned(head).map(WaitQueue)
     }
 
     /// Calls `work` with the task on the queue. `work` may take locks, and is handed a function
     /// that sleeps for some jiffies at most, unless the queue has been woken meanwhile.
     fn join<T>(&self, state: i32, work: impl FnOnce(&dyn Fn(isize)) -> T) -> T {
-        let entry = Opaque::<sys::wait_queue_entry>::zeroed();
-        // SAFETY: `entry` stays where it is until it has left the queue, below.
-        unsafe {
-            sys::init_wait(entry.get());
-            (*entry.get()).func = Some(sys::woken_wake_function);
-            sys::add_wait_queue(self.0.get(), entry.get());
-        }
+        let entry = Opaque::ffi_init(|place| {
+            // SAFETY: The place is pinned, and `init_wait` sets every field.
+            unsafe {
+                sys::init_wait(place);
+                (*place).func = Some(sys::woken_wake_function);
+            }
+        });
+        stack_pin_init!(let entry = entry);
+        // SAFETY: Both are initialised, and the entry leaves the queue below.
+        unsafe { sys::add_wait_queue(self.0.get(), entry.get()) };
         let outcome = work(&|timeout| {
             // SAFETY: The entry is this task's, and has the function that `wait_woken` needs.
             unsafe { sys::wait_woken(entry.get(), state as u32, timeout) };
@@ -62,6 +68,7 @@ impl WaitQueue {
         // SAFETY: `new` initialised it.
         unsafe { sys::__wake_up(self.0.get(), TASK_NORMAL, 0, ptr::null_mut()) };
     }
+
     /// Sleeps until `attempt` gives something, or fails with `EINTR` on any signal. Only on this
     /// platform.
     pub fn wait_until<T>(&self, mut attempt: impl FnMut() -> Option<T>) -> Result<T> {
