@@ -2,10 +2,12 @@
 # The front door. Each `##` line is part of `make help`.
 
 KERNEL ?= 7.3
-export LCS_KERNEL := $(KERNEL)
+# Debian 13's default kernel needs no preparing, so it is ready minutes sooner on a new machine.
+demo shell: KERNEL = 6.12
+export LCS_KERNEL = $(KERNEL)
 MAKEFLAGS += --no-print-directory
 
-.PHONY: help demo demo-fleet shell test test-debug soak test-fleet bench model fuzz lint module build install deb test-install test-wine policy-types clean
+.PHONY: help demo demo-fleet shell test test-kernels test-debug soak test-fleet bench model fuzz lint module build install deb deb-module test-install test-wine policy-types clean
 
 help:
 	@sed -n 's/^## \?//p' $(MAKEFILE_LIST)
@@ -25,6 +27,10 @@ shell:
 ## make test [ONLY=NAMES]    every test; or only some: lint cargo host guest release SCRIPT
 test:
 	@tests/run $(ONLY)
+
+## make test-kernels         the kselftests and the source tests on each kernel, arm64 too [ONLY=KERNELS]
+test-kernels:
+	@tests/kernels $(ONLY)
 
 ## make test-debug           the kselftests and stress on a kernel with KASAN, lockdep and kmemleak
 test-debug:
@@ -67,13 +73,17 @@ build:
 install:
 	@packaging/install install
 
-## make deb                  build Debian packages into build/deb
+## make deb [ARCH=arm64]     build packages for Debian 12 and 13 into build/deb
 deb:
-	@packaging/deb
+	@packaging/deb $(ARCH)
 
-## make test-install         install them in a clean Debian 13 root, and boot that; needs root
+## make deb-module           a package of lcs.ko for one kernel [RELEASE=that of uname -r]
+deb-module:
+	@packaging/deb-module $(or $(RELEASE),$$(uname -r))
+
+## make test-install         install the packages on clean Debian 12 and 13, and boot; needs root
 test-install: deb
-	@tests/install.sh
+	@for suite in $(or $(ONLY),bookworm trixie); do tests/install.sh $$suite || exit; done
 
 ## make test-wine            have Wine import an exported .reg file; needs Debian's wine
 test-wine:
@@ -88,4 +98,4 @@ clean:
 	rm -rf build target
 
 ##
-## KERNEL=7.2 picks another kernel series. First use builds an SDK: see docs/development.md.
+## KERNEL=6.1, 6.12, 7.2 or 7.3 picks a kernel. First use builds an SDK: see docs/development.md.

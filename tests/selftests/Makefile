@@ -6,7 +6,7 @@
 #   lcs-NAME                       each programs/NAME/*.c, with the harness but for its runner
 #   lcs-abi-example                the program in docs/abi.md
 #
-# The 32-bit build needs gcc-multilib.
+# The 32-bit build is made only for x86, and needs gcc-multilib.
 
 O ?= ../../target/selftests
 CFLAGS ?= -O1
@@ -19,11 +19,12 @@ runner := harness/runner.c
 library := $(filter-out $(runner),$(wildcard harness/*.c))
 suite := $(sort $(wildcard *.c)) $(runner) $(library)
 programs := $(notdir $(wildcard programs/*))
+suites := selftest $(if $(filter x86_64-%,$(shell $(CC) -dumpmachine)),selftest32)
 
 objects = $(patsubst %.c,$(O)/$(1)/%.o,$(2))
 
 .PHONY: all
-all: $(addprefix $(O)/bin/lcs-,selftest selftest32 abi-example $(programs))
+all: $(addprefix $(O)/bin/lcs-,$(suites) abi-example $(programs))
 
 $(O)/64/%.o: %.c Makefile
 	@mkdir -p $(@D)
