@@ -1,12 +1,16 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0 OR MIT
 # shellcheck disable=SC2016
-# Installs the packages of build/deb into a clean Debian 13 root, and boots that under systemd.
-# It needs root, for the chroot.
+# Installs the packages of build/deb into a clean Debian root with its default kernel, and boots that
+# under systemd. It needs root, for the chroot.
+#
+# usage: install.sh bookworm|trixie
+suite=${1:?name a release of Debian}
 cd "$(dirname "$(realpath "$0")")/.." || exit
-((EUID == 0)) || exec sudo -E LCS_SDK="$(dirname "$(tools/vm/sdk root)")" "$0"
+((EUID == 0)) || exec sudo -E LCS_SDK="$(dirname "$(tools/vm/sdk root)")" "$0" "$@"
 . tests/guest/ktap.sh
-work=$PWD/build/install root=$PWD/build/install/root
+work=$PWD/build/install-$suite
+root=$work/root
 
 inside() { tools/vm/sdk-install inside "$root" "$@"; }
 
@@ -16,35 +20,65 @@ must() {
 	((!ktap_failed)) || finish
 }
 
-# As docs/install.md says.
-install_debian() {
-	tools/vm/sdk-install bootstrap "$root" &&
-		inside apt-get update -q &&
-		inside apt-get install -yq systemd-sysv udev &&
-		inside apt-get install -yq -t trixie-backports linux-{image,headers}-cloud-amd64 libdw-dev libelf-dev
+# With the security updates, and without backports.
+bootstrap() {
+	local mirror
+	tools/vm/sdk-install bootstrap "$root" "$suite" || return
+	read -r _ mirror _ <"$root/etc/apt/sources.list"
+	printf 'deb %s %s main\n' "$mirror" "$suite" "${mirror%/}-security" "$suite-security" >"$root/etc/apt/sources.list"
+	inside apt-get update -q
 }
 
+# Prints the last two releases of the default kernel. The second is the upgrade.
+kernels() {
+	local series
+	series=$(inside apt-cache depends linux-image-cloud-amd64 | grep -oP 'Depends: linux-image-\K\d+\.\d+')
+	inside apt-cache pkgnames "linux-image-$series." | sed -n 's/^linux-image-\(.*-cloud-amd64\)$/\1/p' | sort -V | tail -n 2
+}
+
+# Only 6.1 needs an initramfs to find this root, and only with these two drivers.
+install_debian() {
+	inside apt-get install -yq systemd-sysv udev initramfs-tools &&
+		printf '%s\n' virtio_pci virtiofs >>"$root/etc/initramfs-tools/modules" &&
+		echo MODULES=list >"$root/etc/initramfs-tools/conf.d/lcs" &&
+		inside apt-get install -yq "linux-image-$kernel"
+}
+
+# As docs/install.md says.
 install_packages() {
 	mkdir -p "$root/packages"
-	cp build/deb/*.deb "$root/packages/"
-	inside sh -ec 'v=$(dpkg-query -Wf "\${Version}" linux-headers-cloud-amd64)
-		apt-get install -yq --reinstall /packages/*.deb "linux-source=$v" "linux-source-${v%.*-*}=$v"'
+	cp build/deb/*_{all,amd64}.deb "$root/packages/"
+	inside sh -c 'apt-get install -yq --reinstall /packages/*.deb "linux-headers-$0"' "$kernel"
+}
+
+build_is_silent() {
+	local log=("$root/var/lib/dkms/lcs/"*"/$kernel/x86_64/log/make.log")
+	grep -q 'build .* is self-contained' "${log[@]}" && ! grep -iE 'warning|error' "${log[@]}"
+}
+
+# It still says its version, so that the build starts, and fails.
+break_rustc() {
+	mv "$root/usr/bin/rustc" "$root/usr/bin/rustc.good"
+	printf '#!/bin/sh\ncase $1 in --version | --print) exec rustc.good "$@" ;; esac\nexit 1\n' |
+		install /dev/stdin "$root/usr/bin/rustc"
 }
 
 # Boots the root in place, runs SCRIPT from a unit, and prints what that wrote. Unless the guest
 # keeps its page cache, QEMU translates each library again for every program that starts.
 boot() {
+	local image=(-kernel "$root/boot/vmlinuz-$kernel")
+	grep -qx CONFIG_VIRTIO_FS=y "$root/boot/config-$kernel" || image+=(-initrd "$root/boot/initrd.img-$kernel")
 	printf '%s\n' "$1" >"$root/root/job"
 	rm -f "$root/root/output"
 	tools/vm/sdk exec bash -ec '
 		timeout 1200 /usr/libexec/virtiofsd --socket-path "$0/socket" --shared-dir "$0/root" --cache always --xattr --log-level error &
 		until [[ -S $0/socket ]]; do kill -0 $!; sleep 0.1; done
-		timeout 1200 tools/vm/qemu "$0" "$0/console" -kernel "$0"/root/boot/vmlinuz-* -m 1G \
+		timeout 1200 tools/vm/qemu "$0" "$0/console" "$@" -m 1G \
 			-object memory-backend-memfd,id=ram,size=1G,share=on -machine memory-backend=ram \
 			-chardev socket,id=fs,path="$0/socket" -device vhost-user-fs-pci,chardev=fs,tag=root \
 			-append "console=ttyS0 root=root rootfstype=virtiofs rw panic=-1 panic_on_warn=1 no_timer_check nowatchdog systemd.default_timeout_start_sec=600 systemd.condition_needs_update=no systemd.getty_auto=no"
 		wait
-		rm -f "$0"/socket*' "$work" >&2
+		rm -f "$0"/socket*' "$work" "${image[@]}" >&2
 	cat "$root/root/output" || tail -n 50 "$work/console" >&2
 }
 
@@ -69,15 +103,21 @@ says() { check "$1" grep -xF -- "$2" "$work/said"; }
 
 rm -rf --one-file-system "$work"
 mkdir -p "$work"
-must a_clean_debian_root_gets_the_backports_kernel install_debian
+must "a_clean_root_of_${suite}_is_made" bootstrap
+{ read -r kernel && read -r upgrade; } < <(kernels)
+must the_mirror_has_a_kernel_and_an_upgrade test "$upgrade"
+must it_gets_the_default_kernel install_debian
 must the_packages_install install_packages
 prints dkms_has_built_the_module '^lcs/.*: installed' inside dkms status
+check the_build_draws_no_warning build_is_silent
+echo "# note: Linux $kernel, then $upgrade; $(inside rustc --version); $(inside bindgen --version)"
 add_job_unit
 
 key=Machine/Software/Policies/Example/Desktop
 boot "echo regd: \$(systemctl is-active regd) \$(stat -c %U /proc/\$(systemctl show -P MainPID regd))
 	echo device: \$(stat -c %a /dev/lcs)
 	echo loaded: \$(cat /sys/module/lcs/initstate) \$(systemd-analyze cat-config modules-load.d | grep -x lcs)
+	echo log: \$(dmesg --level=emerg,alert,crit,err,warn | grep -w lcs | grep -vc taint)
 	systemd-analyze security --threshold=25 regd >/dev/null && echo hardened
 	regctl set $key LockAfterSeconds 3600 --type dword
 	regctl import /root/baseline.pol --layer baseline --precedence 10
@@ -88,6 +128,7 @@ boot "echo regd: \$(systemctl is-active regd) \$(stat -c %U /proc/\$(systemctl s
 	journalctl -b -u regd" >"$work/said"
 sed 's/^/# /' "$work/said"
 says the_module_is_loaded_at_boot 'loaded: live lcs'
+says loading_leaves_no_warning 'log: 0'
 says anybody_may_open_the_device 'device: 666'
 says systemd_starts_regd_as_its_own_user 'regd: active regd'
 says the_unit_is_hardened hardened
@@ -106,6 +147,22 @@ boot "echo read: \$(regctl get $key LockAfterSeconds)
 	echo reverted: \$(regctl get $key LockAfterSeconds)" >"$work/said"
 says the_data_survives_a_reinstall 'read: 900'
 says the_policy_reverts 'reverted: 3600'
+
+break_rustc
+kernel=$upgrade
+prints an_upgrade_with_a_broken_compiler_completes_with_a_warning "^lcs: warning: Linux .* has no lcs module" \
+	inside apt-get install -yq "linux-"{image,headers}"-$kernel"
+equal it_leaves_no_package_half_installed '' "$(inside dpkg --audit)"
+boot 'regctl status 2>&1' >"$work/said"
+check status_says_why_the_module_is_missing_and_what_to_run \
+	grep 'has no lcs module: the build failed.*sudo lcs-build-module' "$work/said"
+
+mv "$root/usr/bin/rustc.good" "$root/usr/bin/rustc"
+must the_upgrade_can_be_repeated inside apt-get install -yq --reinstall "linux-headers-$kernel"
+check it_builds_the_module_in_silence build_is_silent
+check the_failure_is_forgotten test ! -e "$root/var/lib/lcs/unbuilt/$kernel"
+boot "echo read: \$(uname -r) \$(regctl get $key LockAfterSeconds)" >"$work/said"
+says the_data_survives_a_kernel_upgrade "read: $kernel 3600"
 
 # The machine is a fleet of one, on its own loopback.
 must etcd_installs inside apt-get install -yq etcd-server

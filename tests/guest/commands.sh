@@ -96,6 +96,10 @@ prints "a backup that a signal cuts short fails, and does not start again in the
 
 lcs-stop
 fails "no module is 5, with the way to load it" 5 'modprobe lcs' regctl get $key Port
+mkdir -p /var/lib/lcs/unbuilt
+echo 'rustc is missing.' >"/var/lib/lcs/unbuilt/$(uname -r)"
+fails "or with the reason why it was not built" 5 'hint: rustc is missing' regctl status
+rm -r /var/lib/lcs
 insmod /lcs.ko
 fails "no source is 5, not a missing key" 5 'no source serves the hive Machine' regctl get $key Port
 fails "also for CurrentUser" 5 'regd --daemon' regctl set CurrentUser Name data

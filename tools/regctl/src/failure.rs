@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Why a command failed, what to do about it, and the exit code.
 
+use std::fs;
 use std::path::Path;
 use std::process::ExitCode;
 
@@ -43,6 +44,7 @@ fn hint(session: &Session, failure: &Failure) -> Option<String> {
             {
                 return absence(session.registry().ok()?, error.path());
             }
+            (ErrorKind::NoModule, _) => return Some(missing_module()),
             _ => way_out(error)?,
         },
         Some(Advice::NameLayer) => "name a layer with --layer",
@@ -63,15 +65,27 @@ fn hint(session: &Session, failure: &Failure) -> Option<String> {
     Some(hint.to_owned())
 }
 
+fn missing_module() -> String {
+    if Path::new("/sys/module/lcs").exists() {
+        return "the kernel has the module, but this /dev lacks the device: pass /dev/lcs into the \
+                container"
+            .to_owned();
+    }
+    build_failure().unwrap_or_else(|| {
+        "load it with `sudo modprobe lcs`, or work without it: `regctl --offline DIR ...`"
+            .to_owned()
+    })
+}
+
+/// What `lcs-build-module` said when it could not build the module for the running kernel.
+fn build_failure() -> Option<String> {
+    let release = fs::read_to_string("/proc/sys/kernel/osrelease").ok()?;
+    let said = fs::read_to_string(Path::new("/var/lib/lcs/unbuilt").join(release.trim())).ok()?;
+    Some(said.split_whitespace().collect::<Vec<_>>().join(" "))
+}
+
 fn way_out(error: &lcs_client::Error) -> Option<&'static str> {
     Some(match (error.kind(), error.errno()) {
-        (ErrorKind::NoModule, _) if Path::new("/sys/module/lcs").exists() => {
-            "the kernel has the module, but this /dev lacks the device: pass /dev/lcs into the \
-             container"
-        }
-        (ErrorKind::NoModule, _) => {
-            "load it with `sudo modprobe lcs`, or work without it: `regctl --offline DIR ...`"
-        }
         (ErrorKind::NoSource, libc::ETIMEDOUT) => "`regctl status` shows the sources",
         (ErrorKind::NoSource, _) => START_REGD,
         (ErrorKind::NotFound, _) if error.path().is_empty() && error.layer().is_some() => {
