@@ -114,7 +114,14 @@ echo "# note: Linux $kernel, then $upgrade; $(inside rustc --version); $(inside 
 add_job_unit
 
 key=Machine/Software/Policies/Example/Desktop
-boot "echo regd: \$(systemctl is-active regd) \$(stat -c %U /proc/\$(systemctl show -P MainPID regd))
+# Has the kernel obey a policy, and then takes that away.
+obey='regctl set Machine/Software/Policies/Linux/Sysctl vm.dirty_ratio 33
+	ratio() { for _ in $(seq 120); do grep -qx $1 /proc/sys/vm/dirty_ratio && echo $1 && break; sleep 1; done; }
+	obeyed=$(ratio 33)
+	regctl delete -r Machine/Software/Policies/Linux
+	echo obeyed: $obeyed $(ratio 20)'
+boot "$obey
+	echo regd: \$(systemctl is-active regd) \$(stat -c %U /proc/\$(systemctl show -P MainPID regd))
 	echo device: \$(stat -c %a /dev/lcs)
 	echo loaded: \$(cat /sys/module/lcs/initstate) \$(systemd-analyze cat-config modules-load.d | grep -x lcs)
 	echo log: \$(dmesg --level=emerg,alert,crit,err,warn | grep -w lcs | grep -vc taint)
@@ -129,6 +136,7 @@ boot "echo regd: \$(systemctl is-active regd) \$(stat -c %U /proc/\$(systemctl s
 sed 's/^/# /' "$work/said"
 says the_module_is_loaded_at_boot 'loaded: live lcs'
 says loading_leaves_no_warning 'log: 0'
+says the_appliers_work 'obeyed: 33 20'
 says anybody_may_open_the_device 'device: 666'
 says systemd_starts_regd_as_its_own_user 'regd: active regd'
 says the_unit_is_hardened hardened
@@ -136,9 +144,11 @@ says a_policy_is_in_force 'read: 300'
 says python_reads_it_through_the_c_library 'python: 300'
 says a_volatile_key_survives_a_restart_of_regd restarted
 
-boot "echo read: \$(regctl get $key LockAfterSeconds)
+boot "$obey
+	echo read: \$(regctl get $key LockAfterSeconds)
 	regctl layer delete hardening" >"$work/said"
 says the_data_survives_a_reboot 'read: 300'
+says the_appliers_work_after_a_reboot 'obeyed: 33 20'
 
 must the_packages_can_be_removed inside apt-get remove -yq lcs-dkms lcs-tools liblcs1
 must the_packages_install_again install_packages
@@ -158,11 +168,15 @@ check status_says_why_the_module_is_missing_and_what_to_run \
 	grep 'has no lcs module: the build failed.*sudo lcs-build-module' "$work/said"
 
 mv "$root/usr/bin/rustc.good" "$root/usr/bin/rustc"
+started=$SECONDS
 must the_upgrade_can_be_repeated inside apt-get install -yq --reinstall "linux-headers-$kernel"
+echo "# note: unpacking the headers and building the module took $((SECONDS - started)) seconds"
 check it_builds_the_module_in_silence build_is_silent
 check the_failure_is_forgotten test ! -e "$root/var/lib/lcs/unbuilt/$kernel"
-boot "echo read: \$(uname -r) \$(regctl get $key LockAfterSeconds)" >"$work/said"
+boot "$obey
+	echo read: \$(uname -r) \$(regctl get $key LockAfterSeconds)" >"$work/said"
 says the_data_survives_a_kernel_upgrade "read: $kernel 3600"
+says the_appliers_work_after_a_kernel_upgrade 'obeyed: 33 20'
 
 # The machine is a fleet of one, on its own loopback.
 must etcd_installs inside apt-get install -yq etcd-server
