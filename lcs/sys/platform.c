@@ -18,7 +18,10 @@
 #define PAYER NULL
 #endif
 
-/* Callers choose the sizes. So they pay, and get ENOMEM rather than a splat or the OOM killer. */
+/*
+ * Callers choose the sizes. So they pay, and get ENOMEM rather than a splat or the OOM killer. In
+ * older kernels, vmalloc's page tables are exempt from that.
+ */
 #define GFP_LCS (GFP_KERNEL | __GFP_RETRY_MAYFAIL | __GFP_NOWARN | (PAYER == NOBODY ? 0 : __GFP_ACCOUNT))
 
 void *lcs_stop_charging(void)

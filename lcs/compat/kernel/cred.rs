@@ -12,7 +12,7 @@ pub struct Credential(Opaque<bindings::cred>);
 
 // SAFETY: Any thread may drop the last reference.
 unsafe impl Send for Credential {}
-// SAFETY: A borrow gives access to nothing but the count, which is atomic.
+// SAFETY: A borrow allows only `get_cred`, which any number of threads may call at once.
 unsafe impl Sync for Credential {}
 
 impl Credential {

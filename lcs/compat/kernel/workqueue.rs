@@ -13,7 +13,7 @@ pub struct Queue(Opaque<bindings::workqueue_struct>);
 #[repr(C)]
 struct Spawned<F> {
     item: Opaque<bindings::work_struct>,
-    work: F,
+    work: Option<F>,
 }
 
 /// # Safety
@@ -21,8 +21,11 @@ struct Spawned<F> {
 /// `item` is that of a `Spawned<F>` from `Box::into_raw`, which this takes over.
 unsafe extern "C" fn run<F: FnOnce()>(item: *mut bindings::work_struct) {
     // SAFETY: As the caller promises. A queue does not touch an item once it has called its function.
-    let spawned = unsafe { Box::<Spawned<F>, Kmalloc>::from_raw(item.cast()) };
-    (Box::into_inner(spawned).work)();
+    let mut spawned = unsafe { Box::<Spawned<F>, Kmalloc>::from_raw(item.cast()) };
+    // The item is freed only afterwards. A new one at its address would have to wait for this call.
+    if let Some(work) = spawned.work.take() {
+        work();
+    }
 }
 
 impl Queue {
@@ -41,7 +44,7 @@ impl Queue {
     where
         F: FnOnce() + Send + 'static,
     {
-        let item = Opaque::uninit();
+        let (item, work) = (Opaque::uninit(), Some(work));
         let spawned = Box::into_raw(Box::<_, Kmalloc>::new(Spawned { item, work }, flags)?);
         // SAFETY: The item is new, so it is queued, and stays where it is until `run` takes it over.
         unsafe { bindings::lcs_compat_queue_work(self.0.get(), spawned.cast(), Some(run::<F>)) };

@@ -59,18 +59,6 @@ impl<T, A: Allocator> Box<T, A> {
         // SAFETY: A box never moves its value, and drops it before it frees the block.
         Ok(unsafe { Pin::new_unchecked(all) })
     }
-
-    /// Moves the value off the heap.
-    #[inline]
-    pub fn into_inner(this: Self) -> T {
-        let block = ManuallyDrop::new(this).0;
-        // SAFETY: By the invariant. The box is not dropped, so the value has one owner.
-        unsafe {
-            let value = block.read();
-            free::<A>(block.cast(), Layout::new::<T>());
-            value
-        }
-    }
 }
 
 impl<T: ?Sized, A: Allocator> Box<T, A> {

@@ -71,7 +71,8 @@ pub unsafe trait Allocator {
     ///
     /// # Safety
     ///
-    /// `old`, unless it has no bytes, came from this allocator for `old_layout`.
+    /// `old`, unless it has no bytes, came from this allocator for `old_layout`, and `layout` asks
+    /// for no greater alignment.
     unsafe fn realloc(
         old: Option<NonNull<u8>>,
         layout: Layout,
@@ -101,7 +102,8 @@ unsafe fn free<A: Allocator>(block: NonNull<u8>, layout: Layout) {
 /// The slab allocator.
 pub(crate) struct Kmalloc;
 
-// SAFETY: `krealloc` aligns a power of two to itself, and any other size to `MIN_ALIGN`.
+// SAFETY: `krealloc` keeps the old block, or aligns a new one: a power of two to itself, and any
+// other size to `MIN_ALIGN`.
 unsafe impl Allocator for Kmalloc {
     const MIN_ALIGN: usize = bindings::ARCH_KMALLOC_MINALIGN;
 
