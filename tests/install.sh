@@ -29,11 +29,12 @@ bootstrap() {
 	inside apt-get update -q
 }
 
-# Prints the last two releases of the default kernel. The second is the upgrade.
+# Prints the last two releases of the default kernel whose headers are to be had. The second is the upgrade.
 kernels() {
 	local series
 	series=$(inside apt-cache depends linux-image-cloud-amd64 | grep -oP 'Depends: linux-image-\K\d+\.\d+')
-	inside apt-cache pkgnames "linux-image-$series." | sed -n 's/^linux-image-\(.*-cloud-amd64\)$/\1/p' | sort -V | tail -n 2
+	inside apt-cache pkgnames linux- | sed -En "s/^linux-(image|headers)-($series\..*-cloud-amd64)$/\2/p" |
+		sort -V | uniq -d | tail -n 2
 }
 
 # Only 6.1 needs an initramfs to find this root, and only with these two drivers.

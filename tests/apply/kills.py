@@ -79,7 +79,9 @@ class Machine:
                 os.chown(path, 1, 2)
 
     def run(self, *arguments: str, text: str = "") -> None:
-        subprocess.run([*self.regctl, *arguments], input=text, text=True, check=True, stdout=DEVNULL)
+        subprocess.run(
+            [*self.regctl, *arguments], input=text, text=True, check=True, stdout=DEVNULL
+        )
 
     def hold(self, layers: Layers) -> None:
         for name in self.layers.keys() - layers.keys():

@@ -126,7 +126,8 @@ soon the_setting_is_then_in_force '^PasswordAuthentication in-force' states sshd
 # 192.0.2.1, in a form that only sshd takes for an address.
 must regctl set --layer site $linux/Sshd ListenAddress 0xC0000201
 soon a_setting_may_still_end_sshd '^failed' sh -c 'systemctl is-active ssh || true'
-soon check_says_so '^ListenAddress drifted .*has failed' states sshd
+# systemd may call the reload done before sshd has given up, or not.
+soon check_says_so '^ListenAddress drifted .*(sshd has|the reload) failed' states sshd
 must regctl layer delete site
 soon deleting_the_layer_starts_sshd_again 'alice is in' login alice
 finish

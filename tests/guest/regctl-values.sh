@@ -30,7 +30,7 @@ fails "a missing key is 2, and says where the path ends" 2 'Software has no subk
 fails "an unknown hive lists the known ones" 2 'starts with a hive: .*Machine' regctl ls Software
 fails "backslashes lost to the shell are pointed out" 2 'quote the path' regctl ls HKLMSoftware
 fails "a malformed path is 4" 4 'starts with a hive' regctl delete -r /Machine/Software
-prints "a path may be as PowerShell leaves it" File regctl ls 'Registry::HKLM:Software\\Values\'
+prints "a path may be as PowerShell leaves it" File regctl ls "Registry::HKLM:Software\\\\Values\\"
 prints "a new type is noted" 'was a dword.*--type dword' sh -c "regctl set $key Was yes --type bool && regctl set $key Was 2"
 equal "a type that is given is not" '' "$(regctl set $key Was 1 -t DWord && regctl set $key Was 2 -t String 2>&1)"
 prints "a name for the default value is noted" "the default value is named ''" regctl set $key '(Default)' x

@@ -3,7 +3,7 @@
 
 use crate::error::errno;
 use core::sync::atomic::{AtomicU64, Ordering::SeqCst};
-use kernel::alloc::flags::{__GFP_ZERO, GFP_KERNEL_ACCOUNT};
+use kernel::alloc::flags;
 use kernel::mm::virt::VmaNew;
 use kernel::page::{Page, PAGE_SIZE};
 use lcs_platform::{Result, EINVAL, ENOMEM};
@@ -16,7 +16,7 @@ pub(crate) struct Generations(Page);
 
 impl Generations {
     pub(crate) fn new() -> Result<Generations> {
-        let page = Page::alloc_page(GFP_KERNEL_ACCOUNT | __GFP_ZERO);
+        let page = Page::alloc_page(flags::GFP_KERNEL_ACCOUNT | flags::__GFP_ZERO);
         page.map(Generations).map_err(|_| ENOMEM)
     }
 
