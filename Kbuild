@@ -28,8 +28,9 @@ rustflags-y += -Cllvm-args=-inline-max-stacksize=64
 
 module_uses := kacs lcs_engine lcs_platform lcs_uapi pin_init rsi_wire sys
 
-# $(call pattern,FILES): a regular expression for any of the words in them.
-pattern = '$(subst $(space),|,$(strip $(shell grep -hv '^$(pound)' $(1))))'
+# $(call pattern,FILES): a regular expression for any of the words in them. An old bindgen anchors it
+# without grouping it.
+pattern = '($(subst $(space),|,$(strip $(shell grep -hv '^$(pound)' $(1)))))'
 
 # libclang is given only those of the C compiler's flags that decide what a header means.
 bindgen_c_flags = -Wp,-MMD,$(depfile) $(NOSTDINC_FLAGS) $(LINUXINCLUDE) $(ccflags-y) $(modname_flags) \

@@ -201,6 +201,8 @@ says a_withdrawn_layer_reverts 'withdrawn: 3600'
 
 # The purge is done in the guest: in the chroot, the live settings would be this machine's.
 must the_programs_to_steer_install inside apt-get install -yq openssh-server sudo cron
+# It kept daemons from starting in the chroot, and would keep this one from stopping in the guest.
+rm "$root/usr/sbin/policy-rc.d"
 cat >"$root/root/site.toml" <<'TOML'
 format = 1
 [sshd]
