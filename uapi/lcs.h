@@ -31,7 +31,7 @@
 #define ACCESS_SYSTEM_SECURITY	0x01000000
 #define MAXIMUM_ALLOWED		0x02000000
 #define GENERIC_ALL		0x10000000	/* KEY_ALL_ACCESS */
-#define GENERIC_EXECUTE		0x20000000	/* no right */
+#define GENERIC_EXECUTE		0x20000000	/* KEY_READ */
 #define GENERIC_WRITE		0x40000000	/* KEY_WRITE */
 #define GENERIC_READ		0x80000000	/* KEY_READ */
 #define KEY_READ		0x00020019
@@ -81,7 +81,7 @@ struct reg_open_key_args {
 #define REG_IOC_BEGIN_WHAT_IF		_IO('R', 40)	/* since version 2 */
 
 /* Grows when calls, flags or fields are added. Nothing is ever taken away. */
-#define LCS_ABI_VERSION		2
+#define LCS_ABI_VERSION		3
 
 /* Since the module was loaded. */
 struct reg_counters {
@@ -117,6 +117,15 @@ struct reg_list_args {
 #define REG_IOC_QUERY_SETTINGS	_IOWR('R', 38, struct reg_list_args)
 /* One record: the calling thread's token. */
 #define REG_IOC_QUERY_TOKEN	_IOWR('R', 39, struct reg_list_args)
+
+struct reg_forget_hive_args {
+	__u32 name_len;
+	__u32 _pad;
+	__aligned_u64 name_ptr;
+};
+
+/* Unloads a hive whose source is down; EBUSY if it is up. Needs SeTcbPrivilege. Since version 3. */
+#define REG_IOC_FORGET_HIVE	_IOW('R', 41, struct reg_forget_hive_args)
 
 /* ---- Tokens: what REG_IOC_QUERY_TOKEN returns, and the payload of an explicit token. ---- */
 
@@ -412,6 +421,12 @@ struct reg_query_key_path_args {
 #define REG_ENTRIES_OF_LAYER	5	/* all that the named layer holds from here down; both */
 
 /*
+ * Since version 3, the scope of every value or subkey may ask for a part of the names, by a number
+ * that is shifted this far. Part 1 has all names, and the parts 2n and 2n + 1 share those of part n.
+ */
+#define REG_ENTRIES_PART_SHIFT	8
+
+/*
  * Raw entries, before resolution: by folded name, the best-ranked first. A layer's are in
  * preorder: a key's blanket, its values, then each path entry followed by what is below it.
  */
@@ -435,6 +450,7 @@ struct reg_query_entries_args {
 #define REG_ENTRY_WINS		0x01	/* for its name; a blanket only in REG_ENTRIES_OF_VALUE */
 #define REG_ENTRY_ACTIVE	0x02	/* its layer counts in this fd's view */
 #define REG_ENTRY_NO_LAYER	0x04	/* its layer does not exist */
+#define REG_ENTRY_DELETED_LAYER	0x08	/* ... and one of its name was deleted here; since version 3 */
 
 /* Unaligned, and followed by the name, the layer's name and the data. */
 struct reg_entry {
@@ -478,6 +494,15 @@ struct reg_set_values_batch_args {
 	__u32 _pad;
 };
 
+/*
+ * Has the transaction's commit fail with EAGAIN if the key's last write time has changed by then.
+ * Since version 3.
+ */
+struct reg_expect_unchanged_args {
+	__s32 txn_fd;
+	__u32 _pad;
+};
+
 #define REG_IOC_QUERY_VALUE	   _IOWR('R', 0, struct reg_query_value_args)	     /* KEY_QUERY_VALUE */
 #define REG_IOC_SET_VALUE	   _IOW('R', 1, struct reg_set_value_args)	     /* KEY_SET_VALUE */
 #define REG_IOC_DELETE_VALUE	   _IOW('R', 2, struct reg_delete_value_args)	     /* KEY_SET_VALUE */
@@ -501,6 +526,7 @@ struct reg_set_values_batch_args {
 #define REG_IOC_QUERY_ENTRIES	   _IOWR('R', 21, struct reg_query_entries_args)     /* per scope */
 #define REG_IOC_BIND_GENERATION	   _IOW('R', 22, struct reg_bind_generation_args)    /* KEY_QUERY_VALUE */
 #define REG_IOC_SET_VALUES_BATCH   _IOW('R', 23, struct reg_set_values_batch_args)   /* KEY_SET_VALUE */
+#define REG_IOC_EXPECT_UNCHANGED   _IOW('R', 24, struct reg_expect_unchanged_args)   /* KEY_QUERY_VALUE */
 
 /* ---- On a transaction fd. It polls POLLERR | POLLHUP once it has ended. ---- */
 

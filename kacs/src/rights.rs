@@ -33,7 +33,7 @@ bitflags! {
         const MAXIMUM_ALLOWED = 0x200_0000;
         /// Stands for [`Self::ALL_ACCESS`].
         const GENERIC_ALL = 0x1000_0000;
-        /// Stands for no right on a key.
+        /// Stands for `KEY_EXECUTE`, which is [`Self::READ`].
         const GENERIC_EXECUTE = 0x2000_0000;
         /// Stands for [`Self::WRITE`].
         const GENERIC_WRITE = 0x4000_0000;
@@ -67,6 +67,7 @@ impl AccessMask {
         let mut mapped = self.difference(Self::GENERIC);
         for (generic, specific) in [
             (Self::GENERIC_READ, Self::READ),
+            (Self::GENERIC_EXECUTE, Self::READ),
             (Self::GENERIC_WRITE, Self::WRITE),
             (Self::GENERIC_ALL, Self::ALL_ACCESS),
         ] {

@@ -43,6 +43,8 @@ impl SidRef<'static> {
     pub const SYSTEM: Self = Self(&[1, 1, 0, 0, 0, 0, 0, 5, 18, 0, 0, 0]);
     /// `S-1-5-32-544`.
     pub const ADMINISTRATORS: Self = Self(&[1, 2, 0, 0, 0, 0, 0, 5, 32, 0, 0, 0, 32, 2, 0, 0]);
+    /// `S-1-5-32-545`, which every authenticated user is in.
+    pub const USERS: Self = Self(&[1, 2, 0, 0, 0, 0, 0, 5, 32, 0, 0, 0, 33, 2, 0, 0]);
     /// Uid 0.
     pub const ROOT: Self = Self(&[1, 2, 0, 0, 0, 0, 0, 22, 1, 0, 0, 0, 0, 0, 0, 0]);
     /// Nobody: `S-1-0-0`.

@@ -82,6 +82,12 @@ pub struct Member<'a> {
 }
 
 impl Member<'_> {
+    /// Whether an ACE for `sid` is about it. No token need list Users: every authenticated user is in it.
+    #[inline]
+    fn is_in(&self, sid: SidRef<'_>) -> bool {
+        self.sid == sid || sid == SidRef::USERS && self.sid == SidRef::AUTHENTICATED_USERS
+    }
+
     /// Whether allow ACEs match it.
     #[inline]
     pub fn is_enabled(&self) -> bool {
@@ -110,13 +116,13 @@ impl Members<'_> {
         self.summary & sid.summary() != 0
             && self
                 .clone()
-                .any(|member| member.sid == sid && member.is_enabled())
+                .any(|member| member.is_in(sid) && member.is_enabled())
     }
 
     /// Whether a deny ACE for `sid` applies.
     #[inline]
     pub fn includes(&self, sid: SidRef<'_>) -> bool {
-        self.summary & sid.summary() != 0 && self.clone().any(|member| member.sid == sid)
+        self.summary & sid.summary() != 0 && self.clone().any(|member| member.is_in(sid))
     }
 
     fn check(mut self) -> Result<usize, Malformed> {
@@ -164,7 +170,7 @@ impl<'a> Iterator for LayerNames<'a> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Token<B> {
     bytes: B,
-    /// Of the SIDs in both lists.
+    /// Of the SIDs in both lists, and of Users.
     summary: u64,
 }
 
@@ -177,7 +183,9 @@ impl<B: AsRef<[u8]>> Token<B> {
         };
         view.check()?;
         let sids = view.members().chain(view.restricting());
-        let summary = sids.fold(0, |all, member| all | member.sid.summary());
+        let summary = sids.fold(SidRef::USERS.summary(), |all, member| {
+            all | member.sid.summary()
+        });
         Ok(Self { bytes, summary })
     }
 

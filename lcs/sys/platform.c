@@ -29,9 +29,27 @@ void *lcs_stop_charging(void)
 	return set_active_memcg(NOBODY);
 }
 
-void lcs_resume_charging(void *payer)
+void *lcs_switch_payer(void *payer)
 {
-	set_active_memcg(payer);
+	return set_active_memcg(payer);
+}
+
+void *lcs_payer_current(void)
+{
+	return get_mem_cgroup_from_mm(current->mm);
+}
+
+void lcs_payer_get(void *payer)
+{
+#ifdef CONFIG_MEMCG
+	if (payer)
+		css_get(&((struct mem_cgroup *)payer)->css);
+#endif
+}
+
+void lcs_payer_put(void *payer)
+{
+	mem_cgroup_put(payer);
 }
 
 static DEFINE_PER_CPU(s64, live_allocations);

@@ -37,7 +37,11 @@ void lcs_down_write_nest_lock(struct rw_semaphore *sem, struct mutex *outer);
 void lcs_poll_wait(struct file *file, wait_queue_head_t *queue, poll_table *table);
 bool lcs_fatal_signal_pending(void);
 void *lcs_stop_charging(void);
-void lcs_resume_charging(void *payer);
+void *lcs_switch_payer(void *payer);
+/* A payer is a counted reference to a memory cgroup, or NULL. */
+void *lcs_payer_current(void);
+void lcs_payer_get(void *payer);
+void lcs_payer_put(void *payer);
 void lcs_cond_resched(void);
 
 void lcs_log(const char *text, int len);

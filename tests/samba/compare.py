@@ -24,7 +24,7 @@ from samba.security import access_check
 KEY_READ, KEY_WRITE, KEY_ALL = 0x20019, 0x20006, 0xF003F
 RIGHTS = [1 << bit for bit in range(20) if KEY_ALL >> bit & 1]
 SYSTEM_SECURITY, MAXIMUM = 0x1000000, 0x2000000
-GENERIC = {1 << 31: KEY_READ, 1 << 30: KEY_WRITE, 1 << 29: 0, 1 << 28: KEY_ALL}
+GENERIC = {1 << 31: KEY_READ, 1 << 30: KEY_WRITE, 1 << 29: KEY_READ, 1 << 28: KEY_ALL}
 FOREIGN_BITS = [0x40, 0x100, 0x8000, 0x100000]
 TAKE_OWNERSHIP, SECURITY = 0x08, 0x10
 ALLOW, DENY, AUDIT, ALLOW_OBJECT, DENY_OBJECT = 0, 1, 2, 5, 6
@@ -124,6 +124,7 @@ def token(case: Case) -> security.token:
         *(f"S-1-22-2-{gid}" for gid in case.gids),
         EVERYONE,
         AUTHENTICATED,
+        "S-1-5-32-545",
     ]
     sids += [SYSTEM, ADMINISTRATORS] * (case.uid == 0)
     made = security.token()

@@ -285,18 +285,19 @@ TEST(a_lasting_create_does_not_share_a_volatile_key)
 	EXPECT_TREE(scratch, "K{}");
 }
 
-TEST(create_without_a_layer_only_opens_a_visible_key)
+TEST(create_without_a_layer_has_base_name_a_visible_key_if_the_caller_may_write_it)
 {
 	__u32 disposition;
 	int key;
 
 	OK(create_layer("policy", 10));
 	key = OK(create_key(scratch, "K", .layer = "policy"));
-	EXPECT_SAME_KEY(OK(create_key(scratch, "K", .disposition = &disposition)), key);
-	EXPECT_EQ(disposition, REG_OPENED_EXISTING);
 	AS_USER(ALICE)
 		OK(create_key(scratch, "K", .access = KEY_READ));
 	EXPECT_TEXT(held_by("base", scratch), "");
+	EXPECT_SAME_KEY(OK(create_key(scratch, "K", .disposition = &disposition)), key);
+	EXPECT_EQ(disposition, REG_OPENED_EXISTING);
+	EXPECT_TEXT(held_by("base", scratch), "key K");
 }
 
 TEST(create_without_a_layer_otherwise_acts_for_base)

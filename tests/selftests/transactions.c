@@ -380,3 +380,22 @@ TEST(readers_see_all_of_a_commit_or_none)
 	} while (a < ROUNDS);
 	join(writer);
 }
+
+TEST(a_commit_fails_if_a_key_that_was_expected_unchanged_is_written)
+{
+	struct reg_expect_unchanged_args args = { .txn_fd = -1 };
+	int sub = OK(create_key(scratch, "Sub"));
+
+	FAILS(EBADF, call(sub, REG_IOC_EXPECT_UNCHANGED, &args));
+	for (int written = 0; written < 2; written++) {
+		args.txn_fd = OK(begin());
+		FAILS(EACCES, call(OK(open_key(sub, "", .access = KEY_SET_VALUE)),
+				   REG_IOC_EXPECT_UNCHANGED, &args));
+		OK(call(sub, REG_IOC_EXPECT_UNCHANGED, &args));
+		OK(set_text(sub, "own", "1", .txn = args.txn_fd));
+		OK(call(OK(create_key(sub, text("New %d", written), .txn = args.txn_fd)),
+			REG_IOC_EXPECT_UNCHANGED, &args));
+		OK(set_text(written ? sub : scratch, "other", "1"));
+		EXPECT_EQ(commit(args.txn_fd), written ? -EAGAIN : 0);
+	}
+}

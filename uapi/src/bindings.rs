@@ -43,7 +43,7 @@ pub const REG_IOC_OPEN_KEY: u32 = 1076908576;
 pub const REG_IOC_CREATE_KEY: u32 = 1076908577;
 pub const REG_IOC_BEGIN_TRANSACTION: u32 = 21026;
 pub const REG_IOC_BEGIN_WHAT_IF: u32 = 21032;
-pub const LCS_ABI_VERSION: u32 = 2;
+pub const LCS_ABI_VERSION: u32 = 3;
 pub const REG_HIVE_UP: u32 = 1;
 pub const REG_HIVE_PRIVATE: u32 = 2;
 pub const REG_HIVE_READ_ONLY: u32 = 4;
@@ -52,6 +52,7 @@ pub const REG_IOC_QUERY_COUNTERS: u32 = 2155893284;
 pub const REG_IOC_QUERY_HIVES: u32 = 3222295077;
 pub const REG_IOC_QUERY_SETTINGS: u32 = 3222295078;
 pub const REG_IOC_QUERY_TOKEN: u32 = 3222295079;
+pub const REG_IOC_FORGET_HIVE: u32 = 1074811433;
 pub const LCS_TOKEN_KEY_TYPE: &[u8; 10] = b"lcs_token\0";
 pub const LCS_TOKEN_KEY_DESCRIPTION: &[u8; 6] = b"token\0";
 pub const LCS_TOKEN_VERSION: u32 = 1;
@@ -111,6 +112,7 @@ pub const REG_ENTRIES_OF_VALUES: u32 = 2;
 pub const REG_ENTRIES_OF_SUBKEY: u32 = 3;
 pub const REG_ENTRIES_OF_SUBKEYS: u32 = 4;
 pub const REG_ENTRIES_OF_LAYER: u32 = 5;
+pub const REG_ENTRIES_PART_SHIFT: u32 = 8;
 pub const REG_ENTRY_VALUE: u32 = 1;
 pub const REG_ENTRY_TOMBSTONE: u32 = 2;
 pub const REG_ENTRY_BLANKET: u32 = 3;
@@ -119,6 +121,7 @@ pub const REG_ENTRY_HIDDEN: u32 = 5;
 pub const REG_ENTRY_WINS: u32 = 1;
 pub const REG_ENTRY_ACTIVE: u32 = 2;
 pub const REG_ENTRY_NO_LAYER: u32 = 4;
+pub const REG_ENTRY_DELETED_LAYER: u32 = 8;
 pub const REG_GENERATION_SLOTS: u32 = 512;
 pub const REG_SET_BATCH_MAX: u32 = 65536;
 pub const REG_IOC_QUERY_VALUE: u32 = 3225440768;
@@ -143,6 +146,7 @@ pub const REG_IOC_QUERY_SUBKEYS_BATCH: u32 = 3222819348;
 pub const REG_IOC_QUERY_ENTRIES: u32 = 3223867925;
 pub const REG_IOC_BIND_GENERATION: u32 = 1074287126;
 pub const REG_IOC_SET_VALUES_BATCH: u32 = 1075859991;
+pub const REG_IOC_EXPECT_UNCHANGED: u32 = 1074287128;
 pub const REG_TXN_ACTIVE_UNBOUND: u32 = 0;
 pub const REG_TXN_ACTIVE_BOUND: u32 = 1;
 pub const REG_TXN_COMMITTED: u32 = 2;
@@ -216,6 +220,13 @@ pub struct reg_list_args {
     pub buf_len: __u32,
     pub count: __u32,
     pub buf_ptr: __u64,
+}
+#[repr(C)]
+#[derive(Debug, Default, Copy, Clone)]
+pub struct reg_forget_hive_args {
+    pub name_len: __u32,
+    pub _pad: __u32,
+    pub name_ptr: __u64,
 }
 #[repr(C)]
 #[derive(Debug, Default, Copy, Clone)]
@@ -464,6 +475,12 @@ pub struct reg_set_values_batch_args {
 }
 #[repr(C)]
 #[derive(Debug, Default, Copy, Clone)]
+pub struct reg_expect_unchanged_args {
+    pub txn_fd: __s32,
+    pub _pad: __u32,
+}
+#[repr(C)]
+#[derive(Debug, Default, Copy, Clone)]
 pub struct reg_txn_status_args {
     pub state: __u32,
     pub terminal_errno: __u32,
@@ -471,6 +488,7 @@ pub struct reg_txn_status_args {
 plain!(reg_open_key_args);
 plain!(reg_counters);
 plain!(reg_list_args);
+plain!(reg_forget_hive_args);
 plain!(lcs_token);
 plain!(reg_principal_args);
 plain!(reg_call_args);
@@ -494,4 +512,5 @@ plain!(reg_query_entries_args);
 plain!(reg_entry);
 plain!(reg_bind_generation_args);
 plain!(reg_set_values_batch_args);
+plain!(reg_expect_unchanged_args);
 plain!(reg_txn_status_args);

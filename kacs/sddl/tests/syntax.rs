@@ -30,7 +30,7 @@ const CANONICAL: &[&str] = &[
     "D:(XD;;KR;;;WD;(@Resource.x Not_Any_of {017, +3, \"é\", #00ff, SID(BA)}))",
     "D:(XA;;KR;;;WD;(Exists_not))",
     "S:(RA;;;;;WD;(\"i\",TI,0x0,-1,2))(RA;;;;;WD;(\"d\",TD,0x1,BA))(RA;;;;;WD;(\"x\",TX,0x0,01ff))",
-    "D:(XA;;KR;;;WD;#01020304)(0xc;;KR;;;WD;(a == 1))(0x7f;CI;;;;;#aabbccdd)",
+    "D:(XA;;KR;;;WD;#01020304)(ZD;;KR;;;WD;(a == 1))(0x7f;CI;;;;;#aabbccdd)",
 ];
 
 #[test]
@@ -231,4 +231,12 @@ fn a_text_with_any_character_changed_is_refused_or_reads_back() {
             }
         }
     }
+}
+
+#[test]
+fn the_rarer_codes_are_read() {
+    let text = "D:(ZD;;KR;;;HO;(Exists Title))(A;;KR;;;SH)";
+    assert_eq!(reprinted(&reprinted(text)), reprinted(text));
+    assert!(reprinted(text).starts_with("D:(ZD;;KR;;;HO;"));
+    assert_eq!(reprinted("O:S-1-5-32-584G:S-1-5-32-585"), "O:HOG:SH");
 }

@@ -62,8 +62,9 @@ fn generic_rights_are_mapped_and_foreign_bits_ignored() {
     );
     assert_eq!(
         check("D:(A;;GA;;;WD)", &alice(), AccessMask::GENERIC_EXECUTE),
-        Err(Denied::Access)
+        Ok(AccessMask::READ)
     );
+    assert_eq!(most("D:(A;;GX;;;WD)", &alice()), AccessMask::READ.bits());
     assert_eq!(most("D:(A;;0x3f0ffc1;;;WD)", &alice()), 1);
 }
 

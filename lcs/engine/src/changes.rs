@@ -83,6 +83,8 @@ pub(crate) struct KeyChanges {
     pub children: Deltas<Naming>,
     /// Grows with every edit.
     pub revision: u64,
+    /// The name that the last edit was about, if it was about one.
+    pub latest: Option<Name>,
 }
 
 impl KeyChanges {
@@ -141,11 +143,25 @@ impl Changes {
             values: Map::default(),
             children: Map::default(),
             revision: 0,
+            latest: None,
         })
     }
 
     pub(crate) fn is_empty(&self) -> bool {
         self.keys.values().all(|key| key.revision == 0) && self.dropped.is_empty()
+    }
+
+    /// Whether it changes an entry of a layer other than `base`.
+    pub(crate) fn has_other_layer(&self, base: &Name) -> bool {
+        self.keys.values().any(|key| {
+            let values = key.values.values().flatten().map(|delta| &delta.layer);
+            let children = key.children.values().flatten().map(|delta| &delta.layer);
+            let blankets = key.blankets.iter().map(|delta| &delta.layer);
+            values
+                .chain(children)
+                .chain(blankets)
+                .any(|layer| layer != base)
+        })
     }
 
     /// The keys whose cached state is dropped rather than updated.

@@ -126,6 +126,11 @@ impl Draft {
             changes.record = key.clone();
         }
         changes.revision += 1;
+        changes.latest = match &edit {
+            Edit::Value(delta) => delta.name().cloned(),
+            Edit::Path(delta) => delta.name().cloned(),
+            _ => None,
+        };
         match edit {
             Edit::Create => changes.created = true,
             Edit::Descriptor(descriptor) => changes.descriptor = Some(descriptor),

@@ -34,6 +34,11 @@ impl Identity {
         &self.token
     }
 
+    /// Whether the two see the same, and have the same rights.
+    pub(crate) fn is_like(&self, other: &Identity) -> bool {
+        self.token.as_bytes() == other.token.as_bytes() && *self.private == *other.private
+    }
+
     pub(crate) fn check(&self, descriptor: &Descriptor, desired: AccessMask) -> Result<AccessMask> {
         kacs::check_access(descriptor, &self.token, desired).map_err(|denied| match denied {
             Denied::Access => EACCES,

@@ -6,9 +6,10 @@ use crate::draft::{Draft, Edit};
 use crate::entry::{of_layer, Naming};
 use crate::hive::gate::Gate;
 use crate::hive::source::{Claim, Source};
+use crate::hive::usage::Usage;
 use crate::hive::{Attachment, Hive, STARTING};
+use crate::identity::Identity;
 use crate::layer::{deletion_number, Layers, ReservedKeys, RESERVED_KEYS};
-use crate::map::Map;
 use crate::name::{Name, NameRef};
 use crate::reader::Reader;
 use crate::record::{descriptor, Record};
@@ -17,8 +18,9 @@ use crate::settings::Values;
 use crate::watch::events::Event;
 use crate::write::{Action, Write};
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};
-use kacs::Root;
-use lcs_platform::{require, share, Arc, Result, Vec, EDQUOT, EEXIST, EIO, ENOENT, ENOSPC, EROFS};
+use kacs::{Privileges, Root};
+use lcs_platform::{log, require, share, Arc, Result, Vec};
+use lcs_platform::{EBUSY, EDQUOT, EEXIST, EIO, ENOENT, ENOSPC, EROFS};
 
 impl Registry {
     /// Puts a new source's hives into service. It makes round trips, so the thread that delivers
@@ -28,7 +30,13 @@ impl Registry {
         let claims = || source.claims.iter().zip(0..);
         let machine = claims().filter(|(claim, _)| claim.hive.is_machine);
         let mut all = machine.chain(claims().filter(|(claim, _)| !claim.hive.is_machine));
-        all.try_for_each(|(claim, index)| self.start(source, claim, index))
+        let start = |(claim, index): (&Claim, u32)| {
+            self.start(source, claim, index).inspect_err(|errno| {
+                let (name, errno) = (claim.hive.name.as_str(), errno.0);
+                log(format_args!("cannot load the hive {name:?}: errno {errno}"));
+            })
+        };
+        all.try_for_each(start)
             .inspect_err(|_| self.source_down(source))
     }
 
@@ -39,16 +47,41 @@ impl Registry {
             return;
         }
         for Claim { hive, .. } in &source.claims {
-            hive.state.lock().unloaded = true;
-            hive.changed.notify_all();
-            self.lock_state().hives.retain(|other| other.id != hive.id);
-            self.reset(hive, None);
-            hive.send_to_all(self, Event::KeyDeleted);
-            if hive.is_machine {
-                self.replace_machine(hive, self.no_layers.clone(), &Values::defaults());
-            }
+            self.unload(hive);
         }
         self.source_down(source);
+    }
+
+    /// Unloads the hive that `name` means to `who`, so that a source may bring other data under it.
+    pub(crate) fn forget_hive(&self, who: &Identity, name: NameRef<'_>) -> Result {
+        let hive = self.state.read().hive(who, name).cloned();
+        let root = hive.as_ref().map(|hive| hive.root).unwrap_or_default();
+        let forgotten = who.require(Privileges::TCB).and_then(|()| {
+            let (hive, registration) = (hive.ok_or(ENOENT)?, self.registration.lock());
+            require(!registration.has_claim_to(&hive), EBUSY)?;
+            require(!hive.state.lock().unloaded, ENOENT)?;
+            self.unload(&hive);
+            Ok(())
+        });
+        self.audit(
+            "forget-hive",
+            who,
+            root,
+            format_args!(""),
+            forgotten.is_ok(),
+        );
+        forgotten
+    }
+
+    fn unload(&self, hive: &Hive) {
+        hive.state.lock().unloaded = true;
+        hive.changed.notify_all();
+        self.lock_state().hives.retain(|other| other.id != hive.id);
+        self.reset(hive, None);
+        hive.send_to_all(self, Event::KeyDeleted);
+        if hive.is_machine {
+            self.replace_machine(hive, self.no_layers.clone(), &Values::defaults());
+        }
     }
 
     fn start(&self, source: &Arc<Source>, claim: &Claim, index: u32) -> Result {
@@ -75,13 +108,21 @@ impl Registry {
     }
 
     fn route_to(&self, hive: &Arc<Hive>) -> Result {
-        let mut state = self.lock_state();
+        let (mut state, mut longer) = (self.lock_state(), Vec::new());
+        while longer.capacity() <= state.hives.len() {
+            let wanted = state.hives.len() + 1;
+            drop(state);
+            longer.reserve(wanted)?;
+            state = self.lock_state();
+        }
         require(!hive.state.lock().unloaded, ENOENT)?;
         if !state.hives.iter().any(|known| known.id == hive.id) {
             // The source may have died by now, and a later one have brought the same name.
             let same = |known: &Arc<Hive>| known.name == hive.name && known.scope == hive.scope;
             require(!state.hives.iter().any(same), EEXIST)?;
-            state.hives.push(hive.clone())?;
+            longer.extend_from_slice(&state.hives)?;
+            longer.push(hive.clone())?;
+            state.hives = longer;
         }
         Ok(())
     }
@@ -92,7 +133,7 @@ impl Registry {
         hive.reset.store(stamp.unwrap_or(state.tick()), SeqCst);
         hive.generation.fetch_add(1, SeqCst);
         state.cache.forget(hive.id);
-        *hive.usage.lock() = Map::default();
+        *hive.usage.lock() = Usage::default();
         state.subscribers.raise_all(Some(hive.id));
     }
 
@@ -102,7 +143,11 @@ impl Registry {
             self.make_root(gate)?;
         }
         let mut reader = Reader::exclusive(self, gate, None)?;
-        reader.record(hive, hive.root)?.ok_or(EIO)?;
+        if reader.record(hive, hive.root)?.is_none() {
+            let name = hive.name.as_str();
+            log(format_args!("the source of {name:?} has lost its root key"));
+            return Err(EIO);
+        }
         let entries = reader.entries(hive, hive.root, NameRef::new(b"")?)?;
         hive.purged_to
             .store(deletion_number(&entries, &reader.layers.internal), SeqCst);
@@ -117,7 +162,7 @@ impl Registry {
             };
             self.replace_machine(hive, layers, &settings);
         }
-        hive.has_orphans.store(true, SeqCst);
+        hive.holds.note_unknown_orphans();
         // A full disk must not keep a hive from being read; writers and the next job try again.
         match self.clean_up(gate) {
             Err(ENOSPC | EDQUOT | EROFS) => Ok(()),
@@ -142,7 +187,7 @@ impl Registry {
         })?;
         let mut draft = Draft::new(hive)?;
         draft.add(None, &root, Edit::Create)?;
-        self.commit(gate, draft, true)
+        self.commit(gate.clone(), draft, true)
     }
 
     /// Finds the keys down to `Layers`, and makes those that are missing if it can.
@@ -165,7 +210,7 @@ impl Registry {
                 }
             };
         }
-        self.commit(gate, draft, true)?;
+        self.commit(gate.clone(), draft, true)?;
         let [_, system, registry, layers] = keys;
         Ok(Some(ReservedKeys {
             system,

@@ -3,7 +3,7 @@
 
 use core::sync::atomic::AtomicU64;
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};
-use lcs_platform::{random, Result, Vec};
+use lcs_platform::{random, Result, Uncharged, Vec};
 use rsi_wire::Guid;
 
 /// Anybody can choose a name, so its hash is keyed with a secret. GUIDs and ids need none.
@@ -219,6 +219,50 @@ impl<K: Probe<K>, V> Map<K, V> {
             (0..self.items.len()).for_each(|earlier| self.add_to_index(earlier));
         }
         self.items.reserve(more)
+    }
+
+    /// The size of the [`Map::spare`] that `more` items would need; 0 if they fit.
+    #[inline]
+    pub(crate) fn spare_needed(&self, more: usize) -> usize {
+        let (wanted, room) = (self.items.len() + more, self.items.capacity());
+        let fits = wanted <= room && (wanted <= UNINDEXED || wanted * 2 <= self.index.len());
+        if fits {
+            0
+        } else {
+            wanted.max(room * 2)
+        }
+    }
+
+    /// Room for a map that serves everybody. It is made outside that map's lock, where reclaim
+    /// holds up nobody, and no cgroup pays for it.
+    pub(crate) fn spare(size: usize) -> Result<Self> {
+        let mut spare = Map::default();
+        if size > 0 {
+            let _for_everybody = Uncharged::begin();
+            spare.reserve(size)?;
+        }
+        Ok(spare)
+    }
+
+    /// Makes room for `more` items, by moving into `spare` if need be, and says whether it could.
+    /// Allocates nothing.
+    pub(crate) fn make_room(&mut self, more: usize, spare: &mut Self) -> bool {
+        if self.spare_needed(more) > 0 && spare.spare_needed(self.len() + more) == 0 {
+            for item in core::mem::replace(self, core::mem::take(spare)).items {
+                _ = self.items.push(item);
+                self.add_to_index(self.items.len() - 1);
+            }
+        }
+        self.spare_needed(more) == 0
+    }
+
+    /// [`Map::ensure`], for a map that serves everybody: no cgroup pays for its growth.
+    pub(crate) fn ensure_shared(&mut self, key: &K, make: impl FnOnce() -> V) -> Result<&mut V>
+    where
+        K: Clone,
+    {
+        let _for_everybody = (self.spare_needed(1) > 0).then(Uncharged::begin);
+        self.ensure(key, make)
     }
 
     fn append(&mut self, key: K, value: V) -> Result<usize> {

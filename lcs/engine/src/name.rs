@@ -274,6 +274,11 @@ impl Name {
         self.borrow().is(ascii)
     }
 
+    /// The same name, in memory of its own.
+    pub(crate) fn duplicate(&self) -> Result<Name> {
+        Bytes::copy(&self.0).map(Name)
+    }
+
     pub(crate) fn footprint(&self) -> usize {
         self.0.footprint()
     }

@@ -38,7 +38,7 @@ impl Charge {
         let mut user_memory = user_memory.lock();
         let total = bytes.saturating_add(*user_memory.get(uid).unwrap_or(&0));
         registry.settings.check(Setting::MaxUserMemory, total)?;
-        user_memory.insert(*uid, total)?;
+        *user_memory.ensure_shared(uid, || 0)? = total;
         self.bytes += bytes;
         Ok(())
     }
@@ -46,6 +46,12 @@ impl Charge {
     /// Takes over another charge on the same account.
     pub(crate) fn merge(&mut self, mut other: Charge) {
         self.bytes += core::mem::take(&mut other.bytes);
+    }
+
+    /// Makes it `bytes`, or fails as [`Charge::add`] does.
+    pub(crate) fn set(&mut self, registry: &Registry, bytes: usize) -> Result {
+        self.lower_to(bytes);
+        self.add(registry, bytes.saturating_sub(self.bytes))
     }
 
     /// Gives back all but `bytes`.

@@ -137,7 +137,7 @@ impl Transaction {
         })?;
         let id = registry.next_id();
         let listed = shared.clone();
-        registry.transactions.lock().open.insert(id, listed)?;
+        (registry.transactions.lock().open).ensure_shared(&id, || listed)?;
         registry.counters.transactions.add(1);
         registry.schedule_expiry(registry.settings.deadline(Setting::TransactionTimeoutMs));
         Ok(Transaction {
@@ -194,6 +194,7 @@ impl Transaction {
         let weight = write.weight() + weight_of(draft, &plan);
         let charge = Charge::of(&self.registry, &self.owner, weight)?;
         log.writes.iter_mut().try_for_each(|all| all.reserve(1))?;
+        write.needs_name |= plan.names(write.key);
         let accepted = accept(plan.created.as_ref())?;
         log.drafts[position].add_all(plan.reserved, plan.edits)?;
         if let Action::SetValue(_, _, expected) = &mut write.action {
@@ -224,7 +225,7 @@ impl Transaction {
                         .filter(|draft| draft.basis == hive.generation.load(SeqCst));
                     current.map_or_else(|| self.replay(gate, writes), Ok)
                 })?;
-                self.registry.commit(&gate, draft, true)
+                self.registry.commit(gate, draft, true)
             });
             let state = match result {
                 Ok(()) => uapi::REG_TXN_COMMITTED,

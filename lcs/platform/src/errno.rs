@@ -51,4 +51,5 @@ errnos! {
     ECONNREFUSED = 111,
     ESTALE = 116,
     EDQUOT = 122,
+    EMEDIUMTYPE = 124,
 }

@@ -16,8 +16,10 @@ pub enum Rank {
     State,
     /// The watches of one hive.
     Watches,
-    /// One watch's events.
-    Queue,
+    /// The queues of the fds that share one watch.
+    Queues,
+    /// The events of one watch that are not in those queues yet.
+    Inbox,
     /// One hive's source, commit in flight and waiting writers.
     Hive,
     /// One source's requests in flight.

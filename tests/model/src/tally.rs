@@ -11,7 +11,7 @@ use rustix::io::Errno;
 use std::collections::BTreeMap;
 use std::fmt;
 
-const ERRNOS: [(Errno, &str); 14] = [
+const ERRNOS: [(Errno, &str); 15] = [
     (Errno::ACCESS, "EACCES"),
     (Errno::AGAIN, "EAGAIN"),
     (Errno::BUSY, "EBUSY"),
@@ -19,6 +19,7 @@ const ERRNOS: [(Errno, &str); 14] = [
     (Errno::INVAL, "EINVAL"),
     (Errno::IO, "EIO"),
     (Errno::LOOP, "ELOOP"),
+    (Errno::MEDIUMTYPE, "EMEDIUMTYPE"),
     (Errno::NOENT, "ENOENT"),
     (Errno::NOMEM, "ENOMEM"),
     (Errno::NOTEMPTY, "ENOTEMPTY"),

@@ -14,7 +14,8 @@
 #define SIZED(role, member, in, out) \
 	{ AT(role, member), offsetof(ARGS, in), offsetof(ARGS, out), 0, 0 }
 #define COUNTED(role, stem) SIZED(role, stem##_ptr, stem##_len, stem##_len)
-#define SHAPE(name, on, right, ...) { #name, REG_IOC_##name, ON_##on, right, { __VA_ARGS__ } }
+#define SHAPE(name, on, right, ...) { #name, REG_IOC_##name, ON_##on, right, { __VA_ARGS__ }, false }
+#define SPECIAL(name, on, right, ...) { #name, REG_IOC_##name, ON_##on, right, { __VA_ARGS__ }, true }
 
 const struct shape shapes[] = {
 	SHAPE(BEGIN_TRANSACTION, DEVICE, 0),
@@ -109,6 +110,21 @@ const struct shape shapes[] = {
 #undef ARGS
 #define ARGS struct reg_bind_generation_args
 	SHAPE(BIND_GENERATION, KEY, KEY_QUERY_VALUE, FIELD(DEVICE, device_fd), NUMBER(slot, 0)),
+#undef ARGS
+#define ARGS struct reg_expect_unchanged_args
+	SPECIAL(EXPECT_UNCHANGED, KEY, KEY_QUERY_VALUE, TXN, PAD(_pad)),
+#undef ARGS
+#define ARGS struct reg_forget_hive_args
+	SPECIAL(FORGET_HIVE, DEVICE, 0, COUNTED(KEY_NAME, name), PAD(_pad)),
+#undef ARGS
+#define ARGS struct reg_principal_args
+	SPECIAL(BIND_PRINCIPAL, DEVICE, 0, NUMBER(principal[0], 1), FLAGS(flags, 0, 0), PAD(_pad)),
+	SPECIAL(GET_PRINCIPAL, DEVICE, 0),
+#undef ARGS
+#define ARGS struct reg_call_args
+	SPECIAL(CALL, DEVICE, 0, NUMBER(endpoint, LCS_ENDPOINT_OBJECTS),
+		FLAGS(flags, 0, REG_CALL_ACCEPT_PRINCIPAL), COUNTED(RECORDS, payload),
+		COUNTED(BUFFER, reply)),
 #undef ARGS
 	{},
 };

@@ -1,8 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 OR MIT */
-/*
- * The registry's ioctls and what their fields are for, so that a convention is tried on them all.
- * The three for principals change who the caller is, or need a service: principals.c tries those.
- */
+/* The registry's ioctls and what their fields are for, so that a convention is tried on them all. */
 #ifndef HARNESS_SHAPES_H
 #define HARNESS_SHAPES_H
 
@@ -53,6 +50,8 @@ struct shape {
 	/* That the call needs with its usual numbers. */
 	__u32 right;
 	struct field fields[MOST_FIELDS];
+	/* It changes who the caller is, or needs a service, a transaction or a source that is down. */
+	bool is_special;
 };
 
 /* Large enough for the arguments of any ioctl. */
@@ -63,7 +62,10 @@ struct arguments {
 /* Ends with a NULL name. */
 extern const struct shape shapes[];
 
-#define FOR_EACH_SHAPE(shape_) for (const struct shape *shape_ = shapes; shape_->name; shape_++)
+#define FOR_EVERY_SHAPE(shape_) for (const struct shape *shape_ = shapes; shape_->name; shape_++)
+/* All but the special ones, which come last and have tests of their own. */
+#define FOR_EACH_SHAPE(shape_) \
+	for (const struct shape *shape_ = shapes; !shape_->is_special; shape_++)
 #define FOR_EACH_FIELD(field_, shape) \
 	for (const struct field *field_ = (shape)->fields; field_->role; field_++)
 

@@ -5,12 +5,13 @@ use crate::changes::Delta;
 use crate::draft::{Draft, Edit};
 use crate::entry::{Entry, Value};
 use crate::hive::gate::Gate;
-use crate::map::Map;
+use crate::host::Job;
 use crate::name::Name;
 use crate::reader::Reader;
 use crate::registry::Registry;
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};
-use lcs_platform::{Arc, Result, Vec};
+use core::time::Duration;
+use lcs_platform::{sort, Arc, Result, Vec};
 use lcs_uapi::REG_QWORD;
 use rsi_wire::{Guid, Request};
 
@@ -38,7 +39,7 @@ impl Registry {
     pub(crate) fn clean_up_all(&self) {
         for hive in self.hives().filter(|hive| hive.is_ready()) {
             let is_unpurged = hive.purged_to.load(SeqCst) < self.layers().last_deletion;
-            if !hive.read_only.load(Relaxed) && (is_unpurged || hive.has_orphans.load(SeqCst)) {
+            if !hive.read_only.load(Relaxed) && (is_unpurged || hive.holds.has_due()) {
                 // What fails stays noted, for the next job or the source's return.
                 let gate = self.gate(&hive, &self.system);
                 _ = gate.and_then(|gate| self.clean_up(&gate));
@@ -46,12 +47,25 @@ impl Registry {
         }
     }
 
+    /// Purges these hives of a deleted layer, each under no gate but its own. The deletion is
+    /// recorded, and so is final: a hive that fails here is purged later.
+    #[inline(never)]
+    pub(super) fn clean_up_each(&self, gates: Vec<Arc<Gate>>) {
+        let Ok(hives) = Vec::collect(gates.into_iter().map(|gate| gate.hive.clone())) else {
+            return self.host.schedule(Job::CleanUp, Duration::ZERO);
+        };
+        for hive in &hives {
+            let gate = self.gate(hive, &self.system);
+            _ = gate.and_then(|gate| self.clean_up(&gate));
+        }
+    }
+
     pub(crate) fn clean_up(&self, gate: &Arc<Gate>) -> Result {
         self.purge(gate)?;
         let hive = &gate.hive;
-        while !hive.read_only.load(Relaxed) && hive.has_orphans.swap(false, SeqCst) {
+        while !hive.read_only.load(Relaxed) && hive.holds.has_due() {
             self.drop_orphans(gate)
-                .inspect_err(|_| hive.has_orphans.store(true, SeqCst))?;
+                .inspect_err(|_| hive.holds.note_unknown_orphans())?;
         }
         Ok(())
     }
@@ -78,7 +92,7 @@ impl Registry {
             })?;
             if changes.purged_from.len() > known {
                 changes.purged.push(layer.clone())?;
-                hive.has_orphans.store(true, SeqCst);
+                hive.holds.note_unknown_orphans();
             }
         }
         draft.set_deletion_number(&reader, hive.root, &Name::new("")?, layers.last_deletion)?;
@@ -86,25 +100,31 @@ impl Registry {
         self.commit_unseen(gate, draft)
     }
 
-    /// Drops the orphans that no handle holds; none can gain one, since no path leads to it. Those
-    /// above a held one stay too, so that every open key has a path and an allotment.
+    /// Drops the orphans that nothing holds; none can gain a handle, since no path leads to it.
     #[inline(never)]
     fn drop_orphans(&self, gate: &Arc<Gate>) -> Result {
         let (hive, reader) = (&gate.hive, Reader::exclusive(self, gate, None)?);
-        let (mut free, mut needed) = (Vec::new(), Map::default());
-        reader.key_pages(hive, Request::ListOrphans, "", |orphans| {
-            for orphan in orphans.iter().filter(|orphan| **orphan != hive.root) {
-                if !hive.keep_if_held(*orphan) {
-                    free.push(*orphan)?;
-                } else if let Some(key) = reader.record(hive, *orphan)? {
-                    for key in reader.lineage(hive, key)? {
-                        needed.insert(key.guid, ())?;
-                    }
+        let mut free = Vec::new();
+        if let Some(mut due) = hive.holds.take_due() {
+            sort(&mut due, Ord::cmp);
+            for guid in due.chunk_by(PartialEq::eq).map(|same| same[0]) {
+                // It may have been dropped already, and a restore may have used its GUID again.
+                let key = reader.record(hive, guid)?;
+                if key.map_or(Ok(false), |key| reader.is_orphan(hive, &key))? {
+                    free.push(guid)?;
                 }
             }
-            Ok(())
-        })?;
-        free.retain(|orphan| !needed.contains(orphan));
+        } else {
+            reader.key_pages(hive, Request::ListOrphans, "", |orphans| {
+                free.extend_from_slice(orphans)
+            })?;
+        }
+        for orphan in free.iter().filter(|key| hive.holds.lacks_ancestors(**key)) {
+            if let Some(key) = reader.record(hive, *orphan)? {
+                hive.holds.hold_ancestors(&reader.lineage(hive, key)?)?;
+            }
+        }
+        free.retain(|orphan| *orphan != hive.root && !hive.holds.keep_if_held(*orphan));
         free.chunks(DROPS_PER_BATCH).try_for_each(|orphans| {
             let mut draft = Draft::new(hive)?;
             draft.changes.dropped.extend_from_slice(orphans)?;

@@ -42,7 +42,6 @@ impl Registry {
     pub(crate) fn write<T>(
         &self,
         hive: &Arc<Hive>,
-
         write: Write,
         accept: impl FnOnce(Option<&Created>) -> Result<T>,
     ) -> Result<T> {
@@ -54,7 +53,7 @@ impl Registry {
             Ok(draft)
         })?;
         let accepted = accept(created.as_ref())?;
-        self.commit(&gate, draft, false)?;
+        self.commit(gate, draft, false)?;
         Ok(accepted)
     }
 
@@ -75,6 +74,7 @@ impl Registry {
             };
             // What was deleted must not count.
             self.clean_up(&gate)?;
+            hive.usage.lock().begin_measuring(allotment)?;
             drop((gate, draft));
             self.measure(hive, who, allotment)?;
             measured.push(allotment)?;
@@ -84,15 +84,16 @@ impl Registry {
     /// Commits `draft`, which was planned on the hive as it is now. After an error the gate may
     /// still be in use by this commit, so the caller must make no other.
     #[inline(never)]
-    pub(crate) fn commit(&self, gate: &Arc<Gate>, draft: Box<Draft>, durable: bool) -> Result {
+    pub(crate) fn commit(&self, gate: Arc<Gate>, draft: Box<Draft>, durable: bool) -> Result {
         let deletes_layers = draft.deleted_layers().next().is_some();
         if draft.changes.is_empty() {
             return Ok(());
         }
-        let gates = self.apply(self.prepare(gate, draft)?, durable || deletes_layers)?;
+        self.note_freed_storage(&gate, &draft);
+        let gates = self.apply(self.prepare(&gate, draft)?, durable || deletes_layers)?;
+        drop(gate);
         if deletes_layers {
-            // The deletion is recorded, and so is final. A hive that fails here is purged later.
-            gates.iter().for_each(|gate| _ = self.clean_up(gate));
+            self.clean_up_each(gates);
         }
         Ok(())
     }
@@ -100,6 +101,7 @@ impl Registry {
     /// Commits what changes nothing that anybody can see, and so has no events.
     #[inline(never)]
     pub(crate) fn commit_unseen(&self, gate: &Arc<Gate>, mut draft: Box<Draft>) -> Result {
+        self.note_freed_storage(gate, &draft);
         self.number(&mut draft);
         self.apply(Commit::of(gate, &mut draft.changes)?, false)
             .map(drop)

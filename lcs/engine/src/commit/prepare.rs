@@ -12,12 +12,16 @@ use crate::reader::Reader;
 use crate::registry::Registry;
 use crate::settings::Values;
 use crate::watch::Delivery;
+use core::sync::atomic::Ordering::SeqCst;
 use core::time::Duration;
 use lcs_platform::{boxed, require, Arc, Box, Instant, Result, Vec, EINTR, EIO, ENOMEM};
 
 /// How long a layer change waits for another hive's writer before that hive's watches overflow.
 /// Not `SourceGraceMs`, which may be 0: a healthy hive is busy now and then.
 const OTHER_GATE_WAIT: Duration = Duration::from_secs(5);
+
+/// A batch of more bytes keeps its source busy for long, and other hives should not wait for it.
+const LONG_BATCH: usize = 128 << 10;
 
 impl Registry {
     #[inline(never)]
@@ -36,11 +40,16 @@ impl Registry {
             let other = Gate::take(&other, &self.system, Instant::after(OTHER_GATE_WAIT));
             let compared = other.and_then(|other| {
                 require(other.hive.is_ready(), EIO)?;
-                self.diff(&other, None, reranks, &mut deliveries)?;
-                Ok(other)
+                Ok((self.diff(&other, None, reranks, &mut deliveries)?, other))
             });
             match compared {
-                Ok(other) => commit.gates.push(other)?,
+                Ok((false, other)) if commit.changes.size_hint() > LONG_BATCH => {
+                    let disturbances = other.hive.disturbances.load(SeqCst);
+                    commit
+                        .unconcerned
+                        .push((other.hive.clone(), disturbances))?
+                }
+                Ok((_, other)) => commit.gates.push(other)?,
                 Err(errno @ (EINTR | ENOMEM)) => return Err(errno),
                 // A source that is down or slow must not stop a layer change: its watches overflow.
                 Err(_) => {}
@@ -93,7 +102,7 @@ impl Registry {
         draft: Option<&Draft>,
         layers: Option<&Arc<Layers>>,
         deliveries: &mut Vec<Delivery>,
-    ) -> Result {
+    ) -> Result<bool> {
         let before = Reader::exclusive(self, gate, None)?;
         let mut after = Reader::exclusive(self, gate, draft)?;
         layers.inspect(|layers| after.layers = Arc::clone(layers));

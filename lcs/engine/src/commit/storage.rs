@@ -4,25 +4,27 @@
 //! Sources must not learn who writes, so what is counted is places, not people. Each profile is
 //! one *allotment*. So is each other key of the administrators, together with the subtrees that
 //! others have made in it. Nothing is stored: an allotment is measured when it is first written,
-//! grows with each write, and is measured again only when it seems to be full.
+//! grows with each write, and is measured again only when it seems to be full and
+//! may have changed.
 
 use crate::changes::{Delta, KeyChanges};
 use crate::draft::Draft;
 use crate::entry::{children, Entry, Naming, Value};
 use crate::hive::gate::Gate;
-use crate::hive::{Hive, Usage};
+use crate::hive::Hive;
 use crate::identity::Identity;
 use crate::map::Map;
 use crate::reader::Reader;
 use crate::record::{Descriptor, Record};
 use crate::registry::Registry;
 use crate::settings::Setting;
-use core::sync::atomic::Ordering::SeqCst;
 use lcs_platform::{Arc, Result, Vec, EDQUOT};
 use rsi_wire::{Guid, Request};
 
 /// What a source is taken to need for a record, besides its names and its data.
 const OVERHEAD: usize = 64;
+/// A commit of more keys is taken to free storage everywhere, which is cheaper than finding out.
+const MANY_KEYS: usize = 256;
 
 /// What the entries take, given the size of the `data` in each.
 fn size<'e, B: 'e>(
@@ -102,26 +104,44 @@ impl Registry {
         let limit = self.settings.get(Setting::MaxUserStorage);
         let mut usages = hive.usage.lock();
         for (head, bytes) in grown() {
-            match usages.get(head) {
-                Some(usage) if usage.bytes + *bytes as usize <= limit => {}
-                Some(usage) if measured.contains(head) || usage.measured == draft.basis => {
-                    return Err(EDQUOT)
-                }
+            match usages.of(*head) {
+                Some(used) if used + *bytes as usize <= limit => {}
+                Some(_) if measured.contains(head) || usages.is_exact(*head) => return Err(EDQUOT),
                 _ => return Ok(Some(*head)),
             }
         }
-        for (head, bytes) in grown() {
-            if let Some(usage) = usages.get_mut(head) {
-                usage.bytes += *bytes as usize;
-            }
-        }
+        grown().for_each(|(head, bytes)| usages.add(*head, *bytes as usize));
         Ok(None)
+    }
+
+    /// Notes where `draft` frees storage, so that a refusal there measures again.
+    #[inline(never)]
+    pub(super) fn note_freed_storage(&self, gate: &Gate, draft: &Draft) {
+        let (hive, changes) = (&gate.hive, &draft.changes);
+        if !hive.usage.lock().has_exact() {
+            return;
+        }
+        let note_each = || {
+            let reader = Reader::exclusive(self, gate, Some(draft))?;
+            let note = |key| allotment_of(&reader, hive, key).map(|it| hive.usage.lock().doubt(it));
+            let mut shrunk = changes.keys.values().filter(|key| growth(key) < 0);
+            shrunk.try_for_each(|key| note(key.record.clone()))?;
+            let mut dropped = changes.dropped.iter();
+            dropped.try_for_each(|key| note(reader.key(hive, *key)?))
+        };
+        // A new owner can move a key to another allotment.
+        let is_wide = changes.keys.len() + changes.dropped.len() > MANY_KEYS
+            || !changes.purged.is_empty()
+            || changes.keys.values().any(|key| key.descriptor.is_some());
+        if is_wide || note_each().is_err() {
+            hive.usage.lock().doubt_all();
+        }
     }
 
     /// Measures an allotment, key by key and without the gate, so that it holds up nobody.
     #[inline(never)]
     pub(crate) fn measure(&self, hive: &Arc<Hive>, who: &Identity, head: Guid) -> Result {
-        let measured = hive.generation.load(SeqCst);
+        let since = hive.usage.lock().added(head);
         // An orphan that a handle holds can still be written.
         let mut stack = self.read(who, &[], |reader| {
             let mut keys = Vec::collect([(head, 0)])?;
@@ -152,7 +172,7 @@ impl Registry {
                 .into_iter()
                 .try_for_each(|child| stack.push((child, depth + 1)))?;
         }
-        hive.usage.lock().insert(head, Usage { bytes, measured })
+        hive.usage.lock().end_measuring(head, bytes, since)
     }
 }
 

@@ -6,30 +6,33 @@
 //! readers validate against change only under the registry's state lock.
 
 pub(crate) mod gate;
+mod holds;
+mod journal;
 pub(crate) mod publish;
 pub(crate) mod registration;
 pub(crate) mod source;
 pub(crate) mod turn;
+pub(crate) mod usage;
 
 use crate::cache::KeyId;
 use crate::changes::Changes;
-use crate::host::Job;
 use crate::layer::{Layers, ReservedKeys};
-use crate::map::Map;
 use crate::name::Name;
 use crate::registry::Registry;
 use crate::settings::Setting;
 use crate::watch::events::Event;
-use crate::watch::Watches;
+use crate::watch::index::Watches;
 use core::sync::atomic::Ordering::SeqCst;
 use core::sync::atomic::{AtomicBool, AtomicU64};
-use core::time::Duration;
 use gate::Writers;
+use holds::Holds;
+use journal::Journal;
 use lcs_platform::{Arc, Box, CondVar, Mutex, Rank, Result, Vec, EIO, ENOENT, ETIMEDOUT};
 use publish::Commit;
 use rsi_wire::Guid;
 use source::Source;
 use turn::Turns;
+use usage::Usage;
 
 /// Keys share this many stamps. A clash only makes a reader start again.
 const STAMPS: usize = 512;
@@ -55,21 +58,6 @@ pub(crate) struct HiveState {
     pub writers: Writers,
 }
 
-#[derive(Default)]
-struct Hold {
-    handles: usize,
-    orphan: bool,
-}
-
-/// How much of `MaxUserStorage` one allotment has used.
-#[derive(Clone, Copy)]
-pub(crate) struct Usage {
-    /// No less than unprivileged writers can have made it.
-    pub bytes: usize,
-    /// The hive's generation when it was measured.
-    pub measured: u64,
-}
-
 pub(crate) struct Hive {
     pub id: u64,
     pub name: Name,
@@ -81,7 +69,8 @@ pub(crate) struct Hive {
     pub generation: AtomicU64,
     /// The last layer deletion that is purged from it.
     pub purged_to: AtomicU64,
-    pub has_orphans: AtomicBool,
+    /// Counts what could make a layer change concern it: fds that are armed, and writes to layers.
+    pub disturbances: AtomicU64,
     /// The clock at the last change of each key, and at the last change of all.
     stamps: Vec<AtomicU64>,
     pub reset: AtomicU64,
@@ -89,9 +78,9 @@ pub(crate) struct Hive {
     pub state: Mutex<HiveState>,
     pub changed: CondVar,
     pub turns: Mutex<Turns>,
-    /// By the key that heads each allotment.
-    pub usage: Mutex<Map<Guid, Usage>>,
-    holds: Mutex<Map<Guid, Hold>>,
+    pub usage: Mutex<Usage>,
+    pub holds: Holds,
+    pub journal: Journal,
 }
 
 impl Hive {
@@ -105,15 +94,16 @@ impl Hive {
             read_only: false.into(),
             generation: 0.into(),
             purged_to: 0.into(),
-            has_orphans: false.into(),
+            disturbances: 0.into(),
             stamps: Vec::collect((0..STAMPS).map(|_| 0.into()))?,
             reset: 0.into(),
             watches: Mutex::new(Rank::Watches, Watches::default())?,
             state: Mutex::new(Rank::Hive, HiveState::default())?,
             changed: CondVar::new()?,
             turns: Mutex::new(Rank::Leaf, Turns::default())?,
-            usage: Mutex::new(Rank::Leaf, Map::default())?,
-            holds: Mutex::new(Rank::Leaf, Map::default())?,
+            usage: Mutex::new(Rank::Leaf, Usage::default())?,
+            holds: Holds::new()?,
+            journal: Journal::new()?,
         })
     }
 
@@ -173,36 +163,6 @@ impl Hive {
     /// What the source may have applied already, though no reader may see it yet.
     pub(crate) fn unpublished(&self) -> Option<Arc<Changes>> {
         Some(self.state.lock().in_flight.as_ref()?.changes.clone())
-    }
-
-    /// Counts a handle, which keeps `key` from being dropped.
-    pub(crate) fn hold(&self, key: Guid) -> Result {
-        self.holds.lock().ensure(&key, Hold::default)?.handles += 1;
-        Ok(())
-    }
-
-    /// Undoes [`Hive::hold`], and says whether an orphan is now free to be dropped.
-    pub(crate) fn release(&self, key: Guid) -> bool {
-        let mut holds = self.holds.lock();
-        match holds.get_mut(&key) {
-            Some(hold) if hold.handles > 1 => {
-                hold.handles -= 1;
-                false
-            }
-            _ => holds.remove(&key).is_some_and(|hold| hold.orphan),
-        }
-    }
-
-    /// Says whether a handle holds the orphan `key`, and if so has its last release report it.
-    pub(crate) fn keep_if_held(&self, key: Guid) -> bool {
-        let mut holds = self.holds.lock();
-        holds.get_mut(&key).map(|hold| hold.orphan = true).is_some()
-    }
-
-    /// Has the orphans dropped in the background. Allocates nothing.
-    pub(crate) fn drop_orphans_soon(&self, registry: &Registry) {
-        self.has_orphans.store(true, SeqCst);
-        registry.host.schedule(Job::CleanUp, Duration::ZERO);
     }
 
     /// Sends `event` to every watch.

@@ -5,6 +5,7 @@
 use super::gate::Gate;
 use super::Hive;
 use crate::changes::Changes;
+use crate::host::Job;
 use crate::layer::Layers;
 use crate::registry::{Registry, StateGuard};
 use crate::settings::Values;
@@ -12,6 +13,7 @@ use crate::watch::events::Event;
 use crate::watch::Delivery;
 use core::mem::take;
 use core::sync::atomic::Ordering::SeqCst;
+use core::time::Duration;
 use lcs_platform::{boxed, share, Arc, Box, Result, Vec};
 
 /// A prepared commit. It waits in its hive while the source applies it, so that it is published
@@ -20,6 +22,8 @@ pub(crate) struct Commit {
     pub changes: Arc<Changes>,
     /// Its hive's gate, then those of the other hives whose events it has worked out.
     pub gates: Vec<Arc<Gate>>,
+    /// Other hives that had no events, and were not made to wait, with their `disturbances` then.
+    pub unconcerned: Vec<(Arc<Hive>, u64)>,
     /// The layer table that its events were worked out under, and the one that it brings.
     pub basis: Option<Arc<Layers>>,
     pub layers: Option<Arc<Layers>>,
@@ -34,6 +38,7 @@ impl Commit {
         boxed(Commit {
             changes: share(take(changes))?,
             gates: Vec::collect([gate.clone()])?,
+            unconcerned: Vec::new(),
             basis: None,
             layers: None,
             settings: None,
@@ -46,15 +51,26 @@ impl Registry {
     /// Publishes the commit in flight, and gives back its gates. Cannot fail.
     #[inline(never)]
     pub(crate) fn publish(&self, hive: &Hive) -> Vec<Arc<Gate>> {
+        let Some(changes) = hive.unpublished() else {
+            return Vec::new();
+        };
+        let update = self.prepare_cache_update(hive.id, &changes);
+        let disturbs = changes.has_other_layer(&self.no_layers.base.name);
         let mut state = self.lock_state();
         let Some(mut commit) = take_in_flight(&mut state, hive) else {
             return Vec::new();
         };
-        let (changes, gates) = (commit.changes.clone(), take(&mut commit.gates));
+        let gates = take(&mut commit.gates);
+        hive.disturbances.fetch_add(disturbs.into(), SeqCst);
+        let is_undisturbed = |it: &mut (Arc<Hive>, u64)| it.0.disturbances.load(SeqCst) == it.1;
+        commit.unconcerned.retain(is_undisturbed);
+        hive.journal.record(state.clock, &changes);
         let overtaken = commit.basis.as_ref().is_some_and(|basis| {
             !Arc::ptr_eq(basis, &state.layers) && !basis.ranks_like(&state.layers)
         });
-        state.cache.publish(hive.id, &changes);
+        state
+            .cache
+            .publish(hive.id, &changes, update.unwrap_or_default());
         changes
             .touched()
             .for_each(|key| state.subscribers.raise(hive.key_id(key)));
@@ -74,17 +90,20 @@ impl Registry {
         take(&mut commit.deliveries)
             .into_iter()
             .for_each(|delivery| delivery.deliver(self));
-        let is_missed = |other: &Hive| gates.iter().all(|gate| gate.hive.id != other.id);
+        let is_missed = |other: &Hive| {
+            let unconcerned = commit.unconcerned.iter().map(|(hive, _)| hive);
+            let mut served = gates.iter().map(|gate| &gate.hive).chain(unconcerned);
+            served.all(|hive| hive.id != other.id)
+        };
         if reranked {
             let missed = self.hives().filter(|other| is_missed(other));
             missed.for_each(|other| other.send_to_all(self, Event::Overflow));
         }
-        let free = changes
-            .orphaned
-            .iter()
-            .filter(|key| !hive.keep_if_held(**key));
-        if free.count() > 0 {
-            hive.drop_orphans_soon(self);
+        for orphan in &changes.orphaned {
+            hive.holds.note_orphan(*orphan);
+        }
+        if !changes.orphaned.is_empty() {
+            self.host.schedule(Job::CleanUp, Duration::ZERO);
         }
         gates
     }
@@ -92,7 +111,13 @@ impl Registry {
     /// Ends the commit in flight without publishing it. Its keys are stamped all the same: a source
     /// that died may have shown a reader the new state first.
     pub(crate) fn withdraw(&self, hive: &Hive) {
-        let commit = take_in_flight(&mut self.lock_state(), hive);
+        let mut state = self.lock_state();
+        let commit = take_in_flight(&mut state, hive);
+        // A source that is short of space may have removed some of a deleted layer all the same.
+        for key in commit.iter().flat_map(|commit| commit.changes.evicted()) {
+            state.cache.remove(hive.key_id(key));
+        }
+        drop(state);
         drop(commit);
     }
 }

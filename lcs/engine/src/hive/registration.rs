@@ -10,7 +10,7 @@ use crate::record::fresh_guid;
 use crate::registry::Registry;
 use crate::settings::Setting;
 use core::sync::atomic::Ordering::SeqCst;
-use lcs_platform::{require, share, Arc, CondVar, Mutex, Rank, Result, Vec};
+use lcs_platform::{log, require, share, Arc, CondVar, Mutex, Rank, Result, Vec};
 use lcs_platform::{EEXIST, EINVAL, EPROTO, ESTALE};
 use lcs_uapi::LCS_RSI_VERSION;
 use rsi_wire::Guid;
@@ -20,6 +20,14 @@ pub(crate) struct Registration {
     /// The sources that are up. A hive's name is in use while one of them claims it.
     sources: Vec<Arc<Source>>,
     last_number: u32,
+}
+
+impl Registration {
+    /// Whether a source that is up, or is coming up, has `hive`.
+    pub(crate) fn has_claim_to(&self, hive: &Hive) -> bool {
+        let mut claims = self.sources.iter().flat_map(|source| &source.claims);
+        claims.any(|claim| claim.hive.id == hive.id)
+    }
 }
 
 impl Registry {
@@ -84,7 +92,13 @@ impl Registry {
         require(!others.any(|claim| same(&claim.hive)), EEXIST)?;
         let hive = match self.hives().find(|hive| same(hive)) {
             Some(hive) if Some(hive.root) == wanted.root => hive,
-            Some(_) => return Err(ESTALE),
+            Some(_) => {
+                let name = name.as_str();
+                log(format_args!(
+                    "refusing other data for the hive {name:?} until it is forgotten"
+                ));
+                return Err(ESTALE);
+            }
             None => {
                 let root = wanted.root.unwrap_or_else(fresh_guid);
                 share(Hive::new(self.next_id(), name, wanted.scope, root)?)?

@@ -42,7 +42,7 @@ impl Turn {
             share(CondVar::new()?)?,
         );
         let mut turns = hive.turns.lock();
-        let own = turns.0.ensure(&id, || UserTurns {
+        let own = turns.0.ensure_shared(&id, || UserTurns {
             inside: 0,
             waiting: 0,
             freed: fresh,

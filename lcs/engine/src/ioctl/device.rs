@@ -46,6 +46,7 @@ pub fn device(
             output.count = 1;
             output.put(who.token().as_bytes())
         }),
+        uapi::REG_IOC_FORGET_HIVE => forget_hive(registry, caller, arg),
         _ => Err(ENOTTY),
     }
     .map(|()| 0)
@@ -74,6 +75,15 @@ fn open(registry: &Arc<Registry>, caller: &impl Caller, arg: u64, create: bool) 
         false => report(caller, &args, uapi::REG_OPENED_EXISTING)?,
     }
     Ok(caller.install(fd))
+}
+
+#[inline(never)]
+fn forget_hive(registry: &Registry, caller: &impl Caller, arg: u64) -> Result {
+    let args: uapi::reg_forget_hive_args = arguments(caller, arg)?;
+    zero(args._pad)?;
+    let (mut text, limit) = (Text::<32>::new(), Setting::MaxPathComponentLength);
+    let name = text.counted(caller, registry, limit, args.name_ptr, args.name_len)?;
+    registry.forget_hive(&*caller.identity()?, NameRef::component(name)?)
 }
 
 fn report(caller: &impl Caller, args: &uapi::reg_open_key_args, disposition: u32) -> Result {

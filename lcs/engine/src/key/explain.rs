@@ -19,10 +19,29 @@ use lcs_platform::{sort, Arc, Result, Vec, ENOENT};
 use lcs_uapi::{self as uapi, Plain, KEY_ENUMERATE_SUB_KEYS, KEY_QUERY_VALUE};
 use rsi_wire::{Guid, Sink};
 
+/// Some of a key's names, by the numbering of `REG_ENTRIES_PART_SHIFT`.
+#[derive(Clone, Copy)]
+pub(crate) struct Part(pub u32);
+
+impl Part {
+    /// The hash is not that of the tables, whose secret must stay one.
+    fn has(self, folded: &[u8]) -> bool {
+        const FNV_PRIME: u32 = 0x0100_0193;
+        const GOLDEN_RATIO: u32 = 0x9e37_79b9;
+        let Some(depth @ 1..) = self.0.checked_ilog2() else {
+            return true;
+        };
+        let mix = |hash: u32, byte: &u8| (hash ^ u32::from(*byte)).wrapping_mul(FNV_PRIME);
+        let hash = folded.iter().fold(0, mix).wrapping_mul(GOLDEN_RATIO);
+        1 << depth | hash >> (u32::BITS - depth) == self.0
+    }
+}
+
 /// Who asks, and with how much room for the answer.
 pub(crate) struct Inquiry<'a> {
     pub who: &'a Identity,
     pub room: u32,
+    pub part: Part,
     pub transaction: Option<&'a Transaction>,
 }
 
@@ -58,6 +77,7 @@ struct Report<'a, 'r> {
     who: &'r Identity,
     output: Output<'a>,
     withheld: bool,
+    part: Part,
     /// What is gathered and not yet written, and what that costs.
     rows: Vec<Row>,
     charge: Charge,
@@ -73,7 +93,11 @@ impl Report<'_, '_> {
 
     fn gather(&mut self, row: Row) -> Result {
         let (entry, _) = &row;
-        if entry.layer == self.view.layers.internal {
+        let name = match entry.body {
+            Content::Blanket => &[],
+            _ => entry.name.folded(),
+        };
+        if entry.layer == self.view.layers.internal || !self.part.has(name) {
             return Ok(());
         }
         if self.check_layer(&entry.layer).is_err() {
@@ -156,6 +180,9 @@ impl Report<'_, '_> {
         let state = match layer {
             Some(layer) if self.view.counts(layer) => uapi::REG_ENTRY_ACTIVE,
             Some(_) => 0,
+            None if self.view.layers.deletions.contains(&entry.layer) => {
+                uapi::REG_ENTRY_NO_LAYER | uapi::REG_ENTRY_DELETED_LAYER
+            }
             None => uapi::REG_ENTRY_NO_LAYER,
         };
         // A source keeps only the folded name, so the cache's spelling would come and go.
@@ -223,6 +250,7 @@ impl Key {
                 who,
                 output: Output::new(&self.registry, who, inquiry.room),
                 withheld: false,
+                part: inquiry.part,
                 rows: Vec::new(),
                 charge: Charge::new(&self.registry, who),
             };

@@ -1,95 +1,27 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Enumeration of values and subkeys, in the order of folded names.
 
+use super::cursor::{Item, Listing};
 use super::info::Counts;
 use super::output::Output;
-use super::{Key, Permit};
+use super::Permit;
 use crate::entry::{Entry, Naming, Value};
 use crate::identity::Identity;
-use crate::layer::Layers;
 use crate::name::Name;
 use crate::quota::Charge;
-use crate::reader::Reader;
 use crate::record::Record;
 use crate::transaction::Transaction;
 use kacs::AccessMask;
-use lcs_platform::{share, sort, Arc, Result, Vec, EIO, ENOENT};
+use lcs_platform::{sort, Arc, Result, Vec, EIO};
 use lcs_uapi::{KEY_ENUMERATE_SUB_KEYS, KEY_QUERY_VALUE};
 use rsi_wire::record::Field;
 
-/// A name, and its value if that is small.
-type Item = (Name, Option<Value>);
+/// A cursor keeps the data of a value up to this size.
 const SMALL_VALUE: usize = 256;
 
-/// A key's values or subkeys, sorted. A handle keeps them between the calls of a
-/// loop over the indices, which makes the loop linear.
-pub(super) struct Cursor {
-    items: Vec<Item>,
-    since: u64,
-    layers: Arc<Layers>,
-    /// The transaction that had changed the key, and how often.
-    revision: Option<(u64, u64)>,
-    charge: Option<Charge>,
-}
-
-#[derive(Clone, Copy)]
-enum Listing {
-    Values,
-    Subkeys,
-}
-
-/// One for each [`Listing`].
-pub(super) type Cursors = [Option<Arc<Cursor>>; 2];
-
-impl Key {
-    /// The item at `index` among those that `list` gives.
-    fn item_at(
-        &self,
-        reader: &Reader<'_>,
-        which: Listing,
-        index: u32,
-        transaction: Option<&Transaction>,
-        list: impl FnOnce(&mut Vec<Item>) -> Result,
-    ) -> Result<Item> {
-        let (hive, key) = (&self.at.hive, self.at.key);
-        let revision = transaction
-            .zip(reader.drafted(hive, key))
-            .map(|(transaction, changes)| (transaction.id, changes.revision));
-        let kept = self.extras()?.cursors[which as usize].take();
-        let is_current = |cursor: &Arc<Cursor>| {
-            cursor.revision == revision
-                && Arc::ptr_eq(&cursor.layers, &reader.layers)
-                && !hive.changed_since(key, cursor.since)
-        };
-        let cursor = match kept.filter(is_current) {
-            Some(cursor) => cursor,
-            None => {
-                let mut items = Vec::new();
-                list(&mut items)?;
-                sort(&mut items, |a, b| a.0.cmp(&b.0));
-                let owned = |(name, value): &Item| {
-                    name.footprint() + value.as_ref().map_or(0, |value| value.data.footprint())
-                };
-                let weight = items.footprint() + items.iter().map(owned).sum::<usize>();
-                let charge = Charge::of(&self.registry, &self.opener, weight).ok();
-                share(Cursor {
-                    items,
-                    since: reader.since,
-                    layers: reader.layers.clone(),
-                    revision,
-                    charge,
-                })?
-            }
-        };
-        reader.validate(hive, key)?;
-        let item = cursor.items.get(index as usize).ok_or(ENOENT)?.clone();
-        // A user who is out of memory gets the same answers, only slowly.
-        if cursor.charge.is_some() {
-            let other = self.extras()?.cursors[which as usize].replace(cursor);
-            drop(other);
-        }
-        Ok(item)
-    }
+fn value_item(entry: &Entry<Value>) -> Item {
+    let small = entry.body.data.len() <= SMALL_VALUE;
+    (entry.name.clone(), small.then(|| entry.body.clone()))
 }
 
 impl<'k> Permit<'k, KEY_QUERY_VALUE> {
@@ -101,13 +33,16 @@ impl<'k> Permit<'k, KEY_QUERY_VALUE> {
         let hive = &self.at.hive;
         self.registry.read_in(&self.opener, transaction, |reader| {
             let (view, key) = (self.view(&reader.layers), || reader.key(hive, self.at.key));
-            let list = |items: &mut Vec<Item>| {
-                reader.each_value(hive, &*key()?, &view, |entry| {
-                    let small = entry.body.data.len() <= SMALL_VALUE;
-                    items.push((entry.name.clone(), small.then(|| entry.body.clone())))
-                })
+            let list = |only: Option<&Name>, items: &mut Vec<Item>| match only {
+                Some(name) => {
+                    let entry = reader.value(hive, &*key()?, name.borrow(), &view)?;
+                    entry.map_or(Ok(()), |entry| items.push(value_item(&entry)))
+                }
+                None => {
+                    reader.each_value(hive, &*key()?, &view, |entry| items.push(value_item(entry)))
+                }
             };
-            let (name, value) = self.item_at(reader, Listing::Values, index, transaction, list)?;
+            let (name, value) = self.item_at(reader, Listing::Values, index, transaction, &list)?;
             if let Some(value) = value {
                 return Ok((name, value));
             }
@@ -159,12 +94,17 @@ impl<'k> Permit<'k, KEY_ENUMERATE_SUB_KEYS> {
     ) -> Result<(Name, Arc<Record>, Counts)> {
         let hive = &self.at.hive;
         self.read(transaction, |reader, key, view| {
-            let list = |items: &mut Vec<Item>| {
-                reader.each_subkey(hive, key.guid, view, |_, name| {
+            let list = |only: Option<&Name>, items: &mut Vec<Item>| match only {
+                Some(name) => {
+                    let shown = |entries: &[_]| Some(view.key(entries)?.1.clone());
+                    let name = reader.with(hive, key.guid, name.borrow(), shown)?;
+                    name.map_or(Ok(()), |name| items.push((name, None)))
+                }
+                None => reader.each_subkey(hive, key.guid, view, |_, name| {
                     items.push((name.clone(), None))
-                })
+                }),
             };
-            let (name, _) = self.item_at(reader, Listing::Subkeys, index, transaction, list)?;
+            let (name, _) = self.item_at(reader, Listing::Subkeys, index, transaction, &list)?;
             let child = reader.with(hive, key.guid, name.borrow(), |entries| {
                 Some(view.key(entries)?.0)
             })?;

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! What a key fd holds: a key, the rights granted at open, and the opener's view.
 //!
-//! `extras` guards what only some handles have. No other lock but a queue's is taken under it.
+//! `extras` guards what only some handles have. No other lock but a watch's is taken under it.
 
+mod cursor;
 pub(crate) mod explain;
 mod info;
 mod listing;
@@ -15,6 +16,7 @@ pub(crate) mod warm;
 use crate::entry::{Entry, Sequence, Value};
 use crate::hive::source::DOWN;
 use crate::hive::Attachment;
+use crate::host::Job;
 use crate::identity::Identity;
 use crate::layer::Layers;
 use crate::name::{Name, NameRef};
@@ -24,23 +26,24 @@ use crate::record::{emitted, Descriptor, Record};
 use crate::registry::Registry;
 use crate::resolve::View;
 use crate::transaction::Transaction;
-use crate::watch::Watch;
+use crate::watch::Watcher;
 use crate::write::{Action, Write};
 use core::ops::Deref;
+use core::time::Duration;
+use cursor::Cursors;
 use kacs::{AccessMask, Parts};
 use lcs_platform::{
     require, yield_killable, Arc, Bytes, Lazy, Mutex, MutexGuard, Rank, Result, Vec, WaitQueue,
 };
-use lcs_platform::{EACCES, ENOENT};
+use lcs_platform::{EACCES, EMEDIUMTYPE, ENOENT};
 use lcs_uapi::{DELETE, KEY_CREATE_SUB_KEY, KEY_QUERY_VALUE, KEY_SET_VALUE};
-use listing::Cursors;
 use rsi_wire::Request;
 use walk::Position;
 
 #[derive(Default)]
 struct Extras {
     wait_queue: Option<Arc<WaitQueue>>,
-    watch: Option<Arc<Watch>>,
+    watcher: Option<Watcher>,
     /// The id under which a generation counter follows the key.
     subscription: Option<u64>,
     cursors: Cursors,
@@ -51,6 +54,8 @@ pub struct Key {
     pub(crate) registry: Arc<Registry>,
     pub(crate) at: Position,
     pub(crate) granted: AccessMask,
+    /// It was created as volatile, but the key lasts, so what it stored would outlive a reboot.
+    refuses_values: bool,
     opener: Arc<Identity>,
     extras: Lazy<Mutex<Extras>>,
 }
@@ -81,15 +86,27 @@ impl Key {
         granted: AccessMask,
         opener: &Arc<Identity>,
     ) -> Result<Key> {
-        at.hive.hold(at.key)?;
+        at.hive.holds.hold(at.key)?;
+        Ok(Key::held(registry, at, granted, opener))
+    }
+
+    /// Takes over a hold on the key.
+    #[inline]
+    fn held(
+        registry: &Arc<Registry>,
+        at: Position,
+        granted: AccessMask,
+        opener: &Arc<Identity>,
+    ) -> Key {
         registry.counters.keys.add(1);
-        Ok(Key {
+        Key {
+            refuses_values: false,
             registry: registry.clone(),
             at,
             granted,
             opener: opener.clone(),
             extras: Lazy::new(),
-        })
+        }
     }
 
     fn extras(&self) -> Result<MutexGuard<'_, Extras>> {
@@ -134,11 +151,14 @@ impl Key {
     }
 
     fn write(&self, target: Target<'_>, action: Action) -> Result {
+        let stores = matches!(action, Action::SetValue(..) | Action::SetValues(_));
+        require(!(stores && self.refuses_values), EMEDIUMTYPE)?;
         let write = Write {
             key: self.at.key,
             layer: target.layer,
             caller: target.caller,
             action,
+            needs_name: false,
         };
         self.registry
             .write_in(&self.at.hive, target.transaction, write, |_| Ok(()))
@@ -166,16 +186,20 @@ impl Drop for Key {
     fn drop(&mut self) {
         if let Some(extras) = self.extras.get() {
             let extras = core::mem::take(&mut *extras.lock());
-            self.forget(extras.watch, extras.subscription);
+            self.forget(extras.watcher, extras.subscription);
         }
-        if self.at.hive.release(self.at.key) {
-            self.at.hive.drop_orphans_soon(&self.registry);
+        if self.at.hive.holds.release(self.at.key) {
+            self.registry.host.schedule(Job::CleanUp, Duration::ZERO);
         }
         self.registry.counters.keys.add(-1);
     }
 }
 
 impl Permit<'_, KEY_QUERY_VALUE> {
+    pub(crate) fn expect_unchanged(&self, target: Target<'_>) -> Result {
+        self.write(target, Action::ExpectUnchanged)
+    }
+
     /// The entry that gives a value its data, with its layer's name as that is spelled.
     #[inline(never)]
     pub(crate) fn query(

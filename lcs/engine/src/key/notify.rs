@@ -3,9 +3,9 @@
 
 use super::{Key, Permit};
 use crate::reader::Reader;
-use crate::watch::events::Event;
 use crate::watch::generation::PageSlot;
-use crate::watch::Watch;
+use crate::watch::{Interest, Watcher};
+use core::sync::atomic::Ordering::SeqCst;
 use lcs_platform::{require, share, Arc, Mutex, Result, WaitQueue, EINVAL, ENOENT};
 use lcs_uapi::{KEY_NOTIFY, KEY_QUERY_VALUE};
 
@@ -19,27 +19,32 @@ impl Key {
         }
     }
 
-    fn watch(&self) -> Option<Arc<Watch>> {
-        self.extras.get()?.lock().watch.clone()
+    /// Under the fd's lock, so that arming it again loses no event. `None` if it is not armed.
+    fn with_watcher<T>(&self, work: impl FnOnce(&Watcher) -> T) -> Option<T> {
+        self.extras.get()?.lock().watcher.as_ref().map(work)
     }
 
     /// Whether the fd polls `POLLIN`; `None` if it is not armed, and a read fails at once.
     pub fn has_events(&self) -> Option<bool> {
-        self.watch().map(|watch| watch.has_events())
+        self.with_watcher(|watcher| watcher.has_events(&self.registry))
     }
 
     /// Hands `put` the whole events that fit in `room` bytes, under no lock, and returns their
     /// size. `EAGAIN` if there are none; `EINVAL` if the fd is not armed or the first does not fit.
     pub fn read_events(&self, room: usize, put: impl FnOnce(&[u8]) -> Result) -> Result<usize> {
-        let watch = self.watch().ok_or(EINVAL)?;
-        let events = watch.take(room)?;
-        put(&events).inspect_err(|_| watch.send(&self.registry, Event::Overflow))?;
+        let registry = &self.registry;
+        let events = self.with_watcher(|watcher| watcher.take(registry, room));
+        let events = events.ok_or(EINVAL)??;
+        put(&events).inspect_err(|_| {
+            self.with_watcher(|watcher| watcher.overflow(registry));
+            _ = self.wait_queue().map(|wait_queue| wait_queue.wake_all());
+        })?;
         Ok(events.len())
     }
 
-    pub(super) fn forget(&self, watch: Option<Arc<Watch>>, subscription: Option<u64>) {
-        if let Some(watch) = watch {
-            self.at.hive.watches.lock().remove(&watch);
+    pub(super) fn forget(&self, watcher: Option<Watcher>, subscription: Option<u64>) {
+        if let Some(watcher) = watcher {
+            self.at.hive.watches.lock().leave(&watcher.watch);
             self.registry.counters.watches.add(-1);
         }
         if let Some(id) = subscription {
@@ -50,7 +55,7 @@ impl Key {
 }
 
 impl Permit<'_, KEY_NOTIFY> {
-    pub(crate) fn arm(&self, filter: u32, subtree: bool) -> Result {
+    pub(crate) fn arm(&self, interest: Interest) -> Result {
         let (registry, hive) = (&self.registry, &self.at.hive);
         let lineage = self.read(None, |reader, key, _| {
             reader.is_orphan(hive, key)?;
@@ -58,19 +63,29 @@ impl Permit<'_, KEY_NOTIFY> {
         })?;
         // The gate is taken without waiting for the source: what is cached may well be enough.
         let gate = registry.gate(hive, &self.opener)?;
-        let watch = match self.watch() {
-            Some(watch) => watch,
+        match self.with_watcher(|watcher| watcher.watch.interest) {
+            Some(present) if present == interest => return Ok(()),
+            Some(_) => {}
             None => {
                 let reader = Reader::exclusive(registry, &gate, None)?;
                 let key = lineage.last().ok_or(ENOENT)?;
                 require(!reader.is_orphan(hive, key)?, ENOENT)?;
-                let watch = Watch::new(registry, &lineage, &self.opener, self.wait_queue()?)?;
-                hive.watches.lock().add(&watch)?;
-                registry.counters.watches.add(1);
-                self.extras()?.watch.insert(watch).clone()
             }
-        };
-        hive.watches.lock().set_filter(&watch, filter, subtree);
+        }
+        let wait_queue = self.wait_queue()?;
+        let joined = (hive.watches.lock()).join(registry, &lineage, &self.opener, interest);
+        let watch = joined?;
+        let watcher = Watcher::new(registry, &watch, wait_queue)
+            .inspect_err(|_| hive.watches.lock().leave(&watch))?;
+        hive.disturbances.fetch_add(1, SeqCst);
+        registry.counters.watches.add(1);
+        let mut extras = self.extras()?;
+        if let Some(earlier) = &extras.watcher {
+            watcher.succeed(registry, earlier);
+        }
+        let earlier = extras.watcher.replace(watcher);
+        drop(extras);
+        self.forget(earlier, None);
         Ok(())
     }
 
@@ -78,9 +93,9 @@ impl Permit<'_, KEY_NOTIFY> {
         let Some(mut extras) = self.extras.get().map(Mutex::lock) else {
             return;
         };
-        let (watch, wait_queue) = (extras.watch.take(), extras.wait_queue.clone());
+        let (watcher, wait_queue) = (extras.watcher.take(), extras.wait_queue.clone());
         drop(extras);
-        self.forget(watch, None);
+        self.forget(watcher, None);
         wait_queue.inspect(|wait_queue| wait_queue.wake_all());
     }
 }
@@ -91,8 +106,7 @@ impl Permit<'_, KEY_QUERY_VALUE> {
         // Made now, so that nothing can fail once the counter follows the key.
         drop(self.extras()?);
         let (registry, key) = (&self.registry, self.at.hive.key_id(self.at.key));
-        let id = registry.next_id();
-        registry.lock_state().subscribers.add(key, id, counter)?;
+        let id = registry.subscribe(key, counter, self.opener.account)?;
         let earlier = self.extras()?.subscription.replace(id);
         self.forget(None, earlier);
         Ok(())

@@ -6,6 +6,7 @@ use super::Key;
 use crate::entry::{names, of_layer};
 use crate::hive::Hive;
 use crate::identity::Identity;
+use crate::map::Probe;
 use crate::name::{Name, NameRef};
 use crate::reader::Reader;
 use crate::record::Record;
@@ -15,7 +16,8 @@ use crate::transaction::Transaction;
 use crate::write::{Action, Created, Write};
 use core::cell::Cell;
 use kacs::AccessMask;
-use lcs_platform::{require, Arc, Result, EEXIST, EIO, ENOENT, EROFS};
+use lcs_platform::{require, yield_killable, Arc, Result};
+use lcs_platform::{EDQUOT, EEXIST, EINVAL, EIO, ENOENT, ENOSPC, EROFS, ESTALE, EXDEV};
 use rsi_wire::{KEY_LINK, KEY_VOLATILE};
 
 /// The arguments of an open or a create.
@@ -34,6 +36,8 @@ pub(crate) struct Opening<'a> {
 /// How far reading alone gets a create.
 enum Reached {
     Key(Key),
+    /// Only other layers name it, so it would go with them unless `base` does too.
+    Borrowed(Key),
     /// The layer has yet to name it, under this parent.
     Missing(Position, Name),
 }
@@ -52,11 +56,20 @@ impl Opening<'_> {
     pub(crate) fn create<F>(
         &self,
         flags: u32,
-        reserve: impl FnOnce(Key) -> Result<F>,
+        reserve: impl Fn(Key) -> Result<F>,
     ) -> Result<(F, bool)> {
-        let (parent, name) = match self.read(|reader| self.find(reader, flags))? {
-            Reached::Key(key) => return Ok((reserve(key)?, false)),
-            Reached::Missing(parent, name) => (parent, name),
+        let (parent, name) = loop {
+            match self.read(|reader| self.find(reader, flags))? {
+                Reached::Key(key) => return Ok((reserve(key)?, false)),
+                Reached::Borrowed(key) => {
+                    let (at, fd) = (key.at.clone(), reserve(key)?);
+                    if self.name_in_base(&at)? {
+                        return Ok((fd, false));
+                    }
+                    yield_killable()?;
+                }
+                Reached::Missing(parent, name) => break (parent, name),
+            }
         };
         let (registry, depth) = (self.registry, parent.depth + 1);
         registry.settings.check(Setting::MaxKeyDepth, depth)?;
@@ -67,17 +80,56 @@ impl Opening<'_> {
         registry.write_in(&parent.hive, self.transaction, write, |created| {
             let Created { key, is_new } = created.ok_or(EIO)?;
             let at = Position::new(&parent.hive, key.guid, depth);
-            Ok((reserve(self.handle(at, key)?)?, *is_new))
+            let mut handle = self.handle(at, key)?;
+            handle.refuses_values = flags & KEY_VOLATILE != 0 && !key.is_volatile();
+            Ok((reserve(handle)?, *is_new))
+        })
+    }
+
+    /// Says whether the key was still there. Where `base` cannot name it, it is only opened.
+    #[inline(never)]
+    fn name_in_base(&self, at: &Position) -> Result<bool> {
+        let (registry, base) = (self.registry, &self.registry.no_layers.base.name);
+        let mut write = Write::new(at.key, base, &self.who, Action::Name);
+        write.needs_name = true;
+        match registry.write_in(&at.hive, self.transaction, write, |_| Ok(())) {
+            Ok(()) | Err(EDQUOT | EINVAL | ENOSPC | EROFS | ESTALE | EXDEV) => Ok(true),
+            Err(ENOENT) => Ok(false),
+            Err(errno) => Err(errno),
+        }
+    }
+
+    /// Opens the key that a create has found.
+    #[inline(never)]
+    fn existing(&self, reader: &Reader<'_>, at: Position, flags: u32) -> Result<Reached> {
+        let record = reader.key(&at.hive, at.key)?;
+        require(flags & KEY_LINK == 0 || record.is_link(), EEXIST)?;
+        let entries = reader.names_of(&at.hive, &record)?;
+        let layer = self.layer.unwrap_or(reader.layers.base.name.borrow());
+        let namers = || {
+            entries
+                .iter()
+                .filter(|it| it.body.child == Some(record.guid))
+        };
+        let is_shared = namers().any(|entry| !layer.matches(&entry.layer));
+        let is_own = namers().any(|entry| layer.matches(&entry.layer));
+        let mut key = self.open_at(reader, at)?;
+        key.refuses_values = is_shared && flags & KEY_VOLATILE != 0 && !record.is_volatile();
+        let may = |right| self.who.may(&record, right);
+        let is_borrowed = is_shared
+            && !(is_own || key.refuses_values || self.layer.is_some() || self.path.is_empty())
+            && (may(AccessMask::SET_VALUE) || may(AccessMask::CREATE_SUB_KEY))
+            && key.at.hive.is_ready();
+        Ok(match is_borrowed {
+            true => Reached::Borrowed(key),
+            false => Reached::Key(key),
         })
     }
 
     #[inline(never)]
     fn find(&self, reader: &Reader<'_>, flags: u32) -> Result<Reached> {
         let as_link = flags & KEY_LINK != 0;
-        let existing = |at: Position| {
-            require(!as_link || reader.key(&at.hive, at.key)?.is_link(), EEXIST)?;
-            self.open_at(reader, at).map(Reached::Key)
-        };
+        let existing = |at| self.existing(reader, at, flags);
         let layer = match self.layer {
             Some(layer) => reader.layers.writable(&layer, &self.who)?,
             None => match self.walk(&mut Walk::new(reader, &self.who, None), self.path, !as_link) {

@@ -73,11 +73,12 @@ pub(crate) fn open(
     let record = state.cache.get(hive.key_id(key))?.record.clone()??;
     registry.counters.hits.add(depth as i64 + 1);
     // The handle takes hold under the lock, before any commit can make the key an orphan.
+    hive.holds.try_hold(key)?;
     let at = Position::new(hive, key, depth);
-    let opened = Key::new(registry, at, AccessMask::empty(), who);
     drop(state);
-    Some(opened.and_then(|mut key| {
-        key.granted = registry.admit(who, &record, desired)?;
-        Ok(key)
+    let mut key = Key::held(registry, at, AccessMask::empty(), who);
+    Some(registry.admit(who, &record, desired).map(|granted| {
+        key.granted = granted;
+        key
     }))
 }

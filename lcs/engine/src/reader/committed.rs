@@ -76,32 +76,53 @@ impl Reader<'_> {
             if let Some(changes) = hive.unpublished() {
                 undo(&mut page, &changes, query, want)?;
             }
-            let mut state = self.registry.lock_state();
-            self.validate(hive, query.key)?;
-            let id = hive.key_id(query.key);
-            let last = page.next_name.is_none();
-            let extent = match want {
-                Want::Record => None,
-                Want::Name(name) if !page.whole => Some(Extent::Name(name)),
-                Want::Page(follows) if !query.name.is_empty() => {
-                    Some(Extent::Next { last, follows })
-                }
-                Want::Name(_) | Want::Page(_) => Some(Extent::First { last }),
-            };
-            match extent {
-                Some(extent) => token = state.cache.store(id, &page.entries, extent),
-                None => state.cache.store_record(id, page.records.get(&query.key)),
-            }
-            let is_current = |key| !hive.changed_since(key, self.since) || self.is_stable(hive);
-            for (key, record) in page.records.iter().filter(|(key, _)| is_current(**key)) {
-                state.cache.store_record(hive.key_id(*key), Some(record));
-            }
+            token = self.cache(hive, &page, query, want)?;
         }
         if !matches!(want, Want::Record) && !page.records.is_empty() {
             self.recent
-                .replace(Some(boxed((hive.id, core::mem::take(&mut page.records)))?));
+                .set(Some(boxed((hive.id, core::mem::take(&mut page.records)))?));
         }
         Ok((page, token))
+    }
+
+    /// Caches a reply, if it is still current. Gives the token for the next page.
+    #[inline(never)]
+    fn cache<B: Fetch>(
+        &self,
+        hive: &Arc<Hive>,
+        page: &Page<B>,
+        query: Query<'_>,
+        want: Want<'_>,
+    ) -> Result<Option<u64>> {
+        let (registry, id, last) = (
+            self.registry,
+            hive.key_id(query.key),
+            page.next_name.is_none(),
+        );
+        let extent = match want {
+            Want::Record => None,
+            Want::Name(name) if !page.whole => Some(Extent::Name(name)),
+            Want::Page(follows) if !query.name.is_empty() => Some(Extent::Next { last, follows }),
+            Want::Name(_) | Want::Page(_) => Some(Extent::First { last }),
+        };
+        let slots =
+            extent.and_then(|extent| registry.prepare_slots(id, &page.entries, extent).ok());
+        let keys = page.records.len() + 1;
+        let room = registry.cache_room(keys);
+
+        let mut state = registry.lock_state();
+        self.validate(hive, query.key)?;
+        state.cache.make_room(keys, room);
+        if extent.is_none() {
+            state.cache.store_record(id, page.records.get(&query.key));
+        }
+        let stored = slots.zip(extent);
+        let token = stored.and_then(|(slots, extent)| state.cache.store(id, slots, extent));
+        let is_current = |key| !hive.changed_since(key, self.since) || self.is_stable(hive);
+        for (key, record) in page.records.iter().filter(|(key, _)| is_current(**key)) {
+            state.cache.store_record(hive.key_id(*key), Some(record));
+        }
+        Ok(token)
     }
 
     #[inline]
@@ -119,10 +140,12 @@ impl Reader<'_> {
                 return Ok(record);
             }
         }
-        if let Some((id, records)) = self.recent.borrow().as_deref() {
-            if let Some(record) = records.get(&key).filter(|_| *id == hive.id) {
-                return Ok(Some(record.clone()));
-            }
+        let recent = self.recent.take();
+        let records = recent.as_deref().filter(|(id, _)| *id == hive.id);
+        let found = records.and_then(|(_, records)| records.get(&key).cloned());
+        self.recent.set(recent);
+        if found.is_some() {
+            return Ok(found);
         }
         let query = query(key, "", 0);
         let (mut page, _) = self.load::<Value>(hive, Request::ReadKey, query, Want::Record)?;
@@ -137,15 +160,19 @@ impl Reader<'_> {
     ) -> Result<Vec<Entry<B>>> {
         let mut limit = 0;
         if self.uses_cache() {
-            let state = self.registry.state.read();
-            self.validate(hive, key)?;
-            if let Some(table) = state.cache.get(hive.key_id(key)).map(B::table) {
-                if let Some(entries) = table.get(name) {
-                    self.registry.counters.hits.add(1);
-                    return Vec::collect(entries.iter().cloned());
+            let cached = self.registry.copy_cached(|cache, take| {
+                self.validate(hive, key)?;
+                let table = cache.get(hive.key_id(key)).map(B::table);
+                let entries = table.and_then(|table| table.get(name));
+                if let (Some(table), None) = (table, entries) {
+                    let budget = self.registry.settings.get(Setting::CacheBytes);
+                    limit = table.miss().min(budget / 8).min(32 << 20) as u32;
                 }
-                let budget = self.registry.settings.get(Setting::CacheBytes);
-                limit = table.miss().min(budget / 8).min(32 << 20) as u32;
+                Ok(entries.map(take).is_some())
+            })?;
+            if let Some(entries) = cached {
+                self.registry.counters.hits.add(1);
+                return Ok(entries);
             }
         }
         let name = name.to_name()?;
@@ -163,14 +190,15 @@ impl Reader<'_> {
     ) -> Result {
         yield_killable()?;
         if self.uses_cache() {
-            let state = self.registry.state.read();
-            self.validate(hive, key)?;
-            let node = state.cache.get(hive.key_id(key));
-            let all = node.and_then(|node| B::table(node).all());
-            if let Some(entries) = all.map(|all| Vec::collect(all.cloned())) {
-                drop(state);
+            let cached = self.registry.copy_cached(|cache, take| {
+                self.validate(hive, key)?;
+                let node = cache.get(hive.key_id(key));
+                let all = node.and_then(|node| B::table(node).all());
+                Ok(all.map(|slots| slots.for_each(take)).is_some())
+            })?;
+            if let Some(entries) = cached {
                 self.registry.counters.hits.add(1);
-                return take(entries?);
+                return take(entries);
             }
         }
         let (mut from, mut follows, mut listed) = (None::<Name>, None, 0);

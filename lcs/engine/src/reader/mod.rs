@@ -22,7 +22,7 @@ use crate::record::Record;
 use crate::registry::Registry;
 use crate::resolve::View;
 use crate::settings::DEPTH_CEILING;
-use core::cell::{Cell, RefCell};
+use core::cell::Cell;
 use core::sync::atomic::Ordering::SeqCst;
 use lcs_platform::{share, yield_killable, Arc, Box, Errno, Result, Vec, EIO, ENOENT};
 use reply::Fetch;
@@ -56,7 +56,7 @@ pub(crate) struct Reader<'a> {
     pub since: u64,
     mode: Mode<'a>,
     /// The records that came with the last path entries, in case the cache did not keep them.
-    recent: RefCell<Option<Box<Recent>>>,
+    recent: Cell<Option<Box<Recent>>>,
     /// The hive that caused a `RETRY`.
     contended: Cell<Option<Arc<Hive>>>,
 }
@@ -105,7 +105,7 @@ impl<'a> Reader<'a> {
             drafts,
             since,
             mode,
-            recent: RefCell::default(),
+            recent: Cell::default(),
             contended: Cell::new(None),
         }
     }

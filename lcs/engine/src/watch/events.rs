@@ -6,7 +6,7 @@ use crate::name::Name;
 use crate::quota::Charge;
 use crate::registry::Registry;
 use crate::settings::Setting;
-use lcs_platform::{require, Result, Vec, EAGAIN, EINVAL};
+use lcs_platform::{require, Payer, Result, Vec, EAGAIN, EINVAL};
 use lcs_uapi::{self as uapi, Plain};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -46,7 +46,6 @@ fn encode(out: &mut Vec<u8>, event: Event, name: &[u8], path: Option<&[Name]>) -
         type_: event as u16,
         name_len: name.len() as u16,
     };
-    out.reserve(header.total_len as usize)?;
     out.extend_from_slice(header.as_bytes())?;
     out.extend_from_slice(name)?;
     let Some(path) = path else { return Ok(()) };
@@ -66,16 +65,19 @@ pub(crate) struct Events {
     overflowed: bool,
     /// Twice the bytes, which is the most that a doubling buffer takes.
     charge: Charge,
+    /// Pays for the buffer, whoever makes it grow.
+    pub(super) payer: Payer,
 }
 
 impl Events {
-    pub(crate) fn new(registry: &Registry, who: &Identity) -> Events {
+    pub(super) fn new(registry: &Registry, who: &Identity, payer: Payer) -> Events {
         Events {
             bytes: Vec::new(),
             head: 0,
             count: 0,
             overflowed: false,
             charge: Charge::new(registry, who),
+            payer,
         }
     }
 
@@ -94,18 +96,33 @@ impl Events {
         name: &[u8],
         path: Option<&[Name]>,
     ) {
-        let weight = 2 * encoded_len(name, path);
         self.overflowed = self.overflowed
             || event == Event::Overflow
             || self.count >= registry.settings.get(Setting::NotificationQueueSize)
-            || self.charge.add(registry, weight).is_err()
+            || self.reserve(registry, encoded_len(name, path)).is_err()
             || encode(&mut self.bytes, event, name, path).is_err();
         self.count += usize::from(!self.overflowed);
+    }
+
+    fn reserve(&mut self, registry: &Registry, size: usize) -> Result {
+        self.charge.add(registry, 2 * size)?;
+        if self.bytes.capacity() - self.bytes.len() >= size {
+            return Ok(());
+        }
+        self.payer.pay(|| self.bytes.reserve(size))
+    }
+
+    /// For events that are about to be copied and dropped, so that they do not count twice.
+    pub(super) fn stop_counting(&mut self) {
+        self.charge.lower_to(0);
     }
 
     /// How many of the first events are within both limits, and their size.
     fn prefix(&self, most: usize, room: usize) -> (usize, usize) {
         let (mut count, mut size) = (0, 0);
+        if self.count <= most && self.bytes.len() - self.head <= room {
+            return (self.count, self.bytes.len() - self.head);
+        }
         while let Some(total_len) = self.bytes[self.head + size..].first_chunk() {
             let end = size + u32::from_ne_bytes(*total_len) as usize;
             if count >= most || end > room {
@@ -117,16 +134,19 @@ impl Events {
     }
 
     /// Adds as many of `more` as fit.
-    pub(super) fn append(&mut self, registry: &Registry, more: Events) {
+    pub(super) fn append(&mut self, registry: &Registry, more: &Events) {
         if self.overflowed {
             return;
         }
         let limit = registry.settings.get(Setting::NotificationQueueSize);
         let (count, size) = more.prefix(limit.saturating_sub(self.count), usize::MAX);
-        let added = self.bytes.extend_from_slice(&more.bytes[..size]).is_ok();
+        let events = &more.bytes[more.head..more.head + size];
+        let room = self.reserve(registry, size);
+        let added = room
+            .and_then(|()| self.bytes.extend_from_bytes(events))
+            .is_ok();
         self.overflowed = !added || count < more.count || more.overflowed;
         self.count += if added { count } else { 0 };
-        self.charge.merge(more.charge);
         self.charge.lower_to(2 * self.bytes.len());
     }
 
@@ -148,7 +168,8 @@ impl Events {
         (self.head, self.count) = (self.head + size, self.count - count);
         if self.head * 2 > self.bytes.len() {
             let mut rest = Vec::new();
-            if rest.extend_from_slice(&self.bytes[self.head..]).is_ok() {
+            let unread = &self.bytes[self.head..];
+            if self.payer.pay(|| rest.extend_from_bytes(unread)).is_ok() {
                 (self.bytes, self.head) = (rest, 0);
                 self.charge.lower_to(2 * self.bytes.len());
             }

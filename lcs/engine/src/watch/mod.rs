@@ -1,10 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Watches: who wants the events of which key, and the events that wait for them.
 //!
-//! A watch is armed under its hive's gate, so a commit is wholly before it or reported in full.
+//! All fds that want the same events share one [`Watch`], so a commit pays for it once, however
+//! many they are. It leaves the events in the inbox. The next of those fds to read or poll copies
+//! them into every one's queue.
+//!
+//! An fd is armed under its hive's gate, so a commit is wholly before that or reported in full.
 
 pub(crate) mod events;
 pub(crate) mod generation;
+pub(crate) mod index;
 
 use crate::identity::Identity;
 use crate::map::Map;
@@ -12,65 +17,179 @@ use crate::name::Name;
 use crate::quota::Charge;
 use crate::record::Record;
 use crate::registry::Registry;
-use core::sync::atomic::Ordering::Relaxed;
-use core::sync::atomic::{AtomicBool, AtomicU32};
+use core::mem::{replace, take};
 use events::{Event, Events};
-use lcs_platform::{share, Arc, Mutex, Rank, Result, Vec, WaitQueue, ENOENT};
+use lcs_platform::{share, Arc, Mutex, Payer, Rank, Result, Vec, WaitQueue, EINVAL, ENOENT};
 use rsi_wire::Guid;
+
+/// Which events of a key are wanted.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Interest {
+    pub filter: u32,
+    pub subtree: bool,
+}
+
+struct Inbox {
+    events: Events,
+    /// The fds that have looked since the last event. The others know that there is something.
+    waiting: Map<u64, Arc<WaitQueue>>,
+}
 
 pub(crate) struct Watch {
     pub id: u64,
     /// The keys from the hive's root down to the watched one, which never change their places.
     pub lineage: Vec<(Guid, Name)>,
     pub key: Guid,
-    /// Who opened the fd: their view, and their rights on the keys below.
+    /// Who opened the fds: their view, and their rights on the keys below.
     pub who: Arc<Identity>,
-    pub filter: AtomicU32,
-    subtree: AtomicBool,
-    queue: Mutex<Events>,
-    wait_queue: Arc<WaitQueue>,
-    _charge: Charge,
+    pub interest: Interest,
+    /// By the id of each [`Watcher`].
+    queues: Mutex<Map<u64, Events>>,
+    inbox: Mutex<Inbox>,
 }
 
 impl Watch {
-    pub(crate) fn new(
+    fn new(
         registry: &Registry,
         lineage: &[Arc<Record>],
         who: &Arc<Identity>,
-        wait_queue: Arc<WaitQueue>,
+        interest: Interest,
     ) -> Result<Arc<Watch>> {
-        let weights = lineage.iter().map(|key| key.name.footprint() + 192);
+        let (events, waiting) = (Events::new(registry, who, Payer::current()), Map::default());
         share(Watch {
-            _charge: Charge::of(registry, who, weights.sum::<usize>() + 256)?,
             id: registry.next_id(),
             key: lineage.last().ok_or(ENOENT)?.guid,
             lineage: Vec::collect(lineage.iter().map(|key| (key.guid, key.name.clone())))?,
             who: who.clone(),
-            filter: 0.into(),
-            subtree: false.into(),
-            queue: Mutex::new(Rank::Queue, Events::new(registry, who))?,
-            wait_queue,
+            interest,
+            queues: Mutex::new(Rank::Queues, Map::default())?,
+            inbox: Mutex::new(Rank::Inbox, Inbox { events, waiting })?,
         })
     }
 
     pub(crate) fn is_subtree(&self) -> bool {
-        self.subtree.load(Relaxed)
+        self.interest.subtree
     }
 
-    pub(crate) fn has_events(&self) -> bool {
-        !self.queue.lock().is_empty()
-    }
-
-    /// Takes the whole events that fit in `room` bytes.
-    pub(crate) fn take(&self, room: usize) -> Result<Vec<u8>> {
-        self.queue.lock().take(room, self.is_subtree())
+    /// Whether every fd has an `OVERFLOW` to come, so that nobody need work out more events.
+    pub(crate) fn has_overflowed(&self) -> bool {
+        self.inbox.lock().events.has_overflowed()
     }
 
     /// Queues an event that belongs to no commit.
     pub(crate) fn send(&self, registry: &Registry, event: Event) {
         let path = self.is_subtree().then_some(&[][..]);
-        self.queue.lock().push(registry, event, b"", path);
-        self.wait_queue.wake_all();
+        self.receive(|events| events.push(registry, event, b"", path));
+    }
+
+    fn receive(&self, add: impl FnOnce(&mut Events)) {
+        let mut inbox = self.inbox.lock();
+        add(&mut inbox.events);
+        let waiting = take(&mut inbox.waiting);
+        drop(inbox);
+        waiting.values().for_each(|queue| queue.wake_all());
+    }
+}
+
+/// One armed fd.
+pub(crate) struct Watcher {
+    pub watch: Arc<Watch>,
+    id: u64,
+    wait_queue: Arc<WaitQueue>,
+    payer: Payer,
+    _charge: Charge,
+}
+
+impl Watcher {
+    /// Gives it a queue for the events from now on.
+    pub(crate) fn new(
+        registry: &Registry,
+        watch: &Arc<Watch>,
+        wait_queue: Arc<WaitQueue>,
+    ) -> Result<Watcher> {
+        let weights = watch.lineage.iter().map(|(_, name)| name.footprint() + 192);
+        let watcher = Watcher {
+            _charge: Charge::of(registry, &watch.who, weights.sum::<usize>() + 256)?,
+            watch: watch.clone(),
+            id: registry.next_id(),
+            wait_queue,
+            payer: Payer::current(),
+        };
+        let mut queues = watch.queues.lock();
+        watcher.empty_inbox(registry, &mut queues)?;
+        queues.insert(watcher.id, watcher.no_events(registry))?;
+        drop(queues);
+        Ok(watcher)
+    }
+
+    fn no_events(&self, registry: &Registry) -> Events {
+        Events::new(registry, &self.watch.who, self.payer.clone())
+    }
+
+    /// Copies the inbox into every queue, and asks to be woken by the next event.
+    fn empty_inbox(&self, registry: &Registry, queues: &mut Map<u64, Events>) -> Result {
+        let mut inbox = self.watch.inbox.lock();
+        let waiting = inbox.waiting.insert(self.id, self.wait_queue.clone());
+        if !inbox.events.is_empty() {
+            let mut events = replace(&mut inbox.events, self.no_events(registry));
+            drop(inbox);
+            events.stop_counting();
+            for queue in queues.values_mut() {
+                queue.append(registry, &events);
+            }
+        }
+        waiting
+    }
+
+    fn with_queue<T>(
+        &self,
+        registry: &Registry,
+        work: impl FnOnce(&mut Events) -> Result<T>,
+    ) -> Result<T> {
+        let mut queues = self.watch.queues.lock();
+        let waiting = self.empty_inbox(registry, &mut queues);
+        let queue = queues.get_mut(&self.id).ok_or(EINVAL)?;
+        if waiting.is_err() {
+            // Nothing would wake it, so it must not sleep.
+            queue.push(registry, Event::Overflow, b"", None);
+        }
+        work(queue)
+    }
+
+    pub(crate) fn has_events(&self, registry: &Registry) -> bool {
+        self.with_queue(registry, |queue| Ok(queue.is_empty())) == Ok(false)
+    }
+
+    /// Takes the whole events that fit in `room` bytes.
+    pub(crate) fn take(&self, registry: &Registry, room: usize) -> Result<Vec<u8>> {
+        self.with_queue(registry, |queue| queue.take(room, self.watch.is_subtree()))
+    }
+
+    /// Notes that events which it took were lost.
+    pub(crate) fn overflow(&self, registry: &Registry) {
+        _ = self.with_queue(registry, |queue| {
+            queue.push(registry, Event::Overflow, b"", None);
+            Ok(())
+        });
+    }
+
+    /// Takes over the unread events of the fd's `earlier` watcher.
+    pub(crate) fn succeed(&self, registry: &Registry, earlier: &Watcher) {
+        let swap = |queue: &mut Events| Ok(replace(queue, self.no_events(registry)));
+        _ = earlier.with_queue(registry, swap).and_then(|mut unread| {
+            self.with_queue(registry, |queue| {
+                unread.append(registry, queue);
+                *queue = unread;
+                Ok(())
+            })
+        });
+    }
+}
+
+impl Drop for Watcher {
+    fn drop(&mut self) {
+        self.watch.queues.lock().remove(&self.id);
+        self.watch.inbox.lock().waiting.remove(&self.id);
     }
 }
 
@@ -81,74 +200,19 @@ pub(crate) struct Delivery {
 }
 
 impl Delivery {
-    pub(crate) fn deliver(self, registry: &Registry) {
+    pub(crate) fn new(registry: &Registry, watch: &Arc<Watch>) -> Delivery {
+        let payer = watch.inbox.lock().events.payer.clone();
+        Delivery {
+            watch: watch.clone(),
+            events: Events::new(registry, &watch.who, payer),
+        }
+    }
+
+    pub(crate) fn deliver(mut self, registry: &Registry) {
         if !self.events.is_empty() {
-            self.watch.queue.lock().append(registry, self.events);
-            self.watch.wait_queue.wake_all();
+            self.events.stop_counting();
+            let add = |inbox: &mut Events| inbox.append(registry, &self.events);
+            self.watch.receive(add);
         }
-    }
-}
-
-type Index = Map<Guid, Map<u64, Arc<Watch>>>;
-
-/// The watches of one hive, indexed so that a commit pays only for those that it concerns.
-#[derive(Default)]
-pub(crate) struct Watches {
-    /// By their key.
-    at: Index,
-    /// By their key and each of its ancestors.
-    under: Index,
-    pub subtrees: usize,
-}
-
-impl Watches {
-    pub(crate) fn all(&self) -> impl Iterator<Item = &Arc<Watch>> {
-        self.at.values().flat_map(Map::values)
-    }
-
-    pub(crate) fn at(&self, key: Guid) -> impl Iterator<Item = &Arc<Watch>> {
-        self.at.get(&key).into_iter().flat_map(Map::values)
-    }
-
-    pub(crate) fn under(&self, key: Guid) -> impl Iterator<Item = &Arc<Watch>> {
-        self.under.get(&key).into_iter().flat_map(Map::values)
-    }
-
-    pub(crate) fn add(&mut self, watch: &Arc<Watch>) -> Result {
-        let enter = |index: &mut Index, key: &Guid| {
-            let watches = index.ensure(key, Map::default)?;
-            watches.insert(watch.id, watch.clone())
-        };
-        let mut keys = watch.lineage.iter();
-        keys.try_for_each(|(key, _)| enter(&mut self.under, key))
-            .and_then(|()| enter(&mut self.at, &watch.key))
-            .inspect_err(|_| self.remove(watch))
-    }
-
-    /// Sets which events a watch receives, unless it was disarmed meanwhile.
-    pub(crate) fn set_filter(&mut self, watch: &Watch, filter: u32, subtree: bool) {
-        let watches = self.at.get(&watch.key);
-        if watches.is_some_and(|watches| watches.contains(&watch.id)) {
-            watch.filter.store(filter, Relaxed);
-            self.subtrees += usize::from(subtree);
-            self.subtrees -= usize::from(watch.subtree.swap(subtree, Relaxed));
-        }
-    }
-
-    pub(crate) fn remove(&mut self, watch: &Watch) {
-        self.set_filter(watch, 0, false);
-        let leave = |index: &mut Index, key: &Guid| {
-            let emptied = index.get_mut(key).is_some_and(|watches| {
-                watches.remove(&watch.id);
-                watches.is_empty()
-            });
-            if emptied {
-                index.remove(key);
-            }
-        };
-        for (key, _) in &watch.lineage {
-            leave(&mut self.under, key);
-        }
-        leave(&mut self.at, &watch.key);
     }
 }

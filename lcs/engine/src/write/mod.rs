@@ -22,7 +22,7 @@ use crate::record::{fresh_guid, Descriptor, Record};
 use crate::registry::Registry;
 use crate::settings::Setting;
 use kacs::{Parts, Privileges};
-use lcs_platform::{footprint, Arc, Result, Vec};
+use lcs_platform::{footprint, require, Arc, Result, Vec, ENOENT};
 use rsi_wire::Guid;
 
 pub(crate) enum Action {
@@ -36,6 +36,10 @@ pub(crate) enum Action {
     Delete,
     Hide,
     Unhide(Name),
+    /// The layer names the key, and nothing else changes.
+    Name,
+    /// Changes nothing, but a commit relies on the last write time.
+    ExpectUnchanged,
 }
 
 pub(crate) struct Creation {
@@ -65,6 +69,8 @@ pub(crate) struct Write {
     pub layer: Name,
     pub caller: Arc<Identity>,
     pub action: Action,
+    /// It is `ENOENT` for an orphan, in which it would be lost.
+    pub needs_name: bool,
 }
 
 impl Write {
@@ -74,6 +80,7 @@ impl Write {
             layer: layer.clone(),
             caller: caller.clone(),
             action,
+            needs_name: false,
         }
     }
 
@@ -90,6 +97,7 @@ impl Write {
             }
             Action::SetSecurity(_, given) => footprint(given.as_bytes().len()),
             Action::Blanket(_) | Action::Delete | Action::Hide => 0,
+            Action::Name | Action::ExpectUnchanged => 0,
         };
         size_of::<Write>() * 2 + self.layer.footprint() + action
     }
@@ -101,8 +109,9 @@ pub(crate) struct Created {
     pub is_new: bool,
 }
 
-/// What a plan relied on, besides succeeding: which layer had the name, and which key was created.
-pub(crate) type Assumptions = (Guid, Option<Guid>);
+/// What a plan relied on, besides succeeding: which layer had the name, which key was created, and
+/// when the key was last written, if that was asked for.
+pub(crate) type Assumptions = (Guid, Option<Guid>, Option<i64>);
 
 pub(crate) struct Plan {
     pub edits: Edits,
@@ -112,13 +121,24 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
+    /// Whether it has a layer name `key`.
+    pub(crate) fn names(&self, key: Guid) -> bool {
+        self.edits.iter().any(|(_, edit)| match edit {
+            Edit::Path(delta) => delta.after.as_ref().and_then(|it| it.body.child) == Some(key),
+            _ => false,
+        })
+    }
+
     /// Plans `write` on top of `draft`, which `reader` must be reading.
     #[inline(never)]
     pub(crate) fn of(reader: &Reader<'_>, draft: &Draft, write: &Write) -> Result<Plan> {
         let key = reader.key(&draft.hive, write.key)?;
         let layer = reader.layers.writable(&write.layer, &write.caller)?;
         let mut planner = Planner::new(reader, draft, &write.caller, &layer.name);
-        let mut created = None;
+        let (mut created, mut last_write) = (None, None);
+        if write.needs_name {
+            require(!reader.is_orphan(&draft.hive, &key)?, ENOENT)?;
+        }
         match &write.action {
             Action::SetValue(name, value, expected) => {
                 planner.set_value(&key, name, value, *expected)?
@@ -131,6 +151,14 @@ impl Plan {
             Action::Delete => planner.remove(&key, false)?,
             Action::Hide => planner.remove(&key, true)?,
             Action::Unhide(name) => planner.unhide(&key, name)?,
+            Action::Name => planner.name_with_ancestors(&key)?,
+            Action::ExpectUnchanged => {
+                let drafted = draft.changes.keys.get(&key.guid);
+                let record = drafted.map_or(&key, |changes| &changes.record);
+                // Nobody else can reach a key that the transaction has created.
+                last_write =
+                    Some(record.last_write).filter(|_| !drafted.is_some_and(|it| it.created));
+            }
         }
         let Planner {
             edits, reserved, ..
@@ -138,7 +166,8 @@ impl Plan {
         edits
             .iter()
             .try_for_each(|(key, edit)| check_privileges(&write.caller, reserved, key, edit))?;
-        let assumptions = (layer.key, created.as_ref().map(|created| created.key.guid));
+        let reached = created.as_ref().map(|created| created.key.guid);
+        let assumptions = (layer.key, reached, last_write);
         Ok(Plan {
             edits,
             created,

@@ -80,27 +80,6 @@ unsafe impl Allocator for Charged {
 
 pub(super) const FLAGS: Flags = GFP_KERNEL_ACCOUNT;
 
-/// While one lives, this thread's allocations are charged to no cgroup. That is for the cache, which
-/// serves everybody and which a cgroup's reclaim cannot reach.
-pub struct Uncharged(*mut core::ffi::c_void);
-
-impl Uncharged {
-    /// Starts such a stretch. Several end in the opposite order.
-    #[inline]
-    pub fn begin() -> Uncharged {
-        // SAFETY: The module runs only in a task.
-        Uncharged(unsafe { sys::lcs_stop_charging() })
-    }
-}
-
-impl Drop for Uncharged {
-    #[inline]
-    fn drop(&mut self) {
-        // SAFETY: This is the thread that `begin` ran on, and that was its payer.
-        unsafe { sys::lcs_resume_charging(self.0) }
-    }
-}
-
 /// How many buffers, locks and counters exist. Exact only while nothing else runs.
 pub fn live_allocations() -> isize {
     // SAFETY: No precondition.

@@ -4,14 +4,14 @@
 mod lock;
 mod log;
 mod memory;
+mod payer;
 mod wait;
 
 pub use lock::{Mutex, MutexGuard, ReadGuard, RwLock, WriteGuard};
 pub use log::{log, warn};
 pub(crate) use memory::RawVec;
-pub use memory::{
-    boxed, live_allocations, pinned, share, Arc, Box, Bytes, Charged, Lazy, Uncharged,
-};
+pub use memory::{boxed, live_allocations, pinned, share, Arc, Box, Bytes, Charged, Lazy};
+pub use payer::{Payer, Uncharged};
 pub use wait::{jiffies, CondVar, WaitQueue};
 
 use crate::{require, Result, EINTR, ENOMEM};

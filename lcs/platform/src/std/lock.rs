@@ -23,6 +23,10 @@ impl Held {
     }
 }
 
+pub(super) fn is_held(rank: Rank) -> bool {
+    HELD.get() & 1 << rank as u32 != 0
+}
+
 impl Drop for Held {
     fn drop(&mut self) {
         HELD.set(HELD.get() & !self.0);

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Memory whose allocation can fail, and can be made to.
 
-use crate::{Result, Vec, ENOMEM};
+use super::lock::is_held;
+use crate::{Rank, Result, Vec, ENOMEM};
 use std::cell::Cell;
 use std::ops::Deref;
 
@@ -19,6 +20,7 @@ pub fn fail_allocation_after(successes: Option<u64>) -> Option<u64> {
 }
 
 pub(super) fn allocation() -> Result {
+    debug_assert!(!is_held(Rank::State), "reclaim would stall every reader");
     let Some(left) = COUNTDOWN.get() else {
         return Ok(());
     };
@@ -36,6 +38,22 @@ impl Uncharged {
     /// Starts such a stretch.
     pub fn begin() -> Uncharged {
         Uncharged(())
+    }
+}
+
+/// A cgroup that pays for memory which others allocate. Here there is none.
+#[derive(Clone)]
+pub struct Payer(());
+
+impl Payer {
+    /// That of the calling process.
+    pub fn current() -> Payer {
+        Payer(())
+    }
+
+    /// Runs `work`, whose allocations this pays for.
+    pub fn pay<T>(&self, work: impl FnOnce() -> T) -> T {
+        work()
     }
 }
 

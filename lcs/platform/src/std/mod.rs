@@ -7,7 +7,7 @@ mod wait;
 
 pub use lock::{Guard, Mutex, MutexGuard, ReadGuard, RwLock, WriteGuard};
 pub(crate) use memory::RawVec;
-pub use memory::{boxed, fail_allocation_after, share, Arc, Box, Bytes, Lazy, Uncharged};
+pub use memory::{boxed, fail_allocation_after, share, Arc, Box, Bytes, Lazy, Payer, Uncharged};
 pub use wait::{CondVar, WaitQueue};
 
 use std::hash::{BuildHasher, RandomState};

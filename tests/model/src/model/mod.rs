@@ -36,6 +36,8 @@ pub struct Handle {
     pub hive: Id,
     pub granted: u32,
     pub token: Token,
+    /// It was created as volatile, and found a lasting key of another layer.
+    refuses_values: bool,
     pub watch: Option<Watch>,
     /// The events of the last operation.
     pub heard: Vec<Event>,
@@ -229,6 +231,10 @@ impl Model {
                 key,
                 hive: state.hive(key),
                 granted,
+                refuses_values: how.create
+                    && how.volatile
+                    && !state.keys[&key].volatile
+                    && state.is_shared(key, how.layer.unwrap_or(BASE).folded),
                 token: token.clone(),
                 watch: None,
                 heard: Vec::new(),
@@ -238,7 +244,26 @@ impl Model {
                 .ok_or(Errno::ACCESS)
         };
         let handle = match state.find(&token, from.as_ref().map(|from| from.key), how)? {
-            Found::Key(key) => handle(&state, key)?,
+            Found::Key(key) => {
+                let handle = handle(&state, key)?;
+                let is_borrowed = how.create
+                    && how.layer.is_none()
+                    && !(how.path.is_empty() || handle.refuses_values)
+                    && state.is_shared(key, BASE.folded)
+                    && !state.is_named_by(key, BASE.folded)
+                    && state.rights(key, &token) & (KEY_SET_VALUE | KEY_CREATE_SUB_KEY) != 0;
+                if is_borrowed {
+                    let call = Call {
+                        token: token.clone(),
+                        key,
+                        layer: None,
+                        action: Action::Name,
+                        needs_name: true,
+                    };
+                    _ = self.change(handle.hive, call, txn, |_, _| Ok(()));
+                }
+                handle
+            }
             Found::Unnamed(key, name) => {
                 let action = Action::Create {
                     name,
@@ -252,6 +277,7 @@ impl Model {
                     key,
                     layer: how.layer,
                     action,
+                    needs_name: false,
                 };
                 self.change(hive.unwrap_or_else(|| state.hive(key)), call, txn, handle)?
             }
@@ -284,6 +310,11 @@ impl Model {
         txn: Option<usize>,
     ) -> Result {
         require(handle.granted & write.right() != 0, Errno::ACCESS)?;
+        let stores = matches!(
+            write,
+            Write::Set(..) | Write::SetIfUnchanged(..) | Write::SetBatch(_)
+        );
+        require(!(stores && handle.refuses_values), Errno::MEDIUMTYPE)?;
         let (token, action) = (self.token.clone(), Action::Write(write, expected));
         self.change(
             handle.hive,
@@ -292,6 +323,7 @@ impl Model {
                 key: handle.key,
                 layer,
                 action,
+                needs_name: false,
             },
             txn,
             |_, _| Ok(()),

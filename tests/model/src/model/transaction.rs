@@ -6,6 +6,7 @@ use super::state::*;
 use super::write::{Action, Call, Reached};
 use super::Result;
 use crate::answer::PROVISIONAL;
+use crate::names::BASE;
 use crate::op::Write;
 use lcs_uapi::*;
 use rustix::io::Errno;
@@ -83,6 +84,9 @@ impl Transaction {
                     .insert(*place, after.entries.get(place).copied());
             }
         }
+        let layer = call.layer.unwrap_or(BASE).folded;
+        call.needs_name |=
+            !before.is_named_by(call.key, layer) && after.is_named_by(call.key, layer);
         let (key, record) = (reached.1, after.keys[&reached.1]);
         match &mut call.action {
             Action::Create { fresh, .. } if *fresh == key => drop(self.created.insert(key, record)),

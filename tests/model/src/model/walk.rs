@@ -62,6 +62,18 @@ impl State {
         after.subkey(view, key, name) == Some(child)
     }
 
+    /// Whether a layer other than `layer` names `key`.
+    pub fn is_shared(&self, key: Id, layer: &str) -> bool {
+        let mut entries = self.entries.iter();
+        entries.any(|(place, entry)| entry.content == Content::Key(key) && place.layer != layer)
+    }
+
+    pub fn is_named_by(&self, key: Id, layer: &'static str) -> bool {
+        self.name_of(key, layer)
+            .and_then(|place| self.content(place))
+            == Some(Content::Key(key))
+    }
+
     pub fn find(&self, token: &Token, from: Option<Id>, how: &Open) -> Result<Found> {
         let mut walk = Walk {
             state: self,

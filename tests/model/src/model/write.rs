@@ -15,12 +15,16 @@ pub struct Call {
     pub key: Id,
     pub layer: Option<Name>,
     pub action: Action,
+    /// It is refused for an orphan.
+    pub needs_name: bool,
 }
 
 #[derive(Clone, Copy)]
 pub enum Action {
     /// With the sequence that a conditional write expects.
     Write(Write, Option<u64>),
+    /// The layer names the key.
+    Name,
     /// A new key gets the GUID `fresh`.
     Create {
         name: Name,
@@ -58,7 +62,9 @@ impl State {
         require(self.keys.contains_key(&call.key), Errno::NOENT)?;
         let (view, before) = (self.view(&call.token), self.clone());
         let layer = self.writable(&view, &call.token, call.layer.unwrap_or(BASE))?;
+        require(!(call.needs_name && self.is_orphan(call.key)), Errno::NOENT)?;
         let key = match call.action {
+            Action::Name => self.name(call.key, layer).map(|()| call.key)?,
             Action::Write(write, expected) => self
                 .write(call.key, write, layer, expected)
                 .map(|()| call.key)?,

@@ -40,7 +40,8 @@ fn raw_entry(entry: lcs_client::Entry) -> RawEntry {
         value: value((entry.name, content)),
         layer: entry.layer,
         precedence: entry.precedence,
-        flags: entry.flags.bits(),
+        // The model does not remember which layers were deleted.
+        flags: entry.flags.bits() & !lcs_uapi::REG_ENTRY_DELETED_LAYER,
         sequence: entry.sequence,
         guid,
     }

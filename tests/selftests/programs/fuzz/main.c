@@ -7,8 +7,10 @@
  */
 #include <fcntl.h>
 #include <getopt.h>
+#include <linux/keyctl.h>
 #include <signal.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 
 #include "arguments.h"
 #include "harness/dice.h"
@@ -31,6 +33,7 @@ static bool is_explained(int error)
 		EACCES, EAGAIN, EBADF,	EBUSY,	      EDQUOT, EEXIST,	 EFAULT, EINVAL,
 		EISDIR, ELOOP,	ENOENT, ENAMETOOLONG, ENOSPC, ENOTEMPTY, ENOTTY, EPERM,
 		EPIPE,	ERANGE, EROFS,	ESTALE,	      EXDEV,  EOPNOTSUPP,
+		ECONNREFUSED, EMEDIUMTYPE, EMSGSIZE,
 	};
 
 	FOR_EACH(known, errors)
@@ -72,6 +75,10 @@ static void take_result(const struct attempt *attempt, int result, bool damaged)
 		FOR_EACH(txn, pool.txns)
 			if (*txn == attempt->fd && !one_in(4))
 				keep(txn, OK(begin()));
+		break;
+	case REG_IOC_BIND_PRINCIPAL:
+		/* The token would outlast every change of user. */
+		OK(SYS(syscall(SYS_keyctl, KEYCTL_CLEAR, KEY_SPEC_THREAD_KEYRING)));
 		break;
 	case REG_IOC_BACKUP:
 		if (!damaged) {
@@ -118,7 +125,7 @@ static const struct shape *pick_shape(void)
 	static size_t count;
 
 	if (!count) {
-		FOR_EACH_SHAPE(shape) {
+		FOR_EVERY_SHAPE(shape) {
 			int weight = shape->command == REG_IOC_CREATE_KEY ? 10 :
 				     shape->command == REG_IOC_SET_VALUE  ? 6 :
 				     shape->command == REG_IOC_OPEN_KEY	  ? 5 :
@@ -249,7 +256,7 @@ static void fuzz(__u64 seed, unsigned long calls)
 	}
 	remove_scratch();
 
-	FOR_EACH_SHAPE(shape)
+	FOR_EVERY_SHAPE(shape)
 		printf("# %-20s %8lu calls, %8lu succeeded\n", shape->name, tried[shape - shapes],
 		       succeeded[shape - shapes]);
 }

@@ -10,7 +10,6 @@ use crate::record::Record;
 use crate::resolve::View;
 use crate::watch::events::Event;
 use crate::watch::Watch;
-use core::sync::atomic::Ordering::Relaxed;
 use kacs::AccessMask;
 use lcs_platform::{sort, Arc, Result, Vec};
 use rsi_wire::Guid;
@@ -35,7 +34,7 @@ impl Recipient {
     }
 
     fn receives(&self, event: Event) -> bool {
-        self.admitted && event.passes(self.watch.filter.load(Relaxed))
+        self.admitted && event.passes(self.watch.interest.filter)
     }
 }
 
@@ -66,6 +65,18 @@ impl Diff<'_> {
             }
         }
         drop(watches);
+        for Recipient { watch, .. } in &recipients {
+            // It may be read before this commit is published, and must then overflow again.
+            if watch.has_overflowed() {
+                let registry = self.after.registry;
+                let events = &mut self.pending(watch)?.delivery.events;
+                events.push(registry, Event::Overflow, b"", None);
+            }
+        }
+        recipients.retain(|recipient| {
+            let pending = self.pending.get(&recipient.watch.id);
+            pending.is_none_or(|pending| !pending.delivery.events.has_overflowed())
+        });
         sort(&mut recipients, |a, b| {
             a.watch.who.private.cmp(&b.watch.who.private)
         });

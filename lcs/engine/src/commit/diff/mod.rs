@@ -15,7 +15,6 @@ use crate::name::Name;
 use crate::reader::reply::Fetch;
 use crate::reader::Reader;
 use crate::resolve::View;
-use crate::watch::events::Events;
 use crate::watch::{Delivery, Watch};
 use lcs_platform::{yield_killable, Arc, Result, Vec};
 use rsi_wire::{Guid, Request};
@@ -37,17 +36,18 @@ struct Diff<'a> {
 }
 
 /// Adds to `deliveries` what the watches of `hive` receive when it goes from `before` to `after`.
-/// The caller holds its gate. After an error nothing was added.
+/// The caller holds its gate. After an error nothing was added. Says whether it has watches,
+/// and entries of a layer that is ranked anew.
 #[inline(never)]
 pub(super) fn diff<'a>(
     before: &'a Reader<'a>,
     after: &'a Reader<'a>,
     hive: &'a Arc<Hive>,
     deliveries: &mut Vec<Delivery>,
-) -> Result {
+) -> Result<bool> {
     // A source's return ends in `OVERFLOW` anyway.
     if hive.watches.lock().all().next().is_none() || !hive.is_ready() {
-        return Ok(());
+        return Ok(false);
     }
     let mut diff = Diff {
         before,
@@ -82,7 +82,8 @@ pub(super) fn diff<'a>(
     deliveries.reserve(diff.pending.len())?;
     diff.pending
         .into_values()
-        .try_for_each(|pending| deliveries.push(pending.delivery))
+        .try_for_each(|pending| deliveries.push(pending.delivery))?;
+    Ok(!diff.holders.is_empty())
 }
 
 impl<'a> Diff<'a> {
@@ -95,12 +96,9 @@ impl<'a> Diff<'a> {
     }
 
     fn pending(&mut self, watch: &Arc<Watch>) -> Result<&mut Pending> {
-        let events = || Events::new(self.after.registry, &watch.who);
+        let registry = self.after.registry;
         self.pending.ensure(&watch.id, || Pending {
-            delivery: Delivery {
-                watch: watch.clone(),
-                events: events(),
-            },
+            delivery: Delivery::new(registry, watch),
             visibility: Visibility::Unchanged,
         })
     }

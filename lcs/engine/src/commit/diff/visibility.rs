@@ -3,7 +3,7 @@
 
 use super::compare::Recipient;
 use super::Diff;
-use crate::entry::{names, Naming};
+use crate::entry::{names, Entry, Naming};
 use crate::map::Map;
 use crate::reader::Reader;
 use crate::resolve::View;
@@ -33,7 +33,17 @@ impl Diff<'_> {
         self.pairs::<Naming>(key, false, |diff, _, old, new| {
             let watches = diff.hive.watches.lock();
             for child in old.iter().chain(new).filter_map(|entry| entry.body.child) {
-                for watch in watches.under(child) {
+                // While every layer here counts for everybody, one view stands for all.
+                let public = |reader: &Reader<'_>, entries: &[Entry<Naming>]| {
+                    let layers = &*reader.layers;
+                    let is_public = |entry| layers.of(entry).is_none_or(|layer| layer.enabled);
+                    let shows = View::new(layers, &[]).spelling(entries, child).is_some();
+                    entries.iter().all(is_public).then_some(shows)
+                };
+                let was = public(diff.before, old);
+                let stays = was.is_some() && was == public(diff.after, new);
+                let below = watches.under(child).take_while(|_| !stays);
+                for watch in watches.at(child).chain(below) {
                     let (was, is) = diff.views(watch);
                     if watch.key == child
                         || was.spelling(old, child).is_some() != is.spelling(new, child).is_some()

@@ -10,6 +10,7 @@ use crate::key::{Key, Permit};
 use crate::name::{Name, NameRef};
 use crate::settings::Setting;
 use crate::transaction::Transaction;
+use crate::watch::Interest;
 use core::ops::Deref;
 use lcs_platform::{Result, ENOTTY};
 use lcs_uapi::{self as uapi, Plain, KEY_NOTIFY, KEY_QUERY_VALUE, KEY_SET_VALUE};
@@ -41,6 +42,7 @@ pub fn key(key: &Key, caller: &impl Caller, command: u32, arg: u64) -> Result<i3
         uapi::REG_IOC_QUERY_KEY_PATH => call.path(),
         uapi::REG_IOC_QUERY_ENTRIES => call.entries(),
         uapi::REG_IOC_BIND_GENERATION => call.bind_generation(),
+        uapi::REG_IOC_EXPECT_UNCHANGED => call.expect_unchanged(),
         _ => Err(ENOTTY),
     }
     .map(|()| 0)
@@ -101,7 +103,8 @@ impl<C: Caller> Call<'_, C> {
             key.disarm();
             return Ok(());
         }
-        key.arm(args.filter, args.subtree == 1)
+        let (filter, subtree) = (args.filter, args.subtree == 1);
+        key.arm(Interest { filter, subtree })
     }
 
     #[inline(never)]

@@ -4,7 +4,7 @@
 use super::Call;
 use crate::ioctl::text::Text;
 use crate::ioctl::{reply, zero, zero_bytes, Caller, Out};
-use crate::key::explain::Inquiry;
+use crate::key::explain::{Inquiry, Part};
 use crate::key::output::Output;
 use core::sync::atomic::Ordering::SeqCst;
 use kacs::Parts;
@@ -132,21 +132,25 @@ impl<C: Caller> Call<'_, C> {
         let mut args: uapi::reg_query_entries_args = self.arguments()?;
         let (mut text, address, len) = (Text::new(), args.name_ptr, args.name_len);
         let (who, transaction) = (self.caller.identity()?, self.transaction(args.txn_fd)?);
+        let part = args.scope >> uapi::REG_ENTRIES_PART_SHIFT;
+        let scope = args.scope ^ part << uapi::REG_ENTRIES_PART_SHIFT;
         let inquiry = Inquiry {
+            part: Part(part),
             who: &who,
             room: args.buf_len,
             transaction: transaction.as_deref(),
         };
-        let name = match args.scope {
-            uapi::REG_ENTRIES_OF_VALUE => Some(self.value_name(&mut text, address, len)?),
-            uapi::REG_ENTRIES_OF_SUBKEY => Some(self.component(&mut text, address, len)?),
+        let name = match scope {
             uapi::REG_ENTRIES_OF_VALUES | uapi::REG_ENTRIES_OF_SUBKEYS => {
                 zero(len).map(|()| None)?
             }
+            _ if part != 0 => return Err(EINVAL),
+            uapi::REG_ENTRIES_OF_VALUE => Some(self.value_name(&mut text, address, len)?),
+            uapi::REG_ENTRIES_OF_SUBKEY => Some(self.component(&mut text, address, len)?),
             uapi::REG_ENTRIES_OF_LAYER => None,
             _ => return Err(EINVAL),
         };
-        let (output, withheld) = match args.scope {
+        let (output, withheld) = match scope {
             uapi::REG_ENTRIES_OF_VALUE | uapi::REG_ENTRIES_OF_VALUES => {
                 self.key.permit()?.value_entries(&inquiry, name)
             }

@@ -11,8 +11,8 @@ use crate::quota::Charge;
 use crate::record::Descriptor;
 use crate::settings::Setting;
 use kacs::Parts;
-use lcs_platform::{require, Bytes, Result, Vec, EINVAL};
-use lcs_uapi::{self as uapi, DELETE, KEY_CREATE_SUB_KEY, KEY_SET_VALUE};
+use lcs_platform::{require, Bytes, Result, Vec, EBADF, EINVAL};
+use lcs_uapi::{self as uapi, DELETE, KEY_CREATE_SUB_KEY, KEY_QUERY_VALUE, KEY_SET_VALUE};
 use rsi_wire::record::Fields;
 
 impl<'a, C: Caller> Call<'a, C> {
@@ -127,6 +127,17 @@ impl<'a, C: Caller> Call<'a, C> {
         let layer = self.layer(args.layer_ptr, args.layer_len)?;
         let key = self.key.permit::<KEY_CREATE_SUB_KEY>()?;
         self.write(layer, args.txn_fd, |target| key.unhide(target, name))
+    }
+
+    #[inline(never)]
+    pub(super) fn expect_unchanged(&self) -> Result {
+        let args: uapi::reg_expect_unchanged_args = self.arguments()?;
+        zero(args._pad)?;
+        let key = self.key.permit::<KEY_QUERY_VALUE>()?;
+        require(args.txn_fd != -1, EBADF)?;
+        self.write(self.layer(0, 0)?, args.txn_fd, |target| {
+            key.expect_unchanged(target)
+        })
     }
 
     #[inline(never)]

@@ -126,6 +126,16 @@ tests! {
         ScriptedSource::new("Stillborn").root().set("N", 1u32)?;
     }
 
+    fn a_source_that_is_slow_to_come_up_holds_up_no_other() {
+        let mut link = Link::connect()?;
+        link.register(&[named("Silent")], 0)?;
+        let rsi_sdk::Event::Request { id, .. } = link.receive()? else { panic!("no request") };
+        ScriptedSource::new("Prompt").root().set("N", 1u32)?;
+        // It is still being waited for.
+        link.handle().reply(id, Err(Errno::NOSPC))?;
+        assert_eq!(refusal(link.receive()), ENOSPC);
+    }
+
     fn sources_and_hives_are_limited() {
         let sources = registry().counters()?.live_sources as u32;
         set("MaxRegisteredSources", sources + 1);

@@ -2,21 +2,21 @@
 //! Raw entries and key records that sources have sent, misses included.
 //!
 //! The kernel is the only writer, so nothing here is ever revalidated. The registry's state lock
-//! guards it. Where an update finds no memory the key is dropped instead, which cannot fail.
+//! guards it. Nothing here allocates, since reclaim under that lock would stall every reader:
+//! `update` makes ready what is to go in. Where that fails, the key is dropped instead.
 
-use crate::changes::{self, Changes, Deltas, KeyChanges};
-use crate::entry::{slots, Entry, Naming, Value};
+mod update;
+
+use crate::changes::{Deltas, KeyChanges};
+use crate::entry::{Entry, Naming, Value};
 use crate::map::{Map, Probe};
 use crate::name::{Name, NameRef};
 use crate::record::Record;
 use core::sync::atomic::Ordering::Relaxed;
 use core::sync::atomic::{AtomicBool, AtomicU32};
-use lcs_platform::{Arc, Result, Uncharged, Vec};
+use lcs_platform::{Arc, Result, Vec};
 use rsi_wire::Guid;
-
-/// A commit of more keys is an import or a restore. Its new keys stay out of the cache, where they
-/// would push out what is in use, and hold up readers while they go in.
-const BULK_KEYS: usize = 256;
+pub(crate) use update::Extent;
 
 /// A key, among those of all hives.
 #[derive(Clone, Copy, PartialEq)]
@@ -40,10 +40,12 @@ pub(crate) trait Body: Clone + Sized {
     fn table_mut(node: &mut Node) -> &mut Table<Self>;
     fn deltas(changes: &KeyChanges) -> &Deltas<Self>;
     fn footprint(&self) -> usize;
+    /// The same body, in memory of its own.
+    fn duplicate(&self) -> Result<Self>;
 }
 
 macro_rules! body {
-    ($body:ty, $field:ident, $footprint:expr) => {
+    ($body:ty, $field:ident, $footprint:expr, $duplicate:expr) => {
         impl Body for $body {
             #[inline]
             fn table(node: &Node) -> &Table<Self> {
@@ -61,12 +63,21 @@ macro_rules! body {
             fn footprint(&self) -> usize {
                 $footprint(self)
             }
+
+            fn duplicate(&self) -> Result<Self> {
+                $duplicate(self)
+            }
         }
     };
 }
 
-body!(Value, values, |value: &Value| value.data.footprint());
-body!(Naming, children, |_| 0);
+body!(
+    Value,
+    values,
+    |value: &Value| value.data.footprint(),
+    |value: &Value| Value::copy(value.kind, &value.data)
+);
+body!(Naming, children, |_| 0, |naming: &Naming| Ok(*naming));
 
 /// What is known of one key's values, or of its children.
 pub(crate) struct Table<B> {
@@ -96,9 +107,10 @@ impl<B: Body> Table<B> {
         }
     }
 
-    /// Every entry, grouped by name, if all are known.
-    pub(crate) fn all(&self) -> Option<impl Iterator<Item = &Entry<B>>> {
-        self.whole.then(|| self.slots.values().flatten())
+    /// The entries of each name, if all are known.
+    pub(crate) fn all(&self) -> Option<impl Iterator<Item = &[Entry<B>]>> {
+        self.whole
+            .then(|| self.slots.values().map(|slot| &slot[..]))
     }
 
     /// Counts a miss, and gives the size up to which fetching the whole table is worth it now.
@@ -120,33 +132,16 @@ impl<B: Body> Table<B> {
         entries.footprint() + owned.sum::<usize>().max(name.footprint())
     }
 
-    fn store(&mut self, name: &Name, entries: &[Entry<B>]) -> Result {
-        if self.get(name.borrow()).is_none() {
-            let entries = Vec::collect(entries.iter().cloned())?;
-            self.bytes += Self::weight_of(name, &entries);
-            self.slots.insert(name.clone(), entries)?;
-        }
-        Ok(())
+    /// There must be room for it.
+    fn insert(&mut self, name: Name, entries: Vec<Entry<B>>) -> Result {
+        self.bytes += Self::weight_of(&name, &entries);
+        self.slots.insert(name, entries)
     }
 
-    fn redo(&mut self, deltas: &Deltas<B>) -> Result {
-        for (name, deltas) in deltas.iter() {
-            let mut entries = match self.slots.remove(name) {
-                Some(entries) => {
-                    self.bytes = self.bytes.saturating_sub(Self::weight_of(name, &entries));
-                    entries
-                }
-                None if self.whole => Vec::new(),
-                None => continue,
-            };
-            changes::redo(&mut entries, deltas)?;
-            if !(self.whole && entries.is_empty()) {
-                let name = entries.first().map_or(name, |entry| &entry.name).clone();
-                self.bytes += Self::weight_of(&name, &entries);
-                self.slots.insert(name, entries)?;
-            }
+    fn remove(&mut self, name: &Name) {
+        if let Some(entries) = self.slots.remove(name) {
+            self.bytes = self.bytes.saturating_sub(Self::weight_of(name, &entries));
         }
-        Ok(())
     }
 
     fn footprint(&self) -> usize {
@@ -172,17 +167,6 @@ impl Node {
         let record = self.record.as_ref().and_then(Option::as_deref);
         record.map_or(0, Record::footprint) + self.values.footprint() + self.children.footprint()
     }
-}
-
-/// How much of a table some entries are.
-#[derive(Clone, Copy)]
-pub(crate) enum Extent<'a> {
-    /// All that there is for this name, which may be nothing.
-    Name(&'a Name),
-    /// The first page of a listing.
-    First { last: bool },
-    /// A later page. `follows` is what caching the page before it returned.
-    Next { last: bool, follows: Option<u64> },
 }
 
 #[derive(Default)]
@@ -221,67 +205,11 @@ impl Cache {
         Some(node)
     }
 
-    pub(crate) fn store_record(&mut self, id: KeyId, record: Option<&Arc<Record>>) {
-        self.update(id, |node| {
-            node.record.get_or_insert_with(|| record.cloned());
-            Ok(())
-        });
-    }
-
-    /// Takes in `entries`. Returns a token for the next page while every page so far is held.
-    pub(crate) fn store<B: Body>(
-        &mut self,
-        id: KeyId,
-        entries: &[Entry<B>],
-        extent: Extent<'_>,
-    ) -> Option<u64> {
-        let mut token = None;
-        self.update(id, |node| {
-            let serial = node.serial;
-            let table = B::table_mut(node);
-            slots(entries).try_for_each(|(name, slot)| table.store(name, slot))?;
-            match extent {
-                Extent::Name(name) => table.store(name, &[])?,
-                Extent::Next { follows, .. } if follows != Some(serial) => {}
-                Extent::First { last } | Extent::Next { last, .. } => {
-                    table.whole |= last;
-                    token = Some(serial);
-                }
-            }
-            Ok(())
-        });
-        token
-    }
-
-    /// Brings in a commit that the source has applied.
-    pub(crate) fn publish(&mut self, hive: u64, changes: &Changes) {
-        let keeps_new = changes.keys.len() <= BULK_KEYS;
-        for (guid, key) in changes.keys.iter() {
-            let id = KeyId(hive, *guid);
-            if key.created {
-                self.remove(id);
-            }
-            if !(key.created && keeps_new || self.nodes.contains(&id)) {
-                continue;
-            }
-            self.update(id, |node| {
-                node.record = Some(Some(key.redo(key.record.clone(), changes.now)?));
-                node.values.whole |= key.created;
-                node.children.whole |= key.created;
-                node.values.redo(&key.values)?;
-                node.children.redo(&key.children)
-            });
-        }
-        for key in changes.evicted() {
-            self.remove(KeyId(hive, key));
-        }
-    }
-
+    /// Does nothing if the key is new, and no room was made for it.
     fn update(&mut self, id: KeyId, change: impl FnOnce(&mut Node) -> Result) {
-        if self.budget == 0 {
+        if self.budget == 0 || !self.nodes.contains(&id) && self.nodes.spare_needed(1) > 0 {
             return;
         }
-        let _for_everybody = Uncharged::begin();
         self.last_serial += 1;
         let serial = self.last_serial;
         let blank = || Node {
@@ -305,7 +233,7 @@ impl Cache {
         self.trim_to(self.budget);
     }
 
-    fn remove(&mut self, id: KeyId) {
+    pub(crate) fn remove(&mut self, id: KeyId) {
         if let Some(node) = self.nodes.remove(&id) {
             self.owned -= node.footprint();
         }
