@@ -17,7 +17,7 @@ use std::cell::Cell;
 use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::{ensure, Context};
 use rsi_sdk::wire::{Change, Guid, Records, KEY_VOLATILE};
@@ -27,11 +27,16 @@ use crate::database::{beside, Database, Summary, Transaction};
 use crate::directory::files;
 use crate::fault::Result;
 use crate::pair::Pair;
+use crate::reserve::Reserve;
 use crate::wal::Wal;
 use crate::HiveName;
 
 /// The stored sequence runs ahead by up to this much, which saves most commits a page.
 const SEQUENCE_STEP: u64 = 1024;
+/// So many free pages stay in the file, for the next writes.
+const SPARE_PAGES: u32 = 256;
+/// On a full disk, a batch of up to so many bytes is tried even if it adds something.
+const SMALL_BATCH: usize = 4096;
 const VOLATILE_SUFFIX: &str = ".volatile-";
 
 /// Which databases a change is for.
@@ -61,6 +66,26 @@ fn target(change: &Change) -> Target {
     }
 }
 
+fn removes(change: &Change) -> bool {
+    use Change::{DropKey, PurgeLayer, RemoveBlanket, RemovePath, RemoveValue};
+    matches!(
+        change,
+        DropKey(_) | PurgeLayer(_) | RemoveBlanket(_) | RemovePath(_) | RemoveValue(_)
+    )
+}
+
+/// Whether `change` is part of deleting something, or of disabling a layer.
+fn takes_away(change: &Change, may_disable: bool) -> bool {
+    match change {
+        Change::UpdateKey(key) => key.descriptor.is_empty(),
+        Change::SetValue(entry) => {
+            let disables = entry.place.folded == "enabled" && entry.data == [0; 4];
+            entry.place.layer == "\\deleted" || disables && may_disable
+        }
+        other => removes(other),
+    }
+}
+
 pub(crate) struct Hive {
     pub(crate) name: HiveName,
     /// Before `present`, whose connections must close last to fold the logs in.
@@ -74,6 +99,8 @@ pub(crate) struct Hive {
     pub(crate) sequence: u64,
     /// Step 4 failed, and nothing may be read or written until the intent is applied.
     intent_due: Cell<bool>,
+    /// Something was removed since the file last had the chance to shrink.
+    has_removed: bool,
 }
 
 impl Hive {
@@ -123,6 +150,7 @@ impl Hive {
             boot: boot.trim().to_owned(),
             sequence: summary.sequence,
             intent_due: Cell::new(false),
+            has_removed: false,
         };
         let volatile_path = hive.volatile_path(summary.root);
         if volatile_path.exists() {
@@ -193,19 +221,65 @@ impl Hive {
     }
 
     /// Applies a batch, and returns whether the lasting database changed.
-    pub(crate) fn apply(&mut self, sequence: u64, changes: Changes) -> Result<bool> {
+    pub(crate) fn apply(
+        &mut self,
+        sequence: u64,
+        changes: Changes,
+        reserve: &Mutex<Reserve>,
+    ) -> Result<bool> {
         self.wal.check_failed()?;
-        match self.try_apply(sequence, changes.clone()) {
-            Err(fault) if fault.errno() == Errno::NOSPC && self.snapshots.is_empty() => {
-                // A log that starts over needs no new space, so that a full disk can be cleaned up.
-                self.present.databases().for_each(Database::checkpoint);
-                self.try_apply(sequence, changes)
+        let is_full =
+            |applied: &Result<bool>| matches!(applied, Err(it) if it.errno() == Errno::NOSPC);
+        let reserve = || reserve.lock().unwrap_or_else(PoisonError::into_inner);
+        let all =
+            |test: &dyn Fn(&Change) -> bool| changes.clone().all(|it| it.is_ok_and(|it| test(&it)));
+        let has_room = || reserve().refill() || all(&|it| target(it) == Target::Volatile);
+        let attempt = |hive: &mut Hive| match has_room() {
+            true => hive.try_apply(sequence, changes.clone(), true),
+            false => Err(std::io::Error::from(std::io::ErrorKind::StorageFull).into()),
+        };
+        let mut applied = attempt(self);
+        if is_full(&applied) {
+            self.shrink(0);
+            applied = attempt(self);
+        }
+        let is_small = changes.0 .0.len() <= SMALL_BATCH;
+        let may_disable = is_small && self.name.stem() == "machine";
+        let frees = is_full(&applied) && all(&|change| takes_away(change, may_disable));
+        if frees || is_full(&applied) && is_small {
+            reserve().lend();
+            self.shrink(0);
+            applied = self.try_apply(sequence, changes.clone(), frees);
+            if frees && is_full(&applied) && self.snapshots.is_empty() {
+                let mut each = changes.clone().flatten();
+                let removed = each.try_for_each(|it| self.present.lasting.remove_in_steps(it));
+                self.shrink(0);
+                applied = removed.and_then(|()| self.try_apply(sequence, changes.clone(), true));
             }
-            other => other,
+            self.shrink(0);
+            reserve().take_back();
+        } else if std::mem::take(&mut self.has_removed) {
+            self.shrink(SPARE_PAGES);
+        }
+        applied
+    }
+
+    /// Gives back the free pages, if they are more than `spare`. With none to spare, the logs go too.
+    /// A failure leaves the files as large as they were.
+    fn shrink(&self, spare: u32) {
+        for database in self
+            .present
+            .databases()
+            .filter(|_| self.snapshots.is_empty())
+        {
+            _ = database.shrink(spare);
+            if spare == 0 {
+                database.empty_log();
+            }
         }
     }
 
-    fn try_apply(&mut self, sequence: u64, changes: Changes) -> Result<bool> {
+    fn try_apply(&mut self, sequence: u64, changes: Changes, may_grow: bool) -> Result<bool> {
         self.at(0)?;
         let raised = (sequence > self.sequence).then_some(sequence | (SEQUENCE_STEP - 1));
         let (mut lasting, mut volatile, mut both) = (raised.is_some(), false, false);
@@ -213,11 +287,13 @@ impl Hive {
         // One pass writes the lasting changes and sets the volatile ones aside.
         let database = &self.present.lasting;
         let transaction = database.begin()?;
+        let most_pages = (!may_grow).then(|| database.pages_in_use()).transpose()?;
         let changes = changes.map_while(|change| change.map_err(|errno| parsed = Err(errno)).ok());
         database.write(changes.filter(|change| {
             let target = target(change);
             lasting |= target != Target::Volatile;
             volatile |= target == Target::Volatile;
+            self.has_removed |= removes(change);
             both |= target == Target::Both;
             if target != Target::Lasting {
                 let Ok(()) = change.emit(&mut volatile_changes);
@@ -225,6 +301,9 @@ impl Hive {
             target != Target::Volatile
         }))?;
         parsed?;
+        if most_pages.is_some() && Some(database.pages_in_use()?) > most_pages {
+            return Err(Errno::NOSPC.into());
+        }
         if volatile && self.present.volatile.is_none() {
             let Summary { root, stamp, .. } = self.present.lasting.summary()?;
             let path = self.volatile_path(root);

@@ -16,6 +16,7 @@ mod fault;
 mod hive;
 mod mount;
 mod pair;
+mod reserve;
 mod source;
 mod wal;
 

@@ -2,6 +2,7 @@
 //! The stored hives of one directory, as a source.
 
 use std::fs::File;
+use std::sync::{Arc, Mutex};
 
 use anyhow::{ensure, Context};
 use rsi_sdk::wire::{Batch, Guid, Item, Records, Request, Snapshot};
@@ -13,6 +14,7 @@ use crate::database::Table;
 use crate::directory::{create_and_lock, files};
 use crate::hive::Hive;
 use crate::pair::Pair;
+use crate::reserve::Reserve;
 use crate::wal::Syncer;
 use crate::{fault, Config, HiveName};
 
@@ -21,6 +23,13 @@ pub struct Regd {
     // Dropped in this order: finish syncing, close the databases, and only then let go of them.
     syncer: Syncer,
     hives: Vec<Hive>,
+    /// The number that requests have for the first of them.
+    first: u32,
+    directory: Arc<Directory>,
+}
+
+struct Directory {
+    reserve: Mutex<Reserve>,
     _scratch: Option<TempDir>,
     _locks: Vec<File>,
 }
@@ -71,12 +80,37 @@ impl Regd {
         locks[0]
             .sync_all()
             .with_context(|| format!("cannot sync {}", dir.display()))?;
+        let directory = Arc::new(Directory {
+            reserve: Mutex::new(Reserve::open(dir, config.runtime_dir.is_some())),
+            _scratch: scratch,
+            _locks: locks,
+        });
         Ok(Regd {
             syncer: Syncer::default(),
             hives,
-            _scratch: scratch,
-            _locks: locks,
+            first: 0,
+            directory,
         })
+    }
+
+    /// One for each hive, in order, so that none need wait for another. Each answers the requests that
+    /// have its hive's number.
+    pub fn split(self) -> Vec<Regd> {
+        let part = |(hive, first)| Regd {
+            syncer: Syncer::default(),
+            hives: vec![hive],
+            first,
+            directory: self.directory.clone(),
+        };
+        drop(self.syncer);
+        self.hives.into_iter().zip(self.first..).map(part).collect()
+    }
+
+    fn position(&self, hive: u32) -> Result<usize> {
+        let position = hive.checked_sub(self.first).map(|it| it as usize);
+        position
+            .filter(|it| *it < self.hives.len())
+            .ok_or(Errno::INVAL)
     }
 
     /// Answers as [`dispatch`] does, but never waits for the disk: the reply to a durable batch or
@@ -98,8 +132,10 @@ impl Regd {
             Some(Ok(Some(Request::Flush(hive)))) => Ok(hive),
             _ => return Some(dispatch(self, request)),
         };
-        match hive.and_then(|hive| self.hives.get(hive as usize).ok_or(Errno::INVAL)) {
-            Ok(hive) => self.syncer.after_sync(&hive.wal, Box::new(later())),
+        match hive.and_then(|hive| self.position(hive)) {
+            Ok(at) => self
+                .syncer
+                .after_sync(&self.hives[at].wal, Box::new(later())),
             Err(errno) => return Some(Err(errno)),
         }
         None
@@ -111,14 +147,17 @@ impl Regd {
     }
 
     fn commit(&mut self, batch: Batch, changes: Changes) -> Result<()> {
-        if self.write(batch.hive, |hive| hive.apply(batch.sequence, changes))? {
-            self.syncer.committed(&self.hives[batch.hive as usize].wal);
+        let at = self.position(batch.hive)?;
+        let hive = &mut self.hives[at];
+        let applied = hive.apply(batch.sequence, changes, &self.directory.reserve);
+        if applied.map_err(|fault| fault.report(&hive.name))? {
+            self.syncer.committed(&hive.wal);
         }
         Ok(())
     }
 
     fn read<T>(&self, at: At, read: impl FnOnce(&Pair) -> fault::Result<T>) -> Result<T> {
-        let hive = self.hives.get(at.hive as usize).ok_or(Errno::INVAL)?;
+        let hive = &self.hives[self.position(at.hive)?];
         let result = hive.at(at.snapshot).and_then(read);
         result.map_err(|fault| fault.report(&hive.name))
     }
@@ -128,7 +167,8 @@ impl Regd {
         hive: u32,
         write: impl FnOnce(&mut Hive) -> fault::Result<T>,
     ) -> Result<T> {
-        let hive = self.hives.get_mut(hive as usize).ok_or(Errno::INVAL)?;
+        let at = self.position(hive)?;
+        let hive = &mut self.hives[at];
         write(hive).map_err(|fault| fault.report(&hive.name))
     }
 }
@@ -143,10 +183,14 @@ fn private_scratch() -> std::io::Result<TempDir> {
 
 impl Source for Regd {
     fn hives(&self) -> Result<Vec<rsi_sdk::Hive>> {
-        let hives = self.hives.iter().zip(0..).map(|(Hive { name, .. }, hive)| {
-            let summary = self.read(At { hive, snapshot: 0 }, |pair| pair.lasting.summary())?;
-            Ok(name.offer(summary.root, false))
-        });
+        let hives = self
+            .hives
+            .iter()
+            .zip(self.first..)
+            .map(|(Hive { name, .. }, hive)| {
+                let summary = self.read(At { hive, snapshot: 0 }, |pair| pair.lasting.summary())?;
+                Ok(name.offer(summary.root, false))
+            });
         hives.collect()
     }
 

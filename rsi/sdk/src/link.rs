@@ -52,7 +52,7 @@ fn refusal(errno: Errno) -> String {
         Errno::EXIST => "another source has a hive of that name",
         Errno::STALE => {
             "it knows that name with another root key, so this is not the data that was served \
-             before; put that data back and unregister it, or reload the module"
+             before; put that data back, or give it up with `regctl hive forget NAME`"
         }
         Errno::NOSPC => "MaxRegisteredSources or MaxHivesPerSource is reached",
         Errno::INVAL | Errno::NAMETOOLONG => "a name or an attribute is not valid",

@@ -10,9 +10,10 @@ use lcs_daemon::supervisor::Supervisor;
 use lcs_store::{Config, Mounted, Regd};
 use nix::sys::signal::{SigSet, Signal};
 use nix::unistd::geteuid;
-use rsi_sdk::{dispatch, Event, Handle, Link, Source};
+use rsi_sdk::{dispatch, Event, Handle, Hive, Link, Source};
 
 use crate::pid_file::PidFile;
+use crate::workers::Workers;
 use crate::{MountPoint, Options};
 
 /// Makes the daemon unregister before it exits.
@@ -33,16 +34,15 @@ pub fn store(options: &Options, supervisor: Supervisor) -> Result<()> {
     privileges::become_owner(&config.dir, &runtime_dir)?;
     privileges::keep_only_registering()?;
     let _pid_file = PidFile::create(&runtime_dir)?;
-    let mut regd = Regd::open(&config)?;
-
-    let answer = |regd: &mut Regd, handle: &Handle, id, body: &_| {
-        regd.answer(body, || reply_when_synced(handle.clone(), id))
-    };
-    let signal = serve(&mut link, supervisor, &mut regd, answer)?;
-    if signal == UNREGISTER {
+    let regd = Regd::open(&config)?;
+    let (offer, mut workers) = (offer(&regd)?, Workers::new(regd));
+    let answer = |handle: &Handle, id, body: &_| workers.answer(handle, id, body);
+    let served = serve(&mut link, supervisor, offer, answer);
+    let mut hives = workers.finish();
+    if served? == UNREGISTER {
         link.unregister().context("cannot unregister")?;
-        regd.forget_volatile()
-            .context("cannot delete the volatile keys")?;
+        let forgotten = hives.iter_mut().try_for_each(Regd::forget_volatile);
+        forgotten.context("cannot delete the volatile keys")?;
     }
     // The kernel should learn at once that nothing more will be answered, not after the databases
     // are closed. Replies that wait for a sync have handles of their own.
@@ -61,8 +61,9 @@ pub fn mount(target: &MountPoint, file: &Path, supervisor: Supervisor) -> Result
     let mut mounted = Mounted::parse(&target.name, &bytes).with_context(failed)?;
     drop(bytes);
     let _pid_file = PidFile::create(&runtime_dir)?;
-    let answer = |mounted: &mut Mounted, _: &_, _, body: &_| Some(dispatch(mounted, body));
-    serve(&mut link, supervisor, &mut mounted, answer)?;
+    let offer = offer(&mounted)?;
+    let answer = |_: &_, _, body: &_| Some(dispatch(&mut mounted, body));
+    serve(&mut link, supervisor, offer, answer)?;
     link.unregister().context("cannot unregister")
 }
 
@@ -73,18 +74,21 @@ fn create_dir(dir: &Path) -> Result<()> {
     })
 }
 
+/// What a source registers with.
+fn offer(source: &impl Source) -> Result<(Vec<Hive>, u64)> {
+    Ok((source.hives()?, source.sequence()?))
+}
+
 /// Registers, drops privileges and answers requests. Returns the signal that ended it.
-fn serve<S: Source>(
+fn serve(
     link: &mut Link,
     mut supervisor: Supervisor,
-    source: &mut S,
-    answer: impl Fn(&mut S, &Handle, u64, &[u8]) -> Option<rsi_sdk::Result<Vec<u8>>>,
+    (hives, sequence): (Vec<Hive>, u64),
+    mut answer: impl FnMut(&Handle, u64, &[u8]) -> Option<rsi_sdk::Result<Vec<u8>>>,
 ) -> Result<Signal> {
-    let hives = source.hives()?;
     let names: Vec<_> = hives.iter().map(|hive| hive.name.as_str()).collect();
     let serving = || format!("cannot serve {}", names.join(", "));
-    link.register(&hives, source.sequence()?)
-        .with_context(serving)?;
+    link.register(&hives, sequence).with_context(serving)?;
     privileges::drop_all()?;
 
     let handle = link.handle();
@@ -92,25 +96,12 @@ fn serve<S: Source>(
     loop {
         match link.receive().with_context(serving)? {
             Event::Request { id, body } => {
-                if let Some(reply) = answer(source, &handle, id, body) {
+                if let Some(reply) = answer(&handle, id, body) {
                     handle.reply(id, reply).with_context(serving)?;
                 }
             }
             Event::Ready => supervisor.ready(&names.join(", "))?,
             Event::Stopped => return Ok(signal.join().unwrap_or(Ok(Signal::SIGTERM))?),
-        }
-    }
-}
-
-fn reply_when_synced(handle: Handle, id: u64) -> impl FnOnce(rsi_sdk::Result<()>) {
-    move |synced| {
-        // An error would tell the kernel that the batch was not applied, and it was. Going down
-        // makes the kernel read everything again from whatever the disk really has.
-        if synced.is_err() {
-            std::process::exit(1);
-        }
-        if let Err(error) = handle.reply(id, Ok(Vec::new())) {
-            log::error!("cannot reply: {error}");
         }
     }
 }

@@ -3,6 +3,7 @@
 
 mod daemon;
 mod pid_file;
+mod workers;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;

@@ -66,7 +66,10 @@ fn sigterm_answers_what_was_asked_and_keeps_the_volatile_keys() {
         .all(|&id| probe.kernel().wait(id).unwrap().is_ok()));
 
     // A clean stop folds the logs in, so that each hive is one file to copy.
-    assert_eq!(fs::read_dir(probe.dir()).unwrap().count(), 2);
+    let files = fs::read_dir(probe.dir())
+        .unwrap()
+        .map(|it| it.unwrap().file_name());
+    assert_eq!(files.filter(|name| name != "reserve").count(), 2);
     let (sound, said) = regd(&["check", probe.dir().to_str().unwrap()]);
     assert!(
         sound && said.contains("machine.db: ok, 1 keys, 0 values"),

@@ -4,6 +4,7 @@
 pub(crate) mod check;
 mod read;
 mod schema;
+mod space;
 mod write;
 
 use std::fs::{self, File, OpenOptions};
@@ -96,6 +97,7 @@ impl Database {
                 .context("it is damaged: the table `hive` cannot be read")?;
             database.start_writing()?;
             schema::migrate(&database.connection, schema::STEPS)?;
+            _ = database.make_shrinkable();
             Ok(database)
         };
         open().with_context(|| format!("refusing {}, which is left as it is", path.display()))
@@ -178,11 +180,6 @@ impl Database {
         Ok(self
             .connection
             .pragma_update(None, "wal_autocheckpoint", pages)?)
-    }
-
-    /// Moves the log into the database, so that the next commit reuses the log's space.
-    pub(crate) fn checkpoint(&self) {
-        let _ = self.one::<i64>("PRAGMA wal_checkpoint(PASSIVE)", []);
     }
 }
 

@@ -22,7 +22,8 @@ fn pragma(connection: &Connection, name: &str) -> rusqlite::Result<i32> {
 pub(super) fn create(path: &Path, name: &HiveName, stamp: Option<i64>) -> rusqlite::Result<()> {
     let connection = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
     connection.execute_batch(&format!(
-        "PRAGMA journal_mode = OFF;
+        "PRAGMA auto_vacuum = INCREMENTAL;
+         PRAGMA journal_mode = OFF;
          PRAGMA synchronous = OFF;
          BEGIN;
          PRAGMA application_id = {APPLICATION_ID};
