@@ -7,7 +7,7 @@ demo shell: KERNEL = 6.12
 export LCS_KERNEL = $(KERNEL)
 MAKEFLAGS += --no-print-directory
 
-.PHONY: help demo demo-fleet shell test test-kernels test-debug soak test-fleet bench model fuzz lint module build install deb deb-module test-install test-wine policy-types clean
+.PHONY: help demo demo-fleet shell test test-kernels test-debug soak test-fleet bench model fuzz lint module build install deb deb-module test-install test-libraries test-wine policy-types clean
 
 help:
 	@sed -n 's/^## \?//p' $(MAKEFILE_LIST)
@@ -44,7 +44,7 @@ soak:
 test-fleet:
 	@LCS_JOBS=1 LCS_CLIENTS=10,100,1000 tests/run tests/fleet/converge tests/host/etcd.sh
 
-## make bench [ONLY=GROUPS]  LCS beside a tmpfs file, dconf and SQLite; groups: reads writes apply bulk large browsers
+## make bench [ONLY=GROUPS]  LCS beside a tmpfs file, dconf and SQLite; groups: reads writes apply bulk growth neighbours large browsers
 ## make bench ONLY=browsers  what Chromium accepts from Samba's converter, and from ours
 bench:
 	@tests/bench/run $(ONLY)
@@ -84,6 +84,10 @@ deb-module:
 ## make test-install         install the packages on clean Debian 12 and 13, and boot; needs root
 test-install: deb
 	@for suite in $(or $(ONLY),bookworm trixie); do tests/install.sh $$suite || exit; done
+
+## make test-libraries       install the Python and Rust libraries from git, as their users do
+test-libraries:
+	@tests/libraries.sh
 
 ## make test-wine            have Wine import an exported .reg file; needs Debian's wine
 test-wine:

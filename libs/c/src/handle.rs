@@ -51,6 +51,15 @@ pub extern "C" fn lcs_connect(root: Out<Box<Handle>>) -> c_int {
     output(root, || Ok(Box::new(Handle::Root(registry(None)?))))
 }
 
+/// Opens the root of a registry that this process keeps in a folder, as for an application's tests. It
+/// needs no module and no root. The folder is locked until the root and its keys are closed.
+#[no_mangle]
+pub extern "C" fn lcs_connect_folder(folder: Text, root: Out<Box<Handle>>) -> c_int {
+    output(root, || {
+        Ok(Box::new(Handle::Root(Registry::in_folder(folder.text()?)?)))
+    })
+}
+
 /// Another, uncached handle to the same open key, which writes into the layer. NULL means none.
 #[no_mangle]
 pub extern "C" fn lcs_in_layer(key: Option<&Handle>, layer: Text, same: Out<Box<Handle>>) -> c_int {

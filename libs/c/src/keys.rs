@@ -3,7 +3,7 @@
 
 use std::ffi::{c_char, c_int, c_void};
 
-use lcs_client::{Access, Create, Disposition, Key, SecurityParts};
+use lcs_client::{Access, Create, Disposition, Key, KeyFlags, SecurityParts};
 
 use crate::arguments::{given, Data, Fd, Out, Text};
 use crate::block::Block;
@@ -93,6 +93,18 @@ pub extern "C" fn lcs_create(
 #[no_mangle]
 pub extern "C" fn lcs_path(key: Option<&Handle>, path: Out<Block<c_char>>) -> c_int {
     output(path, || Block::bytes(as_key(key)?.identity()?.path))
+}
+
+/// Returns 1 if no layer names the key any more, so that what is written to it will be lost, or 0.
+#[no_mangle]
+pub extern "C" fn lcs_is_deleted(key: Option<&Handle>) -> c_int {
+    count(|| {
+        Ok(as_key(key)?
+            .identity()?
+            .flags
+            .contains(KeyFlags::ORPHAN)
+            .into())
+    })
 }
 
 /// Needs READ_CONTROL.

@@ -3,6 +3,7 @@
 
 use std::{fmt, io};
 
+use crate::cause::{MEMORY, STORAGE};
 use crate::{Access, LAYERS};
 
 pub(crate) const NO_MODULE: &str = "the lcs kernel module is not loaded";
@@ -229,11 +230,32 @@ impl Error {
             (libc::ELOOP, _) => "too many links (SymlinkDepthLimit); they may form a loop",
             (libc::ENAMETOOLONG, _) => "a name or the path is too long",
             (libc::ENOSPC, Backup) => "no space left for the backup",
+            (libc::ENOSPC, Commit) => "the source's disk is full",
             (libc::ENOSPC, _) => {
                 "over a limit (MaxValueSize, MaxLayersPerValue, MaxTotalLayers), or the source's \
                  disk is full"
             }
-            (libc::EDQUOT, _) => "over this user's share of kernel memory (MaxUserMemory)",
+            (libc::EDQUOT, Commit) => STORAGE,
+            (libc::EDQUOT, Operation::Watch) => {
+                "over this user's share of kernel memory (MaxUserMemory), or 32 different watches on \
+                 one key"
+            }
+            (libc::EDQUOT, _) => MEMORY,
+            (libc::EMEDIUMTYPE, _) => {
+                "the key was created as volatile, but another layer has made it a lasting one, so the \
+                 value would outlive a reboot"
+            }
+            (libc::EIO, Commit | Restore) => {
+                "the hive's source is down, or failed; if it went down just now, the outcome is unknown"
+            }
+            (libc::ETIMEDOUT, Commit | Restore) => {
+                "the source did not answer in time, so the outcome is unknown: the change may yet be \
+                 made, whole"
+            }
+            (libc::ETIMEDOUT, Create | Write | Delete | Hide | Unhide | SetSecurity) => {
+                "the source did not answer in time, so outside a transaction the outcome is unknown; \
+                 or the transaction sat idle too long"
+            }
             (libc::EIO, _) => "the hive's source is down, or failed",
             (libc::ETIMEDOUT, _) => "the source did not answer, or the transaction sat idle too long",
             (libc::EINVAL, Open) => "a malformed or too deep path, or a link without a target",
@@ -275,7 +297,7 @@ impl Error {
             needs.push(format!("{right} on {LAYERS}\\{layer}"));
         }
         match needs.as_slice() {
-            [] => "access denied".to_owned(),
+            [] => "access denied by the key's descriptor".to_owned(),
             needs => format!("access denied: needs {}", needs.join(", and ")),
         }
     }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use serde::de::DeserializeOwned;
 
-use crate::key::deserialize::{load, LOAD};
+use crate::key::load::{load, LOAD};
 use crate::{Access, ErrorKind, EventKind, Filter, OrMissing, Registry, Result, Watch};
 
 /// As an iterator, gives the settings at once, and then blocks for each change. An item that is

@@ -48,6 +48,7 @@ ioctls! {
     query_settings() = REG_IOC_QUERY_SETTINGS(uapi::reg_list_args)
         fills list(buf_ptr, buf_len, 1000);
     query_token() = REG_IOC_QUERY_TOKEN(uapi::reg_list_args) fills token(buf_ptr, buf_len, 1000);
+    forget_hive() = REG_IOC_FORGET_HIVE(uapi::reg_forget_hive_args) reads name(name_ptr, name_len);
 
     // On a key.
     query_key_path(txn_fd: i32) = REG_IOC_QUERY_KEY_PATH(uapi::reg_query_key_path_args)
@@ -85,6 +86,7 @@ ioctls! {
         fills descriptor(sd_ptr, sd_len, 512);
     set_security(txn_fd: i32, security_info: u32)
         = REG_IOC_SET_SECURITY(uapi::reg_set_security_args) reads descriptor(sd_ptr, sd_len);
+    expect_unchanged(txn_fd: i32) = REG_IOC_EXPECT_UNCHANGED(uapi::reg_expect_unchanged_args);
     backup(fd: i32) = REG_IOC_BACKUP(uapi::reg_backup_args);
     restore(fd: i32) = REG_IOC_RESTORE(uapi::reg_backup_args);
     notify(filter: u32, subtree: u8) = REG_IOC_NOTIFY(uapi::reg_notify_args);

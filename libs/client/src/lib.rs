@@ -23,6 +23,7 @@ mod access;
 mod backend;
 mod buffer;
 mod cache;
+mod cause;
 mod error;
 #[cfg(feature = "serde")]
 mod follow;

@@ -38,6 +38,32 @@ impl Registry {
         Self::new(Handle::new(Some(engine), fd))
     }
 
+    /// A registry in this process that keeps its data in `folder`, which is made if it is missing. It
+    /// needs no module and no root, and the caller has every right. The folder stays locked until the
+    /// registry and its keys are dropped.
+    #[cfg(feature = "folder")]
+    pub fn in_folder(folder: impl AsRef<std::path::Path>) -> Result<Self> {
+        let failed = |errno| {
+            Error::new(
+                errno,
+                Operation::Connect,
+                &folder.as_ref().to_string_lossy(),
+            )
+        };
+        let source = lcs_store::Regd::open(&lcs_store::Config::offline(folder.as_ref()));
+        let source = source.map_err(|error| {
+            let io = error.root_cause().downcast_ref::<std::io::Error>();
+            let errno = io.and_then(std::io::Error::raw_os_error);
+            let busy = error.is::<lcs_store::Locked>().then_some(libc::EBUSY);
+            let cause = format!("{error:#}");
+            failed(errno.or(busy).unwrap_or(libc::EIO)).because(crate::ErrorKind::Other, cause)
+        })?;
+        let engine = lcs_hosted::Hosted::new().map_err(|errno| failed(errno.0))?;
+        let attached = engine.attach(&Arc::new(std::sync::Mutex::new(source)));
+        attached.map_err(|errno| failed(errno.0))?;
+        Ok(Self::hosted(Arc::new(engine)))
+    }
+
     /// The same connection, editing `layer`. Paths are walked for that layer, even where it is
     /// disabled or masked, which needs the right to write into it.
     pub fn in_layer<'a>(&self, layer: impl Into<Option<&'a str>>) -> Self {

@@ -72,6 +72,21 @@ impl Registry {
         .map_err(failed)
     }
 
+    /// Unloads a hive whose source is down, so that a source may bring other data under its name.
+    /// Handles in it fail from now on. It needs `SeTcbPrivilege`.
+    pub fn forget_hive(&self, name: &str) -> Result<()> {
+        self.device.forget_hive(name).map(drop).map_err(|errno| {
+            let error = Error::new(errno, Operation::Status, name);
+            let (kind, cause) = match errno {
+                libc::ENOENT => (error.kind(), "the kernel knows no such hive"),
+                libc::EBUSY => (error.kind(), "its source is running; stop that first"),
+                libc::EPERM => (error.kind(), "needs SeTcbPrivilege (CAP_SYS_ADMIN)"),
+                _ => return error,
+            };
+            error.because(kind, cause)
+        })
+    }
+
     /// Every limit, with the value that is in force.
     pub fn settings(&self) -> Result<Vec<Setting>> {
         let (_, bytes) = self.device.query_settings().map_err(failed)?;

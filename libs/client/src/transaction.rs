@@ -93,6 +93,11 @@ impl Transaction {
     /// [`ErrorKind::Conflict`]. Either way the transaction has ended. A what-if refuses with
     /// `EOPNOTSUPP`, and stays open.
     pub fn commit(&self) -> Result<()> {
+        if matches!(self.state(), Ok(TransactionState::TimedOut)) && !self.handle.what_if {
+            let cause = "the transaction has timed out (TransactionTimeoutMs)";
+            let error = Error::new(libc::ETIMEDOUT, Operation::Commit, "");
+            return Err(error.because(ErrorKind::NoSource, cause));
+        }
         match self.handle.command(uapi::REG_IOC_COMMIT) {
             Ok(_) => Ok(()),
             Err(errno) => Err(Error::new(errno, Operation::Commit, "")),

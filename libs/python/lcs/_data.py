@@ -27,6 +27,15 @@ _TOMBSTONE = 0xFFFF
 _WIDTHS: dict[int, int] = {Type.DWORD: 4, Type.DWORD_BE: 4, Type.QWORD: 8}
 
 
+def type_of(data: object) -> Type:
+    """The type for data that was given none."""
+    if isinstance(data, int):
+        return Type.DWORD if data < 1 << 32 else Type.QWORD
+    if isinstance(data, list):
+        return Type.MULTI_SZ
+    return Type.BINARY if isinstance(data, bytes | bytearray | memoryview) else Type.SZ
+
+
 def _order(kind: int) -> Literal["big", "little"]:
     return "big" if kind == Type.DWORD_BE else "little"
 

@@ -43,6 +43,7 @@ _WINERRORS = {
     errno.EPERM: 1314,
 }
 _REGISTRY_IO_FAILED = 1016
+_KEY_DELETED = 1018
 
 _numbers = itertools.count(4, 4)
 _open: dict[int, Key] = {}
@@ -159,6 +160,15 @@ def resolve(key: AnyKey) -> Key:
     return open_key(key, None, Access.MAXIMUM_ALLOWED)
 
 
+def require_named(key: Key) -> None:
+    """LCS lets a handle write to a deleted key, and Windows does not."""
+    if key.deleted:
+        cause = "Illegal operation attempted on a registry key that has been marked for deletion"
+        error = OSError(errno.EINVAL, f"{key.path}: {cause}")
+        vars(error)["winerror"] = _KEY_DELETED
+        raise error
+
+
 @contextlib.contextmanager
 def windows_errors() -> Iterator[None]:
     """Gives failures their `winerror`, and the class that Windows would give them."""
@@ -168,5 +178,6 @@ def windows_errors() -> Iterator[None]:
         failure = error
         if error.errno in (errno.ENOTEMPTY, errno.EROFS):
             failure = PermissionError(errno.EACCES, error.strerror)
-        vars(failure)["winerror"] = _WINERRORS.get(failure.errno or 0, _REGISTRY_IO_FAILED)
+        winerror = _WINERRORS.get(failure.errno or 0, _REGISTRY_IO_FAILED)
+        vars(failure).setdefault("winerror", winerror)
         raise failure from None

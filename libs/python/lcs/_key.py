@@ -4,12 +4,13 @@
 import contextlib
 import ctypes
 import enum
+import os
 from collections.abc import Iterator
 from ctypes import c_size_t, c_uint64, c_void_p
 from typing import NamedTuple, Protocol
 
 from . import _native
-from ._data import Data, Type, decode, encode
+from ._data import Data, decode, encode, type_of
 from ._native import call, handle, take, take_list, text
 from ._watch import Filter, Watch
 
@@ -138,6 +139,11 @@ class Key(_native.Resource):
         """From the hive, with links resolved."""
         return take(handle("path", self._pointer), _native.string)
 
+    @property
+    def deleted(self) -> bool:
+        """Whether no layer names it any more, so that what is written to it will be lost."""
+        return bool(call("is_deleted", self._pointer))
+
     def fileno(self) -> int:
         return call("fd", self._pointer)
 
@@ -170,10 +176,19 @@ class Key(_native.Resource):
             return default
 
     def set(
-        self, name: str, data: Data, type: int = Type.SZ, *, if_sequence: int | None = None
+        self, name: str, data: Data, type: int | None = None, *, if_sequence: int | None = None
     ) -> None:
-        """Raises BlockingIOError if the layer's entry does not have `if_sequence`."""
-        raw = encode(data, type)
+        """With no type, an int is a dword or else a qword, a list a multi-sz, and bytes binary.
+
+        Raises BlockingIOError if the layer's entry does not have `if_sequence`.
+        """
+        type = type_of(data) if type is None else type
+        try:
+            raw = encode(data, type)
+        except (OverflowError, TypeError, ValueError) as error:
+            given = data.__class__.__name__
+            error.add_note(f"while setting the value {name!r} of type {type:d} to a {given}")
+            raise
         value = (text(name), type, raw, c_size_t(len(raw)))
         if if_sequence is None:
             call("set", self._pointer, *value)
@@ -234,9 +249,14 @@ class Key(_native.Resource):
         call("layer_delete", self._pointer, text(name))
 
 
-def connect() -> Key:
-    """The root. Paths below it start with a hive."""
-    return Key(handle("connect"))
+def connect(folder: str | os.PathLike[str] | None = None) -> Key:
+    """The root. Paths below it start with a hive.
+
+    With a folder, it is a registry that this process keeps there, with no module and no root.
+    """
+    if folder is None:
+        return Key(handle("connect"))
+    return Key(handle("connect_folder", text(os.fspath(folder))))
 
 
 @contextlib.contextmanager

@@ -6,12 +6,14 @@ import errno
 import weakref
 from collections.abc import Callable
 from ctypes import c_char_p, c_int, c_size_t, c_uint32, c_uint64, c_void_p
+from pathlib import Path
 from typing import Self, TypeVar
 
 T = TypeVar("T")
 
 try:
-    _library = ctypes.CDLL("liblcs.so.1")
+    # pip builds a copy into the package. Debian's package uses the system's.
+    _library = ctypes.CDLL(str(next(Path(__file__).parent.glob("_liblcs*.so"), "liblcs.so.1")))
 except OSError as error:
     raise ImportError(f"the lcs package needs the C library: {error}") from error
 _library.lcs_error.restype = c_char_p

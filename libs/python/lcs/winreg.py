@@ -14,7 +14,7 @@ from typing import Any
 
 from . import _hkey
 from ._data import Type
-from ._hkey import AnyKey, open_key, resolve, windows_errors
+from ._hkey import AnyKey, open_key, require_named, resolve, windows_errors
 from ._key import Access, Key, Value
 
 HKEYType = _hkey.HKEYType
@@ -86,11 +86,18 @@ def _no_more() -> OSError:
 
 
 def _create(key: AnyKey, sub_key: str | None, access: int) -> Key:
-    # Opening first asks for no right on the parent of a key that is there.
-    with contextlib.suppress(FileNotFoundError):
-        return open_key(key, sub_key, access)
     start, path = _hkey.locate(key, sub_key)
-    return start.create(path, _hkey.rights(access))
+    try:
+        return start.create(path, _hkey.rights(access))
+    except FileNotFoundError:
+        if start is key or isinstance(key, HKEYType):
+            require_named(start)
+        raise
+    except PermissionError:
+        # In a layer, creating takes a right on the parent even of a key that is there.
+        with contextlib.suppress(FileNotFoundError):
+            return open_key(key, sub_key, access)
+        raise
 
 
 @windows_errors()
@@ -153,6 +160,7 @@ def DeleteKey(key: AnyKey, sub_key: str, /) -> None:
 def DeleteValue(key: AnyKey, value: str | None, /) -> None:
     """Removes the value from the key's layer. What other layers set stays visible."""
     holder = resolve(key)
+    require_named(holder)
     # LCS does not mind a missing value, but Windows does. The handle may have no right to look.
     with contextlib.suppress(PermissionError), holder.open("", KEY_QUERY_VALUE) as reader:
         reader.query(value or "")
@@ -210,18 +218,23 @@ def SetValue(key: AnyKey, sub_key: str | None, type: int, value: str, /) -> None
         raise TypeError("type must be winreg.REG_SZ, and the value a str")
     holder = _create(key, sub_key, KEY_SET_VALUE) if sub_key else resolve(key)
     holder.set("", value, Type.SZ)
+    require_named(holder)
 
 
 @windows_errors()
 def SetValueEx(
     key: AnyKey, value_name: str | None, reserved: Any, type: int, value: Any, /
 ) -> None:
-    resolve(key).set(value_name or "", value, type)
+    holder = resolve(key)
+    holder.set(value_name or "", value, type)
+    # Afterwards, since the key may be deleted at any moment until then.
+    require_named(holder)
 
 
 @windows_errors()
 def FlushKey(key: AnyKey, /) -> None:
     holder = resolve(key)
+    require_named(holder)
     # Windows asks for no right to write, and a caller without one has nothing to flush.
     with contextlib.suppress(PermissionError):
         try:

@@ -26,6 +26,12 @@ class Winreg(unittest.TestCase):
             call(*args)
         self.assertEqual(vars(caught.exception)["winerror"], code)
 
+    def test_a_write_to_a_deleted_key_fails(self) -> None:
+        winreg.DeleteKey(HKCU, self.path)
+        self.fails(OSError, 1018, winreg.SetValueEx, self.key, "N", 0, winreg.REG_SZ, "lost")
+        self.fails(OSError, 1018, winreg.FlushKey, self.key)
+        self.fails(OSError, 1018, winreg.CreateKey, self.key, "Sub")
+
     def test_data_comes_back_as_winreg_gives_it(self) -> None:
         cases: list[tuple[int, Any, Any]] = [
             (winreg.REG_SZ, "h\N{EURO SIGN}\ud800", "h\N{EURO SIGN}\ud800"),
@@ -116,6 +122,20 @@ class Winreg(unittest.TestCase):
     def test_only_known_variables_are_expanded(self) -> None:
         os.environ["Lcs_Test"] = "x"
         self.assertEqual(winreg.ExpandEnvironmentStrings("5% %LCS_TEST% %no%"), "5% x %no%")
+
+
+class Folder(unittest.TestCase):
+    def test_data_gets_its_type_and_is_there_again(self) -> None:
+        values: dict[str, Any] = {"a": 80, "b": 1 << 40, "c": ["x"], "d": b"\1", "e": "text"}
+        types = [lcs.Type.DWORD, lcs.Type.QWORD, lcs.Type.MULTI_SZ, lcs.Type.BINARY, lcs.Type.SZ]
+        folder = self.enterContext(tempfile.TemporaryDirectory())
+        with lcs.connect(folder) as registry, registry.create("HKLM/InFolder") as key:
+            for name, data in values.items():
+                key.set(name, data)
+        with lcs.connect(folder) as registry, registry.open("Machine/InFolder") as key:
+            self.assertEqual({name: key.get(name) for name in values}, values)
+            self.assertEqual([key.query(name).type for name in values], types)
+        self.assertRaises(FileNotFoundError, lcs.connect().open, "Machine/InFolder")
 
 
 class Extensions(unittest.TestCase):

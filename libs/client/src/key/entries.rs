@@ -5,7 +5,7 @@ use lcs_uapi as uapi;
 
 use crate::backend::Raw;
 use crate::buffer::{text, Records};
-use crate::{Access, Guid, Key, KeyFlags, Operation, Result, Value, ValueType};
+use crate::{Access, ErrorKind, Guid, Key, KeyFlags, Operation, Result, Value, ValueType};
 
 /// Which entries to list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,6 +53,8 @@ bitflags::bitflags! {
         const ACTIVE = uapi::REG_ENTRY_ACTIVE;
         /// Its layer does not exist.
         const NO_LAYER = uapi::REG_ENTRY_NO_LAYER;
+        /// Its layer does not exist, and one of that name was deleted on this machine.
+        const DELETED_LAYER = uapi::REG_ENTRY_DELETED_LAYER;
     }
 }
 
@@ -126,7 +128,8 @@ impl Entry {
 }
 
 impl Key {
-    /// What each layer holds, the entries that lose included.
+    /// What each layer holds, the entries that lose included. What is more than the caller's share
+    /// of kernel memory is read in parts, at different moments.
     pub fn entries(&self, of: EntriesOf<'_>) -> Result<Entries> {
         let (values, subkeys) = (Access::QUERY_VALUE, Access::ENUMERATE_SUB_KEYS);
         let (scope, name, rights) = match of {
@@ -137,13 +140,87 @@ impl Key {
             EntriesOf::Layer(name) => (uapi::REG_ENTRIES_OF_LAYER, name, values | subkeys),
         };
         let layer = matches!(of, EntriesOf::Layer(_)).then_some(name);
-        self.call(Operation::List, rights, |txn_fd| {
-            let (args, bytes) = self.handle.query_entries(txn_fd, scope, name)?;
-            Ok(Entries {
-                entries: Records::all(&bytes, Entry::parse)?,
-                withheld: args.withheld != 0,
+        let part = |part: u32| {
+            self.call(Operation::List, rights, |txn_fd| {
+                let scope = scope | part << uapi::REG_ENTRIES_PART_SHIFT;
+                let (args, bytes) = self.handle.query_entries(txn_fd, scope, name)?;
+                Ok(Entries {
+                    entries: Records::all(&bytes, Entry::parse)?,
+                    withheld: args.withheld != 0,
+                })
             })
-        })
-        .map_err(|error| error.in_layer(layer))
+        };
+        match (part(0), of) {
+            (Err(error), EntriesOf::Values | EntriesOf::Subkeys)
+                if error.errno() == libc::EDQUOT =>
+            {
+                // An older module knows no parts.
+                let listed = self.undisturbed(|| in_parts(part));
+                listed.map_err(|it| {
+                    if it.errno() == libc::EINVAL {
+                        error
+                    } else {
+                        it
+                    }
+                })
+            }
+            (Err(error), EntriesOf::Layer(layer)) if error.errno() == libc::EDQUOT => {
+                let (entries, withheld) = (Vec::new(), false);
+                let mut all = Entries { entries, withheld };
+                self.add_layer(layer, 0, &mut all).map(|()| all)
+            }
+            (listed, _) => listed,
+        }
+        .map_err(|error| self.registry.with_cause(error.in_layer(layer), 0))
     }
+
+    /// Lists what `layer` holds key by key. The registry's depth bounds the recursion.
+    fn add_layer(&self, layer: &str, depth: u32, all: &mut Entries) -> Result<()> {
+        let rights = Access::QUERY_VALUE | Access::ENUMERATE_SUB_KEYS;
+        let mut entries = self.entries(EntriesOf::Values)?.entries;
+        entries.append(&mut self.entries(EntriesOf::Subkeys)?.entries);
+        entries.retain(|entry| lcs_fold::same(&entry.layer, layer));
+        for entry in entries {
+            let below = matches!(entry.kind, EntryKind::Key { .. }).then(|| {
+                let open = |layer| self.in_layer(layer).open_link(&entry.name, rights);
+                let is_it = |key: &Key| {
+                    let guid = key.identity().map(|it| it.guid).unwrap_or_default();
+                    matches!(entry.kind, EntryKind::Key { guid: named, .. } if named == guid)
+                };
+                open(Some(layer)).or_else(|error| open(None).ok().filter(is_it).ok_or(error))
+            });
+            all.entries.push(Entry { depth, ..entry });
+            match below {
+                Some(Err(error)) if error.kind() == ErrorKind::Denied => all.withheld = true,
+                Some(below) => below?.add_layer(layer, depth + 1, all)?,
+                None => {}
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Halves the names until each `part` fits.
+fn in_parts(part: impl Fn(u32) -> Result<Entries>) -> Result<Entries> {
+    const SMALLEST: u32 = 1 << (u32::BITS - uapi::REG_ENTRIES_PART_SHIFT - 1);
+    let (mut entries, mut withheld, mut left) = (Vec::new(), false, vec![2, 3]);
+    while let Some(number) = left.pop() {
+        match part(number) {
+            Err(error) if error.errno() == libc::EDQUOT && number < SMALLEST => {
+                left.extend([2 * number, 2 * number + 1]);
+            }
+            listed => {
+                let mut listed = listed?;
+                entries.append(&mut listed.entries);
+                withheld |= listed.withheld;
+            }
+        }
+    }
+    entries.sort_by_cached_key(|it| {
+        (
+            it.kind != EntryKind::Blanket,
+            lcs_data::name::fold(&it.name),
+        )
+    });
+    Ok(Entries { entries, withheld })
 }

@@ -3,11 +3,15 @@
 //! methods for one of its parts.
 
 #[cfg(feature = "serde")]
-pub(crate) mod deserialize;
+mod deserialize;
 mod entries;
+#[cfg(feature = "serde")]
+pub(crate) mod load;
 mod names;
 mod open;
 mod security;
+#[cfg(feature = "serde")]
+mod store;
 mod values;
 
 use std::fmt;
@@ -164,7 +168,8 @@ impl Key {
         let outcome = self.call(operation, rights, |txn_fd| {
             call(txn_fd, layer.unwrap_or(""))
         });
-        outcome.map(drop).map_err(|error| error.in_layer(layer))
+        let describe = |error: Error| self.registry.with_cause(error.in_layer(layer), 0);
+        outcome.map(drop).map_err(describe)
     }
 
     /// The key's real path and GUID, and this handle's rights. It needs no right.
@@ -197,6 +202,14 @@ impl Key {
                 link: args.symlink != 0,
                 hive_generation: args.hive_generation,
             })
+        })
+    }
+
+    /// Has the transaction's commit fail with [`ErrorKind::Conflict`](crate::ErrorKind::Conflict) if
+    /// anybody else changes the key's values or its descriptor from now on.
+    pub fn expect_unchanged(&self) -> Result<()> {
+        self.call(Operation::Read, Access::QUERY_VALUE, |txn_fd| {
+            self.handle.expect_unchanged(txn_fd).map(drop)
         })
     }
 

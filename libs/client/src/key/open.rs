@@ -3,10 +3,11 @@
 
 use std::ffi::CString;
 
+use lcs_data::KeyPath;
 use lcs_uapi as uapi;
 
 use crate::backend::Raw;
-use crate::{Access, Error, ErrorKind, Hive, Key, Operation, Registry, Result};
+use crate::{Access, Error, ErrorKind, Key, Operation, Registry, Result};
 
 bitflags::bitflags! {
     /// The kind of key to create.
@@ -79,24 +80,23 @@ impl Start<'_> {
         let error = Error::new(errno, operation, &self.full_path(path))
             .in_layer(self.registry.layer.as_deref())
             .needing(access);
-        if errno != libc::ENOENT || self.parent.is_some() {
-            return error;
+        match errno {
+            libc::ENOENT if self.parent.is_none() => self.registry.blame_source(error),
+            _ => self.registry.with_cause(error, 0),
         }
-        // To the kernel, a hive whose source has not started yet does not exist. A program that
-        // took that for a missing key would run on its defaults without a word.
-        let first = path.split(['\\', '/']).next().unwrap_or(path);
-        let is = |name: &str| lcs_fold::same(first, name);
-        let hive = match () {
-            () if is("Machine") => "Machine",
-            () if is("Users") || is("CurrentUser") => "Users",
-            () => return error,
-        };
-        let served = |hives: Vec<Hive>| hives.iter().any(|it| lcs_fold::same(&it.name, hive));
-        if self.registry.hives().map_or(true, served) {
-            return error;
-        }
-        let cause = format!("no source serves the hive {hive}");
-        error.because(ErrorKind::NoSource, cause)
+    }
+
+    /// Makes `call`, and again with the hive's own name if the path starts with one of Windows' roots.
+    #[inline]
+    fn or_alias<T>(&self, path: &str, call: impl Fn(&str) -> Result<T>) -> Result<T> {
+        call(path).or_else(|error| {
+            let is_unknown = error.kind() == ErrorKind::NoSource && error.errno() == libc::ENOENT;
+            let first = path.split(['\\', '/']).next();
+            match is_unknown.then(|| path.parse::<KeyPath>()) {
+                Some(Ok(real)) if real.split('\\').next() != first => call(&real),
+                _ => Err(error),
+            }
+        })
     }
 
     fn open(&self, path: &str, access: Access, flags: u32) -> Result<Key> {
@@ -118,8 +118,13 @@ impl Start<'_> {
             Err(error) if error.kind() == ErrorKind::NotFound => error,
             other => return other,
         };
-        let ancestor =
-            |end| self.create(&path[..end], Access::MAXIMUM_ALLOWED, kind - Create::LINK);
+        // Creating one that is there would put a lasting key in the place of a volatile one.
+        let ancestor = |end| match self.open(&path[..end], Access::MAXIMUM_ALLOWED, 0) {
+            Err(error) if error.kind() == ErrorKind::NotFound => self
+                .create(&path[..end], Access::MAXIMUM_ALLOWED, kind - Create::LINK)
+                .map(drop),
+            opened => opened.map(drop),
+        };
         let ends: Vec<usize> = path.match_indices(['\\', '/']).map(|(at, _)| at).collect();
         for (index, &end) in ends.iter().enumerate().rev() {
             match ancestor(end) {
@@ -141,12 +146,14 @@ macro_rules! opening {
     () => {
         /// Opens a key, following links.
         pub fn open(&self, path: &str, access: Access) -> Result<Key> {
-            self.path_start().open(path, access, 0)
+            let start = self.path_start();
+            start.or_alias(path, |path| start.open(path, access, 0))
         }
 
         /// Opens a key. If it is a link, this is the link itself.
         pub fn open_link(&self, path: &str, access: Access) -> Result<Key> {
-            self.path_start().open(path, access, uapi::REG_OPEN_LINK)
+            let start = self.path_start();
+            start.or_alias(path, |path| start.open(path, access, uapi::REG_OPEN_LINK))
         }
 
         /// Opens a key, creating it if only its last component is missing.
@@ -161,13 +168,15 @@ macro_rules! opening {
 
         /// As [`create`](Self::create), for any kind of key, and says whether the key is new.
         pub fn create_with(&self, path: &str, access: Access, kind: Create) -> Result<Created> {
-            self.path_start().create(path, access, kind)
+            let start = self.path_start();
+            start.or_alias(path, |path| start.create(path, access, kind))
         }
 
         /// As [`create_all`](Self::create_all), for any kind of key, and says whether the key is
         /// new. The ancestors that are created for a volatile key are volatile.
         pub fn create_all_with(&self, path: &str, access: Access, kind: Create) -> Result<Created> {
-            self.path_start().create_all(path, access, kind)
+            let start = self.path_start();
+            start.or_alias(path, |path| start.create_all(path, access, kind))
         }
     };
 }

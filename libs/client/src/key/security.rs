@@ -56,5 +56,6 @@ impl Key {
             self.handle.set_security(txn_fd, parts.bits(), descriptor)
         })
         .map(drop)
+        .map_err(|error| self.registry.with_cause(error, descriptor.len()))
     }
 }

@@ -70,8 +70,35 @@ impl Key {
         .map_err(|error| error.on_value(name))
     }
 
-    /// The visible values at one moment, in the order of their folded names.
+    /// The visible values at one moment, in the order of their folded names. If they are more than the
+    /// caller's share of kernel memory, they are read one by one, and again if that is disturbed.
     pub fn values(&self) -> Result<Vec<(String, Value)>> {
+        match self.values_at_once() {
+            Err(error) if error.errno() == libc::EDQUOT => self.undisturbed(|| {
+                (0..)
+                    .map_while(|index| self.value_at(index).transpose())
+                    .collect()
+            }),
+            listed => listed,
+        }
+    }
+
+    /// Runs `read`, which makes many calls, until the key's values have stayed the same meanwhile.
+    pub(super) fn undisturbed<T>(&self, read: impl Fn() -> Result<T>) -> Result<T> {
+        const ATTEMPTS: usize = 4;
+        let written = || self.info().ok().map(|info| info.last_write_time);
+        for _ in 0..ATTEMPTS {
+            let (before, result) = (written(), read()?);
+            if written() == before {
+                return Ok(result);
+            }
+        }
+        let cause = "the key is too large to read at one moment, and keeps changing";
+        Err(Error::new(libc::EAGAIN, Operation::List, &self.path)
+            .because(ErrorKind::Conflict, cause))
+    }
+
+    fn values_at_once(&self) -> Result<Vec<(String, Value)>> {
         self.call(Operation::List, Access::QUERY_VALUE, |txn_fd| {
             Records::all(&self.handle.query_values(txn_fd)?.1, |record| {
                 let (name, kind) = (record.name()?, ValueType(record.u32()?));
@@ -116,6 +143,10 @@ impl Key {
         self.write(|txn_fd, layer| {
             self.handle
                 .set_value(txn_fd, kind.0, expected_sequence, layer, name, data)
+        })
+        .map_err(|error| match error.errno() {
+            libc::EDQUOT | libc::ENOSPC => self.registry.with_cause(error, data.len()),
+            _ => error,
         })
         .map_err(|error| error.on_value(name))
     }

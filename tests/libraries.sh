@@ -1,0 +1,31 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0 OR MIT
+# Installs the libraries from this repository's last commit, as docs/libraries.md says, outside the
+# checkout. It needs Python's venv and Cargo on the host, and fetches their packages.
+cd "$(dirname "$(realpath "$0")")/.." || exit
+. tests/guest/ktap.sh
+url=file://$PWD commit=$(git rev-parse HEAD) work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+cd "$work" || exit
+unset CARGO_TARGET_DIR
+
+python3 -m venv venv
+check pip_installs_it venv/bin/pip install "git+$url@$commit"
+python() { venv/bin/python -c "import lcs; key = lcs.connect('registry').create('HKLM/Software/App'); $1"; }
+check python_sets_a_value_in_a_folder python 'key.set("Port", 80)'
+equal and_reads_it_again 80 "$(python 'print(key.get("Port"))')"
+
+cargo new --quiet app
+cd app || exit
+check cargo_adds_it cargo add lcs-client --git "$url" --rev "$commit" --features folder
+cat >src/main.rs <<'RUST'
+fn main() -> lcs_client::Result<()> {
+    let registry = lcs_client::Registry::in_folder("../registry")?;
+    let key = registry.create_all("HKLM/Software/App", lcs_client::Access::ALL)?;
+    key.set("Next", key.get::<u32>("Port")? + 1)?;
+    println!("{}", key.get::<u32>("Next")?);
+    Ok(())
+}
+RUST
+prints rust_reads_that_folder_and_writes_there '^81$' cargo run --quiet
+finish
