@@ -199,7 +199,9 @@ class InTheKernel(Case):
         self.load(old, "-l", "l")
         self.load(policy(dword(A, "tie", 2)), "-l", "peer")
         new = (self.file(policy(*kept, dword(A, "v", 2))), "-l", "l", "--replace")
-        expected = [("SUBKEY_DELETED", "Old"), ("VALUE_DELETED", "dropped"), ("VALUE_SET", "v")]
+        expected = [("SUBKEY_DELETED", "Old"), ("VALUE_DELETED", "dropped")]
+        # Among equals, the later import wins.
+        expected += [("VALUE_SET", "tie"), ("VALUE_SET", "v")]
         self.assertEqual(self.events(KEY, new, new), expected)
 
     def test_a_new_layer_is_in_force_in_every_hive_by_its_first_event(self) -> None:

@@ -3,6 +3,8 @@
 
 use std::fmt::Display;
 
+use lcs_data::name;
+
 /// By default, nothing or an [`Error`].
 pub type Result<T = ()> = std::result::Result<T, Error>;
 
@@ -96,6 +98,19 @@ impl Error {
         self.advise(Advice::Text(text.to_string()))
     }
 
+    /// The registry's own refusal, if that is what this is.
+    pub(crate) fn errno(&self) -> Option<i32> {
+        match &self.advice {
+            Some(Advice::Registry(cause)) => Some(cause.errno()),
+            _ => None,
+        }
+    }
+
+    /// Whether the source may still carry out what was asked.
+    pub(crate) fn leaves_outcome_unknown(&self) -> bool {
+        matches!(self.errno(), Some(libc::ETIMEDOUT | libc::EIO))
+    }
+
     pub(crate) fn advise(mut self, advice: Advice) -> Self {
         self.advice = Some(advice);
         self
@@ -104,7 +119,16 @@ impl Error {
 
 impl From<lcs_client::Error> for Error {
     fn from(error: lcs_client::Error) -> Self {
+        let hive = name::components(error.path()).next().unwrap_or_default();
+        let is_usual = ["Machine", "Users", "CurrentUser"]
+            .iter()
+            .any(|it| name::same(it, hive));
         let kind = match error.kind() {
+            // A person has more likely mistyped a hive than named one that is yet to be served.
+            lcs_client::ErrorKind::NoSource if error.errno() == libc::ENOENT && !is_usual => {
+                let missing = Self::not_found(format!("{}: no such key", error.path()));
+                return missing.advise(Advice::Registry(error));
+            }
             lcs_client::ErrorKind::NotFound => ErrorKind::NotFound,
             lcs_client::ErrorKind::Denied => ErrorKind::Denied,
             lcs_client::ErrorKind::Conflict => ErrorKind::Conflict,

@@ -19,6 +19,7 @@
 #![forbid(unsafe_code)]
 #![deny(missing_docs)]
 
+mod backup;
 mod edit;
 pub mod entries;
 mod error;
@@ -31,11 +32,13 @@ mod placed;
 pub mod preview;
 pub mod read;
 pub mod security;
+pub mod table;
 pub mod visibility;
 pub mod words;
 
 use lcs_client::Access;
 
+pub use self::backup::Backup;
 pub use self::edit::Edit;
 pub use self::error::{Advice, Error, ErrorKind, Result};
 pub use self::export::{Export, ExportFormat};
@@ -53,6 +56,9 @@ const ANY: Access = Access::MAXIMUM_ALLOWED;
 pub trait Sink {
     /// Something is not as the caller may expect. The text may quote stored text.
     fn warn(&self, _text: &str) {}
+
+    /// An import has replaced or removed so many values in `base`, where nothing reverts.
+    fn overwrote(&self, _values: usize) {}
 
     /// A stage begins. The result is called with each amount that is done, and dropped at the end.
     fn progress(&self, _stage: &'static str, _total: Option<u64>) -> Box<dyn Fn(u64)> {

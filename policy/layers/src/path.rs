@@ -39,6 +39,47 @@ pub fn resolve(registry: &Registry, path: &str) -> Result<String> {
     Ok(String::new())
 }
 
+/// `typed`, with each `/` that is part of an imported key's name spelled as it is stored. That is so
+/// only where the key exists, and the path that is split there does not.
+pub fn with_literal_slashes(registry: &Registry, typed: &str) -> String {
+    let is_missing = |text: &str| {
+        let opened = text
+            .parse::<KeyPath>()
+            .map(|path| registry.open_link(&path, ANY));
+        opened.map_or(true, |it| {
+            it.is_err_and(|error| error.errno() == libc::ENOENT)
+        })
+    };
+    let mut text = typed.to_owned();
+    while text.contains('/') && is_missing(&text) {
+        let mut ends: Vec<_> = text.match_indices(['\\', '/']).map(|(at, _)| at).collect();
+        let Some(last_found) = ends.iter().rposition(|end| !is_missing(&text[..*end])) else {
+            break;
+        };
+        ends.push(text.len());
+        // Such a name spans the first component that is missing.
+        let (starts, ends) = ends.split_at(last_found + 1);
+        let spans = starts
+            .iter()
+            .rev()
+            .flat_map(|at| ends.iter().map(move |end| at + 1..*end));
+        let respelled = spans
+            .filter(|span| text[span.clone()].contains('/') && !text[span.clone()].contains('\\'))
+            .map(|span| {
+                (
+                    text[..span.start].to_owned() + &name::from_windows(&text[span.clone()]),
+                    span.end,
+                )
+            })
+            .find(|(head, _)| !is_missing(head));
+        match respelled {
+            Some((head, end)) => text = head + &text[end..],
+            None => break,
+        }
+    }
+    text
+}
+
 /// What follows the hive in `path`, or in `Users` the profile. A policy is for one of those.
 pub(crate) fn below_hive_or_profile(path: &str) -> String {
     let in_users = name::below(path, "Users").is_some();

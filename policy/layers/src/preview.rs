@@ -7,7 +7,7 @@
 use lcs_client::{Key, OrMissing, Registry, Transaction};
 use lcs_data::{diff, name, Compare, KeyDiff, KeyId, Tree};
 
-use crate::{read, Advice, Error, ErrorKind, Result, ANY};
+use crate::{read, Error, ErrorKind, Result, ANY};
 
 /// The parts of the registry that a change may touch, without and with it.
 #[derive(Debug, Default)]
@@ -36,8 +36,8 @@ pub(crate) fn what_if(registry: &Registry) -> Result<Transaction> {
 
 /// Only a transaction that stands in for a what-if refuses a second hive.
 pub(crate) fn blame_old_module(error: Error) -> Error {
-    match &error.advice {
-        Some(Advice::Registry(cause)) if cause.errno() == libc::EXDEV => {
+    match error.errno() {
+        Some(libc::EXDEV) => {
             let cause = "the loaded lcs module is too old to preview a change to several hives";
             Error::new(ErrorKind::Unavailable, cause).hint("reboot, to load the installed one")
         }

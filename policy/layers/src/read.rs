@@ -4,7 +4,7 @@
 use lcs_client::{
     Access, Create, EntriesOf, EntryKind, Filter, Hive, Key, KeyFlags, OrMissing, Registry,
 };
-use lcs_data::{Entry, KeyId, KeyKind, Tree};
+use lcs_data::{name, Entry, KeyId, KeyKind, Tree};
 
 use crate::{Error, Result, Sink, ANY, BROWSE};
 
@@ -92,11 +92,6 @@ pub fn visible(key: &Key, sink: &dyn Sink) -> Result<Tree> {
 /// What `layer` holds at and below `key` at one moment, deletions included.
 pub fn layer(key: &Key, layer: &str) -> Result<Tree> {
     let listed = key.entries(EntriesOf::Layer(layer))?;
-    if listed.withheld {
-        let path = key.path();
-        let message = format!("{path}: you may not read all that the layer \"{layer}\" holds here");
-        return Err(Error::denied(message).hint("run it as an administrator"));
-    }
     let (mut tree, mut path) = (Tree::default(), vec![Tree::TOP]);
     for entry in listed.entries {
         path.truncate(entry.depth as usize + 1);
@@ -116,7 +111,26 @@ pub fn layer(key: &Key, layer: &str) -> Result<Tree> {
             }
         }
     }
-    Ok(tree)
+    match listed.withheld {
+        true => Err(denial(key, layer, &tree)),
+        false => Ok(tree),
+    }
+}
+
+/// Names the first key of `tree` that is closed to the caller.
+fn denial(top: &Key, layer: &str, tree: &Tree) -> Error {
+    let is_closed = |path: &String| {
+        let opened = [None, Some(layer)].map(|layer| top.in_layer(layer).open_link(path, BROWSE));
+        let is_denied = |error: &lcs_client::Error| error.errno() == libc::EACCES;
+        opened.iter().all(|it| it.is_err())
+            && opened.iter().any(|it| it.as_ref().is_err_and(is_denied))
+    };
+    let closed = tree.walk(Tree::TOP).map(|it| it.path).find(is_closed);
+    let path = name::join(top.path(), &closed.unwrap_or_default());
+    Error::denied(format!(
+        "{path}: you may not read all that the layer \"{layer}\" holds here"
+    ))
+    .hint("the key's descriptor keeps you out; `regctl sd get KEY` shows who has access")
 }
 
 /// The `wanted` hives in which the layer `name` holds something, and what it holds.

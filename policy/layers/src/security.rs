@@ -1,10 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Descriptors, which belong to keys and to no layer.
 
+use std::collections::BTreeMap;
+
 use kacs::{Ace, AceFlags, Credentials, Descriptor, Parts};
-use lcs_client::{Access, Key, Registry, SecurityParts};
+use lcs_client::{is_base, Access, EntriesOf, Entry, EntryKind, Key, Registry, SecurityParts};
+use lcs_data::name;
 use sddl::{emitted, Parsed};
 
+use crate::words::layers_of;
 use crate::{Error, Result, Sink};
 
 /// Some parts of a key's descriptor.
@@ -45,8 +49,8 @@ pub fn set(
     Ok(keys)
 }
 
-/// Brings the visible keys below `top` in line with it, and counts them with it. Depth first, so
-/// that no more keys are open than the tree is deep.
+/// Brings the keys that any layer has below `top` in line with it, and counts them with it. Depth
+/// first, so that no more keys are open than the tree is deep.
 fn pass_down(top: Key, given: &Parsed, sink: &dyn Sink) -> Result<usize> {
     let parts = SecurityParts::from_bits_retain(given.parts.bits());
     // CREATOR OWNER and CREATOR GROUP stand for each key's own.
@@ -55,23 +59,72 @@ fn pass_down(top: Key, given: &Parsed, sink: &dyn Sink) -> Result<usize> {
     let progress = sink.progress("keys", None);
 
     let mut count = 1;
-    let mut above = vec![(top.subkeys()?, top, given.descriptor.clone())];
+    let mut above = vec![(namings(&top, sink)?, top, given.descriptor.clone())];
     while let Some((names, parent, from)) = above.last_mut() {
-        let Some(subkey) = names.pop() else {
+        let Some(entries) = names.pop() else {
             above.pop();
             continue;
         };
-        let key = parent.open_link(&subkey.name, rights)?;
+        let Some(key) = reach(parent, &entries, rights)? else {
+            let (path, layers) = (
+                name::join(parent.path(), &entries[0].name),
+                layers_of(&entries),
+            );
+            sink.warn(&format!(
+                "{path} keeps its descriptor: it is only in {layers}, which you cannot edit"
+            ));
+            continue;
+        };
         let descriptor =
             refreshed(&descriptor_of(&key, needed)?, from, given).ok_or_else(|| {
                 Error::invalid(format!("{}: its descriptor would be too long", key.path()))
             })?;
         key.set_security(parts, descriptor.as_bytes())?;
-        above.push((key.subkeys()?, key, descriptor));
+        above.push((namings(&key, sink)?, key, descriptor));
         count += 1;
         progress(1);
     }
     Ok(count)
+}
+
+/// For each key in `parent`, visible or not, the entries that name it.
+fn namings(parent: &Key, sink: &dyn Sink) -> Result<Vec<Vec<Entry>>> {
+    let listed = parent.entries(EntriesOf::Subkeys)?;
+    let mut by_key = BTreeMap::<_, Vec<_>>::new();
+    for entry in listed.entries {
+        if let EntryKind::Key { guid, .. } = entry.kind {
+            by_key
+                .entry((name::fold(&entry.name), guid.0))
+                .or_default()
+                .push(entry);
+        }
+    }
+    if listed.withheld {
+        let path = parent.path();
+        sink.warn(&format!(
+            "{path}: subkeys that only layers closed to you name keep their descriptors"
+        ));
+    }
+    Ok(by_key.into_values().collect())
+}
+
+/// Opens the key that `entries` name: as readers do if one of them wins, or else to edit its layer.
+fn reach(parent: &Key, entries: &[Entry], rights: Access) -> Result<Option<Key>> {
+    let name = &entries[0].name;
+    if entries.iter().any(Entry::wins) {
+        return Ok(Some(parent.in_layer(None).open_link(name, rights)?));
+    }
+    let may_edit = |layer: &&str| {
+        is_base(layer)
+            || parent
+                .registry()
+                .layer_key(layer, Access::SET_VALUE)
+                .is_ok()
+    };
+    let layer = entries.iter().map(|it| &it.layer[..]).find(may_edit);
+    Ok(layer
+        .map(|layer| parent.in_layer(layer).open_link(name, rights))
+        .transpose()?)
 }
 
 /// `own`, with the owner and group that were given and what it inherits from `parent`.

@@ -4,6 +4,9 @@
 use lcs_client::{Entry, EntryKind};
 use lcs_data::{Data, Value};
 
+pub(crate) const VOLATILE: &str =
+    "is volatile, so what the layer holds there is gone after a reboot";
+
 /// "1 key", "2 keys".
 pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })

@@ -65,6 +65,7 @@ pub fn sid_name(sid: &Sid) -> Option<String> {
         (SidRef::SYSTEM, "SYSTEM"),
         (SidRef::ADMINISTRATORS, "Administrators"),
         (SidRef::AUTHENTICATED_USERS, "Authenticated Users"),
+        (SidRef::USERS, "Users"),
         (SidRef::EVERYONE, "Everyone"),
     ];
     let sid = sid.view();

@@ -2,7 +2,7 @@
 //! The difference between two trees, for people and as JSON.
 
 use anstyle::{AnsiColor, Style};
-use lcs_data::{Change, KeyDiff, Value, ValueDiff};
+use lcs_data::{Change, Entry, Key, KeyDiff, Presence, Value, ValueDiff};
 use lcs_layers::words::count;
 use serde_json::{json, Value as Json};
 
@@ -22,18 +22,35 @@ fn sides<'a>(value: &ValueDiff<'a>) -> [Option<&'a Value>; 2] {
     value.sides.map(|entry| entry?.value())
 }
 
+fn is_deleted(key: Option<&Key>) -> bool {
+    key.is_some_and(|key| matches!(key.presence, Presence::Deleted | Presence::Rewritten))
+}
+
 /// One object for each key that comes or goes, and for each value that differs.
 pub fn to_json(changes: &[KeyDiff]) -> Json {
     let mut list = Vec::new();
     for key in changes {
         let path = &key.path;
+        let deletes = |mut object: Json, sides: [bool; 2]| {
+            if sides.contains(&true) {
+                object["deletes"] = json!({"old": sides[0], "new": sides[1]});
+            }
+            object
+        };
+        let whole = |change: Change| json!({"change": change.word(), "key": path});
         list.extend(
             key.change
-                .map(|it| json!({"change": it.word(), "key": path})),
+                .map(|it| deletes(whole(it), key.sides.map(is_deleted))),
+        );
+        list.extend(
+            key.blanket
+                .map(|it| data::merge([whole(it), json!({"blanket": true})])),
         );
         list.extend(key.values.iter().map(|value| {
             let (change, [old, new]) = (value.change.word(), sides(value));
-            json!({"change": change, "key": path, "name": value.name, "old": old, "new": new})
+            let object =
+                json!({"change": change, "key": path, "name": value.name, "old": old, "new": new});
+            deletes(object, value.sides.map(|it| it == Some(&Entry::Deleted)))
         }));
     }
     list.into()
@@ -44,26 +61,48 @@ pub fn print(out: &Output, changes: &[KeyDiff]) -> Result {
     // Of a chain of keys that only lead to the next, the first says where a subtree starts.
     let mut in_chain = false;
     for key in changes {
-        let leads_on = key.values.is_empty() && key.subkeys == 1;
+        let note = match key.sides.map(is_deleted) {
+            [false, false] => "",
+            [true, false] if key.sides[1].is_some() => "  (no longer deleted)",
+            _ => "  (deleted)",
+        };
+        let leads_on =
+            key.values.is_empty() && key.subkeys == 1 && key.blanket.is_none() && note.is_empty();
         if std::mem::replace(&mut in_chain, leads_on) && leads_on {
             continue;
         }
         let (sign, style) = key.change.map_or((' ', Style::new()), look);
-        let line = format!("{sign} {}", escape(&key.path));
+        let line = format!("{sign} {}{note}", escape(&key.path));
         out.line(out.paint(style.effects(BOLD.get_effects()), line))?;
-        out.table(&key.values.iter().map(row).collect::<Vec<_>>())?;
+        let blanket = key.blanket.map(look).map(|(sign, style)| {
+            (
+                style,
+                [
+                    format!("{sign}     *"),
+                    String::new(),
+                    "(all deleted)".to_owned(),
+                ],
+            )
+        });
+        out.table(&Vec::from_iter(
+            blanket.into_iter().chain(key.values.iter().map(row)),
+        ))?;
     }
     if !changes.is_empty() {
-        let values = changes
-            .iter()
-            .flat_map(|key| &key.values)
-            .map(|it| it.change);
-        let keys = changes.iter().filter_map(|key| key.change);
-        let clauses = [clause("value", values), clause("key", keys)];
-        let clauses: Vec<_> = clauses.into_iter().flatten().collect();
-        out.line(format_args!("\n{}", clauses.join("; ")))?;
+        out.line(format_args!("\n{}", summary(changes)))?;
     }
     Ok(())
+}
+
+/// As in "2 values added, 1 removed; 1 key added".
+pub fn summary(changes: &[KeyDiff]) -> String {
+    let values = changes.iter().flat_map(|key| &key.values);
+    let clauses = [
+        clause("value", values.map(|it| it.change)),
+        clause("blanket", changes.iter().filter_map(|key| key.blanket)),
+        clause("key", changes.iter().filter_map(|key| key.change)),
+    ];
+    Vec::from_iter(clauses.into_iter().flatten()).join("; ")
 }
 
 /// As in "2 values added, 1 removed".
@@ -89,6 +128,13 @@ fn row(value: &ValueDiff) -> (Style, [String; 3]) {
         // Long bytes are cut short, and a terminator is not shown.
         let same = old.data.iter().zip(&new.data).take_while(|(a, b)| a == b);
         data = vec![format!("{}, differs from byte {}", data[1], same.count())];
+    }
+    if let Some(side) = value
+        .sides
+        .iter()
+        .position(|it| *it == Some(&Entry::Deleted))
+    {
+        data.insert(side.min(data.len()), "(deleted)".to_owned());
     }
     let (sign, style) = look(value.change);
     let name = format!("{sign}     {}", data::name(value.name));

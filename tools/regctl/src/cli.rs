@@ -1,11 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The command line above the commands.
 
+use std::ffi::OsString;
 use std::path::PathBuf;
 
-use clap::{Parser, ValueHint};
+use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, ValueHint};
+use lcs_client::{Hive, HiveFlags, Registry};
+use lcs_data::KeyPath;
+use lcs_layers::path::with_literal_slashes;
 
 use crate::commands::Command;
+use crate::session::Session;
 
 const NOTES: &str = "\
 Keys:
@@ -39,10 +44,55 @@ pub struct Cli {
     pub command: Command,
 }
 
+/// Reads the command line. Only the registry can tell if a `/` in a path is part of a key's name.
+pub fn parse() -> Result<(Session, Command), clap::Error> {
+    let mut words: Vec<OsString> = std::env::args_os().collect();
+    let matches = Cli::command().try_get_matches_from(&words)?;
+    let cli = Cli::from_arg_matches(&matches)?;
+    let session = Session::new(cli.json, cli.offline);
+    let mut respelled = false;
+    for typed in paths(&matches).filter(|it| it.contains('/')) {
+        let Some(registry) = session.registry().ok().filter(|it| are_sources_up(it)) else {
+            break;
+        };
+        let meant = with_literal_slashes(registry, typed);
+        let option = |word: &OsString| {
+            let start = word.to_str()?.strip_suffix(typed)?;
+            (start.is_empty() || start.starts_with("--") && start.ends_with('='))
+                .then(|| start.to_owned())
+        };
+        let found = words
+            .iter_mut()
+            .find_map(|word| option(word).map(|start| (word, start)));
+        if let Some((word, start)) = found.filter(|_| meant != typed) {
+            (*word, respelled) = ((start + &meant).into(), true);
+        }
+    }
+    match respelled {
+        true => Ok((session, Cli::try_parse_from(words)?.command)),
+        false => Ok((session, cli.command)),
+    }
+}
+
+/// Otherwise the command would wait for one twice.
+fn are_sources_up(registry: &Registry) -> bool {
+    let is_up = |hive: &Hive| hive.flags.contains(HiveFlags::UP);
+    registry.hives().is_ok_and(|hives| hives.iter().all(is_up))
+}
+
+/// The arguments that are paths of keys, as they were typed.
+fn paths(matches: &ArgMatches) -> impl Iterator<Item = &str> {
+    let levels = std::iter::successors(Some(matches), |it| Some(it.subcommand()?.1));
+    levels.flat_map(|matches| {
+        let ids = matches.ids().map(|id| id.as_str());
+        ids.filter(|id| matches!(matches.try_get_many::<KeyPath>(id), Ok(Some(_))))
+            .flat_map(|id| matches.get_raw(id).into_iter().flatten())
+            .filter_map(|raw| raw.to_str())
+    })
+}
+
 #[cfg(test)]
 mod tests {
-    use clap::CommandFactory;
-
     use super::*;
 
     #[test]

@@ -97,6 +97,16 @@ impl Reading {
         Ok((document, format))
     }
 
+    /// Where the file's paths start, as far as can be told without a registry.
+    pub fn root_of<'a>(&'a self, file: &Path, document: &'a Document) -> &'a str {
+        let own = document
+            .root
+            .as_deref()
+            .filter(|_| document.format != Format::Reg);
+        let root = self.root.as_deref().or(root_of_pol(file, document)).or(own);
+        root.unwrap_or_default()
+    }
+
     /// `otherwise` is the root for a file that has none of its own.
     pub fn place(
         &self,
@@ -105,11 +115,7 @@ impl Reading {
         document: Document,
         otherwise: Option<&str>,
     ) -> Result<Placed> {
-        let otherwise = match document.format {
-            Format::Pol if is_user_policy(file) => Some("CurrentUser"),
-            Format::Pol => Some("Machine"),
-            _ => otherwise,
-        };
+        let otherwise = root_of_pol(file, &document).or(otherwise);
         let placed = Placed::new(registry, document, self.root.as_deref(), otherwise);
         placed.map_err(|mut error| {
             if let Some(Advice::NameRoot) = error.advice {
@@ -174,6 +180,17 @@ fn refusal(out: &Output, file: &Path, error: ReadError) -> Failure {
         ),
         false => failure,
     }
+}
+
+fn root_of_pol(file: &Path, document: &Document) -> Option<&'static str> {
+    let root = || {
+        if is_user_policy(file) {
+            "CurrentUser"
+        } else {
+            "Machine"
+        }
+    };
+    (document.format == Format::Pol).then(root)
 }
 
 /// A Group Policy object keeps its two files in the folders `Machine` and `User`.

@@ -14,6 +14,9 @@ pub use lcs_layers::{Error as Failure, ErrorKind as Exit, Result};
 use crate::session::Session;
 
 pub const START_REGD: &str = "start regd with `sudo systemctl start regd` or `sudo regd --daemon`";
+pub const SOURCE_DOWN: &str =
+    "start regd with `sudo systemctl start regd` or `sudo regd --daemon`; \
+    if it has lost its data, first run `sudo regctl hive forget` on its hives";
 const EXPLAIN_KEY: &str = "`regctl explain KEY` shows what each layer has there";
 
 pub fn exit_code(exit: Exit) -> ExitCode {
@@ -28,7 +31,10 @@ pub fn exit_code(exit: Exit) -> ExitCode {
 }
 
 pub fn report(session: &Session, failure: &Failure) -> ExitCode {
-    session.out.message("regctl", failure);
+    // Some have nothing to say but their exit code.
+    if !failure.message.is_empty() {
+        session.out.message("regctl", failure);
+    }
     if let Some(hint) = hint(session, failure) {
         session.out.message("  hint", hint);
     }
@@ -39,8 +45,8 @@ fn hint(session: &Session, failure: &Failure) -> Option<String> {
     let hint = match &failure.advice {
         Some(Advice::Text(text)) => text,
         Some(Advice::Registry(error)) => match (error.kind(), error.operation()) {
-            (ErrorKind::NotFound, Operation::Open | Operation::Create)
-                if !error.path().is_empty() =>
+            (_, Operation::Open | Operation::Create)
+                if failure.kind == Exit::NotFound && !error.path().is_empty() =>
             {
                 return absence(session.registry().ok()?, error.path());
             }
@@ -86,7 +92,14 @@ fn build_failure() -> Option<String> {
 
 fn way_out(error: &lcs_client::Error) -> Option<&'static str> {
     Some(match (error.kind(), error.errno()) {
+        (ErrorKind::NoSource, libc::ETIMEDOUT)
+            if matches!(error.operation(), Operation::Commit | Operation::Restore) =>
+        {
+            "once the source answers, `regctl layer list` or the same command with --dry-run shows \
+             whether the change was made"
+        }
         (ErrorKind::NoSource, libc::ETIMEDOUT) => "`regctl status` shows the sources",
+        (ErrorKind::NoSource, libc::EIO) => SOURCE_DOWN,
         (ErrorKind::NoSource, _) => START_REGD,
         (ErrorKind::NotFound, _) if error.path().is_empty() && error.layer().is_some() => {
             "`regctl layer list` shows the layers, and `regctl layer create NAME` makes one"

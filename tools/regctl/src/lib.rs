@@ -23,9 +23,7 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use clap::error::ErrorKind;
-use clap::Parser;
 
-use crate::cli::Cli;
 pub use crate::commands::signed;
 use crate::commands::Command;
 use crate::failure::{exit_code, Exit, Result};
@@ -37,12 +35,11 @@ pub fn main() -> ExitCode {
 
 /// The same, for the program that does the work of `regctl fleet`.
 pub fn main_with(fleet: impl FnOnce(signed::fleet::Fleet, &Session) -> Result) -> ExitCode {
-    let cli = match Cli::try_parse() {
-        Ok(cli) => cli,
+    let (session, command) = match cli::parse() {
+        Ok(parsed) => parsed,
         Err(error) => return refuse(&error),
     };
-    let session = Session::new(cli.json, cli.offline);
-    let outcome = match cli.command {
+    let outcome = match command {
         Command::Fleet(arguments) => fleet(arguments, &session),
         other => other.run(&session),
     };

@@ -194,6 +194,14 @@ impl lcs_layers::Sink for Output {
         self.warn(text);
     }
 
+    fn overwrote(&self, values: usize) {
+        let values = lcs_layers::words::count(values, "value");
+        self.message(
+            "regctl: note",
+            format_args!("overwrote {values} in base, for good; with --layer NAME, deleting that layer undoes an import"),
+        );
+    }
+
     fn progress(&self, stage: &'static str, total: Option<u64>) -> Box<dyn Fn(u64)> {
         let bar = self.progress(stage, total);
         Box::new(move |done| bar.inc(done))

@@ -25,6 +25,17 @@ pub struct Target {
     pub layer: String,
 }
 
+/// The options of every command that makes a layer.
+#[derive(clap::Args)]
+pub struct Leftovers {
+    /// If a restore has brought back entries of a deleted layer of this name, keep them
+    #[arg(long, conflicts_with = "discard")]
+    pub revive: bool,
+    /// If a restore has brought back entries of a layer of this name, drop them
+    #[arg(long)]
+    pub discard: bool,
+}
+
 impl Session {
     pub fn new(json: bool, offline: Option<PathBuf>) -> Self {
         Self {

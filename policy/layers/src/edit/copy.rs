@@ -1,13 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Copying and moving keys. Both read the whole subtree before they write any of it.
 
-use lcs_client::{Access, Disposition, Guid, Key, KeyFlags, OrMissing, Registry, SecurityParts};
+use lcs_client::{
+    is_base, Access, Disposition, Guid, Key, KeyFlags, OrMissing, Registry, SecurityParts, LAYERS,
+};
 use lcs_data::{name, Entry, KeyId, KeyPath, Security, Tree};
 
-use super::Edit;
-use crate::path::{below_root, nearest};
+use super::{is_volatile, Edit};
+use crate::path::{below_root, nearest, resolve};
 use crate::read::{creating, kind_of};
-use crate::{entries, read, words, Advice, Error, Result, Sink, ANY, BROWSE};
+use crate::{entries, read, table, words, Advice, Error, ErrorKind, Result, Sink, ANY, BROWSE};
 
 impl Edit<'_> {
     /// Copies what is visible, and counts the keys. With `merge` the destination may exist, and with
@@ -18,6 +20,14 @@ impl Edit<'_> {
         let (mut tree, progress) = (Tree::default(), sink.progress("Reading keys", None));
         read::visible_into(&source, &mut tree, Tree::TOP, &move |_| progress(1))?;
         let subtree = Subtree::new(&source, tree, security)?;
+        let below = name::below(LAYERS, &resolve(registry, to)?);
+        let table = below.and_then(|path| subtree.tree.find(Tree::TOP, &path));
+        if table.is_some_and(|id| subtree.tree[id].subkeys().len() > 0)
+            || self.layer_key_at(to)?.is_some()
+        {
+            return Err(not_the_layer(to));
+        }
+        self.check_new_key(to)?;
         let written = self.write(|registry| {
             if !merge && exists(registry, to)? {
                 return Err(taken(to).advise(Advice::Merge));
@@ -25,37 +35,66 @@ impl Edit<'_> {
             subtree.write_at(registry, to, sink)
         })?;
         self.warn_if_masked(to, written, None);
+        self.warn_if_volatile(to);
         Ok(subtree.keys)
     }
 
     /// Moves what the layer holds, descriptors included, and counts the keys. No other layer may
-    /// name the key. Between hives, the copy is committed first and the deletion after it.
+    /// name the key. Between hives, the copy is committed first and the deletion after it. Moving a
+    /// layer's key to another name beside it renames the layer.
     pub fn rename(&self, from: &KeyPath, to: &KeyPath) -> Result<u64> {
-        let remove = |registry: &Registry| {
-            let source = registry.open_link(from, BROWSE | Access::DELETE)?;
-            self.delete_below(&source, &drop)?;
-            Ok(source.delete()?)
-        };
-        let (written, keys, same_hive) = self.write(|registry| {
+        match (self.layer_key_at(from)?, self.layer_key_at(to)?) {
+            (None, None) => self.check_removal(from)?,
+            (Some(old), Some(new)) if is_base(self.layer) => {
+                return table::rename(self.registry, &old, &new).map(|()| 1);
+            }
+            (Some(_), _) => return Err(not_the_layer(from)),
+            (None, Some(_)) => return Err(not_the_layer(to)),
+        }
+        self.check_new_key(to)?;
+        let (committed, mut copied) = (self.registry.in_layer(self.layer), false);
+        let moved = self.write(|registry| {
+            if copied {
+                let cause = format!("{from} was written to during the move");
+                return Err(Error::new(ErrorKind::Conflict, cause));
+            }
             let source = registry.open_link(from, WITH_DESCRIPTOR | Access::DELETE)?;
             let same_hive = self.check_move(registry, &source, from, to)?;
+            // Deleting comes before reading, so that the commit fails if what was read has changed.
+            // It also lets a move change only the case of a name.
+            self.delete_below(&source, true, &drop)?;
+            source.delete()?;
+            let source = committed.open_link(from, WITH_DESCRIPTOR)?;
             let subtree = Subtree::new(&source, read::layer(&source, self.layer)?, true)?;
-            // Deleting first lets a move change only the case of a name.
-            if same_hive {
-                remove(registry)?;
-            }
-            if exists(registry, to)? {
-                return Err(taken(to));
-            }
-            let written = subtree.write_at(registry, to, self.sink)?;
-            Ok((written, subtree.keys, same_hive))
+            let write = |registry: &Registry| match exists(registry, to)? {
+                true => Err(taken(to)),
+                false => subtree.write_at(registry, to, self.sink),
+            };
+            let written = if same_hive {
+                write(registry)
+            } else {
+                self.write(write)
+            }?;
+            copied = !same_hive;
+            Ok((written, subtree.keys))
+        });
+        let (written, keys) = moved.map_err(|error| match copied {
+            true => error.hint(format!(
+                "{to} is a whole copy of an earlier moment, and the source is untouched"
+            )),
+            false => error,
         })?;
-        if !same_hive {
-            let state = format!("{} is a whole copy, and the source is untouched", to);
-            self.write(remove).map_err(|error| error.hint(state))?;
-        }
         self.warn_if_masked(to, written, None);
         Ok(keys)
+    }
+
+    /// The layer whose key `path` is, or would be.
+    fn layer_key_at(&self, path: &KeyPath) -> Result<Option<String>> {
+        let Some((parent, name)) = path.parent() else {
+            return Ok(None);
+        };
+        let is_table = name::same(&resolve(self.registry, &parent)?, LAYERS);
+        Ok(is_table.then(|| name.to_owned()))
     }
 
     /// Refuses a move that could not be whole, and says whether it stays in one hive.
@@ -87,6 +126,13 @@ impl Edit<'_> {
 
 const WITH_DESCRIPTOR: Access = BROWSE.union(Access::READ_CONTROL);
 
+fn not_the_layer(path: &KeyPath) -> Error {
+    Error::invalid(format!(
+        "{path}: a layer's key holds its properties, and none of its settings"
+    ))
+    .hint("`regctl layer rename` renames a layer; export it with --layer and import it to copy one")
+}
+
 fn taken(path: &KeyPath) -> Error {
     Error::invalid(format!("{path}: already exists"))
 }
@@ -96,7 +142,7 @@ fn exists(registry: &Registry, path: &str) -> Result<bool> {
 }
 
 /// What was read. Recursion over it is bounded by the registry's own depth.
-struct Subtree {
+pub(crate) struct Subtree {
     tree: Tree,
     keys: u64,
     /// Of each descriptor: none, all, or all but the SACL for a caller who may not see that.
@@ -104,7 +150,7 @@ struct Subtree {
 }
 
 impl Subtree {
-    fn new(source: &Key, mut tree: Tree, security: bool) -> Result<Self> {
+    pub fn new(source: &Key, mut tree: Tree, security: bool) -> Result<Self> {
         tree[Tree::TOP].kind = Some(kind_of(source.identity()?.flags));
         let keys = tree.walk(Tree::TOP).filter(|it| it.key.exists()).count() as u64;
         let mut parts = SecurityParts::empty();
@@ -129,16 +175,17 @@ impl Subtree {
         Access::SET_VALUE | self.parts.to_write()
     }
 
-    fn write_at(&self, registry: &Registry, at: &KeyPath, sink: &dyn Sink) -> Result<Guid> {
-        let kind = self.tree[Tree::TOP].kind.unwrap_or_default();
-        let (key, _) = registry.create_all_with(at, self.access(), creating(kind))?;
+    pub fn write_at(&self, registry: &Registry, at: &str, sink: &dyn Sink) -> Result<Guid> {
+        let mut kind = self.tree[Tree::TOP].kind.unwrap_or_default();
+        kind.volatile |= is_volatile(registry.open_link(at, ANY));
+        let (key, disposition) = registry.create_all_with(at, self.access(), creating(kind))?;
         let progress = sink.progress("Writing keys", Some(self.keys));
-        self.write(&key, Tree::TOP, &progress)?;
+        self.write(&key, disposition, Tree::TOP, &progress)?;
         Ok(key.identity()?.guid)
     }
 
-    fn write(&self, key: &Key, id: KeyId, progress: &dyn Fn(u64)) -> Result {
-        let node = &self.tree[id];
+    fn write(&self, key: &Key, found: Disposition, id: KeyId, progress: &dyn Fn(u64)) -> Result {
+        let (node, merges) = (&self.tree[id], found == Disposition::Opened);
         if node.blanket {
             key.set_blanket(true)?;
         }
@@ -156,7 +203,7 @@ impl Subtree {
                 key.create(name, Access::DELETE)?.hide()?;
                 continue;
             };
-            kind.volatile |= volatile;
+            kind.volatile |= volatile || merges && is_volatile(key.open_link(name, ANY));
             let (below, disposition) = key.create_with(name, self.access(), creating(kind))?;
             // Create has followed a link if the name leads to another key than the one it opened.
             let named = || key.open_link(name, ANY)?.identity();
@@ -164,7 +211,7 @@ impl Subtree {
                 let cause = "a link is there, and copy does not write through links";
                 return Err(Error::invalid(format!("{}: {cause}", below.path())));
             }
-            self.write(&below, id, progress)?;
+            self.write(&below, disposition, id, progress)?;
         }
         // Last, since the descriptor may forbid the writes above.
         if let Some(Security::Descriptor(descriptor)) = &node.security {

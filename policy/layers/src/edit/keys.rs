@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! A layer's names for keys, and its HIDDEN entries.
 
-use lcs_client::{Access, Disposition, EntriesOf, Entry, EntryKind, Key, KeyFlags, OrMissing};
+use lcs_client::{
+    is_base, Access, Disposition, EntriesOf, Entry, EntryKind, Key, KeyFlags, OrMissing, LAYERS,
+};
 use lcs_data::{name, KeyKind, KeyPath, Value};
 
 use super::Edit;
@@ -15,9 +17,10 @@ use crate::{Advice, Error, Result, ANY, BROWSE};
 impl Edit<'_> {
     /// Creates a key and the missing keys above it, and says whether it is new.
     pub fn create(&self, path: &KeyPath, volatile: bool) -> Result<bool> {
+        self.check_new_key(path)?;
         let kind = creating(KeyKind {
             link: false,
-            volatile,
+            volatile: volatile || self.is_volatile(path),
         });
         let (written, disposition) = self.write(|registry| {
             let (key, disposition) = registry.create_all_with(path, ANY, kind)?;
@@ -29,6 +32,9 @@ impl Edit<'_> {
             Ok((identity.guid, disposition))
         })?;
         self.warn_if_masked(path, written, None);
+        if !volatile {
+            self.warn_if_volatile(path);
+        }
         Ok(disposition == Disposition::Created)
     }
 
@@ -79,12 +85,13 @@ impl Edit<'_> {
             let others = other_namers(&parent, name, self.layer).ok()?;
             (!others.is_empty()).then(|| layers_of(&others))
         };
+        self.check_removal(path)?;
         let mut access = Access::DELETE;
         access.set(Access::ENUMERATE_SUB_KEYS, recursive);
         let deleted = self.write(|registry| {
             let key = registry.open_link(path, access)?;
             let progress = self.sink.progress("Deleting keys", None);
-            let below = recursive.then(|| self.delete_below(&key, &progress));
+            let below = recursive.then(|| self.delete_below(&key, false, &progress));
             let below = below.unwrap_or(Ok(0))?;
             key.delete()
                 .map_err(|error| match (error.errno(), others()) {
@@ -96,7 +103,18 @@ impl Edit<'_> {
                     _ => error.into(),
                 })?;
             Ok(below + 1)
-        })?;
+        });
+        let deleted = match deleted {
+            // There is no room for one commit, so it takes many.
+            Err(error) if matches!(error.errno(), Some(libc::EDQUOT | libc::ENOSPC)) => {
+                let key = self.registry.in_layer(self.layer).open_link(path, access)?;
+                match recursive {
+                    true => key.delete_tree()?,
+                    false => key.delete().map(|()| 1)?,
+                }
+            }
+            deleted => deleted?,
+        };
         if !is_gone(self.registry, path) {
             let by = others().unwrap_or("another layer".into());
             self.sink
@@ -105,15 +123,44 @@ impl Edit<'_> {
         Ok(deleted)
     }
 
-    /// Deletes every key that the layer names below `key`, and counts them.
-    pub(super) fn delete_below(&self, key: &Key, progress: &dyn Fn(u64)) -> Result<u64> {
+    /// Refuses to take away the table of layers, before any layer in it has gone.
+    pub(super) fn check_removal(&self, path: &KeyPath) -> Result {
+        let key = self
+            .registry
+            .open_link(path, ANY)
+            .and_then(|key| key.identity());
+        if is_base(self.layer) && key.is_ok_and(|key| name::below(LAYERS, &key.path).is_some()) {
+            let cause =
+                format!("{path}: the table of layers is there, and cannot be deleted or moved");
+            return Err(Error::invalid(cause).hint("`regctl layer delete NAME` deletes one layer"));
+        }
+        Ok(())
+    }
+
+    /// Deletes every key that the layer names below `key`, and counts them. With `guard`, the commit
+    /// fails if one of them is written to from now on.
+    pub(super) fn delete_below(
+        &self,
+        key: &Key,
+        guard: bool,
+        progress: &dyn Fn(u64),
+    ) -> Result<u64> {
+        let mut access = Access::DELETE | Access::ENUMERATE_SUB_KEYS;
+        access.set(Access::QUERY_VALUE, guard);
+        if guard {
+            match key.expect_unchanged() {
+                // A module from before an upgrade may still be loaded.
+                Err(error) if error.errno() == libc::ENOTTY => {}
+                guarded => guarded?,
+            }
+        }
         let mut deleted = 0;
         for entry in own(key, self.layer, EntriesOf::Subkeys)?
             .into_iter()
             .filter(is_key)
         {
-            let below = key.open_link(&entry.name, Access::DELETE | Access::ENUMERATE_SUB_KEYS)?;
-            deleted += self.delete_below(&below, progress)? + 1;
+            let below = key.open_link(&entry.name, access)?;
+            deleted += self.delete_below(&below, guard, progress)? + 1;
             below.delete()?;
             progress(1);
         }
@@ -140,7 +187,7 @@ impl Edit<'_> {
                 let loss = "drops that for good; unhide will not bring it back";
                 return Err(Error::invalid(cause).advise(Advice::Force(loss)));
             }
-            self.delete_below(&key, &drop)?;
+            self.delete_below(&key, false, &drop)?;
             key.hide()?;
             Ok(others)
         })?;

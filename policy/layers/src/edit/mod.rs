@@ -5,11 +5,14 @@ mod copy;
 mod keys;
 mod values;
 
-use lcs_client::{is_base, Access, Guid, Registry};
+use lcs_client::{is_base, Access, Guid, Key, KeyFlags, Registry};
 use lcs_data::KeyPath;
 
-use crate::words::value_name;
-use crate::{check_layer_name, visibility, Result, Sink};
+pub(crate) use self::copy::Subtree;
+use crate::path::resolve;
+use crate::table::dormant;
+use crate::words::{value_name, VOLATILE};
+use crate::{check_layer_name, visibility, Result, Sink, ANY};
 
 /// Writes into one layer.
 #[derive(Clone, Copy)]
@@ -22,6 +25,13 @@ pub struct Edit<'a> {
     pub sink: &'a dyn Sink,
 }
 
+/// Such a key is to be shared. A lasting one would take its place, and hide its data.
+fn is_volatile(found: lcs_client::Result<Key>) -> bool {
+    found
+        .and_then(|key| key.identity())
+        .is_ok_and(|it| it.flags.contains(KeyFlags::VOLATILE))
+}
+
 impl Edit<'_> {
     /// Runs `work` as one transaction in the layer, again if the commit loses a race.
     fn write<T>(&self, work: impl FnMut(&Registry) -> Result<T>) -> Result<T> {
@@ -31,6 +41,22 @@ impl Edit<'_> {
             self.registry.layer_key(self.layer, Access::SET_VALUE)?;
         }
         self.registry.in_layer(self.layer).transact(work)
+    }
+
+    /// Creating a key among the layers creates a layer.
+    fn check_new_key(&self, path: &str) -> Result {
+        dormant::refuse_key(self.registry, &resolve(self.registry, path)?)
+    }
+
+    /// Whether the layer's writes at `path` go into a volatile key.
+    fn is_volatile(&self, path: &str) -> bool {
+        is_volatile(self.registry.in_layer(self.layer).open(path, ANY))
+    }
+
+    fn warn_if_volatile(&self, path: &str) {
+        if !is_base(self.layer) && self.is_volatile(path) {
+            self.sink.warn(&format!("{path} {VOLATILE}"));
+        }
     }
 
     /// Warns if the key that was `written` at `path`, or its value `name`, has no effect.

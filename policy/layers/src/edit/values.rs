@@ -15,7 +15,10 @@ impl Edit<'_> {
             // Opening first asks for no right on the parent of a key that is there.
             let key = match registry.open(path, Access::SET_VALUE).or_missing()? {
                 Some(key) => key,
-                None => registry.create_all(path, Access::SET_VALUE)?,
+                None => {
+                    self.check_new_key(path)?;
+                    registry.create_all(path, Access::SET_VALUE)?
+                }
             };
             match sequence {
                 Some(sequence) => key.set_if(name, value, sequence)?,
@@ -24,6 +27,7 @@ impl Edit<'_> {
             Ok(key.identity()?.guid)
         })?;
         self.warn_if_masked(path, written, Some(name));
+        self.warn_if_volatile(path);
         Ok(())
     }
 
@@ -58,6 +62,7 @@ impl Edit<'_> {
             Ok(key.identity()?.guid)
         })?;
         self.warn_if_masked(path, written, name);
+        self.warn_if_volatile(path);
         Ok(())
     }
 

@@ -14,6 +14,7 @@ use super::remarks::Topic;
 use super::writer::{Goal, Job, Open, Subkey, Writer};
 use crate::entries::is_key;
 use crate::read::{creating, kind_of};
+use crate::words::VOLATILE;
 use crate::{Error, Result, ANY};
 
 impl Writer<'_> {
@@ -65,6 +66,10 @@ impl Writer<'_> {
             return false;
         };
         if is_base(self.layer) && file.presence == Presence::Rewritten {
+            return true;
+        }
+        // Only a new entry beats a later one of the same precedence.
+        if parent.exact && self.is_outdone(held, |it| it.kind == EntryKind::Hidden) {
             return true;
         }
         if let Some(kind) = file.kind {
@@ -128,6 +133,10 @@ impl Writer<'_> {
             }
         }
         let volatile = kind.volatile;
+        if volatile && !parent.volatile && !base && file.kind.is_none() {
+            self.remarks
+                .add(Topic::Volatile, format_args!("{} {VOLATILE}", key.path()));
+        }
         let rewritten = parent.rewritten || starts_rewrite;
         self.fill(
             Open {
@@ -159,9 +168,19 @@ impl Writer<'_> {
             Some((key, kind)) if named => return Ok((key, false, kind)),
             found => found,
         };
+        // A lasting key would take the place of a volatile one, and hide its data.
+        let is_volatile = found.as_ref().is_some_and(|(_, kind)| kind.volatile);
+        if is_volatile && file.kind.is_some_and(|kind| !kind.volatile) {
+            let path = name::join(parent.key.path(), &file.name);
+            let cause =
+                format!("{path} is volatile on this machine, and the layer has a lasting key");
+            return Err(Error::invalid(cause));
+        }
         let kind = KeyKind {
             link: found.as_ref().map_or(file.is_link(), |(_, kind)| kind.link),
-            volatile: file.kind.map_or(parent.volatile, |kind| kind.volatile),
+            volatile: file
+                .kind
+                .map_or(parent.volatile || is_volatile, |kind| kind.volatile),
         };
         match (
             parent.key.create_with(&file.name, ANY, creating(kind)),
@@ -202,7 +221,9 @@ impl Writer<'_> {
             None if goal == Goal::Remove => return Ok(()),
             Some(own) if own.kind == EntryKind::Hidden => {
                 // A layer of equal precedence may have named the key since: a new entry beats that.
-                if goal == Goal::Hide && (own.wins() || parent.exact) {
+                if goal == Goal::Hide
+                    && (own.wins() || parent.exact && !self.is_outdone(held, is_key))
+                {
                     return Ok(());
                 }
                 parent.key.unhide(name)?;

@@ -12,7 +12,7 @@ mod transactions;
 mod values;
 mod writer;
 
-use lcs_client::{is_base, Registry};
+use lcs_client::{is_base, Registry, LAYERS};
 use lcs_data::{name, Presence, Tree};
 
 use self::plan::Plan;
@@ -20,6 +20,7 @@ pub use self::size::Size;
 use self::writer::Writer;
 use crate::path::below_hive_or_profile;
 use crate::preview::Preview;
+use crate::table::dormant;
 use crate::{check_layer_name, Advice, Error, Placed, Result, Sink, ANY};
 
 /// Where a file goes, and how.
@@ -58,7 +59,14 @@ impl Import<'_> {
 
     /// Imports `file`, with one commit for each hive. All are checked before any is made.
     pub fn commit(&self, registry: &Registry, file: Placed, sink: &dyn Sink) -> Result<Imported> {
-        Ok(self.run(registry, file, sink, transactions::commit)?.0)
+        let commit = |registry: &Registry, plan: &Plan, writer: &mut Writer| {
+            transactions::commit(registry, plan, writer).map(|()| writer.overwritten)
+        };
+        let (imported, overwritten) = self.run(registry, file, sink, commit)?;
+        if overwritten > 0 {
+            sink.overwrote(overwritten);
+        }
+        Ok(imported)
     }
 
     /// Changes nothing, and gives what readers would see change.
@@ -84,6 +92,13 @@ impl Import<'_> {
             let cause = "--replace in base would delete all that the file does not have, in a \
                          whole hive or profile";
             return Err(Error::usage(cause).advise(Advice::NameLayerOrRoot));
+        }
+        let table = file.tree.find(Tree::TOP, LAYERS).into_iter();
+        for id in table
+            .flat_map(|id| file.tree[id].subkeys())
+            .filter(|id| file.tree[*id].exists())
+        {
+            dormant::refuse(registry, &file.tree[id].name)?;
         }
         let root = file.tree.find(Tree::TOP, &file.root);
         if file.makes_root && root.is_some_and(|id| file.tree[id].presence == Presence::Passed) {

@@ -6,6 +6,7 @@ use lcs_data::{name, KeyId, Tree};
 
 use super::size::Size;
 use super::Import;
+use crate::table::dormant::{self, Dormant};
 use crate::{Placed, Result};
 
 /// The hive that has the layer table.
@@ -29,7 +30,9 @@ impl<'a> Plan<'a> {
         if former.is_some() && !is_base(layer) {
             registry.layer_key(layer, Access::SET_VALUE)?;
         }
-        let exact_from = match (import.replace && former.is_some(), is_base(layer)) {
+        let replaces = import.replace
+            && (former.is_some() || dormant::find(registry, layer)? != Dormant::Nothing);
+        let exact_from = match (replaces, is_base(layer)) {
             (false, _) => None,
             (true, true) => tree.find(Tree::TOP, &file.root),
             (true, false) => Some(Tree::TOP),

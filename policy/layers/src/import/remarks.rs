@@ -12,6 +12,7 @@ pub enum Topic {
     NamesParent,
     AsOfNow,
     NotALink,
+    Volatile,
     Descriptor,
 }
 

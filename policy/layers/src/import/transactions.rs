@@ -96,7 +96,9 @@ fn commit_new_layer(registry: &Registry, plan: &Plan, writer: &mut Writer) -> Re
     let mut fill = |start: &String| Ok(prepare(registry, plan, start, true, writer)?.commit()?);
     let filled: Result = others.into_iter().chain(machine).try_for_each(&mut fill);
     filled.map_err(|error| match registry.delete_layer(plan.layer) {
+        Ok(()) if error.leaves_outcome_unknown() => error.hint("the new layer was deleted again"),
         Ok(()) => error,
+        Err(_) if error.leaves_outcome_unknown() => error,
         Err(_) => error.hint(format!(
             "the layer \"{}\" is left disabled; delete it before you try again",
             plan.layer

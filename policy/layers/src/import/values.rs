@@ -39,6 +39,11 @@ impl Entries {
         Ok(entries)
     }
 
+    /// The blankets come first.
+    fn all(&self) -> impl Iterator<Item = &Held> + Clone {
+        self.blankets.iter().chain(self.by_name.values().flatten())
+    }
+
     fn named(&self, name: &str) -> &[Held] {
         match self.by_name.is_empty() {
             true => &[],
@@ -93,12 +98,14 @@ impl Writer<'_> {
                 .filter_map(|named| named.iter().find(own));
             for held in held.filter(|held| file.value(&held.name).is_none()) {
                 key.unset(&held.name)?;
+                self.overwritten += usize::from(base && !holds(held, None));
             }
         }
-        // With --replace, an entry that stays keeps its sequence number, and so its rank among equals.
+        // With --replace, an entry that stays is written again only to be the latest among equals.
         let had_blanket = entries.blankets.iter().any(|held| own(&held));
         match (blanket && !base, had_blanket && open.exact) {
             (true, false) => key.set_blanket(true)?,
+            (true, true) if self.is_outdone(entries.all(), |_| true) => key.set_blanket(true)?,
             (false, true) => key.set_blanket(false)?,
             _ => {}
         }
@@ -135,12 +142,17 @@ impl Writer<'_> {
                     continue;
                 }
             }
+            let stays = held.is_some_and(|held| holds(held, entry.value()));
+            self.overwritten +=
+                usize::from(base && !stays && held.is_some_and(|it| !holds(it, None)));
+            let rivals = entries.named(name).iter().chain(&entries.blankets);
             match entry.value() {
                 None if base && open.fresh => {}
                 None if base => key.unset(name)?,
-                value
-                    if open.exact
-                        && held.is_some_and(|held| held.name == name && holds(held, value)) => {}
+                _ if open.exact
+                    && stays
+                    && held.is_some_and(|held| held.name == name)
+                    && !self.is_outdone(rivals, |_| true) => {}
                 None => key.mask(name)?,
                 Some(value) => writes.push((name, value.kind, &value.data[..])),
             }

@@ -61,6 +61,8 @@ pub struct Writer<'a> {
     /// From this key of the tree down, the layer is to hold nothing else.
     pub exact_from: Option<KeyId>,
     pub remarks: Remarks,
+    /// How many values of base it has replaced or removed.
+    pub overwritten: usize,
     pub progress: Box<dyn Fn(u64)>,
     pub jobs: Vec<Job>,
     /// If wanted, every name that was looked at.
@@ -75,6 +77,7 @@ impl<'a> Writer<'a> {
             precedence,
             exact_from,
             remarks: Remarks::default(),
+            overwritten: 0,
             progress: Box::new(drop),
             jobs: Vec::new(),
             touched: None,
@@ -127,6 +130,21 @@ impl<'a> Writer<'a> {
 
     pub fn is_own(&self, held: &Held) -> bool {
         name::same(&held.layer, self.layer)
+    }
+
+    /// Whether a layer of our precedence has written a `rival` among `held` since we wrote ours.
+    pub fn is_outdone<'h>(
+        &self,
+        held: impl IntoIterator<Item = &'h Held> + Clone,
+        rival: impl Fn(&Held) -> bool,
+    ) -> bool {
+        let own = held.clone().into_iter().find(|it| self.is_own(it));
+        own.is_some_and(|own| {
+            let is_later =
+                |it: &Held| it.precedence == self.precedence && it.sequence > own.sequence;
+            held.into_iter()
+                .any(|it| is_later(it) && !self.is_own(it) && rival(it))
+        })
     }
 
     /// The entries in force that ours would outrank, the best first.

@@ -3,6 +3,7 @@
 
 use lcs_client::{HiveFlags, OrMissing, Registry};
 use lcs_layers::replace;
+use lcs_layers::table::dormant;
 
 use super::{holdings, require_trust, trusted, Record, Sealed, EMPTY, MACHINE};
 use crate::{Hash, Object, Result};
@@ -34,6 +35,8 @@ pub fn install(
 ) -> Result {
     let (name, record) = (&*sealed.name, sealed.record(hash, true));
     let existed = registry.layer(name).or_missing()?.is_some();
+    Record::read(registry, name)?.map_or(Ok(()), |last| last.admit(hash, sealed.version))?;
+    dormant::discard(registry, name)?;
     // A source that is down should not hold up a policy for another hive.
     let elsewhere = holdings(registry, name, |hive| {
         let other = !sealed.covers(&hive.name) && !lcs_fold::same(&hive.name, MACHINE);
@@ -43,7 +46,6 @@ pub fn install(
     // A transaction covers one hive, and the layer table is in Machine. So content for another
     // hive goes in first, into a layer that stays disabled until then if it is new.
     if !sealed.covers(MACHINE) {
-        Record::read(registry, name)?.map_or(Ok(()), |last| last.admit(hash, sealed.version))?;
         if !existed {
             registry.create_layer(name, sealed.precedence, false)?;
         }

@@ -1,13 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! `backup`, `restore` and `flush`.
+//! `backup` and `flush`.
 
 use std::fs::File;
-use std::io::{self, IsTerminal};
-use std::os::fd::AsFd;
+use std::io;
 use std::path::PathBuf;
 
 use lcs_apply::Draft;
-use lcs_client::{Access, Create, Key, OrMissing};
+use lcs_client::Access;
 use lcs_data::KeyPath;
 use serde_json::json;
 
@@ -58,86 +57,6 @@ impl Backup {
         session
             .out
             .done(json!({"key": *self.key, "file": self.file.to_string_lossy()}))
-    }
-}
-
-/// Replace a key's content with a backup
-///
-/// All or nothing. The key is created if it is missing, and need not be the one that was saved.
-/// Needs SeRestorePrivilege.
-#[derive(clap::Args)]
-#[command(after_help = "Examples:
-  regctl restore Machine machine.backup
-  gunzip <example.backup.gz | regctl restore Machine/Software/Example -")]
-pub struct Restore {
-    /// The key to restore into
-    key: KeyPath,
-    /// The file to read, or - for standard input
-    file: PathBuf,
-    /// Create a missing key as volatile, for the backup of a volatile key
-    #[arg(long)]
-    volatile: bool,
-}
-
-impl Restore {
-    pub fn run(self, session: &Session) -> Result {
-        let source = if !is_standard(&self.file) {
-            File::open(&self.file).map(Into::into)
-        } else if io::stdin().is_terminal() {
-            return Err(Failure::usage("a backup cannot be read from a terminal"));
-        } else {
-            io::stdin().as_fd().try_clone_to_owned()
-        };
-        let source = source.map_err(|error| file_failure(&self.file, error))?;
-        let _busy = session.out.busy("Restoring");
-        let mut made = Vec::new();
-        let outcome = self
-            .open_or_make(session, &self.key, &mut made)
-            .and_then(|key| {
-                key.restore(&source).map_err(|error| match error.errno() {
-                    libc::EINVAL | libc::EISDIR => Failure::invalid(format!(
-                        "{}: {}",
-                        self.file.display(),
-                        error.cause()
-                    ))
-                    .hint("nothing was changed; files of other formats go through `regctl import`"),
-                    _ => error.into(),
-                })
-            });
-        if outcome.is_err() {
-            // A restore takes no transaction, so the keys made for it are taken back by hand.
-            for error in made.iter().rev().filter_map(|key| key.delete().err()) {
-                session.out.warn(error);
-            }
-        }
-        outcome?;
-        session
-            .out
-            .done(json!({"key": *self.key, "file": self.file.to_string_lossy()}))
-    }
-
-    fn open_or_make(&self, session: &Session, path: &KeyPath, made: &mut Vec<Key>) -> Result<Key> {
-        let Some((parent, name)) = path.parent() else {
-            return session.open(path, Access::MAXIMUM_ALLOWED);
-        };
-        if let Some(key) = session
-            .registry()?
-            .open(path, Access::MAXIMUM_ALLOWED)
-            .or_missing()?
-        {
-            return Ok(key);
-        }
-        let kind = if self.volatile {
-            Create::VOLATILE
-        } else {
-            Create::empty()
-        };
-        let parent = self.open_or_make(session, &parent, made)?;
-        let (key, disposition) = parent.create_with(name, Access::MAXIMUM_ALLOWED, kind)?;
-        if disposition == lcs_client::Disposition::Created {
-            made.push(key.clone());
-        }
-        Ok(key)
     }
 }
 

@@ -47,8 +47,9 @@ impl Copy {
 /// Move or rename a key
 ///
 /// The key must be in one layer only. Its keys are made anew, with their security descriptors, so
-/// handles and watches stay with the old ones. Between hives, the copy is committed first and the
-/// deletion after it.
+/// handles and watches stay with the old ones. If somebody writes there meanwhile, the move starts
+/// again. Between hives, the copy is committed first and the deletion after it, so such a write
+/// leaves both, and the exit code is 6.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   regctl move Machine/Software/Exmaple Machine/Software/Example

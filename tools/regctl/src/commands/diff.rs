@@ -4,9 +4,10 @@
 use std::path::{Path, PathBuf};
 
 use clap::{ArgGroup, ValueHint};
+use lcs_client::Registry;
 use lcs_data::{diff, Compare, KeyDiff, KeyId, KeyPath, Tree};
 use lcs_formats::Format;
-use lcs_layers::path::resolve;
+use lcs_layers::path::{resolve, with_literal_slashes};
 use lcs_layers::{preview, read, ErrorKind, BROWSE};
 use serde_json::json;
 
@@ -16,24 +17,25 @@ use crate::failure::{Failure, Result};
 use crate::file::is_standard;
 use crate::session::Session;
 
-/// Compare two keys or a key and a file, or show what a change to a layer would do
+/// Compare two keys or files, or show what a change to a layer would do
 ///
 /// Lines with - are only in the first, or go away. Lines with + are only in the second, or
 /// appear. Lines with ~ differ. Nothing is printed where there is no difference.
 ///
-/// A file is taken as the whole of what the key should hold. To see what applying it would
-/// change, use `regctl import --dry-run`.
+/// Beside a key, a file is taken as the whole of what the key should hold. To see what applying it
+/// would change, use `regctl import --dry-run`. Between two files, what they delete counts too.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   regctl diff Machine/Software/Example CurrentUser/Software/Example
   regctl diff Machine/Software/Example example.json
+  regctl diff old.pol new.pol --exit-code
   regctl diff --delete site                    # what would revert
   regctl diff --enable trial Machine/Software  # only below this key")]
 #[command(group(ArgGroup::new("against").required(true)))]
 pub struct Diff {
-    /// The first key; with a layer, the only subtree to show
-    #[arg(required_unless_present_any = ["enable", "disable", "delete"])]
-    key: Option<KeyPath>,
+    /// The first key or file; with a layer, the only subtree to show
+    #[arg(value_name = "KEY", required_unless_present_any = ["enable", "disable", "delete"])]
+    first: Option<PathBuf>,
     /// A file, if there is one of this name, and otherwise the second key
     #[arg(group = "against", value_name = "KEY|FILE", value_hint = ValueHint::FilePath)]
     other: Option<PathBuf>,
@@ -46,19 +48,34 @@ pub struct Diff {
     /// What deleting this layer would change
     #[arg(long, group = "against", value_name = "LAYER")]
     delete: Option<String>,
+    /// Exit with 4 if there is a difference
+    #[arg(long)]
+    exit_code: bool,
     #[command(flatten)]
     reading: Reading,
 }
 
 impl Diff {
     pub fn run(self, session: &Session) -> Result {
-        let (out, registry) = (&session.out, session.registry()?);
-        let show = |changes: Vec<KeyDiff>| match out.json {
-            true => out.json(&json!({"changes": changes::to_json(&changes)})),
-            false => changes::print(out, &changes),
+        let out = &session.out;
+        let show = |changes: Vec<KeyDiff>| {
+            match out.json {
+                true => out.json(&json!({"changes": changes::to_json(&changes)})),
+                false => changes::print(out, &changes),
+            }?;
+            match self.exit_code && !changes.is_empty() {
+                true => Err(Failure::invalid("")),
+                false => Ok(()),
+            }
         };
-        let (Some(path), Some(other)) = (&self.key, &self.other) else {
-            let root = resolve(registry, self.key.as_deref().unwrap_or_default())?;
+        let (Some(first), Some(other)) = (&self.first, &self.other) else {
+            let registry = session.registry()?;
+            let key = self
+                .first
+                .as_deref()
+                .map(|it| key_path(registry, it))
+                .transpose()?;
+            let root = resolve(registry, key.as_deref().unwrap_or_default())?;
             let layers = [&self.enable, &self.disable, &self.delete];
             let layer = layers.into_iter().flatten().next().map_or("", |it| it);
             let mut preview = preview::of_layer(registry, layer, |what_if| match self.delete {
@@ -67,21 +84,45 @@ impl Diff {
             })?;
             return show(preview.changes(&root));
         };
-        let read = |path: &KeyPath| read::visible(&registry.open(path, BROWSE)?, out);
-        let old = read(path)?;
-        let is_file = is_standard(other) || other.metadata().is_ok_and(|found| !found.is_dir());
-        let (new, at) = match other.to_str().and_then(|text| text.parse::<KeyPath>().ok()) {
-            Some(other) if !is_file => (
-                read(&other).map_err(|failure| neither(&other, failure))?,
-                Tree::TOP,
-            ),
-            _ => self.file(session, path, other)?,
+        // A folder may hold a file with the name of a key, as after `regctl backup Machine Machine`.
+        let is_key = |name: &Path| {
+            let open = |it: &Registry| it.open(&key_path(it, name).ok()?, BROWSE).ok();
+            session.registry().ok().and_then(open).is_some()
         };
+        let files = [is_file(first) && !is_key(first), is_file(other)];
+        if files == [true, true] {
+            let [old, new] = [first, other].map(|file| self.entries(session, file));
+            let (old, new) = (old?, new?);
+            return show(diff(
+                "",
+                [(&old, Tree::TOP), (&new, Tree::TOP)],
+                Compare::Entries,
+            ));
+        }
+        let registry = session.registry()?;
+        let path = key_path(registry, if files[0] { other } else { first })?;
+        let side = |name: &Path, is_file: bool| match key_path(registry, name) {
+            Ok(key) if !is_file => {
+                let opened = registry
+                    .open(&key, BROWSE)
+                    .map_err(|error| neither(&key, error.into()));
+                Ok((read::visible(&opened?, out)?, Tree::TOP))
+            }
+            _ => self.file(session, &path, name),
+        };
+        let (old, new) = (side(first, files[0])?, side(other, files[1])?);
         show(diff(
-            path,
-            [(&old, Tree::TOP), (&new, at)],
+            &path,
+            [(&old.0, old.1), (&new.0, new.1)],
             Compare::Visible,
         ))
+    }
+
+    /// All that a file sets and deletes. This needs no registry.
+    fn entries(&self, session: &Session, file: &Path) -> Result<Tree> {
+        let (document, _) = self.reading.read(session, file, false)?;
+        let root = self.reading.root_of(file, &document).to_owned();
+        Ok(Tree::net_effect(&root, document.steps))
     }
 
     /// The file's tree, and its counterpart of `key`.
@@ -106,6 +147,16 @@ impl Diff {
             .hint("--root KEY says where its keys go")),
         }
     }
+}
+
+fn is_file(name: &Path) -> bool {
+    is_standard(name) || name.metadata().is_ok_and(|found| !found.is_dir())
+}
+
+fn key_path(registry: &Registry, name: &Path) -> Result<KeyPath> {
+    let typed = name.to_string_lossy();
+    let path = with_literal_slashes(registry, &typed).parse();
+    path.map_err(|why| Failure::invalid(format!("{typed}: no such file, and {why}")))
 }
 
 fn neither(path: &KeyPath, mut failure: Failure) -> Failure {

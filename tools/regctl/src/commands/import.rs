@@ -6,13 +6,14 @@ use std::path::PathBuf;
 use clap::ValueHint;
 use lcs_client::is_base;
 use lcs_formats::Format;
+use lcs_layers::table::dormant::{self, Dormant};
 use serde_json::json;
 
 use crate::changes;
 use crate::document::Reading;
 use crate::failure::{Failure, Result};
 use crate::output::escape;
-use crate::session::{Session, Target};
+use crate::session::{Leftovers, Session, Target};
 
 /// Import a TOML policy, a registry.pol, a .reg file, a Windows hive or JSON
 ///
@@ -39,7 +40,7 @@ pub struct Import {
     #[arg(long, short, value_name = "N")]
     precedence: Option<u32>,
     /// Make the layer hold exactly the file, so that settings dropped from it revert
-    #[arg(long)]
+    #[arg(long, conflicts_with = "revive")]
     replace: bool,
     /// Show what readers would see change, and change nothing
     #[arg(long, short = 'n')]
@@ -48,13 +49,15 @@ pub struct Import {
     #[arg(long)]
     security: bool,
     #[command(flatten)]
+    leftovers: Leftovers,
+    #[command(flatten)]
     reading: Reading,
 }
 
 impl Import {
     pub fn run(self, session: &Session) -> Result {
         let (out, layer) = (&session.out, &self.target.layer[..]);
-        let import = lcs_layers::Import {
+        let mut import = lcs_layers::Import {
             layer,
             precedence: self.precedence,
             replace: self.replace,
@@ -68,6 +71,12 @@ impl Import {
         }
         let registry = session.registry()?;
         let file = self.reading.place(registry, &self.file, document, None)?;
+        if self.leftovers.discard {
+            import.replace |= dormant::find(registry, layer)? != Dormant::Nothing;
+        } else if !(self.leftovers.revive || self.replace) {
+            dormant::refuse(registry, layer)?;
+        }
+        let rank = registry.layer(layer).map(|it| it.precedence);
         let (done, preview) = match self.dry_run {
             true => import
                 .preview(registry, file, out)
@@ -109,6 +118,9 @@ impl Import {
             None => out.line(format_args!("imported {size} into {into}"))?,
         }
         done.warnings.iter().for_each(|warning| out.warn(warning));
+        if !self.dry_run && rank.is_ok_and(|rank| rank != done.precedence) {
+            super::layer::warn_of_shown_through(session, registry, layer);
+        }
         if !done.new_layer && !registry.layer(layer).is_ok_and(|layer| layer.enabled) {
             out.warn(format_args!(
                 "the layer \"{layer}\" is disabled; `regctl layer enable` puts it in force"

@@ -2,8 +2,9 @@
 //! `layer`: the layer table.
 
 use anstyle::Style;
-use lcs_client::{Entry, EntryKind};
+use lcs_client::{Entry, EntryKind, Registry};
 use lcs_layers::entries::is_key;
+use lcs_layers::table::{self, dormant};
 use lcs_layers::words::count;
 use lcs_layers::{check_layer_name, is_overridden, Holdings};
 use serde_json::{json, Value as Json};
@@ -11,9 +12,9 @@ use serde_json::{json, Value as Json};
 use crate::data;
 use crate::failure::Result;
 use crate::output::{escape, BOLD, DIM};
-use crate::session::Session;
+use crate::session::{Leftovers, Session};
 
-/// Create, inspect, rank, switch and delete layers
+/// Create, inspect, rank, switch, rename and delete layers
 ///
 /// Every write goes into a layer. Among the enabled layers the highest precedence wins, and
 /// within one precedence the latest write. The layer base is always there, at precedence 0.
@@ -42,6 +43,8 @@ enum Action {
         /// Start disabled: the layer counts only under `regctl run --layer`
         #[arg(long)]
         disabled: bool,
+        #[command(flatten)]
+        leftovers: Leftovers,
     },
     /// List the layers, the highest precedence first
     #[command(visible_alias = "ls", after_help = "Examples:\n  regctl layer list")]
@@ -82,6 +85,15 @@ enum Action {
         /// The layer's name
         layer: String,
     },
+    /// Give a layer another name, with no change for readers
+    #[command(after_help = "Examples:\n  regctl layer rename trial site")]
+    Rename {
+        /// The layer's name
+        layer: String,
+        /// Its new name
+        #[arg(value_name = "NEW")]
+        name: String,
+    },
     /// Delete a layer and all that it holds, so that lower layers surface
     #[command(after_help = "Examples:\n  regctl layer delete site")]
     Delete {
@@ -100,7 +112,13 @@ impl Layer {
                 name,
                 precedence,
                 disabled,
+                leftovers,
             } => {
+                if leftovers.discard {
+                    dormant::discard(registry, &name)?;
+                } else if !leftovers.revive {
+                    dormant::refuse(registry, &name)?;
+                }
                 registry.create_layer(&name, precedence, !disabled)?;
                 session
                     .out
@@ -116,6 +134,15 @@ impl Layer {
             } => set(session, &layer, precedence, enabled),
             Action::Enable { layer } => set(session, &layer, None, Some(true)),
             Action::Disable { layer } => set(session, &layer, None, Some(false)),
+            Action::Rename { layer, name } => {
+                table::rename(registry, &layer, &name)?;
+                if lcs_objects::layer::Record::read(registry, &layer).is_ok_and(|it| it.is_some()) {
+                    session.out.warn(format_args!(
+                        "the seal, the versions and the trusted signers stay with the name \"{layer}\""
+                    ));
+                }
+                session.out.done(json!({"from": layer, "name": name}))
+            }
             Action::Delete { layer } => {
                 registry.delete_layer(&layer)?;
                 session.out.done(json!({"name": layer}))
@@ -157,10 +184,26 @@ fn set(session: &Session, name: &str, precedence: Option<u32>, enabled: Option<b
         precedence.map_or(Ok(()), |to| registry.set_layer_precedence(name, to))?;
         enabled.map_or(Ok(()), |to| registry.set_layer_enabled(name, to))
     })?;
+    if enabled != Some(false) {
+        warn_of_shown_through(session, registry, name);
+    }
     if session.out.json {
         session.out.json(&layer_json(&registry.layer(name)?))?;
     }
     Ok(())
+}
+
+/// The change is made by now, so what the caller may not read is passed over.
+pub fn warn_of_shown_through(session: &Session, registry: &Registry, layer: &str) {
+    const SHOWN: usize = 5;
+    let found = table::shown_through(registry, layer).unwrap_or_default();
+    found.iter().take(SHOWN).for_each(|it| session.out.warn(it));
+    if found.len() > SHOWN {
+        session.out.warn(format_args!(
+            "and {} more of this kind",
+            found.len() - SHOWN
+        ));
+    }
 }
 
 fn show(session: &Session, name: &str, with_entries: bool) -> Result {

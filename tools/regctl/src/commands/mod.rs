@@ -14,12 +14,14 @@ mod explain;
 mod export;
 mod find;
 mod hide;
+mod hive;
 mod import;
 mod key;
 mod layer;
 mod manual;
 mod mask;
 mod render;
+mod restore;
 mod run;
 mod sd;
 pub mod signed;
@@ -80,7 +82,7 @@ commands! {
     Diff(diff::Diff),
     Render(render::Render),
     Backup(backup::Backup),
-    Restore(backup::Restore),
+    Restore(restore::Restore),
     Flush(backup::Flush),
 
     Sd(sd::Sd),
@@ -92,6 +94,7 @@ commands! {
     Fleet(signed::fleet::Fleet),
 
     Status(status::Status),
+    Hive(hive::Hive),
     Completions(completions::Completions),
     Complete(completions::Complete),
     Manual(manual::Manual),

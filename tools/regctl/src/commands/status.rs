@@ -8,7 +8,7 @@ use lcs_client::{Hive, HiveFlags};
 use lcs_data::name::same as same_name;
 use serde_json::{json, Value as Json};
 
-use crate::failure::{Exit, Failure, Result, START_REGD};
+use crate::failure::{Exit, Failure, Result, SOURCE_DOWN, START_REGD};
 use crate::output::{escape, BOLD, RED};
 use crate::session::Session;
 
@@ -93,12 +93,12 @@ impl Status {
                     .collect(),
             )?;
         }
-        let problem = match hives.iter().find(|hive| same_name(&hive.name, "Machine")) {
+        let (problem, way) = match hives.iter().find(|hive| same_name(&hive.name, "Machine")) {
             Some(machine) if is_up(machine) => return Ok(()),
-            Some(_) => "the source of the hive Machine is down",
-            None => "no source serves the hive Machine",
+            Some(_) => ("the source of the hive Machine is down", SOURCE_DOWN),
+            None => ("no source serves the hive Machine", START_REGD),
         };
-        Err(Failure::new(Exit::Unavailable, problem).hint(START_REGD))
+        Err(Failure::new(Exit::Unavailable, problem).hint(way))
     }
 }
 

@@ -2,7 +2,7 @@
 //! `whoami`.
 
 use anstyle::Style;
-use kacs::{MemberFlags, TokenFlags};
+use kacs::{MemberFlags, SidRef, TokenFlags};
 use lcs_client::token::{Member, Token};
 use serde_json::json;
 
@@ -21,10 +21,16 @@ pub struct Whoami {}
 impl Whoami {
     pub fn run(self, session: &Session) -> Result {
         let token = Token::current(session.registry()?)?;
-        let groups: Vec<_> = [token.primary_group]
+        let mut groups: Vec<_> = [token.primary_group]
             .into_iter()
             .chain(token.groups)
             .collect();
+        // A token need not list it.
+        let find = |sid: SidRef| groups.iter().position(|it| it.sid == sid.into());
+        if let (Some(at), None) = (find(SidRef::AUTHENTICATED_USERS), find(SidRef::USERS)) {
+            let (sid, flags) = (SidRef::USERS.into(), groups[at].flags);
+            groups.insert(at + 1, Member { sid, flags });
+        }
         let privileges: Vec<_> = token.privileges.iter().map(privilege_name).collect();
         let scopes: Vec<_> = token.scopes.iter().map(ToString::to_string).collect();
         let principal = token.principal.map(hex::encode);
