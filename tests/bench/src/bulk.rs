@@ -8,7 +8,7 @@ use lcs_client::{Access, Registry};
 use std::process::{Command, Stdio};
 
 /// A `registry.pol` with `count` dwords, a hundred to a key.
-fn policy(count: usize) -> Vec<u8> {
+pub fn policy(count: usize) -> Vec<u8> {
     let mut file = b"PReg\x01\0\0\0".to_vec();
     let wide = |text: &str| {
         text.encode_utf16()
@@ -28,7 +28,7 @@ fn policy(count: usize) -> Vec<u8> {
     file
 }
 
-fn regctl(arguments: &[&str]) -> Result<()> {
+pub fn regctl(arguments: &[&str]) -> Result<()> {
     let status = Command::new("regctl")
         .args(arguments)
         .stdout(Stdio::null())

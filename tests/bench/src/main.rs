@@ -6,8 +6,10 @@ mod apply;
 mod bulk;
 mod cache;
 mod dconf;
+mod growth;
 mod large;
 mod meter;
+mod neighbours;
 mod reads;
 mod report;
 mod sqlite;
@@ -22,11 +24,13 @@ const PER_KEY: usize = 100;
 
 type Group = fn(&Meter, &Registry) -> Result<()>;
 
-const GROUPS: [(&str, Group); 5] = [
+const GROUPS: [(&str, Group); 7] = [
     ("reads", reads::run),
     ("writes", writes::run),
     ("apply", apply::run),
     ("bulk", bulk::run),
+    ("growth", growth::run),
+    ("neighbours", neighbours::run),
     ("large", large::run),
 ];
 

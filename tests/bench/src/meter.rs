@@ -66,6 +66,11 @@ impl Meter {
         self.once(name, rounds, || (0..rounds).try_for_each(|_| step()))
     }
 
+    /// How many instructions the guest runs in this time.
+    pub fn instructions(&self, time: Duration) -> u64 {
+        (time.as_nanos() as f64 / nanoseconds_per_instruction()) as u64
+    }
+
     /// Reports a figure that is no cost.
     pub fn count(&self, name: &str, count: u64) {
         announce(format_args!("count\t{name}\t{count}"));

@@ -98,6 +98,51 @@ const ROWS: &[(&str, &str, Against)] = &[
         Figure("write", "with none", Some(1.1)),
     ),
     (
+        "Enumerating 1,500 values while setting each",
+        "rewrite large",
+        Figure("rewrite small", "150", Some(13.0)),
+    ),
+    (
+        "Deleting the first of 1,500 values until none is left",
+        "drain values large",
+        Figure("drain values small", "150", Some(13.0)),
+    ),
+    (
+        "... and of 1,500 subkeys",
+        "drain keys large",
+        Figure("drain keys small", "150", Some(13.0)),
+    ),
+    (
+        "Closing 1,500 handles of deleted keys",
+        "close large",
+        Figure("close small", "150", Some(13.0)),
+    ),
+    (
+        "A refusal at a quota of 2.5 MiB, after another's write",
+        "refusal large",
+        Figure("refusal small", "a tenth of it", Some(1.3)),
+    ),
+    (
+        "Import of 5,000 values under 100 idle watches of a user's",
+        "import watched 100",
+        Figure("import watched 0", "with none", Some(2.0)),
+    ),
+    (
+        "... under 1,000",
+        "import watched 1000",
+        Figure("import watched 100", "under 100", Some(1.1)),
+    ),
+    (
+        "The longest write to `Users` during an import into `Machine`",
+        "longest write",
+        Figure("import beside", "the import", Some(0.05)),
+    ),
+    (
+        "A write in a 32 MiB cgroup, beside a user at every quota",
+        "service beside",
+        Figure("service alone", "alone", Some(2.0)),
+    ),
+    (
         "Peak kernel bytes, reading 1,000,000 values",
         "peak",
         Figure("budget", "`CacheBytes`", Some(1.1)),
