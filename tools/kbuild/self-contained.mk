@@ -131,9 +131,12 @@ $(call crate,pin_init,$(compat)/pin_init/lib.rs,pinned_init)
 $(call crate,kernel,$(compat)/kernel/lib.rs,pin_init)
 $(call library,kernel): $(obj)/sys_bindings.rs
 
+# Newer compilers optimise across crates only as they link, so `--emit=obj` would give the root crate
+# alone. The whole is one member of an archive, which the linker takes out.
 quiet_cmd_root = RUSTC   $@
       cmd_root = $(call rustc,$(RUSTC_OR_CLIPPY),--crate-name lcs $(addprefix --extern ,kernel $(module_uses)) \
-	-Zcrate-attr=no_std -Clto=fat --crate-type staticlib --emit=obj=$@ --out-dir $(obj)) $(cmd_objtool)
+	-Zcrate-attr=no_std -Clto=fat --crate-type staticlib -o $(obj)/rust.a); \
+	$(LD) $(KBUILD_LDFLAGS) -r -u lcs_compat_init -o $@ $(obj)/rust.a $(cmd_objtool)
 
 $(obj)/rust.o: $(src)/lcs/module/main.rs $(call sources,$(src)/lcs/module/) $(call library,$(module_uses)) FORCE
 	$(call if_changed,root)
