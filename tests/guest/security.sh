@@ -76,7 +76,14 @@ prints "runs nest" '"private_layers":\["trial"\].*"read_only":true' \
 fails "a read-only program cannot write" 3 denied as alice regctl run --read-only -- regctl set $key Mode x
 fails "nor through a set-uid program" 3 denied as alice regctl run --read-only -- /tmp/setuid-regctl set $key Mode x
 fails "nor in a user namespace" 3 denied as alice regctl run --read-only -- unshare -r regctl set $key Mode x
-fails "nor as root" 3 denied regctl run --read-only -- regctl set $key Mode x
+fails "nor as root" 3 'hint: this process may only read' regctl run --read-only -- regctl set $key Mode x
+as alice regctl set CurrentUser/Closed Mode x
+as alice regctl sd set CurrentUser/Closed 'D:P(A;;KA;;;S-1-22-1-1000)'
+closed=Users/S-1-22-1-1000/Closed
+fails "root, shut out by an owner, is told the way in" 3 'hint: .*sd set KEY O:BA' regctl get $closed Mode
+regctl sd set $closed O:BA
+regctl sd set $closed 'D:(A;;KA;;;BA)'
+prints "and that way works" '^x$' regctl get $closed Mode
 fails "a user cannot run as another" 3 SeImpersonatePrivilege as alice regctl run --user bob -- true
 prints "root runs as a user, with their groups" '^group +audio ' regctl run --user bob -- regctl whoami
 prints "root runs as a domain user" '^user +S-1-5-21-1-2-3-1104$' \

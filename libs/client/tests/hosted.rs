@@ -57,7 +57,7 @@ fn an_error_names_the_key_the_value_and_the_missing_right() -> Result<()> {
     let key = registry().create_all(APP, Access::READ)?;
     assert_eq!(
         key.set("Port", 1u32).unwrap_err().to_string(),
-        r#"Machine\Software\App: value "Port": access denied: needs KEY_SET_VALUE on the key"#
+        r#"Machine\Software\App: value "Port": access denied: needs KEY_SET_VALUE, and the key was opened without it"#
     );
     Ok(())
 }

@@ -6,6 +6,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 pub use lcs_apply::file_error as file_failure;
+use lcs_client::token::{Privileges, Token, TokenFlags};
 use lcs_client::{ErrorKind, Operation, Registry};
 use lcs_data::name;
 use lcs_layers::{visibility, Advice};
@@ -51,7 +52,7 @@ fn hint(session: &Session, failure: &Failure) -> Option<String> {
                 return absence(session.registry().ok()?, error.path());
             }
             (ErrorKind::NoModule, _) => return Some(missing_module()),
-            _ => way_out(error)?,
+            _ => way_out(session, error)?,
         },
         Some(Advice::NameLayer) => "name a layer with --layer",
         Some(Advice::NameRoot) => "name one with --root KEY",
@@ -90,7 +91,7 @@ fn build_failure() -> Option<String> {
     Some(said.split_whitespace().collect::<Vec<_>>().join(" "))
 }
 
-fn way_out(error: &lcs_client::Error) -> Option<&'static str> {
+fn way_out(session: &Session, error: &lcs_client::Error) -> Option<&'static str> {
     Some(match (error.kind(), error.errno()) {
         (ErrorKind::NoSource, libc::ETIMEDOUT)
             if matches!(error.operation(), Operation::Commit | Operation::Restore) =>
@@ -107,10 +108,7 @@ fn way_out(error: &lcs_client::Error) -> Option<&'static str> {
         (_, libc::EACCES) if error.operation() == Operation::Connect => {
             "/dev/lcs should have mode 0666; the registry checks access itself"
         }
-        (_, libc::EACCES) => {
-            "run it as an administrator; `regctl sd get KEY` shows who has access, and \
-             `regctl whoami` who you are"
-        }
+        (_, libc::EACCES) => way_in(session),
         (_, libc::EPERM) => "run it as root; `regctl whoami` shows your privileges",
         (_, libc::EROFS | libc::ESTALE) => EXPLAIN_KEY,
         (_, libc::EAGAIN) if error.operation() == Operation::Write => {
@@ -119,6 +117,23 @@ fn way_out(error: &lcs_client::Error) -> Option<&'static str> {
         (_, libc::ENOSPC | libc::EDQUOT | libc::ENAMETOOLONG) => "`regctl status` shows the limits",
         _ => return None,
     })
+}
+
+/// What helps this caller when a descriptor refuses them.
+fn way_in(session: &Session) -> &'static str {
+    match session.registry().map(Token::current) {
+        Ok(Ok(token)) if token.flags.contains(TokenFlags::READ_ONLY) => {
+            "this process may only read, as under `regctl run --read-only`"
+        }
+        Ok(Ok(token)) if token.privileges.contains(Privileges::TAKE_OWNERSHIP) => {
+            "a key's rules bind administrators too: `regctl sd set KEY O:BA` takes it over, and \
+             you can then change them"
+        }
+        _ => {
+            "run it as an administrator; `regctl sd get KEY` shows who has access, and \
+             `regctl whoami` who you are"
+        }
+    }
 }
 
 /// The likely reason why a key was not found.

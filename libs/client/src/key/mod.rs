@@ -36,6 +36,8 @@ pub struct Key {
     pub(crate) registry: Registry,
     pub(crate) handle: Arc<Handle>,
     pub(crate) path: Arc<str>,
+    /// The opener listed the rights, and so may be allowed more than the handle has.
+    listed_rights: bool,
 }
 
 /// What identifies a key, whatever its path.
@@ -109,6 +111,7 @@ impl Key {
             registry,
             handle: Arc::new(handle),
             path: path.into(),
+            listed_rights: false,
         }
     }
 
@@ -128,6 +131,7 @@ impl Key {
             registry,
             handle: self.handle.clone(),
             path: self.path.clone(),
+            listed_rights: self.listed_rights,
         }
     }
 
@@ -154,7 +158,22 @@ impl Key {
         call: impl FnOnce(i32) -> Raw<T>,
     ) -> Result<T> {
         let outcome = self.registry.with_txn_fd(call);
-        outcome.map_err(|errno| Error::new(errno, operation, &self.path).needing(rights))
+        outcome.map_err(|errno| self.failure(errno, operation, rights))
+    }
+
+    #[cold]
+    fn failure(&self, errno: i32, operation: Operation, rights: Access) -> Error {
+        let error = Error::new(errno, operation, &self.path).needing(rights);
+        if errno != libc::EACCES || !self.listed_rights || rights.is_empty() {
+            return error;
+        }
+        match self.identity().map(|it| rights - it.granted) {
+            Ok(lacking) if !lacking.is_empty() => error.because(
+                crate::ErrorKind::Denied,
+                format!("access denied: needs {lacking}, and the key was opened without it"),
+            ),
+            _ => error,
+        }
     }
 
     /// As [`call`](Self::call), for one that edits the layer, whose name it is given too.

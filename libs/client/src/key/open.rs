@@ -60,7 +60,8 @@ impl Start<'_> {
             // SAFETY: both strings end in NUL, and they and the disposition outlive the call.
             unsafe { device.ioctl(command, &mut args) }
         })?;
-        let key = Key::new(self.registry.clone(), device.own(fd), self.full_path(path));
+        let mut key = Key::new(self.registry.clone(), device.own(fd), self.full_path(path));
+        key.listed_rights = !access.contains(Access::MAXIMUM_ALLOWED);
         match disposition {
             uapi::REG_CREATED_NEW => Ok((key, Disposition::Created)),
             _ => Ok((key, Disposition::Opened)),

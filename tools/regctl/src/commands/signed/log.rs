@@ -120,5 +120,8 @@ pub fn verify(session: &Session, name: &str) -> Result {
     }
     let places = count(drift.properties.len() + drift.entries.len(), "place");
     let cause = format!("the layer \"{name}\" has drifted from version {version} in {places}");
-    Err(Failure::invalid(cause).hint(format!("`regctl layer apply {}` undoes that", record.hash)))
+    Err(Failure::invalid(cause).hint(format!(
+        "`regctl layer apply {}` undoes that, if this machine trusts its owner",
+        record.hash
+    )))
 }
