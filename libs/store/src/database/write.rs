@@ -13,6 +13,9 @@ use crate::fault::Result;
 /// The most data that a value entry keeps in its own row, which then fits in a page.
 const INLINE_MAX: usize = 768;
 
+/// How many value entries are held back to be sorted, at about 100 bytes each.
+const MOST_WAITING: usize = 1 << 18;
+
 /// How many value entries one statement inserts, the most first. Starting a statement costs as
 /// much as inserting a row.
 const INSERTS: [(usize, &str); 3] = {
@@ -49,8 +52,8 @@ fn primary_key(place: Place<'_>) -> ([u8; 16], &str, &str) {
 /// Applies changes, putting off the work that is cheaper in bulk.
 struct Writer<'a> {
     database: &'a Database,
-    /// Value entries of one key and layer that are not yet stored.
-    run: Vec<ValueEntry<'a>>,
+    /// Value entries that are not yet stored.
+    waiting: Vec<ValueEntry<'a>>,
     inserts: [Option<CachedStatement<'a>>; INSERTS.len()],
     /// What is still to be added to `holdings`.
     holdings: BTreeMap<(Guid, &'a str), [i64; 3]>,
@@ -63,7 +66,7 @@ impl Database {
     pub(crate) fn write<'a>(&'a self, changes: impl Iterator<Item = Change<'a>>) -> Result {
         let mut writer = Writer {
             database: self,
-            run: Vec::new(),
+            waiting: Vec::new(),
             inserts: Default::default(),
             holdings: BTreeMap::new(),
             created: BTreeSet::new(),
@@ -94,7 +97,7 @@ impl<'a> Writer<'a> {
                 self.remove(Kind::Path, sql, place)
             }
             Change::RemoveValue(place) => {
-                self.store_run()?;
+                self.store_waiting()?;
                 self.remove_large(place)?;
                 let sql = "DELETE FROM value_entries WHERE key = ?1 AND folded = ?2 AND layer = ?3";
                 self.remove(Kind::Value, sql, place)
@@ -192,26 +195,28 @@ impl<'a> Writer<'a> {
     }
 
     fn set_value(&mut self, entry: ValueEntry<'a>) -> Result {
-        let holder = |entry: &ValueEntry<'a>| (entry.place.key, entry.place.layer);
-        let elsewhere = |last| holder(last) != holder(&entry);
-        if self.run.len() == INSERTS[0].0 || self.run.last().is_some_and(elsewhere) {
-            self.store_run()?;
+        if self.waiting.len() == MOST_WAITING {
+            self.store_waiting()?;
         }
-        self.run.push(entry);
+        self.waiting.push(entry);
         Ok(())
     }
 
-    fn store_run(&mut self) -> Result {
-        let mut run = std::mem::take(&mut self.run);
-        let mut rest = run.as_slice();
-        for (which, (rows, _)) in INSERTS.into_iter().enumerate() {
-            while let Some((entries, after)) = rest.split_at_checked(rows) {
-                self.store_values(which, entries)?;
-                rest = after;
+    /// Goes through the table in order, which spares SQLite much searching and splitting. The sort
+    /// is stable, so of two writes to one entry the later still wins.
+    fn store_waiting(&mut self) -> Result {
+        let waiting = std::mem::take(&mut self.waiting);
+        let holder = |entry: &ValueEntry<'a>| (entry.place.key, entry.place.layer);
+        let mut runs: Vec<_> = waiting.chunk_by(|a, b| holder(a) == holder(b)).collect();
+        runs.sort_by_key(|run| run[0].place.key.0);
+        for mut rest in runs {
+            for (which, (rows, _)) in INSERTS.into_iter().enumerate() {
+                while let Some((entries, after)) = rest.split_at_checked(rows) {
+                    self.store_values(which, entries)?;
+                    rest = after;
+                }
             }
         }
-        run.clear();
-        self.run = run;
         Ok(())
     }
 
@@ -272,7 +277,7 @@ impl<'a> Writer<'a> {
 
     /// Does all that was put off.
     fn store_deferred(&mut self) -> Result {
-        self.store_run()?;
+        self.store_waiting()?;
         for ((Guid(key), layer), [paths, values, blankets]) in std::mem::take(&mut self.holdings) {
             let sql = "INSERT INTO holdings VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT DO UPDATE SET
                 path_entries = path_entries + ?3, value_entries = value_entries + ?4, blankets = blankets + ?5";
