@@ -56,7 +56,9 @@ macro_rules! module {
                 "description=", $description, "\0license=", $license, $("\0alias=", $alias),*
             );
 
-            #[used]
+            // Exporting keeps it. With `#[used]`, newer compilers flag its section, which the linker
+            // then leaves apart from C's, and the kernel reads only the first `.modinfo`.
+            #[export_name = "lcs_compat_modinfo"]
             #[link_section = ".modinfo"]
             static MODINFO: [u8; INFO.len() + 1] = $crate::c_string(INFO);
 
