@@ -32,6 +32,7 @@ static int racing(int result, const char *what)
 	case EEXIST:
 	case EINVAL:
 	case ELOOP:
+	case EMEDIUMTYPE:
 	case ENOENT:
 	case ENOTEMPTY:
 	case EPERM:
