@@ -216,7 +216,8 @@ cron = "masked"
 TOML
 boot 'exec 2>&1; cd /root
 	live() { echo $(sshd -T | grep ^maxauthtries) $(cat /proc/sys/vm/swappiness) $(systemctl is-active cron) $(sudo -l -U nobody | grep -c NOPASSWD); }
-	files() { { find /etc -printf "%p %y %m %U:%G %l\n"; find /etc -type f -exec cksum {} +; } | grep -v /regapply.service | sort; }
+	own="/regapply.service|/regd.service.wants " # What enabling the unit made goes with the package.
+	files() { { find /etc -printf "%p %y %m %U:%G %l\n"; find /etc -type f -exec cksum {} +; } | grep -vE "$own" | sort; }
 	await() { for _ in $(seq 120); do [ "$(live)" != "$1" ] || break; sleep 1; done; }
 	echo regapply: $(systemctl is-enabled regapply) $(systemctl is-active regapply)
 	echo before: $(live); files >before
@@ -225,7 +226,7 @@ boot 'exec 2>&1; cd /root
 	dpkg --purge lcs-apply
 	echo purged: $(live)
 	files | diff before - && echo etc: as it began
-	echo left: $(find /var/lib /etc -name "regapply*" | grep . || echo nothing)
+	echo left: $(find /var/lib /etc -name "regapply*" -o -name regd.service.wants | grep . || echo nothing)
 	journalctl -b -u regapply' >"$work/said"
 sed 's/^/# /' "$work/said"
 says systemd_starts_regapply 'regapply: enabled active'
