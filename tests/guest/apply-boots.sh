@@ -94,6 +94,7 @@ case $LCS_BOOT in
 	;;
 4)
 	check the_module_is_missing test ! -e /sys/module/lcs
+	equal regd_is_not_started_over_and_over 'failed 0' "$(systemctl is-active regd) $(systemctl show -P NRestarts regd)"
 	nothing_changes after_a_boot_without_the_module
 	equal the_files_keep_the_policy_in_force '10 inactive' "$(sysctl -n vm.swappiness) $(systemctl is-active cron)"
 	prints the_daemon_says_what_is_missing 'module|/dev/lcs' logged

@@ -7,7 +7,7 @@ use std::io::{Read, Write};
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{SocketAddr, UnixDatagram, UnixStream};
 use std::process::ExitCode;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{bail, Context, Result};
 use nix::sys::wait::{waitpid, WaitStatus};
@@ -15,6 +15,19 @@ use nix::unistd::{fork, setsid, ForkResult};
 use rustix::stdio::{dup2_stderr, dup2_stdin, dup2_stdout};
 
 use crate::logger::DETACHED;
+
+/// Whether the daemon has ever been ready.
+static WAS_READY: AtomicBool = AtomicBool::new(false);
+
+/// The status for a daemon that has failed. If it could not even start, systemd gets 78, which the
+/// unit's `RestartPreventExitStatus` names: starts that fail slowly never reach systemd's limit, so
+/// they would go on for ever, and hold up the boot.
+pub fn failure_status() -> ExitCode {
+    match env::var_os("NOTIFY_SOCKET") {
+        Some(_) if !WAS_READY.load(Ordering::Relaxed) => ExitCode::from(78),
+        _ => ExitCode::FAILURE,
+    }
+}
 
 /// Whoever waits for the daemon to be ready.
 pub struct Supervisor {
@@ -70,6 +83,7 @@ impl Supervisor {
             // It serves whether or not anyone still waits to hear it.
             let _ = parent.write_all(&[0]);
         }
+        WAS_READY.store(true, Ordering::Relaxed);
         log::info!("serving {what}");
         if let Err(error) = notify_systemd(&format!("READY=1\nSTATUS=Serving {what}")) {
             log::warn!("cannot notify systemd: {error}");

@@ -11,7 +11,7 @@ use std::process::ExitCode;
 use anyhow::{bail, Context, Result};
 use clap::Parser;
 use lcs_client::Registry;
-use lcs_daemon::supervisor::{supervise, Supervisor};
+use lcs_daemon::supervisor::{failure_status, supervise, Supervisor};
 use lcs_daemon::{logger, privileges};
 use lcs_etcd_options::EtcdOptions;
 use lcs_objects::store::{DiskStore, MemoryStore, Store};
@@ -95,6 +95,6 @@ fn main() -> ExitCode {
     logger::install("objd");
     supervise(options.daemon, |supervisor| run(&options, supervisor)).unwrap_or_else(|error| {
         log::error!("{error:#}");
-        ExitCode::FAILURE
+        failure_status()
     })
 }

@@ -10,7 +10,8 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{Args, Parser, Subcommand};
-use lcs_daemon::{logger, supervisor::supervise};
+use lcs_daemon::logger;
+use lcs_daemon::supervisor::{failure_status, supervise};
 use lcs_store::{HiveName, DEFAULT_DIR, DEFAULT_RUNTIME_DIR};
 use nix::sys::signal::Signal::SIGTERM;
 
@@ -141,8 +142,12 @@ fn run(Cli { command, options }: Cli) -> Result<ExitCode> {
 fn main() -> ExitCode {
     let cli = Cli::parse();
     logger::install("regd");
+    let is_daemon = cli.command.is_none();
     run(cli).unwrap_or_else(|error| {
         log::error!("{error:#}");
-        ExitCode::FAILURE
+        match is_daemon {
+            true => failure_status(),
+            false => ExitCode::FAILURE,
+        }
     })
 }
