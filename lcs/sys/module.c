@@ -114,8 +114,17 @@ void *lcs_page_address(struct page *page)
 
 /*
  * The kernel's buffer is a Rust slice, so the hardened check of its bounds has nothing to find.
- * Arguments and most names and data are short, and a string instruction is slow to start.
+ * But arm64 inlines these copies, and then need not export the forms without that check.
  */
+#ifdef CONFIG_X86
+#define long_copy_in _copy_from_user
+#define long_copy_out _copy_to_user
+#else
+#define long_copy_in copy_from_user
+#define long_copy_out copy_to_user
+#endif
+
+/* Arguments and most names and data are short, and a string instruction is slow to start. */
 #define SHORT_COPY 128
 
 bool lcs_copy_in(void *to, const void __user *from, size_t len)
@@ -123,7 +132,7 @@ bool lcs_copy_in(void *to, const void __user *from, size_t len)
 	size_t at = 0;
 
 	if (len > SHORT_COPY)
-		return !_copy_from_user(to, from, len);
+		return !long_copy_in(to, from, len);
 	if (!user_read_access_begin(from, len))
 		return false;
 	for (; at + sizeof(u64) <= len; at += sizeof(u64)) {
@@ -146,7 +155,7 @@ bool lcs_copy_out(void __user *to, const void *from, size_t len)
 	size_t at = 0;
 
 	if (len > SHORT_COPY)
-		return !_copy_to_user(to, from, len);
+		return !long_copy_out(to, from, len);
 	if (!user_write_access_begin(to, len))
 		return false;
 	for (; at + sizeof(u64) <= len; at += sizeof(u64))
