@@ -11,11 +11,13 @@ started() { systemctl show -P "$2TimestampMonotonic" "$1"; }
 tries() { sshd -T | grep ^maxauthtries; }
 logged() { journalctl -b -u regapply -o cat; }
 unload() { rmmod lcs && echo unloaded; }
+# Only sshd's side of a connection says why it was closed.
+alice_logs_in() { login alice || ! journalctl -b -n 40 -o short-monotonic; }
 
 # nothing_changes WHEN
 nothing_changes() {
 	fails "apply_says_that_it_has_no_answer_$1" 5 '' regctl apply
-	prints "a_user_can_log_in_$1" 'alice is in' login alice
+	prints "a_user_can_log_in_$1" 'alice is in' alice_logs_in
 	fails "the_policy_still_holds_$1" 255 'Permission denied' login bob
 	equal "no_file_changes_$1" '' "$(inodes | diff /var/tmp/inodes -)"
 }
