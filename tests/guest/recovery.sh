@@ -85,12 +85,13 @@ fill() {
 	as alice python3 -c "
 import contextlib, itertools, lcs
 key, names = lcs.connect().create('CurrentUser/Fill/Below'), itertools.count()
-for size in [1 << 18, 1 << 14, 500] * 3:
+for size in [1 << 18, 1 << 14, 500]:
     with contextlib.suppress(OSError):
         while True:
             key.set(f'$1{next(names)}', bytes(size))"
 }
 fill a
+check no_write_was_refused_while_there_was_room test "$(df -k /var/lib/regd | awk 'END { print $4 }')" -lt 100
 fails a_user_has_filled_the_disk 4 'disk is full' as alice regctl set CurrentUser/Fill More --type binary --file large
 check a_layer_is_disabled_all_the_same regctl layer disable other
 fill b

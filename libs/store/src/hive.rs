@@ -240,7 +240,12 @@ impl Hive {
         };
         let mut applied = attempt(self);
         if is_full(&applied) {
-            self.shrink(0);
+            // A log goes only once its pages are in the database, and that may take room too.
+            if !self.shrink(0) {
+                reserve().lend();
+                self.shrink(0);
+                reserve().take_back();
+            }
             applied = attempt(self);
         }
         let is_small = changes.0 .0.len() <= SMALL_BATCH;
@@ -265,8 +270,9 @@ impl Hive {
     }
 
     /// Gives back the free pages, if they are more than `spare`. With none to spare, the logs go too.
-    /// A failure leaves the files as large as they were.
-    fn shrink(&self, spare: u32) {
+    /// A failure leaves the files as large as they were. Returns false if a log failed to go.
+    fn shrink(&self, spare: u32) -> bool {
+        let mut emptied = true;
         for database in self
             .present
             .databases()
@@ -274,9 +280,10 @@ impl Hive {
         {
             _ = database.shrink(spare);
             if spare == 0 {
-                database.empty_log();
+                emptied &= database.empty_log();
             }
         }
+        emptied
     }
 
     fn try_apply(&mut self, sequence: u64, changes: Changes, may_grow: bool) -> Result<bool> {

@@ -54,8 +54,10 @@ impl Database {
         Ok(rewritten?)
     }
 
-    pub(crate) fn empty_log(&self) {
-        let _ = self.one::<i64>("PRAGMA wal_checkpoint(TRUNCATE)", []);
+    /// Returns whether it could.
+    pub(crate) fn empty_log(&self) -> bool {
+        let busy = self.one::<bool>("PRAGMA wal_checkpoint(TRUNCATE)", []);
+        matches!(busy, Ok(Some(false)))
     }
 
     fn or_after_checkpoint(&self, commit: impl Fn() -> Result) -> Result {
