@@ -19,6 +19,8 @@ pub mod reg;
 pub mod regf;
 pub mod render;
 mod step;
+#[cfg(feature = "xml")]
+pub mod xml;
 
 pub use document::{read, read_relative, Document, Options};
 pub use encoding::{peek, text, CodePage};

@@ -33,6 +33,7 @@ pub mod preview;
 pub mod read;
 pub mod security;
 pub mod table;
+pub mod users;
 pub mod visibility;
 pub mod words;
 
