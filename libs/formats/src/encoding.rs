@@ -139,7 +139,7 @@ pub fn text(bytes: &[u8], named: Option<CodePage>) -> Result<String, Problem> {
 }
 
 /// Splits at CR LF, LF or CR. CR CR LF, which a second conversion leaves, is one line end.
-pub(crate) fn lines(mut text: &[u8]) -> impl Iterator<Item = &[u8]> {
+pub fn lines(mut text: &[u8]) -> impl Iterator<Item = &[u8]> {
     std::iter::from_fn(move || {
         if text.is_empty() {
             return None;

@@ -23,7 +23,7 @@ mod step;
 pub mod xml;
 
 pub use document::{read, read_relative, Document, Options};
-pub use encoding::{peek, text, CodePage};
+pub use encoding::{lines, peek, text, CodePage};
 pub use format::Format;
 use lcs_data::wtf8;
 pub use lcs_data::{
@@ -31,4 +31,4 @@ pub use lcs_data::{
     ValueType as Type, Visit,
 };
 pub use limits::Limits;
-pub use problem::{Position, Problem, ReadError, WriteError};
+pub use problem::{quote, Position, Problem, ReadError, WriteError};

@@ -75,7 +75,8 @@ impl Limits {
         name::components(path).try_for_each(|name| self.check_key_name(name))
     }
 
-    pub(crate) fn check_value_name(&self, name: &str) -> Result<(), String> {
+    /// Checks a value's name.
+    pub fn check_value_name(&self, name: &str) -> Result<(), String> {
         within(
             "a value name",
             name.len(),

@@ -13,7 +13,8 @@ pub enum Position {
 }
 
 impl Position {
-    pub(crate) fn problem(self, cause: impl ToString) -> Problem {
+    /// A problem at this place.
+    pub fn problem(self, cause: impl ToString) -> Problem {
         Problem {
             at: self,
             cause: cause.to_string(),
@@ -128,7 +129,7 @@ pub(crate) fn odd_size(ty: crate::Type, data: &[u8]) -> Option<String> {
 }
 
 /// The start of some text, in quotes, fit for a message.
-pub(crate) fn quote(text: &str) -> String {
+pub fn quote(text: &str) -> String {
     let mut quoted = String::from('"');
     let mut chars = text.chars();
     for c in chars.by_ref().take(80) {

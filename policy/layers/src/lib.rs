@@ -61,6 +61,9 @@ pub trait Sink {
     /// An import has replaced or removed so many values in `base`, where nothing reverts.
     fn overwrote(&self, _values: usize) {}
 
+    /// An import that replaces has taken so much out of the layer or, in a preview, would.
+    fn removed(&self, _size: Size) {}
+
     /// A stage begins. The result is called with each amount that is done, and dropped at the end.
     fn progress(&self, _stage: &'static str, _total: Option<u64>) -> Box<dyn Fn(u64)> {
         Box::new(drop)

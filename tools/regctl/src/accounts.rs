@@ -5,6 +5,7 @@ use std::ffi::CString;
 
 use kacs::{Integrity, Privileges, Sid, SidRef};
 use lcs_client::token::Token;
+use lcs_layers::users::Who;
 use nix::unistd::{getgrouplist, Gid, Group, Uid, User};
 use sddl::{Accounts, Dialect};
 
@@ -58,6 +59,14 @@ pub fn token_of(user: &str) -> Result<Token> {
     let groups = getgrouplist(&name, account.gid).map_err(failed)?;
     let groups: Vec<u32> = groups.into_iter().map(Gid::as_raw).collect();
     Ok(Token::for_ids(uid, account.gid.as_raw(), &groups)?)
+}
+
+/// Whether this machine has such an account. Anybody may have a SID.
+pub fn is_known(who: &Who) -> bool {
+    match who {
+        Who::User(name) => name.parse::<Sid>().is_ok() || NameService.uid(name).is_some(),
+        Who::Group(name) => NameService.gid(name).is_some(),
+    }
 }
 
 pub fn sid_name(sid: &Sid) -> Option<String> {

@@ -99,6 +99,7 @@ impl Writer<'_> {
             return Ok(());
         }
         if hidden {
+            self.removed.deletions += usize::from(exact && file.presence != Presence::Rewritten);
             parent.key.unhide(&file.name)?;
         }
         // An earlier import into this layer deleted the key, and this one writes it again.
@@ -228,6 +229,7 @@ impl Writer<'_> {
                 }
                 parent.key.unhide(name)?;
                 if goal == Goal::Remove {
+                    self.removed.deletions += 1;
                     return Ok(());
                 }
             }
@@ -252,6 +254,16 @@ impl Writer<'_> {
         if own.is_some_and(is_key) {
             let mut below = key.entries(EntriesOf::Subkeys)?.entries;
             below.retain(|held| self.is_own(held));
+            if self.exact_from.is_some() {
+                // Deleting a key takes no right to read it, so such a key counts as empty.
+                let mut values = match key.entries(EntriesOf::Values) {
+                    Err(error) if error.kind() == ErrorKind::Denied => Vec::new(),
+                    listed => listed?.entries,
+                };
+                values.retain(|held| self.is_own(held));
+                self.removed.add_key(&values);
+                self.removed.keys += usize::from(values.is_empty() && below.is_empty());
+            }
             let open = Open {
                 key,
                 fresh: false,

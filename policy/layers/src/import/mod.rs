@@ -110,6 +110,9 @@ impl Import<'_> {
             let mut writer = Writer::new(&file.tree, self.layer, plan.precedence, plan.exact_from);
             writer.progress = sink.progress("importing", Some(size.values as u64));
             let written = write(registry, &plan, &mut writer)?;
+            if self.replace {
+                sink.removed(writer.removed);
+            }
             let imported = Imported {
                 precedence: plan.precedence,
                 new_layer: plan.is_new(),

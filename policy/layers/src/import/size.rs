@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! How much a file holds, as people count it.
 
+use lcs_client::{Entry, EntryKind};
 use lcs_data::{KeyId, Presence, Tree};
 
 use crate::words::count;
@@ -37,6 +38,19 @@ impl Size {
                 key.values().len() - set + usize::from(key.blanket) + usize::from(deleted);
         }
         size
+    }
+
+    /// Adds the values, tombstones and blankets of one key.
+    pub(super) fn add_key<'a>(&mut self, entries: impl IntoIterator<Item = &'a Entry>) {
+        let mut is_empty = true;
+        for entry in entries {
+            match entry.kind {
+                EntryKind::Value(_) => self.values += 1,
+                _ => self.deletions += 1,
+            }
+            is_empty = false;
+        }
+        self.keys += usize::from(!is_empty);
     }
 }
 

@@ -91,6 +91,14 @@ impl Writer<'_> {
         };
         let own = |held: &&Held| name::same(&held.layer, layer);
 
+        if open.exact {
+            let is_dropped = |held: &&Held| match held.kind {
+                EntryKind::Blanket => !blanket,
+                _ => file.value(&held.name).is_none(),
+            };
+            self.removed
+                .add_key(entries.all().filter(own).filter(is_dropped));
+        }
         if clears {
             let held = entries
                 .by_name

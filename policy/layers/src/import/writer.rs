@@ -9,6 +9,7 @@ use lcs_data::{name, KeyId, Presence, Security, Tree};
 
 use super::descriptors;
 use super::remarks::{Remarks, Topic};
+use super::size::Size;
 use crate::entries::is_key;
 use crate::{Error, Result, ANY};
 
@@ -63,6 +64,8 @@ pub struct Writer<'a> {
     pub remarks: Remarks,
     /// How many values of base it has replaced or removed.
     pub overwritten: usize,
+    /// What the layer had, and has no longer because it is to hold nothing else.
+    pub removed: Size,
     pub progress: Box<dyn Fn(u64)>,
     pub jobs: Vec<Job>,
     /// If wanted, every name that was looked at.
@@ -78,6 +81,7 @@ impl<'a> Writer<'a> {
             exact_from,
             remarks: Remarks::default(),
             overwritten: 0,
+            removed: Size::default(),
             progress: Box::new(drop),
             jobs: Vec::new(),
             touched: None,

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anstyle::Style;
 use clap::ValueHint;
 use lcs_apply::{Outcome, State};
-use lcs_layers::{limits, Import};
+use lcs_layers::Import;
 
 use crate::document::Reading;
 use crate::failure::{file_failure, Failure, Result};
@@ -25,6 +25,7 @@ use crate::session::Session;
   regctl check sshd --json
   regctl check --file site.toml  # needs no registry and no root")]
 #[command(mut_arg("root", |it| it.requires("file")), mut_arg("etc", |it| it.requires("file")))]
+#[command(mut_group("Choosing", |it| it.requires("file")))]
 pub struct Check {
     /// Only these appliers, such as sshd or chromium
     #[arg(value_name = "APPLIER")]
@@ -78,11 +79,8 @@ impl Check {
         let folder =
             tempfile::tempdir().map_err(|error| file_failure("a temporary folder", error))?;
         let registry = crate::offline::open(folder.path())?;
-        let document = self
-            .reading
-            .read_within(limits(&registry), &session.out, file, false)?
-            .0;
-        let placed = self.reading.place(&registry, file, document, None)?;
+        let input = (self.reading).read_all(Some(&registry), &session.out, &[file], false)?;
+        let placed = self.reading.place(&registry, file, input.document, None)?;
         let import = Import {
             layer: "file",
             precedence: None,

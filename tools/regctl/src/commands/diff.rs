@@ -89,7 +89,11 @@ impl Diff {
             let open = |it: &Registry| it.open(&key_path(it, name).ok()?, BROWSE).ok();
             session.registry().ok().and_then(open).is_some()
         };
-        let files = [is_file(first) && !is_key(first), is_file(other)];
+        let is_other_key = other.is_dir() && is_key(other);
+        let files = [
+            is_file(first) && !is_key(first),
+            is_file(other) && !is_other_key,
+        ];
         if files == [true, true] {
             let [old, new] = [first, other].map(|file| self.entries(session, file));
             let (old, new) = (old?, new?);
@@ -150,7 +154,7 @@ impl Diff {
 }
 
 fn is_file(name: &Path) -> bool {
-    is_standard(name) || name.metadata().is_ok_and(|found| !found.is_dir())
+    is_standard(name) || name.exists()
 }
 
 fn key_path(registry: &Registry, name: &Path) -> Result<KeyPath> {

@@ -1,21 +1,24 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! `import`.
 
+use std::cell::Cell;
 use std::path::PathBuf;
 
 use clap::ValueHint;
 use lcs_client::is_base;
-use lcs_formats::Format;
+use lcs_layers::path::resolve;
 use lcs_layers::table::dormant::{self, Dormant};
+use lcs_layers::words::count;
+use lcs_layers::{Placed, Sink, Size};
 use serde_json::json;
 
 use crate::changes;
 use crate::document::Reading;
 use crate::failure::{Failure, Result};
-use crate::output::escape;
-use crate::session::{Leftovers, Session, Target};
+use crate::output::{escape, Output};
+use crate::session::{Leftovers, Session};
 
-/// Import a TOML policy, a registry.pol, a .reg file, a Windows hive or JSON
+/// Import a GPO, a TOML policy, a registry.pol, a .reg file, a Windows hive or JSON
 ///
 /// The format is recognised by content, and the whole file is checked before anything is
 /// written. Imported into a layer, a file is undone by deleting the layer: what it deletes is
@@ -23,19 +26,26 @@ use crate::session::{Leftovers, Session, Target};
 ///
 /// A registry.pol goes under Machine, or under CurrentUser if its folder is named User. TOML, a
 /// .reg file and JSON say where they go. A hive needs --root.
+///
+/// A GPO is a backup folder, a folder of SYSVOL, or a zip of either. Its user half is policy for
+/// every user, and all that is not imported is named. Its Registry.xml and GptTmpl.inf also import
+/// alone, and so does LGPO's text. Several paths make one import, in which the later wins.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   regctl import site.toml --layer site --replace
   regctl import registry.pol --layer site --precedence 10
   regctl import registry.pol --layer site --replace --dry-run  # what the new version changes
+  regctl import baseline.zip --gpo 'Google Chrome' --precedence 10
+  regctl import user.pol --root CurrentUser --users %staff --layer staff
   regctl import NTUSER.DAT --root CurrentUser/Imported
   regctl import old.reg --encoding cp866")]
 pub struct Import {
-    /// The file to read; - is standard input
-    #[arg(value_hint = ValueHint::FilePath)]
-    file: PathBuf,
-    #[command(flatten)]
-    target: Target,
+    /// The files, folders and zips to read; - is standard input
+    #[arg(required = true, value_name = "PATH", value_hint = ValueHint::AnyPath)]
+    paths: Vec<PathBuf>,
+    /// The layer to write into [default: base, or for a GPO a new layer of its name]
+    #[arg(long, short, value_name = "LAYER")]
+    layer: Option<String>,
     /// The layer's precedence [default: as it is, or 0 for a new layer]
     #[arg(long, short, value_name = "N")]
     precedence: Option<u32>,
@@ -56,34 +66,59 @@ pub struct Import {
 
 impl Import {
     pub fn run(self, session: &Session) -> Result {
-        let (out, layer) = (&session.out, &self.target.layer[..]);
-        let mut import = lcs_layers::Import {
+        let out = &session.out;
+        let into = |layer| lcs_layers::Import {
             layer,
             precedence: self.precedence,
             replace: self.replace,
         };
-        import.check()?;
-        let (document, format) = self.reading.read(session, &self.file, self.security)?;
-        if self.security && document.format != Format::Regf {
+        self.layer.iter().try_for_each(|it| into(it).check())?;
+        let paths: Vec<_> = self.paths.iter().map(PathBuf::as_path).collect();
+        let input = (self.reading).read_all(session.registry().ok(), out, &paths, self.security)?;
+        let format = input.format();
+        if self.security && !input.formats.iter().any(|it| it == "regf") {
             return Err(Failure::usage(
                 "--security is for Windows hives; no other format has descriptors",
             ));
         }
         let registry = session.registry()?;
-        let file = self.reading.place(registry, &self.file, document, None)?;
+        let layer = match &self.layer {
+            Some(layer) => layer,
+            None => lcs_gpo::default_layer(registry, &input.gpos, input.formats.len())?,
+        };
+        let mut import = into(layer);
+        let profile = input
+            .is_for_caller
+            .then(|| resolve(registry, "CurrentUser"));
+        let profile = profile.transpose()?;
+        let file = match paths[..] {
+            [path] => self.reading.place(registry, path, input.document, None)?,
+            _ => Placed::new(registry, input.document, None, None)?,
+        };
         if self.leftovers.discard {
             import.replace |= dormant::find(registry, layer)? != Dormant::Nothing;
         } else if !(self.leftovers.revive || self.replace) {
             dormant::refuse(registry, layer)?;
         }
         let rank = registry.layer(layer).map(|it| it.precedence);
+        let removed = Cell::new(None);
+        let sink = &Removals {
+            out,
+            removed: &removed,
+        };
         let (done, preview) = match self.dry_run {
             true => import
-                .preview(registry, file, out)
+                .preview(registry, file, sink)
                 .map(|(done, preview)| (done, Some(preview)))?,
-            false => (import.commit(registry, file, out)?, None),
+            false => (import.commit(registry, file, sink)?, None),
         };
         let size = done.size;
+        let users: Vec<_> = input
+            .report
+            .audiences
+            .iter()
+            .map(|it| it.to_string())
+            .collect();
         let mut report = json!({
             "format": format,
             "layer": layer,
@@ -93,6 +128,18 @@ impl Import {
             "values": size.values,
             "deletions": size.deletions,
             "dry_run": self.dry_run,
+            "gpos": input.gpos,
+            "users": users,
+            "profile": profile,
+            "left_out": input.report.left_out,
+            "removed": removed.get().map(|it| {
+                json!({"keys": it.keys, "values": it.values, "deletions": it.deletions})
+            }),
+        });
+        let removed = removed.get().map(|size| match size.keys + size.deletions {
+            0 => "nothing".to_owned(),
+            _ if size.keys == 0 => count(size.deletions, "deletion"),
+            _ => size.to_string(),
         });
         let into = match (is_base(layer), if done.new_layer { "new " } else { "" }) {
             (true, _) => "base".to_owned(),
@@ -112,10 +159,32 @@ impl Import {
                 if changes.is_empty() {
                     out.line("no visible change")?;
                 }
+                if let Some(removed) = removed {
+                    out.note(format_args!("--replace would remove {removed}"));
+                }
                 out.note(format_args!("dry run: nothing was written into {into}"));
             }
             None if out.json => {}
-            None => out.line(format_args!("imported {size} into {into}"))?,
+            None => {
+                out.line(format_args!("imported {size} into {into}"))?;
+                if let Some(removed) = removed {
+                    out.line(format_args!("removed {removed}"))?;
+                }
+                if !users.is_empty() {
+                    out.line(format_args!(
+                        "policy for users: {}",
+                        escape(&users.join(", "))
+                    ))?;
+                }
+            }
+        }
+        if let Some(profile) = profile {
+            out.message(
+                "regctl: note",
+                format_args!(
+                    "CurrentUser is your own profile, {profile}; with --users all, it is every user's"
+                ),
+            );
         }
         done.warnings.iter().for_each(|warning| out.warn(warning));
         if !self.dry_run && rank.is_ok_and(|rank| rank != done.precedence) {
@@ -127,5 +196,29 @@ impl Import {
             ));
         }
         out.done(report)
+    }
+}
+
+/// Keeps how much `--replace` removed, for the result.
+struct Removals<'a> {
+    out: &'a Output,
+    removed: &'a Cell<Option<Size>>,
+}
+
+impl Sink for Removals<'_> {
+    fn removed(&self, size: Size) {
+        self.removed.set(Some(size));
+    }
+
+    fn warn(&self, text: &str) {
+        self.out.warn(text);
+    }
+
+    fn overwrote(&self, values: usize) {
+        self.out.overwrote(values);
+    }
+
+    fn progress(&self, stage: &'static str, total: Option<u64>) -> Box<dyn Fn(u64)> {
+        Sink::progress(self.out, stage, total)
     }
 }

@@ -90,6 +90,11 @@ impl Action {
             Self::Seal { layer, key, acl } => {
                 let key = key.open()?;
                 let sealed = Sealed::next(registry, &layer, key.principal())?;
+                for item in lcs_gpo::computer::filtered_items(registry, &layer)? {
+                    session.out.warn(format_args!(
+                        "{item}; other machines get the same, whatever its filter says of them"
+                    ));
+                }
                 let object = sealed.sign(&acl.grants()?, &key)?;
                 let objd = objd_for(session, &key)?;
                 layer::seal(registry, &sealed, object.hash(), || {

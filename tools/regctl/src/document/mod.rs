@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Reads the file that a command names.
+//! Reads the files that a command names.
+
+mod input;
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -10,8 +12,10 @@ use lcs_apply::{text, Appliers, Root};
 use lcs_client::Registry;
 use lcs_data::KeyPath;
 use lcs_formats::{CodePage, Document, Format, Limits, Options, ReadError};
+use lcs_gpo::{is_zip, Kind};
 use lcs_layers::{limits, Advice, Placed};
 
+use self::input::Choosing;
 use crate::failure::{file_failure, Failure, Result};
 use crate::file::is_standard;
 use crate::output::Output;
@@ -29,6 +33,8 @@ pub struct Reading {
     /// Warn of a .reg file's faulty lines and leave them out, as regedit does
     #[arg(long)]
     skip_bad_lines: bool,
+    #[command(flatten)]
+    choosing: Choosing,
     #[command(flatten)]
     pub definitions: Definitions,
 }
@@ -51,41 +57,45 @@ impl Definitions {
 }
 
 impl Reading {
-    /// Reads and checks all of `file`, and prints its warnings. `-` is standard input. The name of
-    /// the file's format comes with it.
+    /// Reads and checks all of a file, a folder or a zip, and prints its warnings. `-` is standard
+    /// input. The name of the format comes with it.
     pub fn read(
         &self,
         session: &Session,
         file: &Path,
         security: bool,
     ) -> Result<(Document, String)> {
-        // A faulty file is worth hearing of even where there is no registry to ask for its limits.
-        let limits = session.registry().map(limits).unwrap_or_default();
-        self.read_within(limits, &session.out, file, security)
+        let input = self.read_all(session.registry().ok(), &session.out, &[file], security)?;
+        let format = input.format();
+        Ok((input.document, format))
     }
 
-    pub fn read_within(
-        &self,
-        limits: Limits,
-        out: &Output,
-        file: &Path,
-        security: bool,
-    ) -> Result<(Document, String)> {
-        let bytes = load(file, &limits)?;
-        let options = Options {
+    fn options(&self, registry: Option<&Registry>, security: bool) -> Options {
+        Options {
             encoding: self.encoding,
             skip_bad_lines: self.skip_bad_lines,
             security,
-            limits,
-        };
+            // A faulty file is worth hearing of even where there is no registry to ask.
+            limits: registry.map(limits).unwrap_or_default(),
+        }
+    }
+
+    /// Reads a file that is no part of a GPO, or a `registry.pol`.
+    fn parse(
+        &self,
+        options: &Options,
+        out: &Output,
+        file: &Path,
+        bytes: &[u8],
+    ) -> Result<(Document, String)> {
         let read = match self.root {
             Some(_) => lcs_formats::read_relative,
             None => lcs_formats::read,
         };
-        let read = match is_toml(file, &bytes) {
-            true => text::read(&bytes, &options, &self.definitions.appliers()?)
+        let read = match is_toml(file, bytes) {
+            true => text::read(bytes, options, &self.definitions.appliers()?)
                 .map(|it| (it, "toml".into())),
-            false => read(&bytes, &options).map(|it| {
+            false => read(bytes, options).map(|it| {
                 let format = it.format.to_string();
                 (it, format)
             }),
@@ -99,6 +109,14 @@ impl Reading {
 
     /// Where the file's paths start, as far as can be told without a registry.
     pub fn root_of<'a>(&'a self, file: &Path, document: &'a Document) -> &'a str {
+        match self.choosing.names_users() {
+            true => "",
+            false => self.root_as_written(file, document),
+        }
+    }
+
+    /// The same, before `--users` has made the paths start at a hive.
+    fn root_as_written<'a>(&'a self, file: &Path, document: &'a Document) -> &'a str {
         let own = document
             .root
             .as_deref()
@@ -116,7 +134,11 @@ impl Reading {
         otherwise: Option<&str>,
     ) -> Result<Placed> {
         let otherwise = root_of_pol(file, &document).or(otherwise);
-        let placed = Placed::new(registry, document, self.root.as_deref(), otherwise);
+        let root = self
+            .root
+            .as_deref()
+            .filter(|_| !self.choosing.names_users());
+        let placed = Placed::new(registry, document, root, otherwise);
         placed.map_err(|mut error| {
             if let Some(Advice::NameRoot) = error.advice {
                 error.message = format!("{}: {error}", file.display());
@@ -149,10 +171,20 @@ fn load(file: &Path, limits: &Limits) -> Result<Vec<u8>> {
     if bytes.len() == Format::HEAD && is_toml(file, &bytes) {
         let limit = text::LARGEST as u64;
         input.take(limit).read_to_end(&mut bytes).map_err(failed)?;
+    } else if bytes.len() == Format::HEAD && is_zip(&bytes) {
+        let limit = lcs_gpo::LARGEST_ZIP;
+        input.take(limit).read_to_end(&mut bytes).map_err(failed)?;
+    } else if bytes.len() == Format::HEAD && kind_of(file, &bytes).is_some() {
+        let limit = lcs_gpo::LARGEST_FILE;
+        input.take(limit).read_to_end(&mut bytes).map_err(failed)?;
     } else if bytes.len() == Format::HEAD && Format::recognise(&bytes).is_ok() {
         input.take(limit).read_to_end(&mut bytes).map_err(failed)?;
     }
     Ok(bytes)
+}
+
+fn kind_of(file: &Path, bytes: &[u8]) -> Option<Kind> {
+    Kind::recognise(bytes).filter(|_| Format::recognise(bytes).is_err() && !is_toml(file, bytes))
 }
 
 /// One that lacks its first line is told so, if its name shows what it is meant to be.
