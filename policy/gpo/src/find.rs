@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Finds the GPOs among some files, and reads what a backup or `GPT.INI` says about each.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::Path;
 
 use lcs_data::name;
@@ -202,7 +202,15 @@ fn read_backup(gpo: &mut Gpo) -> Result {
     let start = name::fold(SYSVOL) + "/";
     let first = gpo.files.paths().find(|it| it.0.starts_with(&start));
     let folder: Vec<_> = first.map_or(SYSVOL, |it| it.1).split('/').take(2).collect();
-    gpo.files = gpo.files.take_folder(&folder.join("/"));
+    let sysvol = gpo.files.take_folder(&folder.join("/"));
+    let others = gpo.files.paths().filter_map(|it| it.1.rsplit_once('/'));
+    for folder in others.map(|it| it.0).collect::<BTreeSet<_>>() {
+        let place = gpo.files.place(folder);
+        gpo.warnings.push(format!(
+            "{place}: it is outside the backup's {SYSVOL}, and is not read"
+        ));
+    }
+    gpo.files = sysvol;
     Ok(())
 }
 

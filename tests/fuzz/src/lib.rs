@@ -4,6 +4,7 @@
 
 mod backup;
 mod files;
+mod gpo;
 mod ioctl;
 pub mod mutate;
 mod path;
@@ -30,7 +31,7 @@ const fn target(name: &'static str, run: fn(&[u8]) -> bool, seeds: fn() -> Vec<V
     Target { name, run, seeds }
 }
 
-pub const TARGETS: [Target; 13] = [
+pub const TARGETS: [Target; 19] = [
     target("descriptor", security::descriptor, security::descriptors),
     target("token", security::token, security::tokens),
     target("sddl", security::sddl, security::texts),
@@ -39,6 +40,12 @@ pub const TARGETS: [Target; 13] = [
     target("json", files::json, files::json_files),
     target("toml", policy::policy, policy::policies),
     target("regf", files::hive, || vec![hive::sample(64)]),
+    target("registry_xml", gpo::preferences, gpo::preference_files),
+    target("inf", gpo::template, gpo::templates),
+    target("lgpo", gpo::lgpo, gpo::lgpo_files),
+    target("samba_xml", gpo::manifest, gpo::manifests),
+    target("gpo_backup", gpo::description, gpo::descriptions),
+    target("gpo_zip", gpo::archive, gpo::archives),
     target("rsi_reply", rsi::reply, rsi::edits),
     target("rsi_request", rsi::request, rsi::requests),
     target("backup", backup::stream, backup::streams),

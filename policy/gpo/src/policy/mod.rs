@@ -285,7 +285,7 @@ impl Policy {
         let in_profile =
             name::below(key, PROFILE).filter(|_| is_chosen || source.in_gpo || users.is_some());
         // That is where a TOML policy has its `[user]` tables.
-        let for_all = || name::below(key, &Audience::default().key()).filter(|_| is_chosen);
+        let for_all = || is_chosen.then(|| name::below(key, &Audience::default().key()))?;
         let Some(below) = in_profile.or_else(for_all) else {
             return self.steps.push(key, change).map_err(failed);
         };

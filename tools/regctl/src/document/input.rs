@@ -181,7 +181,9 @@ fn pick<'a>(out: &Output, place: &str, choice: Choice, found: &'a [Gpo]) -> Resu
         error.message = format!("{place}: {error}");
         error
     })?;
-    if let Choice::All = choice {
+    if picked.is_empty() {
+        out.message(LEFT_OUT, format_args!("{place}: --gpo names no GPO in it"));
+    } else if let Choice::All = choice {
         for gpo in found
             .iter()
             .filter(|gpo| !picked.iter().any(|it| std::ptr::eq(*it, *gpo)))
