@@ -81,7 +81,7 @@ struct reg_open_key_args {
 #define REG_IOC_BEGIN_WHAT_IF		_IO('R', 40)	/* since version 2 */
 
 /* Grows when calls, flags or fields are added. Nothing is ever taken away. */
-#define LCS_ABI_VERSION		3
+#define LCS_ABI_VERSION		4
 
 /* Since the module was loaded. */
 struct reg_counters {
@@ -141,6 +141,7 @@ struct reg_forget_hive_args {
 
 #define LCS_TOKEN_CONFINING	0x01	/* holds whatever the thread's ids become */
 #define LCS_TOKEN_READ_ONLY	0x02	/* gets KEY_READ at most; no privilege but backup */
+#define LCS_TOKEN_OVERRIDING	0x04	/* no DACL stops it; has SeRestorePrivilege; since version 4 */
 
 #define LCS_PRIVILEGE_TCB		0x01
 #define LCS_PRIVILEGE_BACKUP		0x02
@@ -357,7 +358,8 @@ struct reg_set_security_args {
 #define REG_NOTIFY_VALUE	0x01
 #define REG_NOTIFY_SUBKEY	0x02
 #define REG_NOTIFY_SD		0x04
-#define REG_NOTIFY_ALL		0x07
+#define REG_NOTIFY_ALL		0x07	/* every difference that a reader can see */
+#define REG_NOTIFY_ENTRIES	0x08	/* since version 4 */
 
 struct reg_notify_args {
 	__u32 filter;			/* 0 disarms and drops the queue */
@@ -383,6 +385,7 @@ struct reg_event_header {
 #define REG_EVENT_SD_CHANGED		5
 #define REG_EVENT_KEY_DELETED		6	/* passes every filter */
 #define REG_EVENT_OVERFLOW		7	/* passes every filter */
+#define REG_EVENT_ENTRIES_CHANGED	8	/* of any layer, winning or not; once for a commit */
 
 /* For both backup and restore: a file, pipe or socket. */
 struct reg_backup_args {

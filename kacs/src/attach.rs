@@ -31,7 +31,8 @@ pub fn privileges_to_attach(
         (true, false) => return None,
     };
     let impersonates = affects_others || !is_weaker_form(wanted, current);
-    let adds_privilege = !current.privileges().contains(wanted.privileges());
+    let adds_privilege = !current.privileges().contains(wanted.privileges())
+        || (wanted.flags() - current.flags()).contains(TokenFlags::OVERRIDING);
     let mut needed = Privileges::empty();
     needed.set(Privileges::IMPERSONATE, impersonates);
     needed.set(

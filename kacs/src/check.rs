@@ -169,6 +169,10 @@ fn decide(
         let cause = Cause::Privilege(Privileges::TAKE_OWNERSHIP);
         decision.settle(required & AccessMask::WRITE_OWNER, true, cause);
     }
+    if token.flags().contains(TokenFlags::OVERRIDING) {
+        let cause = Cause::Privilege(Privileges::RESTORE);
+        decision.settle(AccessMask::ALL_ACCESS, true, cause);
+    }
     let privileged = decision.granted;
 
     decision.walk(descriptor, &token.members());

@@ -60,6 +60,8 @@ bitflags! {
         const CONFINING = 0x1;
         /// Is granted nothing beyond `KEY_READ`, whatever the descriptor says.
         const READ_ONLY = 0x2;
+        /// Is granted every right that a DACL can withhold. It must have `SeRestorePrivilege`.
+        const OVERRIDING = 0x4;
     }
 
     /// `LCS_SID_*` in `lcs.h`.
@@ -321,6 +323,10 @@ impl Token<&[u8]> {
         if flags.contains(TokenFlags::READ_ONLY) {
             let reads = Privileges::BACKUP.contains(privileges);
             require(reads, "a read-only token has a privilege other than backup")?;
+        }
+        if flags.contains(TokenFlags::OVERRIDING) {
+            let restores = privileges.contains(Privileges::RESTORE);
+            require(restores, "an overriding token lacks the restore privilege")?;
         }
         let lengths = Section::ALL.map(|section| u64::from(self.word(section.length_field())));
         let total: u64 = lengths.iter().sum();

@@ -146,6 +146,26 @@ TEST(impersonating_gives_no_privilege_and_tcb_no_identity)
 	}
 }
 
+TEST(an_overriding_token_passes_any_dacl_and_takes_tcb)
+{
+	const __u64 restoring = CAPABILITY(CAP_DAC_OVERRIDE) | CAPABILITY(CAP_CHOWN);
+	const __u16 flags = LCS_TOKEN_OVERRIDING;
+
+	OK(set_dacl(scratch, ALLOW(ADMINISTRATORS, KEY_ALL_ACCESS)));
+	FAILS(EINVAL, impersonate(ALICE, .flags = flags));
+	IN_CHILD {
+		become_capable(ALICE, ALICE, 0, NULL, restoring);
+		FAILS(EPERM, impersonate(ALICE, .flags = flags, .privileges = LCS_PRIVILEGE_RESTORE));
+		EXPECT_EQ(rights_on(SCRATCH), 0);
+	}
+	IN_CHILD {
+		become_capable(ALICE, ALICE, 0, NULL, restoring | CAPABILITY(CAP_SYS_ADMIN));
+		OK(impersonate(ALICE, .flags = flags, .privileges = LCS_PRIVILEGE_RESTORE));
+		EXPECT_EQ(rights_on(SCRATCH), KEY_ALL_ACCESS);
+		OK(create_key(OK(open_key(ABSOLUTE, SCRATCH)), "Below"));
+	}
+}
+
 TEST(weaker_forms_lose_rights)
 {
 	OK(set_dacl(scratch, ALLOW(ADMINISTRATORS, KEY_ALL_ACCESS), ALLOW(ALICES_GROUP, DELETE),

@@ -92,6 +92,48 @@ TEST(a_write_that_leaves_type_and_data_as_they_were_sends_nothing)
 	EXPECT_EVENTS(scratch, "VALUE_SET v");
 }
 
+TEST(a_watch_for_entries_hears_once_of_each_commit_that_no_reader_sees)
+{
+	int key = OK(create_key(scratch, "K")), hidden = OK(create_key(key, "Hidden"));
+	int alone = OK(open_key(key, "")), transaction;
+
+	OK(create_layer("policy", 10));
+	OK(hide_key(hidden, .layer = "policy"));
+	OK(notify(key, REG_NOTIFY_ENTRIES, true));
+	OK(notify(alone, REG_NOTIFY_ENTRIES, false));
+	OK(set_text(scratch, "above", "1"));
+	EXPECT_NO_EVENTS(key);
+	OK(set_text(hidden, "v", "1"));
+	EXPECT_EVENTS(key, "ENTRIES_CHANGED");
+	EXPECT_NO_EVENTS(alone);
+
+	transaction = OK(begin());
+	OK(set_text(hidden, "v", "2", .txn = transaction));
+	OK(set_blanket(key, .layer = "policy", .txn = transaction));
+	OK(commit(transaction));
+	OK(delete_layer("policy"));
+	EXPECT_EVENTS(key, "ENTRIES_CHANGED", "ENTRIES_CHANGED");
+	EXPECT_EVENTS(alone, "ENTRIES_CHANGED", "ENTRIES_CHANGED");
+}
+
+TEST(a_watch_for_entries_hears_nothing_of_a_closed_key)
+{
+	int closed = OK(create_key(scratch, "Closed")), key;
+
+	OK(set_dacl(closed, ALLOW(ADMINISTRATORS, KEY_ALL_ACCESS)));
+	IN_CHILD {
+		int token = OK(impersonate(ALICE));
+
+		key = OK(open_key(ABSOLUTE, SCRATCH));
+		OK(notify(key, REG_NOTIFY_ENTRIES, true));
+		OK(keyctl(KEYCTL_UNLINK, token, KEY_SPEC_THREAD_KEYRING));
+		OK(set_text(closed, "v", "1"));
+		EXPECT_NO_EVENTS(key);
+		OK(set_text(scratch, "v", "1"));
+		EXPECT_EVENTS(key, "ENTRIES_CHANGED");
+	}
+}
+
 TEST(a_refused_write_sends_nothing)
 {
 	int key = OK(create_key(scratch, "K"));

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use crate::{name, Entry, Key, KeyId, Presence, Tree, Value};
+use crate::{name, Entry, Key, KeyId, Presence, Tree, Value, Visit};
 
 /// A change to a key's descriptor.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -75,6 +75,30 @@ impl Tree {
             tree[id].apply(step, rewritten);
         }
         tree
+    }
+
+    /// Steps whose net effect is what the tree says from `root` down, but for descriptors.
+    pub fn steps(&self, root: KeyId) -> Vec<Step> {
+        let mut steps = Vec::new();
+        for Visit { key, path, .. } in self.walk(root) {
+            if matches!(key.presence, Presence::Deleted | Presence::Rewritten) {
+                steps.push(Step::DeleteKey { path: path.clone() });
+            }
+            // A key that is only on the way to others is made if they are.
+            let is_bare_root = path.is_empty() && !key.blanket && key.values().len() == 0;
+            if !key.exists() || is_bare_root {
+                continue;
+            }
+            steps.push(Step::Open { depth: 0, path });
+            steps.extend(key.blanket.then_some(Step::DeleteValues));
+            let step = |(name, entry): (&str, &Entry)| match (name.to_owned(), entry.clone()) {
+                (name, Entry::Set(value)) => Step::Set { name, value },
+                (name, Entry::SetIfMissing(value)) => Step::SetIfMissing { name, value },
+                (name, Entry::Deleted) => Step::DeleteValue { name },
+            };
+            steps.extend(key.values().map(step));
+        }
+        steps
     }
 
     fn delete(&mut self, mut id: KeyId, path: &str) {

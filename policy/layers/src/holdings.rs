@@ -4,6 +4,7 @@
 use lcs_client::{EntriesOf, Entry, EntryKind, ErrorKind, HiveFlags, Registry};
 
 use crate::entries::is_key;
+use crate::users::holds_copies;
 use crate::{Result, BROWSE};
 
 /// What a layer holds in all hives.
@@ -20,7 +21,9 @@ impl Holdings {
     pub fn read(registry: &Registry, layer: &str) -> Result<Self> {
         let mut holdings = Self::default();
         for hive in registry.hives()? {
-            if hive.flags.contains(HiveFlags::READ_ONLY) && !lcs_client::is_base(layer) {
+            if hive.flags.contains(HiveFlags::READ_ONLY) && !lcs_client::is_base(layer)
+                || holds_copies(registry, layer, &hive.name)
+            {
                 continue;
             }
             let opened = match registry.open(&hive.name, BROWSE) {

@@ -2,10 +2,11 @@
 //! Reads part of the registry into a tree. No link is followed: it is a key with a default value.
 
 use lcs_client::{
-    Access, Create, EntriesOf, EntryKind, Filter, Hive, Key, KeyFlags, OrMissing, Registry,
+    Access, Create, Entries, EntriesOf, EntryKind, Filter, Hive, Key, KeyFlags, OrMissing, Registry,
 };
 use lcs_data::{name, Entry, KeyId, KeyKind, Tree};
 
+use crate::users::holds_copies;
 use crate::{Error, Result, Sink, ANY, BROWSE};
 
 pub(crate) fn kind_of(flags: KeyFlags) -> KeyKind {
@@ -91,7 +92,11 @@ pub fn visible(key: &Key, sink: &dyn Sink) -> Result<Tree> {
 
 /// What `layer` holds at and below `key` at one moment, deletions included.
 pub fn layer(key: &Key, layer: &str) -> Result<Tree> {
-    let listed = key.entries(EntriesOf::Layer(layer))?;
+    tree_of(key, layer, key.entries(EntriesOf::Layer(layer))?)
+}
+
+/// The same, from the entries that `key` has `listed`.
+pub(crate) fn tree_of(key: &Key, layer: &str, listed: Entries) -> Result<Tree> {
     let (mut tree, mut path) = (Tree::default(), vec![Tree::TOP]);
     for entry in listed.entries {
         path.truncate(entry.depth as usize + 1);
@@ -133,7 +138,8 @@ fn denial(top: &Key, layer: &str, tree: &Tree) -> Error {
     .hint("the key's descriptor keeps you out; `regctl sd get KEY` shows who has access")
 }
 
-/// The `wanted` hives in which the layer `name` holds something, and what it holds.
+/// The `wanted` hives in which the layer `name` holds something, and what it holds. The copies of
+/// its [policy for users](crate::users) do not count.
 pub fn hives(
     registry: &Registry,
     name: &str,
@@ -141,6 +147,9 @@ pub fn hives(
 ) -> Result<Vec<(String, Tree)>> {
     let mut found = Vec::new();
     for hive in registry.hives()?.into_iter().filter(wanted) {
+        if holds_copies(registry, name, &hive.name) {
+            continue;
+        }
         let tree = layer(&registry.open(&hive.name, ANY)?, name)?;
         found.extend((!tree[Tree::TOP].is_empty()).then_some((hive.name, tree)));
     }

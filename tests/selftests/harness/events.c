@@ -37,9 +37,10 @@ char *take_event(struct bytes *from)
 		[REG_EVENT_SD_CHANGED] = "SD_CHANGED",
 		[REG_EVENT_KEY_DELETED] = "KEY_DELETED",
 		[REG_EVENT_OVERFLOW] = "OVERFLOW",
+		[REG_EVENT_ENTRIES_CHANGED] = "ENTRIES_CHANGED",
 	};
 	struct bytes event = take(from, take_number(from, 4) - 4);
-	char *line = zeroed(event.len + sizeof("SUBKEY_CREATED "));
+	char *line = zeroed(event.len + sizeof("ENTRIES_CHANGED "));
 	unsigned int type = take_number(&event, 2);
 	struct bytes name = take_counted(&event, 2);
 	unsigned int depth = event.len ? take_number(&event, 2) : 0;

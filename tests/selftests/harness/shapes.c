@@ -90,7 +90,8 @@ const struct shape shapes[] = {
 	      COUNTED(DESCRIPTOR, sd), TXN, PAD(_pad)),
 #undef ARGS
 #define ARGS struct reg_notify_args
-	SHAPE(NOTIFY, KEY, KEY_NOTIFY, FLAGS(filter, REG_NOTIFY_ALL, REG_NOTIFY_ALL),
+	SHAPE(NOTIFY, KEY, KEY_NOTIFY,
+	      FLAGS(filter, REG_NOTIFY_ALL, REG_NOTIFY_ALL | REG_NOTIFY_ENTRIES),
 	      FLAGS(subtree, 1, 1), PAD(_pad)),
 #undef ARGS
 #define ARGS struct reg_backup_args

@@ -6,8 +6,9 @@ use std::path::PathBuf;
 
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, ValueHint};
 use lcs_client::{Hive, HiveFlags, Registry};
-use lcs_data::KeyPath;
+use lcs_data::{name, KeyPath};
 use lcs_layers::path::with_literal_slashes;
+use lcs_layers::users::profile_by_name;
 
 use crate::commands::Command;
 use crate::session::Session;
@@ -44,18 +45,24 @@ pub struct Cli {
     pub command: Command,
 }
 
-/// Reads the command line. Only the registry can tell if a `/` in a path is part of a key's name.
+/// Reads the command line. Only the registry can tell if a `/` in a path is part of a key's name,
+/// and if what follows `Users` is the name of a key or of a user.
 pub fn parse() -> Result<(Session, Command), clap::Error> {
     let mut words: Vec<OsString> = std::env::args_os().collect();
     let matches = Cli::command().try_get_matches_from(&words)?;
     let cli = Cli::from_arg_matches(&matches)?;
     let session = Session::new(cli.json, cli.offline);
     let mut respelled = false;
-    for typed in paths(&matches).filter(|it| it.contains('/')) {
+    for typed in paths(&matches).filter(|it| it.contains('/') || is_below_users(it)) {
         let Some(registry) = session.registry().ok().filter(|it| are_sources_up(it)) else {
             break;
         };
-        let meant = with_literal_slashes(registry, typed);
+        let by_name = (typed.parse().ok()).and_then(|path| profile_by_name(registry, &path));
+        let meant = match by_name {
+            // What follows the name stays as it was typed.
+            Some(profile) => with_literal_slashes(registry, &(profile + after_user(typed))),
+            None => with_literal_slashes(registry, typed),
+        };
         let option = |word: &OsString| {
             let start = word.to_str()?.strip_suffix(typed)?;
             (start.is_empty() || start.starts_with("--") && start.ends_with('='))
@@ -72,6 +79,21 @@ pub fn parse() -> Result<(Session, Command), clap::Error> {
         true => Ok((session, Cli::try_parse_from(words)?.command)),
         false => Ok((session, cli.command)),
     }
+}
+
+fn is_below_users(typed: &str) -> bool {
+    let below = typed
+        .parse()
+        .ok()
+        .and_then(|it: KeyPath| name::below(&it, "Users"));
+    below.is_some_and(|it| !it.is_empty())
+}
+
+/// The end of a path below `Users`, from the separator after the profile.
+fn after_user(typed: &str) -> &str {
+    let is_profile = |end: &usize| is_below_users(&typed[..*end]);
+    let mut ends = typed.match_indices(['\\', '/']).map(|(at, _)| at);
+    ends.find(is_profile).map_or("", |end| &typed[end..])
 }
 
 /// Otherwise the command would wait for one twice.

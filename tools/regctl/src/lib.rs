@@ -12,6 +12,7 @@ mod changes;
 mod cli;
 mod commands;
 mod data;
+mod delivery;
 mod document;
 mod effect;
 mod file;

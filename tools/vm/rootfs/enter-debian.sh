@@ -34,6 +34,10 @@ install_lcs() {
 	done
 	set -- regd
 	[ ! -e $root/usr/local/sbin/regapply ] || set -- regd regapply
+	if [ -e $root/usr/local/sbin/regusers ]; then
+		set -- "$@" regusers
+		sed -n 's/^\t/session /p' $root/usr/local/share/pam-configs/lcs >>$root/etc/pam.d/common-session
+	fi
 	chroot $root /usr/bin/systemctl --quiet --no-reload enable "$@"
 }
 

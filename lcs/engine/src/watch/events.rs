@@ -19,6 +19,7 @@ pub(crate) enum Event {
     SdChanged = uapi::REG_EVENT_SD_CHANGED as u16,
     KeyDeleted = uapi::REG_EVENT_KEY_DELETED as u16,
     Overflow = uapi::REG_EVENT_OVERFLOW as u16,
+    EntriesChanged = uapi::REG_EVENT_ENTRIES_CHANGED as u16,
 }
 
 impl Event {
@@ -27,6 +28,7 @@ impl Event {
             Event::ValueSet | Event::ValueDeleted => filter & uapi::REG_NOTIFY_VALUE != 0,
             Event::SubkeyCreated | Event::SubkeyDeleted => filter & uapi::REG_NOTIFY_SUBKEY != 0,
             Event::SdChanged => filter & uapi::REG_NOTIFY_SD != 0,
+            Event::EntriesChanged => filter & uapi::REG_NOTIFY_ENTRIES != 0,
             Event::KeyDeleted | Event::Overflow => true,
         }
     }

@@ -54,6 +54,8 @@ pub enum EventKind {
     KeyDeleted = uapi::REG_EVENT_KEY_DELETED,
     /// Events were lost: read everything again.
     Overflow = uapi::REG_EVENT_OVERFLOW,
+    /// Only for [`Key::watch_entries`].
+    EntriesChanged = uapi::REG_EVENT_ENTRIES_CHANGED,
 }
 
 impl EventKind {
@@ -67,6 +69,7 @@ impl EventKind {
             Self::SecurityChanged => "SD_CHANGED",
             Self::KeyDeleted => "KEY_DELETED",
             Self::Overflow => "OVERFLOW",
+            Self::EntriesChanged => "ENTRIES_CHANGED",
         }
     }
 }
@@ -94,6 +97,7 @@ impl Event {
             uapi::REG_EVENT_SUBKEY_DELETED => EventKind::SubkeyDeleted,
             uapi::REG_EVENT_SD_CHANGED => EventKind::SecurityChanged,
             uapi::REG_EVENT_KEY_DELETED => EventKind::KeyDeleted,
+            uapi::REG_EVENT_ENTRIES_CHANGED => EventKind::EntriesChanged,
             // Reading everything again is also the right answer to an event of a later kernel.
             _ => EventKind::Overflow,
         };
@@ -123,6 +127,12 @@ impl Key {
     /// Watches this key and all that is visible below it.
     pub fn watch_subtree(&self, filter: Filter) -> Result<Watch> {
         Watch::arm(self, filter, true)
+    }
+
+    /// Gives one event for each commit that touches this key or one below it, in any layer, even
+    /// if no reader sees a difference.
+    pub fn watch_entries(&self) -> Result<Watch> {
+        self.watch_subtree(Filter::from_bits_retain(uapi::REG_NOTIFY_ENTRIES))
     }
 }
 

@@ -2,6 +2,7 @@
 //! The keys that appliers read, as they were at one moment, with the layer behind each value.
 
 mod read;
+pub(crate) mod users;
 
 use std::collections::BTreeMap;
 
@@ -100,6 +101,15 @@ pub(crate) struct Node {
     pub(crate) source: Source,
     pub(crate) values: Vec<Setting>,
     pub(crate) subkeys: Vec<Node>,
+    /// The deletions that are in force.
+    masks: Vec<(Masked, Source)>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+enum Masked {
+    Value(String),
+    Values,
+    Subkey(String),
 }
 
 impl Node {
@@ -152,6 +162,7 @@ static EMPTY: Node = Node {
     },
     values: Vec::new(),
     subkeys: Vec::new(),
+    masks: Vec::new(),
 };
 
 impl Policy {

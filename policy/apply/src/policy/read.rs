@@ -6,14 +6,15 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use kacs::AccessMask;
 use lcs_client::{
-    Access, EntriesOf, Filter, Guid, HiveFlags, Key, KeyFlags, OrMissing, Registry, SecurityParts,
-    Watch, LAYERS,
+    Access, EntriesOf, EntryKind, Filter, Guid, HiveFlags, Key, KeyFlags, OrMissing, Registry,
+    SecurityParts, Watch, LAYERS,
 };
 use lcs_data::{name, Data, Value};
 use lcs_layers::security::descriptor_of;
+use lcs_layers::users::POLICY;
 use lcs_layers::{Error, ErrorKind, Result};
 
-use super::{Input, Node, Part, Policy, Setting, Source};
+use super::{Input, Masked, Node, Part, Policy, Setting, Source};
 use crate::words::natural;
 
 const DEEPEST: usize = 32;
@@ -118,6 +119,13 @@ impl Reader<'_> {
                 return Ok(None);
             };
             self.watch(&found.key, Filter::ALL, input.only.is_empty())?;
+            if let (Some(watches), POLICY) = (&mut self.watches, &input.key[..]) {
+                // A deletion for one audience changes what is left of another's, with no event.
+                // A module from before an upgrade has no such watch.
+                let watch = found.key.open_link("", Access::NOTIFY)?.watch_entries();
+                let id = (found.key.identity()?.guid, 0, true);
+                watches.extend(watch.ok().map(|watch| (id, watch)));
+            }
             self.node(found, input, &mut Vec::new(), &mut part.refused)
         });
         match read {
@@ -197,19 +205,32 @@ impl Reader<'_> {
         }))
     }
 
-    /// The winning entry of each folded name.
-    fn sources(&mut self, key: &Key, of: EntriesOf<'_>) -> Result<HashMap<String, Source>> {
+    /// The winning entry of each folded name. Deletions go into `node`.
+    fn sources(
+        &mut self,
+        key: &Key,
+        of: EntriesOf<'_>,
+        node: &mut Node,
+    ) -> Result<HashMap<String, Source>> {
         let mut sources = HashMap::new();
         for entry in key.entries(of)?.entries {
             (entry.sequence, entry.wins()).hash(&mut self.sequences);
-            if entry.wins() {
-                let source = Source {
-                    layer: entry.layer,
-                    rank: (entry.precedence, entry.sequence),
-                    ..Source::default()
-                };
-                sources.insert(name::fold(&entry.name), source);
-            }
+            let source = Source {
+                layer: entry.layer.clone(),
+                rank: (entry.precedence, entry.sequence),
+                ..Source::default()
+            };
+            let masked = match entry.kind {
+                EntryKind::Blanket if entry.is_active() => Masked::Values,
+                _ if !entry.wins() => continue,
+                EntryKind::Tombstone => Masked::Value(entry.name),
+                EntryKind::Hidden => Masked::Subkey(entry.name),
+                _ => {
+                    sources.insert(name::fold(&entry.name), source);
+                    continue;
+                }
+            };
+            node.masks.push((masked, source));
         }
         Ok(sources)
     }
@@ -242,7 +263,7 @@ impl Reader<'_> {
         let mut node = Node::default();
         node.source.key.clone_from(&path);
 
-        let mut sources = self.sources(&found.key, EntriesOf::Values)?;
+        let mut sources = self.sources(&found.key, EntriesOf::Values, &mut node)?;
         for (name, value) in found.key.values()? {
             if !input.only.is_empty() && !input.only.iter().any(|it| name::same(it, &name)) {
                 continue;
@@ -263,11 +284,12 @@ impl Reader<'_> {
         }
         node.values.sort_by(|a, b| natural(&a.name, &b.name));
         if !input.only.is_empty() {
+            node.masks.clear();
             return Ok(Some(node));
         }
 
         above.push(identity.guid);
-        let mut sources = self.sources(&found.key, EntriesOf::Subkeys)?;
+        let mut sources = self.sources(&found.key, EntriesOf::Subkeys, &mut node)?;
         for subkey in found.key.subkeys()? {
             let Some(below) = self.below(&found, &subkey.name, &mut 0)? else {
                 continue;

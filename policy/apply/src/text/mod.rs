@@ -4,6 +4,9 @@
 
 use std::ops::Range;
 
+use lcs_data::name;
+use lcs_layers::users::Audience;
+
 mod read;
 mod registry;
 mod write;
@@ -13,8 +16,17 @@ pub use self::write::write;
 
 /// The value of `format`.
 const FORMAT: i64 = 1;
+/// The table of policy for users, and those in it that are an applier's.
+const USER: &str = "user";
+const USER_TABLES: [&str; 2] = ["dconf", "dconf-defaults"];
 /// The size of the largest policy that is read, in bytes.
 pub const LARGEST: usize = 16 << 20;
+
+/// Where a layer stores, for every user, what would be at `key` of `Machine` or of a profile.
+fn for_all_users(key: &str) -> String {
+    let below = name::below(key, "Machine").or_else(|| name::below(key, "CurrentUser"));
+    name::join(&Audience::default().key(), &below.unwrap_or(key.into()))
+}
 
 /// The line of a syntax error, and its cause. That quotes what stands there, since it may be a
 /// character that an editor does not show.

@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Reads and checks a TOML policy.
 
-use lcs_data::{name, Entry, KeyId, KeyPath, Presence, Step, Tree};
+use lcs_data::{name, Entry, KeyId, KeyPath, Presence, Tree};
 use lcs_formats::{Document, Format, Options, Position, Problem, ReadError};
 use serde_json::Value as Json;
 use toml_edit::{ImDocument, Item, TableLike, Value as Toml};
 
 use super::registry::{self, DELETE};
-use super::{line_at, FORMAT, LARGEST};
+use super::{for_all_users, line_at, FORMAT, LARGEST, USER, USER_TABLES};
 use crate::applier::{Applier, Checked, Stored};
 use crate::appliers::Appliers;
 use crate::words::nearest;
@@ -56,37 +56,9 @@ pub fn read(bytes: &[u8], options: &Options, appliers: &Appliers) -> Result<Docu
     Ok(Document {
         format: Format::Reg,
         root: None,
-        steps: steps(&reader.tree),
+        steps: reader.tree.steps(Tree::TOP),
         warnings: Vec::new(),
     })
-}
-
-fn steps(tree: &Tree) -> Vec<Step> {
-    let mut steps = Vec::new();
-    for visit in tree.walk(Tree::TOP).skip(1) {
-        let (key, path) = (visit.key, || visit.path.clone());
-        if matches!(key.presence, Presence::Deleted | Presence::Rewritten) {
-            steps.push(Step::DeleteKey { path: path() });
-        }
-        // A key that is only on the way to others is made if they are.
-        if key.presence == Presence::Deleted || key.presence == Presence::Passed {
-            continue;
-        }
-        steps.push(Step::Open {
-            depth: 0,
-            path: path(),
-        });
-        steps.extend(key.blanket.then_some(Step::DeleteValues));
-        steps.extend(
-            key.values()
-                .map(|(name, entry)| match (name.to_owned(), entry.clone()) {
-                    (name, Entry::Set(value)) => Step::Set { name, value },
-                    (name, Entry::SetIfMissing(value)) => Step::SetIfMissing { name, value },
-                    (name, Entry::Deleted) => Step::DeleteValue { name },
-                }),
-        );
-    }
-    steps
 }
 
 fn json(item: &Item) -> Checked<Json> {
@@ -118,6 +90,19 @@ fn members(table: &dyn TableLike) -> impl Iterator<Item = (usize, &str, &Item)> 
         let span = table.key(name).and_then(|key| key.span()).or(item.span());
         (span.unwrap_or_default().start, name, item)
     })
+}
+
+fn machine_key(path: &str) -> Checked<String> {
+    Ok(path.parse::<KeyPath>()?.to_string())
+}
+
+/// It may start with `CurrentUser`, and with no other hive.
+fn user_key(path: &str) -> Checked<String> {
+    let path = machine_key(path)?;
+    match ["Machine", "Users"].map(|hive| name::below(&path, hive)) {
+        [None, None] => Ok(for_all_users(&path)),
+        _ => Err(r"a key for users is within their profile, as Software\Example is".into()),
+    }
 }
 
 /// Where an applier's table has got to.
@@ -161,7 +146,8 @@ impl Reader<'_> {
                     table,
                     Err("it must be in a table, such as [sshd]".into()),
                 ),
-                (Some(keys), ..) if table == "registry" => self.registry(keys),
+                (Some(keys), ..) if table == "registry" => self.registry(keys, &machine_key),
+                (Some(tables), ..) if table == USER => self.user(tables, appliers),
                 (Some(settings), Some((table, key, applier)), _) => self.table(
                     Within {
                         applier,
@@ -173,12 +159,42 @@ impl Reader<'_> {
                 ),
                 (_, _, Some(fault)) => self.report(offset, table, Err(fault.to_string())),
                 _ => {
-                    let near = nearest(table, appliers.tables().map(|it| it.0).chain(["registry"]));
+                    let near = nearest(
+                        table,
+                        appliers.tables().map(|it| it.0).chain(["registry", USER]),
+                    );
                     self.report(
                         offset,
                         table,
                         Err(format!("no applier has this name{near}")),
                     );
+                }
+            }
+        }
+    }
+
+    fn user(&mut self, tables: &dyn TableLike, appliers: &Appliers) {
+        for (offset, name, item) in members(tables) {
+            let table = &format!("{USER}.{name}");
+            let mut allowed = appliers.tables().filter(|it| USER_TABLES.contains(&it.0));
+            match (item.as_table_like(), allowed.find(|it| it.0 == name)) {
+                (Some(keys), _) if name == "registry" => self.registry(keys, &user_key),
+                (Some(settings), Some((_, key, applier))) => {
+                    let key = &for_all_users(key);
+                    self.table(
+                        Within {
+                            applier,
+                            table,
+                            key,
+                        },
+                        &[],
+                        settings,
+                    );
+                }
+                _ => {
+                    let cause = "the tables for users are user.dconf, user.dconf-defaults and \
+                                 user.registry; the other programs have one policy for everybody";
+                    self.report(offset, table, Err(cause.into()));
                 }
             }
         }
@@ -281,9 +297,9 @@ impl Reader<'_> {
         }
     }
 
-    fn registry(&mut self, keys: &dyn TableLike) {
+    fn registry(&mut self, keys: &dyn TableLike, place: &dyn Fn(&str) -> Checked<String>) {
         for (offset, path, item) in members(keys) {
-            let parsed = path.parse::<KeyPath>().map_err(|error| error.to_string());
+            let parsed = place(path);
             let table = item
                 .as_table_like()
                 .ok_or(r"write a key as [registry.'Machine\Software\Example']");

@@ -9,7 +9,7 @@ use serde_json::{json, Value as Json};
 use toml_edit::{InlineTable, Key, Value as Toml};
 
 use super::registry::{self, DELETE};
-use super::FORMAT;
+use super::{for_all_users, FORMAT, USER, USER_TABLES};
 use crate::applier::{Applier, Stored};
 use crate::appliers::Appliers;
 use crate::shared::json::Object;
@@ -18,7 +18,11 @@ use crate::words::natural;
 /// The subkeys of the top of `tree` are hives.
 pub fn write(mut tree: Tree, appliers: &Appliers) -> String {
     let mut out = format!("format = {FORMAT}\n");
-    for (table, key, applier) in appliers.tables() {
+    let of_machine = (appliers.tables()).map(|it| (vec![it.0], it.1.to_owned(), it.2));
+    let of_users = appliers.tables().filter(|it| USER_TABLES.contains(&it.0));
+    let of_users = of_users.map(|it| (vec![USER, it.0], for_all_users(it.1), it.2));
+    for (table, key, applier) in of_machine.chain(of_users) {
+        let (table, key) = (&table[..], &key[..]);
         if let Some(id) = tree.find(Tree::TOP, key) {
             let mut tables = Tables {
                 tree: &mut tree,
@@ -46,7 +50,11 @@ pub fn write(mut tree: Tree, appliers: &Appliers) -> String {
         let is_implied =
             key.subkeys().any(|id| tree[id].exists()) || !key.exists() || visit.depth == 1;
         if !members.is_empty() || !is_implied {
-            section(&mut out, &["registry", &visit.path], &members);
+            let for_users = name::below(&visit.path, &for_all_users(""));
+            match for_users.map(|below| name::join("CurrentUser", &below)) {
+                Some(path) => section(&mut out, &[USER, "registry", &path], &members),
+                None => section(&mut out, &["registry", &visit.path], &members),
+            }
         }
     }
     out
@@ -111,7 +119,7 @@ fn readings(value: &Value) -> Vec<Json> {
 struct Tables<'a> {
     tree: &'a mut Tree,
     applier: &'a dyn Applier,
-    table: &'a str,
+    table: &'a [&'a str],
     out: &'a mut String,
 }
 
@@ -179,7 +187,7 @@ impl Tables<'_> {
                 true => vec![&joined[0][..]],
                 false => path.to_vec(),
             };
-            let header = [&[self.table], &names[..]].concat();
+            let header = [self.table, &names[..]].concat();
             section(self.out, &header, &Object::from_iter(members));
         }
         tables.sort_by(|a, b| natural(&a.0, &b.0));

@@ -8,7 +8,7 @@ use crate::image::{Image, SSHD};
 
 const KEYS: &str = "etc/dconf/db/lcs.d/00-lcs";
 const LOCKS: &str = "etc/dconf/db/lcs.d/locks/00-lcs";
-const LOGIN: &str = "etc/dconf/db/lcs-login.d/00-lcs";
+const LOGIN: &str = "etc/dconf/db/lcs_login.d/00-lcs";
 const SUDOERS: &str = "etc/sudoers.d/lcs";
 
 fn desktop() -> Image {
@@ -76,7 +76,7 @@ fn adsys_sets_locks_and_overrides_for_a_release() {
     );
     assert_eq!(
         image.read("etc/dconf/profile/gdm"),
-        "user-db:user\nsystem-db:lcs-login\n"
+        "user-db:user\nsystem-db:lcs_login\n"
     );
 }
 
@@ -175,7 +175,7 @@ fn alts_controls_gsettings_and_units_apply() {
         "[org/gnome/desktop/session]\nidle-delay=uint32 9\n"
     );
     assert_eq!(
-        image.read("etc/dconf/db/lcs-defaults.d/00-lcs"),
+        image.read("etc/dconf/db/lcs_defaults.d/00-lcs"),
         "[system/proxy]\nport=8\n"
     );
     assert!(image.path("etc/systemd/system/cups.service").is_symlink());

@@ -11,3 +11,4 @@ mod reading;
 mod revert;
 mod text;
 mod units;
+mod users;

@@ -244,7 +244,7 @@ fn a_dconf_profile_is_joined_and_left() {
     image.write("etc/dconf/db/local.d/locks/a", "/system/proxy/port\n");
     image.import("a", "[dconf.'org/gnome/desktop/session']\nidle-delay = 5\n[dconf-defaults.system.proxy]\nport = -1");
     image.apply();
-    let joined = "user-db:user\nsystem-db:lcs-defaults\nsystem-db:local\n";
+    let joined = "user-db:user\nsystem-db:lcs_defaults\nsystem-db:local\n";
     assert_eq!(image.read(profile), format!("{joined}system-db:lcs\n"));
     image.expect("system/proxy/port", State::Overridden, "local.d/locks/a");
 

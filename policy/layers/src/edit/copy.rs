@@ -28,6 +28,7 @@ impl Edit<'_> {
             return Err(not_the_layer(to));
         }
         self.check_new_key(to)?;
+        self.check_addition(to)?;
         let written = self.write(|registry| {
             if !merge && exists(registry, to)? {
                 return Err(taken(to).advise(Advice::Merge));
@@ -52,6 +53,7 @@ impl Edit<'_> {
             (None, Some(_)) => return Err(not_the_layer(to)),
         }
         self.check_new_key(to)?;
+        self.check_addition(to)?;
         let (committed, mut copied) = (self.registry.in_layer(self.layer), false);
         let moved = self.write(|registry| {
             if copied {

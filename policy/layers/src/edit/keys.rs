@@ -17,6 +17,7 @@ use crate::{Advice, Error, Result, ANY, BROWSE};
 impl Edit<'_> {
     /// Creates a key and the missing keys above it, and says whether it is new.
     pub fn create(&self, path: &KeyPath, volatile: bool) -> Result<bool> {
+        self.check_addition(path)?;
         self.check_new_key(path)?;
         let kind = creating(KeyKind {
             link: false,
@@ -40,6 +41,7 @@ impl Edit<'_> {
 
     /// Makes a link, or changes where one leads. Gives the target as it is stored.
     pub fn link(&self, path: &KeyPath, target: &KeyPath, volatile: bool) -> Result<String> {
+        self.check_addition(path)?;
         // The kernel does not expand `CurrentUser` in a link's target.
         let target = match (
             name::below(target, "CurrentUser"),
@@ -169,6 +171,7 @@ impl Edit<'_> {
 
     /// Writes a HIDDEN entry. Only with `force` does it drop what the layer itself holds there.
     pub fn hide(&self, path: &KeyPath, force: bool) -> Result {
+        self.check_addition(path)?;
         let (layer, (parent, name)) = (self.layer, below_root(path, "hidden")?);
         let others = self.write(|registry| {
             let parent = registry.open(&parent, Access::ENUMERATE_SUB_KEYS)?;

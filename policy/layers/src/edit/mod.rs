@@ -12,7 +12,7 @@ pub(crate) use self::copy::Subtree;
 use crate::path::resolve;
 use crate::table::dormant;
 use crate::words::{value_name, VOLATILE};
-use crate::{check_layer_name, visibility, Result, Sink, ANY};
+use crate::{check_layer_name, users, visibility, Result, Sink, ANY};
 
 /// Writes into one layer.
 #[derive(Clone, Copy)]
@@ -41,6 +41,10 @@ impl Edit<'_> {
             self.registry.layer_key(self.layer, Access::SET_VALUE)?;
         }
         self.registry.in_layer(self.layer).transact(work)
+    }
+
+    fn check_addition(&self, path: &str) -> Result {
+        users::check_addition(self.registry, self.layer, path)
     }
 
     /// Creating a key among the layers creates a layer.

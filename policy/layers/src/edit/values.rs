@@ -11,6 +11,7 @@ use crate::{entries, Advice, Error, Result};
 impl Edit<'_> {
     /// Sets a value, and creates missing keys. With `sequence`, the layer's entry must still have it.
     pub fn set(&self, path: &KeyPath, name: &str, value: &Value, sequence: Option<u64>) -> Result {
+        self.check_addition(path)?;
         let written = self.write(|registry| {
             // Opening first asks for no right on the parent of a key that is there.
             let key = match registry.open(path, Access::SET_VALUE).or_missing()? {
@@ -47,6 +48,7 @@ impl Edit<'_> {
 
     /// Writes a tombstone, or with no name a blanket. Only with `force` does it replace data.
     pub fn mask(&self, path: &KeyPath, name: Option<&str>, force: bool) -> Result {
+        self.check_addition(path)?;
         let written = self.write(|registry| {
             let (key, held) = self.own_entry(registry, path, name)?;
             match (name, held) {

@@ -13,22 +13,23 @@ mod values;
 mod writer;
 
 use lcs_client::{is_base, Registry, LAYERS};
-use lcs_data::{name, Presence, Tree};
+use lcs_data::{name, KeyId, Presence, Tree};
 
 use self::plan::Plan;
 pub use self::size::Size;
+pub(crate) use self::transactions::retry;
 use self::writer::Writer;
 use crate::path::below_hive_or_profile;
 use crate::preview::Preview;
 use crate::table::dormant;
-use crate::{check_layer_name, Advice, Error, Placed, Result, Sink, ANY};
+use crate::{check_layer_name, users, Advice, Error, Placed, Result, Sink, ANY};
 
 /// Where a file goes, and how.
 #[derive(Clone, Copy, Debug)]
 pub struct Import<'a> {
     /// It is created if it is missing.
     pub layer: &'a str,
-    /// `None` leaves it as it is, or gives a new layer 0.
+    /// `None` leaves it as it is, or gives a new layer 0; with policy for users, 1.
     pub precedence: Option<u32>,
     /// The layer is to hold the file and nothing else. In base, that goes for the file's root.
     pub replace: bool,
@@ -105,16 +106,19 @@ impl Import<'_> {
             file.tree.create(Tree::TOP, &file.root);
         }
         let size = Size::of(&file.tree, root);
-        transactions::retry(registry, || {
-            let plan = Plan::new(self, registry, &file)?;
+        let for_users = users::encode(&mut file.tree)?;
+        retry(registry, || {
+            let plan = Plan::new(self, registry, &file, for_users.is_some())?;
             let mut writer = Writer::new(&file.tree, self.layer, plan.precedence, plan.exact_from);
             writer.progress = sink.progress("importing", Some(size.values as u64));
             let written = write(registry, &plan, &mut writer)?;
+            let mut warnings = writer.remarks.finish();
+            warnings.extend(for_users.iter().flatten().cloned());
             let imported = Imported {
                 precedence: plan.precedence,
                 new_layer: plan.is_new(),
                 size,
-                warnings: writer.remarks.finish(),
+                warnings,
             };
             Ok((imported, written))
         })
@@ -130,4 +134,16 @@ pub fn replace(registry: &Registry, layer: &str, hive: &str, tree: &Tree) -> Res
     }
     let precedence = registry.layer(layer)?.precedence;
     Writer::new(tree, layer, precedence, Some(Tree::TOP)).write(registry, hive, Some(Tree::TOP))
+}
+
+/// The same for the key `root` of `tree` and all below it, with the rest of the hive left alone.
+pub(crate) fn replace_below(
+    registry: &Registry,
+    layer: &str,
+    precedence: u32,
+    hive: &str,
+    tree: &Tree,
+    root: KeyId,
+) -> Result {
+    Writer::new(tree, layer, precedence, Some(root)).write(registry, hive, Some(Tree::TOP))
 }

@@ -7,6 +7,7 @@ use lcs_data::{name, KeyId, Tree};
 use super::size::Size;
 use super::Import;
 use crate::table::dormant::{self, Dormant};
+use crate::users::{self, USERS};
 use crate::{Placed, Result};
 
 /// The hive that has the layer table.
@@ -24,7 +25,12 @@ pub struct Plan<'a> {
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(import: &Import<'a>, registry: &Registry, file: &Placed) -> Result<Self> {
+    pub fn new(
+        import: &Import<'a>,
+        registry: &Registry,
+        file: &Placed,
+        for_users: bool,
+    ) -> Result<Self> {
         let (layer, tree) = (import.layer, &file.tree);
         let former = registry.layer(layer).or_missing()?.map(|it| it.precedence);
         if former.is_some() && !is_base(layer) {
@@ -50,7 +56,9 @@ impl<'a> Plan<'a> {
             let others = registry
                 .hives()?
                 .into_iter()
-                .filter(|hive| !hive.flags.contains(HiveFlags::READ_ONLY));
+                .filter(|hive| !hive.flags.contains(HiveFlags::READ_ONLY))
+                // Their delivery replaces them, so that no user is without policy in between.
+                .filter(|hive| !users::holds_copies(registry, layer, &hive.name));
             starts.extend(
                 others
                     .map(|hive| hive.name)
@@ -59,7 +67,15 @@ impl<'a> Plan<'a> {
         } else if let ([start], false) = (&mut starts[..], file.root.is_empty()) {
             *start = first_open_ancestor(registry, &file.root);
         }
-        let precedence = import.precedence.or(former).unwrap_or(0);
+        let precedence = import.precedence.or(former).unwrap_or(for_users.into());
+        let keeps_content = former.is_some() && !replaces && !is_base(layer);
+        check_users(
+            registry,
+            layer,
+            precedence,
+            tree,
+            [for_users, keeps_content],
+        )?;
         if former != Some(precedence) && !starts.iter().any(|start| in_machine(start)) {
             starts.push(MACHINE.to_owned());
         }
@@ -79,6 +95,30 @@ impl<'a> Plan<'a> {
     pub fn changes_rank(&self) -> bool {
         self.former.is_some_and(|former| former != self.precedence)
     }
+}
+
+/// Refuses to leave the layer with policy for users that could not be delivered.
+fn check_users(
+    registry: &Registry,
+    layer: &str,
+    precedence: u32,
+    tree: &Tree,
+    [for_users, keeps_content]: [bool; 2],
+) -> Result {
+    let in_profiles = tree[Tree::TOP].subkey(USERS).is_some();
+    let stays_for_users =
+        keeps_content && (in_profiles || precedence == 0) && users::has_policy(registry, layer)?;
+    if !for_users && !stays_for_users {
+        return Ok(());
+    }
+    users::check_precedence(layer, precedence)?;
+    if in_profiles {
+        return Err(users::mixed(layer).hint("say with --users whom CurrentUser means"));
+    }
+    if keeps_content && users::has_own_entries(registry, layer)? {
+        return Err(users::mixed(layer).hint("--replace drops those entries; or use another layer"));
+    }
+    Ok(())
 }
 
 pub fn in_machine(path: &str) -> bool {

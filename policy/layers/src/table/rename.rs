@@ -51,6 +51,7 @@ fn copy(registry: &Registry, old: &str, new: &str) -> Result<Transaction> {
     for (hive, tree) in read::hives(registry, old, writable)? {
         registry.transact(|registry| replace(registry, new, &hive, &tree))?;
     }
+    crate::users::hand_over_copies(registry, old, new)?;
     let transaction = registry.begin()?;
     swap(&registry.in_transaction(&transaction), old, new)?;
 

@@ -89,7 +89,7 @@ static void watch_briefly(int key)
 {
 	char events[256];
 
-	RACING(notify(key, below(REG_NOTIFY_ALL + 1), one_in(2)));
+	RACING(notify(key, below(2 * REG_NOTIFY_ENTRIES), one_in(2)));
 	poll(&(struct pollfd){ .fd = key, .events = POLLIN }, 1, 2);
 	/* Only through a copy, since the number could come to mean a blocking fd. */
 	key = fcntl(key, F_DUPFD_CLOEXEC, 0);

@@ -83,6 +83,9 @@ impl Import {
                 .map(|(done, preview)| (done, Some(preview)))?,
             false => (import.commit(registry, file, out)?, None),
         };
+        if !self.dry_run {
+            crate::delivery::deliver(session);
+        }
         let size = done.size;
         let mut report = json!({
             "format": format,

@@ -71,6 +71,7 @@ impl Restore {
 
         if !self.dry_run {
             self.restore(session, &stream)?;
+            crate::delivery::deliver(session);
         }
         drop(busy);
         let mut report = json!({"key": *self.key, "file": self.file.to_string_lossy()});

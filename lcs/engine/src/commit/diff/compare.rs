@@ -73,6 +73,7 @@ impl Diff<'_> {
                 events.push(registry, Event::Overflow, b"", None);
             }
         }
+        self.tell_of_entries(&lineage, &recipients)?;
         recipients.retain(|recipient| {
             let pending = self.pending.get(&recipient.watch.id);
             pending.is_none_or(|pending| !pending.delivery.events.has_overflowed())
@@ -82,6 +83,26 @@ impl Diff<'_> {
         });
         for group in recipients.chunk_by(|a, b| *a.watch.who.private == *b.watch.who.private) {
             self.compare_for(&lineage, Vec::collect(group.iter().cloned())?)?;
+        }
+        Ok(())
+    }
+
+    /// Tells those who ask that the last key of `lineage` is touched, whether or not it is visible.
+    #[inline(never)]
+    fn tell_of_entries(&mut self, lineage: &[Arc<Record>], recipients: &[Recipient]) -> Result {
+        let (registry, event) = (self.after.registry, Event::EntriesChanged);
+        for Recipient { watch, .. } in recipients {
+            let may_know =
+                |key: &Arc<Record>| key.guid == watch.key || watch.who.may(key, AccessMask::NOTIFY);
+            if !event.passes(watch.interest.filter) || !lineage.last().is_some_and(may_know) {
+                continue;
+            }
+            let pending = self.pending(watch)?;
+            if pending.visibility != Visibility::Lost && !pending.told_of_entries {
+                pending.told_of_entries = true;
+                let path = watch.is_subtree().then_some(&[][..]);
+                pending.delivery.events.push(registry, event, b"", path);
+            }
         }
         Ok(())
     }

@@ -23,6 +23,8 @@ use visibility::Visibility;
 struct Pending {
     delivery: Delivery,
     visibility: Visibility,
+    /// It has this commit's `ENTRIES_CHANGED`.
+    told_of_entries: bool,
 }
 
 struct Diff<'a> {
@@ -100,6 +102,7 @@ impl<'a> Diff<'a> {
         self.pending.ensure(&watch.id, || Pending {
             delivery: Delivery::new(registry, watch),
             visibility: Visibility::Unchanged,
+            told_of_entries: false,
         })
     }
 

@@ -96,8 +96,11 @@ impl<C: Caller> Call<'_, C> {
     #[inline(never)]
     fn notify(&self) -> Result {
         let args: uapi::reg_notify_args = self.arguments()?;
-        zero(args.filter & !uapi::REG_NOTIFY_ALL | u32::from(args.subtree >> 1))
-            .and(zero_bytes(&args._pad))?;
+        zero(
+            args.filter & !(uapi::REG_NOTIFY_ALL | uapi::REG_NOTIFY_ENTRIES)
+                | u32::from(args.subtree >> 1),
+        )
+        .and(zero_bytes(&args._pad))?;
         let key = self.key.permit::<KEY_NOTIFY>()?;
         if args.filter == 0 {
             key.disarm();

@@ -10,24 +10,41 @@ use crate::command::{self, Scratch};
 use crate::content::Content;
 use crate::finding::{Finding, State, Trace};
 use crate::plan::Plan;
-use crate::root::{file_error, split};
+use crate::root::{file_error, split, Root};
 use crate::shared::lines::Dialect;
 use crate::shared::READABLE;
 use crate::sift::sift;
 
+const FOLDER: &str = "/etc/dconf/db";
 pub(super) const LEVELS: [Level; 3] = [Level::Locked, Level::Default, Level::Login];
 
+/// One of the machine's databases, or of a user's.
+#[derive(Clone, Copy)]
+pub(super) struct Database {
+    pub(super) level: Level,
+    pub(super) user: Option<u32>,
+}
+
 impl Level {
-    pub(super) fn database(self) -> &'static str {
-        match self {
-            Self::Locked => "lcs",
-            Self::Default => "lcs-defaults",
-            Self::Login => "lcs-login",
-        }
+    pub(super) fn database(self) -> Database {
+        let (level, user) = (self, None);
+        Database { level, user }
+    }
+}
+
+impl Database {
+    /// It becomes part of a D-Bus path, which can have no `-`.
+    pub(super) fn name(self) -> String {
+        let name = match self.level {
+            Level::Locked => "lcs",
+            Level::Default => "lcs_defaults",
+            Level::Login => "lcs_login",
+        };
+        (self.user).map_or(name.into(), |uid| format!("{name}_{uid}"))
     }
 
     pub(super) fn compiled(self) -> String {
-        format!("/etc/dconf/db/{}", self.database())
+        format!("{FOLDER}/{}", self.name())
     }
 
     pub(super) fn keyfile(self) -> String {
@@ -36,6 +53,19 @@ impl Level {
 
     fn locks(self) -> String {
         self.compiled() + ".d/locks/00-lcs"
+    }
+
+    pub(super) fn line(self) -> String {
+        format!("system-db:{}", self.name())
+    }
+
+    /// Adds it to the lines of a profile. The first database to have a value wins, but the last to
+    /// have a lock; so defaults go first, and locks last.
+    pub(super) fn enter(self, lines: &mut Vec<String>) {
+        let is_system = |it: &String| it.starts_with("system-db:") || it.starts_with("file-db:");
+        let first = lines.iter().position(is_system);
+        let place = first.filter(|_| self.level == Level::Default);
+        lines.insert(place.unwrap_or(lines.len()), self.line());
     }
 }
 
@@ -61,10 +91,14 @@ fn locks(keys: &[&Typed]) -> String {
 }
 
 /// Returns the files that it wants, or none if no setting is left.
-pub(super) fn write(plan: &mut Plan, level: Level, keys: &mut [Typed]) -> Result<Vec<String>> {
+pub(super) fn write(
+    plan: &mut Plan,
+    database: Database,
+    keys: &mut [Typed],
+) -> Result<Vec<String>> {
     let scratch = Scratch::new()?;
     let locks = |keys: &[&Typed]| {
-        if level == Level::Default {
+        if database.level == Level::Default {
             String::new()
         } else {
             locks(keys)
@@ -93,8 +127,8 @@ pub(super) fn write(plan: &mut Plan, level: Level, keys: &mut [Typed]) -> Result
     if !refused.is_empty() {
         compile(&written)?;
     }
-    plan.drop_in(&level.keyfile(), &keyfile(&written), 0o644);
-    plan.drop_in(&level.locks(), &locks(&written), 0o644);
+    plan.drop_in(&database.keyfile(), &keyfile(&written), 0o644);
+    plan.drop_in(&database.locks(), &locks(&written), 0o644);
     let compiled = command::find("dconf").map(|_| std::fs::read(scratch.path("db")));
     let compiled = compiled
         .transpose()
@@ -107,38 +141,38 @@ pub(super) fn write(plan: &mut Plan, level: Level, keys: &mut [Typed]) -> Result
             .or(compiled.is_none().then(|| note.into()));
         match value {
             Some(value) => finding.trace = Trace::Lines(format!("{}={value}\n", split(path).1)),
-            None => finding.file = Some(level.locks()),
+            None => finding.file = Some(database.locks()),
         }
     }
     if let Some(bytes) = compiled {
-        plan.want(&level.compiled(), Content::file(bytes, 0o644));
+        plan.want(&database.compiled(), Content::file(bytes, 0o644));
     }
-    Ok(vec![level.locks(), level.compiled()])
+    Ok(vec![database.locks(), database.compiled()])
 }
 
-/// Adds databases to a profile, and returns its text. The first database to have a value wins,
-/// but the last to have a lock; so defaults go first, and locks last.
-pub(super) fn join(plan: &mut Plan, profile: &str, levels: &[Level]) -> Result<String> {
+/// The text that a profile would have if there were no policy.
+pub(super) fn beneath(plan: &mut Plan, profile: &str) -> Result<String> {
     let path = format!("/etc/dconf/profile/{profile}");
+    plan.watched.insert(path.clone());
     let beneath = match plan.beneath(&path)? {
         None => plan.consult(&format!("/usr/share/dconf/profile/{profile}"))?,
         own => own,
     };
-    let beneath = beneath.unwrap_or_else(|| "user-db:user\n".to_owned());
-    let line = |level: &Level| format!("system-db:{}", level.database());
+    Ok(beneath.unwrap_or_else(|| "user-db:user\n".to_owned()))
+}
+
+/// Adds databases to a profile, and returns its text.
+pub(super) fn join(plan: &mut Plan, profile: &str, levels: &[Level]) -> Result<String> {
+    let path = format!("/etc/dconf/profile/{profile}");
+    let beneath = beneath(plan, profile)?;
     let ours: Vec<_> = LEVELS
         .iter()
-        .map(|it| (vec![String::new(), line(it)], ""))
+        .map(|it| (vec![String::new(), it.database().line()], ""))
         .collect();
     let (theirs, shared) = Dialect::equals().lay(&ours, &beneath);
     let mut lines: Vec<_> = theirs.lines().map(str::to_owned).collect();
     for level in levels {
-        let is_system = |it: &String| it.starts_with("system-db:") || it.starts_with("file-db:");
-        let first = lines
-            .iter()
-            .position(is_system)
-            .filter(|_| *level == Level::Default);
-        lines.insert(first.unwrap_or(lines.len()), line(level));
+        level.database().enter(&mut lines);
     }
     let text = lines.join("\n") + "\n";
     plan.share(&path, text.clone(), shared, 0o644, READABLE)?;
@@ -150,7 +184,7 @@ pub(super) fn other_locks(plan: &Plan, profile: &str) -> BTreeMap<String, String
     let names = profile
         .lines()
         .filter_map(|it| it.trim().strip_prefix("system-db:"));
-    let names = names.filter(|name| LEVELS.iter().all(|it| it.database() != *name));
+    let names = names.filter(|name| LEVELS.iter().all(|it| it.database().name() != *name));
     let mut found = BTreeMap::new();
     for file in names.flat_map(|name| plan.root.glob(&format!("/etc/dconf/db/{name}.d/locks/*"))) {
         let text = plan.root.read(&file).ok().flatten().unwrap_or_default();
@@ -166,8 +200,17 @@ pub(super) fn announce() -> Result {
     let (Some(mut dconf), scratch) = (command::find("dconf"), Scratch::new()?) else {
         return Ok(());
     };
-    for level in LEVELS {
-        scratch.write(&format!("{}.d/keys", level.database()), "")?;
+    let profiles = Root::live().glob("/run/dconf/user/*");
+    let users = profiles.iter().filter_map(|it| split(it).1.parse().ok());
+    for user in users.map(Some).chain([None]) {
+        for level in &LEVELS[..if user.is_some() { 2 } else { 3 }] {
+            let name = Database {
+                level: *level,
+                user,
+            }
+            .name();
+            scratch.write(&format!("{name}.d/keys"), "")?;
+        }
     }
     command::run(dconf.args(["update", &scratch.path("")]))?.require("dconf update")
 }

@@ -4,6 +4,7 @@
 mod database;
 mod layouts;
 mod schemas;
+mod users;
 mod variant;
 
 use std::cell::OnceCell;
@@ -21,7 +22,7 @@ use crate::applier::{plain_value, Applier, Checked, Live, Stored};
 use crate::command::Scratch;
 use crate::finding::{Finding, State};
 use crate::plan::{Contest, Plan};
-use crate::policy::{Input, Policy};
+use crate::policy::{self, Input, Policy};
 use crate::records::Journal;
 use crate::root::{split, Root};
 use crate::words::plain_name;
@@ -110,7 +111,7 @@ fn settings(policy: &Policy, plan: &mut Plan, has_login: bool) -> BTreeMap<Level
             .into_iter()
             .chain(also.then_some(Level::Login))
         {
-            let mut finding = Finding::new(&entry.path, None, Some(&level.keyfile()));
+            let mut finding = Finding::new(&entry.path, None, Some(&level.database().keyfile()));
             finding.sources.clone_from(&entry.sources);
             contests
                 .entry(level)
@@ -150,11 +151,12 @@ impl Applier for Dconf {
     }
 
     fn reads(&self) -> Vec<Input> {
-        layouts::inputs()
+        [layouts::inputs(), policy::users::inputs().into()].concat()
     }
 
     fn plan(&self, policy: &Policy, plan: &mut Plan) -> Result {
-        if layouts::entries(policy, &Schemas::default(), "").is_empty() {
+        let groups = users::groups(policy);
+        if groups.is_empty() && layouts::entries(policy, &Schemas::default(), "").is_empty() {
             return Ok(());
         }
         plan.watched
@@ -163,7 +165,7 @@ impl Applier for Dconf {
         let mut settings = settings(policy, plan, !login.is_empty());
         let mut profiles: BTreeMap<&str, Vec<Level>> = BTreeMap::new();
         for (level, keys) in &mut settings {
-            let mut needs = database::write(plan, *level, keys)?;
+            let mut needs = database::write(plan, level.database(), keys)?;
             let names = if *level == Level::Login {
                 &login[..]
             } else {
@@ -178,8 +180,10 @@ impl Applier for Dconf {
             }
             keys.iter_mut().for_each(|it| it.0.needs.clone_from(&needs));
         }
+        let mut common = None;
         for (name, levels) in profiles {
             let profile = database::join(plan, name, &levels)?;
+            common = common.or((name == "user").then(|| profile.clone()));
             let defaults = settings.get_mut(&Level::Default).filter(|_| name == "user");
             let locks = database::other_locks(plan, &profile);
             for (finding, path, _) in defaults
@@ -191,6 +195,10 @@ impl Applier for Dconf {
                     finding.mark(State::Overridden, format!("{file} locks it"));
                 }
             }
+        }
+        if !groups.is_empty() {
+            let common = common.map_or_else(|| database::beneath(plan, "user"), Ok)?;
+            (groups.iter()).try_for_each(|group| users::plan(group, plan, &settings, &common))?;
         }
         plan.findings
             .extend(settings.into_values().flatten().map(|it| it.0));
@@ -204,7 +212,7 @@ impl Applier for Dconf {
     /// What a user reads through the profile must be what our database alone gives.
     fn ask(&self, _: &Live, _: &Journal, findings: &mut Vec<Finding>) -> Result {
         for level in &LEVELS[..2] {
-            let file = Some(level.keyfile());
+            let file = Some(level.database().keyfile());
             let asked = findings
                 .iter_mut()
                 .filter(|it| it.state == State::InForce && it.file == file);
@@ -213,7 +221,7 @@ impl Applier for Dconf {
                 continue;
             }
             let scratch = Scratch::new()?;
-            let alone = scratch.write("profile", &format!("system-db:{}\n", level.database()))?;
+            let alone = scratch.write("profile", &(level.database().line() + "\n"))?;
             let (ours, read) = (
                 database::dump(&alone, &scratch)?,
                 database::dump("user", &scratch)?,

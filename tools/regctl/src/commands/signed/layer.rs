@@ -100,6 +100,7 @@ impl Action {
             Self::Apply { hash } => {
                 let object = Objd(registry).get(hash)?;
                 let sealed = layer::apply(registry, &object, |_| Ok(())).map_err(advise)?;
+                crate::delivery::deliver(session);
                 session.out.done(version_json(&sealed, hash))
             }
             Self::Log { layer, count } => log::log(session, &layer, count.unwrap_or(usize::MAX)),
@@ -118,6 +119,7 @@ impl Action {
                 layer::install(registry, &sealed, object.hash(), |_| {
                     objd.put(&object).map(drop)
                 })?;
+                crate::delivery::deliver(session);
                 announce(session, &sealed, object.hash())
             }
             Self::Trust {

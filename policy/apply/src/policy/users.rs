@@ -1,0 +1,122 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Policy for users, as if it were the machine's. It is read where the layers store it, and never
+//! from a profile, since users write there.
+
+use std::collections::BTreeMap;
+
+use lcs_data::name;
+use lcs_layers::users::{MEMBERS, POLICY, REWRITTEN, SOFT};
+
+use super::{Input, Masked, Node, Part, Policy, Setting, Source, Typed};
+use crate::words::natural;
+
+pub(crate) fn inputs() -> [Input; 2] {
+    [POLICY, MEMBERS].map(Input::tree)
+}
+
+/// As in a profile: by precedence, then by the layer's latest entry, then by audience.
+type Rank = (u32, u64, usize);
+
+/// The latest entry of each layer.
+struct Ranks<'a>(BTreeMap<&'a str, u64>);
+
+impl Policy {
+    /// The uids of the users who are in just these audiences, the weakest first. An audience that
+    /// has no user comes alone, with none.
+    pub(crate) fn groups_of_users(&self) -> BTreeMap<Vec<String>, Vec<u32>> {
+        let mut groups: BTreeMap<Vec<String>, Vec<u32>> = BTreeMap::new();
+        for member in &self.tree(MEMBERS).values {
+            if let (Ok(uid), Ok(mut audiences)) = (member.name.parse(), member.value.items()) {
+                audiences.retain(|it| self.tree(POLICY).key(it).is_some());
+                groups.entry(audiences).or_default().push(uid);
+            }
+        }
+        for audience in &self.tree(POLICY).subkeys {
+            let audience = name::fold(&audience.name);
+            if !groups.keys().flatten().any(|it| *it == audience) {
+                groups.insert(vec![audience], Vec::new());
+            }
+        }
+        groups
+    }
+
+    /// What a user in `audiences` has below `CurrentUser`, in the place of the same `inputs` of
+    /// `Machine`.
+    pub(crate) fn of_user(&self, audiences: &[String], inputs: Vec<Input>) -> Self {
+        let (all, mut latest) = (self.tree(POLICY), BTreeMap::new());
+        for (_, node) in all.walk() {
+            let values = node.values.iter().map(|it| &it.source);
+            for source in values.chain(node.masks.iter().map(|it| &it.1)) {
+                let sequence = latest.entry(&source.layer[..]).or_default();
+                *sequence = source.rank.1.max(*sequence);
+            }
+        }
+        let nodes = audiences.iter().filter_map(|it| all.key(it)).enumerate();
+        // Precedence 0 is not delivered.
+        let floor = (0, u64::MAX, usize::MAX);
+        let profile = Ranks(latest).merge(&Vec::from_iter(nodes), floor);
+        let part = |input: Input| {
+            let node = profile.key(&name::below(&input.key, "Machine")?)?.clone();
+            let part = Part {
+                node,
+                ..Part::default()
+            };
+            Some((input, part))
+        };
+        let parts = inputs.into_iter().filter_map(part).collect();
+        Self { parts }
+    }
+}
+
+impl Ranks<'_> {
+    fn of(&self, audience: usize, source: &Source) -> Rank {
+        let latest = self.0.get(&source.layer[..]);
+        (source.rank.0, latest.copied().unwrap_or(0), audience)
+    }
+
+    /// One key from the same key of several audiences. What ranks below `floor` is masked.
+    fn merge(&self, nodes: &[(usize, &Node)], floor: Rank) -> Node {
+        let floor_of = |is_it: &dyn Fn(&Masked) -> bool| {
+            let masks = (nodes.iter()).flat_map(|(at, node)| node.masks.iter().map(|it| (*at, it)));
+            let masks = masks.filter(|(_, mask)| is_it(&mask.0));
+            masks.fold(floor, |floor, (at, mask)| floor.max(self.of(at, &mask.1)))
+        };
+        let mut values: BTreeMap<String, (Rank, Setting)> = BTreeMap::new();
+        let mut subkeys: BTreeMap<String, Vec<(usize, &Node)>> = BTreeMap::new();
+        for (at, node) in nodes {
+            for setting in node.values.iter().filter(|it| it.name != REWRITTEN) {
+                let name = setting.name.strip_prefix(SOFT).unwrap_or(&setting.name);
+                let (folded, rank) = (name::fold(name), self.of(*at, &setting.source));
+                let floor = floor_of(&|it| match it {
+                    Masked::Value(masked) => name::same(masked, name),
+                    Masked::Values => true,
+                    Masked::Subkey(_) => false,
+                });
+                if rank >= floor && values.get(&folded).is_none_or(|best| rank > best.0) {
+                    let mut setting = setting.clone();
+                    setting.name = name.to_owned();
+                    values.insert(folded, (rank, setting));
+                }
+            }
+            for subkey in &node.subkeys {
+                let same = subkeys.entry(name::fold(&subkey.name));
+                same.or_default().push((*at, subkey));
+            }
+        }
+        let below = subkeys.iter().map(|(folded, same)| {
+            let hides = |it: &Masked| matches!(it, Masked::Subkey(it) if name::same(it, folded));
+            self.merge(same, floor_of(&hides))
+        });
+        let mut merged = Node {
+            values: values.into_values().map(|it| it.1).collect(),
+            subkeys: below.collect(),
+            ..Node::default()
+        };
+        merged.values.sort_by(|a, b| natural(&a.name, &b.name));
+        merged.subkeys.sort_by(|a, b| natural(&a.name, &b.name));
+        if let Some((_, last)) = nodes.last() {
+            (merged.name, merged.source) = (last.name.clone(), last.source.clone());
+        }
+        merged
+    }
+}

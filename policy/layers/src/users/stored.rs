@@ -1,0 +1,154 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Policy for users as a layer stores it. What depends on a user's own values cannot be decided at
+//! the import, so it is stored as a value with a special name.
+
+use lcs_client::{EntriesOf, OrMissing, Registry};
+use lcs_data::{name, Entry, KeyId, Presence, Tree, Value, ValueType};
+
+use super::{Audience, POLICY};
+use crate::{read, Error, Result, ANY};
+
+/// In front of a value's name: it is set only for a user who lacks it.
+pub const SOFT: &str = "**soft.";
+/// A value of this name says that its key is deleted first, with all that the user has in it.
+pub const REWRITTEN: &str = "**rewritten";
+
+pub(super) fn check_audience(key: &str) -> Result {
+    match Audience::of_key(key) {
+        Some(_) => Ok(()),
+        None => Err(Error::invalid(format!(
+            "{POLICY}\\{key}: this is not the name of an audience, such as all, alice or %staff"
+        ))),
+    }
+}
+
+/// Prepares the policy for users in a file's tree for storing, and gives its warnings. `None` if
+/// the file has none.
+pub(crate) fn encode(tree: &mut Tree) -> Result<Option<Vec<String>>> {
+    let top = tree.find(Tree::TOP, POLICY);
+    let Some(top) = top.filter(|id| tree[*id].subkeys().len() > 0) else {
+        return Ok(None);
+    };
+    for audience in tree[top].subkeys().map(|id| &tree[id]) {
+        check_audience(&audience.name)?;
+        if matches!(audience.presence, Presence::Deleted | Presence::Rewritten) {
+            let cause = "the file deletes its users' whole profiles, which a policy cannot do";
+            return Err(Error::invalid(format!("{}: {cause}", audience.name)));
+        }
+    }
+    let mut warnings = Vec::new();
+    let keys = tree.walk(top).skip(1).map(|it| (it.id, it.path));
+    for (id, path) in keys.collect::<Vec<_>>() {
+        let key = &mut tree[id];
+        if key.security.take().is_some() {
+            warnings.push(format!(
+                "{POLICY}\\{path}: policy for users cannot set who has access, so that is left out"
+            ));
+        }
+        if key.presence == Presence::Rewritten {
+            key.set(
+                REWRITTEN.into(),
+                Entry::Set(Value::new(ValueType::NONE, [])),
+            );
+        }
+        let soft = key.values().filter_map(|(name, entry)| match entry {
+            Entry::SetIfMissing(value) => Some((name.to_owned(), value.clone())),
+            _ => None,
+        });
+        for (name, value) in soft.collect::<Vec<_>>() {
+            key.unset(&name);
+            key.set([SOFT, &name].concat(), Entry::Set(value));
+        }
+    }
+    Ok(Some(warnings))
+}
+
+fn decode(key: &mut lcs_data::Key) {
+    if key.value(REWRITTEN).is_some() {
+        key.unset(REWRITTEN);
+        key.presence = Presence::Rewritten;
+    }
+    let soft = key.values().filter(|(name, _)| name.starts_with(SOFT));
+    let soft: Vec<_> = soft.map(|it| (it.0.to_owned(), it.1.clone())).collect();
+    for (stored, entry) in soft {
+        key.unset(&stored);
+        let name = &stored[SOFT.len()..];
+        if let (Entry::Set(value), None) = (entry, key.value(name)) {
+            key.set(name.to_owned(), Entry::SetIfMissing(value));
+        }
+    }
+}
+
+/// One layer's policy for users.
+#[derive(Clone, Debug)]
+pub struct Stored {
+    /// The layer's name.
+    pub layer: String,
+    /// Its precedence.
+    pub precedence: u32,
+    /// The subkeys of its top are the audiences.
+    pub tree: Tree,
+    /// The weakest first.
+    pub audiences: Vec<(Audience, KeyId)>,
+    /// Of its latest entry, and how many there are. Any change gives another pair.
+    pub(super) stamp: (u64, usize),
+}
+
+impl Stored {
+    /// That of every layer which has any, disabled ones too, the weakest first.
+    pub fn all(registry: &Registry) -> Result<Vec<Self>> {
+        let mut all = Vec::new();
+        for layer in registry.layers()? {
+            let read = Self::read(registry, layer.name, layer.precedence);
+            match read {
+                // It has just been deleted.
+                Err(error) if error.errno() == Some(libc::ENOENT) => {}
+                read => all.extend(read?),
+            }
+        }
+        all.sort_by_key(|it| (it.precedence, it.stamp));
+        Ok(all)
+    }
+
+    fn read(registry: &Registry, layer: String, precedence: u32) -> Result<Option<Self>> {
+        let opened = registry.in_layer(&layer[..]).open(POLICY, ANY);
+        let Some(key) = opened.or_missing()? else {
+            return Ok(None);
+        };
+        let listed = key.entries(EntriesOf::Layer(&layer))?;
+        let latest = listed.entries.iter().map(|it| it.sequence).max();
+        let stamp = (latest.unwrap_or(0), listed.entries.len());
+        let mut tree = read::tree_of(&key, &layer, listed)?;
+        let below_audiences = tree.walk(Tree::TOP).filter(|it| it.depth > 0);
+        for (id, depth) in Vec::from_iter(below_audiences.map(|it| (it.id, it.depth))) {
+            decode(&mut tree[id]);
+            if depth == 1 && tree[id].presence == Presence::Rewritten {
+                tree[id].presence = Presence::Present;
+            }
+        }
+        let keys = tree[Tree::TOP].subkeys().filter(|id| tree[*id].exists());
+        let audiences = keys.filter_map(|id| Some((Audience::of_key(&tree[id].name)?, id)));
+        let mut audiences: Vec<_> = audiences.collect();
+        audiences.sort_by(|a, b| a.0.cmp(&b.0));
+        Ok((!audiences.is_empty()).then_some(Self {
+            layer,
+            precedence,
+            tree,
+            audiences,
+            stamp,
+        }))
+    }
+
+    /// What it comes to for a user who is in the audiences `keys`, below the key `profile`.
+    pub(super) fn for_member(&self, keys: &[String], profile: &str) -> Tree {
+        let reaches = |id: &KeyId| keys.iter().any(|it| name::same(it, &self.tree[*id].name));
+        let audiences = self.audiences.iter().map(|it| it.1).filter(reaches);
+        Tree::net_effect(profile, audiences.flat_map(|id| self.tree.steps(id)))
+    }
+
+    /// Whether two readings of [`all`](Self::all) found the same.
+    pub fn same(one: &[Self], other: &[Self]) -> bool {
+        let version = |it: &Self| (it.layer.clone(), it.precedence, it.stamp);
+        one.iter().map(version).eq(other.iter().map(version))
+    }
+}
