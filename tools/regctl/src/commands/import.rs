@@ -112,6 +112,9 @@ impl Import {
                 .map(|(done, preview)| (done, Some(preview)))?,
             false => (import.commit(registry, file, sink)?, None),
         };
+        if !self.dry_run {
+            crate::delivery::deliver(session);
+        }
         let size = done.size;
         let users: Vec<_> = input
             .report
