@@ -10,7 +10,7 @@ fixtures=$PWD/policy/gpo/tests/fixtures work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work" || exit
 r() { "$program" --offline "$work/registry" "$@"; }
-layers() { r layer list | sed 1d | cut -d' ' -f1 | xargs; }
+layers() { r layer list | sed 1d | cut -d' ' -f1 | sort | xargs; }
 put() { install -D -m 644 "$fixtures/$1" "$2"; }
 # pack FOLDER ZIP
 pack() { python3 -m zipfile -c "$2" "$1"; }
@@ -54,6 +54,7 @@ backup='baseline/GPOs/{B1}' && sysvol=$backup/DomainSysvol/GPO
 put Backup.xml "$backup/Backup.xml"
 put GptTmpl.inf "$sysvol/Machine/Microsoft/Windows NT/SecEdit/GptTmpl.inf"
 put sshd.xml "$sysvol/Machine/VGP/VTLA/SshCfg/SshD/manifest.xml"
+put sudoers.xml "$sysvol/Machine/VGP/VTLA/Sudo/SudoersConfiguration/manifest.xml"
 put message.xml "$sysvol/Machine/VGP/VTLA/Unix/MOTD/manifest.xml"
 put filters.xml "$sysvol/User/Preferences/Registry/Registry.xml"
 put lgpo.txt "$sysvol/User/Scripts/Logon/a.cmd"
@@ -99,7 +100,7 @@ prints "--replace counts what it removed" '"removed":\{"keys":1,"values":0,"dele
 prints "also in whole keys" '^removed 2 values in 1 key$' r import one.txt -l both --replace
 printf 'Computer\nOne\nA\nDWORD:x\n' >bad.txt
 fails "a faulty path is named" 4 'bad.txt: line 4: ' r import two.reg bad.txt -l none
-equal "and nothing of the others is imported" 'both base' "$(layers | tr ' ' '\n' | sort -r | xargs)"
+equal "and nothing of the others is imported" 'base both' "$(layers)"
 prints "a single file still goes to base" 'into base$' r import one.txt
 
 printf 'REGEDIT4\n[HKEY_CURRENT_USER\\App]\n"A"="a"\n' >user.reg
@@ -108,6 +109,9 @@ r export CurrentUser --format pol -o user.pol
 prints "--users addresses a registry.pol" '^policy for users: %root, root$' \
 	r import user.pol --root CurrentUser --users root,%root -l staff -p 10
 equal "to each audience" 'a a' "$(r get Machine/System/UserPolicy/root/App A) $(r get Machine/System/UserPolicy/%root/App A)"
+printf "format = 1\n[user.registry.Tables]\nA = 't'\n" >user.toml
+prints "--users addresses the user tables of TOML" '^policy for users: root$' r import user.toml --users root -l tables
+equal "and nobody else gets them" 't' "$(r get Machine/System/UserPolicy/root/Tables A; r ls Machine/System/UserPolicy/all 2>/dev/null)"
 prints "an unknown name is a warning" 'knows no group "no-such"' r import user.reg --users %no-such -l staff
 fails "--users for a machine's file is refused" 1 'needs --root CurrentUser' r import user.pol --users all -l staff
 fails "--root is not for a GPO" 1 '--root is not for it' r import baseline --root Machine/X -l staff

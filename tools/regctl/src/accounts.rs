@@ -61,12 +61,16 @@ pub fn token_of(user: &str) -> Result<Token> {
     Ok(Token::for_ids(uid, account.gid.as_raw(), &groups)?)
 }
 
-/// Whether this machine has such an account. Anybody may have a SID.
+/// Whether this machine has such an account, as written or in lower case. Anybody may have a SID.
 pub fn is_known(who: &Who) -> bool {
-    match who {
-        Who::User(name) => name.parse::<Sid>().is_ok() || NameService.uid(name).is_some(),
-        Who::Group(name) => NameService.gid(name).is_some(),
-    }
+    let (name, id): (_, fn(&NameService, &str) -> Option<u32>) = match who {
+        Who::User(name) if name.parse::<Sid>().is_ok() => return true,
+        Who::User(name) => (name, NameService::uid),
+        Who::Group(name) => (name, NameService::gid),
+    };
+    id(&NameService, name)
+        .or_else(|| id(&NameService, &name.to_lowercase()))
+        .is_some()
 }
 
 pub fn sid_name(sid: &Sid) -> Option<String> {

@@ -113,6 +113,11 @@ pub(super) fn read(text: &str) -> Result<Items, Problem> {
             }
             _ => {
                 let value = value(action.trim_start()).map_err(|it| action_at.problem(it))?;
+                if value.kind.is_text() && action.ends_with([' ', '\t']) {
+                    let text =
+                        format!("{action_at}: the blanks that end the line are part of the text");
+                    items.warnings.push(text);
+                }
                 add(key, Change::set(value_name, value));
             }
         }

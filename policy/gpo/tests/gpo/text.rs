@@ -65,6 +65,13 @@ fn lgpo_has_every_action_and_scope() {
 }
 
 #[test]
+fn blanks_after_text_are_kept_and_warned_of() {
+    let read = alone("Computer \nK \nA \nSZ:a \n", None).unwrap();
+    assert_eq!(read.entries, [r#"Machine\K:A = sz "a ""#]);
+    assert!(read.report.warnings[0].starts_with("file: line 4: the blanks"));
+}
+
+#[test]
 fn clear_takes_back_only_the_entries_before_it() {
     let entry = |name, action| format!("Computer\nK\n{name}\n{action}\n");
     let entries = [
