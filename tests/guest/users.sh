@@ -15,6 +15,7 @@ soon() {
 }
 policy() { printf "format = 1\n[user.registry.'Software\\\\App']\nMode = '%s'\n" "$1" >policy.toml; }
 
+prints 'without such policy the daemon holds nothing open' '"live_keys":0' regctl status --json
 as alice regctl set $app Mode own
 as alice regctl sd set CurrentUser/Software/App 'D:P(D;;KA;;;SY)(D;;KA;;;BA)(A;;KA;;;alice)'
 as alice regctl sd set CurrentUser 'D:P(D;CI;KA;;;SY)(D;CI;KA;;;BA)(A;CI;KA;;;alice)'
@@ -61,7 +62,7 @@ prints 'an export has only what is stored' '^\[user.registry' regctl export --la
 check 'the layer can be renamed' regctl layer rename staff team
 prints 'with its copies' 'team' as alice regctl explain $app Mode
 
-kill "$(cat /run/regusers.pid)"
+kill "$(pidof regusers)"
 echo 'erin:x:1004:2000::/tmp:/bin/sh' >>/etc/passwd
 PAM_USER=erin regusers --login
 equal 'a login serves its user, with no daemon' staff "$(mode erin)"

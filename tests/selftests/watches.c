@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 /* Which events a change sends. How they are delivered is in delivery.c. */
 #include "harness/harness.h"
+#include "harness/security.h"
 
 TEST(a_watch_on_one_key_hears_of_its_values_subkeys_and_descriptor)
 {

@@ -7,7 +7,7 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use anyhow::{Context, Result};
 use lcs_client::{Access, ErrorKind, Registry};
-use lcs_layers::users::{deliver, Accounts, NameService, Recipients, Who, MEMBERS};
+use lcs_layers::users::{announce, deliver, Accounts, NameService, Recipients, Who, MEMBERS};
 use rustix::fs::{flock, FlockOperation};
 
 /// A login waits no longer than this for the registry, a directory and the appliers together.
@@ -40,6 +40,9 @@ pub fn serve(user: Option<String>) -> Result<()> {
     let uid = uid.with_context(|| format!("no user is named {user:?}"))?;
     let done = deliver(&registry, &NameService, Recipients::Only(&[uid]))?;
     done.faults.iter().for_each(|it| crate::warn(&it.message));
+    if !done.policy.is_empty() {
+        announce(&registry);
+    }
     if has_just_regrouped(&registry) && do_appliers_run() {
         // A desktop reads its dconf profile once, so it must not start before `regapply` is done.
         let mut apply = Command::new("regctl");

@@ -6,10 +6,8 @@ mod login;
 
 use std::process::ExitCode;
 
-use anyhow::Context;
 use clap::Parser;
 use lcs_daemon::{logger, supervisor::supervise};
-use lcs_layers::users::PID_FILE;
 
 /// Keeps each user's profile in step with the policy for users that the layers store.
 ///
@@ -37,11 +35,8 @@ fn main() -> ExitCode {
     let ended = match options.login {
         Some(user) => login::serve(user).map(|()| ExitCode::SUCCESS),
         None => supervise(options.daemon, |mut supervisor| {
-            let written = std::fs::write(PID_FILE, format!("{}\n", std::process::id()));
-            written.with_context(|| format!("cannot write {PID_FILE}; regusers needs root"))?;
             let mut follower = follow::Follower::new()?;
-            // Nothing waits for a directory to answer: each login serves itself.
-            follower.arm().ok();
+            follower.start();
             supervisor.ready("policy for users")?;
             follower.run()
         }),

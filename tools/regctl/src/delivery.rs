@@ -28,19 +28,10 @@ pub fn deliver(session: &Session) {
     } else {
         (registry.open(users::POLICY, lcs_layers::BROWSE)).is_ok()
     };
-    if has_policy && !is_daemon_running() {
+    if has_policy && !users::announce(registry) {
         session.out.warn(
             "regusers is not running, so policy for users will not follow changes by itself; \
              start it with `sudo systemctl enable --now regusers`",
         );
     }
-}
-
-fn is_daemon_running() -> bool {
-    let pid = std::fs::read_to_string(users::PID_FILE).ok();
-    let pid = pid
-        .and_then(|it| it.trim().parse().ok())
-        .filter(|it| *it > 0);
-    let probe = pid.map(|it| nix::sys::signal::kill(nix::unistd::Pid::from_raw(it), None));
-    matches!(probe, Some(Ok(()) | Err(nix::Error::EPERM)))
 }

@@ -35,7 +35,7 @@ impl Edit<'_> {
             }
             subtree.write_at(registry, to, sink)
         })?;
-        self.warn_if_masked(to, written, None);
+        self.after_write(to, written, None);
         self.warn_if_volatile(to);
         Ok(subtree.keys)
     }
@@ -86,7 +86,7 @@ impl Edit<'_> {
             )),
             false => error,
         })?;
-        self.warn_if_masked(to, written, None);
+        self.after_write(to, written, None);
         Ok(keys)
     }
 

@@ -32,7 +32,7 @@ impl Edit<'_> {
             }
             Ok((identity.guid, disposition))
         })?;
-        self.warn_if_masked(path, written, None);
+        self.after_write(path, written, None);
         if !volatile {
             self.warn_if_volatile(path);
         }
@@ -61,7 +61,7 @@ impl Edit<'_> {
             link.set("", Value::link(&target))?;
             Ok(link.identity()?.guid)
         })?;
-        self.warn_if_masked(path, written, Some(""));
+        self.after_write(path, written, Some(""));
         let failure = |path: &str, errno| {
             self.registry
                 .open(path, ANY)

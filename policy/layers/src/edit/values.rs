@@ -27,7 +27,7 @@ impl Edit<'_> {
             }
             Ok(key.identity()?.guid)
         })?;
-        self.warn_if_masked(path, written, Some(name));
+        self.after_write(path, written, Some(name));
         self.warn_if_volatile(path);
         Ok(())
     }
@@ -63,7 +63,7 @@ impl Edit<'_> {
             }
             Ok(key.identity()?.guid)
         })?;
-        self.warn_if_masked(path, written, name);
+        self.after_write(path, written, name);
         self.warn_if_volatile(path);
         Ok(())
     }

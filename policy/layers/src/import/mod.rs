@@ -63,7 +63,11 @@ impl Import<'_> {
         let commit = |registry: &Registry, plan: &Plan, writer: &mut Writer| {
             transactions::commit(registry, plan, writer).map(|()| writer.overwritten)
         };
+        let for_users = file.tree.find(Tree::TOP, users::POLICY).is_some();
         let (imported, overwritten) = self.run(registry, file, sink, commit)?;
+        if for_users {
+            users::announce(registry);
+        }
         if overwritten > 0 {
             sink.overwrote(overwritten);
         }

@@ -11,6 +11,9 @@ mod delivery;
 mod readable;
 mod stored;
 
+use std::io;
+use std::os::unix::net::UnixDatagram;
+
 use lcs_client::token::{Impersonation, Token, TokenFlags};
 use lcs_client::{is_base, EntriesOf, OrMissing, Registry};
 use lcs_data::{name, Tree};
@@ -27,12 +30,24 @@ use crate::{read, Error, Result, ANY};
 pub const POLICY: &str = r"Machine\System\UserPolicy";
 /// Each value is named after a uid, and lists the audiences that the user was last found to be in.
 pub const MEMBERS: &str = r"Machine\System\Registry\Audiences";
-/// `regusers` writes its process id here.
-pub const PID_FILE: &str = "/run/regusers.pid";
+/// Any datagram here has `regusers` look for policy.
+pub const SOCKET: &str = "/run/regusers.socket";
 
 pub(crate) const USERS: &str = "Users";
 /// A layer has a tombstone of this name in the root of `Users` while its entries there are copies.
 const DELIVERED: &str = "**delivered";
+
+/// Tells `regusers` that there is policy for users, and says whether it runs. While there is none
+/// it watches nothing, since an open key would keep the module from being unloaded.
+pub fn announce(registry: &Registry) -> bool {
+    let send = || {
+        let socket = UnixDatagram::unbound()?;
+        socket.set_nonblocking(true)?;
+        socket.send_to(&[], SOCKET)
+    };
+    let was_heard = |error: io::Error| error.kind() == io::ErrorKind::WouldBlock;
+    registry.as_fd().is_some() && send().map_or_else(was_heard, |_| true)
+}
 
 /// Whether `layer` stores policy for any audience.
 pub fn has_policy(registry: &Registry, layer: &str) -> Result<bool> {

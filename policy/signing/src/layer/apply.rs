@@ -2,8 +2,8 @@
 //! Applying: putting a version in force, with its record, its precedence and its content.
 
 use lcs_client::{HiveFlags, OrMissing, Registry};
-use lcs_layers::replace;
 use lcs_layers::table::dormant;
+use lcs_layers::{replace, users};
 
 use super::{holdings, require_trust, trusted, Record, Sealed, EMPTY, MACHINE};
 use crate::{Hash, Object, Result};
@@ -68,6 +68,9 @@ pub fn install(
         replace(registry, name, MACHINE, sealed.content_in(MACHINE))?;
         finish(registry)
     })?;
+    if users::has_policy(registry, name).unwrap_or(true) {
+        users::announce(registry);
+    }
     for (hive, _) in &elsewhere {
         registry.transact(|registry| replace(registry, name, hive, &EMPTY))?;
     }
