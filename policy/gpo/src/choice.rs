@@ -23,7 +23,7 @@ pub enum Choice<'a> {
 impl Choice<'_> {
     /// Picks from what [`find`](crate::find) gave. A name that matches nothing is passed over, as
     /// it may be in another folder: [`check`](Self::check) refuses it in the end.
-    pub fn pick<'g>(self, found: &'g [Gpo]) -> Result<Vec<&'g Gpo>> {
+    pub fn pick(self, found: &[Gpo]) -> Result<Vec<&Gpo>> {
         match self {
             Self::Only if found.len() > 1 => {
                 let error = Error::usage(format!("there are {} GPOs", found.len()));

@@ -12,13 +12,13 @@ pub(crate) enum Change {
     CreateKey,
     DeleteKey,
     /// Any step but those that name a key.
-    InKey(Step),
+    Step(Step),
 }
 
 impl Change {
     pub(crate) fn set(name: &str, value: Value) -> Self {
         let name = name.to_owned();
-        Self::InKey(Step::Set { name, value })
+        Self::Step(Step::Set { name, value })
     }
 }
 

@@ -79,11 +79,11 @@ pub(super) fn read(text: &str) -> Result<Items, Problem> {
             "CREATEKEY" => add(key, Change::CreateKey),
             "DELETE" => add(
                 key,
-                Change::InKey(Step::DeleteValue {
+                Change::Step(Step::DeleteValue {
                     name: value_name.into(),
                 }),
             ),
-            "DELETEALLVALUES" => add(key, Change::InKey(Step::DeleteValues)),
+            "DELETEALLVALUES" => add(key, Change::Step(Step::DeleteValues)),
             "DELETEKEYS" => {
                 let subkeys: Vec<_> = value_name.split(';').filter(|it| !it.is_empty()).collect();
                 let is_key = |it: &&str| *it != "*" && name::components(it).next().is_some();

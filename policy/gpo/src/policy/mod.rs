@@ -263,7 +263,7 @@ impl Policy {
                     continue;
                 }
                 step => {
-                    self.add(source, &key, None, Change::InKey(step))?;
+                    self.add(source, &key, None, Change::Step(step))?;
                     continue;
                 }
             };
@@ -294,8 +294,8 @@ impl Policy {
         let refusal = match &change {
             _ if audiences.is_empty() => Some("none of the chosen users meets its filters"),
             Change::DeleteKey if below.is_empty() => Some("policy cannot delete a whole profile"),
-            Change::InKey(Step::Secure(_)) => Some("policy for users cannot set who has access"),
-            Change::InKey(Step::Set { name, value } | Step::SetIfMissing { name, value })
+            Change::Step(Step::Secure(_)) => Some("policy for users cannot set who has access"),
+            Change::Step(Step::Set { name, value } | Step::SetIfMissing { name, value })
                 if name.is_empty() && value.kind == ValueType::LINK =>
             {
                 Some("policy for users cannot make a link")

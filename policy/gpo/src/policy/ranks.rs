@@ -90,12 +90,12 @@ impl Ranks {
         let key = &mut self.0[at];
         match change {
             Change::DeleteKey => key.deletions.add(overrule(&key.subtree), audiences),
-            Change::InKey(Step::DeleteValues) => {
+            Change::Step(Step::DeleteValues) => {
                 let rank = overrule(&key.any_value);
                 key.blankets.add(rank, audiences);
                 key.any_value.add(rank, audiences);
             }
-            Change::InKey(
+            Change::Step(
                 Step::Set { name, .. }
                 | Step::SetIfMissing { name, .. }
                 | Step::DeleteValue { name },

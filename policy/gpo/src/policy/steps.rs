@@ -45,7 +45,7 @@ impl Steps {
                 }
             });
         }
-        if let Change::InKey(step) = change {
+        if let Change::Step(step) = change {
             match &step {
                 Step::Set { name, value } | Step::SetIfMissing { name, value } => {
                     self.limits.check_value(name, value)?;

@@ -6,8 +6,10 @@ use std::path::PathBuf;
 
 use clap::ValueHint;
 use lcs_client::is_base;
+use lcs_data::Tree;
 use lcs_layers::path::resolve;
 use lcs_layers::table::dormant::{self, Dormant};
+use lcs_layers::users::POLICY;
 use lcs_layers::words::count;
 use lcs_layers::{Placed, Sink, Size};
 use serde_json::json;
@@ -95,6 +97,7 @@ impl Import {
             [path] => self.reading.place(registry, path, input.document, None)?,
             _ => Placed::new(registry, input.document, None, None)?,
         };
+        let users = audiences(&file.tree);
         if self.leftovers.discard {
             import.replace |= dormant::find(registry, layer)? != Dormant::Nothing;
         } else if !(self.leftovers.revive || self.replace) {
@@ -116,12 +119,6 @@ impl Import {
             crate::delivery::deliver(session);
         }
         let size = done.size;
-        let users: Vec<_> = input
-            .report
-            .audiences
-            .iter()
-            .map(|it| it.to_string())
-            .collect();
         let mut report = json!({
             "format": format,
             "layer": layer,
@@ -200,6 +197,13 @@ impl Import {
         }
         out.done(report)
     }
+}
+
+/// Those that a file has policy for.
+fn audiences(tree: &Tree) -> Vec<String> {
+    let policy = tree.find(Tree::TOP, POLICY).into_iter();
+    let keys = policy.flat_map(|id| tree[id].subkeys());
+    keys.map(|id| tree[id].name.clone()).collect()
 }
 
 /// Keeps how much `--replace` removed, for the result.

@@ -187,8 +187,8 @@ impl Reader<'_> {
 /// What "apply once" makes of a change.
 fn soften(change: Change) -> Result<Change, &'static str> {
     match change {
-        Change::InKey(Step::Set { name, value } | Step::SetIfMissing { name, value }) => {
-            Ok(Change::InKey(Step::SetIfMissing { name, value }))
+        Change::Step(Step::Set { name, value } | Step::SetIfMissing { name, value }) => {
+            Ok(Change::Step(Step::SetIfMissing { name, value }))
         }
         Change::CreateKey => Ok(change),
         _ => Err("it deletes once, and a layer would delete for good"),

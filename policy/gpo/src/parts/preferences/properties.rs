@@ -67,10 +67,10 @@ impl<'a, 'input> Properties<'a, 'input> {
             ("D", None) => vec![Change::DeleteKey],
             ("C", Some(name)) => {
                 let value = self.value()?;
-                vec![Change::InKey(Step::SetIfMissing { name, value })]
+                vec![Change::Step(Step::SetIfMissing { name, value })]
             }
             ("U" | "R" | "", Some(name)) => vec![Change::set(&name, self.value()?)],
-            ("D", Some(name)) => vec![Change::InKey(Step::DeleteValue { name })],
+            ("D", Some(name)) => vec![Change::Step(Step::DeleteValue { name })],
             _ => {
                 return Err(format!(
                     "the action is {}, not C, R, U or D",
