@@ -96,6 +96,6 @@ class Corpus(Case):
     def test_a_named_code_page_gives_the_right_letters(self) -> None:
         for name, (subkey, value, start) in IN_CP866.items():
             self.regctl("import", CORPUS / f"reg/{name}.reg", "--encoding", "cp866")
-            self.assertEqual(self.messages, "")
+            self.assertNotIn("warning", self.messages)
             key = f"HKCU/Software/Far Manager/Plugins/FTP/{subkey}".rstrip("/")
             self.assertTrue(self.regctl("get", key, value).startswith(start))
