@@ -7,6 +7,7 @@ use serde_json::Value as Json;
 
 use crate::command;
 use crate::finding::Finding;
+use crate::outline::Outline;
 use crate::plan::Plan;
 use crate::policy::{Input, Policy};
 use crate::records::Journal;
@@ -75,6 +76,11 @@ pub(crate) trait Applier {
 
     /// Its tables in a TOML policy, each with its key.
     fn tables(&self) -> Vec<(&str, &str)> {
+        Vec::new()
+    }
+
+    /// Its settings, for a template. The browsers have none, since their makers ship templates.
+    fn outlines(&self) -> Vec<Outline> {
         Vec::new()
     }
 

@@ -50,7 +50,7 @@ pub fn obstacle(registry: &Registry, path: &KeyPath) -> Option<String> {
 
 /// Why the key that `layer` has at `path`, or its entry for the value `name`, has no effect. The write
 /// has succeeded by now, so what the caller may not read is passed over in silence.
-pub(crate) fn masking(
+pub fn masking(
     registry: &Registry,
     layer: &str,
     path: &KeyPath,

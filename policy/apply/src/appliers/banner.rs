@@ -8,6 +8,7 @@ use super::layouts::{message, Notice};
 use crate::applier::{plain_value, Applier, Checked, Stored};
 use crate::content::Content;
 use crate::finding::{Finding, State};
+use crate::outline::{Outline, Takes};
 use crate::plan::{Contest, Plan};
 use crate::policy::{Input, Policy};
 use crate::words::nearest;
@@ -77,6 +78,22 @@ impl Applier for Banner {
             plan.findings.push(finding);
         }
         Ok(())
+    }
+
+    fn outlines(&self) -> Vec<Outline> {
+        let outline = |(name, file): (&str, &str), title| {
+            Outline::new(
+                KEY,
+                name,
+                Takes::Lines,
+                title,
+                &format!("The text of {file}."),
+            )
+        };
+        vec![
+            outline(MOTD, "Message after a login"),
+            outline(ISSUE, "Message before a login on the console"),
+        ]
     }
 
     fn tables(&self) -> Vec<(&str, &str)> {

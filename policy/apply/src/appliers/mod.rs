@@ -20,6 +20,7 @@ use rustix::process::geteuid;
 use self::browsers::{Chromium, Mozilla, Types};
 use self::defined::Defined;
 use crate::applier::Applier;
+use crate::outline::Outline;
 use crate::plan::Plan;
 use crate::policy::Policy;
 use crate::records::Applied;
@@ -113,6 +114,22 @@ impl Appliers {
     /// In the order in which they run.
     pub fn names(&self) -> Vec<&str> {
         self.all().map(Applier::name).collect()
+    }
+
+    /// Each applier's name and settings.
+    pub fn outlines(&self) -> Vec<(&str, Vec<Outline>)> {
+        self.all().map(|it| (it.name(), it.outlines())).collect()
+    }
+
+    /// The names of those that read a value of `key`, or with `None` all of its values.
+    pub fn reading(&self, key: &str, value: Option<&str>) -> Vec<&str> {
+        let reads = |it: &&dyn Applier| it.reads().iter().any(|input| input.covers(key, value));
+        self.all().filter(reads).map(Applier::name).collect()
+    }
+
+    /// Why each faulty definition cannot be used.
+    pub fn faults(&self) -> impl Iterator<Item = &Error> {
+        self.faulty.iter().map(|it| &it.1)
     }
 
     pub(crate) fn all(&self) -> impl Iterator<Item = &dyn Applier> {

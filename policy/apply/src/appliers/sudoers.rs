@@ -9,6 +9,7 @@ use crate::applier::{plain_value, Applier, Checked, Stored};
 use crate::command::{self, Scratch};
 use crate::content::Content;
 use crate::finding::{Finding, State, Trace};
+use crate::outline::{Outline, Takes};
 use crate::plan::Plan;
 use crate::policy::{Input, Policy, Setting, Typed};
 use crate::root::split;
@@ -275,6 +276,18 @@ impl Applier for Sudoers {
         }
         plan.drop_in(FILE, &text, 0o440);
         Ok(())
+    }
+
+    fn outlines(&self) -> Vec<Outline> {
+        let about = "Each value is one line of sudoers, such as %admins ALL=(ALL) ALL. \
+            The names give the order, and sudo goes by the last rule that matches.";
+        vec![Outline::new(
+            KEY,
+            "Rules",
+            Takes::Pairs,
+            "Rules for sudo",
+            about,
+        )]
     }
 
     fn tables(&self) -> Vec<(&str, &str)> {

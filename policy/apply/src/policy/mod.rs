@@ -23,6 +23,14 @@ impl Input {
         Self::values(key, &[])
     }
 
+    pub(crate) fn covers(&self, key: &str, value: Option<&str>) -> bool {
+        let is_named = |value| self.only.iter().any(|it| name::same(it, value));
+        match self.only.is_empty() {
+            true => name::below(key, &self.key).is_some(),
+            false => name::same(key, &self.key) && value.is_some_and(is_named),
+        }
+    }
+
     pub(crate) fn values(key: &str, names: &[&str]) -> Self {
         Self {
             key: key.to_owned(),

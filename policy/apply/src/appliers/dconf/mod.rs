@@ -3,6 +3,7 @@
 
 mod database;
 mod layouts;
+mod outline;
 mod schemas;
 mod variant;
 
@@ -20,6 +21,7 @@ use super::layouts::ubuntu_release;
 use crate::applier::{plain_value, Applier, Checked, Live, Stored};
 use crate::command::Scratch;
 use crate::finding::{Finding, State};
+use crate::outline::Outline;
 use crate::plan::{Contest, Plan};
 use crate::policy::{Input, Policy};
 use crate::records::Journal;
@@ -227,6 +229,10 @@ impl Applier for Dconf {
             }
         }
         Ok(())
+    }
+
+    fn outlines(&self) -> Vec<Outline> {
+        outline::all()
     }
 
     fn tables(&self) -> Vec<(&str, &str)> {

@@ -85,6 +85,9 @@ pub(super) struct Definition {
     /// If any is listed, there are no others.
     #[serde(default)]
     pub(super) settings: BTreeMap<String, Kind>,
+    /// The integers that may be negative. A template has only text for those.
+    #[serde(default)]
+    pub(super) signed: Vec<String>,
     #[serde(default)]
     pub(super) mapped: Vec<Mapped>,
 }

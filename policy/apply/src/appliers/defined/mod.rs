@@ -17,6 +17,7 @@ use crate::applier::{plain_value, Applier, Checked, Stored};
 use crate::command::{self, Scratch};
 use crate::content::Content;
 use crate::finding::{Finding, State, Trace};
+use crate::outline::{Outline, Takes};
 use crate::plan::Plan;
 use crate::policy::{Input, Node, Policy, Source, Typed};
 use crate::root::split;
@@ -274,6 +275,44 @@ impl Applier for Defined {
     fn reload_command(&self) -> Option<(String, String)> {
         let Definition { file, reload, .. } = &self.definition;
         reload.clone().map(|script| (file.clone(), script))
+    }
+
+    fn outlines(&self) -> Vec<Outline> {
+        let (
+            applier,
+            Definition {
+                key,
+                file,
+                settings,
+                signed,
+                ..
+            },
+        ) = (&self.name, &self.definition);
+        if settings.is_empty() {
+            let about = format!("Each name and its value are a setting in {file}.");
+            let title = format!("Settings of {applier}");
+            return vec![Outline::new(key, "Settings", Takes::Pairs, &title, &about)];
+        }
+        let outline = |(name, kind): (&String, &Kind)| {
+            let takes = match kind {
+                Kind::Of(Type::Boolean | Type::Flag) => Takes::Switch,
+                Kind::Of(Type::Integer) if !signed.contains(name) => Takes::Number,
+                Kind::Of(Type::Integer | Type::Text) => Takes::Text,
+                Kind::Of(Type::List) => Takes::Lines,
+                Kind::Choice(words) => Takes::Choice(words.clone()),
+            };
+            let (subkey, value) = name.rsplit_once('/').unwrap_or(("", name));
+            let key = lcs_data::name::join(key, &subkey.replace('/', r"\"));
+            let (title, about) = (
+                format!("{applier}: {name}"),
+                format!("Sets {name} in {file}."),
+            );
+            Outline {
+                value: value.to_owned(),
+                ..Outline::new(&key, name, takes, &title, &about)
+            }
+        };
+        settings.iter().map(outline).collect()
     }
 
     fn tables(&self) -> Vec<(&str, &str)> {

@@ -92,7 +92,7 @@ const KEYWORDS: [(Kind, &str); 16] = [
     ),
 ];
 
-fn all() -> impl Iterator<Item = (&'static str, Kind)> {
+pub(super) fn all() -> impl Iterator<Item = (&'static str, Kind)> {
     let of = |(kind, names): (Kind, &'static str)| names.split(' ').map(move |name| (name, kind));
     KEYWORDS.into_iter().flat_map(of)
 }

@@ -16,6 +16,7 @@ use crate::applier::{plain_value, Applier, Checked, Live, Stored};
 use crate::command::Scratch;
 use crate::content::Content;
 use crate::finding::{Finding, State, Trace};
+use crate::outline::{Outline, Takes};
 use crate::plan::{Contest, Plan};
 use crate::policy::{Input, Node, Policy, Setting, Typed};
 use crate::records::Journal;
@@ -348,6 +349,31 @@ impl Applier for Sshd {
             }
         }
         Ok(())
+    }
+
+    fn outlines(&self) -> Vec<Outline> {
+        let keyword = |(name, kind): (&str, Kind)| {
+            let takes = match kind {
+                Kind::Choice("yes no") => Takes::Switch,
+                Kind::Choice(words) => Takes::Choice(words.split(' ').map(Into::into).collect()),
+                Kind::Number => Takes::Number,
+                Kind::Text => Takes::Text,
+                Kind::Joined(_) | Kind::Repeated => Takes::Lines,
+            };
+            let about = format!("Sets {name} for the OpenSSH server. See sshd_config(5).");
+            Outline::new(KEY, name, takes, &format!("SSH server: {name}"), &about)
+        };
+        let block = |number| {
+            let about = "Keywords that hold only for some connections. The name Criteria says \
+                for which, with a value such as User backup.";
+            let (key, name) = (format!(r"{KEY}\Match\{number}"), format!("Match{number}"));
+            let title = format!("SSH server: Match block {number}");
+            Outline::new(&key, &name, Takes::Pairs, &title, about)
+        };
+        keywords::all()
+            .map(keyword)
+            .chain((1..=3).map(block))
+            .collect()
     }
 
     fn tables(&self) -> Vec<(&str, &str)> {

@@ -11,6 +11,7 @@ use serde_json::Value as Json;
 
 use crate::applier::{plain_value, Applier, Checked, Live, Stored};
 use crate::finding::{Finding, State, Trace};
+use crate::outline::{Outline, Takes};
 use crate::plan::Plan;
 use crate::policy::{Policy, Setting, Typed};
 use crate::records::Journal;
@@ -269,6 +270,18 @@ impl Applier for Sysctl {
             findings.push(Finding::new(swap(path), None, None).marked(State::Drifted, reason));
         }
         Ok(())
+    }
+
+    fn outlines(&self) -> Vec<Outline> {
+        let about = "Each name is a sysctl, such as net.ipv4.ip_forward, and may have a *. \
+            Its value is set at once, and at each boot.";
+        vec![Outline::new(
+            KEY,
+            "Parameters",
+            Takes::Pairs,
+            "Kernel parameters",
+            about,
+        )]
     }
 
     fn tables(&self) -> Vec<(&str, &str)> {

@@ -12,6 +12,7 @@ use self::live::{Status, RUNNING, STOPPED};
 use crate::applier::{plain_value, Applier, Checked, Live, Stored};
 use crate::content::Content;
 use crate::finding::{Finding, State};
+use crate::outline::{Outline, Takes};
 use crate::plan::{Contest, Plan};
 use crate::policy::{Input, Policy, Typed};
 use crate::records::Journal;
@@ -238,6 +239,18 @@ impl Applier for Units {
             }
         }
         Ok(())
+    }
+
+    fn outlines(&self) -> Vec<Outline> {
+        let about = "Each name is a unit, such as cups.service. \
+            Its value is enabled, disabled or masked.";
+        vec![Outline::new(
+            KEY,
+            "Units",
+            Takes::Pairs,
+            "Services and other systemd units",
+            about,
+        )]
     }
 
     fn tables(&self) -> Vec<(&str, &str)> {
