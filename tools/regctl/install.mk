@@ -3,6 +3,8 @@
 # built for another architecture.
 here := $(dir $(lastword $(MAKEFILE_LIST)))
 share := $(DESTDIR)$(PREFIX)/share
+# Templates are read from here, whatever the prefix.
+admx := $(DESTDIR)/usr/share/lcs/admx
 # Debian's zsh looks in another place for the completions of packages.
 zsh := $(if $(filter /usr,$(PREFIX)),vendor-completions,site-functions)
 
@@ -10,6 +12,8 @@ zsh := $(if $(filter /usr,$(PREFIX)),vendor-completions,site-functions)
 install:
 	install -D -t $(DESTDIR)$(PREFIX)/bin $(CARGO_OUT)/regctl
 	umask 022 && $(EMULATOR) $(CARGO_OUT)/regctl manual $(share)/man/man1
+	install -Dm644 -t $(admx) $(here)../../policy/templates/admx/*.admx
+	install -Dm644 -t $(admx)/en-US $(here)../../policy/templates/admx/en-US/*.adml
 	install -Dm644 $(here)completions/regctl.bash $(share)/bash-completion/completions/regctl
 	install -Dm644 -t $(share)/zsh/$(zsh) $(here)completions/_regctl
 	install -Dm644 -t $(share)/fish/vendor_completions.d $(here)completions/regctl.fish

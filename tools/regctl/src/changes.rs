@@ -4,11 +4,13 @@
 use anstyle::{AnsiColor, Style};
 use lcs_data::{Change, Entry, Key, KeyDiff, Presence, Value, ValueDiff};
 use lcs_layers::words::count;
+use lcs_templates::Policy;
 use serde_json::{json, Value as Json};
 
 use crate::data;
 use crate::failure::Result;
 use crate::output::{escape, Output, BOLD, GREEN, RED};
+use crate::titles::{titled, Titles};
 
 fn look(change: Change) -> (char, Style) {
     match change {
@@ -26,8 +28,14 @@ fn is_deleted(key: Option<&Key>) -> bool {
     key.is_some_and(|key| matches!(key.presence, Presence::Deleted | Presence::Rewritten))
 }
 
+fn titles(changes: &[KeyDiff]) -> Titles {
+    let keys = changes.iter().filter(|key| !key.values.is_empty());
+    Titles::of(keys.map(|key| &key.path[..]))
+}
+
 /// One object for each key that comes or goes, and for each value that differs.
 pub fn to_json(changes: &[KeyDiff]) -> Json {
+    let titles = titles(changes);
     let mut list = Vec::new();
     for key in changes {
         let path = &key.path;
@@ -50,6 +58,7 @@ pub fn to_json(changes: &[KeyDiff]) -> Json {
             let (change, [old, new]) = (value.change.word(), sides(value));
             let object =
                 json!({"change": change, "key": path, "name": value.name, "old": old, "new": new});
+            let object = titled(object, titles.policy(path, value.name));
             deletes(object, value.sides.map(|it| it == Some(&Entry::Deleted)))
         }));
     }
@@ -58,6 +67,7 @@ pub fn to_json(changes: &[KeyDiff]) -> Json {
 
 /// Prints nothing if there is no difference.
 pub fn print(out: &Output, changes: &[KeyDiff]) -> Result {
+    let titles = titles(changes);
     // Of a chain of keys that only lead to the next, the first says where a subtree starts.
     let mut in_chain = false;
     for key in changes {
@@ -81,11 +91,16 @@ pub fn print(out: &Output, changes: &[KeyDiff]) -> Result {
                     format!("{sign}     *"),
                     String::new(),
                     "(all deleted)".to_owned(),
+                    String::new(),
                 ],
             )
         });
         out.table(&Vec::from_iter(
-            blanket.into_iter().chain(key.values.iter().map(row)),
+            blanket.into_iter().chain(
+                key.values
+                    .iter()
+                    .map(|it| row(it, titles.policy(&key.path, it.name))),
+            ),
         ))?;
     }
     if !changes.is_empty() {
@@ -119,7 +134,7 @@ fn clause(noun: &str, all: impl Iterator<Item = Change> + Clone) -> Option<Strin
     (!parts.is_empty()).then(|| parts.join(", "))
 }
 
-fn row(value: &ValueDiff) -> (Style, [String; 3]) {
+fn row(value: &ValueDiff, policy: Option<&Policy>) -> (Style, [String; 4]) {
     let sides: Vec<&Value> = sides(value).into_iter().flatten().collect();
     let mut types: Vec<_> = sides.iter().map(|value| value.kind.to_string()).collect();
     types.dedup();
@@ -138,5 +153,14 @@ fn row(value: &ValueDiff) -> (Style, [String; 3]) {
     }
     let (sign, style) = look(value.change);
     let name = format!("{sign}     {}", data::name(value.name));
-    (style, [name, types.join(" -> "), data.join(" -> ")])
+    let title = policy.map(|it| format!("# {}", escape(&it.title)));
+    (
+        style,
+        [
+            name,
+            types.join(" -> "),
+            data.join(" -> "),
+            title.unwrap_or_default(),
+        ],
+    )
 }

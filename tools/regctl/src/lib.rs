@@ -17,6 +17,7 @@ mod effect;
 mod file;
 mod machine;
 mod offline;
+mod titles;
 mod walk;
 
 use std::io::Write;

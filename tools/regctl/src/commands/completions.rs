@@ -7,11 +7,12 @@
 use std::any::TypeId;
 use std::path::PathBuf;
 
-use clap::{Arg, Command, CommandFactory, ValueHint};
+use clap::{Arg, ArgAction, Command, CommandFactory, ValueHint};
 use lcs_client::{Access, Registry};
 use lcs_data::name::{fold, same};
 use lcs_data::KeyPath;
 
+use super::policy::complete as policy;
 use crate::cli::Cli;
 use crate::failure::Result;
 use crate::output::escape;
@@ -181,7 +182,16 @@ impl<'a> Context<'a> {
                 let visible = command.get_subcommands().filter(|it| !it.is_hide_set());
                 Some(starting(partial, visible.map(Command::get_name)))
             }
-            _ => self.values(command.get_positionals().nth(self.operands.len()), partial),
+            _ => {
+                let many = command
+                    .get_positionals()
+                    .last()
+                    .filter(|it| matches!(it.get_action(), ArgAction::Append));
+                self.values(
+                    command.get_positionals().nth(self.operands.len()).or(many),
+                    partial,
+                )
+            }
         }
     }
 
@@ -198,6 +208,12 @@ impl<'a> Context<'a> {
                 return None
             }
             "LAYER" => self.layers(partial),
+            "POLICY" => Some(starting(partial, policy::ids(partial))),
+            "OPTION=VALUE" => (self
+                .operands
+                .first()
+                .and_then(|id| policy::options(id, partial)))
+            .map(|words| starting(partial, words)),
             "APPLIER" => {
                 let appliers = lcs_apply::Appliers::of(&lcs_apply::Root::live());
                 Some(starting(

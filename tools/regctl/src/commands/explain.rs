@@ -5,6 +5,7 @@ use anstyle::Style;
 use lcs_client::{Entries, Entry};
 use lcs_data::KeyPath;
 use lcs_layers::explain::{verdict, Explanation, Setting, Step};
+use lcs_layers::path::resolve;
 use serde_json::{json, Value as Json};
 
 use crate::data;
@@ -13,6 +14,7 @@ use crate::failure::Result;
 use crate::machine::Place;
 use crate::output::{escape, Output, BOLD, DIM, GREEN};
 use crate::session::Session;
+use crate::titles::{titled, Titles};
 
 /// Show why a value or a key is what it is
 ///
@@ -42,8 +44,13 @@ impl Explain {
             out.warn(format_args!("the appliers cannot be asked: {failure}"));
             Vec::new()
         });
+        let real = resolve(session.registry()?, &self.key).unwrap_or_default();
+        // A link may lead away from the key that a template names.
+        let paths = [&self.key[..], &real];
+        let titles = Titles::of(paths);
+        let policy = |it: &Setting| paths.iter().find_map(|path| titles.policy(path, &it.name));
         if out.json {
-            let mut json = self.json(&found);
+            let mut json = self.json(&found, &|it| titled(setting_json(it), policy(it)));
             if !effects.is_empty() {
                 json["appliers"] = effects.iter().map(Effect::json).collect();
             }
@@ -52,12 +59,19 @@ impl Explain {
         let place = self.name.as_ref().map(|_| format!("{}: ", self.key));
         let place = place.unwrap_or_default();
         let keys = found.path.iter().chain(&found.key);
-        let keys = keys.map(|it| (it.headline(), &it.contest));
+        let keys = keys.map(|it| (it.headline(), &it.contest, None));
         let values = found.values.iter();
-        let values = values.map(|it| (format!("{place}{}", it.headline()), &it.contest));
+        let values =
+            values.map(|it| (format!("{place}{}", it.headline()), &it.contest, policy(it)));
         let mut gap = "";
-        for (headline, contest) in keys.chain(values) {
+        for (headline, contest, policy) in keys.chain(values) {
             out.line(format_args!("{gap}{}", out.paint(BOLD, escape(&headline))))?;
+            if let Some(policy) = policy {
+                out.line(escape(&format!(
+                    "  policy: {} ({})",
+                    policy.title, policy.id
+                )))?;
+            }
             print(out, contest)?;
             gap = "\n";
         }
@@ -72,7 +86,7 @@ impl Explain {
         Ok(())
     }
 
-    fn json(&self, found: &Explanation) -> Json {
+    fn json(&self, found: &Explanation, setting_json: &dyn Fn(&Setting) -> Json) -> Json {
         let step = |it: &Step| json!({"key": it.path, "link": it.link, "entries": entries_json(&it.contest)});
         let head = json!({
             "key": *self.key,

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The commands. Each is a `clap::Args` type with its help, and a `run` method.
 //!
-//! An argument that is a `KeyPath`, or whose value name is `LAYER` or `APPLIER`, is completed.
+//! An argument that is a `KeyPath`, or whose value name is `LAYER`, `APPLIER` or `POLICY`, is
+//! completed.
 
 mod apply;
 mod backup;
@@ -20,6 +21,7 @@ mod key;
 mod layer;
 mod manual;
 mod mask;
+mod policy;
 mod render;
 mod restore;
 mod run;
@@ -74,6 +76,7 @@ commands! {
     Hide(hide::Hide),
     Unhide(hide::Unhide),
 
+    Policy(policy::Policy),
     Apply(apply::Apply),
     Check(check::Check),
 

@@ -1,0 +1,385 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! Sets one policy in a layer, in one transaction, and leaves the layer's other policies alone.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use lcs_client::{is_base, Access, EntriesOf, EntryKind, OrMissing, Registry};
+use lcs_data::{name, Entry, KeyPath, Tree};
+use lcs_layers::table::dormant;
+use lcs_layers::users::Audience;
+use lcs_layers::words::value_name;
+use lcs_layers::{check_layer_name, visibility, Advice, Error, Result};
+
+use crate::held::{slot, Found, Held, Slot};
+use crate::listing::Setting;
+use crate::policy::{Class, ElementKind, Policy};
+use crate::records::Wish;
+use crate::scope::{Scope, SOFT};
+use crate::state::{Reader, Reading, State};
+use crate::templates::Templates;
+
+const ANY: Access = Access::MAXIMUM_ALLOWED;
+
+/// What a layer is to say of a policy.
+#[derive(Clone, Debug)]
+pub struct Change<'a> {
+    /// One of the templates'.
+    pub policy: &'a Policy,
+    /// It replaces all that the layer says of the policy.
+    pub wish: Wish,
+    /// It is created if it is missing, unless nothing is to be configured.
+    pub layer: &'a str,
+    /// `None` leaves it as it is. A new layer then gets 0, or 1 for a policy for users.
+    pub precedence: Option<u32>,
+    /// With none, it is for the machine or, if only users can have the policy, for all of them.
+    pub users: &'a [Audience],
+}
+
+/// What a change did.
+#[derive(Debug, Default)]
+pub struct Changed<'a> {
+    /// The layer's, afterwards.
+    pub precedence: u32,
+    /// The layer was not there before.
+    pub new_layer: bool,
+    /// Whom it was for.
+    pub scopes: Vec<Scope>,
+    /// How the policy reads now, in each of those scopes where it is configured.
+    pub settings: Vec<Setting<'a>>,
+    /// How many entries it took out of the layer.
+    pub removed: usize,
+    /// Where the result is not what the wish alone would suggest.
+    pub warnings: Vec<String>,
+}
+
+impl<'a> Change<'a> {
+    /// Makes the change, or nothing.
+    pub fn commit(&self, registry: &Registry, templates: &'a Templates) -> Result<Changed<'a>> {
+        check_layer_name(self.layer)?;
+        let (scopes, records) = (self.scopes()?, self.policy.records(&self.wish)?);
+        if self.wish == Wish::NotConfigured {
+            registry.layer(self.layer)?;
+        } else if registry.layer(self.layer).or_missing()?.is_none() {
+            dormant::refuse(registry, self.layer)?;
+        }
+        let mut changed = registry.transact(|registry| {
+            let mut changed = self.prepare_layer(registry, &scopes)?;
+            for scope in &scopes {
+                let writer = Writer {
+                    change: self,
+                    registry: registry.in_layer(self.layer),
+                    templates,
+                    scope,
+                };
+                writer.write(&records, &mut changed)?;
+            }
+            Ok::<_, Error>(changed)
+        })?;
+        let masked = scopes
+            .iter()
+            .find_map(|it| self.masking(registry, it, &records));
+        changed.warnings.extend(masked);
+        Ok(Changed { scopes, ..changed })
+    }
+
+    fn scopes(&self) -> Result<Vec<Scope>> {
+        match (self.policy.class, self.users) {
+            (Class::User, []) => Ok(vec![Scope::Users(Audience::default())]),
+            (_, []) => Ok(vec![Scope::Machine]),
+            (Class::Machine, _) => Err(Error::usage(format!(
+                "{} is a policy for the machine, and cannot be set for users",
+                self.policy.id
+            ))),
+            (_, users) => {
+                let users = BTreeSet::from_iter(users).into_iter();
+                Ok(users.cloned().map(Scope::Users).collect())
+            }
+        }
+    }
+
+    fn prepare_layer(&self, registry: &Registry, scopes: &[Scope]) -> Result<Changed<'a>> {
+        let layer = self.layer;
+        let for_users = scopes != [Scope::Machine] && self.wish != Wish::NotConfigured;
+        let former = registry.layer(layer).or_missing()?.map(|it| it.precedence);
+        let precedence = self.precedence.or(former).unwrap_or(for_users.into());
+        if is_base(layer) && (for_users || precedence != 0) {
+            let cause = match for_users {
+                true => "a policy for users must outrank their own values, so it cannot be in base",
+                false => "base always has precedence 0",
+            };
+            let advice = Some(Advice::NameLayer);
+            return Err(Error {
+                advice,
+                ..Error::usage(cause)
+            });
+        }
+        if for_users && precedence == 0 {
+            let cause = "a policy for users must outrank their own values, so its layer cannot \
+                         have precedence 0";
+            return Err(Error::usage(cause).hint("give the layer a precedence of 1 or more"));
+        }
+        match former {
+            None => registry.create_layer(layer, precedence, true)?,
+            Some(former) if former != precedence => {
+                registry.set_layer_precedence(layer, precedence)?;
+            }
+            Some(_) if is_base(layer) => {}
+            // To the kernel, a layer that is closed and a key that is closed are the same error.
+            Some(_) => drop(registry.layer_key(layer, Access::SET_VALUE)?),
+        }
+        Ok(Changed {
+            precedence,
+            new_layer: former.is_none(),
+            ..Changed::default()
+        })
+    }
+
+    /// Why the first of `records` that has no effect has none.
+    fn masking(&self, registry: &Registry, scope: &Scope, records: &Tree) -> Option<String> {
+        records.walk(Tree::TOP).find_map(|visit| {
+            let values = visit.key.values();
+            let values = values.filter(|it| !matches!(it.1, Entry::SetIfMissing(_)));
+            let blanket = visit.key.blanket.then_some(None);
+            let mut names = values.map(|it| Some(it.0)).chain(blanket).peekable();
+            names.peek()?;
+            let path: KeyPath = name::join(&scope.key(), &visit.path).parse().ok()?;
+            let key = registry.in_layer(self.layer).open(&path, ANY).ok()?;
+            let written = key.identity().ok()?.guid;
+            let reason = |name| visibility::masking(registry, self.layer, &path, written, name);
+            let reason = names.find_map(reason)?;
+            Some(format!(
+                "{} is written, but masked: {reason}",
+                self.policy.id
+            ))
+        })
+    }
+}
+
+/// Does the work in one scope.
+struct Writer<'a, 'w> {
+    change: &'w Change<'a>,
+    /// In the layer, and in the transaction.
+    registry: Registry,
+    templates: &'a Templates,
+    scope: &'w Scope,
+}
+
+impl<'a> Writer<'a, '_> {
+    fn write(&self, records: &Tree, changed: &mut Changed<'a>) -> Result {
+        let Change { policy, wish, .. } = self.change;
+        let before = self.held()?;
+        let was = self.reader(&before).all();
+        for slot in self.to_remove(&before, &was) {
+            let entry = &before.entries[&slot];
+            let key = self.registry.open(&entry.path, Access::SET_VALUE)?;
+            match entry.kind {
+                EntryKind::Blanket => key.set_blanket(false)?,
+                _ => key.unset(&entry.name)?,
+            }
+            if let (Scope::Users(_), Some(name)) = (self.scope, &slot.1) {
+                key.unset(&format!("{SOFT}{name}"))?;
+            }
+            changed.removed += 1;
+        }
+        for visit in records.walk(Tree::TOP) {
+            if visit.key.blanket || visit.key.values().len() > 0 {
+                self.fill(&visit.path, visit.key, changed)?;
+            }
+        }
+        let keys: BTreeSet<_> = policy.places().into_iter().map(|it| it.0).collect();
+        keys.into_iter().try_for_each(|key| self.prune(key))?;
+
+        let after = self.held()?;
+        let now = self.reader(&after).all();
+        for Reading {
+            policy: other,
+            state,
+            fit,
+        } in was.iter().filter(|it| it.policy.id != policy.id)
+        {
+            let stays = |it: &Reading| {
+                it.policy.id == other.id && it.state == *state && it.fit.answers == fit.answers
+            };
+            // One that only reads the policy's own entries was never set apart from it.
+            let own = was.iter().find(|it| it.policy.id == policy.id);
+            let is_part = own.is_some_and(|it| fit.used.is_subset(&it.fit.used));
+            if !is_part && !now.iter().any(stays) {
+                let warning = format!("{} shares a value with it, and has changed too", other.id);
+                changed.warnings.push(warning);
+            }
+        }
+        let own = now.into_iter().find(|it| it.policy.id == policy.id);
+        let outcome = match (wish, own.as_ref().map(|it| it.state)) {
+            (Wish::Enabled(_), Some(State::Disabled)) => {
+                Some("with these options it writes the same as when it is disabled")
+            }
+            (Wish::Enabled(_) | Wish::Disabled, None) => {
+                Some("that writes nothing, so it is not configured")
+            }
+            _ => None,
+        };
+        changed
+            .warnings
+            .extend(outcome.map(|it| format!("{}: {it}", policy.id)));
+        changed
+            .settings
+            .extend(own.map(|it| Setting::of(it, &after)));
+        Ok(())
+    }
+
+    fn reader<'h>(&self, held: &'h Held) -> Reader<'a, 'h> {
+        let templates = self.templates;
+        Reader { templates, held }
+    }
+
+    /// The layer's entries in the keys of the policy, and of those that share a value with it.
+    fn held(&self) -> Result<Held> {
+        let policy = self.change.policy;
+        let slots = policy
+            .places()
+            .into_iter()
+            .map(|(key, value)| slot(key, value));
+        let sharing = slots.flat_map(|(key, value)| self.templates.writing(&key, value.as_deref()));
+        let places = sharing.chain([policy]).flat_map(Policy::places);
+        let keys: BTreeMap<_, _> = places.map(|it| (name::fold(it.0), it.0)).collect();
+        let mut held = Held::new(self.scope.clone());
+        for key in keys.into_values() {
+            let path = name::join(&self.scope.key(), key);
+            let Some(opened) = self
+                .registry
+                .open(&path, Access::QUERY_VALUE)
+                .or_missing()?
+            else {
+                continue;
+            };
+            for entry in opened.entries(EntriesOf::Values)?.entries {
+                if name::same(&entry.layer, self.change.layer) {
+                    held.insert(key, Found::new(&path, entry));
+                }
+            }
+        }
+        Ok(held)
+    }
+
+    /// The policy's entries, except those that another policy of the layer needs.
+    fn to_remove(&self, held: &Held, readings: &[Reading]) -> BTreeSet<Slot> {
+        let policy = self.change.policy;
+        let mut own = self.reader(held).entries_of(policy);
+        for element in &policy.elements {
+            let key = name::fold(&element.key);
+            // A list that replaces others has its key to itself, but for what a template names.
+            if matches!(
+                element.kind,
+                ElementKind::List {
+                    additive: false,
+                    ..
+                }
+            ) && self.templates.lists(&key).all(|it| it.id == policy.id)
+            {
+                let names = held.values(&key).map(|it| it.0);
+                let strays = names.filter(|it| self.templates.named(&key, it).next().is_none());
+                own.extend(strays.map(|it| slot(&key, Some(it))));
+            }
+        }
+        let is_whole = |it: &&Reading| it.state != State::Partial;
+        let is_set = readings
+            .iter()
+            .filter(is_whole)
+            .any(|it| it.policy.id == policy.id);
+        let others = readings
+            .iter()
+            .filter(is_whole)
+            .filter(|it| it.policy.id != policy.id);
+        let needed: BTreeSet<_> = others
+            .filter(|it| !is_set || !it.fit.used.is_subset(&own))
+            .flat_map(|it| it.fit.used.iter().cloned())
+            .collect();
+        // If what is needed is all that the policy is, it cannot be spared.
+        let mut rest = held.clone();
+        rest.entries
+            .retain(|slot, _| needed.contains(slot) || !own.contains(slot));
+        let remains = |it: &Reading| {
+            it.policy.id == policy.id
+                && is_whole(&it)
+                && it.fit.used.iter().any(|it| it.1.is_some())
+        };
+        match self.reader(&rest).all().iter().any(remains) {
+            true => own,
+            false => &own - &needed,
+        }
+    }
+
+    fn fill(&self, key: &str, records: &lcs_data::Key, changed: &mut Changed) -> Result {
+        let path = name::join(&self.scope.key(), key);
+        dormant::refuse_key(&self.registry, &path)?;
+        // Opening first asks for no right on the parent of a key that is there.
+        let key = match self.registry.open(&path, Access::SET_VALUE).or_missing()? {
+            Some(key) => key,
+            None => self.registry.create_all(&path, Access::SET_VALUE)?,
+        };
+        let real = key.identity()?.path;
+        if !name::same(&real, &path) {
+            let cause = format!("{path} leads to {real}, and a policy follows no link");
+            return Err(Error::invalid(cause));
+        }
+        if records.blanket {
+            key.set_blanket(true)?;
+        }
+        for (name, entry) in records.values() {
+            match (entry, self.scope) {
+                (Entry::Deleted, _) => key.mask(name)?,
+                (Entry::SetIfMissing(value), Scope::Users(_)) => {
+                    key.set(&format!("{SOFT}{name}"), value)?;
+                }
+                (Entry::SetIfMissing(_), _)
+                    if self.has_value(&path, name, changed.precedence)? =>
+                {
+                    let name = value_name(name);
+                    let warning =
+                        format!("{path}: {name} is soft, and keeps the value that it has");
+                    changed.warnings.push(warning);
+                }
+                (Entry::Set(value) | Entry::SetIfMissing(value), _) => key.set(name, value)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether the best-ranked entry that ours would outrank is a value.
+    fn has_value(&self, path: &str, name: &str, precedence: u32) -> Result<bool> {
+        let key = self.registry.open(path, Access::QUERY_VALUE)?;
+        let entries = key.entries(EntriesOf::Value(name))?.entries;
+        let lower = |it: &&lcs_client::Entry| it.is_active() && it.precedence <= precedence;
+        let layer = entries.iter().find(lower).map(|it| &it.layer);
+        let mut own = entries.iter().filter(|it| Some(&it.layer) == layer);
+        Ok(own.any(|it| matches!(it.kind, EntryKind::Value(_))))
+    }
+
+    /// Takes the layer's names for empty keys away, from `key` upwards.
+    fn prune(&self, key: &str) -> Result {
+        let layer = self.change.layer;
+        let mut path = name::join(&self.scope.key(), key);
+        while let Some((parent, _)) = path.rsplit_once('\\') {
+            // In base, such keys as `Software` are no policy's.
+            if is_base(layer) && !parent.contains('\\') {
+                break;
+            }
+            if let Some(key) = self.registry.open_link(&path, ANY).or_missing()? {
+                let holds = |of| {
+                    let entries = key.entries(of).map(|it| it.entries);
+                    entries.map(|all| all.iter().any(|it| name::same(&it.layer, layer)))
+                };
+                if holds(EntriesOf::Values)? || holds(EntriesOf::Subkeys)? {
+                    break;
+                }
+                match key.delete().or_missing() {
+                    // A write names the keys above it with no right to them.
+                    Err(error) if error.kind() == lcs_client::ErrorKind::Denied => break,
+                    deleted => deleted?,
+                };
+            }
+            path.truncate(parent.len());
+        }
+        Ok(())
+    }
+}
