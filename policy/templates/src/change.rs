@@ -52,9 +52,9 @@ pub struct Changed<'a> {
     pub warnings: Vec<String>,
 }
 
-impl<'a> Change<'a> {
+impl Change<'_> {
     /// Makes the change, or nothing.
-    pub fn commit(&self, registry: &Registry, templates: &'a Templates) -> Result<Changed<'a>> {
+    pub fn commit<'a>(&self, registry: &Registry, templates: &'a Templates) -> Result<Changed<'a>> {
         check_layer_name(self.layer)?;
         let (scopes, records) = (self.scopes()?, self.policy.records(&self.wish)?);
         if self.wish == Wish::NotConfigured {
@@ -97,7 +97,7 @@ impl<'a> Change<'a> {
         }
     }
 
-    fn prepare_layer(&self, registry: &Registry, scopes: &[Scope]) -> Result<Changed<'a>> {
+    fn prepare_layer<'a>(&self, registry: &Registry, scopes: &[Scope]) -> Result<Changed<'a>> {
         let layer = self.layer;
         let for_users = scopes != [Scope::Machine] && self.wish != Wish::NotConfigured;
         let former = registry.layer(layer).or_missing()?.map(|it| it.precedence);
@@ -157,7 +157,7 @@ impl<'a> Change<'a> {
 
 /// Does the work in one scope.
 struct Writer<'a, 'w> {
-    change: &'w Change<'a>,
+    change: &'w Change<'w>,
     /// In the layer, and in the transaction.
     registry: Registry,
     templates: &'a Templates,

@@ -13,6 +13,7 @@ mod neighbours;
 mod reads;
 mod report;
 mod sqlite;
+mod templates;
 mod writes;
 
 use anyhow::{bail, Result};
@@ -24,13 +25,14 @@ const PER_KEY: usize = 100;
 
 type Group = fn(&Meter, &Registry) -> Result<()>;
 
-const GROUPS: [(&str, Group); 7] = [
+const GROUPS: [(&str, Group); 8] = [
     ("reads", reads::run),
     ("writes", writes::run),
     ("apply", apply::run),
     ("bulk", bulk::run),
     ("growth", growth::run),
     ("neighbours", neighbours::run),
+    ("templates", templates::run),
     ("large", large::run),
 ];
 

@@ -178,6 +178,21 @@ const ROWS: &[(&str, &str, Against)] = &[
         "resident",
         Figure("20 MiB", "20 MiB", Some(1.0)),
     ),
+    (
+        "`policy search` in 250 templates with 5,000 policies",
+        "search small",
+        Figure("second", "a second", Some(1.0)),
+    ),
+    (
+        "... in ten times as many",
+        "search large",
+        Figure("search small", "250", Some(13.0)),
+    ),
+    (
+        "`explain`, with its title from among 250 templates",
+        "titled explain",
+        Figure("search small", "the search", None),
+    ),
 ];
 
 /// Instructions or a count, and for instructions the host's seconds.
