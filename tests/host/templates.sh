@@ -54,7 +54,7 @@ equal a_layer_is_listed_in_json "$listed" "$(r policy list --layer site --json)"
 equal so_is_what_is_in_force "$listed" "$(r policy list --json)"
 prints the_list_is_a_table '^example:Theme +disabled +%staff +site +Dark theme$' r policy list
 fails a_missing_layer_is_not_listed 2 nowhere r policy list --layer nowhere
-fails users_need_a_layer 1 'cannot be in base' r policy enable Theme
+fails users_need_a_layer 1 'must outrank their own values' r policy enable Theme
 fails a_machines_policy_has_no_users 1 'for the machine' r policy enable Bare --users all --layer site
 
 prints explain_gives_the_title '^  policy: Choose the speed \(example:Mode\)$' r explain $key Turbo

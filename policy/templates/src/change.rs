@@ -6,15 +6,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use lcs_client::{is_base, Access, EntriesOf, EntryKind, OrMissing, Registry};
 use lcs_data::{name, Entry, KeyPath, Tree};
 use lcs_layers::table::dormant;
-use lcs_layers::users::Audience;
+use lcs_layers::users::{self, Audience, SOFT};
 use lcs_layers::words::value_name;
-use lcs_layers::{check_layer_name, visibility, Advice, Error, Result};
+use lcs_layers::{visibility, Error, Import, Result};
 
 use crate::held::{slot, Found, Held, Slot};
 use crate::listing::Setting;
 use crate::policy::{Class, ElementKind, Policy};
 use crate::records::Wish;
-use crate::scope::{Scope, SOFT};
+use crate::scope::Scope;
 use crate::state::{Reader, Reading, State};
 use crate::templates::Templates;
 
@@ -55,12 +55,20 @@ pub struct Changed<'a> {
 impl Change<'_> {
     /// Makes the change, or nothing.
     pub fn commit<'a>(&self, registry: &Registry, templates: &'a Templates) -> Result<Changed<'a>> {
-        check_layer_name(self.layer)?;
+        let (layer, precedence) = (self.layer, self.precedence);
+        Import {
+            layer,
+            precedence,
+            replace: false,
+        }
+        .check()?;
         let (scopes, records) = (self.scopes()?, self.policy.records(&self.wish)?);
         if self.wish == Wish::NotConfigured {
             registry.layer(self.layer)?;
         } else if registry.layer(self.layer).or_missing()?.is_none() {
             dormant::refuse(registry, self.layer)?;
+        } else if scopes != [Scope::Machine] && !is_base(layer) {
+            users::check_unmixed(registry, layer)?;
         }
         let mut changed = registry.transact(|registry| {
             let mut changed = self.prepare_layer(registry, &scopes)?;
@@ -102,21 +110,8 @@ impl Change<'_> {
         let for_users = scopes != [Scope::Machine] && self.wish != Wish::NotConfigured;
         let former = registry.layer(layer).or_missing()?.map(|it| it.precedence);
         let precedence = self.precedence.or(former).unwrap_or(for_users.into());
-        if is_base(layer) && (for_users || precedence != 0) {
-            let cause = match for_users {
-                true => "a policy for users must outrank their own values, so it cannot be in base",
-                false => "base always has precedence 0",
-            };
-            let advice = Some(Advice::NameLayer);
-            return Err(Error {
-                advice,
-                ..Error::usage(cause)
-            });
-        }
-        if for_users && precedence == 0 {
-            let cause = "a policy for users must outrank their own values, so its layer cannot \
-                         have precedence 0";
-            return Err(Error::usage(cause).hint("give the layer a precedence of 1 or more"));
+        if for_users || self.precedence == Some(0) && users::has_policy(registry, layer)? {
+            users::check_precedence(layer, if is_base(layer) { 0 } else { precedence })?;
         }
         match former {
             None => registry.create_layer(layer, precedence, true)?,

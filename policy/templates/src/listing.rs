@@ -4,11 +4,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use lcs_client::{
-    is_base, Access, EntriesOf, Entry, EntryKind, ErrorKind, Key, OrMissing, Registry,
+    is_base, Access, EntriesOf, Entry, EntryKind, ErrorKind, Key, OrMissing, Registry, LAYERS,
 };
 use lcs_data::{name, Value};
 use lcs_layers::entries::is_key;
-use lcs_layers::{check_layer_name, Holdings, Result, BROWSE};
+use lcs_layers::{check_layer_name, users, Holdings, Result, BROWSE};
 
 use crate::answer::Answers;
 use crate::held::{Found, Held};
@@ -17,8 +17,6 @@ use crate::scope::Scope;
 use crate::state::{Reader, Reading, State};
 use crate::templates::Templates;
 
-/// A layer has a tombstone of this name on a profile whose entries are copies of its policy for users.
-const DELIVERED: &str = "**delivered";
 /// In base, only the values below these keys are taken for policy that no template covers.
 const POLICIES: [&str; 2] = [
     r"Software\Policies",
@@ -110,10 +108,9 @@ impl<'a> Listing<'a> {
         check_layer_name(layer)?;
         registry.layer(layer)?;
         let Holdings { entries, withheld } = Holdings::read(registry, layer)?;
-        let copies = copies(&entries);
         let entries = entries.into_iter().filter(|it| !is_key(&it.1));
         let found = entries.map(|(path, entry)| Found::new(&path, entry));
-        let found = found.filter(|it| is_policy(it, &copies));
+        let found = found.filter(|it| !is_bookkeeping(it));
         Ok(Self::of(templates, found, withheld))
     }
 
@@ -130,7 +127,6 @@ impl<'a> Listing<'a> {
             all.entries.extend(holdings.entries);
             all.withheld |= holdings.withheld;
         }
-        let copies = copies(&all.entries);
         let mut keys = BTreeMap::new();
         let mut add = |path: String| drop(keys.insert(name::fold(&path), path));
         all.entries.iter().for_each(|it| add(it.0.clone()));
@@ -168,7 +164,12 @@ impl<'a> Listing<'a> {
         let hidden = all.entries.into_iter();
         let hidden = hidden.filter(|it| it.1.kind == EntryKind::Hidden && it.1.wins());
         found.extend(hidden.map(|(path, entry)| Found::new(&path, entry)));
-        found.retain(|it| is_policy(it, &copies));
+        // What a profile has of policy for users is listed under its audience.
+        let delivered = users::layers_with_copies(registry).unwrap_or_default();
+        found.retain(|found| {
+            name::below(&found.path, "Users").is_none()
+                || !delivered.iter().any(|it| name::same(it, &found.layer))
+        });
         let mut listing = Self::of(templates, found, all.withheld);
         listing.other.retain(|other| {
             let key = Scope::of(&other.key).map(|it| it.1).unwrap_or_default();
@@ -208,25 +209,10 @@ impl<'a> Listing<'a> {
     }
 }
 
-/// Each profile and layer whose entries derive from the layer's policy for users.
-fn copies(entries: &[(String, Entry)]) -> BTreeSet<(Scope, String)> {
-    let marks = entries
-        .iter()
-        .filter(|it| it.1.kind == EntryKind::Tombstone && it.1.name == DELIVERED);
-    let copy = |(path, entry): &(String, Entry)| match Scope::of(path)? {
-        (scope @ Scope::Profile(_), key) if key.is_empty() => {
-            Some((scope, name::fold(&entry.layer)))
-        }
-        _ => None,
-    };
-    marks.filter_map(copy).collect()
-}
-
-/// Neither a copy, nor part of the table of layers.
-fn is_policy(found: &Found, copies: &BTreeSet<(Scope, String)>) -> bool {
-    let layer = name::fold(&found.layer);
-    name::below(&found.path, lcs_client::LAYERS).is_none()
-        && !Scope::of(&found.path).is_some_and(|it| copies.contains(&(it.0, layer)))
+/// Whether it is among what the registry notes of its layers and its users.
+fn is_bookkeeping(found: &Found) -> bool {
+    let is_below = |key: &&str| name::below(&found.path, key).is_some();
+    [LAYERS, users::MEMBERS].iter().any(is_below)
 }
 
 /// A visible key. No link is followed at the end of `path`, so a walk cannot go round.

@@ -2,12 +2,9 @@
 //! Whose settings a key holds.
 
 use lcs_data::name;
-use lcs_layers::users::{Audience, POLICY};
+use lcs_layers::users::{Audience, POLICY, SOFT};
 
 use crate::policy::Class;
-
-/// Below an audience's key, this starts the name of a value that replaces none.
-pub(crate) const SOFT: &str = "**soft.";
 
 /// The key below which a policy's keys are.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]

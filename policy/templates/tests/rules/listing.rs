@@ -2,6 +2,7 @@
 //! Reading policies back, from one layer and from what is in force.
 
 use lcs_client::Access;
+use lcs_layers::users::{self, NameService, Recipients};
 use lcs_templates::{Answer, Source, Templates};
 
 use crate::editor::{folder, Editor, APP};
@@ -128,15 +129,19 @@ fn entries_in_a_profile_are_its_users_unless_they_are_copies() {
     )];
     assert_eq!(editor.list(Some("site1")), listed);
     assert_eq!(editor.list(None), listed);
+    let refusal = editor.attempt("site1 enable Theme").unwrap_err();
+    assert!(refusal.message.contains("entries of its own"), "{refusal}");
+
+    editor.registry.delete_layer("site1").unwrap();
+    editor.run("staff enable Theme");
+    users::deliver(&editor.registry, &NameService, Recipients::All).unwrap();
     let key = editor
         .registry
-        .in_layer("site1")
-        .open(&profile, Access::SET_VALUE);
-    key.unwrap().mask("**delivered").unwrap();
-    assert_eq!(
-        [editor.list(Some("site1")), editor.list(None)],
-        [[""; 0]; 2]
-    );
+        .open(&APP.replace("Machine", &profile), Access::QUERY_VALUE);
+    assert_eq!(key.unwrap().query("Dark").unwrap().layer, "staff");
+    for layer in [Some("staff"), None] {
+        assert_eq!(editor.list(layer), ["Theme enabled staff @all"]);
+    }
 }
 
 #[test]

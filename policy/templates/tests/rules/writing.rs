@@ -221,6 +221,7 @@ fn a_policy_for_users_is_for_all_by_default_and_needs_a_precedence() {
     for line in [
         "base enable Theme",
         "new0 enable Theme",
+        "base enable Switch @all",
         "low enable Theme",
         "site enable Bare @all",
     ] {

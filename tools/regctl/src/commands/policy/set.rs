@@ -47,13 +47,17 @@ impl Which {
         let registry = session.registry()?;
         let former = registry.layer(layer).map(|it| it.precedence);
         let done = change.commit(registry, &templates)?;
+        let is_reranked = former.is_ok_and(|former| former != done.precedence);
+        if is_reranked || done.scopes != [Scope::Machine] {
+            crate::delivery::deliver(session);
+        }
         if !out.json {
             out.line(escape(&summary(&change, &done)))?;
             let mut lines = done.settings.iter().take(1).flat_map(options);
             lines.try_for_each(|line| out.line(line))?;
         }
         done.warnings.iter().for_each(|warning| out.warn(warning));
-        if former.is_ok_and(|former| former != done.precedence) {
+        if is_reranked {
             warn_of_shown_through(session, registry, layer);
         }
         if change.wish == Wish::NotConfigured && done.removed == 0 {
