@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use lcs_client::{is_base, Access, EntriesOf, EntryKind, OrMissing, Registry};
+use lcs_client::{is_base, Access, EntriesOf, EntryKind, ErrorKind, OrMissing, Registry};
 use lcs_data::{name, Entry, KeyPath, Tree};
 use lcs_layers::table::dormant;
 use lcs_layers::users::{self, Audience, SOFT};
@@ -247,6 +247,8 @@ impl<'a> Writer<'a, '_> {
             else {
                 continue;
             };
+            // What is removed depends on what is read, so another writer must start the work again.
+            opened.expect_unchanged()?;
             for entry in opened.entries(EntriesOf::Values)?.entries {
                 if name::same(&entry.layer, self.change.layer) {
                     held.insert(key, Found::new(&path, entry));
@@ -364,12 +366,17 @@ impl<'a> Writer<'a, '_> {
                     let entries = key.entries(of).map(|it| it.entries);
                     entries.map(|all| all.iter().any(|it| name::same(&it.layer, layer)))
                 };
+                key.expect_unchanged()?;
                 if holds(EntriesOf::Values)? || holds(EntriesOf::Subkeys)? {
                     break;
                 }
                 match key.delete().or_missing() {
-                    // A write names the keys above it with no right to them.
-                    Err(error) if error.kind() == lcs_client::ErrorKind::Denied => break,
+                    // A write names the keys above it with no right to them, and some must stay.
+                    Err(error)
+                        if matches!(error.kind(), ErrorKind::Denied | ErrorKind::Invalid) =>
+                    {
+                        break
+                    }
                     deleted => deleted?,
                 };
             }

@@ -270,7 +270,10 @@ impl<'a> Reader<'a, '_> {
         if !additive {
             self.expect_blanket(fit, &element.key);
         }
-        let items = self.items(element).into_iter().map(|(slot, name, data)| {
+        let items = self.items(element);
+        // Another list in the key may account for the blanket.
+        fit.has_gap |= items.is_empty();
+        let items = items.into_iter().map(|(slot, name, data)| {
             fit.used.insert(slot);
             (name, data)
         });

@@ -46,23 +46,23 @@ impl Templates {
     /// keys that is much quicker than loading all.
     pub fn load_for<'a>(source: &Source, keys: impl IntoIterator<Item = &'a str>) -> Self {
         const FEW: usize = 32;
-        // XML may spell a key in other ways, but hardly its letters and digits.
-        let word = |(_, key): (Scope, String)| {
-            let last = name::components(&key).next_back().unwrap_or_default();
-            let words = last.split(|c: char| !c.is_ascii_alphanumeric());
-            words.max_by_key(|it| it.len()).map(str::to_ascii_lowercase)
+        // XML may spell other characters in other ways.
+        let start = |(_, key): (Scope, String)| {
+            let is_plain = |c: &char| c.is_ascii_alphanumeric() || r"\ _-.{}".contains(*c);
+            let start: String = key.chars().take_while(is_plain).collect();
+            (!key.is_empty()).then(|| start.to_ascii_lowercase())
         };
-        let words: BTreeSet<_> = keys
+        let starts: BTreeSet<_> = keys
             .into_iter()
             .filter_map(Scope::of)
-            .filter_map(word)
+            .filter_map(start)
             .collect();
-        if words.is_empty() {
+        if starts.is_empty() {
             return Self::default();
         }
         let wanted = |text: &str| {
-            let text = text.to_ascii_lowercase();
-            words.len() > FEW || words.iter().any(|word| text.contains(word))
+            let text = text.to_ascii_lowercase().replace(r"\\", r"\");
+            starts.len() > FEW || starts.iter().any(|start| text.contains(start))
         };
         let mut warnings = Vec::new();
         Self::of(source.read(&wanted, &mut warnings), warnings)

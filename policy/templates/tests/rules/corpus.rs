@@ -8,7 +8,10 @@ use std::path::{Path, PathBuf};
 use lcs_formats::xml::{self, Node};
 use lcs_templates::{Class, Policy, State, Wish};
 
-use crate::editor::{load, Editor};
+use crate::editor::{answers, load, Editor};
+
+/// 32 of Chrome's settings and 4 of Adobe Reader's have a title that is in the templates.
+const REPORTED: usize = 36;
 
 fn corpus() -> Option<PathBuf> {
     let corpus = std::env::var_os("LCS_CORPUS").map(PathBuf::from);
@@ -117,7 +120,7 @@ fn each_setting_of_a_backup_is_listed_as_windows_reports_it() {
         }
         count += reported.len();
     });
-    assert_eq!(count, 37);
+    assert_eq!(count, REPORTED);
 }
 
 #[test]
@@ -145,7 +148,7 @@ fn setting_by_name_writes_the_records_that_windows_wrote() {
             assert!(editor.records("ours").len() >= reported.len());
         }
     });
-    assert_eq!(count, 37);
+    assert_eq!(count, REPORTED);
 }
 
 #[test]
@@ -168,4 +171,25 @@ fn real_templates_have_their_languages_categories_and_appliers() {
         .find("UbuntuUserDconfOrgGnomeDesktopBackgroundPictureUri")
         .unwrap();
     assert_eq!((ubuntu.class, &*ubuntu.title), (Class::User, "Picture URI"));
+}
+
+#[test]
+fn all_real_policies_share_one_layer_and_leave_it_empty() {
+    let Some(corpus) = corpus() else { return };
+    let editor = Editor::of(&corpus.join("admx"));
+    let policies = editor.templates.policies();
+    for policy in policies {
+        editor
+            .set("all1", policy, Wish::Enabled(answers(policy)), "")
+            .unwrap();
+    }
+    let listing = editor.listing(None);
+    assert_eq!(listing.other, []);
+    assert!(listing.settings.iter().all(|it| it.state == State::Enabled));
+    // Firefox has two policies for one value twelve times, and the later one replaces the other.
+    assert_eq!(listing.settings.len(), policies.len() - 12);
+    for policy in policies {
+        editor.set("all1", policy, Wish::NotConfigured, "").unwrap();
+    }
+    assert!(editor.is_empty("all1"));
 }

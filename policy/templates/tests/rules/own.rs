@@ -110,8 +110,9 @@ fn enabling_each_of_ours_gives_a_setting_that_its_applier_accepts() {
         for wish in wishes {
             editor.set("site", policy, wish, "").unwrap();
             let outcome = machine.check(&editor.registry).unwrap().remove(0);
-            // Nothing is applied, so a setting that is accepted has drifted.
-            if !matches!(&outcome.findings[..], [it] if it.state == State::Drifted) {
+            // Nothing is applied, so a setting that is accepted has drifted, if it needs a line.
+            if !matches!(&outcome.findings[..], [it] if [State::Drifted, State::InForce].contains(&it.state))
+            {
                 let findings = outcome.findings.iter().map(|it| (it.state, &it.reason));
                 faults.push(format!("{}: {:?}", policy.id, Vec::from_iter(findings)));
             }

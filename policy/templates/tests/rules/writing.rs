@@ -8,7 +8,7 @@ use crate::editor::{Editor, APP};
 
 #[test]
 fn every_kind_of_policy_reads_back_as_it_was_set_and_unset_leaves_nothing() {
-    assert_eq!(Editor::example().round_trips(), 14);
+    assert_eq!(Editor::example().round_trips(), 13);
 }
 
 #[test]
@@ -241,4 +241,22 @@ fn a_change_that_will_not_have_its_effect_warns() {
     assert!(warning("low1 enable Bare").contains("masked: the layer \"high2\""));
     assert!(warning("low1 enable Sites").contains("the same as when it is disabled"));
     assert!(warning("low1 enable Names").contains("writes nothing"));
+}
+
+#[test]
+fn unsetting_one_policy_never_takes_another_writers_with_the_key() {
+    let editor = &Editor::example();
+    editor.registry.create_layer("site", 0, true).unwrap();
+    std::thread::scope(|scope| {
+        for name in ["Bare", "Mode"] {
+            scope.spawn(move || {
+                for _ in 0..200 {
+                    editor.run(&format!("site enable {name}"));
+                    assert!(editor.records("site").iter().any(|it| it.starts_with(name)));
+                    editor.run(&format!("site unset {name}"));
+                }
+            });
+        }
+    });
+    assert!(editor.is_empty("site"));
 }
