@@ -3,12 +3,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use lcs_client::{is_base, Access, EntriesOf, EntryKind, ErrorKind, OrMissing, Registry};
+use lcs_client::{is_base, Access, EntriesOf, EntryKind, ErrorKind, Key, OrMissing, Registry};
 use lcs_data::{name, Entry, KeyPath, Tree};
 use lcs_layers::table::dormant;
 use lcs_layers::users::{self, Audience, SOFT};
 use lcs_layers::words::value_name;
-use lcs_layers::{visibility, Error, Import, Result};
+use lcs_layers::{entries, visibility, Error, Import, Result};
 
 use crate::held::{slot, Found, Held, Slot};
 use crate::listing::Setting;
@@ -352,11 +352,26 @@ impl<'a> Writer<'a, '_> {
         Ok(own.any(|it| matches!(it.kind, EntryKind::Value(_))))
     }
 
+    /// Whether `key` stands in the place of another layer's key, which it thereby hides.
+    fn replaces(&self, parent: &str, name: &str, key: &Key) -> Result<bool> {
+        let Ok(parent) = self.registry.open(parent, Access::ENUMERATE_SUB_KEYS) else {
+            return Ok(false);
+        };
+        let (guid, all) = (
+            key.identity()?.guid,
+            parent.entries(EntriesOf::Subkey(name))?.entries,
+        );
+        let mut lower = all
+            .iter()
+            .skip_while(|it| !name::same(&it.layer, self.change.layer));
+        Ok(lower.any(|it| entries::is_key(it) && !entries::names(it, guid)))
+    }
+
     /// Takes the layer's names for empty keys away, from `key` upwards.
     fn prune(&self, key: &str) -> Result {
         let layer = self.change.layer;
         let mut path = name::join(&self.scope.key(), key);
-        while let Some((parent, _)) = path.rsplit_once('\\') {
+        while let Some((parent, last)) = path.rsplit_once('\\') {
             // In base, such keys as `Software` are no policy's.
             if is_base(layer) && !parent.contains('\\') {
                 break;
@@ -367,7 +382,10 @@ impl<'a> Writer<'a, '_> {
                     entries.map(|all| all.iter().any(|it| name::same(&it.layer, layer)))
                 };
                 key.expect_unchanged()?;
-                if holds(EntriesOf::Values)? || holds(EntriesOf::Subkeys)? {
+                if holds(EntriesOf::Values)?
+                    || holds(EntriesOf::Subkeys)?
+                    || self.replaces(parent, last, &key)?
+                {
                     break;
                 }
                 match key.delete().or_missing() {

@@ -260,3 +260,13 @@ fn unsetting_one_policy_never_takes_another_writers_with_the_key() {
     });
     assert!(editor.is_empty("site"));
 }
+
+#[test]
+fn a_key_that_the_layer_deleted_stays_masked_after_enable_and_unset() {
+    let editor = Editor::example();
+    editor.run("base enable Bare");
+    editor.import_reg("site1", "[-APP]");
+    editor.run("site1 enable Mode");
+    editor.run("site1 unset Mode");
+    assert_eq!(editor.list(None), [""; 0]);
+}
