@@ -64,7 +64,7 @@ fn names_a_subkey(key: &lcs_client::Key, layer: &str) -> Result<bool> {
 }
 
 /// The layers whose entries in `Users` are copies.
-fn layers_with_copies(registry: &Registry) -> Result<Vec<String>> {
+pub fn layers_with_copies(registry: &Registry) -> Result<Vec<String>> {
     let Some(root) = registry.open(USERS, ANY).or_missing()? else {
         return Ok(Vec::new());
     };
@@ -118,6 +118,14 @@ pub fn check_precedence(layer: &str, precedence: u32) -> Result {
     }))
 }
 
+/// Refuses to give policy for users to a layer that has entries of its own in `Users`.
+pub fn check_unmixed(registry: &Registry, layer: &str) -> Result {
+    match has_own_entries(registry, layer)? {
+        true => Err(mixed(layer).hint("use another layer")),
+        false => Ok(()),
+    }
+}
+
 pub(crate) fn mixed(layer: &str) -> Error {
     Error::invalid(format!(
         "the layer \"{layer}\" cannot have both policy for users and entries of its own in Users"
@@ -138,9 +146,7 @@ pub(crate) fn check_addition(registry: &Registry, layer: &str, path: &str) -> Re
         name::components(&below)
             .take(1)
             .try_for_each(stored::check_audience)?;
-        if has_own_entries(registry, layer)? {
-            return Err(mixed(layer).hint("use another layer"));
-        }
+        check_unmixed(registry, layer)?;
     }
     Ok(())
 }

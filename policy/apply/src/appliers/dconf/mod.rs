@@ -3,6 +3,7 @@
 
 mod database;
 mod layouts;
+mod outline;
 mod schemas;
 mod users;
 mod variant;
@@ -21,6 +22,7 @@ use super::layouts::ubuntu_release;
 use crate::applier::{plain_value, Applier, Checked, Live, Stored};
 use crate::command::Scratch;
 use crate::finding::{Finding, State};
+use crate::outline::Outline;
 use crate::plan::{Contest, Plan};
 use crate::policy::{self, Input, Policy};
 use crate::records::Journal;
@@ -235,6 +237,10 @@ impl Applier for Dconf {
             }
         }
         Ok(())
+    }
+
+    fn outlines(&self) -> Vec<Outline> {
+        outline::all()
     }
 
     fn tables(&self) -> Vec<(&str, &str)> {
