@@ -6,6 +6,7 @@ usage: browser_cases.py CASE [ARGUMENT]
 """
 
 import json
+import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -55,6 +56,12 @@ def chromium_obeys(registry: Registry, meant: dict[str, Any]) -> Faults:
 def chromium_file(registry: Registry, file: str) -> Faults:
     apply(registry, Path(file))
     yield from chromium_obeys(registry, chrome_policies.settings_of(Path(file)))
+
+
+def chromium_zip(registry: Registry, folder: str) -> Faults:
+    apply(registry, Path(shutil.make_archive(str(registry.folder / "gpo"), "zip", folder)))
+    (file,) = Path(folder).rglob("registry.pol")
+    yield from chromium_obeys(registry, chrome_policies.settings_of(file))
 
 
 def chromium_every_setting(registry: Registry, form: str) -> Faults:
@@ -186,6 +193,7 @@ def firefox_control(registry: Registry) -> Faults:
 
 CASES: list[Callable[..., Faults]] = [
     chromium_file,
+    chromium_zip,
     chromium_every_setting,
     chromium_recommended_and_extension,
     chromium_locked,

@@ -3,12 +3,12 @@
 # Guests that reach etcd through the gateway, and take commands from the script that sources this.
 . tests/fleet/etcd.sh
 
-programs=regctl,objd,regsync,regctl-fleet,lcs-fleet-tests,fleet
+programs=regctl,objd,regsync,regusers,regctl-fleet,lcs-fleet-tests,fleet
 machines=(desk1 desk2 desk3)
 declare -A inputs outputs guest_pids
 
 build() {
-	tools/vm/sdk cargo build --quiet -p regd -p regctl -p objd -p regsync -p regctl-fleet -p lcs-fleet-tests --bins --lib
+	tools/vm/sdk cargo build --quiet -p regd -p regctl -p objd -p regsync -p regusers -p regctl-fleet -p lcs-fleet-tests --bins --lib
 }
 
 # boot NAME [OPTION OF THE GATEWAY]...: starts a guest. No packet passes while $work/NAME.cut exists.

@@ -23,6 +23,14 @@ regctl layer disable Lab
 prints 'even while the layer is disabled' 'warning: .*App.Tips' regctl layer seal Lab --key admin.key
 regctl layer enable Lab
 
+# As on another machine, which has the object and nothing else.
+hash=$(regctl layer seal Lab --key admin.key 2>/dev/null)
+regctl layer delete Lab
+regctl delete -r Machine/System/Registry/Sealed
+regctl layer trust Lab admin.key.pub --precedence 1
+check 'a sealed GPO is applied' regctl layer apply "$hash"
+equal 'with both halves' '443 dark plain plain' "$(regctl get Machine/App Port) $(each Theme)"
+
 prints '--replace counts what the layer stored, and not the copies in profiles' '^removed 1 value in 1 key$' \
 	regctl import Lab --layer Lab --replace --computer other
 regctl layer delete Lab

@@ -17,6 +17,7 @@ if [[ ${LCS_CORPUS:-} ]]; then
 	for file in "${files[@]}"; do
 		check "Chromium obeys ${file#"${LCS_CORPUS%/}"/}" judge chromium_file "$file"
 	done
+	check 'Chromium obeys the zip of a whole GPO' judge chromium_zip "$LCS_CORPUS/gpo/chrome"
 else
 	skip 'Chromium obeys the policies of the corpus' 'LCS_CORPUS is not set'
 fi

@@ -25,6 +25,7 @@ mod applier;
 mod appliers;
 mod command;
 mod content;
+mod effects;
 mod finding;
 mod follow;
 mod machine;

@@ -12,6 +12,7 @@ mod policy;
 mod rsi;
 mod sample;
 mod security;
+mod templates;
 
 #[path = "../../../libs/formats/tests/files/hive.rs"]
 mod hive;
@@ -31,7 +32,7 @@ const fn target(name: &'static str, run: fn(&[u8]) -> bool, seeds: fn() -> Vec<V
     Target { name, run, seeds }
 }
 
-pub const TARGETS: [Target; 19] = [
+pub const TARGETS: [Target; 20] = [
     target("descriptor", security::descriptor, security::descriptors),
     target("token", security::token, security::tokens),
     target("sddl", security::sddl, security::texts),
@@ -46,6 +47,7 @@ pub const TARGETS: [Target; 19] = [
     target("samba_xml", gpo::manifest, gpo::manifests),
     target("gpo_backup", gpo::description, gpo::descriptions),
     target("gpo_zip", gpo::archive, gpo::archives),
+    target("admx", templates::template, templates::templates),
     target("rsi_reply", rsi::reply, rsi::edits),
     target("rsi_request", rsi::request, rsi::requests),
     target("backup", backup::stream, backup::streams),

@@ -9,7 +9,10 @@ const ADML: &str = include_str!("../../../policy/templates/tests/example/en-US/e
 
 /// The example, with one policy at a time.
 pub fn templates() -> Vec<Vec<u8>> {
-    let mut parts = ADMX.trim_end().trim_end_matches("</policyDefinitions>").split("<policy ");
+    let mut parts = ADMX
+        .trim_end()
+        .trim_end_matches("</policyDefinitions>")
+        .split("<policy ");
     let head = parts.next().unwrap_or_default();
     let file = |policy: &str| {
         let policy = policy.replace("</policies>", "");
@@ -34,15 +37,27 @@ pub fn template(input: &[u8]) -> bool {
         let disabled = policy.records(&Wish::Disabled);
         let mut trees = vec![disabled.expect("disabling takes no options")];
         trees.extend(policy.records(&Wish::Enabled(Answers::new())));
-        let words: Vec<_> = policy.elements.iter().map(|it| format!("{}=1", it.id)).collect();
-        trees.extend(policy.answers(&words).and_then(|it| policy.records(&Wish::Enabled(it))));
+        let words: Vec<_> = policy
+            .elements
+            .iter()
+            .map(|it| format!("{}=1", it.id))
+            .collect();
+        trees.extend(
+            policy
+                .answers(&words)
+                .and_then(|it| policy.records(&Wish::Enabled(it))),
+        );
         // Unset goes by the policy's places, so it must write nowhere else.
         let places = policy.places();
         for tree in &trees {
             let keys: Vec<_> = places.iter().map(|it| tree.find(Tree::TOP, it.0)).collect();
             let placed = keys.iter().flatten().map(|id| &tree[*id]);
             for visit in tree.walk(Tree::TOP).filter(|it| it.key.values().len() > 0) {
-                assert!(placed.clone().any(|it| std::ptr::eq(it, visit.key)), "{}", visit.path);
+                assert!(
+                    placed.clone().any(|it| std::ptr::eq(it, visit.key)),
+                    "{}",
+                    visit.path
+                );
             }
         }
     }

@@ -128,3 +128,20 @@ fn a_round_never_mixes_two_commits() {
         "{layers:?}"
     );
 }
+
+#[test]
+fn a_layers_check_accounts_for_each_of_its_values() {
+    let image = Image::new();
+    let own = "[sshd]\nMaxAuthTries = 3\nPort = 22\n[registry.'Machine\\App']\nMode = 1\n";
+    image.import("site1", own);
+    image.import("other2", "[sshd]\nPort = 2222\nX11Forwarding = false\n");
+    image.apply();
+    let outcomes = lcs_apply::Machine::open(image.root()).check_layer(&image.registry, "site1");
+    let findings = outcomes.unwrap().into_iter().flat_map(|it| it.findings);
+    let expected = [
+        "MaxAuthTries is in-force",
+        r"Machine\App\Mode is ignored: no applier carries it",
+        r"Machine\Software\Policies\Linux\Sshd\Port is ignored: another layer wins",
+    ];
+    assert_eq!(Vec::from_iter(findings.map(|it| it.to_string())), expected);
+}

@@ -23,6 +23,7 @@ use crate::session::Session;
 #[command(after_help = "Examples:
   regctl check
   regctl check sshd --json
+  regctl check --layer baseline
   regctl check --file site.toml  # needs no registry and no root")]
 #[command(mut_arg("root", |it| it.requires("file")), mut_arg("etc", |it| it.requires("file")))]
 #[command(mut_group("Choosing", |it| it.requires("file")))]
@@ -30,6 +31,9 @@ pub struct Check {
     /// Only these appliers, such as sshd or chromium
     #[arg(value_name = "APPLIER")]
     appliers: Vec<String>,
+    /// Only this layer's settings, and those of its values that have no effect
+    #[arg(long, short, value_name = "LAYER", conflicts_with_all = ["appliers", "file"])]
+    layer: Option<String>,
     #[command(flatten)]
     place: Place,
     /// Look for faults in this policy, and not at the machine; - is standard input
@@ -42,9 +46,10 @@ pub struct Check {
 impl Check {
     pub fn run(self, session: &Session) -> Result {
         let out = &session.out;
-        let outcomes = match &self.file {
-            Some(file) => self.judge(session, file)?,
-            None => (self.place.machine()?.choose(&self.appliers)?).check(session.registry()?)?,
+        let outcomes = match (&self.file, &self.layer) {
+            (Some(file), _) => self.judge(session, file)?,
+            (_, Some(layer)) => (self.place.machine()?).check_layer(session.registry()?, layer)?,
+            _ => (self.place.machine()?.choose(&self.appliers)?).check(session.registry()?)?,
         };
         let findings = || outcomes.iter().flat_map(|it| &it.findings);
         let faults = findings().filter(|it| it.state.is_fault()).count();
