@@ -54,6 +54,7 @@ tests! {
     samba_xml: 5000,
     gpo_backup: 5000,
     gpo_zip: 3000,
+    admx: 3000,
     rsi_reply: 1500,
     rsi_request: 10_000,
     backup: 1500,
