@@ -29,7 +29,7 @@ install_lcs() {
 		[ ! -e $file ] || cp -a $file $root/
 	done
 	[ ! "$params" ] || echo "options lcs$params" >$root/etc/modprobe.d/guest.conf
-	for file in /image/usr/lib/liblcs.* /image/usr/lib/python3/dist-packages/*; do
+	for file in /image/usr/lib/liblcs.* /image/usr/share/lcs /image/usr/lib/python3/dist-packages/*; do
 		[ ! -e "$file" ] || cp -a "$file" "$root${file#/image}"
 	done
 	set -- regd

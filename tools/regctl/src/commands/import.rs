@@ -138,7 +138,7 @@ impl Import {
         });
         let removed = removed.get().map(|size| match size.keys + size.deletions {
             0 => "nothing".to_owned(),
-            _ if size.keys == 0 => count(size.deletions, "deletion"),
+            _ if size.values == 0 && size.deletions > 0 => count(size.deletions, "deletion"),
             _ => size.to_string(),
         });
         let into = match (is_base(layer), if done.new_layer { "new " } else { "" }) {
