@@ -132,6 +132,12 @@ boot "$obey
 	regctl import /root/hardening.pol --layer hardening --precedence 20
 	echo read: \$(setpriv --reuid nobody --regid nogroup --clear-groups regctl get $key LockAfterSeconds)
 	python3 -c 'import lcs; print(\"python:\", lcs.connect().open(\"$key\").get(\"LockAfterSeconds\"))'
+	regctl policy enable dconf:idle_delay 300 --users %lab --layer lab
+	systemctl stop regusers && groupadd lab && useradd -G lab dora
+	echo login: \$(su dora -c 'regctl get CurrentUser/Software/Policies/Linux/Dconf/org/gnome/desktop/session idle-delay')
+	systemctl start regusers && useradd -G lab erin
+	for _ in \$(seq 60); do regctl ls Users/erin/Software >/dev/null 2>&1 && echo delivered && break; sleep 1; done
+	regctl layer delete lab
 	regctl create Machine/Passing --volatile && systemctl restart regd && regctl ls Machine/Passing && echo restarted
 	journalctl -b -u regd" >"$work/said"
 sed 's/^/# /' "$work/said"
@@ -143,6 +149,8 @@ says systemd_starts_regd_as_its_own_user 'regd: active regd'
 says the_unit_is_hardened hardened
 says a_policy_is_in_force 'read: 300'
 says python_reads_it_through_the_c_library 'python: 300'
+says a_login_brings_policy_that_a_template_has_set 'login: 300'
+says regusers_serves_a_new_account delivered
 says a_volatile_key_survives_a_restart_of_regd restarted
 
 boot "$obey
@@ -152,6 +160,7 @@ says the_data_survives_a_reboot 'read: 300'
 says the_appliers_work_after_a_reboot 'obeyed: 33 20'
 
 must the_packages_can_be_removed inside apt-get remove -yq lcs-dkms lcs-tools liblcs1
+equal pam_forgets_them '' "$(grep -r regusers "$root/etc/pam.d")"
 must the_packages_install_again install_packages
 boot "echo read: \$(regctl get $key LockAfterSeconds)
 	regctl layer delete baseline
@@ -216,7 +225,7 @@ cron = "masked"
 TOML
 boot 'exec 2>&1; cd /root
 	live() { echo $(sshd -T | grep ^maxauthtries) $(cat /proc/sys/vm/swappiness) $(systemctl is-active cron) $(sudo -l -U nobody | grep -c NOPASSWD); }
-	own="/regapply.service|/regd.service.wants " # What enabling the unit made goes with the package.
+	own=/regapply.service # What enabling the unit made goes with the package.
 	files() { { find /etc -printf "%p %y %m %U:%G %l\n"; find /etc -type f -exec cksum {} +; } | grep -vE "$own" | sort; }
 	await() { for _ in $(seq 120); do [ "$(live)" != "$1" ] || break; sleep 1; done; }
 	echo regapply: $(systemctl is-enabled regapply) $(systemctl is-active regapply)
@@ -226,7 +235,7 @@ boot 'exec 2>&1; cd /root
 	dpkg --purge lcs-apply
 	echo purged: $(live)
 	files | diff before - && echo etc: as it began
-	echo left: $(find /var/lib /etc -name "regapply*" -o -name regd.service.wants | grep . || echo nothing)
+	echo left: $(find /var/lib /etc -name "regapply*" | grep . || echo nothing)
 	journalctl -b -u regapply' >"$work/said"
 sed 's/^/# /' "$work/said"
 says systemd_starts_regapply 'regapply: enabled active'
