@@ -4,6 +4,9 @@
 # seconds: 20
 . ktap.sh
 
+# Other scripts share this guest.
+cp /etc/passwd /etc/group .
+trap 'cp passwd group /etc/' EXIT
 app=CurrentUser/Software/App store=Machine/System/UserPolicy
 mode() { as "$1" regctl get $app Mode; }
 # soon NAME TEXT COMMAND...: sooner or later, the command prints just that.
@@ -54,6 +57,23 @@ soon 'a user who is created later gets it' all mode dave
 sed -i 's/^staff:.*/staff:x:2000:alice,dave/' /etc/group
 soon 'one who joins the group gets its policy' staff mode dave
 soon 'and one who leaves loses it' all mode bob
+
+later() { printf "format = 1\n[user.registry.'%s']\nMode = 'later'\n" "$1" >later.toml && regctl import later.toml --layer later --replace >/dev/null; }
+as dave regctl sd set CurrentUser "D:P(A;CI;KA;;;dave)$(printf '(A;CI;KA;;;CO)%.0s' $(seq 1700))"
+later Fresh
+equal 'a DACL that is too large to pass down does not stop it' later "$(as dave regctl get CurrentUser/Fresh Mode)"
+regctl layer delete later
+as alice sh -c 'while [ ! -e /tmp/enough ]; do regctl create CurrentUser/Race; regctl delete -r CurrentUser/Race; done' 2>/dev/null &
+later 'Race\App'
+touch /tmp/enough; wait $!; rm /tmp/enough
+equal 'nor does a user who keeps changing its keys' later "$(as alice regctl get CurrentUser/Race/App Mode)"
+regctl layer create closed && regctl sd set Machine/System/Registry/Layers/closed 'O:aliceD:P(A;;KA;;;alice)'
+regctl sd set Machine/System/Registry/Layers/staff 'D:P(A;;KA;;;alice)'
+later 'Software\Other'
+equal 'nor a layer that is closed to root' 'later staff' \
+	"$(as dave regctl get CurrentUser/Software/Other Mode) $(mode dave)"
+regctl sd set Machine/System/Registry/Layers/staff 'D:(A;;KA;;;BA)(A;;KR;;;AU)'
+regctl layer delete later
 
 regctl key new admin.key >/dev/null
 check "a user's DACL does not stop a seal" regctl layer seal site --key admin.key

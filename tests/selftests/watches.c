@@ -125,7 +125,7 @@ TEST(a_watch_for_entries_hears_nothing_of_a_closed_key)
 	IN_CHILD {
 		int token = OK(impersonate(ALICE));
 
-		key = OK(open_key(ABSOLUTE, SCRATCH));
+		key = OK(open_key(ABSOLUTE, SCRATCH, .access = KEY_READ));
 		OK(notify(key, REG_NOTIFY_ENTRIES, true));
 		OK(keyctl(KEYCTL_UNLINK, token, KEY_SPEC_THREAD_KEYRING));
 		OK(set_text(closed, "v", "1"));

@@ -258,3 +258,19 @@ fn what_could_not_be_delivered_is_refused() {
     machine.put("old", direct);
     assert_eq!(machine.reads(ALICE), "v=direct");
 }
+
+#[test]
+fn layers_share_a_key_though_its_user_has_put_a_volatile_one_in_its_place() {
+    let machine = Machine::new();
+    machine.registry.create_layer("high", 10, true).unwrap();
+    machine.put("high", "[@all\\App]\n\"h\"=\"1\"\n");
+    let base = machine.registry.in_layer("base");
+    base.open(&app(BOB), Access::DELETE)
+        .unwrap()
+        .hide()
+        .unwrap();
+    let volatile = lcs_client::Create::VOLATILE;
+    base.create_with(&app(BOB), Access::READ, volatile).unwrap();
+    machine.put("low", "[@all\\App]\n\"l\"=\"1\"\n");
+    assert_eq!(machine.reads(BOB), "h=1 l=1");
+}

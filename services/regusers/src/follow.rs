@@ -117,6 +117,9 @@ impl Follower {
         if !due.uids.is_empty() {
             let uids = Vec::from_iter(due.uids);
             let done = deliver(&registry, &NameService, Recipients::Only(&uids))?;
+            if !done.faults.is_empty() {
+                (self.retry).get_or_insert((Instant::now() + FIRST_RETRY, FIRST_RETRY));
+            }
             let faults = done.faults.into_iter().map(|it| it.message);
             self.complain(faults.chain(self.complaints.clone()).collect());
         }

@@ -10,7 +10,7 @@ use crate::name::Name;
 use crate::record::{descriptor, Record};
 use crate::resolve::View;
 use crate::settings::Setting;
-use kacs::{AccessMask, Owner, Root, Sid};
+use kacs::{AccessMask, Owner, Root, Sid, TokenFlags};
 use lcs_platform::{require, share, Arc, Result, Vec};
 use lcs_platform::{EBUSY, EEXIST, EINVAL, ENOENT, ENOSPC, ENOTEMPTY, EROFS, ESTALE};
 use rsi_wire::{KEY_LINK, KEY_VOLATILE};
@@ -97,9 +97,14 @@ impl Planner<'_> {
         }
         let mut descriptor = match self.profile(parent, name) {
             Some(user) => descriptor(&Root::Profile(user))?,
-            None => descriptor(
-                &kacs::inherit(&parent.descriptor, self.who.token(), owner).map_err(|_| ENOSPC)?,
-            )?,
+            None => match kacs::inherit(&parent.descriptor, self.who.token(), owner) {
+                Ok(inherited) => descriptor(&inherited)?,
+                // Or a DACL could stop such a token after all, by being too large to pass down.
+                Err(_) if self.who.token().flags().contains(TokenFlags::OVERRIDING) => {
+                    parent.descriptor.clone()
+                }
+                Err(_) => return Err(ENOSPC),
+            },
         };
         // Siblings and descendants mostly inherit the very same bytes.
         if descriptor.as_bytes() == parent.descriptor.as_bytes() {

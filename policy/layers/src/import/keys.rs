@@ -11,7 +11,7 @@ use lcs_client::{
 use lcs_data::{name, KeyId, KeyKind, Presence};
 
 use super::remarks::Topic;
-use super::writer::{Goal, Job, Open, Subkey, Writer};
+use super::writer::{Goal, Job, Open, Rejoin, Subkey, Writer};
 use crate::entries::is_key;
 use crate::read::{creating, kind_of};
 use crate::words::VOLATILE;
@@ -75,9 +75,13 @@ impl Writer<'_> {
         if let Some(kind) = file.kind {
             return kind != kind_of(*flags);
         }
+        let rejoins = |flags: KeyFlags| match self.rejoin {
+            Rejoin::UnlessVolatile => !flags.contains(KeyFlags::VOLATILE),
+            rejoin => rejoin == Rejoin::Always,
+        };
         let replaces = self.lower(held).first().is_some_and(|lower| {
             matches!(lower.kind, EntryKind::Key { guid: other, flags }
-                if other != *guid && !flags.contains(KeyFlags::VOLATILE))
+                if other != *guid && rejoins(flags))
         });
         let other_kind = flags.contains(KeyFlags::LINK) != file.is_link();
         (parent.exact || parent.rewritten) && (replaces || other_kind)

@@ -18,6 +18,7 @@ use lcs_data::{name, KeyId, Presence, Tree};
 use self::plan::Plan;
 pub use self::size::Size;
 pub(crate) use self::transactions::retry;
+pub(crate) use self::writer::Rejoin;
 use self::writer::Writer;
 use crate::path::below_hive_or_profile;
 use crate::preview::Preview;
@@ -143,14 +144,15 @@ pub fn replace(registry: &Registry, layer: &str, hive: &str, tree: &Tree) -> Res
     Writer::new(tree, layer, precedence, Some(Tree::TOP)).write(registry, hive, Some(Tree::TOP))
 }
 
-/// The same for the key `root` of `tree` and all below it, with the rest of the hive left alone.
-pub(crate) fn replace_below(
+/// The same for one `profile` of a tree whose top is `Users`. The others are left alone.
+pub(crate) fn replace_profile(
     registry: &Registry,
-    layer: &str,
-    precedence: u32,
-    hive: &str,
+    stored: &users::Stored,
     tree: &Tree,
-    root: KeyId,
+    profile: KeyId,
+    rejoin: Rejoin,
 ) -> Result {
-    Writer::new(tree, layer, precedence, Some(root)).write(registry, hive, Some(Tree::TOP))
+    let mut writer = Writer::new(tree, &stored.layer, stored.precedence, Some(profile));
+    writer.rejoin = rejoin;
+    writer.write(registry, users::USERS, Some(Tree::TOP))
 }

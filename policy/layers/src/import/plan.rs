@@ -108,7 +108,8 @@ fn check_users(
     let in_profiles = tree[Tree::TOP].subkey(USERS).is_some();
     let stays_for_users =
         keeps_content && (in_profiles || precedence == 0) && users::has_policy(registry, layer)?;
-    if !for_users && !stays_for_users {
+    let meets_copies = keeps_content && in_profiles && users::holds_copies(registry, layer, USERS);
+    if !for_users && !stays_for_users && !meets_copies {
         return Ok(());
     }
     users::check_precedence(layer, precedence)?;

@@ -55,7 +55,17 @@ pub struct Subkey {
     pub held: Option<Vec<Held>>,
 }
 
+/// When the layer gives up its key for another that a lower layer has under the same name.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Rejoin {
+    UnlessVolatile,
+    /// So that all the layers with copies in a profile end up with the same key.
+    Always,
+    Never,
+}
+
 pub struct Writer<'a> {
+    pub rejoin: Rejoin,
     pub tree: &'a Tree,
     pub layer: &'a str,
     pub precedence: u32,
@@ -75,6 +85,7 @@ pub struct Writer<'a> {
 impl<'a> Writer<'a> {
     pub fn new(tree: &'a Tree, layer: &'a str, precedence: u32, exact_from: Option<KeyId>) -> Self {
         Self {
+            rejoin: Rejoin::UnlessVolatile,
             tree,
             layer,
             precedence,

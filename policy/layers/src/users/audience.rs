@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Whom a policy is for, and how that is spelled as the name of a key.
 
+use std::cmp::Ordering;
 use std::fmt::{self, Write};
 
 use lcs_data::name;
@@ -28,13 +29,30 @@ pub struct Condition {
 /// The users who meet all of some conditions: `all`, `alice`, `%staff` or `%staff&!bob`.
 ///
 /// Where two audiences of one layer reach a user, the greater wins. That is the one of the higher
-/// `rank`, and then a user before a group before everybody.
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+/// `rank`, then one that names a user, then one that names a group, then the one of more conditions.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Audience {
     /// For a file in which a later item overrules an earlier one. It is spelled `#N`, unless 0.
     pub rank: u32,
     /// With none, it is everybody.
     pub conditions: Vec<Condition>,
+}
+
+impl Ord for Audience {
+    fn cmp(&self, other: &Self) -> Ordering {
+        let weight = |it: &Self| {
+            let named = it.conditions.iter().filter(|it| !it.negated);
+            let narrowest = named.map(|it| matches!(it.who, Who::User(_))).max();
+            (it.rank, narrowest, it.conditions.len())
+        };
+        (weight(self), &self.conditions).cmp(&(weight(other), &other.conditions))
+    }
+}
+
+impl PartialOrd for Audience {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
 }
 
 impl Audience {
@@ -63,6 +81,7 @@ impl Audience {
         let condition = |text: &str| {
             let name = text.strip_prefix('!');
             let (negated, text) = (name.is_some(), name.unwrap_or(text));
+            (!name::same(text, "all")).then_some(())?;
             let group = text.strip_prefix('%');
             let name = group.unwrap_or(text);
             let name = if stored { unescape(name)? } else { name.into() };
@@ -70,10 +89,8 @@ impl Audience {
             let who = group.map_or(Who::User as fn(_) -> _, |_| Who::Group)(name);
             Some(Condition { who, negated })
         };
-        let conditions = match name::same(text, "all") {
-            true => Vec::new(),
-            false => text.split('&').map(condition).collect::<Option<_>>()?,
-        };
+        let named = text.split('&').filter(|it| !name::same(it, "all"));
+        let conditions = named.map(condition).collect::<Option<_>>()?;
         Some(Self { rank, conditions })
     }
 }
@@ -144,15 +161,18 @@ mod tests {
 
     #[test]
     fn a_user_outranks_a_group_and_a_group_everybody() {
-        let mut list = Audience::list("all#1, alice,%staff&!bob,ALL").unwrap();
+        let mut list = Audience::list("all#1, alice,%staff&!bob,%wheel,all&!bob,ALL").unwrap();
         list.sort();
         let names: Vec<_> = list.iter().map(Audience::to_string).collect();
-        assert_eq!(names, ["all", "%staff&!bob", "alice", "all#1"]);
+        assert_eq!(
+            names,
+            ["all", "!bob", "%wheel", "%staff&!bob", "alice", "all#1"]
+        );
     }
 
     #[test]
     fn an_empty_name_is_refused() {
-        for text in ["", "alice,", "%", "a&", "!", "a#"] {
+        for text in ["", "alice,", "%", "a&", "!", "a#", "!all"] {
             assert!(Audience::list(text).is_err(), "{text}");
         }
     }

@@ -13,7 +13,7 @@ use lcs_data::{name, Tree, Value};
 use super::accounts::{Accounts, Member, Membership};
 use super::{check_precedence, has_own_entries, layers_with_copies, mixed, override_descriptors};
 use super::{readable, Stored, DELIVERED, MEMBERS, USERS};
-use crate::import::{replace_below, retry};
+use crate::import::{replace_profile, retry, Rejoin};
 use crate::{replace, Error, ErrorKind, Result, ANY};
 
 /// Whose profiles to bring up to date.
@@ -72,7 +72,7 @@ fn pass(registry: &Registry, who: &dyn Accounts, to: Recipients, done: &mut Deli
         Recipients::Only(uids) => uids.to_vec(),
     };
     for uid in uids {
-        match retry(registry, || serve(registry, &layers, &mut membership, uid)) {
+        match serve(registry, &layers, &mut membership, uid) {
             Ok(()) => {}
             // Every other user would wait as long for the same answer.
             Err(error) if matches!(error.errno(), Some(libc::EIO | libc::ETIMEDOUT)) => {
@@ -132,48 +132,63 @@ fn everybody(registry: &Registry, accounts: &dyn Accounts) -> Result<Vec<u32>> {
     Ok(uids)
 }
 
-/// Brings one profile up to date, and then the record of its user's audiences.
+/// Brings the record of one user's audiences up to date, and then their profile.
 fn serve(registry: &Registry, layers: &[&Stored], membership: &mut Membership, uid: u32) -> Result {
     let (member, record) = (membership.member(uid)?, uid.to_string());
     let recorded = registry.open(MEMBERS, Access::QUERY_VALUE);
     let recorded = recorded.and_then(|key| key.get::<Vec<String>>(&record));
     let recorded = recorded.unwrap_or_default();
     let audiences = audiences_of(&member, layers, membership, &recorded)?;
-
-    let profile = Sid::unix_user(uid).to_string();
-    let transaction = registry.begin()?;
-    let inside = registry.in_transaction(&transaction);
-    let named = inside.open(USERS, ANY)?;
-    let named = named.entries(EntriesOf::Subkey(&profile))?.entries;
-    // Another delivery may have found by now that a layer is to have no copies.
-    let marked = layers_with_copies(&inside)?;
-    let is_marked = |stored: &&&Stored| marked.iter().any(|it| name::same(it, &stored.layer));
-    let mut written = Vec::new();
-    for stored in layers.iter().filter(is_marked) {
-        let layer = &stored.layer[..];
-        let tree = stored.for_member(&audiences, &profile);
-        let root = tree.find(Tree::TOP, &profile).unwrap_or(Tree::TOP);
-        if !tree[root].is_empty() || named.iter().any(|it| name::same(&it.layer, layer)) {
-            replace_below(&inside, layer, stored.precedence, USERS, &tree, root)?;
-            written.push((layer, tree));
+    if audiences != recorded {
+        let members = registry.create(MEMBERS, Access::SET_VALUE)?;
+        match audiences.is_empty() {
+            true => members.unset(&record)?,
+            false => members.set(
+                &record,
+                Value::multi_sz(audiences.iter().map(String::as_str)),
+            )?,
         }
     }
-    transaction.commit()?;
-    // Only now can the descriptors of new keys be read.
-    for (layer, tree) in &written {
-        readable::ensure(&registry.in_layer(*layer), tree, &member.token)?;
-    }
 
-    if audiences == recorded {
-        return Ok(());
-    }
-    let members = registry.create(MEMBERS, Access::SET_VALUE)?;
-    match audiences.is_empty() {
-        true => members.unset(&record)?,
-        false => members.set(
-            &record,
-            Value::multi_sz(audiences.iter().map(String::as_str)),
-        )?,
+    let profile = Sid::unix_user(uid).to_string();
+    let trees = layers
+        .iter()
+        .map(|it| (*it, it.for_member(&audiences, &profile)));
+    let trees = Vec::from_iter(trees);
+    let atomically = || {
+        let transaction = registry.begin()?;
+        copy(
+            &registry.in_transaction(&transaction),
+            &trees,
+            &profile,
+            Rejoin::Always,
+        )?;
+        Ok(transaction.commit()?)
+    };
+    let is_race = |it: &Error| matches!(it.kind, ErrorKind::Conflict | ErrorKind::NotFound);
+    let mut attempts = (0..3).map(|_| atomically());
+    // A user can make every commit fail. Without one, each key that is named stays so.
+    let settled = attempts.find(|it: &Result| !it.as_ref().is_err_and(is_race));
+    settled
+        .unwrap_or_else(|| retry(registry, || copy(registry, &trees, &profile, Rejoin::Never)))?;
+    // Only now can the descriptors of new keys be read.
+    trees.iter().try_for_each(|(stored, tree)| {
+        readable::ensure(&registry.in_layer(&stored.layer[..]), tree, &member.token)
+    })
+}
+
+fn copy(registry: &Registry, trees: &[(&Stored, Tree)], profile: &str, rejoin: Rejoin) -> Result {
+    let named = registry.open(USERS, ANY)?;
+    let named = named.entries(EntriesOf::Subkey(profile))?.entries;
+    // Another delivery may have found by now that a layer is to have no copies.
+    let marked = layers_with_copies(registry)?;
+    for (stored, tree) in trees {
+        let root = tree.find(Tree::TOP, profile).unwrap_or(Tree::TOP);
+        let is_this = |layer: &String| name::same(layer, &stored.layer);
+        let has_work = !tree[root].is_empty() || named.iter().any(|it| is_this(&it.layer));
+        if has_work && marked.iter().any(is_this) {
+            replace_profile(registry, stored, tree, root, rejoin)?;
+        }
     }
     Ok(())
 }

@@ -136,7 +136,8 @@ pub(crate) fn mixed(layer: &str) -> Error {
 pub(crate) fn check_addition(registry: &Registry, layer: &str, path: &str) -> Result {
     let first = name::components(path).next().unwrap_or_default();
     if name::same(first, USERS) || name::same(first, "CurrentUser") {
-        if !is_base(layer) && has_policy(registry, layer)? {
+        if !is_base(layer) && (holds_copies(registry, layer, USERS) || has_policy(registry, layer)?)
+        {
             let way = format!("write below {POLICY}, or into another layer");
             return Err(mixed(layer).hint(way));
         }

@@ -14,7 +14,7 @@ use crate::{Result, ANY};
 struct Readable<'a> {
     old: &'a Descriptor<Vec<u8>>,
     user: Sid,
-    /// The old ACEs are left out if there is no room for ours beside them.
+    /// The old ACEs, and those of the label, go if there is no room for ours beside them.
     keeps_old: bool,
 }
 
@@ -49,7 +49,9 @@ pub(super) fn ensure(registry: &Registry, tree: &Tree, user: &Token<Vec<u8>>) ->
                     user,
                     keeps_old,
                 };
-                key.set_security(SecurityParts::DACL, &sddl::emitted(&new))
+                let mut parts = SecurityParts::DACL;
+                parts.set(SecurityParts::LABEL, !keeps_old);
+                key.set_security(parts, &sddl::emitted(&new))
             };
             set(true).or_else(|error| match error.errno() {
                 libc::EINVAL | libc::ENOSPC => set(false),

@@ -5,8 +5,8 @@
 use lcs_client::{EntriesOf, OrMissing, Registry};
 use lcs_data::{name, Entry, KeyId, Presence, Tree, Value, ValueType};
 
-use super::{Audience, POLICY};
-use crate::{read, Error, Result, ANY};
+use super::{override_descriptors, Audience, POLICY};
+use crate::{read, Error, ErrorKind, Result, ANY};
 
 /// In front of a value's name: it is set only for a user who lacks it.
 pub const SOFT: &str = "**soft.";
@@ -97,9 +97,29 @@ pub struct Stored {
 impl Stored {
     /// That of every layer which has any, disabled ones too, the weakest first.
     pub fn all(registry: &Registry) -> Result<Vec<Self>> {
+        match Self::read_all(registry) {
+            // A layer's own DACL can keep root out.
+            Err(error) if error.kind == ErrorKind::Denied => {
+                let _guard = override_descriptors(registry)?;
+                Self::read_all(registry)
+            }
+            read => read,
+        }
+    }
+
+    fn read_all(registry: &Registry) -> Result<Vec<Self>> {
+        let (parent, name) = POLICY.rsplit_once('\\').unwrap_or_default();
+        let naming = registry
+            .open(parent, ANY)?
+            .entries(EntriesOf::Subkey(name))?;
+        if naming.withheld {
+            return Err(Error::denied(
+                "a layer with policy for users is closed to you",
+            ));
+        }
         let mut all = Vec::new();
-        for layer in registry.layers()? {
-            let read = Self::read(registry, layer.name, layer.precedence);
+        for entry in naming.entries {
+            let read = Self::read(registry, entry.layer, entry.precedence);
             match read {
                 // It has just been deleted.
                 Err(error) if error.errno() == Some(libc::ENOENT) => {}
