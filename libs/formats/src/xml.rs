@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! XML as Windows' tools write it, within limits. Names are matched without their namespace.
 
+use memchr::memchr;
 pub use roxmltree::{Document, Node};
 
 use crate::{encoding, CodePage, Position, Problem};
@@ -39,6 +40,7 @@ pub fn parse(text: &str) -> Result<Document<'_>, Problem> {
     let options = roxmltree::ParsingOptions {
         allow_dtd: false,
         nodes_limit: MOST_NODES,
+        ..Default::default()
     };
     Document::parse_with_options(text, options).map_err(|error| {
         let line = Position::Line(error.pos().row as usize);
@@ -82,7 +84,7 @@ fn line_at(text: &str, offset: usize) -> Position {
 fn check_shape(text: &str) -> Result<(), Problem> {
     const SKIPPED: [(&str, &str); 3] = [("<!--", "-->"), ("<![CDATA[", "]]>"), ("<?", "?>")];
     let (mut at, mut depth, mut namespaces) = (0, 0usize, 0);
-    while let Some(start) = text[at..].find('<').map(|offset| at + offset) {
+    while let Some(start) = memchr(b'<', &text.as_bytes()[at..]).map(|offset| at + offset) {
         let rest = &text[start..];
         let refuse = |cause: String| Err(line_at(text, start).problem(cause));
         if let Some((open, close)) = SKIPPED.iter().find(|it| rest.starts_with(it.0)) {
@@ -93,17 +95,17 @@ fn check_shape(text: &str) -> Result<(), Problem> {
         if rest.starts_with("<!") {
             return refuse("XML may have no document type and no entities of its own".into());
         }
-        let (mut quote, mut attributes) = (None, 0);
-        let end = rest.bytes().enumerate().position(|(index, byte)| {
-            match (quote, byte) {
-                (None, b'"' | b'\'') => (quote, attributes) = (Some(byte), attributes + 1),
-                (None, b'x') => namespaces += usize::from(rest[index..].starts_with("xmlns:")),
-                (Some(open), _) if open == byte => quote = None,
-                _ => {}
+        let (bytes, mut end, mut attributes) = (rest.as_bytes(), 0, 0);
+        while let Some(byte) = bytes.get(end).filter(|byte| **byte != b'>') {
+            if matches!(byte, b'"' | b'\'') {
+                attributes += 1;
+                end += 1 + memchr(*byte, &bytes[end + 1..]).unwrap_or(bytes.len());
+            } else if *byte == b':' {
+                namespaces += usize::from(bytes[..end].ends_with(b"xmlns"));
             }
-            quote.is_none() && byte == b'>'
-        });
-        let tag = &rest[..end.unwrap_or(rest.len())];
+            end += 1;
+        }
+        let tag = &rest[..end.min(rest.len())];
         if tag.starts_with("</") {
             depth = depth.saturating_sub(1);
         } else if !tag.ends_with('/') {

@@ -227,11 +227,20 @@ impl Reader<'_> {
         }
         // Where an option writes the same value as the policy itself, the option wins.
         let fold = |key: &str, value: &str| (name::fold(key), name::fold(value));
-        let taken: HashSet<_> = (elements.iter())
-            .filter_map(|it| Some(fold(&it.key, it.name.as_ref()?)))
-            .collect();
+        let places = || {
+            elements
+                .iter()
+                .filter_map(|it| Some((&it.key, it.name.as_ref()?)))
+        };
         let own = |mut records: Vec<Record>| {
-            records.retain(|it| taken.is_empty() || !taken.contains(&fold(&it.key, &it.name)));
+            if let [only] = &records[..] {
+                let is_taken =
+                    places().any(|it| name::same(it.1, &only.name) && name::same(it.0, &only.key));
+                records.truncate(usize::from(!is_taken));
+            } else if !records.is_empty() {
+                let taken: HashSet<_> = places().map(|it| fold(it.0, it.1)).collect();
+                records.retain(|it| !taken.contains(&fold(&it.key, &it.name)));
+            }
             records
         };
         Ok(Policy {

@@ -83,7 +83,7 @@ impl Schemas {
         if texts.is_empty() && !root.is_live() {
             return Self::of(&Root::live());
         }
-        let options = ParsingOptions {
+        let options = || ParsingOptions {
             allow_dtd: true,
             ..ParsingOptions::default()
         };
@@ -91,7 +91,7 @@ impl Schemas {
             let texts = texts
                 .iter()
                 .filter(move |it| words.iter().any(|word| it.contains(word)));
-            texts.filter_map(move |text| Document::parse_with_options(text, options).ok())
+            texts.filter_map(move |text| Document::parse_with_options(text, options()).ok())
         };
         let mut enums = BTreeMap::new();
         for document in documents(&["<enum", "<flags"]) {

@@ -6,6 +6,7 @@ mod describe;
 mod list;
 mod set;
 
+use std::mem::ManuallyDrop;
 use std::path::PathBuf;
 
 use clap::ValueHint;
@@ -128,12 +129,13 @@ fn write_templates(session: &Session, folder: PathBuf, etc: Option<PathBuf>) -> 
     (session.out).done(json!({"directory": folder.to_string_lossy(), "files": files}))
 }
 
-fn load(session: &Session) -> Templates {
+/// They last until the command ends, which is quicker than freeing them.
+fn load(session: &Session) -> ManuallyDrop<Templates> {
     let templates = Templates::load(&Source::from_environment());
     for warning in templates.warnings() {
         session.out.warn(warning);
     }
-    templates
+    ManuallyDrop::new(templates)
 }
 
 fn class(class: Class) -> &'static str {
