@@ -4,6 +4,8 @@
 use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
 
+use clap::parser::ValueSource;
+use clap::{ArgMatches, Command, FromArgMatches};
 use lcs_client::{Access, Key, Registry, BASE};
 use lcs_data::KeyPath;
 use lcs_layers::Edit;
@@ -23,6 +25,35 @@ pub struct Target {
     /// The layer to write into
     #[arg(long, short, value_name = "LAYER", default_value = BASE)]
     pub layer: String,
+}
+
+/// The same, with `None` if the option was left out.
+pub struct GivenTarget(pub Option<String>);
+
+impl FromArgMatches for GivenTarget {
+    fn from_arg_matches(matches: &ArgMatches) -> std::result::Result<Self, clap::Error> {
+        let is_given = matches.value_source("layer") == Some(ValueSource::CommandLine);
+        Ok(Self(
+            is_given.then_some(Target::from_arg_matches(matches)?.layer),
+        ))
+    }
+
+    fn update_from_arg_matches(
+        &mut self,
+        matches: &ArgMatches,
+    ) -> std::result::Result<(), clap::Error> {
+        Self::from_arg_matches(matches).map(|given| *self = given)
+    }
+}
+
+impl clap::Args for GivenTarget {
+    fn augment_args(command: Command) -> Command {
+        Target::augment_args(command)
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        Target::augment_args_for_update(command)
+    }
 }
 
 /// The options of every command that makes a layer.

@@ -18,7 +18,7 @@ use crate::changes;
 use crate::document::Reading;
 use crate::failure::{Failure, Result};
 use crate::output::{escape, Output};
-use crate::session::{Leftovers, Session};
+use crate::session::{GivenTarget, Leftovers, Session};
 
 /// Import a GPO, a TOML policy, a registry.pol, a .reg file, a Windows hive or JSON
 ///
@@ -31,7 +31,8 @@ use crate::session::{Leftovers, Session};
 ///
 /// A GPO is a backup folder, a folder of SYSVOL, or a zip of either. Its user half is policy for
 /// every user, and all that is not imported is named. Its Registry.xml and GptTmpl.inf also import
-/// alone, and so does LGPO's text. Several paths make one import, in which the later wins.
+/// alone, and so does LGPO's text. Without --layer, a GPO becomes a new layer of its name. Several
+/// paths make one import, in which the later wins.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   regctl import site.toml --layer site --replace
@@ -45,10 +46,9 @@ pub struct Import {
     /// The files, folders and zips to read; - is standard input
     #[arg(required = true, value_name = "PATH", value_hint = ValueHint::AnyPath)]
     paths: Vec<PathBuf>,
-    /// The layer to write into [default: base, or for a GPO a new layer of its name]
-    #[arg(long, short, value_name = "LAYER")]
-    layer: Option<String>,
-    /// The layer's precedence [default: as it is, or 0 for a new layer]
+    #[command(flatten)]
+    target: GivenTarget,
+    /// The layer's precedence [default: as it is, or for a new layer 0; with policy for users, 1]
     #[arg(long, short, value_name = "N")]
     precedence: Option<u32>,
     /// Make the layer hold exactly the file, so that settings dropped from it revert
@@ -74,7 +74,7 @@ impl Import {
             precedence: self.precedence,
             replace: self.replace,
         };
-        self.layer.iter().try_for_each(|it| into(it).check())?;
+        self.target.0.iter().try_for_each(|it| into(it).check())?;
         let paths: Vec<_> = self.paths.iter().map(PathBuf::as_path).collect();
         let input = (self.reading).read_all(session.registry().ok(), out, &paths, self.security)?;
         let format = input.format();
@@ -84,7 +84,7 @@ impl Import {
             ));
         }
         let registry = session.registry()?;
-        let layer = match &self.layer {
+        let layer = match &self.target.0 {
             Some(layer) => layer,
             None => lcs_gpo::default_layer(registry, &input.gpos, input.formats.len())?,
         };
