@@ -22,7 +22,7 @@ boot() {
 	inputs[$name]=$fd
 	# Opened for writing first, and then for reading alone, so that the guest's end is ours too.
 	{
-		start "$at.in" tools/vm/run --programs "$programs" --memory 384M \
+		start "$at.in" tools/vm/run --programs "$programs" --memory 512M \
 			--network "$at.socket" --copy "$certificates" --timeout 1500 --shell
 		exec {fd}<"$at.out"
 	} 1<>"$at.out"

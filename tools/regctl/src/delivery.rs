@@ -20,7 +20,7 @@ pub fn deliver(session: &Session) {
                 !done.policy.is_empty()
             }
             Err(error) => {
-                let cause = format_args!("policy for users has not reached them yet: {error}");
+                let cause = format!("policy for users has not reached them yet: {error}");
                 session.out.warn(cause);
                 true
             }
