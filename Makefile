@@ -7,7 +7,7 @@ demo shell: KERNEL = 6.12
 export LCS_KERNEL = $(KERNEL)
 MAKEFLAGS += --no-print-directory
 
-.PHONY: help demo demo-fleet shell test test-kernels test-debug soak test-fleet bench model fuzz lint module build install deb deb-module test-install test-libraries test-wine policy-types clean
+.PHONY: help demo demo-console demo-fleet shell test test-kernels test-debug soak test-fleet bench model fuzz lint module build install deb deb-module test-install test-libraries test-wine policy-types clean
 
 help:
 	@sed -n 's/^## \?//p' $(MAKEFILE_LIST)
@@ -15,6 +15,10 @@ help:
 ## make demo [POLICY=FILE]   watch a policy change sshd and the kernel, and revert
 demo:
 	@examples/demo/run $(if $(POLICY),"$$POLICY")
+
+## make demo-console         the console in your browser, on example policies and a simulated fleet
+demo-console:
+	@examples/console/run
 
 ## make demo-fleet           watch one signed layer reach three guests through etcd
 demo-fleet:
@@ -44,7 +48,7 @@ soak:
 test-fleet:
 	@LCS_JOBS=1 LCS_CLIENTS=10,100,1000 tests/run tests/fleet/converge tests/host/etcd.sh
 
-## make bench [ONLY=GROUPS]  LCS beside a tmpfs file, dconf and SQLite; groups: reads writes apply bulk growth neighbours templates large browsers
+## make bench [ONLY=GROUPS]  LCS beside a tmpfs file, dconf and SQLite; groups: reads writes apply bulk growth neighbours templates large browsers console
 ## make bench ONLY=browsers  what Chromium accepts from Samba's converter, and from ours
 bench:
 	@tests/bench/run $(ONLY)

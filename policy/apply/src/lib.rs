@@ -26,6 +26,7 @@ mod appliers;
 mod command;
 mod content;
 mod effects;
+mod explain;
 mod finding;
 mod follow;
 mod machine;
@@ -42,6 +43,7 @@ mod words;
 
 pub use self::appliers::Appliers;
 pub use self::content::{rewrite, Change, Draft};
+pub use self::explain::Effect;
 pub use self::finding::{Finding, State};
 pub use self::follow::{Follower, Progress};
 pub use self::machine::Machine;

@@ -76,6 +76,18 @@ impl Root {
         Ok(Self { image: Some(image) })
     }
 
+    /// The folder `into`, or else this machine. A registry that is `offline` is not this machine's.
+    pub fn for_registry(offline: bool, into: Option<&Path>) -> Result<Self> {
+        match into {
+            Some(folder) => Self::image(folder),
+            None if offline => {
+                let cause = "a registry given with --offline is not applied to this machine";
+                Err(Error::usage(cause).hint("name a folder with --into DIR"))
+            }
+            None => Ok(Self::live()),
+        }
+    }
+
     /// Nothing can be below a device.
     pub(crate) fn nowhere() -> Self {
         let image = Some("/dev/null/nowhere".into());

@@ -39,6 +39,13 @@ pub struct Outcome {
     pub(crate) watched: BTreeSet<String>,
 }
 
+impl Outcome {
+    /// Whether the applier has a setting, a file to change, or a failure.
+    pub fn has_news(&self) -> bool {
+        !self.findings.is_empty() || !self.changes.is_empty() || self.failure.is_some()
+    }
+}
+
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Task {
     Check,

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Why a value or a key is what it is: every layer's entry, the winner, and why each other loses.
 
-use std::collections::HashSet;
-
 use lcs_client::{
     Access, Entries, EntriesOf, Entry, EntryFlags, EntryKind, ErrorKind, Key, KeyFlags, OrMissing,
     Registry, Resolved,
@@ -50,6 +48,25 @@ pub struct Setting {
 impl Explanation {
     /// Explains the value `name`, or else the key and all its values. The key need not be visible.
     pub fn of(registry: &Registry, at: &KeyPath, name: Option<&str>) -> Result<Self> {
+        Self::with(registry, at, name, |key| match name {
+            Some(name) => Ok(vec![Setting::read(key, name)?]),
+            None => (value_names(key)?.iter())
+                .map(|name| Setting::read(key, name))
+                .collect(),
+        })
+    }
+
+    /// Explains the key, and none of its values.
+    pub fn of_key(registry: &Registry, at: &KeyPath) -> Result<Self> {
+        Self::with(registry, at, None, |_| Ok(Vec::new()))
+    }
+
+    fn with(
+        registry: &Registry,
+        at: &KeyPath,
+        name: Option<&str>,
+        values: impl FnOnce(&Key) -> Result<Vec<Setting>>,
+    ) -> Result<Self> {
         let mut path = steps(registry, at)?;
         let opened = match registry.open(at, Access::QUERY_VALUE) {
             Err(error)
@@ -63,11 +80,7 @@ impl Explanation {
         let is_own = name.is_none() && path.last().is_some_and(|it| name::same(&it.path, at));
         let key = is_own.then(|| path.pop()).flatten();
         path.retain(Step::is_notable);
-        let values = match (&opened, name) {
-            (None, _) => Vec::new(),
-            (Some(key), Some(name)) => vec![Setting::read(key, name)?],
-            (Some(key), None) => Setting::read_all(key)?,
-        };
+        let values = opened.as_ref().map_or(Ok(Vec::new()), values)?;
         if let (Some(name), [Setting { contest, .. }], []) = (name, &values[..], &path[..]) {
             if contest.entries.is_empty() && !contest.withheld {
                 let name = value_name(name);
@@ -88,6 +101,21 @@ impl Explanation {
         let mut keys = self.path.iter().chain(&self.key);
         keys.any(|it| it.contest.withheld) || self.values.iter().any(|it| it.contest.withheld)
     }
+}
+
+/// The name of each value that is visible, or that a layer sets or deletes.
+pub fn value_names(key: &Key) -> Result<Vec<String>> {
+    let listed = key.entries(EntriesOf::Values)?;
+    let held = listed.entries.into_iter();
+    let held = held.filter(|entry| entry.kind != EntryKind::Blanket);
+    let mut names: Vec<_> = held.map(|entry| entry.name).collect();
+    // A visible value has no entry here if the caller may not read its layer.
+    if listed.withheld {
+        names.extend(key.values()?.into_iter().map(|(name, _)| name));
+        names.sort_by_cached_key(|it| name::fold(it));
+    }
+    names.dedup_by(|later, first| name::same(later, first));
+    Ok(names)
 }
 
 /// Each name on the path, for as far as the path leads. Keys that the caller may not list are
@@ -133,7 +161,7 @@ fn agree(entry: &Entry, other: &Entry) -> bool {
 
 impl Step {
     /// Whether there is more to say than that all layers share the key.
-    fn is_notable(&self) -> bool {
+    pub fn is_notable(&self) -> bool {
         let entries = &self.contest.entries;
         match winner(&self.contest) {
             Some(winner) => {
@@ -170,7 +198,8 @@ impl Step {
 }
 
 impl Setting {
-    fn read(key: &Key, name: &str) -> Result<Self> {
+    /// No layer need have an entry for it.
+    pub fn read(key: &Key, name: &str) -> Result<Self> {
         let contest = key.entries(EntriesOf::Value(name))?;
         let spelling = contest
             .entries
@@ -182,20 +211,6 @@ impl Setting {
             name,
             contest,
         })
-    }
-
-    fn read_all(key: &Key) -> Result<Vec<Self>> {
-        let entries = key.entries(EntriesOf::Values)?.entries.into_iter();
-        let held = entries
-            .filter(|entry| entry.kind != EntryKind::Blanket)
-            .map(|entry| entry.name);
-        // A visible value has no entry here if the caller may not read its layer.
-        let names = held.chain(key.values()?.into_iter().map(|(name, _)| name));
-        let mut seen = HashSet::new();
-        names
-            .filter(|name| seen.insert(name::fold(name)))
-            .map(|name| Self::read(key, &name))
-            .collect()
     }
 
     /// The outcome, in one sentence.

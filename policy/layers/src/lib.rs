@@ -19,6 +19,7 @@
 #![forbid(unsafe_code)]
 #![deny(missing_docs)]
 
+pub mod accounts;
 mod backup;
 mod edit;
 pub mod entries;
@@ -35,6 +36,7 @@ pub mod security;
 pub mod table;
 pub mod users;
 pub mod visibility;
+pub mod walk;
 pub mod words;
 
 use lcs_client::Access;

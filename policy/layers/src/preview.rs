@@ -7,7 +7,7 @@
 use lcs_client::{Key, OrMissing, Registry, Transaction};
 use lcs_data::{diff, name, Compare, KeyDiff, KeyId, Tree};
 
-use crate::{read, Error, ErrorKind, Result, ANY};
+use crate::{read, Error, ErrorKind, Result, ANY, BROWSE};
 
 /// The parts of the registry that a change may touch, without and with it.
 #[derive(Debug, Default)]
@@ -24,6 +24,49 @@ pub fn of_layer(
     let mut touched = Tree::default();
     let hives = add_layer(registry, layer, &mut touched)?;
     Preview::of(registry, &what_if, &hives, &touched)
+}
+
+/// The same for a `change` that is one of this crate's calls.
+pub fn of_layer_by(
+    registry: &Registry,
+    layer: &str,
+    change: impl FnOnce(&Registry) -> Result,
+) -> Result<Preview> {
+    let mut outcome = Ok(());
+    let preview = of_layer(registry, layer, |what_if| {
+        outcome = change(what_if);
+        Ok(())
+    });
+    outcome.and(preview)
+}
+
+/// What `change` would do to readers, if it writes only at the real paths `keys`.
+pub fn of_keys(
+    registry: &Registry,
+    keys: &[String],
+    change: impl FnOnce(&Registry) -> Result,
+) -> Result<Preview> {
+    let what_if = what_if(registry)?;
+    let changed = registry.in_transaction(&what_if);
+    change(&changed)?;
+    let (mut touched, mut starts) = (Tree::default(), Vec::new());
+    for key in keys {
+        touched.create(Tree::TOP, key);
+        if starts.iter().any(|start: &String| name::below(key, start).is_some()) {
+            continue;
+        }
+        // From the nearest key that is there both before and after, since those above may be closed.
+        let mut start = &key[..];
+        while let Some((parent, _)) = start.rsplit_once('\\') {
+            let guid = |it: &Registry| Some(it.open_link(start, BROWSE).ok()?.identity().ok()?.guid);
+            if guid(registry).is_some_and(|before| guid(&changed) == Some(before)) {
+                break;
+            }
+            start = parent;
+        }
+        starts.push(start.to_owned());
+    }
+    Preview::of(registry, &what_if, &starts, &touched)
 }
 
 /// A module from before an upgrade may still be loaded. Its transactions serve for one hive.

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Phrases that messages share. Stored text in them is not escaped.
+//! Phrases that messages share. Stored text in them has not been through [`escape`].
+
+use std::borrow::Cow;
+use std::fmt::Write;
 
 use lcs_client::{Entry, EntryKind};
 use lcs_data::{Data, Value};
@@ -38,6 +41,17 @@ pub fn brief(value: &Value) -> String {
     }
 }
 
+/// What an entry does, in brief.
+pub fn entry(entry: &Entry) -> String {
+    match &entry.kind {
+        EntryKind::Value(value) => format!("{} {}", value.kind, brief(value)),
+        EntryKind::Tombstone => "deletes it".to_owned(),
+        EntryKind::Blanket => "deletes all values".to_owned(),
+        EntryKind::Key { guid, .. } => format!("key {:.8}", guid.to_string()),
+        EntryKind::Hidden => "hides it".to_owned(),
+    }
+}
+
 /// `the layer "a"`, or `the layers "a", "b"`.
 pub fn layers_of(entries: &[Entry]) -> String {
     let names = quoted(entries.iter().map(|entry| &entry.layer[..]));
@@ -59,3 +73,37 @@ fn quoted<'a>(texts: impl IntoIterator<Item = &'a str>) -> String {
     let texts: Vec<_> = texts.into_iter().map(|it| format!("\"{it}\"")).collect();
     texts.join(", ")
 }
+
+/// Characters that move the cursor, start a terminal command or reorder what is shown.
+fn is_unsafe(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// `text`, with each control character and direction override spelled by `spell`.
+pub fn replace_unsafe(
+    text: &str,
+    spell: impl Fn(char, &mut String) -> std::fmt::Result,
+) -> Cow<'_, str> {
+    if !text.contains(is_unsafe) {
+        return text.into();
+    }
+    let mut out = String::new();
+    for c in text.chars() {
+        if is_unsafe(c) {
+            spell(c, &mut out).expect("a string takes any text");
+        } else {
+            out.push(c);
+        }
+    }
+    out.into()
+}
+
+/// Stored text for one line of a terminal or a page. Backslashes stay single, as in paths.
+pub fn escape(text: &str) -> Cow<'_, str> {
+    replace_unsafe(text, |c, out| match c {
+        '\n' | '\r' | '\t' => write!(out, "{}", c.escape_default()),
+        '\0'..='\x7f' => write!(out, "\\x{:02x}", u32::from(c)),
+        _ => write!(out, "{}", c.escape_unicode()),
+    })
+}
+

@@ -134,7 +134,35 @@ impl Element {
         }
     }
 
-    fn parse(&self, texts: &[&str]) -> Checked<Answer> {
+    /// Its label without a colon, or else its ID.
+    pub fn caption(&self) -> &str {
+        let label = Some(self.label.trim_end_matches(':')).filter(|it| !it.is_empty());
+        label.unwrap_or(&self.id)
+    }
+
+    /// An answer on one line, for a person.
+    pub fn show(&self, answer: &Answer) -> String {
+        let joined = |items: Vec<String>| match items.is_empty() {
+            true => "(none)".to_owned(),
+            false => items.join(", "),
+        };
+        match (answer, &self.kind) {
+            (Answer::Boolean(truth), _) => truth.to_string(),
+            (Answer::Number(number), _) => number.to_string(),
+            (Answer::Text(text), _) => format!("\"{text}\""),
+            (Answer::Choice(at), ElementKind::Choice(choices)) => {
+                choices.get(*at).map_or("", |it| &it.title).to_owned()
+            }
+            (Answer::Choice(_), _) => String::new(),
+            (Answer::Items(items), _) => joined(items.iter().map(|it| format!("\"{it}\"")).collect()),
+            (Answer::Pairs(pairs), _) => {
+                joined(pairs.iter().map(|(a, b)| format!("{a}=\"{b}\"")).collect())
+            }
+        }
+    }
+
+    /// Reads one text, or one for each item. The error is to follow the option's name.
+    pub fn parse(&self, texts: &[&str]) -> Checked<Answer> {
         let wrong = |text: &str| format!("takes {}, not \"{text}\"", self.takes());
         let items = if texts == [""] { &[] } else { texts };
         let pair = |text: &&str| {
@@ -172,8 +200,8 @@ impl Element {
         }
     }
 
-    /// The error is to follow the option's ID.
-    pub(crate) fn check(&self, answer: Option<&Answer>) -> Checked<()> {
+    /// Refuses an answer that does not fit, or the lack of one. The error is as that of `parse`.
+    pub fn check(&self, answer: Option<&Answer>) -> Checked<()> {
         let wrong = |what: String| Err(format!("takes {}, not {what}", self.takes()));
         let length = |text: &str| text.encode_utf16().count() as u64;
         let texts: Vec<&str> = match answer {

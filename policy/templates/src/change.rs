@@ -90,7 +90,8 @@ impl Change<'_> {
         Ok(Changed { scopes, ..changed })
     }
 
-    fn scopes(&self) -> Result<Vec<Scope>> {
+    /// Whom it is for.
+    pub fn scopes(&self) -> Result<Vec<Scope>> {
         match (self.policy.class, self.users) {
             (Class::User, []) => Ok(vec![Scope::Users(Audience::default())]),
             (_, []) => Ok(vec![Scope::Machine]),

@@ -8,11 +8,12 @@ use lcs_client::{
 };
 use lcs_data::{name, Value};
 use lcs_layers::entries::is_key;
+use lcs_layers::words::{brief, value_name};
 use lcs_layers::{check_layer_name, users, Holdings, Result, BROWSE};
 
 use crate::answer::Answers;
 use crate::held::{Found, Held};
-use crate::policy::Policy;
+use crate::policy::{Element, Policy};
 use crate::scope::Scope;
 use crate::state::{Reader, Reading, State};
 use crate::templates::Templates;
@@ -72,6 +73,12 @@ pub struct Listing<'a> {
 }
 
 impl<'a> Setting<'a> {
+    /// The caption of each option that has an answer, and that answer, for a person.
+    pub fn options(&self) -> Vec<(String, String)> {
+        let option = |it: &Element| Some((it.caption().to_owned(), it.show(self.answers.get(&it.id)?)));
+        self.policy.elements.iter().filter_map(option).collect()
+    }
+
     pub(crate) fn of(reading: Reading<'a>, held: &Held) -> Self {
         let used = reading.fit.used.iter();
         let mut entries: Vec<_> = used.map(|it| &held.entries[it]).collect();
@@ -85,6 +92,19 @@ impl<'a> Setting<'a> {
             layers: layers.filter(|it| seen.insert(*it)).cloned().collect(),
             answers: reading.fit.answers,
         }
+    }
+}
+
+impl OtherKind {
+    /// What it is about and what it says, for a person.
+    pub fn words(&self) -> (String, String) {
+        let (name, text) = match self {
+            Self::Value(name, Some(value)) => (value_name(name), brief(value)),
+            Self::Value(name, None) => (value_name(name), "(deleted)".into()),
+            Self::Blanket => ("*", "(all deleted)".into()),
+            Self::Hidden => ("(the key)", "(deleted)".into()),
+        };
+        (name.to_owned(), text)
     }
 }
 
@@ -112,6 +132,32 @@ impl<'a> Listing<'a> {
         let found = entries.map(|(path, entry)| Found::new(&path, entry));
         let found = found.filter(|it| !is_bookkeeping(it));
         Ok(Self::of(templates, found, withheld))
+    }
+
+    /// What `layer` says of one policy, for the machine and for each audience.
+    pub fn of_policy(
+        registry: &Registry,
+        templates: &'a Templates,
+        layer: &str,
+        policy: &Policy,
+    ) -> Result<Vec<Setting<'a>>> {
+        let mut settings = if is_base(layer) {
+            // Base may be large, and has no policy for users.
+            let keys: BTreeSet<_> = policy.places().into_iter().map(|it| it.0).collect();
+            let mut found = Vec::new();
+            for path in keys.into_iter().map(|key| name::join("Machine", key)) {
+                if let Some(key) = open(registry, &path, &mut false)? {
+                    let entries = key.entries(EntriesOf::Values)?.entries.into_iter();
+                    let own = entries.filter(|it| is_base(&it.layer));
+                    found.extend(own.map(|it| Found::new(&path, it)));
+                }
+            }
+            Self::of(templates, found, false).settings
+        } else {
+            Self::of_layer(registry, templates, layer)?.settings
+        };
+        settings.retain(|it| it.policy.id == policy.id);
+        Ok(settings)
     }
 
     /// What readers get, as the engine resolves it. Base counts in `Machine` and in the caller's

@@ -24,7 +24,10 @@ struct Row {
 pub async fn status(session: &Session, group: Option<String>, access: EtcdAccess) -> Result {
     let group: Option<Name> = group.map(|group| group.parse()).transpose()?;
     let mut rows = Vec::new();
-    for (group, survey) in survey(&mut connect(session, access)?, group.as_ref()).await? {
+    // In a session of its own, so that a folder is not locked while etcd is waited for.
+    let folder = session.offline().map(Into::into);
+    let mut cluster = connect(&Session::new(false, folder), access)?;
+    for (group, survey) in survey(&mut cluster, group.as_ref()).await? {
         if survey.reports.is_empty() {
             session
                 .out

@@ -54,11 +54,5 @@ pub fn brief(value: &Value) -> String {
 
 /// What an entry does, for a listing, escaped.
 pub fn entry(entry: &Entry) -> String {
-    match &entry.kind {
-        EntryKind::Value(value) => format!("{} {}", value.kind, brief(value)),
-        EntryKind::Tombstone => "deletes it".to_owned(),
-        EntryKind::Blanket => "deletes all values".to_owned(),
-        EntryKind::Key { guid, .. } => format!("key {:.8}", guid.to_string()),
-        EntryKind::Hidden => "hides it".to_owned(),
-    }
+    escape(&words::entry(entry)).into_owned()
 }

@@ -2,80 +2,35 @@
 //! The part of `explain` that says what became of a value: its applier, its file and its state.
 
 use anstyle::Style;
-use lcs_apply::{Finding, Source, State};
-use lcs_client::Access;
+use lcs_apply::Finding;
 use serde_json::Value as Json;
 
-use crate::failure::{Exit, Result};
+use crate::failure::Result;
 use crate::machine::{finding_json, Place};
 use crate::output::{escape, Output, DIM, RED};
 use crate::session::Session;
 
 /// What an applier makes of one value.
-pub struct Effect {
-    applier: String,
-    finding: Finding,
-    /// Whether the machine's files were looked at.
-    checked: bool,
-    /// Another layout sets the same thing from a higher layer.
-    outranked: bool,
-}
+pub struct Effect(lcs_apply::Effect);
 
 impl Effect {
-    /// Only root can check the machine. Anybody else is told which file it would be.
     pub fn all(
         session: &Session,
         place: &Place,
         key: &str,
         name: Option<&str>,
     ) -> Result<Vec<Effect>> {
-        let registry = session.registry()?;
-        let Ok(real) = registry
-            .open(key, Access::MAXIMUM_ALLOWED)
-            .and_then(|it| it.identity())
-        else {
-            return Ok(Vec::new());
-        };
-        let Some(machine) = place.machine()?.readers_of(&[key, &real.path]) else {
-            return Ok(Vec::new());
-        };
-        let checked = place
-            .require_image_if_offline(session)
-            .and_then(|()| machine.check(registry));
-        let (outcomes, checked) = match checked {
-            Err(failure) if matches!(failure.kind, Exit::Usage | Exit::Denied) => {
-                (machine.without_files().check(registry)?, false)
-            }
-            other => (other?, true),
-        };
-        let covers = |sources: &[Source]| sources.iter().any(|it| it.covers(&real.path, name));
-        let mut effects = Vec::new();
-        for outcome in outcomes {
-            let concerned = outcome
-                .findings
-                .into_iter()
-                .filter(|it| covers(&it.sources) || covers(&it.outranked));
-            effects.extend(concerned.map(|finding| Effect {
-                applier: outcome.applier.clone(),
-                outranked: !covers(&finding.sources),
-                checked,
-                finding,
-            }));
-        }
-        Ok(effects)
-    }
-
-    /// Without the files, only a fault in the value itself is known.
-    fn is_known(&self) -> bool {
-        self.checked || matches!(self.finding.state, State::Rejected | State::Ignored)
+        let has_files = place.require_image_if_offline(session).is_ok();
+        let effects = (place.machine()?).effects(session.registry()?, key, name, has_files)?;
+        Ok(effects.into_iter().map(Effect).collect())
     }
 
     pub fn json(&self) -> Json {
-        let mut json = finding_json(&self.applier, &self.finding);
-        if !self.is_known() {
+        let mut json = finding_json(&self.0.applier, &self.0.finding);
+        if !self.0.is_known() {
             (json["state"], json["reason"]) = (Json::Null, Json::Null);
         }
-        json["outranked"] = self.outranked.into();
+        json["outranked"] = self.0.outranked.into();
         json
     }
 
@@ -101,22 +56,22 @@ impl Effect {
             reason,
             sources,
             ..
-        } = &self.finding;
+        } = &self.0.finding;
         let (style, outcome) = match (sources.first(), reason) {
-            (Some(winner), _) if self.outranked => (
+            (Some(winner), _) if self.0.outranked => (
                 DIM,
                 format!(
                     "loses to {}, from the layer \"{}\"",
                     winner.key, winner.layer
                 ),
             ),
-            _ if !self.is_known() => (DIM, "not checked".to_owned()),
+            _ if !self.0.is_known() => (DIM, "not checked".to_owned()),
             (_, Some(reason)) if state.is_fault() => (RED, format!("{state}: {reason}")),
             (_, Some(reason)) => (Style::new(), format!("{state}: {reason}")),
             (_, None) => (Style::new(), state.to_string()),
         };
         let cells = [
-            &format!("  {}", self.applier),
+            &format!("  {}", self.0.applier),
             setting,
             file.as_deref().unwrap_or("-"),
             &outcome,

@@ -7,7 +7,6 @@ pub mod failure;
 pub mod output;
 pub mod session;
 
-mod accounts;
 mod changes;
 mod cli;
 mod commands;
@@ -19,7 +18,6 @@ mod file;
 mod machine;
 mod offline;
 mod titles;
-mod walk;
 
 use std::io::Write;
 use std::process::ExitCode;

@@ -7,7 +7,7 @@ use clap::ValueHint;
 use lcs_apply::{Finding, Machine, Outcome, Root};
 use serde_json::{json, Value as Json};
 
-use crate::failure::{Failure, Result};
+use crate::failure::Result;
 use crate::output::Output;
 use crate::session::Session;
 
@@ -16,7 +16,7 @@ use crate::session::Session;
 pub struct Place {
     /// A folder that stands in for /, such as an image; only its files count, and nothing is reloaded
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
-    into: Option<PathBuf>,
+    pub into: Option<PathBuf>,
 }
 
 impl Place {
@@ -29,11 +29,7 @@ impl Place {
 
     /// A registry in a folder is not this machine's.
     pub fn require_image_if_offline(&self, session: &Session) -> Result {
-        if session.offline().is_some() && self.into.is_none() {
-            let cause = "a registry given with --offline is not applied to this machine";
-            return Err(Failure::usage(cause).hint("name a folder with --into DIR"));
-        }
-        Ok(())
+        Root::for_registry(session.offline().is_some(), self.into.as_deref()).map(drop)
     }
 }
 

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Results on stdout, messages on stderr, and stored text made harmless for both.
 
-use std::borrow::Cow;
 use std::cell::RefCell;
 use std::fmt::{Display, Write as _};
 use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
@@ -9,6 +8,8 @@ use std::time::{Duration, SystemTime};
 
 use anstyle::{AnsiColor, Style};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+pub use lcs_layers::words::escape;
+use lcs_layers::words::replace_unsafe;
 use serde::Serialize;
 
 use crate::failure::{file_failure, Failure, Result};
@@ -215,38 +216,6 @@ fn is_dumb() -> bool {
 
 fn unwritable(error: io::Error) -> Failure {
     file_failure("standard output", error)
-}
-
-/// Characters that move the cursor, start a terminal command or reorder what is shown.
-fn is_unsafe(c: char) -> bool {
-    c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
-}
-
-fn replace_unsafe(
-    text: &str,
-    spell: impl Fn(char, &mut String) -> std::fmt::Result,
-) -> Cow<'_, str> {
-    if !text.contains(is_unsafe) {
-        return text.into();
-    }
-    let mut out = String::new();
-    for c in text.chars() {
-        if is_unsafe(c) {
-            spell(c, &mut out).expect("a string takes any text");
-        } else {
-            out.push(c);
-        }
-    }
-    out.into()
-}
-
-/// Stored text for one line of a terminal. Backslashes stay single, as in paths.
-pub fn escape(text: &str) -> Cow<'_, str> {
-    replace_unsafe(text, |c, out| match c {
-        '\n' | '\r' | '\t' => write!(out, "{}", c.escape_default()),
-        '\0'..='\x7f' => write!(out, "\\x{:02x}", u32::from(c)),
-        _ => write!(out, "{}", c.escape_unicode()),
-    })
 }
 
 /// Unix seconds in RFC 3339. They may be from someone else's clock, so any number will do.

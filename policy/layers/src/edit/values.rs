@@ -6,7 +6,7 @@ use lcs_data::{name, KeyPath, Value};
 
 use super::Edit;
 use crate::words::{brief, value_name};
-use crate::{entries, Advice, Error, Result};
+use crate::{entries, Advice, Error, ErrorKind, Result};
 
 impl Edit<'_> {
     /// Sets a value, and creates missing keys. With `sequence`, the layer's entry must still have it.
@@ -30,6 +30,37 @@ impl Edit<'_> {
         self.after_write(path, written, Some(name));
         self.warn_if_volatile(path);
         Ok(())
+    }
+
+    /// Makes `change` in one commit, but only if the layer's entry for the value still has the
+    /// sequence number `seen` or, with `None`, is still missing. Else it is [`ErrorKind::Conflict`].
+    pub fn if_unchanged(
+        &self,
+        path: &KeyPath,
+        name: &str,
+        seen: Option<u64>,
+        change: impl Fn(&Edit) -> Result,
+    ) -> Result {
+        self.write(|registry| {
+            let mut now = None;
+            if let Some(key) = registry.open(path, Access::QUERY_VALUE).or_missing()? {
+                key.expect_unchanged()?;
+                let own = entries::own(&key, self.layer, EntriesOf::Value(name))?;
+                now = own.into_iter().find(|it| it.kind != EntryKind::Blanket);
+            }
+            if now.as_ref().map(|it| it.sequence) == seen {
+                let registry = &registry.in_layer(None);
+                return change(&Edit { registry, ..*self });
+            }
+            let state = match now.map(|it| it.kind) {
+                Some(EntryKind::Value(value)) => format!("now sets it to {}", brief(&value)),
+                Some(_) => "now deletes it".to_owned(),
+                None => "no longer has it".to_owned(),
+            };
+            let (name, layer) = (value_name(name), self.layer);
+            let cause = format!("{name} was changed meanwhile: the layer \"{layer}\" {state}");
+            Err(Error::new(ErrorKind::Conflict, cause))
+        })
     }
 
     /// Removes the layer's entry for a value, if it has one.

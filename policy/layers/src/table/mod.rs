@@ -9,13 +9,29 @@ use lcs_data::{name, Tree};
 
 pub use self::rename::rename;
 use crate::entries::is_key;
-use crate::{read, Result, ANY};
+use crate::{read, users, Result, ANY};
 
 /// The layer whose key is at or above the real `path`, and whether `path` is that key.
 pub(crate) fn layer_at(path: &str) -> Option<(String, bool)> {
     let below = name::below(path, LAYERS)?;
     let mut names = name::components(&below);
     Some((names.next()?.to_owned(), names.next().is_none()))
+}
+
+/// Ranks and switches a layer in one commit. What is `None` stays as it is.
+pub fn set(
+    registry: &Registry,
+    layer: &str,
+    precedence: Option<u32>,
+    enabled: Option<bool>,
+) -> Result {
+    if precedence == Some(0) && users::has_policy(registry, layer)? {
+        users::check_precedence(layer, 0)?;
+    }
+    Ok(registry.transact(|registry| {
+        precedence.map_or(Ok(()), |to| registry.set_layer_precedence(layer, to))?;
+        enabled.map_or(Ok(()), |to| registry.set_layer_enabled(layer, to))
+    })?)
 }
 
 /// Says of each key that `layer` names or hides, if what one layer hides there is visible because a

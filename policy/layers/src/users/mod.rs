@@ -6,6 +6,7 @@
 //! Such a layer's entries in `Users` are all copies. They are no part of what it is said to hold.
 
 mod accounts;
+mod after_change;
 mod audience;
 mod delivery;
 mod readable;
@@ -19,6 +20,7 @@ use lcs_client::{is_base, EntriesOf, OrMissing, Registry};
 use lcs_data::{name, Tree};
 
 pub use self::accounts::{profile_by_name, Account, Accounts, NameService};
+pub use self::after_change::deliver_after_change;
 pub use self::audience::{Audience, Condition, Who};
 pub use self::delivery::{deliver, Delivered, Recipients};
 pub(crate) use self::stored::encode;

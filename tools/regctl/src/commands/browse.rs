@@ -6,6 +6,7 @@ use std::time::Duration;
 use anstyle::Style;
 use lcs_client::{Access, Key, KeyFlags, Resolved, Subkey};
 use lcs_data::KeyPath;
+use lcs_layers::walk::{self, Visit};
 use lcs_layers::{entries, BROWSE};
 use serde_json::{json, Value as Json};
 
@@ -13,7 +14,6 @@ use crate::data;
 use crate::failure::Result;
 use crate::output::{date, escape, Output, BOLD, DIM};
 use crate::session::Session;
-use crate::walk::{self, Visit};
 
 /// List a key's subkeys and values
 ///

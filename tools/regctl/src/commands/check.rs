@@ -85,7 +85,7 @@ impl Check {
             tempfile::tempdir().map_err(|error| file_failure("a temporary folder", error))?;
         let registry = crate::offline::open(folder.path())?;
         let input = (self.reading).read_all(Some(&registry), &session.out, &[file], false)?;
-        let placed = self.reading.place(&registry, file, input.document, None)?;
+        let placed = input.content.place(&registry, None)?;
         let import = Import {
             layer: "file",
             precedence: None,

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::{ArgGroup, ValueHint};
 use lcs_client::Registry;
 use lcs_data::{diff, Compare, KeyDiff, KeyId, KeyPath, Tree};
+use lcs_files::Content;
 use lcs_formats::Format;
 use lcs_layers::path::{resolve, with_literal_slashes};
 use lcs_layers::{preview, read, ErrorKind, BROWSE};
@@ -124,18 +125,22 @@ impl Diff {
 
     /// All that a file sets and deletes. This needs no registry.
     fn entries(&self, session: &Session, file: &Path) -> Result<Tree> {
-        let (document, _) = self.reading.read(session, file, false)?;
-        let root = self.reading.root_of(file, &document).to_owned();
-        Ok(Tree::net_effect(&root, document.steps))
+        let content = self.read(session, file)?;
+        Ok(Tree::net_effect(&content.root, content.document.steps))
+    }
+
+    fn read(&self, session: &Session, file: &Path) -> Result<Content> {
+        let registry = session.registry().ok();
+        Ok((self.reading.read_all(registry, &session.out, &[file], false)?).content)
     }
 
     /// The file's tree, and its counterpart of `key`.
     fn file(&self, session: &Session, key: &KeyPath, file: &Path) -> Result<(Tree, KeyId)> {
         let registry = session.registry()?;
-        let (document, _) = self.reading.read(session, file, false)?;
+        let content = self.read(session, file)?;
         // These two are one key's content, and can be compared with any other key's.
-        let movable = matches!(document.format, Format::Json | Format::Regf);
-        let placed = self.reading.place(registry, file, document, Some(key))?;
+        let movable = matches!(content.document.format, Format::Json | Format::Regf);
+        let placed = content.place(registry, Some(key))?;
         let find = |path: &str| {
             placed
                 .tree

@@ -4,9 +4,8 @@
 use std::path::PathBuf;
 
 use clap::{ValueEnum, ValueHint};
-use lcs_client::Registry;
-use lcs_data::{KeyPath, Tree};
-use lcs_layers::{read, ExportFormat};
+use lcs_data::KeyPath;
+use lcs_layers::ExportFormat;
 
 use crate::document::Definitions;
 use crate::failure::{Failure, Result};
@@ -83,46 +82,18 @@ impl Export {
             }
             Format::Toml => None,
         };
-        let registry = session.registry()?;
-        let keys = self.keys(registry)?;
-        let export = |key| lcs_layers::Export {
-            key,
+        let export = lcs_files::Export {
+            key: self.key.as_deref(),
             layer: self.layer.as_deref(),
             root: self.root.as_deref(),
         };
-        let bytes = match (format, &keys[..]) {
-            (Some(format), [key]) => export(key).to_bytes(registry, format, out)?,
-            (Some(_), _) => {
-                let cause = format!("the layer has entries in {}", keys.join(" and "));
-                return Err(Failure::usage(cause).hint("name one key, or use --format toml"));
-            }
-            (None, _) => {
-                let mut tree = Tree::default();
-                for key in &keys {
-                    export(key).add_to(&mut tree, registry, out)?;
-                }
-                lcs_apply::text::write(tree, &self.definitions.appliers()?).into_bytes()
-            }
+        let bytes = match format {
+            Some(format) => export.to_bytes(session.registry()?, format, out)?,
+            None => export.to_toml(session.registry()?, &self.definitions.appliers()?, out)?,
         };
         match file {
             Some(file) => file::replace(file, &bytes, None).map(drop),
             None => out.content(&bytes),
         }
-    }
-
-    /// The key that was given, or else the hives in which the layer has anything.
-    fn keys(&self, registry: &Registry) -> Result<Vec<String>> {
-        let (None, Some(layer)) = (&self.key, &self.layer) else {
-            return Ok(self.key.iter().map(KeyPath::to_string).collect());
-        };
-        lcs_layers::check_layer_name(layer)?;
-        registry.layer(layer)?;
-        let mut hives = Vec::from_iter(
-            read::hives(registry, layer, |_| true)?
-                .into_iter()
-                .map(|it| it.0),
-        );
-        hives.extend(hives.is_empty().then(|| "Machine".to_owned()));
-        Ok(hives)
     }
 }

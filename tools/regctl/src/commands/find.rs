@@ -1,19 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! `find`.
 
-use lcs_client::Value;
-use lcs_data::name::fold;
 use lcs_data::KeyPath;
-use lcs_formats::Data;
+use lcs_layers::walk::{walk, Pattern};
 use lcs_layers::BROWSE;
 use serde_json::json;
-use wildmatch::WildMatch;
 
 use crate::data;
 use crate::failure::{Failure, Result};
 use crate::output::{escape, BOLD, DIM};
 use crate::session::Session;
-use crate::walk::walk;
 
 /// Search key names, value names and data
 ///
@@ -47,13 +43,8 @@ impl Find {
     pub fn run(self, session: &Session) -> Result {
         let out = &session.out;
         let all = !(self.keys || self.names || self.data);
-        let ends = if self.exact { "" } else { "*" };
-        let pattern = WildMatch::new(&format!("{ends}{}{ends}", fold(&self.pattern)));
-        let matches = |text: &str| pattern.matches(&fold(text));
-        let data_matches = |value: &Value| match value.data() {
-            Data::List(strings) => strings.into_iter().any(matches),
-            other => matches(&other.to_string()),
-        };
+        let pattern = Pattern::new(&self.pattern, self.exact);
+        let matches = |text: &str| pattern.matches(text);
 
         let root = session.open(&self.key, BROWSE)?;
         let root_path = root.identity()?.path;
@@ -77,7 +68,7 @@ impl Find {
             for (name, value) in visit.key.values()? {
                 let part = match () {
                     () if (all || self.names) && matches(&name) => "name",
-                    () if (all || self.data) && data_matches(&value) => "data",
+                    () if (all || self.data) && pattern.matches_data(&value) => "data",
                     () => continue,
                 };
                 let kind = out.paint(DIM, format!("({})", value.kind));

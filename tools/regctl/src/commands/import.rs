@@ -11,7 +11,7 @@ use lcs_layers::path::resolve;
 use lcs_layers::table::dormant::{self, Dormant};
 use lcs_layers::users::POLICY;
 use lcs_layers::words::count;
-use lcs_layers::{Placed, Sink, Size};
+use lcs_layers::{Sink, Size};
 use serde_json::json;
 
 use crate::changes;
@@ -93,10 +93,7 @@ impl Import {
             .is_for_caller
             .then(|| resolve(registry, "CurrentUser"));
         let profile = profile.transpose()?;
-        let file = match paths[..] {
-            [path] => self.reading.place(registry, path, input.document, None)?,
-            _ => Placed::new(registry, input.document, None, None)?,
-        };
+        let file = input.content.place(registry, None)?;
         let users = audiences(&file.tree);
         if self.leftovers.discard {
             import.replace |= dormant::find(registry, layer)? != Dormant::Nothing;

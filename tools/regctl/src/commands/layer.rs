@@ -6,7 +6,7 @@ use lcs_client::{Entry, EntryKind, Registry};
 use lcs_layers::entries::is_key;
 use lcs_layers::table::{self, dormant};
 use lcs_layers::words::count;
-use lcs_layers::{check_layer_name, is_overridden, users, Holdings};
+use lcs_layers::{check_layer_name, is_overridden, Holdings};
 use serde_json::{json, Value as Json};
 
 use crate::data;
@@ -180,13 +180,7 @@ fn list(session: &Session) -> Result {
 
 fn set(session: &Session, name: &str, precedence: Option<u32>, enabled: Option<bool>) -> Result {
     let registry = session.registry()?;
-    if precedence == Some(0) && users::has_policy(registry, name)? {
-        users::check_precedence(name, 0)?;
-    }
-    registry.transact(|registry| {
-        precedence.map_or(Ok(()), |to| registry.set_layer_precedence(name, to))?;
-        enabled.map_or(Ok(()), |to| registry.set_layer_enabled(name, to))
-    })?;
+    table::set(registry, name, precedence, enabled)?;
     if enabled != Some(false) {
         warn_of_shown_through(session, registry, name);
     }

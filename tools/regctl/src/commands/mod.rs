@@ -9,6 +9,7 @@ mod backup;
 mod browse;
 mod check;
 mod completions;
+mod console;
 mod copy;
 mod diff;
 mod explain;
@@ -79,6 +80,8 @@ commands! {
     Policy(policy::Policy),
     Apply(apply::Apply),
     Check(check::Check),
+    Report(console::Report),
+    Console(console::Console),
 
     Import(import::Import),
     Export(export::Export),

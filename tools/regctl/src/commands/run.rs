@@ -7,11 +7,11 @@ use std::process::Command;
 
 use clap::ValueHint;
 use kacs::{Privileges, TokenFlags};
+use lcs_layers::accounts::token_of;
 use lcs_client::token::{seal, Token};
 use lcs_client::Access;
 use nix::unistd::{getegid, geteuid, getgid, getuid};
 
-use crate::accounts::token_of;
 use crate::failure::{file_failure, Failure, Result};
 use crate::session::Session;
 

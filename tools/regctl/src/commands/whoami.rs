@@ -4,9 +4,9 @@
 use anstyle::Style;
 use kacs::{MemberFlags, SidRef, TokenFlags};
 use lcs_client::token::{Member, Token};
+use lcs_layers::accounts::{integrity_name, privilege_name, sid_name};
 use serde_json::json;
 
-use crate::accounts::{integrity_name, privilege_name, sid_name};
 use crate::failure::Result;
 use crate::output::escape;
 use crate::session::Session;

@@ -6,7 +6,7 @@ use lcs_apply::{Appliers, Root};
 use lcs_templates::{Choice, Element, ElementKind, ItemNames, Policy, Templates};
 use serde_json::{json, Value as Json};
 
-use super::list::{answer_json, answer_text, choice_json};
+use super::list::{answer_json, choice_json};
 use super::{class, head, load};
 use crate::data::merge;
 use crate::failure::{Failure, Result};
@@ -130,7 +130,7 @@ fn print(out: &Output, element: &Element) -> Result {
     }
     .as_str();
     match &element.default {
-        Some(default) => line += &format!("; the default is {}", answer_text(element, default)),
+        Some(default) => line += &format!("; the default is {}", element.show(default)),
         None if element.required => line += "; required",
         None => {}
     }

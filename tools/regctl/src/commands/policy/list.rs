@@ -9,7 +9,6 @@ use lcs_templates::{
 use serde_json::{json, Value as Json};
 
 use super::load;
-use crate::data;
 use crate::failure::Result;
 use crate::output::{escape, Output, DIM, RED};
 use crate::session::Session;
@@ -75,14 +74,9 @@ fn print(out: &Output, listing: &Listing) -> Result {
     for others in listing.other.chunk_by(|a, b| a.key == b.key) {
         out.line(escape(&others[0].key))?;
         let row = |other: &Other| {
-            let (name, text) = match &other.kind {
-                OtherKind::Value(name, Some(value)) => (data::name(name), data::brief(value)),
-                OtherKind::Value(name, None) => (data::name(name), "(deleted)".into()),
-                OtherKind::Blanket => ("*".into(), "(all deleted)".into()),
-                OtherKind::Hidden => ("(the key)".into(), "(deleted)".into()),
-            };
-            let layer = escape(&other.layer).into_owned();
-            (Style::new(), [format!("  {name}"), layer, text])
+            let (name, text) = other.kind.words();
+            let cells = [&format!("  {name}"), &other.layer, &text];
+            (Style::new(), cells.map(|it| escape(it).into_owned()))
         };
         out.table(&Vec::from_iter(others.iter().map(row)))?;
     }
@@ -96,12 +90,8 @@ fn answers<'a>(setting: &'a Setting) -> impl Iterator<Item = (&'a Element, &'a A
 
 /// A line for each option, indented and escaped.
 pub fn options(setting: &Setting) -> Vec<String> {
-    let line = |(element, answer): (&Element, &Answer)| {
-        let label = Some(element.label.trim_end_matches(':')).filter(|it| !it.is_empty());
-        let label = label.unwrap_or(&element.id);
-        escape(&format!("  {label}: {}", answer_text(element, answer))).into_owned()
-    };
-    answers(setting).map(line).collect()
+    let line = |(label, answer)| escape(&format!("  {label}: {answer}")).into_owned();
+    setting.options().into_iter().map(line).collect()
 }
 
 pub fn setting_json(setting: &Setting) -> Json {
@@ -156,20 +146,5 @@ pub fn answer_json(element: &Element, answer: &Answer) -> Json {
         Answer::Choice(at) => chosen(element, *at).map_or(Json::Null, choice_json),
         Answer::Items(items) => json!(items),
         Answer::Pairs(pairs) => Json::from_iter(pairs.iter().cloned()),
-    }
-}
-
-pub fn answer_text(element: &Element, answer: &Answer) -> String {
-    let joined = |items: Vec<String>| match items.is_empty() {
-        true => "(none)".to_owned(),
-        false => items.join(", "),
-    };
-    match answer {
-        Answer::Boolean(truth) => truth.to_string(),
-        Answer::Number(number) => number.to_string(),
-        Answer::Text(text) => format!("\"{text}\""),
-        Answer::Choice(at) => chosen(element, *at).map_or("", |it| &it.title).to_owned(),
-        Answer::Items(items) => joined(items.iter().map(|it| format!("\"{it}\"")).collect()),
-        Answer::Pairs(pairs) => joined(pairs.iter().map(|(a, b)| format!("{a}=\"{b}\"")).collect()),
     }
 }

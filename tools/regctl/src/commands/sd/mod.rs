@@ -7,12 +7,12 @@ use kacs::{Descriptor, Privileges, Sid};
 use lcs_client::token::Token;
 use lcs_client::SecurityParts;
 use lcs_data::KeyPath;
+use lcs_layers::accounts::NAMED;
 use lcs_layers::security::{self, descriptor_of};
 use sddl::{Dialect, Parsed};
 use serde_json::json;
 
 use self::check::Check;
-use crate::accounts::NAMED;
 use crate::failure::{Failure, Result};
 use crate::output::escape;
 use crate::session::Session;

@@ -5,11 +5,11 @@ use std::ffi::CString;
 
 use kacs::{Integrity, Privileges, Sid, SidRef};
 use lcs_client::token::Token;
-use lcs_layers::users::Who;
 use nix::unistd::{getgrouplist, Gid, Group, Uid, User};
 use sddl::{Accounts, Dialect};
 
-use crate::failure::{Failure, Result};
+use crate::users::Who;
+use crate::{Error, Result};
 
 /// SDDL with Unix names.
 pub const NAMED: Dialect<'static> = Dialect {
@@ -46,16 +46,16 @@ pub fn token_of(user: &str) -> Result<Token> {
         .or_else(|| user.parse().ok())
         .or_else(|| sid?.view().uid());
     let Some(uid) = uid else {
-        let unknown = || Failure::not_found(format!("no user is named \"{user}\""));
+        let unknown = || Error::not_found(format!("no user is named \"{user}\""));
         let mut token = Token::for_ids(NO_GROUP, NO_GROUP, &[])?;
         token.user.sid = sid.ok_or_else(unknown)?;
         return Ok(token);
     };
-    let failed = |error| Failure::invalid(format!("cannot look up the groups of {user}: {error}"));
+    let failed = |error| Error::invalid(format!("cannot look up the groups of {user}: {error}"));
     let Some(account) = User::from_uid(Uid::from_raw(uid)).map_err(failed)? else {
         return Ok(Token::for_ids(uid, NO_GROUP, &[])?);
     };
-    let name = CString::new(account.name).map_err(Failure::invalid)?;
+    let name = CString::new(account.name).map_err(Error::invalid)?;
     let groups = getgrouplist(&name, account.gid).map_err(failed)?;
     let groups: Vec<u32> = groups.into_iter().map(Gid::as_raw).collect();
     Ok(Token::for_ids(uid, account.gid.as_raw(), &groups)?)
@@ -73,22 +73,47 @@ pub fn is_known(who: &Who) -> bool {
         .is_some()
 }
 
+const WELL_KNOWN: [(SidRef<'static>, &str); 5] = [
+    (SidRef::SYSTEM, "SYSTEM"),
+    (SidRef::ADMINISTRATORS, "Administrators"),
+    (SidRef::AUTHENTICATED_USERS, "Authenticated Users"),
+    (SidRef::USERS, "Users"),
+    (SidRef::EVERYONE, "Everyone"),
+];
+
+/// The name of a user or a group, or one that every machine knows.
 pub fn sid_name(sid: &Sid) -> Option<String> {
-    let known = [
-        (SidRef::SYSTEM, "SYSTEM"),
-        (SidRef::ADMINISTRATORS, "Administrators"),
-        (SidRef::AUTHENTICATED_USERS, "Authenticated Users"),
-        (SidRef::USERS, "Users"),
-        (SidRef::EVERYONE, "Everyone"),
-    ];
     let sid = sid.view();
-    let known = known.iter().find(|it| it.0 == sid);
+    let known = WELL_KNOWN.iter().find(|it| it.0 == sid);
     known
         .map(|it| it.1.to_owned())
         .or_else(|| NameService.user(sid.uid()?))
         .or_else(|| NameService.group(sid.gid()?))
 }
 
+/// What [`trustee`] reads back: `alice`, `%staff`, `Administrators`, or else the SID.
+pub fn trustee_name(sid: SidRef<'_>) -> String {
+    match (sid_name(&sid.into()), sid.gid()) {
+        (Some(name), Some(_)) => format!("%{name}"),
+        (Some(name), None) => name,
+        (None, _) => sid.to_string(),
+    }
+}
+
+/// A user, a `%group`, a name that every machine knows, an alias of SDDL, or a SID.
+pub fn trustee(name: &str) -> Result<Sid> {
+    let name = name.trim();
+    let unknown = |_| {
+        Error::not_found(format!("no user or group is named \"{name}\""))
+            .hint("give a user, a %group, Everyone, Administrators or a SID")
+    };
+    match WELL_KNOWN.iter().find(|it| it.1 == name) {
+        Some(known) => Ok(known.0.into()),
+        None => NAMED.parse_sid(name).map_err(unknown),
+    }
+}
+
+/// As `regctl run --integrity` takes it.
 pub fn integrity_name(level: Integrity) -> String {
     match level {
         Integrity::UNTRUSTED => "untrusted".into(),
@@ -100,6 +125,7 @@ pub fn integrity_name(level: Integrity) -> String {
     }
 }
 
+/// Windows' name for one privilege.
 pub fn privilege_name(privilege: Privileges) -> &'static str {
     match privilege {
         Privileges::TCB => "SeTcbPrivilege",

@@ -1,15 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Reads a visible subtree, parents first, following no link.
+//! Reads a visible subtree, parents first, following no link, and matches its text with a pattern.
 
 use lcs_client::{ErrorKind, Key, KeyFlags, OrMissing, Resolved, Subkey};
-use lcs_layers::words::count;
-use lcs_layers::BROWSE;
+use lcs_data::name::fold;
+use lcs_data::{Data, Value};
+use wildmatch::WildMatch;
 
-use crate::failure::{Failure, Result};
-use crate::output::Output;
+use crate::words::count;
+use crate::{Error, Result, Sink, BROWSE};
 
+/// One key of a [`walk`].
 pub struct Visit<'a> {
+    /// It is open for browsing.
     pub key: &'a Key,
+    /// What kind of key it is.
     pub flags: KeyFlags,
     /// Empty where the walk goes no deeper.
     pub subkeys: &'a [Subkey],
@@ -20,13 +24,13 @@ pub struct Visit<'a> {
 /// Visits `start` and the keys down to `depth` below it. Keys that the caller may not read are
 /// reported and passed over, and make the walk fail once it has done the rest.
 pub fn walk(
-    out: &Output,
+    sink: &dyn Sink,
     start: &Key,
     depth: usize,
     visit: impl FnMut(&Visit<'_>) -> Result,
 ) -> Result {
     let mut walk = Walk {
-        out,
+        sink,
         depth,
         visit,
         last: Vec::new(),
@@ -35,7 +39,7 @@ pub fn walk(
     walk.descend(start, start.identity()?.flags)?;
     match walk.denied {
         0 => Ok(()),
-        denied => Err(Failure::denied(format!(
+        denied => Err(Error::denied(format!(
             "{} could not be read",
             count(denied, "key")
         ))),
@@ -43,7 +47,7 @@ pub fn walk(
 }
 
 struct Walk<'a, F> {
-    out: &'a Output,
+    sink: &'a dyn Sink,
     depth: usize,
     visit: F,
     last: Vec<bool>,
@@ -70,7 +74,7 @@ impl<F: FnMut(&Visit<'_>) -> Result> Walk<'_, F> {
                 // Deleted since it was listed.
                 Err(error) if error.kind() == ErrorKind::NotFound => {}
                 Err(error) if error.kind() == ErrorKind::Denied => {
-                    self.out.warn(error);
+                    self.sink.warn(&error.to_string());
                     self.denied += 1;
                 }
                 Err(error) => return Err(error.into()),
@@ -90,4 +94,28 @@ pub fn values(key: &Key) -> Result<Vec<(String, Resolved)>> {
         }
     }
     Ok(found)
+}
+
+/// Text to look for, in any case. `*` stands for any characters, and `?` for one.
+pub struct Pattern(WildMatch);
+
+impl Pattern {
+    /// Unless it is `exact`, it may occur anywhere in a text.
+    pub fn new(text: &str, exact: bool) -> Self {
+        let ends = if exact { "" } else { "*" };
+        Self(WildMatch::new(&format!("{ends}{}{ends}", fold(text))))
+    }
+
+    /// Whether it is in a name.
+    pub fn matches(&self, text: &str) -> bool {
+        self.0.matches(&fold(text))
+    }
+
+    /// Whether it is in the data as that is printed, or in one string of a list.
+    pub fn matches_data(&self, value: &Value) -> bool {
+        match value.data() {
+            Data::List(strings) => strings.into_iter().any(|it| self.matches(it)),
+            other => self.matches(&other.to_string()),
+        }
+    }
 }

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Descriptors, which belong to keys and to no layer.
 
+mod amend;
+mod check;
+
 use std::collections::BTreeMap;
 
 use kacs::{Ace, AceFlags, Credentials, Descriptor, Parts};
@@ -8,6 +11,8 @@ use lcs_client::{is_base, Access, EntriesOf, Entry, EntryKind, Key, Registry, Se
 use lcs_data::name;
 use sddl::{emitted, Parsed};
 
+pub use self::amend::Amendment;
+pub use self::check::{check, Decision, Verdict};
 use crate::words::layers_of;
 use crate::{Error, Result, Sink};
 

@@ -1,0 +1,106 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! A small fleet in one process, for `make demo-console`. Each machine runs `regsync`'s agent on a
+//! registry in memory. One refuses the newest version, and one was switched off before it.
+//!
+//! usage: simulated-fleet ETCD_URL. It prints a line when all have reported, and runs until it is
+//! stopped.
+
+use std::error::Error;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use lcs_client::{Access, Registry};
+use lcs_fleet::{publish, survey, upload, Agent};
+use lcs_objects::layer::{self, Sealed};
+use lcs_objects::store::etcd::{runtime, Cluster};
+use lcs_objects::store::EtcdAccess;
+use lcs_objects::Signer;
+use tokio::task::{spawn_local, LocalSet};
+
+type Result<T = ()> = std::result::Result<T, Box<dyn Error>>;
+
+const LAYER: &str = "site";
+/// Each machine's name, its group, and the highest precedence at which it trusts the publisher.
+const MACHINES: [(&str, &str, u32); 7] = [
+    ("desk-01", "desktops", 20),
+    ("desk-02", "desktops", 20),
+    ("desk-03", "desktops", 10),
+    ("laptop-01", "desktops", 20),
+    ("web-01", "servers", 20),
+    ("web-02", "servers", 20),
+    ("db-01", "servers", 20),
+];
+const SWITCHED_OFF: &str = "laptop-01";
+
+fn registry(publisher: &Signer, trusted_up_to: u32) -> Result<Registry> {
+    let source = Arc::new(Mutex::new(rsi_sdk::Memory::new(&["Machine"])));
+    let engine = lcs_hosted::Hosted::new().and_then(|it| it.attach(&source).map(|_| it));
+    let engine = engine.map_err(|errno| std::io::Error::from_raw_os_error(errno.0))?;
+    let registry = Registry::hosted(Arc::new(engine));
+    layer::trust(&registry, LAYER, publisher.principal(), trusted_up_to)?;
+    Ok(registry)
+}
+
+/// Seals the layer at `precedence`, and gives it to both groups.
+async fn release(admin: &Registry, cluster: &mut Cluster, key: &Signer, precedence: u32) -> Result {
+    admin.set_layer_precedence(LAYER, precedence)?;
+    let sealed = Sealed::next(admin, LAYER, key.principal())?;
+    let object = sealed.sign(&[], key)?;
+    let hash = object.hash();
+    layer::seal(admin, &sealed, hash, || Ok(()))?;
+    upload(cluster, [object].into_iter()).await?;
+    for group in ["desktops", "servers"] {
+        publish(cluster, (&group.parse()?, LAYER), Some(hash), key, &[]).await?;
+    }
+    Ok(())
+}
+
+/// Waits until so many machines have accepted or refused what was last published.
+async fn await_answers(cluster: &mut Cluster, wanted: usize) -> Result {
+    loop {
+        let mut answers = 0;
+        for group in survey(cluster, None).await?.values() {
+            let all = group.reports.values().flatten().flat_map(|it| group.status(it));
+            answers += all.filter(|it| it.state != "behind").count();
+        }
+        if answers == wanted {
+            return Ok(());
+        }
+        tokio::time::sleep(Duration::from_millis(100)).await;
+    }
+}
+
+async fn simulate(access: EtcdAccess) -> Result {
+    let (key, mut cluster) = (Signer::from_seed(&[1; 32]), Cluster::new(&access)?);
+    let admin = registry(&key, 20)?;
+    admin.create_layer(LAYER, 10, true)?;
+    let sshd = r"Machine\Software\Policies\Linux\Sshd";
+    (admin.in_layer(LAYER).create_all(sshd, Access::WRITE)?).set("MaxAuthTries", 3u32)?;
+    release(&admin, &mut cluster, &key, 10).await?;
+
+    let mut agents = Vec::new();
+    for (name, group, trusted_up_to) in MACHINES {
+        let (own, groups) = (registry(&key, trusted_up_to)?, vec![group.parse()?]);
+        let agent = Agent::new(name.parse()?, groups, own, Cluster::new(&access)?);
+        agents.push((name, spawn_local(agent.run())));
+    }
+    await_answers(&mut cluster, MACHINES.len()).await?;
+    for (_, agent) in agents.iter().filter(|it| it.0 == SWITCHED_OFF) {
+        agent.abort();
+    }
+    release(&admin, &mut cluster, &key, 20).await?;
+    await_answers(&mut cluster, MACHINES.len() - 1).await?;
+    println!("{} machines have reported", MACHINES.len());
+    std::future::pending().await
+}
+
+fn main() -> Result {
+    let access = EtcdAccess {
+        endpoints: vec![std::env::args().nth(1).ok_or("give the URL of etcd")?],
+        ca: None,
+        certificate: None,
+        key: None,
+        patience: 60,
+    };
+    LocalSet::new().block_on(&runtime()?, simulate(access))
+}

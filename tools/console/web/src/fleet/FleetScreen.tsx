@@ -1,0 +1,114 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+import { useEffect } from "react";
+import { address, type View } from "../address";
+import { refresh, useQuery } from "../live";
+import { Empty, Loaded, Tag, type Tone } from "../parts/States";
+import { Pager, pageOf, Table } from "../parts/Table";
+import type { Machine } from "../replies";
+import { count, localTime, sentence, visible } from "../words";
+
+const STATES: Partial<Record<string, { tone: Tone; meaning: string }>> = {
+  refused: { tone: "bad", meaning: "It keeps what it had." },
+  behind: { tone: "warn", meaning: "It may be off, or unable to reach etcd." },
+  current: { tone: "good", meaning: "" },
+  withdrawn: { tone: "plain", meaning: "It has removed the layer." },
+  idle: { tone: "plain", meaning: "Its group has no layers." },
+};
+const ORDER = Object.keys(STATES);
+/** Machines report to etcd, so the registry's version says nothing of them. */
+const RELOAD_MS = 10_000;
+
+const distinct = (texts: string[]) => [...new Set(texts)];
+const machinesIn = (rows: Machine[]) => distinct(rows.map((it) => it.machine)).length;
+
+export function FleetScreen({ view }: { view: View }) {
+  const result = useQuery<{ machines: Machine[] }>("fleet");
+  useEffect(() => {
+    const timer = setInterval(() => document.hidden || refresh(), RELOAD_MS);
+    return () => clearInterval(timer);
+  }, []);
+  return (
+    <div className="content narrow">
+      <div className="heading">
+        <h1>Fleet</h1>
+      </div>
+      {result.failure?.message.startsWith("give --etcd") ? (
+        <Empty title="This machine knows no fleet">
+          Put the URLs of etcd into the value Etcd of the key Machine\System\Registry\Fleet.
+        </Empty>
+      ) : (
+        <Loaded result={result}>{({ machines }) => <Groups rows={machines} view={view} />}</Loaded>
+      )}
+    </div>
+  );
+}
+
+function Groups({ rows, view }: { rows: Machine[]; view: View }) {
+  if (rows.length === 0) {
+    return <Empty title="No machine has reported">A machine shows here once regsync runs on it.</Empty>;
+  }
+  const filter = (state: string | undefined, chosen: Machine[]) => (
+    <a
+      key={state}
+      href={address("fleet", { state })}
+      aria-current={view.state === state ? "page" : undefined}
+      className={state && STATES[state]?.tone}
+    >
+      <b>{machinesIn(chosen)}</b> {state ?? "in all"}
+    </a>
+  );
+  const shown = rows.filter((it) => !view.state || it.state === view.state);
+  shown.sort((one, other) => ORDER.indexOf(one.state) - ORDER.indexOf(other.state));
+  return (
+    <>
+      <nav className="totals" aria-label="Machines by state">
+        {filter(undefined, rows)}
+        {distinct([...ORDER.slice(0, 3), ...rows.map((it) => it.state)]).map((state) =>
+          filter(
+            state,
+            rows.filter((it) => it.state === state),
+          ),
+        )}
+      </nav>
+      {shown.length === 0 && <Empty title="No machine is in this state" />}
+      {distinct(shown.map((it) => it.group)).map((group) => (
+        <Group key={group} group={group} rows={shown.filter((it) => it.group === group)} view={view} />
+      ))}
+    </>
+  );
+}
+
+function Group({ group, rows, view }: { group: string; rows: Machine[]; view: View }) {
+  const page = pageOf(rows, view.group === group ? view.offset : undefined);
+  return (
+    <section className="card" aria-label={visible(group)}>
+      <div className="heading">
+        <h2>{visible(group)}</h2>
+        <span className="dim">{count(machinesIn(rows), "machine")}</span>
+      </div>
+      <Pager page={page} to={(offset) => address("fleet", { ...view, group, offset })} />
+      <Table
+        label={`Machines of ${visible(group)}`}
+        kind="machines"
+        columns={["Machine", "Layer", "State", "Reported"]}
+      >
+        {page.rows.map(({ machine, layer, version, state, reason, reported }) => (
+          <tr key={`${machine} ${layer}`}>
+            <th scope="row">{visible(machine)}</th>
+            <td>
+              {visible(layer ?? "")}
+              {version !== null && <small>version {version}</small>}
+            </td>
+            <td>
+              <Tag tone={STATES[state]?.tone}>{state}</Tag>
+              <small>
+                {reason && sentence(reason)} {STATES[state]?.meaning}
+              </small>
+            </td>
+            <td className="dim">{localTime(reported)}</td>
+          </tr>
+        ))}
+      </Table>
+    </section>
+  );
+}
