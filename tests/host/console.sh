@@ -8,4 +8,4 @@ cd "$(dirname "$0")/../.." || exit
 tools/vm/sdk add chromium || exit
 LCS_BUILT=$(tests/build) || exit
 export LCS_BUILT
-exec tools/console/web/run playwright test --project offline "$@"
+exec tools/console/web/run playwright test --project=offline "$@"

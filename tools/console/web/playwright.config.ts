@@ -15,7 +15,17 @@ export default defineConfig({
     actionTimeout: Number(process.env.LCS_PATIENCE ?? 60) * 1000,
     viewport: { width: 1280, height: 760 },
     screenshot: "only-on-failure",
-    launchOptions: { executablePath: "/usr/bin/chromium", args: ["--disable-gpu", "--disable-quic"] },
+    launchOptions: {
+      // The SDK has its own /usr but the host's /etc, which Debian's wrapper and fontconfig would read.
+      executablePath: "/usr/lib/chromium/chromium",
+      env: { ...process.env, FONTCONFIG_PATH: `${process.env.LCS_SDK}/root/etc/fonts` },
+      args: [
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-proxy-server",
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+      ],
+    },
   },
   projects: [
     { name: "offline", testIgnore: guest, outputDir: "../../../build/console/offline" },
