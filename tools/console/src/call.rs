@@ -14,13 +14,15 @@ use axum::routing::{get, post, MethodRouter};
 use lcs_apply::Root;
 use lcs_client::Registry;
 use lcs_data::KeyPath;
+use lcs_history::{History, Recording};
 use lcs_layers::words::count;
 use lcs_layers::{users, Advice, Edit, Error, ErrorKind, Result, Sink};
+use nix::errno::Errno;
 use serde::de::DeserializeOwned;
 use serde::Deserialize;
 use serde_json::{json, Value as Json};
 
-use crate::connection::{lock, Lease};
+use crate::connection::{lock, Lease, Opened};
 use crate::{guard, Console};
 
 /// The tabs of one console take turns at changing anything.
@@ -32,6 +34,8 @@ pub struct Call<'a> {
     pub console: &'a Console,
     /// The request only asks what its change would do.
     pub is_preview: bool,
+    /// Why the change is made, for history. It may be empty.
+    pub reason: String,
     lease: OnceCell<Lease<'a>>,
     warnings: RefCell<Vec<String>>,
     /// Members for the reply, even if that is an error.
@@ -39,10 +43,11 @@ pub struct Call<'a> {
 }
 
 /// What the query of any change may have.
-#[derive(Deserialize)]
+#[derive(Default, Deserialize)]
+#[serde(default)]
 struct Manner {
-    #[serde(default)]
     preview: bool,
+    reason: String,
 }
 
 pub enum Reply {
@@ -58,18 +63,46 @@ impl From<Json> for Reply {
 }
 
 impl Call<'_> {
-    pub fn registry(&self) -> Result<&Registry> {
+    fn opened(&self) -> Result<&Opened> {
         if self.lease.get().is_none() {
             let lease = self.console.connection.lease()?;
             self.lease.get_or_init(|| lease);
         }
         let lease = self.lease.get();
-        Ok(&lease.expect("it has just been set").registry)
+        Ok(&lease.expect("it has just been set").opened)
     }
 
-    /// Makes the one change of this request.
+    pub fn registry(&self) -> Result<&Registry> {
+        Ok(&self.opened()?.registry)
+    }
+
+    pub fn history(&self) -> Result<&History> {
+        self.opened()?.history()
+    }
+
+    /// All that `change` writes is one change in history.
     pub fn change<T>(&self, change: impl FnOnce(&Registry) -> Result<T>) -> Result<T> {
-        change(self.registry()?)
+        let registry = self.registry()?;
+        let is_too_long = |it: &Error| matches!(&it.advice, Some(Advice::Registry(it)) if it.errno() == Errno::EMSGSIZE as i32);
+        match self.history().and_then(|it| it.begin(&self.reason, None)) {
+            Ok(recording) => change(registry).inspect(|_| self.conclude(&recording)),
+            Err(error) if is_too_long(&error) => Err(error),
+            // A write does not depend on history.
+            Err(error) => {
+                self.warn(&format!("this change will not be in history: {error}"));
+                change(registry)
+            }
+        }
+    }
+
+    /// Gives the reply the number of the change, by which the page offers to undo it.
+    pub fn conclude(&self, recording: &Recording) {
+        if !recording.is_heard() {
+            return self.warn("history's recorder is not running, so it has missed this change");
+        }
+        let recorded = self.history().and_then(|it| it.outcome(recording));
+        let number = recorded.ok().and_then(|it| it.number);
+        self.details.borrow_mut().insert("recorded".into(), number.into());
     }
 
     /// After a change that may have been to policy for users. An image gets its copies at boot.
@@ -148,6 +181,7 @@ async fn answer(
         let mut call = Call {
             console: &console,
             is_preview: false,
+            reason: String::new(),
             lease: OnceCell::new(),
             warnings: RefCell::default(),
             details: RefCell::default(),
@@ -198,7 +232,7 @@ fn posted(
         };
         let work = move |call: &mut Call| {
             let manner: Manner = query(&uri)?;
-            call.is_preview = manner.preview;
+            (call.is_preview, call.reason) = (manner.preview, manner.reason);
             let _turn = (!manner.preview).then(|| lock(&CHANGING));
             Ok(handler(call, &uri, &body)?.into())
         };

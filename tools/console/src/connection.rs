@@ -7,12 +7,13 @@
 use std::fs;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use lcs_apply::file_error;
 use lcs_client::Registry;
+use lcs_history::{History, Stamp};
 use lcs_layers::Result;
 
 /// The requests of one view follow each other more closely than this.
@@ -29,20 +30,55 @@ pub struct Folder {
     pub open: fn(&Path) -> Result<Registry>,
 }
 
+/// A registry with its history. The fields are dropped in this order.
+pub struct Opened {
+    history: OnceLock<History>,
+    pub registry: Registry,
+    stamp: OnceLock<Stamp>,
+    folder: Option<PathBuf>,
+}
+
+impl Opened {
+    fn new(registry: Registry, folder: Option<PathBuf>) -> Arc<Self> {
+        Arc::new(Self {
+            history: OnceLock::new(),
+            registry,
+            stamp: OnceLock::new(),
+            folder,
+        })
+    }
+
+    /// That of a folder is opened only for a request that needs it.
+    pub fn history(&self) -> Result<&History> {
+        if let Some(history) = self.history.get() {
+            return Ok(history);
+        }
+        let history = match &self.folder {
+            Some(folder) => {
+                let (history, stamp) = History::offline(&self.registry, folder)?;
+                self.stamp.get_or_init(|| stamp);
+                history
+            }
+            None => History::of_machine(&self.registry),
+        };
+        Ok(self.history.get_or_init(|| history))
+    }
+}
+
 pub struct Held {
-    registry: Registry,
-    opened: Instant,
+    opened: Arc<Opened>,
+    since: Instant,
     used: Instant,
 }
 
 pub enum Connection {
-    Kernel(Registry),
+    Kernel(Arc<Opened>),
     Folder(Folder, Arc<Mutex<Option<Held>>>),
 }
 
 /// The registry, for one request. Those on a folder take turns.
 pub struct Lease<'a> {
-    pub registry: Registry,
+    pub opened: Arc<Opened>,
     held: Option<MutexGuard<'a, Option<Held>>>,
 }
 
@@ -53,7 +89,7 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 impl Connection {
     pub fn open(offline: Option<Folder>) -> Result<Self> {
         let Some(folder) = offline else {
-            return Ok(Self::Kernel(Registry::connect()?));
+            return Ok(Self::Kernel(Opened::new(Registry::connect()?, None)));
         };
         (folder.open)(&folder.path)?;
         let held = Arc::default();
@@ -72,34 +108,34 @@ impl Connection {
     pub fn lease(&self) -> Result<Lease<'_>> {
         let (folder, mut held) = match self {
             Self::Folder(folder, held) => (folder, lock(held)),
-            Self::Kernel(registry) => {
-                let (registry, held) = (registry.clone(), None);
-                return Ok(Lease { registry, held });
+            Self::Kernel(opened) => {
+                let (opened, held) = (opened.clone(), None);
+                return Ok(Lease { opened, held });
             }
         };
-        if (held.take_if(|it| it.opened.elapsed() > LONGEST_HOLD)).is_some() {
+        if (held.take_if(|it| it.since.elapsed() > LONGEST_HOLD)).is_some() {
             thread::sleep(GAP);
         }
-        let registry = match &*held {
-            Some(held) => held.registry.clone(),
+        let opened = match &*held {
+            Some(held) => held.opened.clone(),
             None => {
-                let (registry, now) = ((folder.open)(&folder.path)?, Instant::now());
-                *held = Some(Held {
-                    registry: registry.clone(),
-                    opened: now,
-                    used: now,
-                });
-                registry
+                let registry = (folder.open)(&folder.path)?;
+                let fresh = Held {
+                    opened: Opened::new(registry, Some(folder.path.clone())),
+                    since: Instant::now(),
+                    used: Instant::now(),
+                };
+                held.insert(fresh).opened.clone()
             }
         };
         let held = Some(held);
-        Ok(Lease { registry, held })
+        Ok(Lease { opened, held })
     }
 
     /// A text that differs after each commit, whoever made it. This does not take the folder.
     pub fn version(&self) -> Result<String> {
         let folder = match self {
-            Self::Kernel(registry) => return Ok(registry.counters()?.commits.to_string()),
+            Self::Kernel(opened) => return Ok(opened.registry.counters()?.commits.to_string()),
             Self::Folder(folder, _) => &folder.path,
         };
         // A commit reaches a database's own file when that is closed, at the latest.

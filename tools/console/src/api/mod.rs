@@ -5,6 +5,7 @@ mod changes;
 mod compliance;
 mod files;
 mod fleet;
+mod history;
 mod keys;
 mod layers;
 mod permissions;
@@ -52,6 +53,9 @@ pub fn routes() -> Router<Arc<Console>> {
         .route("/api/policy", reads(policy::show).merge(changes(policy::change)))
         .route("/api/compliance", reads(compliance::check))
         .route("/api/repair", changes(compliance::repair))
+        .route("/api/history", reads(history::list))
+        .route("/api/change", reads(history::show))
+        .route("/api/undo", changes(history::undo))
         .route("/api/fleet", reads(fleet::status))
         .fallback(|| async { refusal(StatusCode::NOT_FOUND, &Error::not_found("no such page")) })
 }

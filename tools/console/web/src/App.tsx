@@ -4,6 +4,8 @@ import { Button } from "react-aria-components";
 import { address, useAddress, type View } from "./address";
 import { ComplianceScreen } from "./compliance/ComplianceScreen";
 import { FleetScreen } from "./fleet/FleetScreen";
+import { HistoryScreen } from "./history/HistoryScreen";
+import { openUndo } from "./history/UndoDialog";
 import { LayersScreen } from "./layers/LayersScreen";
 import { disconnection, useQuery } from "./live";
 import { Dialogs } from "./parts/Dialogs";
@@ -20,6 +22,7 @@ const SCREENS: [string, ComponentType<{ view: View }>][] = [
   ["Layers", LayersScreen],
   ["Policies", PoliciesScreen],
   ["Compliance", ComplianceScreen],
+  ["History", HistoryScreen],
   ["Fleet", FleetScreen],
 ];
 
@@ -66,7 +69,7 @@ export function App() {
         {lost && <Problem failure={lost} isBanner />}
         {Screen ? (about || !lost) && <Screen view={view} /> : <Empty title="No such page" />}
       </main>
-      <Notices />
+      <Notices onUndo={openUndo} />
       <Dialogs />
     </>
   );

@@ -3,6 +3,8 @@
 
 export interface Warned {
   warnings: string[];
+  /** After a change, its number in history. */
+  recorded?: number | null;
 }
 
 export interface Refusal {
@@ -39,12 +41,15 @@ export interface Draft {
   isHex: boolean;
 }
 
-export interface Entry {
+export interface Content {
+  kind: "value" | "tombstone" | "blanket" | "key" | "hidden" | "forgotten";
+  value: Value | null;
+}
+
+export interface Entry extends Content {
   layer: string;
   precedence: number;
   sequence: number;
-  kind: "value" | "tombstone" | "blanket" | "key" | "hidden";
-  value: Value | null;
 }
 
 export interface RankedEntry extends Entry {
@@ -234,6 +239,32 @@ export interface Compliance {
 
 export interface Effects {
   effects: { applier: string; finding: Finding; isKnown: boolean; isOutranked: boolean }[];
+}
+
+export interface RecordedChange {
+  number: number;
+  /** In Unix milliseconds. */
+  time: number;
+  /** `login` is who logged in, if that is another than `user`, as under sudo. */
+  author: { user: string; login: string | null; program: string } | null;
+  message: string | null;
+  subject: string;
+  size: string;
+  isUndoable: boolean;
+}
+
+export interface Timeline {
+  rows: (RecordedChange & { isUnconfirmed: boolean })[];
+  hasMore: boolean;
+}
+
+export interface Edit {
+  key: string;
+  name: string | null;
+  /** Permissions belong to no layer. */
+  layer: string | null;
+  old: Content | null;
+  new: Content | null;
 }
 
 export interface Machine {

@@ -39,6 +39,6 @@ export function lineage(path: string): string[] {
   return names.map((_, at) => names.slice(0, at + 1).join("\\"));
 }
 
-export function localTime(time: string): string {
+export function localTime(time: string | number): string {
   return new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "medium" });
 }

@@ -119,6 +119,7 @@ function RepairDialog({ appliers }: { appliers: string[] }) {
       request={{ json: { appliers } }}
       confirm="Repair"
       isSweeping
+      isUnrecorded
       effect={showFiles}
       onDone={({ outcomes }) => {
         const [files, faults] = [outcomes.flatMap((it) => it.files).length, faultsOf(outcomes)];

@@ -92,6 +92,7 @@ function LayerPanel({ name, offset }: { name: string; offset?: string }) {
   const result = useQuery<Holdings>("layer", { name, offset });
   return (
     <Panel title={visible(name)} closed={address("layers")}>
+      <a href={address("history", { layer: name })}>History of this layer</a>
       <Loaded result={result}>
         {({ entries, overridden }) =>
           entries.total === 0 ? (

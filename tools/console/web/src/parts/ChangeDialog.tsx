@@ -26,6 +26,8 @@ interface Props<T> {
   /** What it does cannot be told from the form, so it is not done before its effect is shown. */
   isSweeping?: boolean;
   isDestructive?: boolean;
+  /** It changes nothing in the registry, so history takes no reason for it. */
+  isUnrecorded?: boolean;
   /** By default the reply's `changes`. */
   effect?: (reply: T) => ReactNode;
   /** Gives the sentence that says what was done. */
@@ -61,6 +63,7 @@ export function ChangeDialog<T extends { changes?: Changes | null }>(props: Prop
   );
   const isShown = question === typed && !preview.isStale;
   const [refused, setRefused] = useState<{ typed?: string; failure: Failure }>();
+  const [reason, setReason] = useState("");
   const [isContested, setContested] = useState(false);
   const [isSending, setSending] = useState(false);
   const isWaiting = isSending || Boolean(props.isSweeping && request && !isShown);
@@ -79,9 +82,9 @@ export function ChangeDialog<T extends { changes?: Changes | null }>(props: Prop
     }
     setSending(true);
     try {
-      const reply = await send<T>(path, request, {});
+      const reply = await send<T>(path, request, { reason: reason.trim() || undefined });
       closeDialog();
-      notify({ text: props.onDone(reply), warnings: reply.warnings });
+      notify({ text: props.onDone(reply), warnings: reply.warnings, recorded: reply.recorded });
     } catch (error) {
       const failure = Failure.of(error);
       const reread = failure.status === 409 && props.onConflict?.().then(() => true);
@@ -98,6 +101,15 @@ export function ChangeDialog<T extends { changes?: Changes | null }>(props: Prop
     <>
       {failure && (refusal || !fields) && <Problem failure={failure} />}
       <div className="actions end">
+        {!props.isUnrecorded && (
+          <input
+            className="reason"
+            aria-label="Reason"
+            placeholder="Reason, for history"
+            value={reason}
+            onChange={(event) => setReason(event.target.value)}
+          />
+        )}
         <Button onPress={closeDialog}>{isContested ? "Keep theirs" : "Cancel"}</Button>
         <Button type="submit" className={props.isDestructive ? "danger" : "primary"} isPending={isWaiting}>
           {isContested ? "Replace with mine" : props.confirm}

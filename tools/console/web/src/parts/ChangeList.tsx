@@ -9,7 +9,7 @@ const TONES = { added: "good", changed: "warn", removed: "bad" } as const;
 function Row({ row }: { row: ChangeRow }) {
   const typed = row.old && row.new && row.old.type !== row.new.type;
   const [old, next] = [row.old, row.new].map(
-    (it) => it && visible(typed ? `${it.type} ${it.data}` : it.data),
+    (it) => it && visible(typed ? `${it.type} ${it.data}`.trimStart() : it.data),
   );
   return (
     <li>
@@ -27,6 +27,19 @@ function Row({ row }: { row: ChangeRow }) {
   );
 }
 
+export function ChangeRows({ rows }: { rows: ChangeRow[] }) {
+  return (
+    <ul className="changes">
+      {rows.map((row, at) => (
+        <Fragment key={JSON.stringify(row)}>
+          {row.key !== rows[at - 1]?.key && <li className="path">{visible(row.key)}</li>}
+          <Row row={row} />
+        </Fragment>
+      ))}
+    </ul>
+  );
+}
+
 export function ChangeList({ changes }: { changes: Changes }) {
   const total = changes.added + changes.changed + changes.removed;
   if (total === 0) {
@@ -39,14 +52,7 @@ export function ChangeList({ changes }: { changes: Changes }) {
         Readers would see {count(total, "change")}:{" "}
         {parts.map((word) => `${changes[word]} ${word}`).join(", ")}.
       </p>
-      <ul className="changes">
-        {changes.rows.map((row, at) => (
-          <Fragment key={JSON.stringify([row.key, row.name, row.change])}>
-            {row.key !== changes.rows[at - 1]?.key && <li className="path">{visible(row.key)}</li>}
-            <Row row={row} />
-          </Fragment>
-        ))}
-      </ul>
+      <ChangeRows rows={changes.rows} />
       {total > changes.rows.length && (
         <p className="dim">And {count(total - changes.rows.length, "more change")}.</p>
       )}

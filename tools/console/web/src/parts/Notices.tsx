@@ -8,6 +8,8 @@ import { Warnings } from "./States";
 interface Notice {
   text: string;
   warnings?: string[];
+  /** The number of the change in history. */
+  recorded?: number | null;
 }
 
 const current = new Store<Notice | undefined>(undefined);
@@ -16,8 +18,9 @@ export function notify(notice: Notice) {
   current.set(notice);
 }
 
-export function Notices() {
+export function Notices({ onUndo }: { onUndo: (number: number) => void }) {
   const notice = useStore(current);
+  const recorded = notice?.recorded;
   return (
     <footer className="notices">
       <div role="status">
@@ -27,6 +30,7 @@ export function Notices() {
               <p>{notice.text}</p>
               <Warnings lines={notice.warnings} />
             </div>
+            {recorded && <Button onPress={() => onUndo(recorded)}>Undo</Button>}
             <Button onPress={() => current.set(undefined)}>Close</Button>
           </div>
         )}

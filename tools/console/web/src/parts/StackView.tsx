@@ -2,19 +2,20 @@
 // The layers that have an entry for one name, drawn with the best-ranked on top.
 
 import type { ReactNode } from "react";
-import type { Entry, RankedEntry, Stack } from "../replies";
+import type { Content, RankedEntry, Stack } from "../replies";
 import { sentence, visible } from "../words";
 import { Tag, Warnings } from "./States";
 
-const ACTS = {
+export const ACTS = {
   value: "",
   tombstone: "deletes the value",
   blanket: "deletes all values that it does not set",
   key: "has the key",
   hidden: "hides the key",
+  forgotten: "data that history has forgotten",
 };
 
-export function EntryText({ entry }: { entry: Entry }) {
+export function EntryText({ entry }: { entry: Content }) {
   return entry.value ? <code>{visible(entry.value.data)}</code> : <i>{ACTS[entry.kind]}</i>;
 }
 

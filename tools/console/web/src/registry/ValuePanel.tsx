@@ -45,6 +45,7 @@ export function ValuePanel({ path, name, closed }: { path: string; name: string;
               <Button onPress={() => openDialog(<ValueDialog {...{ path, name, stack }} />)}>
                 Set in a layer
               </Button>
+              <a href={address("history", { key: path, name })}>History of this value</a>
             </div>
             {stack.policy && (
               <>

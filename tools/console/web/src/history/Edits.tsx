@@ -1,0 +1,22 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+// What a change did to the layers, whether or not readers saw it.
+
+import { ChangeRows } from "../parts/ChangeList";
+import { ACTS } from "../parts/StackView";
+import type { Content, Edit } from "../replies";
+
+const side = (it: Content | null) => it && (it.value ?? { type: "", data: `(${ACTS[it.kind]})` });
+
+export function Edits({ rows }: { rows: Edit[] }) {
+  return (
+    <ChangeRows
+      rows={rows.map((edit) => ({
+        ...edit,
+        change: edit.old ? (edit.new ? "changed" : "removed") : "added",
+        title: edit.layer === null ? "its permissions" : `in ${edit.layer}`,
+        old: side(edit.old),
+        new: side(edit.new),
+      }))}
+    />
+  );
+}
