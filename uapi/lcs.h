@@ -81,7 +81,7 @@ struct reg_open_key_args {
 #define REG_IOC_BEGIN_WHAT_IF		_IO('R', 40)	/* since version 2 */
 
 /* Grows when calls, flags or fields are added. Nothing is ever taken away. */
-#define LCS_ABI_VERSION		4
+#define LCS_ABI_VERSION		5
 
 /* Since the module was loaded. */
 struct reg_counters {
@@ -126,6 +126,82 @@ struct reg_forget_hive_args {
 
 /* Unloads a hive whose source is down; EBUSY if it is up. Needs SeTcbPrivilege. Since version 3. */
 #define REG_IOC_FORGET_HIVE	_IOW('R', 41, struct reg_forget_hive_args)
+
+/* ---- Who changed what: feeds and changes. Since version 5. ---- */
+
+#define REG_MAX_FEEDS		8		/* open at once; one more is ENOSPC */
+#define REG_FEED_MAX_RECORDS	1048576
+#define REG_FEED_MAX_BYTES	1073741824
+
+/*
+ * Without it, a commit outside Machine that changes only base's entries is left out or, if it is
+ * part of a change, has no data.
+ */
+#define REG_FEED_UNFILTERED	0x01
+
+/* A feed holds this much that is unread, or else one record of any size. The rest is lost. */
+struct reg_open_feed_args {
+	__u32 max_records;
+	__u32 max_bytes;
+	__u32 flags;			/* REG_FEED_UNFILTERED */
+	__u32 _pad;
+};
+
+#define REG_FEED_COMMIT		1	/* the data is the records of an RSI apply, after the first */
+#define REG_FEED_BACKUP		2	/* a backup in this hive has the commits so far, and no more */
+#define REG_FEED_SOURCE		3	/* the hive's source has come or gone; no author */
+#define REG_FEED_GAP		4	/* records were lost here; no hive and no author */
+#define REG_FEED_AUTHOR		5	/* from REG_IOC_QUERY_AUTHOR; the data is a token */
+
+#define REG_PROGRAM_MAX		256
+#define REG_MESSAGE_MAX		1024
+#define REG_NO_LOGIN_UID	0xFFFFFFFF
+
+/*
+ * Unaligned, and followed by the hive's name, the author's SID, the path of the author's program,
+ * the message and the data. Ids are those of the initial namespaces. The path is not always UTF-8.
+ */
+struct reg_feed_record {
+	__u32 total_len;
+	__u16 kind;			/* REG_FEED_COMMIT and so on */
+	__u16 flags;			/* REG_HIVE_UP, for a source that has come */
+	__aligned_u64 number;		/* counts this feed's commits; in a gap, the last one lost */
+	__aligned_u64 time;		/* Unix nanoseconds */
+	__u8 change[16];		/* all zero: the thread had none open */
+	__u32 uid;
+	__u32 login_uid;
+	__u32 pid;
+	__u32 hive_len;
+	__u32 sid_len;
+	__u32 program_len;
+	__u32 message_len;
+	__u32 data_len;
+};
+
+#define REG_CHANGE_FED		0x01	/* some feed is open */
+
+struct reg_begin_change_args {
+	__u32 message_len;		/* up to REG_MESSAGE_MAX; more is EMSGSIZE */
+	__u32 flags;			/* out: REG_CHANGE_FED; 0 going in */
+	__aligned_u64 message_ptr;
+	__u8 id[16];			/* out */
+};
+
+struct reg_query_author_args {
+	__u8 id[16];			/* of a change that is open, or ENOENT */
+	__u32 buf_len;			/* in/out */
+	__u32 _pad;
+	__aligned_u64 buf_ptr;		/* receives one struct reg_feed_record */
+};
+
+/* On /dev/lcs: an fd that gets the commits to every global hive. Needs SeBackupPrivilege. */
+#define REG_IOC_OPEN_FEED	_IOW('R', 42, struct reg_open_feed_args)
+/* On /dev/lcs: until the new fd is closed, this thread's commits carry the id and the message. */
+#define REG_IOC_BEGIN_CHANGE	_IOWR('R', 43, struct reg_begin_change_args)
+/* On a feed: takes the records that fit, and never waits. ERANGE if the first does not fit. */
+#define REG_IOC_READ_FEED	_IOWR('R', 44, struct reg_list_args)
+/* On a feed: who began a change, as they were then. */
+#define REG_IOC_QUERY_AUTHOR	_IOWR('R', 45, struct reg_query_author_args)
 
 /* ---- Tokens: what REG_IOC_QUERY_TOKEN returns, and the payload of an explicit token. ---- */
 
@@ -506,6 +582,21 @@ struct reg_expect_unchanged_args {
 	__u32 _pad;
 };
 
+/*
+ * Gives one of a layer's entries a sequence number that has been drawn already, and so the place
+ * among its rivals that it once had. A path entry is written as well. Since version 5.
+ */
+struct reg_backdate_args {
+	__u32 name_len;			/* 0 for a blanket */
+	__u32 kind;			/* REG_ENTRY_VALUE, also for a tombstone; _BLANKET, _KEY, _HIDDEN */
+	__aligned_u64 name_ptr;
+	__u32 layer_len;
+	__s32 txn_fd;
+	__aligned_u64 layer_ptr;
+	__aligned_u64 sequence;		/* 0: a new one */
+	__u8 guid[16];			/* for REG_ENTRY_KEY, a key that some layer has at that name */
+};
+
 #define REG_IOC_QUERY_VALUE	   _IOWR('R', 0, struct reg_query_value_args)	     /* KEY_QUERY_VALUE */
 #define REG_IOC_SET_VALUE	   _IOW('R', 1, struct reg_set_value_args)	     /* KEY_SET_VALUE */
 #define REG_IOC_DELETE_VALUE	   _IOW('R', 2, struct reg_delete_value_args)	     /* KEY_SET_VALUE */
@@ -530,6 +621,7 @@ struct reg_expect_unchanged_args {
 #define REG_IOC_BIND_GENERATION	   _IOW('R', 22, struct reg_bind_generation_args)    /* KEY_QUERY_VALUE */
 #define REG_IOC_SET_VALUES_BATCH   _IOW('R', 23, struct reg_set_values_batch_args)   /* KEY_SET_VALUE */
 #define REG_IOC_EXPECT_UNCHANGED   _IOW('R', 24, struct reg_expect_unchanged_args)   /* KEY_QUERY_VALUE */
+#define REG_IOC_BACKDATE	   _IOW('R', 25, struct reg_backdate_args)	     /* KEY_SET_VALUE; for a path entry, KEY_CREATE_SUB_KEY */
 
 /* ---- On a transaction fd. It polls POLLERR | POLLHUP once it has ended. ---- */
 

@@ -63,6 +63,23 @@ static inline ssize_t lcs_iter_write(struct file *file, struct iov_iter *iter, l
 #endif
 }
 
+/* get_mm_exe_file() is not exported. get_file_rcu() was a macro until it took the pointer's address. */
+static inline struct file *lcs_get_exe_file(struct mm_struct *mm)
+{
+	struct file *file;
+
+	rcu_read_lock();
+#ifdef get_file_rcu
+	file = rcu_dereference(mm->exe_file);
+	if (file && !get_file_rcu(file))
+		file = NULL;
+#else
+	file = get_file_rcu(&mm->exe_file);
+#endif
+	rcu_read_unlock();
+	return file;
+}
+
 #ifdef CONFIG_MEMCG
 static inline struct mem_cgroup *lcs_root_memcg(void)
 {

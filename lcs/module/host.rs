@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! The engine's timers and its audit log.
+//! The engine's timers, its audit log, and what it is told of the calling thread.
 
 use crate::work::{Timer, Workqueue};
 use core::fmt::{self, Write};
 use core::{ptr::NonNull, time::Duration};
-use lcs_engine::Job;
+use lcs_engine::{Job, Thread};
 use lcs_platform::Arc;
 
 pub(crate) struct Host(pub(crate) Arc<Workqueue>);
@@ -20,6 +20,24 @@ impl lcs_engine::Host for Host {
 
     fn audit(&self, record: fmt::Arguments<'_>) {
         audit(record);
+    }
+
+    fn thread(&self) -> Thread {
+        // SAFETY: There is always a current task.
+        let own = unsafe { sys::lcs_current_thread() };
+        Thread {
+            id: (u128::from(own.start_time) << 64 | u128::from(own.tid)).to_ne_bytes(),
+            pid: own.pid,
+            uid: own.uid,
+            login_uid: own.login_uid,
+        }
+    }
+
+    fn program<'a>(&self, buffer: &'a mut [u8]) -> &'a [u8] {
+        // SAFETY: The pointer and the length are those of `buffer`.
+        let start = unsafe { sys::lcs_current_program(buffer.as_mut_ptr().cast(), buffer.len()) };
+        let path = buffer.get(start..).unwrap_or_default();
+        path.split(|byte| *byte == 0).next().unwrap_or_default()
     }
 }
 

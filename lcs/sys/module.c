@@ -50,6 +50,33 @@ bool lcs_capable(int capability)
 	return ns_capable_noaudit(&init_user_ns, capability);
 }
 
+struct lcs_thread lcs_current_thread(void)
+{
+	return (struct lcs_thread){
+		.start_time = current->start_time,
+		.tid = task_pid_nr(current),
+		.pid = task_tgid_nr(current),
+		.uid = __kuid_val(current_fsuid()),
+		.login_uid = __kuid_val(audit_get_loginuid(current)),
+	};
+}
+
+size_t lcs_current_program(char *buffer, size_t len)
+{
+	struct file *program = current->mm ? lcs_get_exe_file(current->mm) : NULL;
+	char *start;
+
+	if (!program)
+		return len;
+	start = file_path(program, buffer, len);
+	if (IS_ERR(start)) {
+		snprintf(buffer, len, "%pD", program);
+		start = buffer;
+	}
+	fput(program);
+	return start - buffer;
+}
+
 struct audit_buffer *lcs_audit_start(void)
 {
 	struct audit_buffer *record;

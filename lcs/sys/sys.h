@@ -58,6 +58,19 @@ extern u8 lcs_bootstrap[32];
 const struct cred *lcs_current_cred(void);
 bool lcs_capable(int capability);
 
+/* The ids are those of the initial namespaces. */
+struct lcs_thread {
+	u64 start_time;
+	u32 tid;
+	u32 pid;
+	u32 uid;
+	u32 login_uid;
+};
+
+struct lcs_thread lcs_current_thread(void);
+/* Returns where in buffer a string starts; len if the thread runs no program. */
+size_t lcs_current_program(char *buffer, size_t len);
+
 /* NULL if nothing is to be recorded. */
 struct audit_buffer *lcs_audit_start(void);
 void lcs_audit_add(struct audit_buffer *record, const char *text, int len);

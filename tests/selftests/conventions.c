@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <sys/mman.h>
 
+#include "harness/feed.h"
 #include "harness/harness.h"
 #include "harness/shapes.h"
 
@@ -35,6 +36,7 @@ static void set_up(void)
 	fixture.fds[ON_DEVICE] = device();
 	fixture.fds[ON_KEY] = key;
 	fixture.fds[ON_TXN] = OK(begin());
+	fixture.fds[ON_FEED] = fixture.fds[ON_FEED] ?: OK(open_feed());
 	fixture.stream = OK(backup_to_memory(key));
 }
 
@@ -350,6 +352,8 @@ TEST(a_create_that_cannot_return_its_fd_creates_nothing)
 		FAILS(EMFILE, open_key(scratch, ""));
 		FAILS(EMFILE, begin());
 		FAILS(EMFILE, what_if());
+		FAILS(EMFILE, open_feed());
+		FAILS(EMFILE, begin_change("", NULL));
 	}
 	EXPECT_TREE(scratch, "");
 }
@@ -373,13 +377,17 @@ TEST(ioctl_numbers_never_change)
 		0x4008520c, 0x0000520d, 0x4004520e, 0x4004520f, 0x00005210, 0x80085211,
 		0x40285212, 0xc0285213, 0xc0185214, 0xc0285215, 0x40085216, 0x40205217,
 		0x40305220, 0x40305221, 0x00005222, 0x80045223, 0x80805224, 0xc0105225,
-		0xc0105226, 0xc0105227, 0x00005228,
+		0xc0105226, 0xc0105227, 0x00005228, 0x40385219,
 	};
 	size_t count = 0;
 
 	EXPECT_EQ(REG_IOC_BIND_PRINCIPAL, 0x40285230);
 	EXPECT_EQ(REG_IOC_GET_PRINCIPAL, 0x80285231);
 	EXPECT_EQ(REG_IOC_CALL, 0xc0205232);
+	EXPECT_EQ(REG_IOC_OPEN_FEED, 0x4010522a);
+	EXPECT_EQ(REG_IOC_BEGIN_CHANGE, 0xc020522b);
+	EXPECT_EQ(REG_IOC_READ_FEED, 0xc010522c);
+	EXPECT_EQ(REG_IOC_QUERY_AUTHOR, 0xc020522d);
 	/* So that a new ioctl cannot be left out. */
 	FOR_EACH_SHAPE(shape)
 		count++;

@@ -6,11 +6,12 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "harness/feed.h"
 #include "harness/harness.h"
 
 /* What an operation works on. It is made anew whenever the operation has succeeded. */
 struct scene {
-	int top, key, child, layer, profile, txn, stream;
+	int top, key, child, layer, profile, txn, stream, feed;
 	char *layer_name;
 };
 
@@ -45,13 +46,15 @@ static struct scene stage(void)
 	OK(set_text(s.key, "a", "layer", .layer = s.layer_name));
 	s.txn = draft(s.key);
 	OK(watch_tree(s.top));
+	s.feed = OK(open_feed());
 	return s;
 }
 
 /* A layer change lists the siblings of `top`, so each one left behind would lengthen the sweep. */
 static void strike(const struct scene *s)
 {
-	const int fds[] = { s->txn, s->stream, s->profile, s->layer, s->child, s->key, s->top };
+	const int fds[] = { s->feed,  s->txn,   s->stream, s->profile,
+			    s->layer, s->child, s->key,	   s->top };
 	int deleted = delete_layer(s->layer_name);
 
 	EXPECT(deleted == 0 || deleted == -ENOENT);
@@ -102,6 +105,7 @@ static void sweep(int (*operation)(const struct scene *))
 	char *before = tree_of(s.top);
 	int result = OK(operation(&s)), failures = 0, n = 0;
 	char *after = tree_of(s.top), *events = events_text(s.top);
+	bool commits = *drained(s.feed);
 
 	if (result > 0)
 		close(result);
@@ -115,6 +119,8 @@ static void sweep(int (*operation)(const struct scene *))
 
 		char *heard = events_text(s.top), *state = tree_of(s.top);
 
+		/* A feed has the commit or else a gap, and nothing of a call that failed. */
+		EXPECT_EQ(!!*drained(s.feed), commits && result >= 0);
 		if (result < 0) {
 			failures++;
 			EXPECT(result == -ENOMEM || result == -EFAULT);
@@ -158,6 +164,16 @@ static int try_a_layer(const struct scene *s)
 	return closing(txn, result);
 }
 
+/* Asks, as a daemon does, who has begun a change. */
+static int begin_and_ask(const struct scene *s)
+{
+	static char buffer[4096];
+	struct reg_query_author_args args = { .buf_len = sizeof(buffer), .buf_ptr = PTR(buffer) };
+	int change = begin_change("why", args.id);
+
+	return change < 0 ? change : closing(change, call(s->feed, REG_IOC_QUERY_AUTHOR, &args));
+}
+
 #define SWEEP(name, call)                                 \
 	static int name(const struct scene *s)            \
 	{                                                 \
@@ -185,3 +201,6 @@ SWEEP(what_if_across_hives, try_a_layer(s))
 SWEEP(layer_toggle, set_dword(s->layer, "Enabled", 0))
 SWEEP(layer_deletion, delete_key(s->layer))
 SWEEP(restoring, restore(s->key, s->stream))
+SWEEP(backdating, backdate(s->key, REG_ENTRY_HIDDEN, "Child", 0, .layer = s->layer_name))
+SWEEP(feed_opening, ((void)s, open_feed()))
+SWEEP(beginning_of_a_change, begin_and_ask(s))

@@ -43,7 +43,7 @@ pub const REG_IOC_OPEN_KEY: u32 = 1076908576;
 pub const REG_IOC_CREATE_KEY: u32 = 1076908577;
 pub const REG_IOC_BEGIN_TRANSACTION: u32 = 21026;
 pub const REG_IOC_BEGIN_WHAT_IF: u32 = 21032;
-pub const LCS_ABI_VERSION: u32 = 4;
+pub const LCS_ABI_VERSION: u32 = 5;
 pub const REG_HIVE_UP: u32 = 1;
 pub const REG_HIVE_PRIVATE: u32 = 2;
 pub const REG_HIVE_READ_ONLY: u32 = 4;
@@ -53,6 +53,23 @@ pub const REG_IOC_QUERY_HIVES: u32 = 3222295077;
 pub const REG_IOC_QUERY_SETTINGS: u32 = 3222295078;
 pub const REG_IOC_QUERY_TOKEN: u32 = 3222295079;
 pub const REG_IOC_FORGET_HIVE: u32 = 1074811433;
+pub const REG_MAX_FEEDS: u32 = 8;
+pub const REG_FEED_MAX_RECORDS: u32 = 1048576;
+pub const REG_FEED_MAX_BYTES: u32 = 1073741824;
+pub const REG_FEED_UNFILTERED: u32 = 1;
+pub const REG_FEED_COMMIT: u32 = 1;
+pub const REG_FEED_BACKUP: u32 = 2;
+pub const REG_FEED_SOURCE: u32 = 3;
+pub const REG_FEED_GAP: u32 = 4;
+pub const REG_FEED_AUTHOR: u32 = 5;
+pub const REG_PROGRAM_MAX: u32 = 256;
+pub const REG_MESSAGE_MAX: u32 = 1024;
+pub const REG_NO_LOGIN_UID: u32 = 4294967295;
+pub const REG_CHANGE_FED: u32 = 1;
+pub const REG_IOC_OPEN_FEED: u32 = 1074811434;
+pub const REG_IOC_BEGIN_CHANGE: u32 = 3223343659;
+pub const REG_IOC_READ_FEED: u32 = 3222295084;
+pub const REG_IOC_QUERY_AUTHOR: u32 = 3223343661;
 pub const LCS_TOKEN_KEY_TYPE: &[u8; 10] = b"lcs_token\0";
 pub const LCS_TOKEN_KEY_DESCRIPTION: &[u8; 6] = b"token\0";
 pub const LCS_TOKEN_VERSION: u32 = 1;
@@ -150,6 +167,7 @@ pub const REG_IOC_QUERY_ENTRIES: u32 = 3223867925;
 pub const REG_IOC_BIND_GENERATION: u32 = 1074287126;
 pub const REG_IOC_SET_VALUES_BATCH: u32 = 1075859991;
 pub const REG_IOC_EXPECT_UNCHANGED: u32 = 1074287128;
+pub const REG_IOC_BACKDATE: u32 = 1077432857;
 pub const REG_TXN_ACTIVE_UNBOUND: u32 = 0;
 pub const REG_TXN_ACTIVE_BOUND: u32 = 1;
 pub const REG_TXN_COMMITTED: u32 = 2;
@@ -230,6 +248,48 @@ pub struct reg_forget_hive_args {
     pub name_len: __u32,
     pub _pad: __u32,
     pub name_ptr: __u64,
+}
+#[repr(C)]
+#[derive(Debug, Default, Copy, Clone)]
+pub struct reg_open_feed_args {
+    pub max_records: __u32,
+    pub max_bytes: __u32,
+    pub flags: __u32,
+    pub _pad: __u32,
+}
+#[repr(C)]
+#[derive(Debug, Default, Copy, Clone)]
+pub struct reg_feed_record {
+    pub total_len: __u32,
+    pub kind: __u16,
+    pub flags: __u16,
+    pub number: __u64,
+    pub time: __u64,
+    pub change: [__u8; 16usize],
+    pub uid: __u32,
+    pub login_uid: __u32,
+    pub pid: __u32,
+    pub hive_len: __u32,
+    pub sid_len: __u32,
+    pub program_len: __u32,
+    pub message_len: __u32,
+    pub data_len: __u32,
+}
+#[repr(C)]
+#[derive(Debug, Default, Copy, Clone)]
+pub struct reg_begin_change_args {
+    pub message_len: __u32,
+    pub flags: __u32,
+    pub message_ptr: __u64,
+    pub id: [__u8; 16usize],
+}
+#[repr(C)]
+#[derive(Debug, Default, Copy, Clone)]
+pub struct reg_query_author_args {
+    pub id: [__u8; 16usize],
+    pub buf_len: __u32,
+    pub _pad: __u32,
+    pub buf_ptr: __u64,
 }
 #[repr(C)]
 #[derive(Debug, Default, Copy, Clone)]
@@ -484,6 +544,18 @@ pub struct reg_expect_unchanged_args {
 }
 #[repr(C)]
 #[derive(Debug, Default, Copy, Clone)]
+pub struct reg_backdate_args {
+    pub name_len: __u32,
+    pub kind: __u32,
+    pub name_ptr: __u64,
+    pub layer_len: __u32,
+    pub txn_fd: __s32,
+    pub layer_ptr: __u64,
+    pub sequence: __u64,
+    pub guid: [__u8; 16usize],
+}
+#[repr(C)]
+#[derive(Debug, Default, Copy, Clone)]
 pub struct reg_txn_status_args {
     pub state: __u32,
     pub terminal_errno: __u32,
@@ -492,6 +564,10 @@ plain!(reg_open_key_args);
 plain!(reg_counters);
 plain!(reg_list_args);
 plain!(reg_forget_hive_args);
+plain!(reg_open_feed_args);
+plain!(reg_feed_record);
+plain!(reg_begin_change_args);
+plain!(reg_query_author_args);
 plain!(lcs_token);
 plain!(reg_principal_args);
 plain!(reg_call_args);
@@ -516,4 +592,5 @@ plain!(reg_entry);
 plain!(reg_bind_generation_args);
 plain!(reg_set_values_batch_args);
 plain!(reg_expect_unchanged_args);
+plain!(reg_backdate_args);
 plain!(reg_txn_status_args);

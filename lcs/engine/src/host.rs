@@ -14,7 +14,20 @@ pub enum Job {
     CleanUp,
 }
 
-/// The host's timers and its audit log.
+/// The calling thread, as a feed tells of it.
+#[derive(Clone, Copy, Debug)]
+pub struct Thread {
+    /// No other thread has this, then or later.
+    pub id: [u8; 16],
+    /// Of its process.
+    pub pid: u32,
+    /// The one that it accesses files with.
+    pub uid: u32,
+    /// Who logged in, or `REG_NO_LOGIN_UID`.
+    pub login_uid: u32,
+}
+
+/// The host's timers, its audit log, and what it knows of the calling thread.
 pub trait Host: Send + Sync {
     /// Has [`Registry::run`] called with `job` once `delay` has passed, in place of any earlier
     /// request for it. Called under locks and during teardown: it must not allocate or wait.
@@ -22,6 +35,12 @@ pub trait Host: Send + Sync {
 
     /// Records a security event of the calling thread, as `key=value` pairs without free text.
     fn audit(&self, record: fmt::Arguments<'_>);
+
+    /// The calling thread.
+    fn thread(&self) -> Thread;
+
+    /// Puts the path of its program somewhere in `buffer`, or as much of its name as fits.
+    fn program<'a>(&self, buffer: &'a mut [u8]) -> &'a [u8];
 }
 
 /// What became of a request that a source was given.

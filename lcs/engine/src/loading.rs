@@ -104,6 +104,9 @@ impl Registry {
         hive.reset.store(self.lock_state().tick(), SeqCst);
         hive.changed.notify_all();
         hive.send_to_all(self, Event::Overflow);
+        if opened.is_ok() && hive.scope.is_none() {
+            self.feeds.note_source(&hive.name, true);
+        }
         opened
     }
 
@@ -187,7 +190,7 @@ impl Registry {
         })?;
         let mut draft = Draft::new(hive)?;
         draft.add(None, &root, Edit::Create)?;
-        self.commit(gate.clone(), draft, true)
+        self.commit(gate.clone(), draft, &self.system, true)
     }
 
     /// Finds the keys down to `Layers`, and makes those that are missing if it can.
@@ -210,7 +213,7 @@ impl Registry {
                 }
             };
         }
-        self.commit(gate.clone(), draft, true)?;
+        self.commit(gate.clone(), draft, &self.system, true)?;
         let [_, system, registry, layers] = keys;
         Ok(Some(ReservedKeys {
             system,

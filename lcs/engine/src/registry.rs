@@ -2,6 +2,7 @@
 //! The registry as a whole, and the state that readers share.
 
 use crate::cache::Cache;
+use crate::feed::Feeds;
 use crate::hive::registration::Registration;
 use crate::hive::Hive;
 use crate::host::{Host, Job};
@@ -73,6 +74,7 @@ pub struct Registry {
     pub(crate) sequence: AtomicU64,
     pub(crate) registration: Mutex<Registration>,
     pub(crate) transactions: Mutex<Transactions>,
+    pub(crate) feeds: Feeds,
     pub(crate) user_memory: Arc<MemoryByUser>,
     /// The engine itself, when it makes a hive's first keys or a profile.
     pub(crate) system: Arc<Identity>,
@@ -104,6 +106,7 @@ impl Registry {
             sequence: 0.into(),
             registration: Mutex::new(Rank::Registration, Registration::default())?,
             transactions: Mutex::new(Rank::Leaf, Transactions::default())?,
+            feeds: Feeds::new()?,
             user_memory: share(Mutex::new(Rank::Leaf, Map::default())?)?,
             system: Identity::new(system, 0, Vec::new())?,
             no_layers,

@@ -225,7 +225,8 @@ impl Transaction {
                         .filter(|draft| draft.basis == hive.generation.load(SeqCst));
                     current.map_or_else(|| self.replay(gate, writes), Ok)
                 })?;
-                self.registry.commit(gate, draft, true)
+                let author = writes.last().map_or(who, |(write, _)| &write.caller);
+                self.registry.commit(gate, draft, author, true)
             });
             let state = match result {
                 Ok(()) => uapi::REG_TXN_COMMITTED,

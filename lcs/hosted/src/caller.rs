@@ -3,7 +3,7 @@
 
 use crate::{errno, lock, Hosted, Object};
 use lcs_engine::ioctl::Caller;
-use lcs_engine::{Generations, Identity, Key, Stream, Transaction};
+use lcs_engine::{Change, Feed, Generations, Identity, Key, Stream, Transaction};
 use lcs_platform::{share, Result, EBADF, EFAULT};
 use lcs_uapi::REG_GENERATION_SLOTS;
 use rustix::io::retry_on_intr;
@@ -113,6 +113,14 @@ impl Caller for Call<'_> {
 
     fn reserve_transaction(&self, transaction: Transaction) -> Result<Reserved> {
         share(transaction).map(Object::Transaction).map(Reserved)
+    }
+
+    fn reserve_feed(&self, feed: Feed) -> Result<Reserved> {
+        share(feed).map(Object::Feed).map(Reserved)
+    }
+
+    fn reserve_change(&self, change: Change) -> Result<Reserved> {
+        share(change).map(|_change| Reserved(Object::Change { _change }))
     }
 
     fn install(&self, reserved: Reserved) -> i32 {

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! The engine's timers and audit log, for a host without threads.
+//! The engine's timers and audit log, for a host that starts no thread, and who its callers are.
 
 use crate::lock;
-use lcs_engine::{Host, Job};
+use lcs_engine::{Host, Job, Thread};
 use std::collections::VecDeque;
-use std::sync::Mutex;
+use std::os::unix::ffi::OsStringExt;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{LazyLock, Mutex};
 use std::time::{Duration, Instant};
 
 const JOBS: [Job; 2] = [Job::Expire, Job::CleanUp];
@@ -42,5 +44,30 @@ impl Host for Jobs {
             audit.pop_front();
         }
         audit.push_back(record.to_string());
+    }
+
+    fn thread(&self) -> Thread {
+        static THREADS: AtomicU64 = AtomicU64::new(0);
+        thread_local!(static OWN: u64 = THREADS.fetch_add(1, Ordering::Relaxed));
+        static LOGIN_UID: LazyLock<Option<u32>> = LazyLock::new(|| {
+            let text = std::fs::read_to_string("/proc/self/loginuid");
+            text.ok()?.trim().parse().ok()
+        });
+        Thread {
+            id: u128::from(OWN.with(|own| *own)).to_ne_bytes(),
+            pid: std::process::id(),
+            uid: rustix::process::geteuid().as_raw(),
+            login_uid: LOGIN_UID.unwrap_or(lcs_uapi::REG_NO_LOGIN_UID),
+        }
+    }
+
+    fn program<'a>(&self, buffer: &'a mut [u8]) -> &'a [u8] {
+        static PATH: LazyLock<Vec<u8>> = LazyLock::new(|| {
+            let path = std::env::current_exe().unwrap_or_default();
+            path.into_os_string().into_vec()
+        });
+        let end = &PATH[PATH.len().saturating_sub(buffer.len())..];
+        buffer[..end.len()].copy_from_slice(end);
+        &buffer[..end.len()]
     }
 }

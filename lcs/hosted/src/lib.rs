@@ -12,14 +12,14 @@ mod loopback;
 
 pub use caller::Page;
 pub use lcs_engine::{Identity, Link, Part, Registry, Sent, Source};
-pub use lcs_platform::{Errno, Result};
+pub use lcs_platform::{Bytes, Errno, Instant, Result};
 pub use loopback::Loopback;
 
 use caller::Call;
 use host::Jobs;
 use kacs::{Credentials, Emit};
-use lcs_engine::{emitted, ioctl, Key, Transaction};
-use lcs_platform::{EBADF, EINVAL};
+use lcs_engine::{emitted, ioctl, Change, Feed, Key, Transaction};
+use lcs_platform::{EBADF, EINVAL, ENOTTY};
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -32,6 +32,8 @@ enum Object {
     Device(Arc<Page>),
     Key(Arc<Key>),
     Transaction(Arc<Transaction>),
+    Feed(Arc<Feed>),
+    Change { _change: Arc<Change> },
 }
 
 struct Fds {
@@ -153,6 +155,8 @@ impl Hosted {
             Object::Transaction(transaction) => {
                 ioctl::transaction(&transaction, &call, command, arg)
             }
+            Object::Feed(feed) => ioctl::feed(&feed, &call, command, arg),
+            Object::Change { .. } => Err(ENOTTY),
         };
         self.run_chores();
         result
@@ -169,11 +173,12 @@ impl Hosted {
         })
     }
 
-    /// `poll(2)` on one fd: whether a key has events, or a transaction has ended, within `timeout`.
+    /// `poll(2)` on one fd: whether a key or a feed has events, or a transaction has ended, within `timeout`.
     pub fn poll(&self, fd: i32, timeout: Duration) -> Result<bool> {
         self.run_chores();
         match self.object(fd)? {
-            Object::Device(_) => Err(EINVAL),
+            Object::Device(_) | Object::Change { .. } => Err(EINVAL),
+            Object::Feed(feed) => Ok(feed.wait_queue().wait_until(timeout, || feed.is_readable())),
             Object::Key(key) => Ok(key
                 .wait_queue()?
                 .wait_until(timeout, || key.has_events() == Some(true))),

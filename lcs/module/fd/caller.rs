@@ -9,7 +9,7 @@ use core::ops::Deref;
 use kernel::types::NotThreadSafe;
 use kernel::uaccess::UserPtr;
 use lcs_engine::ioctl::Caller;
-use lcs_engine::{Generations, Identity, Key, Transaction};
+use lcs_engine::{Change, Feed, Generations, Identity, Key, Transaction};
 use lcs_platform::{Arc, Result, EFAULT};
 
 /// Made by a file operation, and gone when that returns.
@@ -84,6 +84,14 @@ impl Caller for Current {
 
     fn reserve_transaction(&self, transaction: Transaction) -> Result<Reserved> {
         Reserved::new(c"[lcs-transaction]", transaction)
+    }
+
+    fn reserve_feed(&self, feed: Feed) -> Result<Reserved> {
+        Reserved::new(c"[lcs-feed]", feed)
+    }
+
+    fn reserve_change(&self, change: Change) -> Result<Reserved> {
+        Reserved::new(c"[lcs-change]", change)
     }
 
     fn install(&self, reserved: Reserved) -> i32 {

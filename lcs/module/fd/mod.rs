@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Files that hold a Rust value: the device, a key or a transaction. A file's operations tell the
-//! value's type.
+//! Files that hold a Rust value: the device, a key, a transaction, a feed or a change. A file's
+//! operations tell the value's type.
 
 mod caller;
 pub(crate) mod device;
+mod feed;
 mod generations;
 mod key;
 mod stream;

@@ -25,7 +25,7 @@ type Engine = Arc<lcs_hosted::Hosted>;
 #[cfg(not(feature = "hosted"))]
 type Engine = Arc<std::convert::Infallible>;
 
-/// An owned fd of the device, a key or a transaction.
+/// An owned fd of the device, a key, a transaction, a feed or a change.
 pub(crate) struct Handle {
     /// `None` if the fd is the kernel's.
     engine: Option<Engine>,

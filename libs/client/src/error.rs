@@ -73,6 +73,8 @@ pub enum Operation {
     Commit,
     /// Making, attaching or sealing a token.
     Attach,
+    /// Opening or reading a feed, or beginning a change.
+    Feed,
 }
 
 /// A failed call. It is displayed with its key, its value and its cause.
@@ -179,7 +181,7 @@ impl Error {
     /// The cause alone, without the path.
     pub fn cause(&self) -> String {
         use Operation::{
-            Backup, Commit, Connect, Create, Delete, Hide, Open, Read, Restore, SetSecurity,
+            Backup, Commit, Connect, Create, Delete, Feed, Hide, Open, Read, Restore, SetSecurity,
             Unhide, Write,
         };
         let (errno, value) = (self.errno(), self.value());
@@ -197,7 +199,10 @@ impl Error {
             (libc::ENOENT, Unhide) => "the layer does not hide this key",
             (libc::ENOENT, _) if self.other_layer().is_some() => "no such key or layer",
             (libc::ENOENT, _) => "the key no longer exists",
-            (libc::EPERM, Backup) => "needs SeBackupPrivilege (CAP_DAC_READ_SEARCH)",
+            (libc::EBUSY, Feed) => "this thread has a change open already",
+            (libc::EMSGSIZE, Feed) => "a message has at most 1,024 bytes",
+            (libc::ENOSPC, Feed) => "the module has as many feeds open as it allows",
+            (libc::EPERM, Backup | Feed) => "needs SeBackupPrivilege (CAP_DAC_READ_SEARCH)",
             (libc::EPERM, Restore) => {
                 "needs SeRestorePrivilege (CAP_DAC_OVERRIDE and CAP_CHOWN), and SeTcbPrivilege \
                  (CAP_SYS_ADMIN) for a layer above precedence 0"

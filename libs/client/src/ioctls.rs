@@ -50,6 +50,11 @@ ioctls! {
     query_token() = REG_IOC_QUERY_TOKEN(uapi::reg_list_args) fills token(buf_ptr, buf_len, 1000);
     forget_hive() = REG_IOC_FORGET_HIVE(uapi::reg_forget_hive_args) reads name(name_ptr, name_len);
 
+    // On a feed.
+    read_feed() = REG_IOC_READ_FEED(uapi::reg_list_args) fills list(buf_ptr, buf_len, 32 << 10);
+    query_author(id: [u8; 16]) = REG_IOC_QUERY_AUTHOR(uapi::reg_query_author_args)
+        fills record(buf_ptr, buf_len, 4096);
+
     // On a key.
     query_key_path(txn_fd: i32) = REG_IOC_QUERY_KEY_PATH(uapi::reg_query_key_path_args)
         fills path(path_ptr, path_len, 512);
@@ -80,6 +85,9 @@ ioctls! {
     hide_key(txn_fd: i32) = REG_IOC_HIDE_KEY(uapi::reg_delete_key_args)
         reads layer(layer_ptr, layer_len);
     unhide_key(txn_fd: i32) = REG_IOC_UNHIDE_KEY(uapi::reg_unhide_key_args)
+        reads layer(layer_ptr, layer_len) reads name(name_ptr, name_len);
+    backdate(txn_fd: i32, kind: u32, sequence: u64, guid: [u8; 16])
+        = REG_IOC_BACKDATE(uapi::reg_backdate_args)
         reads layer(layer_ptr, layer_len) reads name(name_ptr, name_len);
 
     get_security(security_info: u32) = REG_IOC_GET_SECURITY(uapi::reg_get_security_args)

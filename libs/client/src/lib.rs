@@ -25,6 +25,7 @@ mod buffer;
 mod cache;
 mod cause;
 mod error;
+pub mod feed;
 #[cfg(feature = "serde")]
 mod follow;
 mod ioctls;
@@ -42,8 +43,8 @@ pub use error::{Error, ErrorKind, Operation, OrMissing, Result};
 #[cfg(feature = "serde")]
 pub use follow::Following;
 pub use key::{
-    Create, Disposition, Entries, EntriesOf, Entry, EntryFlags, EntryKind, Guid, Identity, Key,
-    KeyFlags, KeyInfo, Resolved, SecurityParts, Subkey, SubkeyInfo,
+    Backdated, Create, Disposition, Entries, EntriesOf, Entry, EntryFlags, EntryKind, Guid,
+    Identity, Key, KeyFlags, KeyInfo, Resolved, SecurityParts, Subkey, SubkeyInfo,
 };
 pub use layer::{is_base, Layer, BASE, LAYERS};
 pub use lcs_data::{FromValue, Value, ValueType};

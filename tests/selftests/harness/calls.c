@@ -9,6 +9,7 @@
 
 #include "expect.h"
 #include "security.h"
+#include "state.h"
 
 #define NAME(string) .name_len = strlen(string), .name_ptr = PTR(string)
 #define LAYER_AND_TXN(how)                                                              \
@@ -100,6 +101,16 @@ int unhide_key_how(int parent, const char *name, struct how how)
 	struct reg_unhide_key_args args = { NAME(name), LAYER_AND_TXN(how) };
 
 	return call(parent, REG_IOC_UNHIDE_KEY, &args);
+}
+
+int backdate_how(int key, __u32 kind, const char *name, __u64 sequence, struct how how)
+{
+	struct reg_backdate_args args = { NAME(name), LAYER_AND_TXN(how), .kind = kind,
+					  .sequence = sequence };
+
+	if (how.named)
+		memcpy(args.guid, identity_of(how.named).guid, sizeof(args.guid));
+	return call(key, REG_IOC_BACKDATE, &args);
 }
 
 int set_value_how(int key, const char *name, __u32 type, const void *data, size_t len,

@@ -26,6 +26,8 @@ struct how {
 	__u32 flags;
 	__u32 *disposition;
 	__u64 expected_seq;
+	/* For backdate(): the key that a path entry is to name. */
+	int named;
 };
 
 #define HOW(...) ((struct how){ .txn = -1, .access = KEY_ALL_ACCESS, __VA_ARGS__ })
@@ -59,6 +61,8 @@ int polled(int fd, int timeout);
 #define delete_value(key, name, ...) delete_value_how(key, name, HOW(__VA_ARGS__))
 #define set_blanket(key, ...) blanket_how(key, true, HOW(__VA_ARGS__))
 #define remove_blanket(key, ...) blanket_how(key, false, HOW(__VA_ARGS__))
+#define backdate(key, kind, name, sequence, ...) \
+	backdate_how(key, kind, name, sequence, HOW(__VA_ARGS__))
 
 /* A record of 15 bytes for set_batch(): a name of one letter, and a text of one. */
 #define TEXT_RECORD(name, letter) "\1\0\0\0" name "\1\0\0\0" "\2\0\0\0" letter "\0"
@@ -107,6 +111,7 @@ CHECKED int set_text_how(int key, const char *name, const char *string, struct h
 CHECKED int set_target_how(int link, const char *target, struct how how);
 CHECKED int delete_value_how(int key, const char *name, struct how how);
 CHECKED int blanket_how(int key, bool set, struct how how);
+CHECKED int backdate_how(int key, __u32 kind, const char *name, __u64 sequence, struct how how);
 CHECKED int query_value_how(int key, const char *name, struct value *value, struct how how);
 CHECKED int allow_everyone_how(int key, __u32 rights, struct how how);
 CHECKED int create_layer_how(const char *name, __u32 precedence, struct how how);

@@ -112,6 +112,23 @@ const struct shape shapes[] = {
 #define ARGS struct reg_bind_generation_args
 	SHAPE(BIND_GENERATION, KEY, KEY_QUERY_VALUE, FIELD(DEVICE, device_fd), NUMBER(slot, 0)),
 #undef ARGS
+#define ARGS struct reg_backdate_args
+	SHAPE(BACKDATE, KEY, KEY_CREATE_SUB_KEY, COUNTED(KEY_NAME, name),
+	      NUMBER(kind, REG_ENTRY_HIDDEN), COUNTED(LAYER, layer), TXN, NUMBER(sequence, 0)),
+#undef ARGS
+#define ARGS struct reg_open_feed_args
+	SPECIAL(OPEN_FEED, DEVICE, 0, NUMBER(max_records, 16), NUMBER(max_bytes, 4096),
+		FLAGS(flags, 0, REG_FEED_UNFILTERED), PAD(_pad)),
+#undef ARGS
+#define ARGS struct reg_begin_change_args
+	SPECIAL(BEGIN_CHANGE, DEVICE, 0, COUNTED(VALUE_NAME, message), FLAGS(flags, 0, 0)),
+#undef ARGS
+#define ARGS struct reg_list_args
+	SPECIAL(READ_FEED, FEED, 0, COUNTED(BUFFER, buf)),
+#undef ARGS
+#define ARGS struct reg_query_author_args
+	SPECIAL(QUERY_AUTHOR, FEED, 0, COUNTED(BUFFER, buf), PAD(_pad)),
+#undef ARGS
 #define ARGS struct reg_expect_unchanged_args
 	SPECIAL(EXPECT_UNCHANGED, KEY, KEY_QUERY_VALUE, TXN, PAD(_pad)),
 #undef ARGS

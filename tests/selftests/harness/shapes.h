@@ -41,7 +41,7 @@ struct field {
 
 #define MOST_FIELDS 10
 
-enum fd_kind { ON_DEVICE, ON_KEY, ON_TXN, FD_KINDS };
+enum fd_kind { ON_DEVICE, ON_KEY, ON_TXN, ON_FEED, FD_KINDS };
 
 struct shape {
 	const char *name;
@@ -50,7 +50,7 @@ struct shape {
 	/* That the call needs with its usual numbers. */
 	__u32 right;
 	struct field fields[MOST_FIELDS];
-	/* It changes who the caller is, or needs a service, a transaction or a source that is down. */
+	/* It changes the caller, or needs a service, a transaction, a feed or a source that is down. */
 	bool is_special;
 };
 

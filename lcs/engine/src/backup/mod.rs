@@ -15,7 +15,11 @@ use lcs_platform::Result;
 impl Key {
     pub(crate) fn backup(&self, who: &Identity, stream: &mut dyn Stream) -> Result {
         let allowed = who.require(Privileges::BACKUP);
-        self.audited("backup", who, allowed.and_then(|()| self.save_to(stream)))
+        self.audited(
+            "backup",
+            who,
+            allowed.and_then(|()| self.save_to(who, stream)),
+        )
     }
 
     pub(crate) fn restore(&self, who: &Identity, stream: &mut dyn Stream) -> Result {

@@ -32,7 +32,7 @@ impl Key {
         registry.clean_up(&gate)?;
         let draft = plan(registry, &gate, who, &image, self.at.key, &taken)?;
         drop(image);
-        registry.commit(gate, draft, true)
+        registry.commit(gate, draft, who, true)
     }
 }
 

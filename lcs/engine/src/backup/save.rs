@@ -6,6 +6,7 @@ use crate::entry::{children, Entry, Naming, Value};
 use crate::hive::source::DOWN;
 use crate::hive::{Attachment, Hive};
 use crate::host::Stream;
+use crate::identity::Identity;
 use crate::key::Key;
 use crate::map::Map;
 use crate::name::Name;
@@ -94,7 +95,7 @@ fn traverse(
 }
 
 impl Key {
-    pub(super) fn save_to(&self, stream: &mut dyn Stream) -> Result {
+    pub(super) fn save_to(&self, who: &Identity, stream: &mut dyn Stream) -> Result {
         let (registry, hive) = (&*self.registry, &self.at.hive);
         // The gate is held just long enough for the snapshot and the layer table to agree.
         let gate = registry.begin_write(hive, &registry.system)?;
@@ -106,6 +107,9 @@ impl Key {
         };
         let opened = source.ask(registry, Request::OpenSnapshot(snapshot));
         let reader = Reader::of_snapshot(registry, &attached, snapshot.id);
+        if hive.scope.is_none() {
+            registry.note_backup(who, &hive.name);
+        }
         drop(gate);
         let written = opened.and_then(|_| self.write_stream(&reader, stream));
         // If this fails the source keeps the snapshot until it ends, and the backup is no worse.

@@ -53,7 +53,7 @@ impl Registry {
             Ok(draft)
         })?;
         let accepted = accept(created.as_ref())?;
-        self.commit(gate, draft, false)?;
+        self.commit(gate, draft, &write.caller, false)?;
         Ok(accepted)
     }
 
@@ -84,13 +84,19 @@ impl Registry {
     /// Commits `draft`, which was planned on the hive as it is now. After an error the gate may
     /// still be in use by this commit, so the caller must make no other.
     #[inline(never)]
-    pub(crate) fn commit(&self, gate: Arc<Gate>, draft: Box<Draft>, durable: bool) -> Result {
+    pub(crate) fn commit(
+        &self,
+        gate: Arc<Gate>,
+        draft: Box<Draft>,
+        who: &Identity,
+        durable: bool,
+    ) -> Result {
         let deletes_layers = draft.deleted_layers().next().is_some();
         if draft.changes.is_empty() {
             return Ok(());
         }
         self.note_freed_storage(&gate, &draft);
-        let gates = self.apply(self.prepare(&gate, draft)?, durable || deletes_layers)?;
+        let gates = self.apply(self.prepare(&gate, draft)?, who, durable || deletes_layers)?;
         drop(gate);
         if deletes_layers {
             self.clean_up_each(gates);
@@ -103,7 +109,7 @@ impl Registry {
     pub(crate) fn commit_unseen(&self, gate: &Arc<Gate>, mut draft: Box<Draft>) -> Result {
         self.note_freed_storage(gate, &draft);
         self.number(&mut draft);
-        self.apply(Commit::of(gate, &mut draft.changes)?, false)
+        self.apply(Commit::of(gate, &mut draft.changes)?, &self.system, false)
             .map(drop)
     }
 
@@ -115,7 +121,12 @@ impl Registry {
 
     /// Has the source apply `commit`, publishes it, and gives back its gates.
     #[inline(never)]
-    fn apply(&self, commit: Box<Commit>, durable: bool) -> Result<Vec<Arc<Gate>>> {
+    fn apply(
+        &self,
+        mut commit: Box<Commit>,
+        who: &Identity,
+        durable: bool,
+    ) -> Result<Vec<Arc<Gate>>> {
         let hive = &commit.gates.first().ok_or(EIO)?.hive.clone();
         require(!hive.read_only.load(Relaxed), EROFS)?;
         let attached = hive.attachment()?;
@@ -125,8 +136,13 @@ impl Registry {
             sequence: self.sequence.load(SeqCst),
         };
         let mut body = Buffer::of(Request::Apply(batch))?;
+        let header = body.0.len();
         body.0.reserve(commit.changes.size_hint())?;
         commit.changes.emit(&mut body)?;
+        if self.feeds.any_is_open() && hive.scope.is_none() {
+            let (hive, records) = ((&hive.name, hive.is_machine), &body.0[header..]);
+            commit.for_feeds = Some(self.prepare_for_feeds(who, hive, &commit.changes, records));
+        }
         hive.state.lock().in_flight = Some(commit);
         match attached.source.call(self, &body.0, Some(hive)) {
             Answer::InDoubt(errno) => Err(errno),

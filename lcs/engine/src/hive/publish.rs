@@ -5,6 +5,7 @@
 use super::gate::Gate;
 use super::Hive;
 use crate::changes::Changes;
+use crate::feed::Prepared;
 use crate::host::Job;
 use crate::layer::Layers;
 use crate::registry::{Registry, StateGuard};
@@ -29,6 +30,7 @@ pub(crate) struct Commit {
     pub layers: Option<Arc<Layers>>,
     pub settings: Option<Box<Values>>,
     pub deliveries: Vec<Delivery>,
+    pub for_feeds: Option<Prepared>,
 }
 
 impl Commit {
@@ -43,6 +45,7 @@ impl Commit {
             layers: None,
             settings: None,
             deliveries: Vec::new(),
+            for_feeds: None,
         })
     }
 }
@@ -81,8 +84,14 @@ impl Registry {
         let (settings, layers) = (commit.settings.take(), commit.layers.take());
         settings.inspect(|settings| state.install_settings(settings));
         let reranked = layers.is_some_and(|layers| state.install_layers(layers));
+        // Under the lock, so that feeds have the commits of all hives in the order that readers saw.
+        let fed = commit.for_feeds.as_ref();
+        let must_wake = fed.is_some_and(|fed| self.feeds.publish(fed));
         drop(state);
 
+        if must_wake {
+            self.feeds.wake();
+        }
         self.counters.commits.add(1);
         if overtaken {
             hive.send_to_all(self, Event::Overflow);

@@ -135,6 +135,9 @@ impl Registry {
             let is_own = |attached: &mut Attachment| attached.source.number == source.number;
             if state.attachment.take_if(is_own).is_some() {
                 state.ready = false;
+                if hive.scope.is_none() {
+                    self.feeds.note_source(&hive.name, false);
+                }
             }
         }
     }

@@ -2,7 +2,7 @@
 //! The ioctls on `/dev/lcs`.
 
 use super::text::Text;
-use super::{arguments, optional_transaction, zero, Caller};
+use super::{arguments, feed, optional_transaction, zero, Caller};
 use crate::identity::Identity;
 use crate::key::open::Opening;
 use crate::key::output::Output;
@@ -33,6 +33,8 @@ pub fn device(
             let transaction = Transaction::begin(registry, caller.identity()?, is_what_if)?;
             return Ok(caller.install(caller.reserve_transaction(transaction)?));
         }
+        uapi::REG_IOC_OPEN_FEED => return feed::open(registry, caller, arg),
+        uapi::REG_IOC_BEGIN_CHANGE => return feed::begin_change(registry, caller, arg),
         uapi::REG_IOC_ABI_VERSION => caller.write(arg, uapi::LCS_ABI_VERSION.as_bytes()),
         uapi::REG_IOC_QUERY_COUNTERS => caller.write(arg, registry.counters().as_bytes()),
         uapi::REG_IOC_QUERY_HIVES => {

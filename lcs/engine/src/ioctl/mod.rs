@@ -5,12 +5,16 @@
 //! and no copy is made while a lock is held.
 
 mod device;
+mod feed;
 mod key;
 mod text;
 
 pub use device::device;
+pub use feed::feed;
 pub use key::key;
 
+use crate::feed::change::Change;
+use crate::feed::Feed;
 use crate::host::{Generations, Stream};
 use crate::identity::Identity;
 use crate::key::output::Output;
@@ -54,6 +58,12 @@ pub trait Caller {
 
     /// Does all that can fail in making a transaction fd.
     fn reserve_transaction(&self, transaction: Transaction) -> Result<Self::Reserved>;
+
+    /// Does all that can fail in making a feed fd.
+    fn reserve_feed(&self, feed: Feed) -> Result<Self::Reserved>;
+
+    /// Does all that can fail in making a change fd.
+    fn reserve_change(&self, change: Change) -> Result<Self::Reserved>;
 
     /// Gives the caller the fd, and returns its number.
     fn install(&self, reserved: Self::Reserved) -> i32;

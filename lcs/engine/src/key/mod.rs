@@ -27,7 +27,7 @@ use crate::registry::Registry;
 use crate::resolve::View;
 use crate::transaction::Transaction;
 use crate::watch::Watcher;
-use crate::write::{Action, Write};
+use crate::write::{Action, Backdated, Write};
 use core::ops::Deref;
 use core::time::Duration;
 use cursor::Cursors;
@@ -162,6 +162,14 @@ impl Key {
         };
         self.registry
             .write_in(&self.at.hive, target.transaction, write, |_| Ok(()))
+    }
+
+    pub(crate) fn backdate(&self, target: Target<'_>, which: Backdated, to: u64) -> Result {
+        self.require(match which {
+            Backdated::Path(..) => AccessMask::CREATE_SUB_KEY,
+            _ => AccessMask::SET_VALUE,
+        })?;
+        self.write(target, Action::Backdate(which, to))
     }
 
     pub(crate) fn security(&self, parts: Parts) -> Result<Bytes> {

@@ -4,6 +4,7 @@
 //! Planning only reads. A single write plans under the gate; a transaction plans when it is asked
 //! and, if anything has changed by then, again at its commit.
 
+mod backdate;
 mod keys;
 mod naming;
 mod values;
@@ -21,6 +22,7 @@ use crate::reader::Reader;
 use crate::record::{fresh_guid, Descriptor, Record};
 use crate::registry::Registry;
 use crate::settings::Setting;
+pub(crate) use backdate::Backdated;
 use kacs::{Parts, Privileges};
 use lcs_platform::{footprint, require, Arc, Result, Vec, ENOENT};
 use rsi_wire::Guid;
@@ -36,6 +38,8 @@ pub(crate) enum Action {
     Delete,
     Hide,
     Unhide(Name),
+    /// With the sequence number that the entry gets; 0 for a new one.
+    Backdate(Backdated, u64),
     /// The layer names the key, and nothing else changes.
     Name,
     /// Changes nothing, but a commit relies on the last write time.
@@ -90,6 +94,9 @@ impl Write {
         let action = match &self.action {
             Action::SetValue(name, value, _) => pair(name, value),
             Action::DeleteValue(name) | Action::Unhide(name) => name.footprint(),
+            Action::Backdate(Backdated::Value(name) | Backdated::Path(name, _), _) => {
+                name.footprint()
+            }
             Action::Create(creation) => creation.name.footprint(),
             Action::SetValues(values) => {
                 let owned = values.iter().map(|(name, value)| pair(name, value));
@@ -97,7 +104,7 @@ impl Write {
             }
             Action::SetSecurity(_, given) => footprint(given.as_bytes().len()),
             Action::Blanket(_) | Action::Delete | Action::Hide => 0,
-            Action::Name | Action::ExpectUnchanged => 0,
+            Action::Backdate(Backdated::Blanket, _) | Action::Name | Action::ExpectUnchanged => 0,
         };
         size_of::<Write>() * 2 + self.layer.footprint() + action
     }
@@ -151,6 +158,7 @@ impl Plan {
             Action::Delete => planner.remove(&key, false)?,
             Action::Hide => planner.remove(&key, true)?,
             Action::Unhide(name) => planner.unhide(&key, name)?,
+            Action::Backdate(which, to) => planner.backdate(&key, which, *to)?,
             Action::Name => planner.name_with_ancestors(&key)?,
             Action::ExpectUnchanged => {
                 let drafted = draft.changes.keys.get(&key.guid);

@@ -2,6 +2,7 @@
 //! An open key: what it is, and the calls on it as a whole. Each file beside this one adds the
 //! methods for one of its parts.
 
+mod backdate;
 #[cfg(feature = "serde")]
 mod deserialize;
 mod entries;
@@ -20,6 +21,7 @@ use std::sync::{Arc, Weak};
 
 use lcs_uapi as uapi;
 
+pub use self::backdate::Backdated;
 pub use self::entries::{Entries, EntriesOf, Entry, EntryFlags, EntryKind};
 pub use self::names::{Subkey, SubkeyInfo};
 pub use self::open::{Create, Disposition};

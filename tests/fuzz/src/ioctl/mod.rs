@@ -17,7 +17,7 @@ use lcs_platform::Bytes;
 use lcs_uapi::*;
 use process::{Object, Process};
 
-const COMMANDS: [u32; 32] = [
+const COMMANDS: [u32; 37] = [
     REG_IOC_QUERY_VALUE,
     REG_IOC_SET_VALUE,
     REG_IOC_DELETE_VALUE,
@@ -50,6 +50,11 @@ const COMMANDS: [u32; 32] = [
     REG_IOC_QUERY_TOKEN,
     REG_IOC_SET_VALUES_BATCH,
     REG_IOC_BEGIN_WHAT_IF,
+    REG_IOC_BACKDATE,
+    REG_IOC_OPEN_FEED,
+    REG_IOC_BEGIN_CHANGE,
+    REG_IOC_READ_FEED,
+    REG_IOC_QUERY_AUTHOR,
 ];
 
 /// What follows the commands in the numbering of calls.
@@ -103,6 +108,10 @@ pub fn calls(input: &[u8]) -> bool {
             (_, Some(Object::Transaction(txn))) => {
                 ioctl::transaction(&txn, &process, COMMANDS[number], arg.into()).is_ok()
             }
+            (_, Some(Object::Feed(feed))) => {
+                ioctl::feed(&feed, &process, COMMANDS[number], arg.into()).is_ok()
+            }
+            (_, Some(Object::Change { .. })) => false,
         };
         failures += usize::from(!done);
         sample.hosted.run_chores();

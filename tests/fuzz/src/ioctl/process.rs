@@ -2,7 +2,7 @@
 //! The process that makes the calls: its memory, its fds and who it is.
 
 use lcs_engine::ioctl::Caller;
-use lcs_engine::{Generations, Identity, Key, Stream, Transaction};
+use lcs_engine::{Change, Feed, Generations, Identity, Key, Stream, Transaction};
 use lcs_platform::{Result, EBADF, EFAULT};
 use std::cell::RefCell;
 use std::ops::{Deref, Range};
@@ -15,6 +15,8 @@ pub enum Object {
     Device,
     Key(Arc<Key>),
     Transaction(Arc<Transaction>),
+    Feed(Arc<Feed>),
+    Change { _change: Arc<Change> },
 }
 
 pub struct Process {
@@ -131,6 +133,15 @@ impl Caller for Process {
 
     fn reserve_transaction(&self, transaction: Transaction) -> Result<Object> {
         Ok(Object::Transaction(transaction.into()))
+    }
+
+    fn reserve_feed(&self, feed: Feed) -> Result<Object> {
+        Ok(Object::Feed(feed.into()))
+    }
+
+    fn reserve_change(&self, change: Change) -> Result<Object> {
+        let _change = change.into();
+        Ok(Object::Change { _change })
     }
 
     fn install(&self, object: Object) -> i32 {

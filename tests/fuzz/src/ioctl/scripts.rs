@@ -36,6 +36,7 @@ enum Group {
     ChangeKeys,
     SecureAndRestore,
     AsAUser,
+    Feed,
 }
 
 /// Each opens a key as fd 1, begins a transaction as fd 2, and makes a few calls that succeed.
@@ -139,6 +140,17 @@ pub fn scripts() -> Vec<Vec<u8>> {
                 script.call(1, REG_IOC_BACKUP, reg_backup_args::default());
                 script.call(1, REG_IOC_RESTORE, reg_backup_args::default());
             }
+            Feed => {
+                call! { 0, REG_IOC_OPEN_FEED, reg_open_feed_args { max_records: 2, max_bytes: room } }
+                call! { 0, REG_IOC_BEGIN_CHANGE, reg_begin_change_args {
+                    message_len: name_len, message_ptr: name_ptr
+                } }
+                call! { 1, REG_IOC_SET_VALUE, reg_set_value_args { name_len, name_ptr, txn_fd } }
+                for kind in [REG_ENTRY_VALUE, REG_ENTRY_HIDDEN] {
+                    call! { 1, REG_IOC_BACKDATE, reg_backdate_args { kind, name_len, name_ptr, txn_fd } }
+                }
+                call! { 3, REG_IOC_READ_FEED, reg_list_args { buf_len: room, buf_ptr: out } }
+            }
             AsAUser => {
                 script.call(0, CHANGE_USER as u32, 0);
                 for command in [
@@ -163,7 +175,7 @@ pub fn scripts() -> Vec<Vec<u8>> {
         (REG_IOC_BEGIN_TRANSACTION, 2),
         (REG_IOC_BEGIN_WHAT_IF, 2),
     ];
-    [WriteValues, List, ChangeKeys, SecureAndRestore, AsAUser]
+    [WriteValues, List, ChangeKeys, SecureAndRestore, AsAUser, Feed]
         .into_iter()
         .flat_map(|group| ways.map(|way| (group, way)))
         .map(script)

@@ -118,7 +118,7 @@ static __u64 sound_number(const struct field *field)
 
 	if (!strcmp(field->name, "desired_access"))
 		return PICK(masks);
-	if (!strcmp(field->name, "expected_seq"))
+	if (!strcmp(field->name, "expected_seq") || !strcmp(field->name, "sequence"))
 		return one_in(8) ? counters().sequence - below(3) : 0;
 	return one_in(2) ? field->usual : below(6);
 }
@@ -191,18 +191,39 @@ static void fill(struct attempt *attempt, const struct field *field)
 	}
 }
 
+static int fd_of(enum fd_kind kind)
+{
+	const int fds[FD_KINDS] = { device(), PICK(pool.keys), PICK(pool.txns), pool.feed };
+
+	return fds[kind];
+}
+
+static void give_identifiers(struct attempt *attempt)
+{
+	struct reg_query_author_args *author = (void *)&attempt->args;
+	struct reg_backdate_args *entry = (void *)&attempt->args;
+	char path[1024];
+	struct reg_query_key_path_args key = { .path_len = sizeof(path), .path_ptr = PTR(path),
+					       .txn_fd = -1 };
+
+	if (attempt->command == REG_IOC_QUERY_AUTHOR)
+		memcpy(author->id, pool.change_id, sizeof(author->id));
+	if (attempt->command == REG_IOC_BACKDATE && entry->kind == REG_ENTRY_KEY &&
+	    !call(PICK(pool.keys), REG_IOC_QUERY_KEY_PATH, &key))
+		memcpy(entry->guid, key.guid, sizeof(entry->guid));
+}
+
 void make_sound(struct attempt *attempt, const struct shape *shape)
 {
 	*attempt = (struct attempt){
 		.shape = shape,
-		.fd = shape->on == ON_DEVICE ? device() :
-		      shape->on == ON_KEY    ? PICK(pool.keys) :
-					       PICK(pool.txns),
+		.fd = fd_of(shape->on),
 		.command = shape->command,
 		.address = &attempt->args,
 	};
 	FOR_EACH_FIELD(field, shape)
 		fill(attempt, field);
+	give_identifiers(attempt);
 }
 
 static __u64 odd_number(void)
@@ -227,7 +248,7 @@ static __u64 odd_pointer(void)
 static int odd_fd(void)
 {
 	const int fds[] = { -1, -2, -100, INT32_MIN, INT32_MAX, 999, device(), pool.spare,
-			    PICK(pool.keys), PICK(pool.txns), PICK(pool.foreign) };
+			    PICK(pool.keys), PICK(pool.txns), pool.feed, PICK(pool.foreign) };
 
 	return PICK(fds);
 }
@@ -296,7 +317,7 @@ void damage(struct attempt *attempt)
 		damage_field(attempt, &attempt->shape->fields[below(count)]);
 	} else if (one_in(2)) {
 		/* Only the registry's own fds, since another driver may know the number. */
-		attempt->fd = one_in(3) ? device() : one_in(2) ? PICK(pool.keys) : PICK(pool.txns);
+		attempt->fd = fd_of(below(FD_KINDS));
 	} else if (one_in(2)) {
 		attempt->command ^= 1UL << (_IOC_SIZESHIFT + below(16));
 	} else {

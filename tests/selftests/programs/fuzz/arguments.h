@@ -12,6 +12,9 @@
 /* The fds that calls draw on. */
 extern struct pool {
 	int keys[KEY_SLOTS], txns[TXN_SLOTS];
+	int feed, change;
+	/* Of the change that was begun last. */
+	__u8 change_id[16];
 	/* Memfds: the last backup that succeeded, and one for the next or for a damaged copy. */
 	int stream, spare;
 	/* These have nothing to do with the registry. */

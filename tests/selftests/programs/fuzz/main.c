@@ -3,7 +3,7 @@
  * A seeded ioctl fuzzer. It works in episodes, each from an empty key and a seed of its own, and
  * changes between root and a user as it goes. Besides the kernel's own reports, a finding is an
  * errno that bad input cannot explain, damage that was accepted, a buffer filled by a call that
- * gave ERANGE, a malformed event, a cache that disagrees with the source, or a leaked handle.
+ * gave ERANGE, a malformed event or record, a cache that disagrees with the source, or a leaked handle.
  */
 #include <fcntl.h>
 #include <getopt.h>
@@ -14,6 +14,7 @@
 
 #include "arguments.h"
 #include "harness/dice.h"
+#include "harness/feed.h"
 #include "harness/harness.h"
 #include "harness/scratch.h"
 #include "harness/usage.h"
@@ -75,6 +76,14 @@ static void take_result(const struct attempt *attempt, int result, bool damaged)
 		FOR_EACH(txn, pool.txns)
 			if (*txn == attempt->fd && !one_in(4))
 				keep(txn, OK(begin()));
+		break;
+	case REG_IOC_OPEN_FEED:
+		drained(pool.feed);
+		keep(&pool.feed, result);
+		break;
+	case REG_IOC_BEGIN_CHANGE:
+		keep(&pool.change, result);
+		memcpy(pool.change_id, ((const struct reg_begin_change_args *)&attempt->args)->id, 16);
 		break;
 	case REG_IOC_BIND_PRINCIPAL:
 		/* The token would outlast every change of user. */
@@ -200,6 +209,8 @@ static void fill_pool(void)
 	OK(closing(building, commit(building)));
 	FOR_EACH(txn, pool.txns)
 		*txn = OK(begin());
+	pool.feed = OK(open_feed());
+	pool.change = -1;
 	pool.stream = OK(backup_to_memory(scratch));
 	close(scratch);
 }
@@ -221,6 +232,10 @@ static void run_episode(__u64 seed, unsigned long calls)
 			OK(SYS(seteuid(one_in(2) ? ALICE : 0)));
 		if (one_in(20))
 			read_events(PICK(pool.keys));
+		if (one_in(100)) {
+			close(pool.change);
+			pool.change = -1;
+		}
 		make_a_call(pick_shape(), gentle ? one_in(3) : one_in(25) ? 0 : 1 + below(5));
 	}
 
@@ -232,6 +247,8 @@ static void run_episode(__u64 seed, unsigned long calls)
 	FOR_EACH(txn, pool.txns)
 		close(*txn);
 	close(pool.stream);
+	close(pool.feed);
+	close(pool.change);
 	reset_scratch();
 	EXPECT_EQ(counters().live_keys, before.live_keys);
 	EXPECT_EQ(counters().live_watches, before.live_watches);

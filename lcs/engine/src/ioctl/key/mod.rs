@@ -43,6 +43,7 @@ pub fn key(key: &Key, caller: &impl Caller, command: u32, arg: u64) -> Result<i3
         uapi::REG_IOC_QUERY_ENTRIES => call.entries(),
         uapi::REG_IOC_BIND_GENERATION => call.bind_generation(),
         uapi::REG_IOC_EXPECT_UNCHANGED => call.expect_unchanged(),
+        uapi::REG_IOC_BACKDATE => call.backdate(),
         _ => Err(ENOTTY),
     }
     .map(|()| 0)

@@ -10,10 +10,12 @@ use crate::name::{Name, NameRef};
 use crate::quota::Charge;
 use crate::record::Descriptor;
 use crate::settings::Setting;
+use crate::write::Backdated;
 use kacs::Parts;
 use lcs_platform::{require, Bytes, Result, Vec, EBADF, EINVAL};
 use lcs_uapi::{self as uapi, DELETE, KEY_CREATE_SUB_KEY, KEY_QUERY_VALUE, KEY_SET_VALUE};
 use rsi_wire::record::Fields;
+use rsi_wire::Guid;
 
 impl<'a, C: Caller> Call<'a, C> {
     /// Runs a write for the caller, in the transaction `txn_fd` if that is not -1.
@@ -127,6 +129,30 @@ impl<'a, C: Caller> Call<'a, C> {
         let layer = self.layer(args.layer_ptr, args.layer_len)?;
         let key = self.key.permit::<KEY_CREATE_SUB_KEY>()?;
         self.write(layer, args.txn_fd, |target| key.unhide(target, name))
+    }
+
+    #[inline(never)]
+    pub(super) fn backdate(&self) -> Result {
+        let args: uapi::reg_backdate_args = self.arguments()?;
+        let child = Guid(args.guid).non_null();
+        require(
+            child.is_some() == (args.kind == uapi::REG_ENTRY_KEY),
+            EINVAL,
+        )?;
+        let (address, len) = (args.name_ptr, args.name_len);
+        let which = match args.kind {
+            uapi::REG_ENTRY_VALUE => Backdated::Value(self.owned_value_name(address, len)?),
+            uapi::REG_ENTRY_BLANKET if len == 0 => Backdated::Blanket,
+            uapi::REG_ENTRY_KEY | uapi::REG_ENTRY_HIDDEN => {
+                let name = self.component(&mut Text::new(), address, len)?.to_name()?;
+                Backdated::Path(name, child)
+            }
+            _ => return Err(EINVAL),
+        };
+        let layer = self.layer(args.layer_ptr, args.layer_len)?;
+        self.write(layer, args.txn_fd, |target| {
+            self.key.backdate(target, which, args.sequence)
+        })
     }
 
     #[inline(never)]
