@@ -44,7 +44,7 @@ soak:
 test-fleet:
 	@LCS_JOBS=1 LCS_CLIENTS=10,100,1000 tests/run tests/fleet/converge tests/host/etcd.sh
 
-## make bench [ONLY=GROUPS]  LCS beside a tmpfs file, dconf and SQLite; groups: reads writes apply bulk growth neighbours templates large browsers
+## make bench [ONLY=GROUPS]  LCS beside a tmpfs file, dconf and SQLite; groups: reads writes apply bulk growth neighbours templates history large browsers
 ## make bench ONLY=browsers  what Chromium accepts from Samba's converter, and from ours
 bench:
 	@tests/bench/run $(ONLY)

@@ -182,14 +182,19 @@ impl Agent {
         match (self.machine.wants(&head)?, head.hash) {
             (false, _) => {}
             (true, None) => {
+                let deed = format!("\"{layer}\", which {signer} withdrew from {group}");
+                let _change = self.machine.registry.begin_change(&format!("removal of {deed}"));
                 if self.machine.withdraw(&head, record)? {
-                    log::info!("removed \"{layer}\", which {signer} withdrew from {group}");
+                    log::info!("removed {deed}");
                 }
             }
             (true, Some(hash)) => {
                 let object = self.cluster.object(hash).await?;
+                let deed = format!("\"{layer}\", from {signer} to {group}");
+                // For history. An older module has no changes, and the policy counts all the same.
+                let _change = self.machine.registry.begin_change(&format!("fleet layer {deed}"));
                 let version = self.machine.apply(&head, record, &object)?.version;
-                log::info!("applied version {version} of \"{layer}\", from {signer} to {group}");
+                log::info!("applied version {version} of {deed}");
                 // It is at hand now. If this fails, `archive` fetches it again.
                 let _ = Objd(&self.machine.registry).put(&object);
             }

@@ -1,26 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Reads a backup stream, to tell what restoring it does to each layer. `docs/backup.md` has the format.
+//! What restoring a backup does to each layer.
 
 use std::collections::{BTreeMap, HashMap};
 use std::io::Read;
 
 use lcs_client::{is_base, Value, ValueType, LAYERS};
 use lcs_data::{diff, name, Change, Compare, Entry, KeyDiff, KeyId, Tree};
-use rsi_wire::record::{Fields, HEADER_LEN};
-use rsi_wire::{Guid, Malformed};
-use sha2::{Digest, Sha256};
+use rsi_wire::Guid;
 
+use crate::stream::{self, Item, Record};
 use crate::table::layer_at;
-use crate::{Error, Result};
-
-const HEADER: u16 = 0x01;
-const PATH: u16 = 0x04;
-const VALUE: u16 = 0x05;
-const BLANKET: u16 = 0x06;
-const TRAILER: u16 = 0xff;
-/// The kernel takes none longer.
-const LONGEST_RECORD: usize = 65 << 20;
-const TOMBSTONE: u32 = lcs_uapi::REG_TOMBSTONE;
+use crate::Result;
 
 /// What each layer holds at and below the key that was saved.
 #[derive(Default)]
@@ -39,74 +29,40 @@ struct Held {
 
 impl Backup {
     /// Reads up to the trailer and no further, and passes each record on to `copy`.
-    pub fn read(mut stream: impl Read, mut copy: impl FnMut(&[u8]) -> Result) -> Result<Self> {
-        let damaged = || Error::invalid("not a whole and intact backup");
-        let mut read = |buffer: &mut [u8]| {
-            stream
-                .read_exact(buffer)
-                .map_err(|error| match error.kind() {
-                    std::io::ErrorKind::UnexpectedEof => damaged(),
-                    _ => Error::invalid(error),
-                })
-        };
-        let (mut backup, mut hash, mut record) = (Self::default(), Sha256::new(), Vec::new());
-        loop {
-            let is_first = record.is_empty();
-            record.resize(HEADER_LEN, 0);
-            read(&mut record)?;
-            let (kind, length): (u16, u32) = Fields(&record).take().map_err(|_| damaged())?;
-            let length = length as usize;
-            if is_first != (kind == HEADER) || !(HEADER_LEN..=LONGEST_RECORD).contains(&length) {
-                return Err(damaged());
-            }
-            record.resize(length, 0);
-            read(&mut record[HEADER_LEN..])?;
-            copy(&record)?;
-            if kind == TRAILER {
-                let (hashed, digest) = record.split_last_chunk::<32>().ok_or_else(damaged)?;
-                let is_sound = hash.chain_update(hashed).finalize()[..] == *digest;
-                return is_sound.then_some(backup).ok_or_else(damaged);
-            }
-            hash.update(&record);
-            backup
-                .add(kind, Fields(&record[HEADER_LEN..]))
-                .map_err(|_| damaged())?;
-        }
+    pub fn read(stream: impl Read, mut copy: impl FnMut(&[u8]) -> Result) -> Result<Self> {
+        let mut backup = Self::default();
+        stream::read(stream, |bytes, record| {
+            copy(bytes).map(|()| record.into_iter().for_each(|it| backup.add(it)))
+        })?;
+        Ok(backup)
     }
 
-    fn add(&mut self, kind: u16, mut fields: Fields<'_>) -> std::result::Result<(), Malformed> {
-        match kind {
-            HEADER => (.., self.top) = fields.take::<([u8; 8], u32, u32, i64, Guid)>()?,
-            PATH => {
-                let (parent, name, child, layer): (Guid, &str, Guid, &str) = fields.take()?;
-                if let Some((held, at)) = self.key(layer, parent) {
-                    let id = held.tree.create(at, name);
-                    match child == Guid::default() {
-                        true => held.tree[id].delete(),
-                        false => drop(held.keys.insert(child, id)),
-                    }
+    fn add(&mut self, record: Record<'_>) {
+        let (key, layer, item) = match record {
+            Record::Header { top } => return self.top = top,
+            Record::Key { .. } => return,
+            Record::Entry { key, layer, item, .. } => (key, layer, item),
+        };
+        let Some((held, at)) = self.key(layer, key) else {
+            return;
+        };
+        match item {
+            Item::Path { name, child } => {
+                let id = held.tree.create(at, name);
+                match child == Guid::default() {
+                    true => held.tree[id].delete(),
+                    false => drop(held.keys.insert(child, id)),
                 }
             }
-            VALUE => {
-                let (key, name, kind, data, layer): (Guid, &str, u32, &[u8], &str) =
-                    fields.take()?;
+            Item::Value { name, kind, data } => {
                 let entry = match kind {
-                    TOMBSTONE => Entry::Deleted,
+                    lcs_uapi::REG_TOMBSTONE => Entry::Deleted,
                     _ => Entry::Set(Value::new(ValueType(kind), data)),
                 };
-                if let Some((held, at)) = self.key(layer, key) {
-                    held.tree[at].set(name.to_owned(), entry);
-                }
+                held.tree[at].set(name.to_owned(), entry);
             }
-            BLANKET => {
-                let (key, layer): (Guid, &str) = fields.take()?;
-                if let Some((held, at)) = self.key(layer, key) {
-                    held.tree[at].blanket = true;
-                }
-            }
-            _ => {}
+            Item::Blanket => held.tree[at].blanket = true,
         }
-        Ok(())
     }
 
     /// A layer, and its place for a key that it names.

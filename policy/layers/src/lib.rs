@@ -32,6 +32,7 @@ mod placed;
 pub mod preview;
 pub mod read;
 pub mod security;
+pub mod stream;
 pub mod table;
 pub mod users;
 pub mod visibility;

@@ -31,7 +31,7 @@ pub(crate) fn values_into(key: &Key, into: &mut lcs_data::Key) -> Result {
 }
 
 /// Adds all that is visible at and below `key`. `progress` is told of each key and its values.
-pub(crate) fn visible_into(
+pub fn visible_into(
     key: &Key,
     tree: &mut Tree,
     at: KeyId,

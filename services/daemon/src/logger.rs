@@ -20,9 +20,11 @@ impl Log for Logger {
     }
 
     fn log(&self, record: &Record) {
+        // Stored text must not pass for another line of the log.
+        let text = record.args().to_string().replace(char::is_control, "\u{fffd}");
         if !DETACHED.load(Ordering::Relaxed) {
-            let _ = writeln!(std::io::stderr(), "{}: {}", self.program, record.args());
-        } else if let Ok(text) = CString::new(record.args().to_string()) {
+            let _ = writeln!(std::io::stderr(), "{}: {text}", self.program);
+        } else if let Ok(text) = CString::new(text) {
             let level = match record.level() {
                 Level::Error => libc::LOG_ERR,
                 Level::Warn => libc::LOG_WARNING,

@@ -8,6 +8,8 @@ use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{SocketAddr, UnixDatagram, UnixStream};
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc;
+use std::time::Duration;
 
 use anyhow::{bail, Context, Result};
 use nix::sys::wait::{waitpid, WaitStatus};
@@ -72,6 +74,20 @@ pub fn supervise<T>(
 }
 
 impl Supervisor {
+    /// For a first round that the boot waits for: the daemon is ready when the result is dropped, or
+    /// after 20 seconds.
+    pub fn ready_on_drop(mut self, what: &'static str) -> mpsc::Sender<()> {
+        let (first_round, ending) = mpsc::channel();
+        std::thread::spawn(move || {
+            // Either way, the wait is over.
+            let _ = ending.recv_timeout(Duration::from_secs(20));
+            if let Err(error) = self.ready(what) {
+                log::warn!("{error:#}");
+            }
+        });
+        first_round
+    }
+
     /// Says that the daemon now serves `what`. One in the background detaches here.
     pub fn ready(&mut self, what: &str) -> Result<()> {
         if let Some((mut parent, null)) = self.parent.take() {

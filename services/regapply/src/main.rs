@@ -3,16 +3,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::process::ExitCode;
-use std::sync::mpsc::{self, Sender};
-use std::time::Duration;
+use std::sync::mpsc::Sender;
 
 use clap::Parser;
 use lcs_apply::{Follower, Outcome, Progress};
 use lcs_daemon::{logger, supervisor::supervise};
-use log::Level;
-
-/// Logins wait for the first round, but for no longer than this.
-const PATIENCE: Duration = Duration::from_secs(20);
 
 /// Applies the policy in force, and again after each commit and each edit to one of its files.
 ///
@@ -34,19 +29,11 @@ struct Log {
     silence: Option<String>,
 }
 
-/// Stored text must not pass for another line of the log.
-fn say(level: Level, text: &str) {
-    log::log!(level, "{}", text.replace(char::is_control, "\u{fffd}"));
-}
-
 impl Progress for Log {
     fn applied(&mut self, outcome: &Outcome) {
         let name = &outcome.applier;
         for change in &outcome.changes {
-            say(
-                Level::Info,
-                &format!("{name}: {} {}", change.verb(), change.file),
-            );
+            log::info!("{name}: {} {}", change.verb(), change.file);
         }
         let faults = outcome.findings.iter().filter(|it| it.state.is_fault());
         let mut complaints: BTreeSet<_> = match &outcome.failure {
@@ -56,7 +43,7 @@ impl Progress for Log {
         complaints.extend(outcome.warnings.iter().cloned());
         let known = self.complaints.entry(name.clone()).or_default();
         for complaint in complaints.difference(known) {
-            say(Level::Warn, &format!("{name}: {complaint}"));
+            log::warn!("{name}: {complaint}");
         }
         *known = complaints;
     }
@@ -65,9 +52,9 @@ impl Progress for Log {
         let silence = result.err().map(|error| error.message);
         match (&silence, &self.silence) {
             (Some(cause), _) if silence != self.silence => {
-                say(Level::Warn, &format!("the files stay as they are: {cause}"))
+                log::warn!("the files stay as they are: {cause}")
             }
-            (None, Some(_)) => say(Level::Info, "the policy can be applied again"),
+            (None, Some(_)) => log::info!("the policy can be applied again"),
             _ => {}
         }
         (self.silence, self.first_round) = (silence, None);
@@ -77,18 +64,10 @@ impl Progress for Log {
 fn main() -> ExitCode {
     let options = Options::parse();
     logger::install("regapply");
-    let ended = supervise(options.daemon, |mut supervisor| {
+    let ended = supervise(options.daemon, |supervisor| {
         let follower = Follower::new()?;
-        let (first_round, ending) = mpsc::channel();
-        std::thread::spawn(move || {
-            // Either way, the wait is over.
-            let _ = ending.recv_timeout(PATIENCE);
-            if let Err(error) = supervisor.ready("the policy in force") {
-                log::warn!("{error:#}");
-            }
-        });
         Ok(follower.run(&mut Log {
-            first_round: Some(first_round),
+            first_round: Some(supervisor.ready_on_drop("the policy in force")),
             complaints: BTreeMap::new(),
             silence: None,
         })?)

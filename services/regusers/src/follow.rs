@@ -175,7 +175,7 @@ impl Follower {
     }
 
     fn complain(&mut self, complaints: BTreeSet<String>) {
-        (complaints.difference(&self.complaints)).for_each(|it| crate::warn(it));
+        (complaints.difference(&self.complaints)).for_each(|it| log::warn!("{it}"));
         self.complaints = complaints;
     }
 

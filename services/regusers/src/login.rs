@@ -39,7 +39,7 @@ pub fn serve(user: Option<String>) -> Result<()> {
     let uid = NameService.id(&Who::User(user.clone()))?;
     let uid = uid.with_context(|| format!("no user is named {user:?}"))?;
     let done = deliver(&registry, &NameService, Recipients::Only(&[uid]))?;
-    done.faults.iter().for_each(|it| crate::warn(&it.message));
+    done.faults.iter().for_each(|it| log::warn!("{it}"));
     if !done.policy.is_empty() {
         announce(&registry);
     }

@@ -24,11 +24,6 @@ struct Options {
     login: Option<Option<String>>,
 }
 
-/// Stored text must not pass for another line of the log.
-fn warn(text: &str) {
-    log::warn!("{}", text.replace(char::is_control, "\u{fffd}"));
-}
-
 fn main() -> ExitCode {
     let options = Options::parse();
     logger::install("regusers");

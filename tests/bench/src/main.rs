@@ -7,6 +7,7 @@ mod bulk;
 mod cache;
 mod dconf;
 mod growth;
+mod history;
 mod large;
 mod meter;
 mod neighbours;
@@ -25,7 +26,7 @@ const PER_KEY: usize = 100;
 
 type Group = fn(&Meter, &Registry) -> Result<()>;
 
-const GROUPS: [(&str, Group); 8] = [
+const GROUPS: [(&str, Group); 9] = [
     ("reads", reads::run),
     ("writes", writes::run),
     ("apply", apply::run),
@@ -33,6 +34,7 @@ const GROUPS: [(&str, Group); 8] = [
     ("growth", growth::run),
     ("neighbours", neighbours::run),
     ("templates", templates::run),
+    ("history", history::run),
     ("large", large::run),
 ];
 
@@ -41,9 +43,10 @@ fn main() -> Result<()> {
     let arguments: Vec<&str> = arguments.iter().map(String::as_str).collect();
     let (quick, groups) = match arguments.as_slice() {
         ["report"] => return report::print(std::io::stdin().lock()),
+        ["fill", folder] => return history::fill(folder.as_ref()),
         ["measure", "--quick", groups @ ..] => (true, groups),
         ["measure", groups @ ..] => (false, groups),
-        _ => bail!("usage: lcs-bench measure [--quick] [GROUP]... | lcs-bench report"),
+        _ => bail!("usage: lcs-bench measure [--quick] [GROUP]... | lcs-bench fill DIR | lcs-bench report"),
     };
     if let Some(unknown) = groups
         .iter()
@@ -54,6 +57,7 @@ fn main() -> Result<()> {
             GROUPS.map(|(name, _)| name)
         );
     }
+    history::stop_the_recorder()?;
     let (meter, registry) = (Meter { quick }, Registry::connect()?);
     let mut chosen = GROUPS
         .iter()

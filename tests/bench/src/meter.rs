@@ -2,6 +2,7 @@
 //! Counting instructions by the guest's clock, and telling the host when to read its own.
 
 use anyhow::Result;
+use rustix::time::{clock_gettime, ClockId};
 use std::time::{Duration, Instant};
 
 pub struct Meter {
@@ -64,6 +65,17 @@ impl Meter {
         let rounds = self.scaled(rounds);
         step()?;
         self.once(name, rounds, || (0..rounds).try_for_each(|_| step()))
+    }
+
+    /// As [`each`](Self::each), but only what this thread runs counts, in the kernel too.
+    pub fn own(&self, name: &str, rounds: usize, mut step: impl FnMut() -> Result<()>) -> Result<()> {
+        let spent = || Duration::try_from(clock_gettime(ClockId::ThreadCPUTime));
+        let rounds = self.scaled(rounds);
+        step()?;
+        let start = spent()?;
+        (0..rounds).try_for_each(|_| step())?;
+        self.count(name, self.instructions(spent()? - start) / rounds as u64);
+        Ok(())
     }
 
     /// How many instructions the guest runs in this time.

@@ -73,6 +73,17 @@ pub fn is_known(who: &Who) -> bool {
         .is_some()
 }
 
+/// The user's name, or else the number.
+pub fn user_name(uid: u32) -> String {
+    NameService.user(uid).unwrap_or_else(|| uid.to_string())
+}
+
+/// `user` is a name or a number.
+pub fn uid_of(user: &str) -> Result<u32> {
+    let uid = NameService.uid(user).or_else(|| user.parse().ok());
+    uid.ok_or_else(|| Failure::not_found(format!("no user is named \"{user}\"")))
+}
+
 pub fn sid_name(sid: &Sid) -> Option<String> {
     let known = [
         (SidRef::SYSTEM, "SYSTEM"),

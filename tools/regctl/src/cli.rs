@@ -11,6 +11,7 @@ use lcs_layers::path::with_literal_slashes;
 use lcs_layers::users::profile_by_name;
 
 use crate::commands::Command;
+use crate::history::Wishes;
 use crate::session::Session;
 
 const NOTES: &str = "\
@@ -45,13 +46,19 @@ pub struct Cli {
     pub command: Command,
 }
 
+/// The whole command line, with the options that history adds.
+pub fn command() -> clap::Command {
+    crate::history::add_options(Cli::command())
+}
+
 /// Reads the command line. Only the registry can tell if a `/` in a path is part of a key's name,
 /// and if what follows `Users` is the name of a key or of a user.
 pub fn parse() -> Result<(Session, Command), clap::Error> {
     let mut words: Vec<OsString> = std::env::args_os().collect();
-    let matches = Cli::command().try_get_matches_from(&words)?;
+    let matches = command().try_get_matches_from(&words)?;
     let cli = Cli::from_arg_matches(&matches)?;
-    let session = Session::new(cli.json, cli.offline);
+    let mut session = Session::new(cli.json, cli.offline);
+    session.wishes = Wishes::of(&matches, paths(&matches))?;
     let mut respelled = false;
     for typed in paths(&matches).filter(|it| it.contains('/') || is_below_users(it)) {
         let Some(registry) = session.registry().ok().filter(|it| are_sources_up(it)) else {
@@ -76,7 +83,10 @@ pub fn parse() -> Result<(Session, Command), clap::Error> {
         }
     }
     match respelled {
-        true => Ok((session, Cli::try_parse_from(words)?.command)),
+        true => {
+            let matches = command().try_get_matches_from(words)?;
+            Ok((session, Cli::from_arg_matches(&matches)?.command))
+        }
         false => Ok((session, cli.command)),
     }
 }
@@ -119,8 +129,8 @@ mod tests {
 
     #[test]
     fn every_command_has_a_summary_an_example_and_help_for_each_argument() {
-        Cli::command().debug_assert();
-        let mut pending = vec![("regctl".to_owned(), Cli::command())];
+        command().debug_assert();
+        let mut pending = vec![("regctl".to_owned(), command())];
         while let Some((name, command)) = pending.pop() {
             assert!(command.get_about().is_some(), "{name} has no summary");
             let notes = command.get_after_help().map(ToString::to_string);

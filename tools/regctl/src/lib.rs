@@ -16,6 +16,7 @@ mod delivery;
 mod document;
 mod effect;
 mod file;
+mod history;
 mod machine;
 mod offline;
 mod titles;
@@ -45,7 +46,7 @@ pub fn main_with(fleet: impl FnOnce(signed::fleet::Fleet, &Session) -> Result) -
         Command::Fleet(arguments) => fleet(arguments, &session),
         other => other.run(&session),
     };
-    match outcome.and(session.out.flush()) {
+    match session.conclude(outcome).and(session.out.flush()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(_) if session.out.is_closed() => {
             // First let go of the databases, if they are open here.

@@ -8,15 +8,22 @@ use clap::parser::ValueSource;
 use clap::{ArgMatches, Command, FromArgMatches};
 use lcs_client::{Access, Key, Registry, BASE};
 use lcs_data::KeyPath;
+use lcs_history::{History, Stamp};
 use lcs_layers::Edit;
 
 use crate::failure::Result;
+use crate::history::{Visit, Wishes};
 use crate::output::Output;
 
 pub struct Session {
     pub out: Output,
     offline: Option<PathBuf>,
+    pub(crate) wishes: Wishes,
+    // These four are dropped in this order.
+    pub(crate) visit: OnceCell<Visit>,
+    history: OnceCell<History>,
     registry: OnceCell<Registry>,
+    stamp: OnceCell<Stamp>,
 }
 
 /// The option of every command that writes.
@@ -72,7 +79,11 @@ impl Session {
         Self {
             out: Output::new(json),
             offline,
+            wishes: Wishes::default(),
+            visit: OnceCell::new(),
+            history: OnceCell::new(),
             registry: OnceCell::new(),
+            stamp: OnceCell::new(),
         }
     }
 
@@ -81,7 +92,31 @@ impl Session {
         self.offline.as_deref()
     }
 
+    /// The registry or, with `--at`, the one that was. What a command writes there is one change.
     pub fn registry(&self) -> Result<&Registry> {
+        if self.visit.get().is_none() {
+            let visit = self.begin_visit()?;
+            self.visit.get_or_init(|| visit);
+        }
+        self.past().map_or_else(|| self.present(), |past| Ok(&past.registry))
+    }
+
+    pub fn history(&self) -> Result<&History> {
+        if let Some(history) = self.history.get() {
+            return Ok(history);
+        }
+        let history = match &self.offline {
+            Some(folder) => {
+                let (history, stamp) = History::offline(self.present()?, folder)?;
+                self.stamp.get_or_init(|| stamp);
+                history
+            }
+            None => History::of_machine(self.present()?),
+        };
+        Ok(self.history.get_or_init(|| history))
+    }
+
+    pub(crate) fn present(&self) -> Result<&Registry> {
         if let Some(registry) = self.registry.get() {
             return Ok(registry);
         }

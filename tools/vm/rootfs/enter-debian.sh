@@ -34,6 +34,7 @@ install_lcs() {
 	done
 	set -- regd
 	[ ! -e $root/usr/local/sbin/regapply ] || set -- regd regapply
+	[ ! -e $root/usr/local/sbin/reghistory ] || set -- "$@" reghistory
 	if [ -e $root/usr/local/sbin/regusers ]; then
 		set -- "$@" regusers
 		sed -n 's/^\t/session /p' $root/usr/local/share/pam-configs/lcs >>$root/etc/pam.d/common-session

@@ -35,7 +35,7 @@ pub const SOCKET: &str = "/run/regusers.socket";
 
 pub(crate) const USERS: &str = "Users";
 /// A layer has a tombstone of this name in the root of `Users` while its entries there are copies.
-const DELIVERED: &str = "**delivered";
+pub const DELIVERED: &str = "**delivered";
 
 /// Tells `regusers` that there is policy for users, and says whether it runs. While there is none
 /// it watches nothing, since an open key would keep the module from being unloaded.

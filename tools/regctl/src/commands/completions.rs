@@ -7,13 +7,13 @@
 use std::any::TypeId;
 use std::path::PathBuf;
 
-use clap::{Arg, ArgAction, Command, CommandFactory, ValueHint};
+use clap::{Arg, ArgAction, Command, ValueHint};
 use lcs_client::{Access, Registry};
 use lcs_data::name::{fold, same};
 use lcs_data::KeyPath;
 
 use super::policy::complete as policy;
-use crate::cli::Cli;
+use crate::cli;
 use crate::failure::Result;
 use crate::output::escape;
 use crate::session::Session;
@@ -60,7 +60,7 @@ pub struct Complete {
 impl Complete {
     pub fn run(self, session: &Session) -> Result {
         let line = Line::split(&self.line);
-        let mut root = Cli::command();
+        let mut root = cli::command();
         root.build();
         let Some(candidates) = Context::after(&root, &line.words).candidates(&line.partial) else {
             return session.out.line("files");
@@ -317,7 +317,7 @@ mod tests {
         machine.unwrap().set("Port", 80_u32).unwrap();
         drop(session);
 
-        let mut root = Cli::command();
+        let mut root = cli::command();
         root.build();
         let offered = |command: &str| {
             let offline = folder.path().display();

@@ -7,6 +7,7 @@ use clap::{ArgGroup, ValueHint};
 use lcs_client::Registry;
 use lcs_data::{diff, Compare, KeyDiff, KeyId, KeyPath, Tree};
 use lcs_formats::Format;
+use lcs_history::When;
 use lcs_layers::path::{resolve, with_literal_slashes};
 use lcs_layers::{preview, read, ErrorKind, BROWSE};
 use serde_json::json;
@@ -17,7 +18,7 @@ use crate::failure::{Failure, Result};
 use crate::file::is_standard;
 use crate::session::Session;
 
-/// Compare two keys or files, or show what a change to a layer would do
+/// Compare two keys or files, or show what has changed, or what a change to a layer would do
 ///
 /// Lines with - are only in the first, or go away. Lines with + are only in the second, or
 /// appear. Lines with ~ differ. Nothing is printed where there is no difference.
@@ -29,12 +30,13 @@ use crate::session::Session;
   regctl diff Machine/Software/Example CurrentUser/Software/Example
   regctl diff Machine/Software/Example example.json
   regctl diff old.pol new.pol --exit-code
+  regctl diff --since yesterday
   regctl diff --delete site                    # what would revert
   regctl diff --enable trial Machine/Software  # only below this key")]
 #[command(group(ArgGroup::new("against").required(true)))]
 pub struct Diff {
-    /// The first key or file; with a layer, the only subtree to show
-    #[arg(value_name = "KEY", required_unless_present_any = ["enable", "disable", "delete"])]
+    /// The first key or file; with a layer or --since, the only subtree to show
+    #[arg(value_name = "KEY", required_unless_present_any = ["enable", "disable", "delete", "since"])]
     first: Option<PathBuf>,
     /// A file, if there is one of this name, and otherwise the second key
     #[arg(group = "against", value_name = "KEY|FILE", value_hint = ValueHint::FilePath)]
@@ -48,6 +50,9 @@ pub struct Diff {
     /// What deleting this layer would change
     #[arg(long, group = "against", value_name = "LAYER")]
     delete: Option<String>,
+    /// What readers have seen change since a time, or since the change of this number
+    #[arg(long, group = "against", value_name = "WHEN")]
+    since: Option<When>,
     /// Exit with 4 if there is a difference
     #[arg(long)]
     exit_code: bool,
@@ -76,6 +81,10 @@ impl Diff {
                 .map(|it| key_path(registry, it))
                 .transpose()?;
             let root = resolve(registry, key.as_deref().unwrap_or_default())?;
+            if let Some(when) = self.since {
+                let reader = session.history()?.read(out)?;
+                return show(reader.since(when, key.map(|_| &root[..]), out)?.changes());
+            }
             let layers = [&self.enable, &self.disable, &self.delete];
             let layer = layers.into_iter().flatten().next().map_or("", |it| it);
             let mut preview = preview::of_layer(registry, layer, |what_if| match self.delete {

@@ -4,6 +4,7 @@
 use anstyle::Style;
 use lcs_client::{Entries, Entry};
 use lcs_data::KeyPath;
+use lcs_history::Change;
 use lcs_layers::explain::{verdict, Explanation, Setting, Step};
 use lcs_layers::path::resolve;
 use serde_json::{json, Value as Json};
@@ -11,6 +12,8 @@ use serde_json::{json, Value as Json};
 use crate::data;
 use crate::effect::Effect;
 use crate::failure::Result;
+use crate::history::words;
+use crate::history::writers::{self, Writers};
 use crate::machine::Place;
 use crate::output::{escape, Output, BOLD, DIM, GREEN};
 use crate::session::Session;
@@ -21,7 +24,8 @@ use crate::titles::{titled, Titles};
 /// Lists every layer's entry, best first, with the one that wins and the reason that each other
 /// one loses. Where a layer hides or replaces a key on the way, that comes first. Without NAME,
 /// the key and all its values are explained. For a value that an applier reads, the file that
-/// carries it follows, and whether it is in force.
+/// carries it follows, and whether it is in force. A caller who may read history also sees who
+/// wrote each entry, and when.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   regctl explain Machine/Software/Example Port
@@ -39,7 +43,11 @@ impl Explain {
     pub fn run(self, session: &Session) -> Result {
         let out = &session.out;
         let found = Explanation::of(session.registry()?, &self.key, self.name.as_deref())?;
-        let effects = Effect::all(session, &self.place, &self.key, self.name.as_deref());
+        // The files of programs are as they are now.
+        let effects = match session.past() {
+            Some(_) => Ok(Vec::new()),
+            None => Effect::all(session, &self.place, &self.key, self.name.as_deref()),
+        };
         let effects = effects.unwrap_or_else(|failure| {
             out.warn(format_args!("the appliers cannot be asked: {failure}"));
             Vec::new()
@@ -49,8 +57,9 @@ impl Explain {
         let paths = [&self.key[..], &real];
         let titles = Titles::of(paths);
         let policy = |it: &Setting| paths.iter().find_map(|path| titles.policy(path, &it.name));
+        let writers = Writers::new(session, &real);
         if out.json {
-            let mut json = self.json(&found, &|it| titled(setting_json(it), policy(it)));
+            let mut json = self.json(&found, &writers, &|it| titled(setting_json(it, &writers), policy(it)));
             if !effects.is_empty() {
                 json["appliers"] = effects.iter().map(Effect::json).collect();
             }
@@ -59,12 +68,12 @@ impl Explain {
         let place = self.name.as_ref().map(|_| format!("{}: ", self.key));
         let place = place.unwrap_or_default();
         let keys = found.path.iter().chain(&found.key);
-        let keys = keys.map(|it| (it.headline(), &it.contest, None));
+        let keys = keys.map(|it| (it.headline(), &it.contest, writers.of_key(it), None));
         let values = found.values.iter();
         let values =
-            values.map(|it| (format!("{place}{}", it.headline()), &it.contest, policy(it)));
+            values.map(|it| (format!("{place}{}", it.headline()), &it.contest, writers.of_value(it), policy(it)));
         let mut gap = "";
-        for (headline, contest, policy) in keys.chain(values) {
+        for (headline, contest, changes, policy) in keys.chain(values) {
             out.line(format_args!("{gap}{}", out.paint(BOLD, escape(&headline))))?;
             if let Some(policy) = policy {
                 out.line(escape(&format!(
@@ -73,6 +82,7 @@ impl Explain {
                 )))?;
             }
             print(out, contest)?;
+            writers::print(out, contest, &changes)?;
             gap = "\n";
         }
         if gap.is_empty() {
@@ -86,8 +96,8 @@ impl Explain {
         Ok(())
     }
 
-    fn json(&self, found: &Explanation, setting_json: &dyn Fn(&Setting) -> Json) -> Json {
-        let step = |it: &Step| json!({"key": it.path, "link": it.link, "entries": entries_json(&it.contest)});
+    fn json(&self, found: &Explanation, writers: &Writers, setting_json: &dyn Fn(&Setting) -> Json) -> Json {
+        let step = |it: &Step| json!({"key": it.path, "link": it.link, "entries": entries_json(&it.contest, writers.of_key(it))});
         let head = json!({
             "key": *self.key,
             "visible": found.visible,
@@ -98,7 +108,7 @@ impl Explain {
             (Some(_), Some(setting)) => setting_json(setting),
             (Some(name), None) => json!({"name": name, "value": null, "entries": []}),
             (None, _) => json!({
-                "entries": found.key.as_ref().map_or(json!([]), |it| entries_json(&it.contest)),
+                "entries": found.key.as_ref().map_or(json!([]), |it| entries_json(&it.contest, writers.of_key(it))),
                 "values": found.values.iter().map(setting_json).collect::<Json>(),
             }),
         };
@@ -106,23 +116,26 @@ impl Explain {
     }
 }
 
-fn setting_json(setting: &Setting) -> Json {
+fn setting_json(setting: &Setting, writers: &Writers) -> Json {
     let value = setting.visible.as_ref();
     let value = value.map(|found| data::resolved_json(json!({}), found));
-    json!({"name": setting.name, "value": value, "entries": entries_json(&setting.contest)})
+    json!({"name": setting.name, "value": value, "entries": entries_json(&setting.contest, writers.of_value(setting))})
 }
 
-fn entries_json(contest: &Entries) -> Json {
-    let one = |entry: &Entry| {
+fn entries_json(contest: &Entries, changes: Vec<Option<Change>>) -> Json {
+    let one = |(entry, change): (&Entry, Option<Change>)| {
         let rank = json!({
             "layer": entry.layer,
             "precedence": entry.precedence,
             "sequence": entry.sequence,
         });
-        let outcome = json!({"wins": entry.wins(), "reason": verdict(entry, contest).0});
+        let mut outcome = json!({"wins": entry.wins(), "reason": verdict(entry, contest).0});
+        if let Some(change) = change {
+            outcome["written"] = words::change_json(&change);
+        }
         data::entry_json(rank, entry, outcome)
     };
-    contest.entries.iter().map(one).collect()
+    contest.entries.iter().zip(changes).map(one).collect()
 }
 
 fn print(out: &Output, contest: &Entries) -> Result {

@@ -4,11 +4,11 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use clap::{CommandFactory, ValueHint};
+use clap::{ValueHint};
 use clap_mangen::roff::{roman, Roff};
 use clap_mangen::Man;
 
-use crate::cli::Cli;
+use crate::cli;
 use crate::failure::{file_failure, Result};
 use crate::session::Session;
 
@@ -23,7 +23,7 @@ pub struct Manual {
 
 impl Manual {
     pub fn run(self, session: &Session) -> Result {
-        let mut command = Cli::command().disable_help_subcommand(true);
+        let mut command = cli::command().disable_help_subcommand(true);
         command.build();
         std::fs::create_dir_all(&self.folder)
             .and_then(|()| write_pages(&command, &self.folder))

@@ -15,6 +15,7 @@ mod explain;
 mod export;
 mod find;
 mod hide;
+mod history;
 mod hive;
 mod import;
 mod key;
@@ -79,6 +80,11 @@ commands! {
     Policy(policy::Policy),
     Apply(apply::Apply),
     Check(check::Check),
+
+    Log(history::Log),
+    Undo(history::Undo),
+    Confirm(history::Confirm),
+    History(history::History),
 
     Import(import::Import),
     Export(export::Export),

@@ -1,0 +1,209 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! What history adds to the other commands: `--at` to those that read, and to those that write `-m`,
+//! `--confirm-within`, and that all their commits are one change.
+
+pub mod words;
+pub mod writers;
+
+use std::time::Duration;
+
+use clap::{ArgMatches, Args, Command, FromArgMatches};
+use lcs_client::BASE;
+use lcs_data::KeyPath;
+use lcs_history::{Past, Recording, When};
+use lcs_layers::path::resolve;
+
+use crate::failure::{Exit, Failure, Result};
+use crate::session::Session;
+
+const READING: [&str; 5] = ["get", "ls", "tree", "export", "explain"];
+
+#[rustfmt::skip]
+const WRITING: [&str; 29] = [
+    "set", "unset", "create", "link", "delete", "copy", "move", "mask", "unmask", "hide", "unhide",
+    "import", "restore", "undo", "sd set", "policy enable", "policy disable", "policy unset",
+    "layer create", "layer set", "layer enable", "layer disable", "layer rename", "layer delete",
+    "layer seal", "layer apply", "layer rollback", "layer trust", "layer distrust",
+];
+
+#[derive(Args)]
+#[command(about = None, long_about = None)]
+struct Reading {
+    /// As it was at a time (yesterday, '2h ago', 2026-03-01) or after the change of this number
+    #[arg(long, value_name = "WHEN", help_heading = "History")]
+    at: Option<When>,
+}
+
+#[derive(Args, Default)]
+#[command(about = None, long_about = None)]
+pub struct Writing {
+    /// Say why, for `regctl log`
+    #[arg(long, short, value_name = "TEXT", help_heading = "History")]
+    pub message: Option<String>,
+    /// Undo this after so long (30s, 10m, 2h) or at the next boot, unless `regctl confirm` comes first
+    #[arg(long, value_name = "TIME", value_parser = span, help_heading = "History")]
+    pub confirm_within: Option<Duration>,
+}
+
+fn span(text: &str) -> std::result::Result<Duration, &'static str> {
+    let span = humantime::parse_duration(text).ok().filter(|it| it.as_secs() > 0);
+    span.ok_or("expected a second or more, with its unit, such as 30s, 10m or 2h")
+}
+
+pub fn add_options(root: Command) -> Command {
+    fn add<T: Args>(root: Command, name: &str) -> Command {
+        let (first, rest) = name.split_once(' ').unzip();
+        root.mut_subcommand(first.unwrap_or(name), |command| match rest {
+            Some(rest) => add::<T>(command, rest),
+            // Only the arguments: the command keeps its own help.
+            None => command.args(T::augment_args(Command::new("")).get_arguments().map(|it| it.clone().display_order(999))),
+        })
+    }
+    WRITING.into_iter().fold(READING.into_iter().fold(root, add::<Reading>), add::<Writing>)
+}
+
+/// What the command line asks of history.
+#[derive(Default)]
+pub enum Wishes {
+    #[default]
+    None,
+    At(When),
+    /// With where it writes, as far as the command line tells.
+    Change(Writing, Target),
+    /// An undo begins its change itself, once it has its plan.
+    Undo(Writing),
+}
+
+pub struct Target {
+    keys: Vec<KeyPath>,
+    layer: String,
+    is_volatile: bool,
+}
+
+impl Wishes {
+    /// `keys` are the arguments that are paths of keys.
+    pub fn of<'a>(root: &ArgMatches, keys: impl Iterator<Item = &'a str>) -> std::result::Result<Self, clap::Error> {
+        let levels = Vec::from_iter(std::iter::successors(root.subcommand(), |it| it.1.subcommand()));
+        let name = Vec::from_iter(levels.iter().map(|it| it.0)).join(" ");
+        let matches = levels.last().map_or(root, |it| it.1);
+        let is_set = |flag| matches!(matches.try_get_one(flag), Ok(Some(true)));
+        if READING.contains(&&name[..]) {
+            return Ok(Reading::from_arg_matches(matches)?.at.map_or(Self::None, Self::At));
+        } else if !WRITING.contains(&&name[..]) || is_set("dry_run") {
+            return Ok(Self::None);
+        }
+        let writing = Writing::from_arg_matches(matches)?;
+        let layer = matches.try_get_one::<String>("layer").ok().flatten();
+        let target = Target {
+            keys: keys.filter_map(|it| it.parse().ok()).collect(),
+            layer: layer.map_or(BASE, |it| it).to_owned(),
+            is_volatile: is_set("volatile"),
+        };
+        Ok(if name == "undo" { Self::Undo(writing) } else { Self::Change(writing, target) })
+    }
+
+    pub fn writing(&self) -> Option<&Writing> {
+        match self {
+            Self::Change(writing, _) | Self::Undo(writing) => Some(writing),
+            _ => None,
+        }
+    }
+}
+
+/// What a command holds from its first use of the registry on.
+pub enum Visit {
+    Present,
+    Past(Past),
+    Change(Recording),
+}
+
+impl Session {
+    pub(crate) fn past(&self) -> Option<&Past> {
+        match self.visit.get() {
+            Some(Visit::Past(past)) => Some(past),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn begin_visit(&self) -> Result<Visit> {
+        self.present()?;
+        match &self.wishes {
+            Wishes::None | Wishes::Undo(_) => Ok(Visit::Present),
+            Wishes::At(when) => Ok(Visit::Past(self.history()?.read(&self.out)?.at(*when)?)),
+            Wishes::Change(Writing { message, confirm_within }, target) => {
+                if confirm_within.is_some() {
+                    self.check_that_it_is_covered(target)?;
+                }
+                let message = message.as_deref().unwrap_or_default();
+                match self.history().and_then(|it| it.begin(message, *confirm_within)) {
+                    Ok(recording) => Ok(Visit::Change(recording)),
+                    Err(error) if confirm_within.is_some() || is_about_the_message(&error) => Err(error),
+                    // A write does not depend on history, nor on a module that has it.
+                    Err(error) => {
+                        if self.offline().is_some() || !message.is_empty() {
+                            self.out.warn(format_args!("this change will not be in history: {error}"));
+                        }
+                        Ok(Visit::Present)
+                    }
+                }
+            }
+        }
+    }
+
+    fn check_that_it_is_covered(&self, target: &Target) -> Result {
+        let mut is_covered = target.keys.is_empty();
+        for key in &target.keys {
+            is_covered |= self.history()?.covers(&resolve(self.present()?, key)?, &target.layer)?;
+        }
+        match is_covered && !target.is_volatile {
+            true => Ok(()),
+            false => Err(Failure::invalid("history does not cover this change, so it could not be undone")
+                .hint("it covers the lasting keys of Machine, and what layers hold in Users")),
+        }
+    }
+
+    /// Says what history has to add to the `outcome` of the command.
+    pub(crate) fn conclude(&self, outcome: Result) -> Result {
+        match self.visit.get() {
+            Some(Visit::Past(past)) => past.caveats().iter().for_each(|it| self.out.warn(it)),
+            Some(Visit::Change(recording)) => return outcome.and_then(|()| self.report(recording)),
+            _ => {}
+        }
+        outcome
+    }
+
+    /// Tells of a message that nobody has taken, and of a change that must be confirmed.
+    pub(crate) fn report(&self, recording: &Recording) -> Result {
+        let Some(Writing { message, confirm_within }) = self.wishes.writing() else {
+            return Ok(());
+        };
+        if message.is_some() && !recording.is_heard() {
+            self.out.warn("the message is lost, since history's recorder is not running");
+        }
+        let Some(span) = confirm_within else {
+            return Ok(());
+        };
+        let made = |cause: &str| Failure::new(Exit::Unavailable, format!("the change is made, but {cause}"));
+        let recorded = self.history()?.outcome(recording);
+        let recorded = recorded.map_err(|error| made(&format!("may not be undone: {error}")))?;
+        let note = |text: &str| self.out.message("regctl: note", text);
+        match recorded.number {
+            Some(number) if recorded.is_armed => note(&format!(
+                "change {number} will be undone in {}, or at the next boot, unless you run `regctl confirm`",
+                humantime::format_duration(*span)
+            )),
+            Some(number) => return Err(made("will not be undone, since the recorder was restarted")
+                .hint(format!("`regctl undo {number}` takes it back"))),
+            None if !recorded.is_partial => note("nothing has changed, so there is nothing to confirm"),
+            None => {}
+        }
+        match recorded.is_partial {
+            true => Err(made("what it wrote to users' own values, volatile keys or other hives will not be undone")),
+            false => Ok(()),
+        }
+    }
+}
+
+fn is_about_the_message(error: &Failure) -> bool {
+    matches!(&error.advice, Some(lcs_layers::Advice::Registry(it)) if it.errno() == libc::EMSGSIZE)
+}
