@@ -16,6 +16,7 @@ mod explain;
 mod export;
 mod find;
 mod hide;
+mod history;
 mod hive;
 mod import;
 mod key;
@@ -82,6 +83,11 @@ commands! {
     Check(check::Check),
     Report(console::Report),
     Console(console::Console),
+
+    Log(history::Log),
+    Undo(history::Undo),
+    Confirm(history::Confirm),
+    History(history::History),
 
     Import(import::Import),
     Export(export::Export),
