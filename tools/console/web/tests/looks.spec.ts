@@ -19,15 +19,23 @@ async function judge(page: Page, name: string, expected: string) {
   await expect(page.locator("body")).toContainText(expected);
   await expect(page.locator("[aria-busy=true]")).toHaveCount(0);
   const pictures = process.env.LCS_SCREENSHOTS;
-  for (const { colorScheme, width } of [...(pictures ? [{ ...MODES[1], colorScheme: "dark" } as const] : []), ...MODES]) {
+  for (const { colorScheme, width } of [
+    ...(pictures ? [{ ...MODES[1], colorScheme: "dark" } as const] : []),
+    ...MODES,
+  ]) {
     await page.emulateMedia({ colorScheme });
     await page.setViewportSize({ width, height: 760 });
     const where = `${name}-${colorScheme}-${width}`;
     if (pictures) {
       await page.screenshot({ path: join(pictures, `${where}.png`), caret: "initial" });
     }
-    const { violations } = await new AxeBuilder({ page }).setLegacyMode().options({ resultTypes: ["violations"], preload: false }).analyze();
-    const faults = violations.flatMap((it) => it.nodes.map((node) => `${it.impact} ${it.id}: ${node.html.slice(0, 150)}`));
+    const { violations } = await new AxeBuilder({ page })
+      .setLegacyMode()
+      .options({ resultTypes: ["violations"], preload: false })
+      .analyze();
+    const faults = violations.flatMap((it) =>
+      it.nodes.map((node) => `${it.impact} ${it.id}: ${node.html.slice(0, 150)}`),
+    );
     expect.soft(faults, where).toEqual([]);
     const tooWide = await page.evaluate(() =>
       [...document.querySelectorAll("html, main, .content, .panel, .dialog-body")]
@@ -81,7 +89,9 @@ test("every screen of the demo passes the accessibility check", async ({ page, f
   await judge(page, "policies", "Applied by");
   await show(page, "policies", { search: "auth", id: "sshd:MaxAuthTries" });
   await judge(page, "policy-search", "MaxAuthTries for the OpenSSH");
-  await inDialog("Edit in hardening", "edit-policy", "cannot be done", () => field(page, "Value").fill("many"));
+  await inDialog("Edit in hardening", "edit-policy", "cannot be done", () =>
+    field(page, "Value").fill("many"),
+  );
 
   await show(page, "compliance");
   await judge(page, "compliance", "drifted");

@@ -26,7 +26,13 @@ export function HistoryScreen({ view }: { view: View }) {
       label={label}
       value={view[member] ?? ""}
       onSubmit={(text) =>
-        go(address("history", { ...filters, name: member === "key" ? undefined : name, [member]: text.trim() || undefined }))
+        go(
+          address("history", {
+            ...filters,
+            name: member === "key" ? undefined : name,
+            [member]: text.trim() || undefined,
+          }),
+        )
       }
     />
   );
@@ -72,7 +78,8 @@ export function HistoryScreen({ view }: { view: View }) {
 }
 
 function Days({ rows, view }: { rows: Timeline["rows"]; view: View }) {
-  const dayOf = (it: RecordedChange) => new Date(it.time).toLocaleDateString(undefined, { dateStyle: "full" });
+  const dayOf = (it: RecordedChange) =>
+    new Date(it.time).toLocaleDateString(undefined, { dateStyle: "full" });
   return [...new Set(rows.map(dayOf))].map((day) => (
     <Fragment key={day}>
       <h2 className="day">{day}</h2>

@@ -56,13 +56,16 @@ export async function show(page: Page, screen: string, view: Record<string, stri
   await page.goto(`${new URL(page.url()).origin}/#/${screen}?${new URLSearchParams(view)}`);
 }
 
-export const button = (within: Page | Locator, name: string) => within.getByRole("button", { name, exact: true });
+export const button = (within: Page | Locator, name: string) =>
+  within.getByRole("button", { name, exact: true });
 export const link = (within: Page | Locator, name: string) => within.getByRole("link", { name, exact: true });
-export const field = (page: Page, label: string) => page.getByRole("dialog").getByLabel(label, { exact: true });
+export const field = (page: Page, label: string) =>
+  page.getByRole("dialog").getByLabel(label, { exact: true });
 export const effect = (page: Page) => page.getByRole("region", { name: "Effect" });
 export const alert = (page: Page) => page.getByRole("dialog").getByRole("alert");
 export const stack = (page: Page) => page.getByRole("complementary").getByRole("listitem");
-export const row = (page: Page, text: string) => page.getByRole("main").locator("tbody tr", { hasText: text });
+export const row = (page: Page, text: string) =>
+  page.getByRole("main").locator("tbody tr", { hasText: text });
 
 /** Presses a dialog's button, and waits until it has done its work. */
 export async function confirm(page: Page, name: string) {
