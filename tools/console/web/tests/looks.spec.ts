@@ -7,9 +7,8 @@ import { pathToFileURL } from "node:url";
 import AxeBuilder from "@axe-core/playwright";
 import type { Page } from "@playwright/test";
 import { TOP } from "./rig/console";
-import { button, effect, expect, field, open, saved, show, test } from "./rig/test";
+import { button, effect, expect, field, link, open, SSHD, saved, show, test } from "./rig/test";
 
-const SSHD = String.raw`Machine\Software\Policies\Linux\Sshd`;
 const MODES = [
   { colorScheme: "dark", width: 360 },
   { colorScheme: "light", width: 1280 },
@@ -53,6 +52,7 @@ test("every empty screen says what to do, and passes the accessibility check", a
     ["layers", "There is no policy layer yet"],
     ["policies", "No policy is in force"],
     ["compliance", "There is nothing to check"],
+    ["history", "Nothing has changed yet"],
     ["fleet", "This machine knows no fleet"],
   ] as const) {
     await show(page, screen);
@@ -95,6 +95,9 @@ test("every screen of the demo passes the accessibility check", async ({ page, f
 
   await show(page, "compliance");
   await judge(page, "compliance", "drifted");
+  await show(page, "history");
+  await link(page, "Harden after the audit").click();
+  await judge(page, "history", "MinimumTls");
   await show(page, "fleet");
   await judge(page, "fleet", "desk-03");
 

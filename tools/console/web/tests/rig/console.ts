@@ -4,9 +4,12 @@
 import { type ChildProcess, execFileSync, spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { type IncomingMessage, type OutgoingHttpHeaders, request } from "node:http";
 import { tmpdir } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import { createInterface } from "node:readline";
+import { text } from "node:stream/consumers";
+import { finished } from "node:stream/promises";
 
 export const TOP = resolve(import.meta.dirname, "../../../../..");
 export const PROGRAMS = process.env.LCS_BUILT ?? join(TOP, "target/debug");
@@ -22,17 +25,30 @@ export class Served {
   static async start(command: string[], env: NodeJS.ProcessEnv): Promise<Served> {
     const child = spawn("setpriv", ["--pdeathsig", "TERM", ...command], { env, timeout: 600_000 });
     let errors = "";
-    child.stderr.on("data", (text) => {
-      errors += text;
+    child.stderr.on("data", (more) => {
+      errors += more;
     });
     for await (const line of createInterface(child.stdout)) {
       return new Served(child, new URL(line), () => errors);
     }
+    await finished(child.stderr);
     throw new Error(`${command.join(" ")} printed no address:\n${errors}`);
   }
 
   get secret() {
     return this.address.hash.replace("#secret=", "");
+  }
+
+  /** One request, with the secret. It is a POST if it has a body. A header may be `undefined`. */
+  async ask(path: string, { body, headers }: { body?: string; headers?: OutgoingHttpHeaders } = {}) {
+    const all = Object.entries({ authorization: `Bearer ${this.secret}`, ...headers });
+    const sent = request(this.address.origin + path, {
+      method: body === undefined ? "GET" : "POST",
+      headers: Object.fromEntries(all.filter(([, value]) => value !== undefined)),
+      agent: false,
+    });
+    const reply: IncomingMessage = (await once(sent.end(body), "response"))[0];
+    return { status: reply.statusCode, headers: reply.headers, text: await text(reply) };
   }
 
   /** Gives the exit status. */
@@ -53,6 +69,7 @@ export class Folder {
     PATH: `${PROGRAMS}:${process.env.PATH}`,
     LCS_ADMX: `${TOP}/policy/templates/admx:${this.path}/admx`,
     LCS_IN_SDK: process.env.LCS_IN_SDK,
+    LCS_SDK: process.env.LCS_SDK,
     TMPDIR: this.path,
     LC_ALL: "C.UTF-8",
   };

@@ -24,6 +24,7 @@ export default class Ktap implements Reporter {
       this.onError(error);
     }
     console.log(`${result.status === "passed" ? "ok" : "not ok"} ${++this.count} ${test.title}`);
+    console.log(`# ${(result.duration / 1000).toFixed(1)} s`);
   }
 
   onEnd() {

@@ -8,6 +8,9 @@ import { Folder, TOP } from "./console";
 
 export { expect };
 
+export const APP = String.raw`Machine\Software\App`;
+export const SSHD = String.raw`Machine\Software\Policies\Linux\Sshd`;
+
 export const test = base.extend<{ folder: Folder; breaches: string[] }>({
   // biome-ignore lint/correctness/noEmptyPattern: Playwright reads the fixtures from this pattern
   folder: async ({}, use) => {
@@ -63,7 +66,9 @@ export const field = (page: Page, label: string) =>
   page.getByRole("dialog").getByLabel(label, { exact: true });
 export const effect = (page: Page) => page.getByRole("region", { name: "Effect" });
 export const alert = (page: Page) => page.getByRole("dialog").getByRole("alert");
-export const stack = (page: Page) => page.getByRole("complementary").getByRole("listitem");
+export const notice = (page: Page) => page.getByRole("status");
+export const panel = (page: Page) => page.getByRole("complementary");
+export const stack = (page: Page) => panel(page).getByRole("listitem");
 export const row = (page: Page, text: string) =>
   page.getByRole("main").locator("tbody tr", { hasText: text });
 
@@ -79,4 +84,11 @@ export async function saved(page: Page, folder: Folder, act: () => Promise<void>
   const file = join(folder.path, download.suggestedFilename());
   await download.saveAs(file);
   return file;
+}
+
+/** Types into one of the page's search boxes, and presses Enter. */
+export async function enter(page: Page, label: string, text: string) {
+  const box = page.getByRole("searchbox", { name: label });
+  await box.fill(text);
+  await box.press("Enter");
 }

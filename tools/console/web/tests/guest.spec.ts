@@ -1,0 +1,91 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+// The console on the real module.
+
+import { Guest } from "./rig/guest";
+import {
+  APP,
+  alert,
+  button,
+  confirm,
+  effect,
+  expect,
+  field,
+  link,
+  notice,
+  open,
+  panel,
+  row,
+  show,
+  stack,
+  test,
+} from "./rig/test";
+
+let guest: Guest;
+const regctl = (words: string) => guest.run(`regctl ${words}`);
+const KEY = `'${APP}'`;
+
+test.describe.configure({ mode: "serial" });
+test.beforeAll(async () => {
+  guest = await Guest.connect();
+});
+test.afterAll(() => guest.shutDown());
+
+test("a user who may not write sees live values, is denied, and keeps what she typed", async ({ page }) => {
+  await regctl(`set ${KEY} Port 80`);
+  await regctl(`set ${KEY}/Private Token hunter2`);
+  await regctl(`sd set ${KEY}/Private 'D:P(A;CI;KA;;;SY)'`);
+  const address = await guest.serve("alice");
+  await open(page, address, "registry", { key: APP, name: "Port" });
+  await expect(page.getByRole("banner")).toContainText("alice on");
+  await expect(page.getByRole("main")).toContainText("read-only for you");
+  await regctl(`set ${KEY} Port 81`);
+  await expect(stack(page)).toHaveText([/wins81 /]);
+
+  await button(page, "Edit in base").click();
+  await field(page, "Data").fill("8080");
+  await Promise.all([page.waitForResponse(/api\/value$/), button(page, "Save").click()]);
+  await expect(alert(page)).toContainText(/denied.*the rights of whoever started it/);
+  await expect(field(page, "Data")).toHaveValue("8080");
+  expect(await regctl(`get ${KEY} Port`)).toBe("81");
+  await button(page, "Cancel").click();
+
+  await show(page, "registry", { key: `${APP}\\Private` });
+  await expect(page.getByRole("alert")).toContainText("denied");
+  await show(page, "registry", { search: "hunter2" });
+  await expect(page.getByRole("main")).toContainText("Nothing matches");
+  await show(page, "history");
+  await expect(page.getByRole("alert")).toContainText("SeBackupPrivilege");
+
+  await show(page, "registry", { key: "HKCU" });
+  await button(page, "New value").click();
+  await field(page, "Name").fill("Theme");
+  await field(page, "Data").fill("dark");
+  await confirm(page, "Save");
+  expect(await guest.run("as alice regctl get HKCU Theme")).toBe("dark");
+
+  const fromBob = `as bob wget -q -O - ${address.origin}/api/layers || true`;
+  expect(await guest.run(fromBob)).toContain("401 Unauthorized");
+  const commandLines = await guest.run("as bob ps -o args");
+  expect(commandLines).toContain("regctl console");
+  expect(commandLines).not.toContain(address.hash.replace("#secret=", ""));
+});
+
+test("the kernel names the console's user as the author, and root's console undoes it", async ({ page }) => {
+  await regctl(`sd set ${KEY} 'D:P(A;CI;KA;;;SY)(A;CI;KA;;;bob)'`);
+  await open(page, await guest.serve("bob"), "registry", { key: APP, name: "Port" });
+  await button(page, "Edit in base").click();
+  await field(page, "Data").fill("443");
+  await field(page, "Reason").fill("Only TLS");
+  await confirm(page, "Save");
+  await expect(button(notice(page), "Undo")).toBeVisible();
+  await expect(row(page, "Port")).toContainText("443");
+  expect(JSON.parse(await regctl("--json log -n 1"))).toMatchObject([{ uid: 1001, message: "Only TLS" }]);
+
+  await open(page, await guest.serve("root"), "history");
+  await link(page, "Only TLS").click();
+  await expect(panel(page)).toContainText(/By (root as )?bob with regctl/);
+  await button(page, "Undo this change").click();
+  await expect(effect(page)).toContainText("443");
+  await confirm(page, "Undo");
+  expect(await regctl(`get ${KEY} Port`)).toBe("81");
+});
