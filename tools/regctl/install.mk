@@ -14,6 +14,7 @@ install:
 	umask 022 && $(EMULATOR) $(CARGO_OUT)/regctl manual $(share)/man/man1
 	install -Dm644 -t $(admx) $(here)../../policy/templates/admx/*.admx
 	install -Dm644 -t $(admx)/en-US $(here)../../policy/templates/admx/en-US/*.adml
+	install -Dm644 $(here)../console/assets/licences.txt $(share)/doc/lcs-tools/console-licences.txt
 	install -Dm644 $(here)completions/regctl.bash $(share)/bash-completion/completions/regctl
 	install -Dm644 -t $(share)/zsh/$(zsh) $(here)completions/_regctl
 	install -Dm644 -t $(share)/fish/vendor_completions.d $(here)completions/regctl.fish
