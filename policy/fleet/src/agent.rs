@@ -183,7 +183,10 @@ impl Agent {
             (false, _) => {}
             (true, None) => {
                 let deed = format!("\"{layer}\", which {signer} withdrew from {group}");
-                let _change = self.machine.registry.begin_change(&format!("removal of {deed}"));
+                let _change = self
+                    .machine
+                    .registry
+                    .begin_change(&format!("removal of {deed}"));
                 if self.machine.withdraw(&head, record)? {
                     log::info!("removed {deed}");
                 }
@@ -192,7 +195,10 @@ impl Agent {
                 let object = self.cluster.object(hash).await?;
                 let deed = format!("\"{layer}\", from {signer} to {group}");
                 // For history. An older module has no changes, and the policy counts all the same.
-                let _change = self.machine.registry.begin_change(&format!("fleet layer {deed}"));
+                let _change = self
+                    .machine
+                    .registry
+                    .begin_change(&format!("fleet layer {deed}"));
                 let version = self.machine.apply(&head, record, &object)?.version;
                 log::info!("applied version {version} of {deed}");
                 // It is at hand now. If this fails, `archive` fetches it again.

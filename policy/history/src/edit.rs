@@ -62,7 +62,11 @@ pub(crate) fn deltas(store: &Store, change: &Change) -> Outcome<Vec<Delta>> {
             Some(delta) => delta.after = after,
             None => {
                 let before = store.version(id - 1, slot.id)?;
-                deltas.push(Delta { slot, before, after });
+                deltas.push(Delta {
+                    slot,
+                    before,
+                    after,
+                });
             }
         }
         Ok(())
@@ -80,7 +84,9 @@ impl Delta {
 
     /// `None` for a key's record that only comes or goes, which its names tell of.
     pub(crate) fn edit(&self, paths: &mut Paths) -> Outcome<Option<Edit>> {
-        let Slot { kind, path, layer, .. } = &self.slot;
+        let Slot {
+            kind, path, layer, ..
+        } = &self.slot;
         let [old, new] = [&self.before, &self.after].map(|it| content(*kind, it.as_ref()?));
         if *kind == Kind::Key && (new.is_none() || self.before.is_none()) {
             return Ok(None);
@@ -89,7 +95,9 @@ impl Delta {
         Ok(Some(Edit {
             key: name::join(&holder, if *kind == Kind::Name { self.name() } else { "" }),
             name: (*kind == Kind::Value).then(|| self.name().to_owned()),
-            layer: (*kind != Kind::Key).then(|| paths.layer(layer)).transpose()?,
+            layer: (*kind != Kind::Key)
+                .then(|| paths.layer(layer))
+                .transpose()?,
             old,
             new,
         }))
@@ -111,7 +119,9 @@ fn content(kind: Kind, version: &Version) -> Option<Content> {
 /// entries that were only written again, unless that is all.
 pub(crate) fn edits(store: &Store, deltas: &[Delta]) -> Outcome<Vec<Edit>> {
     let mut paths = Paths::new(store);
-    let dead = deltas.iter().filter(|it| it.slot.kind == Kind::Key && it.after.is_none());
+    let dead = deltas
+        .iter()
+        .filter(|it| it.slot.kind == Kind::Key && it.after.is_none());
     let dead: HashSet<_> = dead.map(|it| &it.slot.folded).collect();
     let (mut edits, mut rewritten, mut holders) = (Vec::new(), Vec::new(), HashSet::new());
     for delta in deltas {
@@ -124,22 +134,33 @@ pub(crate) fn edits(store: &Store, deltas: &[Delta]) -> Outcome<Vec<Edit>> {
             rewritten.extend((delta.slot.kind != Kind::Name).then_some(edit));
             continue;
         }
-        holders.insert((name::fold(&paths.text(delta.slot.path)?), edit.layer.clone()));
+        holders.insert((
+            name::fold(&paths.text(delta.slot.path)?),
+            edit.layer.clone(),
+        ));
         let child = delta.before.as_ref().and_then(Version::child);
         edits.push((child.is_some_and(|it| dead.contains(&it.to_string())), edit));
     }
     let is_implied = |it: &Edit| {
-        matches!((&it.old, &it.new), (None, Some(Content::Key)) | (Some(Content::Key), None))
-            && holders.contains(&(name::fold(&it.key), it.layer.clone()))
+        matches!(
+            (&it.old, &it.new),
+            (None, Some(Content::Key)) | (Some(Content::Key), None)
+        ) && holders.contains(&(name::fold(&it.key), it.layer.clone()))
     };
-    let told = edits.into_iter().filter(|(has_died, it)| *has_died || !is_implied(it));
+    let told = edits
+        .into_iter()
+        .filter(|(has_died, it)| *has_died || !is_implied(it));
     let mut edits = Vec::from_iter(told.map(|it| it.1));
     if edits.is_empty() {
         edits = rewritten;
     }
     edits.sort_by_cached_key(|it| {
         let key = Vec::from_iter(name::components(&it.key).map(name::fold));
-        (it.is_of_a_layer().is_some(), key, it.name.as_deref().map(name::fold))
+        (
+            it.is_of_a_layer().is_some(),
+            key,
+            it.name.as_deref().map(name::fold),
+        )
     });
     Ok(edits)
 }
@@ -164,19 +185,29 @@ impl Edit {
 /// How much the edits are, as in "2 values, 1 key". A layer's properties count only if they are all.
 pub fn size(edits: &[Edit]) -> String {
     let has_content = edits.iter().any(|it| it.is_of_a_layer().is_none());
-    let counted = || edits.iter().filter(|it| !has_content || it.is_of_a_layer().is_none());
+    let counted = || {
+        edits
+            .iter()
+            .filter(|it| !has_content || it.is_of_a_layer().is_none())
+    };
     let noun = |it: &Edit| match it.old.as_ref().or(it.new.as_ref()) {
         Some(Content::Key | Content::Hidden) => "key",
         Some(Content::Blanket) => "blanket",
         Some(Content::Descriptor(_)) => "descriptor",
         _ => "value",
     };
-    let parts = ["value", "blanket", "key", "descriptor"].into_iter().filter_map(|wanted| {
-        let number = counted().filter(|it| noun(it) == wanted).count();
-        (number > 0).then(|| count(number, wanted))
-    });
+    let parts = ["value", "blanket", "key", "descriptor"]
+        .into_iter()
+        .filter_map(|wanted| {
+            let number = counted().filter(|it| noun(it) == wanted).count();
+            (number > 0).then(|| count(number, wanted))
+        });
     let text = Vec::from_iter(parts).join(", ");
-    if text.is_empty() { "nothing".to_owned() } else { text }
+    if text.is_empty() {
+        "nothing".to_owned()
+    } else {
+        text
+    }
 }
 
 /// What the edits are about, in a few words: a value, or the key above them all, and the layers.
@@ -209,5 +240,9 @@ pub fn subject(edits: &[Edit]) -> String {
         [only] => format!("layer {only}"),
         several => count(several.len(), "layer"),
     };
-    if place.is_empty() { layers } else { format!("{place} ({layers})") }
+    if place.is_empty() {
+        layers
+    } else {
+        format!("{place} ({layers})")
+    }
 }

@@ -99,12 +99,22 @@ impl History {
             is_all_recorded: stamp.is_earned.clone(),
         });
         let registry = registry.clone();
-        Ok((Self { registry, folder, local }, stamp))
+        Ok((
+            Self {
+                registry,
+                folder,
+                local,
+            },
+            stamp,
+        ))
     }
 
     /// Whether any has been recorded for the databases in a folder or, with none, for this machine.
     pub fn exists(databases: Option<&Path>) -> bool {
-        databases.map_or(FOLDER.into(), offline::folder_of).join(store::FILE).exists()
+        databases
+            .map_or(FOLDER.into(), offline::folder_of)
+            .join(store::FILE)
+            .exists()
     }
 
     /// Whether the calling thread has `SeBackupPrivilege`.
@@ -114,7 +124,12 @@ impl History {
 
     /// Runs `work` on this process's recorder, once that has caught up, if there is one.
     fn with_local<T>(&self, work: impl FnOnce(&Recorder) -> Outcome<T>) -> Option<Outcome<T>> {
-        let mut recorder = self.local.as_ref()?.recorder.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut recorder = self
+            .local
+            .as_ref()?
+            .recorder
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
         Some(recorder.catch_up().and_then(|()| work(&recorder)))
     }
 
@@ -128,7 +143,9 @@ impl History {
 
     fn require_privilege(&self) -> Result {
         let cause = "reading history takes SeBackupPrivilege (CAP_DAC_READ_SEARCH)";
-        self.may_read().then_some(()).ok_or_else(|| Error::denied(cause).hint("run it as root"))
+        self.may_read()
+            .then_some(())
+            .ok_or_else(|| Error::denied(cause).hint("run it as root"))
     }
 
     /// The way back from the change `number`, or else from the last that the caller made. If an entry
@@ -136,7 +153,8 @@ impl History {
     /// have begun a change.
     pub fn plan_undo(&self, number: Option<u64>) -> Result<Plan> {
         let credential = self.registry.begin_change("")?;
-        let plan = |asker: &Asker| undo::plan(&store::Store::open(&self.folder)?.frozen()?, asker, number);
+        let plan =
+            |asker: &Asker| undo::plan(&store::Store::open(&self.folder)?.frozen()?, asker, number);
         if let Some(asker) = self.with_local(|it| Ok(Asker::new(it.feed.author(credential.id)?))) {
             return Ok(plan(&asker?)?);
         }
@@ -146,7 +164,11 @@ impl History {
         // This must work when little else does. Each entry is checked again as it is written.
         let _ = self.catch_up();
         let token = Token::current(&self.registry)?;
-        Ok(plan(&Asker { token, uid: 0, login_uid: None })?)
+        Ok(plan(&Asker {
+            token,
+            uid: 0,
+            login_uid: None,
+        })?)
     }
 
     /// Carries out a plan with the caller's rights, as a new change. The other arguments are those of
@@ -161,7 +183,10 @@ impl History {
         let usual = format!("undo of change {}", plan.change.number);
         let recording = self.begin(message.unwrap_or(&usual), confirm_within)?;
         let more = plan.carry_out(&self.registry)?;
-        plan.notes.iter().chain(&more).for_each(|note| sink.warn(note));
+        plan.notes
+            .iter()
+            .chain(&more)
+            .for_each(|note| sink.warn(note));
         Ok(recording)
     }
 
@@ -169,7 +194,9 @@ impl History {
     /// calling thread must not have begun a change.
     pub fn confirm(&self, number: Option<u64>) -> Result<Vec<u64>> {
         if self.local.is_some() {
-            return Err(Error::usage("changes are confirmed on the running machine, and not offline"));
+            return Err(Error::usage(
+                "changes are confirmed on the running machine, and not offline",
+            ));
         }
         let credential = self.registry.begin_change("")?;
         client::ask(&Request::Confirm(credential.id.0, number)).map(|it| it.0)

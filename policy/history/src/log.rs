@@ -84,7 +84,10 @@ impl Change {
     fn read(row: &Row) -> rusqlite::Result<Self> {
         let (origin, said) = match row.get(1)? {
             0 => (Origin::Commits, None),
-            1 => (Origin::Gap, Some("gap: found by comparison, since commits were missed")),
+            1 => (
+                Origin::Gap,
+                Some("gap: found by comparison, since commits were missed"),
+            ),
             _ => (Origin::Scope, Some("what history covers has changed")),
         };
         let author = || -> rusqlite::Result<_> {
@@ -107,7 +110,11 @@ impl Change {
     }
 
     pub(crate) fn load(store: &Store, number: i64) -> Outcome<Option<Self>> {
-        store.one("SELECT * FROM changes WHERE number = ?1", [number], Self::read)
+        store.one(
+            "SELECT * FROM changes WHERE number = ?1",
+            [number],
+            Self::read,
+        )
     }
 }
 
@@ -118,7 +125,9 @@ impl Filter {
             (below, wanted, _) => below.is_some() && wanted.is_none(),
         };
         let is_in = |layer: &String| {
-            edit.layer.as_ref().is_some_and(|own| name::same(own, layer))
+            edit.layer
+                .as_ref()
+                .is_some_and(|own| name::same(own, layer))
                 || name::below(&edit.key, &name::join(LAYERS, layer)).is_some()
         };
         self.key.as_ref().is_none_or(is_at) && self.layer.as_ref().is_none_or(is_in)
@@ -144,12 +153,17 @@ enum Route {
 impl Route {
     /// `None` if no change can match.
     fn of(store: &Store, filter: &Filter) -> Outcome<Option<Self>> {
-        let layer = filter.layer.as_deref().filter(|it| !lcs_client::is_base(it));
+        let layer = filter
+            .layer
+            .as_deref()
+            .filter(|it| !lcs_client::is_base(it));
         Ok(match (&filter.key, &filter.name, layer) {
             (Some(key), Some(name), _) => {
                 (store.find(key)?).map(|path| Self::Value(path, name::fold(name), Moment::MAX))
             }
-            (_, _, Some(layer)) => store.child(LAYER_PARENT, &name::fold(layer))?.map(Self::Touches),
+            (_, _, Some(layer)) => store
+                .child(LAYER_PARENT, &name::fold(layer))?
+                .map(Self::Touches),
             (Some(key), ..) => store.find(key)?.map(Self::Touches),
             _ => Some(Self::All),
         })
@@ -159,7 +173,8 @@ impl Route {
         let first = |row: &Row| row.get(0);
         match self {
             Self::All => {
-                let sql = "SELECT number FROM changes WHERE number < ?1 ORDER BY number DESC LIMIT 1";
+                let sql =
+                    "SELECT number FROM changes WHERE number < ?1 ORDER BY number DESC LIMIT 1";
                 store.one(sql, [before], first)
             }
             Self::Touches(path) => {
@@ -171,7 +186,9 @@ impl Route {
                 let sql = "SELECT id, change FROM versions WHERE id = (
                                SELECT max((SELECT max(id) FROM versions WHERE slot = s.id AND id < ?1))
                                FROM slots s WHERE path = ?2 AND kind = 2 AND folded = ?3)";
-                let found = store.one(sql, (*seen, *path, &*folded), |row| <(i64, i64)>::try_from(row))?;
+                let found = store.one(sql, (*seen, *path, &*folded), |row| {
+                    <(i64, i64)>::try_from(row)
+                })?;
                 *seen = found.map_or(0, |it| it.0);
                 Ok(found.map(|it| it.1))
             }
@@ -192,11 +209,16 @@ pub(crate) fn list(
         Some(When::After(number)) => number as i64,
         Some(When::Time(time)) => {
             let sql = "SELECT min(+number) - 1 FROM changes WHERE time >= ?1";
-            store.one(sql, [time], |row| row.get(0))?.flatten().unwrap_or(i64::MAX)
+            store
+                .one(sql, [time], |row| row.get(0))?
+                .flatten()
+                .unwrap_or(i64::MAX)
         }
         None => 0,
     };
-    let limit = filter.before.map_or(i64::MAX, |it| it.min(i64::MAX as u64) as i64);
+    let limit = filter
+        .before
+        .map_or(i64::MAX, |it| it.min(i64::MAX as u64) as i64);
     let (mut before, mut seen) = (limit, std::collections::HashSet::new());
     while let Some(number) = route.next(store, before)?.filter(|it| *it > after) {
         before = number;
@@ -219,7 +241,12 @@ pub(crate) fn list(
 }
 
 /// The change that wrote `entry`, which the key at the real path `key` held at that moment.
-pub(crate) fn writer_of(store: &Store, at: Moment, key: &str, entry: &Entry) -> Outcome<Option<Change>> {
+pub(crate) fn writer_of(
+    store: &Store,
+    at: Moment,
+    key: &str,
+    entry: &Entry,
+) -> Outcome<Option<Change>> {
     let kind = match entry.kind {
         EntryKind::Value(_) | EntryKind::Tombstone => Kind::Value,
         EntryKind::Blanket => Kind::Blanket,
@@ -233,6 +260,12 @@ pub(crate) fn writer_of(store: &Store, at: Moment, key: &str, entry: &Entry) -> 
         name::same(&slot.layer, &entry.layer) && version.sequence == entry.sequence
     });
     let number = own.map(|(slot, _)| store.last_change_to(at, slot.id));
-    let change = number.transpose()?.flatten().map(|it| Change::load(store, it));
-    Ok(change.transpose()?.flatten().filter(|it| it.origin != Origin::Scope))
+    let change = number
+        .transpose()?
+        .flatten()
+        .map(|it| Change::load(store, it));
+    Ok(change
+        .transpose()?
+        .flatten()
+        .filter(|it| it.origin != Origin::Scope))
 }

@@ -16,14 +16,21 @@ const STAMP: &str = "stamp";
 /// machine's registry, and otherwise inside.
 pub(crate) fn folder_of(databases: &Path) -> PathBuf {
     let own = Path::new(crate::service::FOLDER).file_name();
-    let real = databases.canonicalize().ok().filter(|it| it.ends_with("regd"));
+    let real = databases
+        .canonicalize()
+        .ok()
+        .filter(|it| it.ends_with("regd"));
     let beside = real.zip(own).map(|(it, name)| it.with_file_name(name));
-    beside.filter(|it| it.is_dir()).unwrap_or_else(|| databases.join("history"))
+    beside
+        .filter(|it| it.is_dir())
+        .unwrap_or_else(|| databases.join("history"))
 }
 
 pub(crate) fn describe(databases: &Path) -> String {
     let files = ["machine.db", "machine.db-wal", "users.db", "users.db-wal"].map(|name| {
-        let file = fs::metadata(databases.join(name)).ok().filter(|it| it.len() > 0);
+        let file = fs::metadata(databases.join(name))
+            .ok()
+            .filter(|it| it.len() > 0);
         file.map(|it| format!("{name} {} {}.{}\n", it.len(), it.mtime(), it.mtime_nsec()))
     });
     files.into_iter().flatten().collect()
@@ -46,7 +53,10 @@ impl Drop for Stamp {
     fn drop(&mut self) {
         if self.is_earned.load(Ordering::SeqCst) {
             // Without it, the next start only takes longer.
-            let _ = fs::write(folder_of(&self.databases).join(STAMP), describe(&self.databases));
+            let _ = fs::write(
+                folder_of(&self.databases).join(STAMP),
+                describe(&self.databases),
+            );
         }
     }
 }

@@ -16,7 +16,8 @@ use rsi_sdk::{At, Body, Changes, Errno, KeyVisitor, Names, PathVisitor, ValueVis
 use crate::failure::{unavailable, Outcome};
 use crate::store::{Kind, Moment, Paths, Slot, Store, Version};
 
-pub(crate) const ONLY_LAYERS: &str = "of Users, history has only what layers held, and not the users' own values";
+pub(crate) const ONLY_LAYERS: &str =
+    "of Users, history has only what layers held, and not the users' own values";
 
 /// The registry at one point in history.
 pub struct Past {
@@ -80,8 +81,15 @@ impl Past {
 struct OneName(Loopback<Source>);
 
 impl Link for OneName {
-    fn send(&self, id: u64, body: &[u8], deadline: lcs_hosted::Instant) -> lcs_hosted::Result<Sent> {
-        let first = Records(body).next().and_then(|it| it.and_then(Request::parse).ok());
+    fn send(
+        &self,
+        id: u64,
+        body: &[u8],
+        deadline: lcs_hosted::Instant,
+    ) -> lcs_hosted::Result<Sent> {
+        let first = Records(body)
+            .next()
+            .and_then(|it| it.and_then(Request::parse).ok());
         let request = match first.flatten() {
             Some(Request::Lookup(query)) => Request::Lookup(Query { limit: 0, ..query }),
             Some(Request::ReadValue(query)) => Request::ReadValue(Query { limit: 0, ..query }),
@@ -117,7 +125,8 @@ fn place<'a>(slot: &'a Slot, version: &Version) -> Place<'a> {
 impl Source {
     /// The engine passes on only an errno.
     fn reported<T>(&self, outcome: Outcome<T>) -> rsi_sdk::Result<T> {
-        let report = |failure: crate::failure::Failure| self.caveats.borrow_mut().insert(failure.0.message);
+        let report =
+            |failure: crate::failure::Failure| self.caveats.borrow_mut().insert(failure.0.message);
         outcome.map_err(report).map_err(|_| Errno::IO)
     }
 
@@ -205,7 +214,8 @@ impl rsi_sdk::Source for Source {
             if version.data.is_none() {
                 let key = self.reported(Paths::new(&self.store).text(slot.path))?;
                 let name = value_name(&version.name);
-                let caveat = format!("{key}: the data of {name} was forgotten, so it shows as deleted");
+                let caveat =
+                    format!("{key}: the data of {name} was forgotten, so it shows as deleted");
                 self.caveats.borrow_mut().insert(caveat);
             }
             visit(wire::ValueEntry {

@@ -37,14 +37,23 @@ impl History {
         if let Err(cause) = caught_up {
             sink.warn(&format!("the latest changes may be missing: {cause}"));
         }
-        Ok(Reader { history: self, store })
+        Ok(Reader {
+            history: self,
+            store,
+        })
     }
 }
 
 impl Reader<'_> {
     /// Shows `visit` the changes, newest first, each with its edits that match, until it wants no more.
-    pub fn log(&self, filter: &Filter, mut visit: impl FnMut(Change, Vec<Edit>) -> Result<bool>) -> Result {
-        Ok(log::list(&self.store, filter, |change, edits| Ok(visit(change, edits)?))?)
+    pub fn log(
+        &self,
+        filter: &Filter,
+        mut visit: impl FnMut(Change, Vec<Edit>) -> Result<bool>,
+    ) -> Result {
+        Ok(log::list(&self.store, filter, |change, edits| {
+            Ok(visit(change, edits)?)
+        })?)
     }
 
     /// The changes that wait to be confirmed, each with the time that it has left.
@@ -54,22 +63,41 @@ impl Reader<'_> {
 
     /// The change that wrote `entry`, which the key at the real path `key` holds now or held in `past`.
     /// `None` if that is older than history.
-    pub fn writer_of(&self, past: Option<&Past>, key: &str, entry: &Entry) -> Result<Option<Change>> {
-        Ok(log::writer_of(&self.store, past.map_or(NOW, |it| it.moment), key, entry)?)
+    pub fn writer_of(
+        &self,
+        past: Option<&Past>,
+        key: &str,
+        entry: &Entry,
+    ) -> Result<Option<Change>> {
+        Ok(log::writer_of(
+            &self.store,
+            past.map_or(NOW, |it| it.moment),
+            key,
+            entry,
+        )?)
     }
 
     fn beginning(&self) -> Result<String> {
         let state = self.store.state()?;
         let time = when::text(state.oldest_time);
-        Ok(format!("history goes back only to {time}, the state after change {}", state.oldest_change))
+        Ok(format!(
+            "history goes back only to {time}, the state after change {}",
+            state.oldest_change
+        ))
     }
 
     fn open(&self, moment: Moment) -> Result<Past> {
         let store = Store::open(&self.history.folder)?.frozen()?;
         if moment < store.state()?.oldest_version {
-            return Err(Error::not_found("history has just been pruned past that point"));
+            return Err(Error::not_found(
+                "history has just been pruned past that point",
+            ));
         }
-        Ok(Past::open(store, moment, Token::current(&self.history.registry)?)?)
+        Ok(Past::open(
+            store,
+            moment,
+            Token::current(&self.history.registry)?,
+        )?)
     }
 
     /// The registry as it was.
@@ -103,11 +131,16 @@ impl Reader<'_> {
         caveats.sort();
         caveats.dedup();
         let is_asked_for = |it: &&String| key.is_some() || *it != crate::past::ONLY_LAYERS;
-        caveats.iter().filter(is_asked_for).for_each(|it| sink.warn(it));
+        caveats
+            .iter()
+            .filter(is_asked_for)
+            .for_each(|it| sink.warn(it));
         let root = key.unwrap_or_default().to_owned();
         match is_anywhere {
             true => Ok(Difference { root, sides }),
-            false => Err(Error::not_found(format!("{root}: no such key, then or now"))),
+            false => Err(Error::not_found(format!(
+                "{root}: no such key, then or now"
+            ))),
         }
     }
 }
@@ -117,7 +150,14 @@ impl Difference {
     pub fn changes(&mut self) -> Vec<KeyDiff<'_>> {
         // From the key's parent, so that the key itself can come or go.
         let above = self.root.rsplit_once('\\').map_or("", |it| it.0);
-        let at = self.sides.each_mut().map(|tree| tree.create(Tree::TOP, above));
-        diff(above, [0, 1].map(|side| (&self.sides[side], at[side])), Compare::Visible)
+        let at = self
+            .sides
+            .each_mut()
+            .map(|tree| tree.create(Tree::TOP, above));
+        diff(
+            above,
+            [0, 1].map(|side| (&self.sides[side], at[side])),
+            Compare::Visible,
+        )
     }
 }

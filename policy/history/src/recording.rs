@@ -10,8 +10,8 @@ use lcs_data::name;
 use lcs_layers::{Error, Result};
 
 use crate::record::HIVES;
-use crate::settings::Settings;
 use crate::service::{client, Recorded, Request};
+use crate::settings::Settings;
 use crate::History;
 
 /// Until this is dropped, all that the calling thread writes is one change.
@@ -28,7 +28,9 @@ impl History {
         let change = self.registry.begin_change(message)?;
         let arm = |span: Duration| {
             if self.local.is_some() {
-                return Err(Error::usage("offline, nothing would be running to undo the change"));
+                return Err(Error::usage(
+                    "offline, nothing would be running to undo the change",
+                ));
             }
             let milliseconds = span.as_millis().try_into().unwrap_or(u64::MAX);
             client::ask(&Request::Arm(change.id.0, milliseconds)).map(|((), stream)| stream)

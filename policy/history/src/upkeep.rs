@@ -48,7 +48,11 @@ impl History {
         };
         // That something was forgotten stays on record, with the author that the kernel gives.
         let (max_records, max_bytes, unfiltered) = (1, 0, false);
-        let feed = self.registry.feed(Options { max_records, max_bytes, unfiltered })?;
+        let feed = self.registry.feed(Options {
+            max_records,
+            max_bytes,
+            unfiltered,
+        })?;
         let (mut caller, _) = feed.author(self.registry.begin_change("")?.id)?;
         caller.message = format!("forgot the data of {what}");
 
@@ -58,13 +62,18 @@ impl History {
                 forgotten += store.forget(path, folded.as_deref())?;
             }
             if forgotten > 0 {
-                writer.by(Author::Caller(caller), |it| it.change().and_then(|_| it.touch(path)))?;
+                writer.by(Author::Caller(caller), |it| {
+                    it.change().and_then(|_| it.touch(path))
+                })?;
             }
             Ok(forgotten)
         })?;
         store.scrub()?;
         let sql = "SELECT 1 FROM slots WHERE path = ?1 AND kind = 2 AND folded = ?2";
-        match value.map(|it| store.one(sql, (path, name::fold(it)), |_| Ok(()))).transpose()? {
+        match value
+            .map(|it| store.one(sql, (path, name::fold(it)), |_| Ok(())))
+            .transpose()?
+        {
             Some(None) => Err(Error::not_found(format!("history has nothing of {what}"))),
             _ => Ok(forgotten),
         }
@@ -73,12 +82,17 @@ impl History {
 
 /// The keys in profiles that may hold copies of policy for users at `key`.
 fn copies(store: &Store, key: &str) -> Outcome<Vec<PathId>> {
-    let below = name::below(key, POLICY).or_else(|| name::below(POLICY, key).map(|_| String::new()));
+    let below =
+        name::below(key, POLICY).or_else(|| name::below(POLICY, key).map(|_| String::new()));
     let (Some(below), Some(users)) = (below, store.find("Users")?) else {
         return Ok(Vec::new());
     };
     let inside = Vec::from_iter(name::components(&below).skip(1)).join("\\");
-    let profiles = store.all("SELECT name FROM paths WHERE parent = ?1", [users], |row| row.get::<_, String>(0))?;
-    let found = profiles.iter().map(|it| store.find(&name::join(&name::join("Users", it), &inside)));
+    let profiles = store.all("SELECT name FROM paths WHERE parent = ?1", [users], |row| {
+        row.get::<_, String>(0)
+    })?;
+    let found = profiles
+        .iter()
+        .map(|it| store.find(&name::join(&name::join("Users", it), &inside)));
     found.filter_map(std::result::Result::transpose).collect()
 }

@@ -34,7 +34,9 @@ impl FromStr for When {
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         if let Ok(number) = text.parse::<i64>().map(u64::try_from) {
-            return number.map(Self::After).or(Err("the number of a change is not negative"));
+            return number
+                .map(Self::After)
+                .or(Err("the number of a change is not negative"));
         }
         let time = time_of(text.trim(), &Zoned::now()).ok_or(
             "expected the number of a change, or a time such as yesterday, '2h ago', 14:30, \
@@ -126,7 +128,11 @@ mod tests {
             ("@86400", "1970-01-02T00:00:00Z"),
         ] {
             let found = time_of(text, &now.to_zoned(zone.clone()));
-            assert_eq!(found.map(|it| it.to_string()).as_deref(), Some(expected), "{text}");
+            assert_eq!(
+                found.map(|it| it.to_string()).as_deref(),
+                Some(expected),
+                "{text}"
+            );
         }
     }
 

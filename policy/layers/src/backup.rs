@@ -41,7 +41,9 @@ impl Backup {
         let (key, layer, item) = match record {
             Record::Header { top } => return self.top = top,
             Record::Key { .. } => return,
-            Record::Entry { key, layer, item, .. } => (key, layer, item),
+            Record::Entry {
+                key, layer, item, ..
+            } => (key, layer, item),
         };
         let Some((held, at)) = self.key(layer, key) else {
             return;

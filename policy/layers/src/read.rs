@@ -31,12 +31,7 @@ pub(crate) fn values_into(key: &Key, into: &mut lcs_data::Key) -> Result {
 }
 
 /// Adds all that is visible at and below `key`. `progress` is told of each key and its values.
-pub fn visible_into(
-    key: &Key,
-    tree: &mut Tree,
-    at: KeyId,
-    progress: &dyn Fn(u64),
-) -> Result {
+pub fn visible_into(key: &Key, tree: &mut Tree, at: KeyId, progress: &dyn Fn(u64)) -> Result {
     let mut stack = Vec::new();
     let mut next = Some((key.clone(), at));
     loop {

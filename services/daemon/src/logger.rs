@@ -21,7 +21,10 @@ impl Log for Logger {
 
     fn log(&self, record: &Record) {
         // Stored text must not pass for another line of the log.
-        let text = record.args().to_string().replace(char::is_control, "\u{fffd}");
+        let text = record
+            .args()
+            .to_string()
+            .replace(char::is_control, "\u{fffd}");
         if !DETACHED.load(Ordering::Relaxed) {
             let _ = writeln!(std::io::stderr(), "{}: {text}", self.program);
         } else if let Ok(text) = CString::new(text) {

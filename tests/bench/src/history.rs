@@ -16,7 +16,11 @@ const ROOT: &str = r"Machine\Software\Recorded";
 
 fn shell(script: &str) -> Result<String> {
     let output = Command::new("sh").args(["-c", script]).output()?;
-    ensure!(output.status.success(), "{script}: {}", String::from_utf8_lossy(&output.stderr));
+    ensure!(
+        output.status.success(),
+        "{script}: {}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     Ok(String::from_utf8(output.stdout)?)
 }
 
@@ -29,17 +33,26 @@ pub fn stop_the_recorder() -> Result<()> {
 /// are the only ones to the key `Rare`, and the others go round 1,000 values.
 pub fn fill(folder: &Path) -> Result<()> {
     for (size, changes) in SIZES {
-        let engine = lcs_hosted::Hosted::new().map_err(|it| std::io::Error::from_raw_os_error(it.0))?;
+        let engine =
+            lcs_hosted::Hosted::new().map_err(|it| std::io::Error::from_raw_os_error(it.0))?;
         let source = rsi_sdk::Memory::new(&["Machine", "Users"]);
         ensure!(engine.attach(&Arc::new(Mutex::new(source))).is_ok());
         let registry = Registry::hosted(Arc::new(engine));
         let create = |name: &str| registry.create_all(&format!(r"{ROOT}\{name}"), Access::WRITE);
-        let keys = (0..100).map(|n| create(&format!("Key{n}"))).collect::<Result<Vec<_>, _>>()?;
+        let keys = (0..100)
+            .map(|n| create(&format!("Key{n}")))
+            .collect::<Result<Vec<_>, _>>()?;
         let rare = create("Rare")?;
-        registry.open(r"Machine\System\Registry", Access::WRITE)?.set("HistoryBytes", u32::MAX)?;
+        registry
+            .open(r"Machine\System\Registry", Access::WRITE)?
+            .set("HistoryBytes", u32::MAX)?;
         let (history, _) = History::offline(&registry, &folder.join(size))?;
         for n in 0..changes {
-            let key = if n < 20 { &rare } else { &keys[n as usize % 100] };
+            let key = if n < 20 {
+                &rare
+            } else {
+                &keys[n as usize % 100]
+            };
             key.set(&format!("Value{}", n / 100 % 10), n)?;
             if n % 10_000 == 0 {
                 history.catch_up()?;
@@ -58,24 +71,43 @@ fn feed(meter: &Meter, registry: &Registry) -> Result<()> {
     };
     let (max_records, max_bytes, unfiltered) = (65_536, 64 << 20, false);
     for name in ["unfed", "fed"] {
-        let feed = (name == "fed").then(|| registry.feed(Options { max_records, max_bytes, unfiltered }));
+        let feed = (name == "fed").then(|| {
+            registry.feed(Options {
+                max_records,
+                max_bytes,
+                unfiltered,
+            })
+        });
         let _feed = feed.transpose()?;
         meter.own(&format!("{name} write"), 3000, &mut write)?;
-        meter.each(&format!("{name} read"), 200_000, || Ok(key.get::<u32>("Value").map(drop)?))?;
+        meter.each(&format!("{name} read"), 200_000, || {
+            Ok(key.get::<u32>("Value").map(drop)?)
+        })?;
     }
 
     let (history, rounds) = (History::of_machine(registry), meter.scaled(3000));
     let names = Vec::from_iter((0..meter.scaled(10_000)).map(|n| format!("Value{n}")));
     for name in ["unrecorded", "recorded"] {
         let is_recorded = name == "recorded";
-        let wait = || Ok(is_recorded.then(|| history.catch_up()).transpose().map(drop)?);
+        let wait = || {
+            Ok(is_recorded
+                .then(|| history.catch_up())
+                .transpose()
+                .map(drop)?)
+        };
         if is_recorded {
             shell("lcs-start-reghistory >/dev/console 2>&1")?;
         }
-        meter.once(&format!("{name} write"), rounds, || (0..rounds).try_for_each(|_| write()).and_then(|()| wait()))?;
+        meter.once(&format!("{name} write"), rounds, || {
+            (0..rounds).try_for_each(|_| write()).and_then(|()| wait())
+        })?;
         let many = key.create(name, Access::WRITE)?;
         meter.once(&format!("{name} value"), names.len(), || {
-            many.set_all(names.iter().map(|it| (&it[..], ValueType::DWORD, &[0; 4][..])))?;
+            many.set_all(
+                names
+                    .iter()
+                    .map(|it| (&it[..], ValueType::DWORD, &[0; 4][..])),
+            )?;
             wait()
         })?;
     }
@@ -90,13 +122,20 @@ pub fn run(meter: &Meter, registry: &Registry) -> Result<()> {
         let regctl = |name: &str, arguments: &[&str], check: &dyn Fn(&str) -> bool| {
             meter.each(&format!("{name} {size}"), 5, || {
                 let output = Command::new("regctl").arg(name).args(arguments).output()?;
-                ensure!(check(&String::from_utf8_lossy(&output.stdout)), "{output:?}");
+                ensure!(
+                    check(&String::from_utf8_lossy(&output.stdout)),
+                    "{output:?}"
+                );
                 Ok(())
             })
         };
-        regctl("log", &[&format!(r"{ROOT}\Rare"), "-n", "20"], &|it| it.lines().count() == 21)?;
+        regctl("log", &[&format!(r"{ROOT}\Rare"), "-n", "20"], &|it| {
+            it.lines().count() == 21
+        })?;
         let (key, at) = (format!(r"{ROOT}\Key0"), changes / 2);
-        regctl("get", &[&key, "Value0", "--at", &at.to_string()], &|it| it.trim() == (at - 1000).to_string())?;
+        regctl("get", &[&key, "Value0", "--at", &at.to_string()], &|it| {
+            it.trim() == (at - 1000).to_string()
+        })?;
     }
     Ok(())
 }

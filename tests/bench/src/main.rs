@@ -46,7 +46,9 @@ fn main() -> Result<()> {
         ["fill", folder] => return history::fill(folder.as_ref()),
         ["measure", "--quick", groups @ ..] => (true, groups),
         ["measure", groups @ ..] => (false, groups),
-        _ => bail!("usage: lcs-bench measure [--quick] [GROUP]... | lcs-bench fill DIR | lcs-bench report"),
+        _ => bail!(
+            "usage: lcs-bench measure [--quick] [GROUP]... | lcs-bench fill DIR | lcs-bench report"
+        ),
     };
     if let Some(unknown) = groups
         .iter()

@@ -68,7 +68,12 @@ impl Meter {
     }
 
     /// As [`each`](Self::each), but only what this thread runs counts, in the kernel too.
-    pub fn own(&self, name: &str, rounds: usize, mut step: impl FnMut() -> Result<()>) -> Result<()> {
+    pub fn own(
+        &self,
+        name: &str,
+        rounds: usize,
+        mut step: impl FnMut() -> Result<()>,
+    ) -> Result<()> {
         let spent = || Duration::try_from(clock_gettime(ClockId::ThreadCPUTime));
         let rounds = self.scaled(rounds);
         step()?;

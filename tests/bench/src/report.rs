@@ -178,12 +178,36 @@ const ROWS: &[(&str, &str, Against)] = &[
         "resident",
         Figure("20 MiB", "20 MiB", Some(1.0)),
     ),
-    ("A writer's own share of a write, with a feed open", "fed write", Figure("unfed write", "with none", Some(1.1))),
-    ("... and a read", "fed read", Figure("unfed read", "with none", Some(1.005))),
-    ("A write, with `regd` and history's recorder", "recorded write", Figure("unrecorded write", "with no recorder", None)),
-    ("... and each of 10,000 values in one commit", "recorded value", Figure("unrecorded value", "with no recorder", None)),
-    ("`log KEY -n 20` among 1,000,000 changes", "log large", Figure("log small", "10,000", Some(2.0))),
-    ("`get --at` among 1,000,000 changes", "get large", Figure("get small", "10,000", Some(2.0))),
+    (
+        "A writer's own share of a write, with a feed open",
+        "fed write",
+        Figure("unfed write", "with none", Some(1.1)),
+    ),
+    (
+        "... and a read",
+        "fed read",
+        Figure("unfed read", "with none", Some(1.005)),
+    ),
+    (
+        "A write, with `regd` and history's recorder",
+        "recorded write",
+        Figure("unrecorded write", "with no recorder", None),
+    ),
+    (
+        "... and each of 10,000 values in one commit",
+        "recorded value",
+        Figure("unrecorded value", "with no recorder", None),
+    ),
+    (
+        "`log KEY -n 20` among 1,000,000 changes",
+        "log large",
+        Figure("log small", "10,000", Some(2.0)),
+    ),
+    (
+        "`get --at` among 1,000,000 changes",
+        "get large",
+        Figure("get small", "10,000", Some(2.0)),
+    ),
     (
         "`policy search` in 250 templates with 5,000 policies",
         "search small",

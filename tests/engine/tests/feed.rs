@@ -2,7 +2,7 @@
 //! Feeds and changes, when allocations fail and commits are answered late.
 
 use lcs_client::feed::{Event, Feed, Options};
-use lcs_client::{Access, Backdated, ErrorKind};
+use lcs_client::{Access, Backdated};
 use lcs_engine_tests::{Manner, Rig};
 use lcs_platform::fail_allocation_after;
 
@@ -19,7 +19,10 @@ fn sweep<T>(work: impl Fn() -> lcs_client::Result<T>, check: impl Fn(Option<T>))
         let result = work();
         let was_reached = fail_allocation_after(None).is_none();
         if let Err(error) = &result {
-            assert!(was_reached && error.errno() == lcs_platform::ENOMEM.0, "{error}");
+            assert!(
+                was_reached && error.errno() == lcs_platform::ENOMEM.0,
+                "{error}"
+            );
         }
         check(result.ok());
         if !was_reached {
@@ -29,14 +32,19 @@ fn sweep<T>(work: impl Fn() -> lcs_client::Result<T>, check: impl Fn(Option<T>))
 }
 
 fn events(feed: &Feed) -> Vec<Event> {
-    std::iter::from_fn(|| Some(feed.read().unwrap()).filter(|it| !it.is_empty())).flatten().collect()
+    std::iter::from_fn(|| Some(feed.read().unwrap()).filter(|it| !it.is_empty()))
+        .flatten()
+        .collect()
 }
 
 #[test]
 fn a_commit_is_in_the_feed_or_a_gap_is_and_a_failed_write_is_not() {
     let rig = Rig::default();
     let key = rig.registry.create(r"Machine\App", Access::ALL).unwrap();
-    let (feed, _change) = (rig.registry.feed(OPTIONS).unwrap(), rig.registry.begin_change("why").unwrap());
+    let (feed, _change) = (
+        rig.registry.feed(OPTIONS).unwrap(),
+        rig.registry.begin_change("why").unwrap(),
+    );
     let gaps = std::cell::Cell::new(0);
     let check = |written: Option<()>| match (written, &events(&feed)[..]) {
         (None, []) => {}
@@ -53,7 +61,12 @@ fn a_commit_is_in_the_feed_or_a_gap_is_and_a_failed_write_is_not() {
 #[test]
 fn a_feed_or_a_change_that_could_not_be_made_takes_no_place() {
     let registry = Rig::default().registry;
-    let all_open = |_| assert_eq!(Vec::from_iter((0..7).map(|_| registry.feed(OPTIONS).unwrap())).len(), 7);
+    let all_open = |_| {
+        assert_eq!(
+            Vec::from_iter((0..7).map(|_| registry.feed(OPTIONS).unwrap())).len(),
+            7
+        )
+    };
     sweep(|| registry.feed(OPTIONS), all_open);
     sweep(
         || registry.begin_change("why"),
@@ -67,13 +80,18 @@ fn a_commit_whose_writer_gave_up_is_in_the_feed_once_the_source_has_answered() {
     let key = rig.registry.create(r"Machine\App", Access::ALL).unwrap();
     key.set("v", 0u32).unwrap();
     rig.configure("RequestTimeoutMs", 1000);
-    let (feed, change) = (rig.registry.feed(OPTIONS).unwrap(), rig.registry.begin_change("why").unwrap());
+    let (feed, change) = (
+        rig.registry.feed(OPTIONS).unwrap(),
+        rig.registry.begin_change("why").unwrap(),
+    );
     rig.behave(Manner::WithholdingApplies);
-    assert_eq!(key.set("v", 1u32).unwrap_err().kind(), ErrorKind::TimedOut);
+    assert_eq!(key.set("v", 1u32).unwrap_err().errno(), libc::ETIMEDOUT);
     drop(change);
     assert_eq!(events(&feed), []);
     rig.behave(Manner::Prompt);
     rig.release();
     rig.engine.run_chores();
-    assert!(matches!(&events(&feed)[..], [Event::Commit { caller, .. }] if caller.message == "why"));
+    assert!(
+        matches!(&events(&feed)[..], [Event::Commit { caller, .. }] if caller.message == "why")
+    );
 }

@@ -98,7 +98,8 @@ impl Session {
             let visit = self.begin_visit()?;
             self.visit.get_or_init(|| visit);
         }
-        self.past().map_or_else(|| self.present(), |past| Ok(&past.registry))
+        self.past()
+            .map_or_else(|| self.present(), |past| Ok(&past.registry))
     }
 
     pub fn history(&self) -> Result<&History> {

@@ -111,7 +111,8 @@ impl Registry {
             || changes.has_other_layer(&self.no_layers.base.name)
             || changes.keys.values().any(|key| key.descriptor.is_some());
         let whole = (passes || self.feeds.unfiltered.load(SeqCst) > 0).then(|| record(records));
-        let is_in_change = || !core::ptr::eq(who, &*self.system) && self.label(&self.host.thread()).is_some();
+        let is_in_change =
+            || !core::ptr::eq(who, &*self.system) && self.label(&self.host.thread()).is_some();
         let filtered = match passes {
             true => whole.clone(),
             false => is_in_change().then(|| record(&[])),

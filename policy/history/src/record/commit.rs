@@ -27,7 +27,12 @@ struct Commit<'w, 'a> {
 }
 
 /// Says whether the commit writes anything that history does not cover.
-pub(super) fn record(writer: &mut Writer, hive: &str, has_base: bool, bytes: &[u8]) -> Outcome<bool> {
+pub(super) fn record(
+    writer: &mut Writer,
+    hive: &str,
+    has_base: bool,
+    bytes: &[u8],
+) -> Outcome<bool> {
     let changes = Changes(Records(bytes)).collect::<Result<Vec<_>, _>>()?;
     let mut commit = Commit {
         writer,
@@ -39,7 +44,8 @@ pub(super) fn record(writer: &mut Writer, hive: &str, has_base: bool, bytes: &[u
     let mut is_uncovered = bytes.is_empty();
     let mut deleted_layers = Vec::new();
     for change in &changes {
-        is_uncovered |= place_of(change).is_some_and(|it| it.layer != INTERNAL && !commit.covers(it));
+        is_uncovered |=
+            place_of(change).is_some_and(|it| it.layer != INTERNAL && !commit.covers(it));
         match *change {
             Change::SetValue(it) if it.place.layer == INTERNAL && !it.name.is_empty() => {
                 deleted_layers.push((it.place.folded, None));
@@ -56,7 +62,9 @@ pub(super) fn record(writer: &mut Writer, hive: &str, has_base: bool, bytes: &[u
 
 /// Whether it is more than the kernel's own bookkeeping.
 pub(super) fn writes_entries(bytes: &[u8]) -> bool {
-    let mut places = Changes(Records(bytes)).flatten().filter_map(|it| place_of(&it));
+    let mut places = Changes(Records(bytes))
+        .flatten()
+        .filter_map(|it| place_of(&it));
     bytes.is_empty() || places.any(|it| it.layer != INTERNAL)
 }
 
@@ -92,10 +100,12 @@ impl Commit<'_, '_> {
             match *change {
                 Change::CreateKey(key) => drop(created.insert(key.guid, key)),
                 Change::RemovePath(place) => self.remove(Kind::Name, place)?,
-                Change::SetPath(entry) if self.covers(entry.place) => match self.path(entry.place)? {
-                    Some(_) => ready.push(entry),
-                    None => waiting.entry(entry.place.key).or_default().push(entry),
-                },
+                Change::SetPath(entry) if self.covers(entry.place) => {
+                    match self.path(entry.place)? {
+                        Some(_) => ready.push(entry),
+                        None => waiting.entry(entry.place.key).or_default().push(entry),
+                    }
+                }
                 _ => {}
             }
         }
@@ -107,7 +117,12 @@ impl Commit<'_, '_> {
     }
 
     fn name(&mut self, entry: PathEntry, created: Option<&Key>) -> Outcome {
-        let (store, Place { key, folded, layer, .. }) = (self.writer.store, entry.place);
+        let (
+            store,
+            Place {
+                key, folded, layer, ..
+            },
+        ) = (self.writer.store, entry.place);
         let Some(path) = self.writer.path_of(key)? else {
             return Ok(());
         };

@@ -27,7 +27,12 @@ struct Comparison<'w, 'a> {
 }
 
 /// `has_base` says whether the entries of `base` are recorded in this hive.
-pub(super) fn record(writer: &mut Writer, hive: &str, has_base: bool, backup: impl Read) -> Outcome {
+pub(super) fn record(
+    writer: &mut Writer,
+    hive: &str,
+    has_base: bool,
+    backup: impl Read,
+) -> Outcome {
     let mut comparison = Comparison {
         writer,
         hive,
@@ -36,10 +41,14 @@ pub(super) fn record(writer: &mut Writer, hive: &str, has_base: bool, backup: im
         newest: None,
         filled: HashSet::new(),
     };
-    stream::read(backup, |_, record| record.map_or(Ok(()), |it| comparison.take(it)))?;
+    stream::read(backup, |_, record| {
+        record.map_or(Ok(()), |it| comparison.take(it))
+    })?;
     let Comparison { writer, filled, .. } = comparison;
     let root = writer.store.add_path(ROOT_PARENT, hive)?;
-    let gone = writer.store.others_below(root, |slot| filled.contains(&slot))?;
+    let gone = writer
+        .store
+        .others_below(root, |slot| filled.contains(&slot))?;
     gone.iter().try_for_each(|slot| writer.put(slot, None))
 }
 
@@ -47,7 +56,11 @@ impl Comparison<'_, '_> {
     fn take(&mut self, record: Record) -> Outcome {
         match record {
             Record::Header { .. } => Ok(()),
-            Record::Key { guid, flags, descriptor } => {
+            Record::Key {
+                guid,
+                flags,
+                descriptor,
+            } => {
                 let version = Version {
                     kind: flags,
                     data: Some(descriptor.to_vec()),
@@ -59,7 +72,12 @@ impl Comparison<'_, '_> {
                     false => Ok(()),
                 }
             }
-            Record::Entry { key, layer, sequence, item } => match self.paths.get(&key) {
+            Record::Entry {
+                key,
+                layer,
+                sequence,
+                item,
+            } => match self.paths.get(&key) {
                 Some(path) if self.has_base || !is_base(layer) => {
                     self.entry((key, *path), layer, sequence, item)
                 }
@@ -68,7 +86,13 @@ impl Comparison<'_, '_> {
         }
     }
 
-    fn entry(&mut self, (holder, path): (Guid, PathId), layer: &str, sequence: u64, item: Item) -> Outcome {
+    fn entry(
+        &mut self,
+        (holder, path): (Guid, PathId),
+        layer: &str,
+        sequence: u64,
+        item: Item,
+    ) -> Outcome {
         let (of, name, kind, data) = match &item {
             Item::Path { name, child } => {
                 if self.newest.as_ref().is_some_and(|(key, _)| key == child) {
@@ -107,10 +131,13 @@ impl Comparison<'_, '_> {
         (version.holder, version.name) = (holder, name.to_owned());
         let store = self.writer.store;
         let path = store.child(parent, &name::fold(name))?;
-        let held = store.key(NOW, key)?.filter(|(slot, _)| Some(slot.path) == path);
+        let held = store
+            .key(NOW, key)?
+            .filter(|(slot, _)| Some(slot.path) == path);
         let is_same = held.as_ref().is_some_and(|(_, held)| {
             let is_unknown = held.data.as_ref().is_none_or(Vec::is_empty);
-            held.holder == holder && (is_unknown || (held.kind, &held.data) == (version.kind, &version.data))
+            held.holder == holder
+                && (is_unknown || (held.kind, &held.data) == (version.kind, &version.data))
         });
         let slot = match held {
             Some((slot, _)) => slot,

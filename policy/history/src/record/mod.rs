@@ -50,12 +50,16 @@ struct Progress {
 }
 
 fn open_feed(registry: &Registry, settings: &Settings) -> Outcome<Arc<Feed>> {
-    Ok(Arc::new(registry.feed(Options {
-        max_records: 65_536,
-        // A registry in this process is read only between commands.
-        max_bytes: registry.as_fd().map_or(lcs_uapi::REG_FEED_MAX_BYTES, |_| 64 << 20),
-        unfiltered: settings.user_values,
-    })?))
+    Ok(Arc::new(
+        registry.feed(Options {
+            max_records: 65_536,
+            // A registry in this process is read only between commands.
+            max_bytes: registry
+                .as_fd()
+                .map_or(lcs_uapi::REG_FEED_MAX_BYTES, |_| 64 << 20),
+            unfiltered: settings.user_values,
+        })?,
+    ))
 }
 
 fn read_settings(registry: &Registry, known: Option<Settings>) -> Outcome<Settings> {
@@ -69,18 +73,29 @@ fn read_settings(registry: &Registry, known: Option<Settings>) -> Outcome<Settin
 impl Recorder {
     /// `is_current` is asked once the folder is ours, and says if nothing can have changed since the
     /// last recorder stopped.
-    pub(crate) fn open(registry: &Registry, folder: &Path, is_current: impl FnOnce() -> bool) -> Outcome<Self> {
+    pub(crate) fn open(
+        registry: &Registry,
+        folder: &Path,
+        is_current: impl FnOnce() -> bool,
+    ) -> Outcome<Self> {
         let store = Store::create(folder)?;
         let lock = File::open(folder)?;
-        flock(&lock, FlockOperation::NonBlockingLockExclusive)
-            .map_err(|_| unavailable(format!("{} is in use by another recorder", folder.display())))?;
+        flock(&lock, FlockOperation::NonBlockingLockExclusive).map_err(|_| {
+            unavailable(format!(
+                "{} is in use by another recorder",
+                folder.display()
+            ))
+        })?;
         let settings = read_settings(registry, None)?;
         let state = store.state()?;
         let is_current = is_current() && state.last_version > 0;
         Ok(Self {
             feed: open_feed(registry, &settings)?,
             progress: Progress {
-                is_stale: [!is_current, !is_current || state.has_user_values != settings.user_values],
+                is_stale: [
+                    !is_current,
+                    !is_current || state.has_user_values != settings.user_values,
+                ],
                 ..Progress::default()
             },
             store,
@@ -105,7 +120,8 @@ impl Recorder {
         let (mut has_recorded, mut attempts) = (false, 0);
         loop {
             // Commits that were made after the call need not be waited for.
-            let is_old = |it: &Event| !matches!(it, Event::Commit { caller, .. } if caller.time > start);
+            let is_old =
+                |it: &Event| !matches!(it, Event::Commit { caller, .. } if caller.time > start);
             while let Some(events) = self.read_batch()? {
                 let is_behind = events.last().is_some_and(is_old);
                 self.record(events, None)?;
@@ -125,7 +141,9 @@ impl Recorder {
             }
             attempts += 1;
             if attempts > 4 {
-                return Err(unavailable("the registry changes faster than history can follow"));
+                return Err(unavailable(
+                    "the registry changes faster than history can follow",
+                ));
             }
             self.compare_stale_hives()?;
             has_recorded = true;
@@ -166,7 +184,15 @@ impl Recorder {
             let mut has_compared = false;
             for event in &events {
                 match (event, &mut of) {
-                    (Event::Commit { hive, caller, changes, .. }, _) => {
+                    (
+                        Event::Commit {
+                            hive,
+                            caller,
+                            changes,
+                            ..
+                        },
+                        _,
+                    ) => {
                         record_commit(writer, progress, (hive, user_values), caller, changes)?;
                     }
                     (Event::Backup { caller, .. }, Some(it)) if caller.change == Some(it.id) => {
@@ -300,22 +326,34 @@ fn record_commit(
     match index_of(hive) {
         Some(index) if progress.is_stale[index] => {}
         Some(index) => writer.by(Author::Caller(caller.clone()), |writer| {
-            is_uncovered = commit::record(writer, HIVES[index], index == 0 || user_values, changes)?;
+            is_uncovered =
+                commit::record(writer, HIVES[index], index == 0 || user_values, changes)?;
             Ok(())
         })?,
         None => is_uncovered = commit::writes_entries(changes),
     }
     if let (true, Some(id)) = (is_uncovered, caller.change) {
-        let (sid, login_uid) = (caller.sid.to_string(), caller.login_uid.map_or(-1, i64::from));
+        let (sid, login_uid) = (
+            caller.sid.to_string(),
+            caller.login_uid.map_or(-1, i64::from),
+        );
         let values = (sid, caller.uid, login_uid, id.0, writer.state.last_change);
         (writer.store).execute("REPLACE INTO uncovered VALUES (?, ?, ?, ?, ?)", values)?;
     }
     Ok(())
 }
 
-fn compare(writer: &mut Writer, progress: &mut Progress, user_values: bool, backup: &mut Backup) -> Outcome {
+fn compare(
+    writer: &mut Writer,
+    progress: &mut Progress,
+    user_values: bool,
+    backup: &mut Backup,
+) -> Outcome {
     let (hive, is_users) = (HIVES[backup.index], backup.index == 1);
-    let is_new = writer.store.child(ROOT_PARENT, &name::fold(hive))?.is_none();
+    let is_new = writer
+        .store
+        .child(ROOT_PARENT, &name::fold(hive))?
+        .is_none();
     let is_rescoped = is_users && writer.state.has_user_values != user_values;
     let author = match () {
         () if is_new && writer.state.last_change == 0 => Author::Nobody,

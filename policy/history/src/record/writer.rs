@@ -44,7 +44,10 @@ pub(crate) struct Writer<'a> {
 
 impl<'a> Writer<'a> {
     /// Runs `work` in a transaction.
-    pub(crate) fn run<T>(store: &'a Store, work: impl FnOnce(&mut Self) -> Outcome<T>) -> Outcome<T> {
+    pub(crate) fn run<T>(
+        store: &'a Store,
+        work: impl FnOnce(&mut Self) -> Outcome<T>,
+    ) -> Outcome<T> {
         store.write(|| {
             let mut writer = Self {
                 store,
@@ -63,7 +66,11 @@ impl<'a> Writer<'a> {
     }
 
     /// Has the versions that `work` adds count as `author`'s.
-    pub(crate) fn by(&mut self, author: Author, work: impl FnOnce(&mut Self) -> Outcome) -> Outcome {
+    pub(crate) fn by(
+        &mut self,
+        author: Author,
+        work: impl FnOnce(&mut Self) -> Outcome,
+    ) -> Outcome {
         (self.author, self.change) = (author, None);
         work(self)?;
         let Some(change) = self.change else {
@@ -75,10 +82,14 @@ impl<'a> Writer<'a> {
         let sql = "UPDATE changes SET last = ?2 WHERE number = ?1 AND last != ?2";
         self.store.execute(sql, (change, self.state.last_version))?;
         for layer in std::mem::take(&mut self.touched_layers) {
-            self.touched.insert(self.store.add_path(LAYER_PARENT, &layer)?);
+            self.touched
+                .insert(self.store.add_path(LAYER_PARENT, &layer)?);
         }
         for path in self.touched.drain() {
-            (self.store).execute("INSERT OR IGNORE INTO touches VALUES (?, ?)", (path, change))?;
+            (self.store).execute(
+                "INSERT OR IGNORE INTO touches VALUES (?, ?)",
+                (path, change),
+            )?;
         }
         match &self.author {
             Author::Caller(caller) => unconfirmed::note_commit(self.store, caller, change),
@@ -99,7 +110,8 @@ impl<'a> Writer<'a> {
         };
         let time = caller.map_or_else(when::now, |it| it.time);
         let (id, sid) = (id.map(|id| id.0), caller.map(|it| it.sid.to_string()));
-        let sql = "SELECT number FROM changes WHERE id = ?1 AND sid IS ?2 AND +kind = ?3 AND +time > ?4
+        let sql =
+            "SELECT number FROM changes WHERE id = ?1 AND sid IS ?2 AND +kind = ?3 AND +time > ?4
                    ORDER BY number DESC";
         let values = (id, &sid, origin as u8, time.saturating_sub(LONGEST_CHANGE));
         let begun = id.map(|_| self.store.one(sql, values, |row| row.get(0)));
@@ -178,6 +190,9 @@ impl<'a> Writer<'a> {
     /// The slot for the record of `key`, which is called `name` under `parent`.
     pub(crate) fn key_slot(&self, parent: PathId, name: &str, key: Guid) -> Outcome<Slot> {
         let path = self.store.add_path(parent, name)?;
-        Ok(self.store.add_slot(path, Kind::Key, &key.to_string(), "")?.0)
+        Ok(self
+            .store
+            .add_slot(path, Kind::Key, &key.to_string(), "")?
+            .0)
     }
 }

@@ -27,9 +27,16 @@ pub(crate) fn ask<T: DeserializeOwned>(request: &Request) -> Result<(T, UnixStre
         Ok((serde_json::from_str(&line)?, stream))
     };
     let (answer, stream) = exchange().map_err(|error| {
-        let failed = |cause| Error::new(ErrorKind::Unavailable, format!("history's recorder {cause}"));
+        let failed = |cause| {
+            Error::new(
+                ErrorKind::Unavailable,
+                format!("history's recorder {cause}"),
+            )
+        };
         match error.kind() {
-            io::ErrorKind::NotFound | io::ErrorKind::ConnectionRefused => failed("is not running").hint(START),
+            io::ErrorKind::NotFound | io::ErrorKind::ConnectionRefused => {
+                failed("is not running").hint(START)
+            }
             _ => failed("does not answer").hint("`systemctl status reghistory` shows how it is"),
         }
     })?;

@@ -44,7 +44,11 @@ impl Daemon {
     /// Starts answering requests. It fails if another daemon runs, or the folder cannot be used.
     pub fn start(folder: &Path) -> lcs_layers::Result<Arc<Self>> {
         let start = || -> Outcome<_> {
-            let lock = File::options().append(true).create(true).mode(0o600).open(LOCK);
+            let lock = File::options()
+                .append(true)
+                .create(true)
+                .mode(0o600)
+                .open(LOCK);
             let lock = lock.map_err(|error| unavailable(format!("{LOCK}: {error}")))?;
             flock(&lock, FlockOperation::NonBlockingLockExclusive)
                 .map_err(|_| unavailable("another recorder is running"))?;
@@ -53,7 +57,10 @@ impl Daemon {
             let listener = UnixListener::bind(SOCKET)?;
             fs::set_permissions(SOCKET, Permissions::from_mode(0o666))?;
             let alarm = UnixStream::pair()?;
-            alarm.0.set_nonblocking(true).and(alarm.1.set_nonblocking(true))?;
+            alarm
+                .0
+                .set_nonblocking(true)
+                .and(alarm.1.set_nonblocking(true))?;
             let daemon = Arc::new(Self {
                 folder: folder.canonicalize()?,
                 recorder: Mutex::new(None),
@@ -79,7 +86,9 @@ impl Daemon {
             started.take().into_iter().for_each(|started| started());
             let cause = outcome.as_ref().err().map(|it| it.0.message.clone());
             match (&cause, std::mem::replace(&mut complaint, cause.clone())) {
-                (Some(cause), known) if known.as_ref() != Some(cause) => log::warn!("not recording: {cause}"),
+                (Some(cause), known) if known.as_ref() != Some(cause) => {
+                    log::warn!("not recording: {cause}")
+                }
                 (None, Some(_)) => log::info!("recording again"),
                 _ => {}
             }
@@ -109,7 +118,10 @@ impl Daemon {
     }
 
     /// Runs `work` on a recorder that has caught up.
-    pub(super) fn with_recorder<T>(&self, work: impl FnOnce(&mut Recorder) -> Outcome<T>) -> Outcome<T> {
+    pub(super) fn with_recorder<T>(
+        &self,
+        work: impl FnOnce(&mut Recorder) -> Outcome<T>,
+    ) -> Outcome<T> {
         let mut slot = lock(&self.recorder);
         if slot.as_ref().is_some_and(Recorder::is_source_down) {
             *slot = None;
@@ -125,7 +137,8 @@ impl Daemon {
 
     fn open_recorder(&self) -> Outcome<Recorder> {
         let registry = Registry::connect()?;
-        let serves = |it: &lcs_client::Hive| it.name == HIVES[0] && it.flags.contains(HiveFlags::UP);
+        let serves =
+            |it: &lcs_client::Hive| it.name == HIVES[0] && it.flags.contains(HiveFlags::UP);
         if !registry.hives()?.iter().any(serves) {
             return Err(unavailable("the source of Machine is down"));
         }
@@ -158,7 +171,9 @@ impl Daemon {
     }
 
     fn is_source_up(&self) -> bool {
-        let hives = lock(&self.recorder).as_ref().and_then(|it| it.registry.hives().ok());
+        let hives = lock(&self.recorder)
+            .as_ref()
+            .and_then(|it| it.registry.hives().ok());
         hives.is_some_and(|all| all.iter().all(|it| it.flags.contains(HiveFlags::UP)))
     }
 
@@ -168,10 +183,14 @@ impl Daemon {
             self.poll((failing_for / 8).clamp(Duration::from_millis(20), Duration::from_secs(1)));
             return;
         }
-        let end = Instant::now() + (failing_for / 2).clamp(Duration::from_secs(1), Duration::from_secs(60));
+        let end = Instant::now()
+            + (failing_for / 2).clamp(Duration::from_secs(1), Duration::from_secs(60));
         while self.poll(end.saturating_duration_since(Instant::now())) && Instant::now() < end {
             let mut slot = lock(&self.recorder);
-            if slot.take_if(|it| it.skip().is_err() || it.is_source_down()).is_some() {
+            if slot
+                .take_if(|it| it.skip().is_err() || it.is_source_down())
+                .is_some()
+            {
                 return;
             }
             drop(slot);

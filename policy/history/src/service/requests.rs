@@ -32,10 +32,14 @@ pub(super) fn serve(daemon: &Arc<Daemon>, listener: &UnixListener) {
             continue;
         };
         users.retain(|_, share| Arc::strong_count(share) > 1);
-        let (share, daemon) = (users.entry(uid.as_raw()).or_default().clone(), daemon.clone());
+        let (share, daemon) = (
+            users.entry(uid.as_raw()).or_default().clone(),
+            daemon.clone(),
+        );
         if uid.is_root() || Arc::strong_count(&share) <= CONNECTIONS_PER_USER + 1 {
             // Whoever gets no answer says so.
-            let _ = std::thread::Builder::new().spawn(move || (converse(&daemon, &stream).is_ok(), share));
+            let _ = std::thread::Builder::new()
+                .spawn(move || (converse(&daemon, &stream).is_ok(), share));
         }
     }
 }
@@ -48,24 +52,35 @@ fn converse(daemon: &Daemon, mut stream: &UnixStream) -> std::io::Result<()> {
     BufReader::new(stream.take(LONGEST_REQUEST)).read_line(&mut line)?;
     let Ok(request) = serde_json::from_str(&line) else {
         let unknown = Error::invalid("history's recorder does not know this request");
-        return answer::<()>(stream, Err(unknown.hint("restart it, if LCS has been upgraded").into()));
+        return answer::<()>(
+            stream,
+            Err(unknown.hint("restart it, if LCS has been upgraded").into()),
+        );
     };
     let asker = |id| daemon.with_recorder(|it| Ok(Asker::new(it.feed.author(Guid(id))?)));
     match request {
         Request::CatchUp => answer(stream, daemon.with_recorder(|_| Ok(()))),
-        Request::Outcome(id) => answer(stream, daemon.with_recorder(|it| Recorded::of(&it.store, Guid(id)))),
+        Request::Outcome(id) => answer(
+            stream,
+            daemon.with_recorder(|it| Recorded::of(&it.store, Guid(id))),
+        ),
         Request::Plan(id, number) => {
             // A large plan must not hold up the recording.
             let plan = |asker| undo::plan(&Store::open(&daemon.folder)?.frozen()?, &asker, number);
             answer(stream, asker(id).and_then(plan))
         }
         Request::Confirm(id, number) => {
-            let confirm = |asker| daemon.with_recorder(|it| unconfirmed::confirm(&it.store, &asker, number));
+            let confirm =
+                |asker| daemon.with_recorder(|it| unconfirmed::confirm(&it.store, &asker, number));
             answer(stream, asker(id).and_then(confirm))
         }
         Request::Arm(id, milliseconds) => {
             let span = Duration::from_millis(milliseconds);
-            let arm = |it: Asker| daemon.with_recorder(|recorder| unconfirmed::arm(&recorder.store, id, span, &it.token));
+            let arm = |it: Asker| {
+                daemon.with_recorder(|recorder| {
+                    unconfirmed::arm(&recorder.store, id, span, &it.token)
+                })
+            };
             let _running = Running::new(&daemon.running, id);
             let outcome = asker(id).and_then(arm);
             let is_armed = outcome.is_ok();
@@ -110,6 +125,10 @@ impl Recorded {
                    FROM changes WHERE id = ?1";
         let found = store.one(sql, [id.0], |row| row.try_into())?;
         let (number, is_armed, is_partial) = found.unwrap_or_default();
-        Ok(Self { number, is_armed, is_partial })
+        Ok(Self {
+            number,
+            is_armed,
+            is_partial,
+        })
     }
 }

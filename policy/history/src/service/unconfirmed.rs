@@ -23,8 +23,9 @@ use crate::when::SECOND;
 /// Longer than this, history would have to keep too much.
 pub(crate) const LONGEST: Duration = Duration::from_secs(7 * 24 * 3600);
 
-static BOOT: LazyLock<String> =
-    LazyLock::new(|| std::fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default());
+static BOOT: LazyLock<String> = LazyLock::new(|| {
+    std::fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default()
+});
 
 /// Setting the clock does not move it.
 fn since_boot() -> i64 {
@@ -37,15 +38,23 @@ pub(super) fn arm(store: &Store, id: [u8; 16], span: Duration, token: &Token) ->
         return Err(Error::invalid("a change can wait for at most 7 days to be confirmed").into());
     }
     let values = (id, span.as_nanos() as i64, &*BOOT, token.to_bytes());
-    store.write_durably(|| store.execute("REPLACE INTO armed VALUES (?, ?, ?, ?)", values).map(drop))
+    store.write_durably(|| {
+        store
+            .execute("REPLACE INTO armed VALUES (?, ?, ?, ?)", values)
+            .map(drop)
+    })
 }
 
 /// Forgets the commands that were armed and are not `running`, once all that they wrote is recorded.
 pub(super) fn disarm(recorder: &mut Recorder, running: &[[u8; 16]]) -> Outcome {
-    let armed: Vec<[u8; 16]> = recorder.store.all("SELECT id FROM armed", [], |row| row.get(0))?;
+    let armed: Vec<[u8; 16]> = recorder
+        .store
+        .all("SELECT id FROM armed", [], |row| row.get(0))?;
     for id in armed.iter().filter(|id| !running.contains(id)) {
         recorder.catch_up()?;
-        recorder.store.execute("DELETE FROM armed WHERE id = ?1", [id])?;
+        recorder
+            .store
+            .execute("DELETE FROM armed WHERE id = ?1", [id])?;
     }
     Ok(())
 }
@@ -67,7 +76,9 @@ pub(crate) fn note_gap(store: &Store, change: i64) -> Outcome {
 pub(crate) fn waiting(store: &Store) -> Outcome<Vec<(u64, Duration)>> {
     let sql = "SELECT change, iif(boot = ?2, max(due - ?1, 0), 0) FROM unconfirmed
                WHERE due IS NOT NULL ORDER BY change";
-    store.all(sql, (since_boot(), &*BOOT), |row| Ok((row.get(0)?, Duration::from_nanos(row.get(1)?))))
+    store.all(sql, (since_boot(), &*BOOT), |row| {
+        Ok((row.get(0)?, Duration::from_nanos(row.get(1)?)))
+    })
 }
 
 /// Confirms the change `number`, or else those that `asker` made.
@@ -75,13 +86,21 @@ pub(super) fn confirm(store: &Store, asker: &Asker, number: Option<u64>) -> Outc
     let mut allowed = Vec::new();
     for (waiting, _) in waiting(store)? {
         let change = Change::load(store, waiting as i64)?;
-        allowed.extend(change.filter(|it| asker.owns(it) || asker.token.privileges.contains(kacs::Privileges::TCB)));
+        allowed.extend(
+            change.filter(|it| {
+                asker.owns(it) || asker.token.privileges.contains(kacs::Privileges::TCB)
+            }),
+        );
     }
-    let those = |wanted: &dyn Fn(&Change) -> bool| Vec::from_iter(allowed.iter().filter(|it| wanted(it)).map(|it| it.number));
+    let those = |wanted: &dyn Fn(&Change) -> bool| {
+        Vec::from_iter(allowed.iter().filter(|it| wanted(it)).map(|it| it.number))
+    };
     let chosen = match (number, those(&|it| asker.made(it)), &allowed[..]) {
         (Some(number), ..) => those(&|it| it.number == number),
         // They may have logged in another way.
-        (None, own, [only]) if own.is_empty() && (asker.owns(only) || only.author.is_none()) => vec![only.number],
+        (None, own, [only]) if own.is_empty() && (asker.owns(only) || only.author.is_none()) => {
+            vec![only.number]
+        }
         (None, own, _) => own,
     };
     if chosen.is_empty() {
@@ -90,33 +109,51 @@ pub(super) fn confirm(store: &Store, asker: &Asker, number: Option<u64>) -> Outc
             None => "no change of yours waits to be confirmed".to_owned(),
         });
         let others = Vec::from_iter(allowed.iter().map(|it| it.number.to_string())).join(", ");
-        return Err(missing.hint(match &others[..] {
-            "" => "if its time has passed, it has been undone; `regctl log` shows that".to_owned(),
-            _ => format!("name one that does wait: {others}"),
-        }).into());
+        return Err(missing
+            .hint(match &others[..] {
+                "" => {
+                    "if its time has passed, it has been undone; `regctl log` shows that".to_owned()
+                }
+                _ => format!("name one that does wait: {others}"),
+            })
+            .into());
     }
     store.write_durably(|| {
         let sql = "DELETE FROM unconfirmed WHERE change = ?1";
-        chosen.iter().try_for_each(|number| store.execute(sql, [number]).map(drop))
+        chosen
+            .iter()
+            .try_for_each(|number| store.execute(sql, [number]).map(drop))
     })?;
     Ok(chosen)
 }
 
 /// Undoes the changes whose time has come, newest first.
 pub(super) fn revert_those_due(recorder: &mut Recorder) -> Outcome {
-    let numbers = |store: &Store, sql, bound: u64| store.all(sql, [bound], |row| row.get::<_, u64>(0));
-    while let Some((due, _)) = waiting(&recorder.store)?.into_iter().rfind(|it| it.1.is_zero()) {
+    let numbers =
+        |store: &Store, sql, bound: u64| store.all(sql, [bound], |row| row.get::<_, u64>(0));
+    while let Some((due, _)) = waiting(&recorder.store)?
+        .into_iter()
+        .rfind(|it| it.1.is_zero())
+    {
         // Undoing it may bring back what an earlier one wrote, whose time came while this one waited.
         let sql = "SELECT change FROM unconfirmed WHERE change = ?1 OR change < ?1 AND due IS NULL
                    ORDER BY change DESC";
         for number in numbers(&recorder.store, sql, due)? {
             revert(recorder, number)?;
         }
-        recorder.store.execute("UPDATE unconfirmed SET due = NULL WHERE change = ?1", [due])?;
+        recorder
+            .store
+            .execute("UPDATE unconfirmed SET due = NULL WHERE change = ?1", [due])?;
     }
     let last = waiting(&recorder.store)?.last().map_or(0, |it| it.0);
-    for number in numbers(&recorder.store, "SELECT change FROM unconfirmed WHERE change > ?1", last)? {
-        recorder.store.execute("DELETE FROM unconfirmed WHERE change = ?1", [number])?;
+    for number in numbers(
+        &recorder.store,
+        "SELECT change FROM unconfirmed WHERE change > ?1",
+        last,
+    )? {
+        recorder
+            .store
+            .execute("DELETE FROM unconfirmed WHERE change = ?1", [number])?;
     }
     Ok(())
 }
@@ -125,7 +162,8 @@ pub(super) fn revert_those_due(recorder: &mut Recorder) -> Outcome {
 fn revert(recorder: &mut Recorder, number: u64) -> Outcome {
     const ATTEMPTS: usize = 8;
     for attempt in 1..=ATTEMPTS {
-        let outcome = try_to_revert(&recorder.store, &recorder.registry, number).map_err(Error::from);
+        let outcome =
+            try_to_revert(&recorder.store, &recorder.registry, number).map_err(Error::from);
         let caught_up = recorder.catch_up();
         match outcome {
             Ok(notes) => {
@@ -136,7 +174,9 @@ fn revert(recorder: &mut Recorder, number: u64) -> Outcome {
             Err(error) if error.kind == ErrorKind::Unavailable => return Err(error.into()),
             // Somebody has written between the plan and its commit.
             Err(error) if error.kind == ErrorKind::Conflict && attempt < ATTEMPTS => continue,
-            Err(error) => log::error!("change {number} was not confirmed, but cannot be undone: {error}"),
+            Err(error) => {
+                log::error!("change {number} was not confirmed, but cannot be undone: {error}")
+            }
         }
         return caught_up;
     }
@@ -146,7 +186,9 @@ fn revert(recorder: &mut Recorder, number: u64) -> Outcome {
 /// Undoes all of a change that has not changed since, with its author's rights.
 fn try_to_revert(store: &Store, registry: &Registry, number: u64) -> Outcome<Vec<String>> {
     let sql = "SELECT token FROM unconfirmed WHERE change = ?1";
-    let token: Vec<u8> = store.one(sql, [number], |row| row.get(0))?.unwrap_or_default();
+    let token: Vec<u8> = store
+        .one(sql, [number], |row| row.get(0))?
+        .unwrap_or_default();
     let mut author = Token::from_bytes(&token)?;
     // They may have been deleted, and do not change what may be written.
     author.private_layers.clear();
@@ -161,7 +203,8 @@ fn try_to_revert(store: &Store, registry: &Registry, number: u64) -> Outcome<Vec
         return Ok(Vec::new());
     };
     let _author = asker.token.impersonate()?;
-    let _change = registry.begin_change(&format!("undo of change {number}, which was not confirmed"))?;
+    let _change =
+        registry.begin_change(&format!("undo of change {number}, which was not confirmed"))?;
     let more = plan.carry_out(registry)?;
     plan.notes.extend(more);
     Ok(plan.notes)

@@ -43,17 +43,25 @@ impl Store {
     pub(crate) fn create(folder: &Path) -> Outcome<Self> {
         let file = folder.join(FILE);
         let make = || {
-            DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
+            DirBuilder::new()
+                .recursive(true)
+                .mode(0o700)
+                .create(folder)?;
             // Closing a file that SQLite has open in this process would drop its locks.
             if !file.exists() {
-                File::options().append(true).create(true).mode(0o600).open(&file)?;
+                File::options()
+                    .append(true)
+                    .create(true)
+                    .mode(0o600)
+                    .open(&file)?;
             }
             std::io::Result::Ok(())
         };
         make().map_err(|error| unavailable(format!("{}: {error}", file.display())))?;
         let store = Self::connect(&file)?;
         if store.pragma("page_count")? <= 1 {
-            (store.0).execute_batch("PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL")?;
+            (store.0)
+                .execute_batch("PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL")?;
             store.write(|| {
                 store.0.execute_batch(include_str!("schema-1.sql"))?;
                 let first = "INSERT INTO state VALUES (0, 0, 0, 0, ?1, 0)";

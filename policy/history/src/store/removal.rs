@@ -32,12 +32,18 @@ impl Store {
             Ok(self.one(sql, [bound], |row| row.get(0))?.flatten())
         };
         let start = self.state()?;
-        let waiting = number("SELECT min(change) FROM unconfirmed WHERE change < ?1", start.last_change)?;
+        let waiting = number(
+            "SELECT min(change) FROM unconfirmed WHERE change < ?1",
+            start.last_change,
+        )?;
         let last_to_go = waiting.unwrap_or(start.last_change) - 1;
 
         // By number, since the clock may have been set back: nothing goes that is young enough.
         let cutoff = crate::when::now().saturating_sub(DAY.saturating_mul(settings.days.into()));
-        let young = number("SELECT number FROM changes WHERE time >= ?1 ORDER BY number LIMIT 1", cutoff)?;
+        let young = number(
+            "SELECT number FROM changes WHERE time >= ?1 ORDER BY number LIMIT 1",
+            cutoff,
+        )?;
         self.remove_up_to(young.map_or(last_to_go, |it| last_to_go.min(it - 1)))?;
 
         // Some room is made, so that this is not needed again at once.
@@ -45,7 +51,10 @@ impl Store {
         while is_over && self.size()? > settings.bytes / 5 * 4 {
             let state = self.state()?;
             let eighth = state.oldest_version + (state.last_version - state.oldest_version) / 8;
-            let reaching = number("SELECT number FROM changes WHERE last >= ?1 ORDER BY number LIMIT 1", eighth)?;
+            let reaching = number(
+                "SELECT number FROM changes WHERE last >= ?1 ORDER BY number LIMIT 1",
+                eighth,
+            )?;
             if !self.remove_up_to(reaching.map_or(last_to_go, |it| last_to_go.min(it)))? {
                 break;
             }
@@ -77,7 +86,8 @@ impl Store {
             let mut state = self.state()?;
             let sql = "SELECT time, (SELECT min(first) FROM changes WHERE number = ?1 + 1)
                        FROM changes WHERE number = ?1";
-            let Some((time, next)) = self.one(sql, [last], |row| <(i64, i64)>::try_from(row))? else {
+            let Some((time, next)) = self.one(sql, [last], |row| <(i64, i64)>::try_from(row))?
+            else {
                 return Ok(false);
             };
             let range = (state.oldest_version, next - 1);
@@ -93,7 +103,10 @@ impl Store {
                      AND NOT EXISTS (SELECT 1 FROM versions WHERE slot = v.slot AND id > v.id))",
                 range,
             )?;
-            self.execute("DELETE FROM versions WHERE id > ?1 AND id <= ?2 AND holder IS NULL", range)?;
+            self.execute(
+                "DELETE FROM versions WHERE id > ?1 AND id <= ?2 AND holder IS NULL",
+                range,
+            )?;
             self.execute("DELETE FROM changes WHERE number <= ?1", [last])?;
             self.execute("DELETE FROM touches WHERE change <= ?1", [last])?;
             let unused = "DELETE FROM paths AS p

@@ -122,7 +122,13 @@ impl Store {
     }
 
     /// Every layer's entry for one name.
-    pub(crate) fn named(&self, at: Moment, path: PathId, kind: Kind, folded: &str) -> Outcome<Vec<Held>> {
+    pub(crate) fn named(
+        &self,
+        at: Moment,
+        path: PathId,
+        kind: Kind,
+        folded: &str,
+    ) -> Outcome<Vec<Held>> {
         let sql = held!("s.path = ?2 AND s.kind = ?3 AND s.folded = ?4");
         self.list(sql, (at, path, kind as u8, folded))
     }
@@ -150,7 +156,11 @@ impl Store {
     }
 
     /// The slots at and below a path that are full now, but for those that are `known`.
-    pub(crate) fn others_below(&self, top: PathId, known: impl Fn(i64) -> bool) -> Outcome<Vec<Slot>> {
+    pub(crate) fn others_below(
+        &self,
+        top: PathId,
+        known: impl Fn(i64) -> bool,
+    ) -> Outcome<Vec<Slot>> {
         let sql = "WITH RECURSIVE below(id) AS
                        (SELECT ?1 UNION ALL SELECT p.id FROM below b JOIN paths p ON p.parent = b.id)
                    SELECT s.* FROM below b CROSS JOIN slots s ON s.path = b.id";
@@ -165,13 +175,25 @@ impl Store {
         Ok(others)
     }
 
-    pub(crate) fn slot(&self, path: PathId, kind: Kind, folded: &str, layer: &str) -> Outcome<Option<i64>> {
+    pub(crate) fn slot(
+        &self,
+        path: PathId,
+        kind: Kind,
+        folded: &str,
+        layer: &str,
+    ) -> Outcome<Option<i64>> {
         let sql = "SELECT id FROM slots WHERE (path, kind, folded, layer) = (?, ?, ?, ?)";
         self.one(sql, (path, kind as u8, folded, layer), |row| row.get(0))
     }
 
     /// The slot, which is added if it is missing, and whether it was there.
-    pub(crate) fn add_slot(&self, path: PathId, kind: Kind, folded: &str, layer: &str) -> Outcome<(Slot, bool)> {
+    pub(crate) fn add_slot(
+        &self,
+        path: PathId,
+        kind: Kind,
+        folded: &str,
+        layer: &str,
+    ) -> Outcome<(Slot, bool)> {
         let found = self.slot(path, kind, folded, layer)?;
         let sql = "INSERT INTO slots (path, kind, folded, layer) VALUES (?, ?, ?, ?)";
         let slot = Slot {
@@ -187,21 +209,39 @@ impl Store {
     pub(crate) fn version(&self, at: Moment, slot: i64) -> Outcome<Option<Version>> {
         let sql = "SELECT holder, name, sequence, type, data FROM versions
                    WHERE slot = ?2 AND id <= ?1 ORDER BY id DESC LIMIT 1";
-        Ok(self.one(sql, (at, slot), |row| Version::read(row, 0))?.flatten())
+        Ok(self
+            .one(sql, (at, slot), |row| Version::read(row, 0))?
+            .flatten())
     }
 
     /// The change that filled or emptied a slot last.
     pub(crate) fn last_change_to(&self, at: Moment, slot: i64) -> Outcome<Option<i64>> {
-        let sql = "SELECT change FROM versions WHERE slot = ?2 AND id <= ?1 ORDER BY id DESC LIMIT 1";
+        let sql =
+            "SELECT change FROM versions WHERE slot = ?2 AND id <= ?1 ORDER BY id DESC LIMIT 1";
         self.one(sql, (at, slot), |row| row.get(0))
     }
 
     /// `None` empties the slot.
-    pub(crate) fn add_version(&self, id: Moment, slot: i64, change: i64, held: Option<&Version>) -> Outcome {
+    pub(crate) fn add_version(
+        &self,
+        id: Moment,
+        slot: i64,
+        change: i64,
+        held: Option<&Version>,
+    ) -> Outcome {
         let empty = Version::default();
         let it = held.unwrap_or(&empty);
         let holder = held.map(|it| it.holder.0);
-        let values = params![id, slot, change, holder, it.name, it.sequence as i64, it.kind, it.data];
+        let values = params![
+            id,
+            slot,
+            change,
+            holder,
+            it.name,
+            it.sequence as i64,
+            it.kind,
+            it.data
+        ];
         let sql = "INSERT INTO versions VALUES (?, ?, ?, ?, ?, ?, ?, ?)";
         self.execute(sql, values).map(drop)
     }

@@ -40,9 +40,20 @@ pub(super) struct Entries {
     pub layers: BTreeMap<String, Existence>,
 }
 
-fn holds(store: &Store, at: Moment, key: &str, (kind, name, layer): (Kind, &str, &str)) -> Outcome<bool> {
-    let held = store.find(key)?.map(|path| store.named(at, path, kind, name));
-    Ok(held.transpose()?.into_iter().flatten().any(|it| it.0.layer == layer))
+fn holds(
+    store: &Store,
+    at: Moment,
+    key: &str,
+    (kind, name, layer): (Kind, &str, &str),
+) -> Outcome<bool> {
+    let held = store
+        .find(key)?
+        .map(|path| store.named(at, path, kind, name));
+    Ok(held
+        .transpose()?
+        .into_iter()
+        .flatten()
+        .any(|it| it.0.layer == layer))
 }
 
 pub(super) fn has_copies(store: &Store, at: Moment, layer: &str) -> Outcome<bool> {
@@ -56,14 +67,23 @@ impl Entries {
         let mut layers = BTreeMap::new();
         for Delta { slot, .. } in deltas.iter().filter(|it| it.slot.kind != Kind::Key) {
             let is_layer_key = slot.kind == Kind::Name && Some(slot.path) == table;
-            let layer = if is_layer_key { &slot.folded } else { &slot.layer };
+            let layer = if is_layer_key {
+                &slot.folded
+            } else {
+                &slot.layer
+            };
             if !layers.contains_key(layer) {
-                let exists = |at| Outcome::Ok(is_base(layer) || holds(store, at, LAYERS, (Kind::Name, layer, BASE))?);
+                let exists = |at| {
+                    Outcome::Ok(
+                        is_base(layer) || holds(store, at, LAYERS, (Kind::Name, layer, BASE))?,
+                    )
+                };
                 let existence = Existence {
                     before: exists(before)?,
                     after: exists(after)?,
                     now: exists(NOW)?,
-                    has_copies: has_copies(store, before, layer)? || has_copies(store, after, layer)?,
+                    has_copies: has_copies(store, before, layer)?
+                        || has_copies(store, after, layer)?,
                 };
                 layers.insert(layer.clone(), existence);
             }
@@ -72,19 +92,31 @@ impl Entries {
         let known: HashSet<_> = deltas.iter().map(|it| it.slot.id).collect();
         for (layer, _) in layers.iter().filter(|(_, it)| !it.before && it.after) {
             let revived = store.of_layer(after, layer)?.into_iter();
-            deltas.extend(revived.filter(|it| !known.contains(&it.0.id)).map(|(slot, version)| Delta {
-                slot,
-                before: None,
-                after: Some(version),
-            }));
+            deltas.extend(
+                revived
+                    .filter(|it| !known.contains(&it.0.id))
+                    .map(|(slot, version)| Delta {
+                        slot,
+                        before: None,
+                        after: Some(version),
+                    }),
+            );
         }
 
         let (mut touched, mut paths) = (Vec::new(), Paths::new(store));
         for mut delta in deltas {
             let key = paths.text(delta.slot.path)?;
-            let subject = name::join(&key, if delta.slot.kind == Kind::Name { delta.name() } else { "" });
+            let subject = name::join(
+                &key,
+                if delta.slot.kind == Kind::Name {
+                    delta.name()
+                } else {
+                    ""
+                },
+            );
             let layer = layers.get(&delta.slot.layer);
-            let is_copy = layer.is_some_and(|it| it.has_copies) && name::below(&key, "Users").is_some();
+            let is_copy =
+                layer.is_some_and(|it| it.has_copies) && name::below(&key, "Users").is_some();
             if is_copy || name::below(&subject, MEMBERS).is_some() {
                 continue;
             }
@@ -92,15 +124,24 @@ impl Entries {
             delta.after = delta.after.filter(|_| layer.is_none_or(|it| it.after));
             let mut heir = None;
             let now = match (&delta.before, &delta.after, delta.slot.kind) {
-                (Some(old), Some(_), Kind::Key) if old.data.as_ref().is_some_and(|it| !it.is_empty()) => {
+                (Some(old), Some(_), Kind::Key)
+                    if old.data.as_ref().is_some_and(|it| !it.is_empty()) =>
+                {
                     heir = heir_of(store, after, &delta)?;
-                    (heir.as_ref().map(|it| store.version(NOW, it.0.id))).transpose()?.flatten()
+                    (heir.as_ref().map(|it| store.version(NOW, it.0.id)))
+                        .transpose()?
+                        .flatten()
                 }
                 (None, None, _) | (.., Kind::Key) => continue,
                 _ if layer.is_some_and(|it| !it.now) => None,
                 _ => store.version(NOW, delta.slot.id)?,
             };
-            touched.push(Touched { delta, now, key, heir });
+            touched.push(Touched {
+                delta,
+                now,
+                key,
+                heir,
+            });
         }
         Ok(Self { touched, layers })
     }
@@ -108,10 +149,14 @@ impl Entries {
 
 /// The key itself or, if that has gone, the one that a layer which named it has in its place.
 fn heir_of(store: &Store, then: Moment, record: &Delta) -> Outcome<Option<(Slot, String)>> {
-    let (parent, key) = (Paths::new(store).get(record.slot.path)?.0, record.slot.key());
+    let (parent, key) = (
+        Paths::new(store).get(record.slot.path)?.0,
+        record.slot.key(),
+    );
     let names = |at| store.named(at, parent, Kind::Name, &name::fold(record.name()));
     let (then, now) = (names(then)?, names(NOW)?);
-    let had_it = |layer: &str| (then.iter()).any(|it| it.0.layer == layer && it.1.child() == Some(key));
+    let had_it =
+        |layer: &str| (then.iter()).any(|it| it.0.layer == layer && it.1.child() == Some(key));
     let own = now.iter().find(|it| it.1.child() == Some(key));
     let naming = own.or_else(|| now.iter().find(|it| had_it(&it.0.layer)));
     let heir = store.key(NOW, naming.and_then(|it| it.1.child()).unwrap_or(key))?;
@@ -121,8 +166,15 @@ fn heir_of(store: &Store, then: Moment, record: &Delta) -> Outcome<Option<(Slot,
 
 /// The parts in which two descriptors differ.
 pub(super) fn differences(a: &[u8], b: &[u8]) -> Parts {
-    let part = |bytes, part| Some(sddl::emitted(&kacs::select(&Descriptor::new_checked(bytes).ok()?, part)));
-    (Parts::all().iter()).filter(|it| part(a, *it) != part(b, *it)).collect()
+    let part = |bytes, part| {
+        Some(sddl::emitted(&kacs::select(
+            &Descriptor::new_checked(bytes).ok()?,
+            part,
+        )))
+    };
+    (Parts::all().iter())
+        .filter(|it| part(a, *it) != part(b, *it))
+        .collect()
 }
 
 /// Whether two versions of a slot say the same. Any two keys do.
@@ -149,7 +201,14 @@ impl Touched {
 
     /// For a path entry, the path that it makes; otherwise that of its key.
     pub(super) fn subject(&self) -> String {
-        name::join(&self.key, if self.kind() == Kind::Name { self.delta.name() } else { "" })
+        name::join(
+            &self.key,
+            if self.kind() == Kind::Name {
+                self.delta.name()
+            } else {
+                ""
+            },
+        )
     }
 
     /// Whether the undo takes the layer's present key away from this name.

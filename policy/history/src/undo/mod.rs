@@ -89,7 +89,11 @@ pub(crate) struct Asker {
 impl Asker {
     pub(crate) fn new((caller, token): (Caller, Token)) -> Self {
         let (uid, login_uid) = (caller.uid, caller.login_uid);
-        Self { token, uid, login_uid }
+        Self {
+            token,
+            uid,
+            login_uid,
+        }
     }
 
     pub(crate) fn may_read_history(&self) -> bool {
@@ -122,10 +126,14 @@ pub(crate) fn plan(store: &Store, asker: &Asker, number: Option<u64>) -> Outcome
     let last = store.state()?.last_change;
     let change = change.ok_or_else(|| no_such_change(number, last))?;
     if change.origin == Origin::Scope {
-        return Err(Error::invalid(format!("change {number} only records what history covers")).into());
+        return Err(
+            Error::invalid(format!("change {number} only records what history covers")).into(),
+        );
     }
     let plan = plan::of(store, asker, change, Mode::Whole)?;
-    plan.ok_or_else(|| Error::invalid(format!("change {number} wrote nothing that can be undone")).into())
+    plan.ok_or_else(|| {
+        Error::invalid(format!("change {number} wrote nothing that can be undone")).into()
+    })
 }
 
 /// Passes over changes with nothing to undo, such as a daemon's deliveries of policy for users.
@@ -138,9 +146,20 @@ fn plan_last(store: &Store, asker: &Asker) -> Outcome<Plan> {
                AND number < ?4 AND (number > ?5 OR id = ?6) ORDER BY number DESC LIMIT 1";
     let mut before = i64::MAX;
     loop {
-        let values = (&sid, uid, asker.login_uid, before, uncovered.unwrap_or(0), &id);
+        let values = (
+            &sid,
+            uid,
+            asker.login_uid,
+            before,
+            uncovered.unwrap_or(0),
+            &id,
+        );
         let number = store.one(sql, values, |row| row.get(0))?;
-        let Some(change) = number.map(|it| Change::load(store, it)).transpose()?.flatten() else {
+        let Some(change) = number
+            .map(|it| Change::load(store, it))
+            .transpose()?
+            .flatten()
+        else {
             break;
         };
         before = change.number as i64;
@@ -153,7 +172,9 @@ fn plan_last(store: &Store, asker: &Asker) -> Outcome<Plan> {
         None => "history has no change of yours",
     });
     Err(match asker.may_read_history() {
-        true => missing.hint("`regctl log` lists the changes, and `regctl undo NUMBER` takes any of them back"),
+        true => missing.hint(
+            "`regctl log` lists the changes, and `regctl undo NUMBER` takes any of them back",
+        ),
         false => missing,
     }
     .into())

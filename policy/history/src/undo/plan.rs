@@ -46,10 +46,24 @@ fn layer_key(layer: &str, path: &str) -> LayerKey {
 }
 
 /// `None` if the change wrote nothing that an undo would touch.
-pub(crate) fn of(store: &Store, asker: &Asker, change: Change, mode: Mode) -> Outcome<Option<Plan>> {
-    let Entries { mut touched, layers } = Entries::of(store, &change)?;
+pub(crate) fn of(
+    store: &Store,
+    asker: &Asker,
+    change: Change,
+    mode: Mode,
+) -> Outcome<Option<Plan>> {
+    let Entries {
+        mut touched,
+        layers,
+    } = Entries::of(store, &change)?;
     // Parents come first.
-    touched.sort_by_cached_key(|it| (it.key.matches('\\').count(), it.delta.slot.path, it.layer().to_owned()));
+    touched.sort_by_cached_key(|it| {
+        (
+            it.key.matches('\\').count(),
+            it.delta.slot.path,
+            it.layer().to_owned(),
+        )
+    });
     let mut planner = Planner {
         store,
         paths: Paths::new(store),
@@ -101,7 +115,9 @@ impl Planner<'_> {
             }
             if has_entries(NOW)? && it.before {
                 let layer = self.paths.layer(layer)?;
-                self.notes.push(format!("what a restore has since left of the layer \"{layer}\" is dropped"));
+                self.notes.push(format!(
+                    "what a restore has since left of the layer \"{layer}\" is dropped"
+                ));
             }
         }
         Ok(discards)
@@ -112,13 +128,22 @@ impl Planner<'_> {
         let bytes = asker.token.to_bytes();
         let token = kacs::Token::new_checked(&bytes[..]).map_err(|it| Error::invalid(it.0))?;
         let allows = |key: Option<Guid>, right| {
-            let record = key.map(|key| self.store.key(self.before, key)).transpose()?;
-            let bytes = record.flatten().and_then(|it| it.1.data).unwrap_or_default();
+            let record = key
+                .map(|key| self.store.key(self.before, key))
+                .transpose()?;
+            let bytes = record
+                .flatten()
+                .and_then(|it| it.1.data)
+                .unwrap_or_default();
             let descriptor = Descriptor::new_checked(bytes);
             Outcome::Ok(descriptor.is_ok_and(|it| kacs::check_access(&it, &token, right).is_ok()))
         };
         let table = self.store.find(LAYERS)?.unwrap_or_default();
-        for (it, old) in self.touched.iter().filter_map(|it| Some((it, it.delta.before.as_ref()?))) {
+        for (it, old) in self
+            .touched
+            .iter()
+            .filter_map(|it| Some((it, it.delta.before.as_ref()?)))
+        {
             let mut needed = match it.kind() {
                 Kind::Key => vec![(Some(it.delta.slot.key()), AccessMask::READ_CONTROL)],
                 Kind::Name => vec![(Some(old.holder), AccessMask::ENUMERATE_SUB_KEYS)],
@@ -128,13 +153,22 @@ impl Planner<'_> {
                 needed.push((Some(child), AccessMask::READ_CONTROL));
             }
             if it.kind() != Kind::Key && !is_base(it.layer()) {
-                let names = self.store.named(self.before, table, Kind::Name, it.layer())?;
-                needed.push((names.first().and_then(|it| it.1.child()), AccessMask::QUERY_VALUE));
+                let names = self
+                    .store
+                    .named(self.before, table, Kind::Name, it.layer())?;
+                needed.push((
+                    names.first().and_then(|it| it.1.child()),
+                    AccessMask::QUERY_VALUE,
+                ));
             }
             for (key, right) in needed {
                 if !allows(key, right)? {
                     let cause = "could not read all that it replaced, so undoing it takes SeBackupPrivilege";
-                    return Err(Error::denied(format!("the author of change {} {cause}", self.number)).into());
+                    return Err(Error::denied(format!(
+                        "the author of change {} {cause}",
+                        self.number
+                    ))
+                    .into());
                 }
             }
         }
@@ -143,13 +177,19 @@ impl Planner<'_> {
 
     /// Fails, or notes that the entry stays. `slot` is the one whose last change is to blame.
     fn conflict(&mut self, it: &Touched, slot: Option<i64>, deed: &str) -> Outcome {
-        let later = slot.map(|slot| self.store.last_change_to(NOW, slot)).transpose()?.flatten();
+        let later = slot
+            .map(|slot| self.store.last_change_to(NOW, slot))
+            .transpose()?
+            .flatten();
         let who = later.map_or("a later change".to_owned(), |it| format!("change {it}"));
         let cause = format!("{}: {who} has {deed} since", self.place(it)?);
         if self.mode == Mode::AsFarAsItGoes {
             return Ok(self.notes.push(format!("{cause}, so it stays as it is")));
         }
-        let error = Error::new(ErrorKind::Conflict, format!("{cause}, so change {} cannot be undone", self.number));
+        let error = Error::new(
+            ErrorKind::Conflict,
+            format!("{cause}, so change {} cannot be undone", self.number),
+        );
         Err(match later {
             Some(later) => error.hint(format!("`regctl undo {later}` takes that one back first")),
             None => error,
@@ -158,7 +198,10 @@ impl Planner<'_> {
     }
 
     fn place(&mut self, it: &Touched) -> Outcome<String> {
-        Ok(it.delta.edit(&mut self.paths)?.map_or_else(|| it.subject(), |edit| edit.place()))
+        Ok(it
+            .delta
+            .edit(&mut self.paths)?
+            .map_or_else(|| it.subject(), |edit| edit.place()))
     }
 
     /// The slot of a layer's name for the key at `path`, and whether it names a key now. `None` for
@@ -168,8 +211,13 @@ impl Planner<'_> {
         if *parent == crate::store::ROOT_PARENT {
             return Ok(None);
         }
-        let slot = self.store.slot(*parent, Kind::Name, &name::fold(name), layer)?;
-        let now = slot.map(|it| self.store.version(NOW, it)).transpose()?.flatten();
+        let slot = self
+            .store
+            .slot(*parent, Kind::Name, &name::fold(name), layer)?;
+        let now = slot
+            .map(|it| self.store.version(NOW, it))
+            .transpose()?
+            .flatten();
         Ok(Some((slot, now.is_some_and(|it| it.child().is_some()))))
     }
 
@@ -177,14 +225,22 @@ impl Planner<'_> {
         let table = self.store.find(LAYERS)?.unwrap_or_default();
         let mut coming_back = HashSet::new();
         for it in std::mem::take(&mut self.touched) {
-            let Delta { slot, before, after } = &it.delta;
+            let Delta {
+                slot,
+                before,
+                after,
+            } = &it.delta;
             let layer = self.layers.get(it.layer()).copied();
             let is_missing = it.kind() != Kind::Key && before.is_some() && it.now.is_none();
             if layer.is_some_and(|layer| layer.after != layer.now) {
                 let slot = self.store.slot(table, Kind::Name, it.layer(), BASE)?;
                 self.conflict(&it, slot, "created or deleted its layer")?;
             } else if !are_alike(it.kind(), after.as_ref(), it.now.as_ref()) {
-                self.conflict(&it, Some(it.heir.as_ref().map_or(slot.id, |it| it.0.id)), "changed it")?;
+                self.conflict(
+                    &it,
+                    Some(it.heir.as_ref().map_or(slot.id, |it| it.0.id)),
+                    "changed it",
+                )?;
             } else if before.as_ref().is_some_and(|it| it.data.is_none())
                 && !are_alike(it.kind(), before.as_ref(), it.now.as_ref())
             {
@@ -194,10 +250,11 @@ impl Planner<'_> {
                     Mode::AsFarAsItGoes => self.notes.push(cause),
                 }
             } else {
-                let holder = match is_missing && !coming_back.contains(&layer_key(it.layer(), &it.key)) {
-                    true => self.naming(slot.path, it.layer())?,
-                    false => None,
-                };
+                let holder =
+                    match is_missing && !coming_back.contains(&layer_key(it.layer(), &it.key)) {
+                        true => self.naming(slot.path, it.layer())?,
+                        false => None,
+                    };
                 if let Some((slot, false)) = holder {
                     self.conflict(&it, slot, "deleted its key")?;
                     continue;
@@ -217,10 +274,17 @@ impl Planner<'_> {
         let mut kept = HashSet::new();
         let mut remaining = Vec::new();
         while let Some(it) = self.touched.pop() {
-            let path = it.removes_a_key().then(|| self.store.child(it.delta.slot.path, &it.delta.slot.folded));
-            let held = path.transpose()?.flatten().map(|path| self.store.at_path(NOW, path));
+            let path = it
+                .removes_a_key()
+                .then(|| self.store.child(it.delta.slot.path, &it.delta.slot.folded));
+            let held = path
+                .transpose()?
+                .flatten()
+                .map(|path| self.store.at_path(NOW, path));
             let mut held = held.transpose()?.into_iter().flatten().map(|it| it.0);
-            let Some(later) = held.find(|slot| slot.layer == it.layer() && !going.contains(&slot.id)) else {
+            let Some(later) =
+                held.find(|slot| slot.layer == it.layer() && !going.contains(&slot.id))
+            else {
                 remaining.push(it);
                 continue;
             };
@@ -228,7 +292,10 @@ impl Planner<'_> {
             if it.delta.before.is_some() {
                 self.conflict(&it, Some(later.id), "written into it")?;
             } else if !kept.contains(&later.id) {
-                self.notes.push(format!("{} stays, since a later change has written into it", it.subject()));
+                self.notes.push(format!(
+                    "{} stays, since a later change has written into it",
+                    it.subject()
+                ));
             }
             kept.insert(it.delta.slot.id);
         }
@@ -241,12 +308,17 @@ impl Planner<'_> {
     fn keep_layers_with_later_entries(&mut self) -> Outcome<HashSet<String>> {
         let going: HashSet<i64> = self.touched.iter().map(|it| it.delta.slot.id).collect();
         let (table, mut deleted) = (self.store.find(LAYERS)?.unwrap_or_default(), HashSet::new());
-        for (layer, _) in self.layers.iter().filter(|(_, it)| !it.before && it.after && it.now) {
+        for (layer, _) in self
+            .layers
+            .iter()
+            .filter(|(_, it)| !it.before && it.after && it.now)
+        {
             let has_copies = has_copies(self.store, NOW, layer)?;
             let mut has_later = false;
             for (slot, _) in self.store.of_layer(NOW, layer)? {
                 has_later |= !going.contains(&slot.id)
-                    && !(has_copies && name::below(&self.paths.text(slot.path)?, "Users").is_some());
+                    && !(has_copies
+                        && name::below(&self.paths.text(slot.path)?, "Users").is_some());
             }
             let slot = self.store.slot(table, Kind::Name, layer, BASE)?;
             if !has_later && slot.is_some_and(|it| going.contains(&it)) {
@@ -254,9 +326,12 @@ impl Planner<'_> {
                 continue;
             }
             let key = name::join(LAYERS, layer);
-            self.touched.retain(|it| name::below(&it.subject(), &key).is_none());
+            self.touched
+                .retain(|it| name::below(&it.subject(), &key).is_none());
             let layer = self.paths.layer(layer)?;
-            self.notes.push(format!("the layer \"{layer}\" stays, since a later change has written to it"));
+            self.notes.push(format!(
+                "the layer \"{layer}\" stays, since a later change has written to it"
+            ));
         }
         Ok(deleted)
     }
@@ -275,13 +350,22 @@ impl Planner<'_> {
         };
         let entries = || self.touched.iter().filter(|it| it.kind() != Kind::Key);
         let removed = entries().filter(|it| it.removes_a_key());
-        let removed: HashSet<_> = removed.map(|it| layer_key(it.layer(), &it.subject())).collect();
+        let removed: HashSet<_> = removed
+            .map(|it| layer_key(it.layer(), &it.subject()))
+            .collect();
         let goes_with_its_key = |it: &Touched| removed.contains(&layer_key(it.layer(), &it.key));
         let goes = |it: &Touched| {
-            let replaces_hidden = it.kind() == Kind::Name && !are_alike(Kind::Name, it.delta.before.as_ref(), it.now.as_ref());
-            let is_fixed = it.kind() == Kind::Name && it.now.as_ref().and_then(Version::child).is_some() && !it.removes_a_key();
-            it.now.is_some() && !is_fixed
-                && (it.delta.before.is_none() || it.removes_a_key() || replaces_hidden || goes_with_its_key(it))
+            let replaces_hidden = it.kind() == Kind::Name
+                && !are_alike(Kind::Name, it.delta.before.as_ref(), it.now.as_ref());
+            let is_fixed = it.kind() == Kind::Name
+                && it.now.as_ref().and_then(Version::child).is_some()
+                && !it.removes_a_key();
+            it.now.is_some()
+                && !is_fixed
+                && (it.delta.before.is_none()
+                    || it.removes_a_key()
+                    || replaces_hidden
+                    || goes_with_its_key(it))
         };
 
         let mut steps = Vec::new();
@@ -290,29 +374,45 @@ impl Planner<'_> {
         }
         let mut going = Vec::from_iter(entries().filter(|it| goes(it)));
         going.sort_by_key(|it| Reverse(it.key.matches('\\').count()));
-        for (it, now) in going.into_iter().filter_map(|it| Some((it, it.now.as_ref()?))) {
+        for (it, now) in going
+            .into_iter()
+            .filter_map(|it| Some((it, it.now.as_ref()?)))
+        {
             steps.push(step(it, Action::Remove(which(it, now))));
         }
         // A layer must be there before anything goes into it.
-        let mut coming = Vec::from_iter(entries().filter_map(|it| Some((it, it.delta.before.as_ref()?))));
+        let mut coming =
+            Vec::from_iter(entries().filter_map(|it| Some((it, it.delta.before.as_ref()?))));
         coming.sort_by_key(|(it, _)| !is_base(it.layer()));
         for (it, old) in coming {
             if it.now.is_none() {
                 steps.push(step(it, Action::Expect(which(it, old), None)));
             }
-            let is_there = !goes(it) && are_alike(it.kind(), Some(old), it.now.as_ref())
+            let is_there = !goes(it)
+                && are_alike(it.kind(), Some(old), it.now.as_ref())
                 && it.now.as_ref().is_some_and(|now| now.name == old.name);
-            let content = old.data.clone().filter(|_| !is_there).map(|data| (old.kind, data));
-            steps.push(step(it, match old.child().filter(|_| it.kind() == Kind::Name) {
-                Some(key) => Action::Name(Box::new(self.former_naming(it, old, key)?)),
-                None => Action::Put(which(it, old), content, old.sequence),
-            }));
+            let content = old
+                .data
+                .clone()
+                .filter(|_| !is_there)
+                .map(|data| (old.kind, data));
+            steps.push(step(
+                it,
+                match old.child().filter(|_| it.kind() == Kind::Name) {
+                    Some(key) => Action::Name(Box::new(self.former_naming(it, old, key)?)),
+                    None => Action::Put(which(it, old), content, old.sequence),
+                },
+            ));
         }
         for it in self.touched.iter().filter(|it| it.kind() == Kind::Key) {
-            let [old, now] = [&it.delta.before, &it.now].map(|it| it.as_ref().and_then(|it| it.data.clone()));
+            let [old, now] =
+                [&it.delta.before, &it.now].map(|it| it.as_ref().and_then(|it| it.data.clone()));
             if let (Some(old), Some(now), Some((heir, _))) = (old, now, &it.heir) {
                 let parts = differences(&old, &now);
-                steps.extend((!parts.is_empty()).then(|| step(it, Action::Secure(heir.key().0, parts.bits(), old))));
+                steps.extend(
+                    (!parts.is_empty())
+                        .then(|| step(it, Action::Secure(heir.key().0, parts.bits(), old))),
+                );
             }
         }
         Ok(steps)
@@ -322,9 +422,13 @@ impl Planner<'_> {
         let slot = &it.delta.slot;
         let (_, record) = self.store.key(self.before, key)?.unzip();
         let record = record.unwrap_or_default();
-        let names = self.store.named(self.before, slot.path, Kind::Name, &slot.folded)?;
+        let names = self
+            .store
+            .named(self.before, slot.path, Kind::Name, &slot.folded)?;
         let layers = |same: bool| {
-            let named = names.iter().filter(|it| it.1.child().is_some_and(|it| (it == key) == same));
+            let named = names
+                .iter()
+                .filter(|it| it.1.child().is_some_and(|it| (it == key) == same));
             named.map(|it| it.0.layer.clone()).collect()
         };
         Ok(Naming {

@@ -4,8 +4,8 @@
 use kacs::{Control, Descriptor, Parts, Privileges};
 use lcs_client::token::Token;
 use lcs_client::{
-    Access, Backdated, Create, EntriesOf, Entry, EntryKind, Guid, HiveFlags, Key, KeyFlags, Registry,
-    SecurityParts, ValueType, LAYERS,
+    Access, Backdated, Create, EntriesOf, Entry, EntryKind, Guid, HiveFlags, Key, KeyFlags,
+    Registry, SecurityParts, ValueType, LAYERS,
 };
 use lcs_data::name;
 use lcs_layers::table::dormant;
@@ -23,13 +23,22 @@ impl Plan {
         let what_if = registry.what_if()?;
         let inside = registry.in_transaction(&what_if);
         // Entries that are yet to be discarded would be in the way.
-        let is_clear = |it: &&Step| !self.discards.iter().any(|layer| name::same(layer, &it.layer));
+        let is_clear = |it: &&Step| {
+            !self
+                .discards
+                .iter()
+                .any(|layer| name::same(layer, &it.layer))
+        };
         Writes::run(&inside, self.steps.iter().filter(is_clear)).map(drop)
     }
 
     /// Makes the writes. Gives what was left as it is, besides [`Plan::notes`].
     pub(crate) fn carry_out(&self, registry: &Registry) -> Result<Vec<String>> {
-        let of = |hive| self.steps.iter().filter(move |it| name::below(&it.key, hive).is_some());
+        let of = |hive| {
+            self.steps
+                .iter()
+                .filter(move |it| name::below(&it.key, hive).is_some())
+        };
         if of(HIVES[1]).next().is_some() || !self.discards.is_empty() {
             self.try_out(registry)?;
         }
@@ -39,15 +48,23 @@ impl Plan {
         let mut notes = registry.transact(|it| Writes::run(it, of(HIVES[0])))?;
         let in_users = registry.transact(|it| Writes::run(it, of(HIVES[1])));
         notes.extend(in_users.map_err(|error| match of(HIVES[0]).next() {
-            Some(_) => error.hint("the part for Machine has been undone, and that for Users has not"),
+            Some(_) => {
+                error.hint("the part for Machine has been undone, and that for Users has not")
+            }
             None => error,
         })?);
         if self.steps.iter().any(|it| name::same(&it.key, LAYERS)) {
             let hives = registry.hives()?.into_iter();
             let others = hives.filter(|it| {
-                !it.flags.contains(HiveFlags::READ_ONLY) && !HIVES.iter().any(|own| name::same(own, &it.name))
+                !it.flags.contains(HiveFlags::READ_ONLY)
+                    && !HIVES.iter().any(|own| name::same(own, &it.name))
             });
-            notes.extend(others.map(|it| format!("history does not cover what layers held in the hive {}", it.name)));
+            notes.extend(others.map(|it| {
+                format!(
+                    "history does not cover what layers held in the hive {}",
+                    it.name
+                )
+            }));
         }
         Ok(notes)
     }
@@ -64,7 +81,8 @@ struct Writes<'r, 'a> {
 
 fn raced(key: &str) -> Error {
     let cause = format!("{key} is not as history has it, so nothing was undone");
-    Error::new(ErrorKind::Conflict, cause).hint("`regctl log` shows if somebody has just changed it")
+    Error::new(ErrorKind::Conflict, cause)
+        .hint("`regctl log` shows if somebody has just changed it")
 }
 
 fn key_of(entry: &Entry) -> Option<(Guid, KeyFlags)> {
@@ -77,7 +95,9 @@ fn key_of(entry: &Entry) -> Option<(Guid, KeyFlags)> {
 /// The number may not have been drawn in this registry, which has been replaced since.
 fn backdate(key: &Key, entry: Backdated, sequence: u64) -> lcs_client::Result<()> {
     match key.backdate(entry, sequence) {
-        Err(error) if matches!(error.errno(), libc::EINVAL | libc::EEXIST) => key.backdate(entry, 0),
+        Err(error) if matches!(error.errno(), libc::EINVAL | libc::EEXIST) => {
+            key.backdate(entry, 0)
+        }
         done => done,
     }
 }
@@ -99,7 +119,9 @@ impl<'r, 'a> Writes<'r, 'a> {
             let parts = parts_to_restore(&naming.descriptor, &token);
             if !parts.is_empty() {
                 let path = name::join(&step.key, &naming.name);
-                let key = registry.in_layer(&step.layer[..]).open_link(&path, parts.to_write())?;
+                let key = registry
+                    .in_layer(&step.layer[..])
+                    .open_link(&path, parts.to_write())?;
                 key.set_security(parts, &naming.descriptor)?;
             }
         }
@@ -112,8 +134,17 @@ impl<'r, 'a> Writes<'r, 'a> {
         if let Some((_, key)) = self.open.as_ref().filter(is_same) {
             return Ok(key.clone());
         }
-        let key = self.registry.in_layer(&step.layer[..]).open_link(&step.key, ANY);
-        let key = key.map_err(|it| if it.errno() == libc::ENOENT { raced(&step.key) } else { it.into() })?;
+        let key = self
+            .registry
+            .in_layer(&step.layer[..])
+            .open_link(&step.key, ANY);
+        let key = key.map_err(|it| {
+            if it.errno() == libc::ENOENT {
+                raced(&step.key)
+            } else {
+                it.into()
+            }
+        })?;
         let identity = key.identity()?;
         // A link on the way would lead elsewhere.
         if !name::same(&identity.path, &step.key) {
@@ -127,7 +158,12 @@ impl<'r, 'a> Writes<'r, 'a> {
 
     fn take(&mut self, step: &'a Step) -> Result {
         if let Action::Secure(guid, parts, descriptor) = &step.action {
-            return self.secure(step, Guid(*guid), SecurityParts::from_bits_retain(*parts), descriptor);
+            return self.secure(
+                step,
+                Guid(*guid),
+                SecurityParts::from_bits_retain(*parts),
+                descriptor,
+            );
         }
         let key = self.key(step)?;
         match &step.action {
@@ -149,7 +185,9 @@ impl<'r, 'a> Writes<'r, 'a> {
                 key.set_blanket(true)?;
                 backdate(&key, Backdated::Blanket, *sequence)?;
             }
-            Action::Put(Which::Subkey(name), _, sequence) => backdate(&key, Backdated::Hidden(name), *sequence)?,
+            Action::Put(Which::Subkey(name), _, sequence) => {
+                backdate(&key, Backdated::Hidden(name), *sequence)?
+            }
             Action::Name(naming) => self.name(&key, step, naming)?,
             Action::Secure(..) => {}
         }
@@ -158,7 +196,9 @@ impl<'r, 'a> Writes<'r, 'a> {
 
     fn remove_subkey(&mut self, parent: &Key, step: &Step, name: &str) -> Result {
         let entries = parent.entries(EntriesOf::Subkey(name))?.entries;
-        let (own, others): (Vec<_>, Vec<_>) = entries.iter().partition(|it| name::same(&it.layer, &step.layer));
+        let (own, others): (Vec<_>, Vec<_>) = entries
+            .iter()
+            .partition(|it| name::same(&it.layer, &step.layer));
         let Some(named) = own.first().and_then(|it| key_of(it)) else {
             return Ok(parent.unhide(name)?);
         };
@@ -178,10 +218,12 @@ impl<'r, 'a> Writes<'r, 'a> {
             Ok(true) => Ok(()),
             Ok(false) => Err(raced(&path)),
             // Writing into a key names those above it, with no right to delete them. Nobody sees it.
-            Err(error) if is_shared && matches!(error.errno(), libc::EACCES | libc::ENOTEMPTY) => Ok(()),
-            Err(error) if error.errno() == libc::ENOTEMPTY => {
-                Ok(self.notes.push(format!("{path} stays, since it has subkeys that history does not cover")))
+            Err(error) if is_shared && matches!(error.errno(), libc::EACCES | libc::ENOTEMPTY) => {
+                Ok(())
             }
+            Err(error) if error.errno() == libc::ENOTEMPTY => Ok(self.notes.push(format!(
+                "{path} stays, since it has subkeys that history does not cover"
+            ))),
             Err(error) => Err(error.into()),
         }
     }
@@ -195,7 +237,11 @@ impl<'r, 'a> Writes<'r, 'a> {
             let is_theirs = |it: &Entry| layers.iter().any(|layer| name::same(layer, &it.layer));
             Vec::from_iter(keys().filter(|it| is_theirs(it.0)).map(|it| it.1 .0))
         };
-        let kind = if naming.is_link { KeyFlags::LINK } else { KeyFlags::empty() };
+        let kind = if naming.is_link {
+            KeyFlags::LINK
+        } else {
+            KeyFlags::empty()
+        };
         let (former, apart) = (Guid(naming.key), by(&naming.apart_from));
         let known = (by(std::slice::from_ref(&step.layer)).into_iter())
             .chain(keys().map(|it| it.1 .0).filter(|it| *it == former))
@@ -213,12 +259,20 @@ impl<'r, 'a> Writes<'r, 'a> {
                 if keys().next().is_some() {
                     parent.backdate(Backdated::Hidden(name), 0)?;
                 }
-                let kind = if naming.is_link { Create::LINK } else { Create::empty() };
+                let kind = if naming.is_link {
+                    Create::LINK
+                } else {
+                    Create::empty()
+                };
                 self.made.push((step, naming));
                 parent.create_with(name, ANY, kind)?.0.identity()?.guid
             }
         };
-        Ok(backdate(parent, Backdated::Key(name, key), naming.sequence)?)
+        Ok(backdate(
+            parent,
+            Backdated::Key(name, key),
+            naming.sequence,
+        )?)
     }
 
     /// What was in a closed key must not come back in an open one that has been made since.
@@ -226,20 +280,33 @@ impl<'r, 'a> Writes<'r, 'a> {
         if naming.descriptor.is_empty() {
             return Ok(());
         }
-        let key = parent.in_layer(&newcomer.layer[..]).open_link(&naming.name, Access::READ_CONTROL)?;
-        if !differences(&key.security(SecurityParts::DACL)?, &naming.descriptor).contains(Parts::DACL) {
+        let key = parent
+            .in_layer(&newcomer.layer[..])
+            .open_link(&naming.name, Access::READ_CONTROL)?;
+        if !differences(&key.security(SecurityParts::DACL)?, &naming.descriptor)
+            .contains(Parts::DACL)
+        {
             return Ok(());
         }
         let (path, layer) = (key.path(), &newcomer.layer);
-        let cause = format!("{path}: the layer \"{layer}\" has since made this key with other permissions");
-        Err(Error::new(ErrorKind::Conflict, cause).hint("`regctl log KEY` shows the change that did"))
+        let cause =
+            format!("{path}: the layer \"{layer}\" has since made this key with other permissions");
+        Err(Error::new(ErrorKind::Conflict, cause)
+            .hint("`regctl log KEY` shows the change that did"))
     }
 
     fn secure(&self, step: &Step, guid: Guid, parts: SecurityParts, descriptor: &[u8]) -> Result {
-        let open = |layer: Option<&str>| self.registry.in_layer(layer).open_link(&step.key, parts.to_write());
+        let open = |layer: Option<&str>| {
+            self.registry
+                .in_layer(layer)
+                .open_link(&step.key, parts.to_write())
+        };
         let is_it = |key: &Key| key.identity().is_ok_and(|it| it.guid == guid);
         // Opening for a layer takes the right to write into it.
-        let key = open(None).ok().filter(is_it).map_or_else(|| open(Some(&step.layer)), Ok)?;
+        let key = open(None)
+            .ok()
+            .filter(is_it)
+            .map_or_else(|| open(Some(&step.layer)), Ok)?;
         match is_it(&key) {
             true => Ok(key.set_security(parts, descriptor)?),
             false => Err(raced(&step.key)),
@@ -267,9 +334,23 @@ fn parts_to_restore(descriptor: &[u8], token: &Token) -> SecurityParts {
     let has = |privilege| token.privileges.contains(privilege);
     let differs = |sid, own: kacs::Sid| has(Privileges::RESTORE) || sid != own.view();
     let mut parts = SecurityParts::empty();
-    parts.set(SecurityParts::OWNER, former.owner().is_some_and(|it| differs(it, token.user.sid)));
-    parts.set(SecurityParts::GROUP, former.group().is_some_and(|it| differs(it, token.primary_group.sid)));
-    parts.set(SecurityParts::DACL, former.control().contains(Control::DACL_PRESENT));
-    parts.set(SecurityParts::SACL | SecurityParts::LABEL, has(Privileges::SECURITY) || former.sacl().is_some());
+    parts.set(
+        SecurityParts::OWNER,
+        former.owner().is_some_and(|it| differs(it, token.user.sid)),
+    );
+    parts.set(
+        SecurityParts::GROUP,
+        former
+            .group()
+            .is_some_and(|it| differs(it, token.primary_group.sid)),
+    );
+    parts.set(
+        SecurityParts::DACL,
+        former.control().contains(Control::DACL_PRESENT),
+    );
+    parts.set(
+        SecurityParts::SACL | SecurityParts::LABEL,
+        has(Privileges::SECURITY) || former.sacl().is_some(),
+    );
     parts
 }

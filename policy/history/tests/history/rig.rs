@@ -24,7 +24,9 @@ impl Rig {
         let engine = Arc::new(Hosted::new().unwrap());
         let source = rsi_sdk::Memory::new(&["Machine", "Users"]);
         engine.attach(&Arc::new(Mutex::new(source))).unwrap();
-        Registry::hosted(engine.clone()).create(APP, Access::ALL).unwrap();
+        Registry::hosted(engine.clone())
+            .create(APP, Access::ALL)
+            .unwrap();
         Self::recording(engine, tempfile::tempdir().unwrap())
     }
 
@@ -32,7 +34,12 @@ impl Rig {
         let registry = Registry::hosted(engine.clone());
         // With no stamp, it compares.
         let (history, _) = History::offline(&registry, folder.path()).unwrap();
-        Self { history, registry, engine, folder }
+        Self {
+            history,
+            registry,
+            engine,
+            folder,
+        }
     }
 
     /// Stops the recorder, and starts another afterwards.
@@ -51,7 +58,8 @@ impl Rig {
 
     pub fn set(&self, layer: &str, name: &str, data: &str) -> u64 {
         let key = self.registry.in_layer(layer).create(APP, Access::WRITE);
-        self.change(|_| key.unwrap().set(name, data).unwrap()).unwrap()
+        self.change(|_| key.unwrap().set(name, data).unwrap())
+            .unwrap()
     }
 
     pub fn get(&self, name: &str) -> Option<String> {
@@ -115,12 +123,19 @@ pub fn state(registry: &Registry) -> Vec<String> {
                     if !keys.contains(&guid) {
                         keys.push(guid);
                     }
-                    let key = registry.in_layer(name).open_link(&path, Access::READ_CONTROL);
+                    let key = registry
+                        .in_layer(name)
+                        .open_link(&path, Access::READ_CONTROL);
                     let parts = SecurityParts::OWNER | SecurityParts::DACL;
                     let descriptor = key.and_then(|it| it.security(parts)).unwrap();
                     let descriptor = kacs::Descriptor::new_checked(&descriptor[..]).unwrap();
-                    let sddl = holder.starts_with("Machine").then(|| sddl::Dialect::default().print(&descriptor));
-                    format!("key {:?} {flags:?} {sddl:?}", keys.iter().position(|it| *it == guid))
+                    let sddl = holder
+                        .starts_with("Machine")
+                        .then(|| sddl::Dialect::default().print(&descriptor));
+                    format!(
+                        "key {:?} {flags:?} {sddl:?}",
+                        keys.iter().position(|it| *it == guid)
+                    )
                 }
                 ref other => format!("{other:?}"),
             };
@@ -134,7 +149,11 @@ pub fn state(registry: &Registry) -> Vec<String> {
 #[track_caller]
 pub fn assert_state(registry: &Registry, expected: &[String], when: &str) {
     let found = state(registry);
-    let only = |a: &[String], b: &[String]| Vec::from_iter(a.iter().filter(|it| !b.contains(it)).cloned());
+    let only =
+        |a: &[String], b: &[String]| Vec::from_iter(a.iter().filter(|it| !b.contains(it)).cloned());
     let (missing, extra) = (only(expected, &found), only(&found, expected));
-    assert!(found == expected, "{when}: missing {missing:#?}, extra {extra:#?}");
+    assert!(
+        found == expected,
+        "{when}: missing {missing:#?}, extra {extra:#?}"
+    );
 }

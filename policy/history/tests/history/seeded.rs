@@ -28,7 +28,9 @@ impl Run {
 
     fn key(&mut self) -> String {
         let depth = self.rng.usize(1..4);
-        (0..depth).fold(APP.to_owned(), |key, _| key + self.pick(&[r"\a", r"\b", r"\B"]))
+        (0..depth).fold(APP.to_owned(), |key, _| {
+            key + self.pick(&[r"\a", r"\b", r"\B"])
+        })
     }
 
     fn file(&mut self, is_for_a_layer: bool) -> String {
@@ -51,10 +53,18 @@ impl Run {
     fn step(&mut self, registry: &Registry) -> Result {
         let [key, other_key] = [(); 2].map(|()| self.key().parse::<KeyPath>().unwrap());
         let (named, other) = (self.pick(&LAYERS), self.pick(&LAYERS));
-        let layer = if self.rng.usize(..3) == 0 { "base" } else { named };
+        let layer = if self.rng.usize(..3) == 0 {
+            "base"
+        } else {
+            named
+        };
         let (name, kind) = (self.pick(&["v", "V", "w"]), self.rng.usize(..26));
         println!("kind {kind} on {key} {name} in {layer}; {other_key}, {named}, {other}");
-        let edit = Edit { registry, layer, sink: &() };
+        let edit = Edit {
+            registry,
+            layer,
+            sink: &(),
+        };
         match kind {
             0..=4 => edit.set(&key, name, &Value::from(self.rng.u32(..4)), None)?,
             5 => edit.unset(&key, name)?,
@@ -73,14 +83,23 @@ impl Run {
                 let precedence = (layer != "base").then(|| self.rng.u32(..2));
                 let file = self.file(layer != "base");
                 println!("replace: {replace}\n{file}");
-                import(registry, Import { layer, precedence, replace }, &file)?
+                import(
+                    registry,
+                    Import {
+                        layer,
+                        precedence,
+                        replace,
+                    },
+                    &file,
+                )?
             }
             18 => registry.delete_layer(named)?,
             19 => registry.set_layer_enabled(named, self.rng.bool())?,
             20 => registry.set_layer_precedence(named, self.rng.u32(..2))?,
             21 => table::rename(registry, named, other)?,
             22 => {
-                let text = self.pick(&["D:P(A;CI;KA;;;BA)", "D:(A;CI;KA;;;BA)(A;;KR;;;WD)", "O:BU"]);
+                let text =
+                    self.pick(&["D:P(A;CI;KA;;;BA)", "D:(A;CI;KA;;;BA)(A;;KR;;;WD)", "O:BU"]);
                 let given = sddl::Dialect::default().parse(text).unwrap();
                 security::set(registry, &key, &given, self.rng.bool(), &()).map(drop)?
             }
@@ -102,11 +121,17 @@ impl Run {
 /// The changes of one run, each with the state after it. The first is number 0.
 fn run(rig: &Rig, seed: u64) -> Vec<(u64, Vec<String>)> {
     println!("seed {seed}");
-    let mut run = Run { rng: Rng::with_seed(seed), backup: None };
-    rig.registry.create(r"Users\S-1-22-1-1000", Access::ALL).unwrap();
+    let mut run = Run {
+        rng: Rng::with_seed(seed),
+        backup: None,
+    };
+    rig.registry
+        .create(r"Users\S-1-22-1-1000", Access::ALL)
+        .unwrap();
     let mut states = vec![(0, state(&rig.registry))];
     for _ in 0..STEPS {
-        let number = rig.change(|registry| println!("=> {:?}", run.step(registry).map_err(|it| it.message)));
+        let number =
+            rig.change(|registry| println!("=> {:?}", run.step(registry).map_err(|it| it.message)));
         match number {
             Some(number) => {
                 println!("=> change {number}");
@@ -140,11 +165,19 @@ fn the_past_is_as_it_was_and_undoing_passes_through_every_state_both_ways() {
         let mut undos = Vec::new();
         for pair in states.windows(2).rev() {
             undos.push(undo(&rig, pair[1].0));
-            assert_state(&rig.registry, &pair[0].1, &format!("after the undo of {}", pair[1].0));
+            assert_state(
+                &rig.registry,
+                &pair[0].1,
+                &format!("after the undo of {}", pair[1].0),
+            );
         }
         for (number, (first, expected)) in undos.into_iter().rev().zip(&states[1..]) {
             number.map(|it| undo(&rig, it));
-            assert_state(&rig.registry, expected, &format!("after the undo of the undo of {first}"));
+            assert_state(
+                &rig.registry,
+                expected,
+                &format!("after the undo of the undo of {first}"),
+            );
         }
         for (number, expected) in &states {
             assert_state(&rig.at(*number).unwrap(), expected, &format!("at {number}"));
@@ -180,11 +213,22 @@ fn what_the_feed_told_equals_a_backup_and_so_does_what_a_gap_brought() {
         let rig = Rig::new();
         let (last, before) = run(&rig, seed).pop().unwrap();
         let rig = rig.unrecorded(|_, _| {});
-        assert_eq!(rig.numbers(Default::default())[0], last, "a comparison found a difference");
+        assert_eq!(
+            rig.numbers(Default::default())[0],
+            last,
+            "a comparison found a difference"
+        );
 
-        let mut more = Run { rng: Rng::with_seed(!seed), backup: None };
+        let mut more = Run {
+            rng: Rng::with_seed(!seed),
+            backup: None,
+        };
         let rig = rig.unrecorded(|registry, _| (0..STEPS).for_each(|_| drop(more.step(registry))));
-        assert_state(&rig.at(last + 1).unwrap(), &state(&rig.registry), "after the gap");
+        assert_state(
+            &rig.at(last + 1).unwrap(),
+            &state(&rig.registry),
+            "after the gap",
+        );
         undo(&rig, last + 1);
         assert_state(&rig.registry, &before, "after the undo of the gap");
     }

@@ -14,11 +14,17 @@ fn files(rig: &Rig) -> Vec<u8> {
     let files = fs::read_dir(rig.folder.path().join("history")).unwrap();
     // Another process reads them: closing one here would drop SQLite's locks.
     let paths = files.map(|it| it.unwrap().path());
-    std::process::Command::new("cat").args(paths).output().unwrap().stdout
+    std::process::Command::new("cat")
+        .args(paths)
+        .output()
+        .unwrap()
+        .stdout
 }
 
 fn is_on_disk(rig: &Rig, text: &str) -> bool {
-    files(rig).windows(text.len()).any(|it| it == text.as_bytes())
+    files(rig)
+        .windows(text.len())
+        .any(|it| it == text.as_bytes())
 }
 
 fn configure(rig: &Rig, name: &str, number: u32) {
@@ -42,9 +48,17 @@ fn forgotten_data_is_in_no_file_and_does_not_come_back() {
     assert_eq!(get(&rig.at(first).unwrap(), "Password"), None);
     assert!(rig.undo(second).unwrap_err().message.contains("forgotten"));
     let log = rig.log(Filter::default());
-    assert!(log[0].0.message.as_ref().unwrap().starts_with("forgot the data"));
+    assert!(log[0]
+        .0
+        .message
+        .as_ref()
+        .unwrap()
+        .starts_with("forgot the data"));
     assert_eq!(log[2].1[0].new, Some(Content::Forgotten));
-    assert_eq!(rig.history.forget(APP, Some("None")).unwrap_err().kind, ErrorKind::NotFound);
+    assert_eq!(
+        rig.history.forget(APP, Some("None")).unwrap_err().kind,
+        ErrorKind::NotFound
+    );
 }
 
 #[test]
@@ -66,9 +80,20 @@ fn the_store_keeps_to_its_size_and_what_is_left_is_whole() {
     let past = rig.at(oldest - 1).unwrap();
     assert_eq!(get(&past, "v").unwrap(), data(oldest - 1 - numbers[0]));
     assert_eq!(get(&past, "old").unwrap(), "stays");
-    assert!(rig.at(oldest - 2).err().unwrap().message.contains("goes back only to"));
-    assert!(rig.undo(oldest - 1).unwrap_err().message.contains("no longer kept"));
-    kept.iter().take(20).for_each(|it| assert!(rig.undo(*it).is_ok()));
+    assert!(rig
+        .at(oldest - 2)
+        .err()
+        .unwrap()
+        .message
+        .contains("goes back only to"));
+    assert!(rig
+        .undo(oldest - 1)
+        .unwrap_err()
+        .message
+        .contains("no longer kept"));
+    kept.iter()
+        .take(20)
+        .for_each(|it| assert!(rig.undo(*it).is_ok()));
 }
 
 #[test]
@@ -88,7 +113,9 @@ fn changes_go_when_they_are_too_old_and_take_their_data_along() {
 fn format_1_opens_whole() {
     let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1.db");
     let rig = Rig::new().unrecorded(|registry, folder| {
-        let settings = registry.open(r"Machine\System\Registry", Access::WRITE).unwrap();
+        let settings = registry
+            .open(r"Machine\System\Registry", Access::WRITE)
+            .unwrap();
         settings.set("HistoryDays", u32::MAX).unwrap();
         fs::copy(fixture, folder.path().join("history/history.db")).unwrap();
     });
@@ -98,7 +125,10 @@ fn format_1_opens_whole() {
     assert_eq!(log[5].0.author.as_ref().unwrap().program(), "regctl");
     let ports = [0, 1, 2, 3, 5].map(|number| get(&rig.at(number).unwrap(), "Port"));
     let ports = ports.each_ref().map(Option::as_deref);
-    assert_eq!(ports, [None, Some("80"), Some("80"), Some("443"), Some("80")]);
+    assert_eq!(
+        ports,
+        [None, Some("80"), Some("80"), Some("443"), Some("80")]
+    );
     assert!(matches!(log[2].1[0].new, Some(Content::Descriptor(_))));
 }
 
@@ -107,8 +137,16 @@ fn a_later_format_and_a_foreign_file_are_refused_and_left_alone() {
     let rig = Rig::new();
     let file = rig.folder.path().join("history/history.db");
     drop(rig.history);
-    let refusal = || lcs_history::History::offline(&rig.registry, rig.folder.path()).err().unwrap().message;
-    rusqlite::Connection::open(&file).unwrap().pragma_update(None, "user_version", 2).unwrap();
+    let refusal = || {
+        lcs_history::History::offline(&rig.registry, rig.folder.path())
+            .err()
+            .unwrap()
+            .message
+    };
+    rusqlite::Connection::open(&file)
+        .unwrap()
+        .pragma_update(None, "user_version", 2)
+        .unwrap();
     assert!(refusal().contains("has format 2"));
     fs::write(&file, "no database, and long enough to have its header").unwrap();
     assert!(refusal().contains("not a database"));

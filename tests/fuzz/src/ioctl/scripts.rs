@@ -175,9 +175,16 @@ pub fn scripts() -> Vec<Vec<u8>> {
         (REG_IOC_BEGIN_TRANSACTION, 2),
         (REG_IOC_BEGIN_WHAT_IF, 2),
     ];
-    [WriteValues, List, ChangeKeys, SecureAndRestore, AsAUser, Feed]
-        .into_iter()
-        .flat_map(|group| ways.map(|way| (group, way)))
-        .map(script)
-        .collect()
+    [
+        WriteValues,
+        List,
+        ChangeKeys,
+        SecureAndRestore,
+        AsAUser,
+        Feed,
+    ]
+    .into_iter()
+    .flat_map(|group| ways.map(|way| (group, way)))
+    .map(script)
+    .collect()
 }

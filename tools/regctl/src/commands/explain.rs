@@ -59,7 +59,9 @@ impl Explain {
         let policy = |it: &Setting| paths.iter().find_map(|path| titles.policy(path, &it.name));
         let writers = Writers::new(session, &real);
         if out.json {
-            let mut json = self.json(&found, &writers, &|it| titled(setting_json(it, &writers), policy(it)));
+            let mut json = self.json(&found, &writers, &|it| {
+                titled(setting_json(it, &writers), policy(it))
+            });
             if !effects.is_empty() {
                 json["appliers"] = effects.iter().map(Effect::json).collect();
             }
@@ -70,8 +72,14 @@ impl Explain {
         let keys = found.path.iter().chain(&found.key);
         let keys = keys.map(|it| (it.headline(), &it.contest, writers.of_key(it), None));
         let values = found.values.iter();
-        let values =
-            values.map(|it| (format!("{place}{}", it.headline()), &it.contest, writers.of_value(it), policy(it)));
+        let values = values.map(|it| {
+            (
+                format!("{place}{}", it.headline()),
+                &it.contest,
+                writers.of_value(it),
+                policy(it),
+            )
+        });
         let mut gap = "";
         for (headline, contest, changes, policy) in keys.chain(values) {
             out.line(format_args!("{gap}{}", out.paint(BOLD, escape(&headline))))?;
@@ -96,7 +104,12 @@ impl Explain {
         Ok(())
     }
 
-    fn json(&self, found: &Explanation, writers: &Writers, setting_json: &dyn Fn(&Setting) -> Json) -> Json {
+    fn json(
+        &self,
+        found: &Explanation,
+        writers: &Writers,
+        setting_json: &dyn Fn(&Setting) -> Json,
+    ) -> Json {
         let step = |it: &Step| json!({"key": it.path, "link": it.link, "entries": entries_json(&it.contest, writers.of_key(it))});
         let head = json!({
             "key": *self.key,

@@ -4,7 +4,7 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use clap::{ValueHint};
+use clap::ValueHint;
 use clap_mangen::roff::{roman, Roff};
 use clap_mangen::Man;
 

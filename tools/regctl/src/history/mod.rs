@@ -46,7 +46,9 @@ pub struct Writing {
 }
 
 fn span(text: &str) -> std::result::Result<Duration, &'static str> {
-    let span = humantime::parse_duration(text).ok().filter(|it| it.as_secs() > 0);
+    let span = humantime::parse_duration(text)
+        .ok()
+        .filter(|it| it.as_secs() > 0);
     span.ok_or("expected a second or more, with its unit, such as 30s, 10m or 2h")
 }
 
@@ -56,10 +58,17 @@ pub fn add_options(root: Command) -> Command {
         root.mut_subcommand(first.unwrap_or(name), |command| match rest {
             Some(rest) => add::<T>(command, rest),
             // Only the arguments: the command keeps its own help.
-            None => command.args(T::augment_args(Command::new("")).get_arguments().map(|it| it.clone().display_order(999))),
+            None => command.args(
+                T::augment_args(Command::new(""))
+                    .get_arguments()
+                    .map(|it| it.clone().display_order(999)),
+            ),
         })
     }
-    WRITING.into_iter().fold(READING.into_iter().fold(root, add::<Reading>), add::<Writing>)
+    WRITING.into_iter().fold(
+        READING.into_iter().fold(root, add::<Reading>),
+        add::<Writing>,
+    )
 }
 
 /// What the command line asks of history.
@@ -82,13 +91,20 @@ pub struct Target {
 
 impl Wishes {
     /// `keys` are the arguments that are paths of keys.
-    pub fn of<'a>(root: &ArgMatches, keys: impl Iterator<Item = &'a str>) -> std::result::Result<Self, clap::Error> {
-        let levels = Vec::from_iter(std::iter::successors(root.subcommand(), |it| it.1.subcommand()));
+    pub fn of<'a>(
+        root: &ArgMatches,
+        keys: impl Iterator<Item = &'a str>,
+    ) -> std::result::Result<Self, clap::Error> {
+        let levels = Vec::from_iter(std::iter::successors(root.subcommand(), |it| {
+            it.1.subcommand()
+        }));
         let name = Vec::from_iter(levels.iter().map(|it| it.0)).join(" ");
         let matches = levels.last().map_or(root, |it| it.1);
         let is_set = |flag| matches!(matches.try_get_one(flag), Ok(Some(true)));
         if READING.contains(&&name[..]) {
-            return Ok(Reading::from_arg_matches(matches)?.at.map_or(Self::None, Self::At));
+            return Ok(Reading::from_arg_matches(matches)?
+                .at
+                .map_or(Self::None, Self::At));
         } else if !WRITING.contains(&&name[..]) || is_set("dry_run") {
             return Ok(Self::None);
         }
@@ -99,7 +115,11 @@ impl Wishes {
             layer: layer.map_or(BASE, |it| it).to_owned(),
             is_volatile: is_set("volatile"),
         };
-        Ok(if name == "undo" { Self::Undo(writing) } else { Self::Change(writing, target) })
+        Ok(if name == "undo" {
+            Self::Undo(writing)
+        } else {
+            Self::Change(writing, target)
+        })
     }
 
     pub fn writing(&self) -> Option<&Writing> {
@@ -130,18 +150,30 @@ impl Session {
         match &self.wishes {
             Wishes::None | Wishes::Undo(_) => Ok(Visit::Present),
             Wishes::At(when) => Ok(Visit::Past(self.history()?.read(&self.out)?.at(*when)?)),
-            Wishes::Change(Writing { message, confirm_within }, target) => {
+            Wishes::Change(
+                Writing {
+                    message,
+                    confirm_within,
+                },
+                target,
+            ) => {
                 if confirm_within.is_some() {
                     self.check_that_it_is_covered(target)?;
                 }
                 let message = message.as_deref().unwrap_or_default();
-                match self.history().and_then(|it| it.begin(message, *confirm_within)) {
+                match self
+                    .history()
+                    .and_then(|it| it.begin(message, *confirm_within))
+                {
                     Ok(recording) => Ok(Visit::Change(recording)),
-                    Err(error) if confirm_within.is_some() || is_about_the_message(&error) => Err(error),
+                    Err(error) if confirm_within.is_some() || is_about_the_message(&error) => {
+                        Err(error)
+                    }
                     // A write does not depend on history, nor on a module that has it.
                     Err(error) => {
                         if self.offline().is_some() || !message.is_empty() {
-                            self.out.warn(format_args!("this change will not be in history: {error}"));
+                            self.out
+                                .warn(format_args!("this change will not be in history: {error}"));
                         }
                         Ok(Visit::Present)
                     }
@@ -153,12 +185,16 @@ impl Session {
     fn check_that_it_is_covered(&self, target: &Target) -> Result {
         let mut is_covered = target.keys.is_empty();
         for key in &target.keys {
-            is_covered |= self.history()?.covers(&resolve(self.present()?, key)?, &target.layer)?;
+            is_covered |= self
+                .history()?
+                .covers(&resolve(self.present()?, key)?, &target.layer)?;
         }
         match is_covered && !target.is_volatile {
             true => Ok(()),
-            false => Err(Failure::invalid("history does not cover this change, so it could not be undone")
-                .hint("it covers the lasting keys of Machine, and what layers hold in Users")),
+            false => Err(Failure::invalid(
+                "history does not cover this change, so it could not be undone",
+            )
+            .hint("it covers the lasting keys of Machine, and what layers hold in Users")),
         }
     }
 
@@ -174,16 +210,26 @@ impl Session {
 
     /// Tells of a message that nobody has taken, and of a change that must be confirmed.
     pub(crate) fn report(&self, recording: &Recording) -> Result {
-        let Some(Writing { message, confirm_within }) = self.wishes.writing() else {
+        let Some(Writing {
+            message,
+            confirm_within,
+        }) = self.wishes.writing()
+        else {
             return Ok(());
         };
         if message.is_some() && !recording.is_heard() {
-            self.out.warn("the message is lost, since history's recorder is not running");
+            self.out
+                .warn("the message is lost, since history's recorder is not running");
         }
         let Some(span) = confirm_within else {
             return Ok(());
         };
-        let made = |cause: &str| Failure::new(Exit::Unavailable, format!("the change is made, but {cause}"));
+        let made = |cause: &str| {
+            Failure::new(
+                Exit::Unavailable,
+                format!("the change is made, but {cause}"),
+            )
+        };
         let recorded = self.history()?.outcome(recording);
         let recorded = recorded.map_err(|error| made(&format!("may not be undone: {error}")))?;
         let note = |text: &str| self.out.message("regctl: note", text);

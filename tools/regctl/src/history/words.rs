@@ -56,7 +56,9 @@ pub fn edits_json(edits: &[Edit]) -> Json {
             Content::Blanket => json!({"kind": "blanket"}),
             Content::Key => json!({"kind": "key"}),
             Content::Hidden => json!({"kind": "hidden"}),
-            Content::Descriptor(bytes) => json!({"kind": "descriptor", "sddl": sddl(bytes, &Default::default())}),
+            Content::Descriptor(bytes) => {
+                json!({"kind": "descriptor", "sddl": sddl(bytes, &Default::default())})
+            }
         })
     };
     let one = |it: &Edit| json!({"key": it.key, "name": it.name, "layer": it.layer, "old": side(&it.old), "new": side(&it.new)});
@@ -82,7 +84,14 @@ pub fn print_edits(out: &Output, edits: &[Edit]) -> Result {
         };
         let sides = Vec::from_iter([&it.old, &it.new].into_iter().flatten().map(side));
         let layer = escape(it.layer.as_deref().unwrap_or_default()).into_owned();
-        (style, [format!("  {sign} {}", escape(&it.place())), layer, sides.join(" -> ")])
+        (
+            style,
+            [
+                format!("  {sign} {}", escape(&it.place())),
+                layer,
+                sides.join(" -> "),
+            ],
+        )
     };
     out.table(&Vec::from_iter(edits.iter().map(row)))
 }

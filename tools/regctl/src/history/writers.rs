@@ -24,7 +24,11 @@ impl<'a> Writers<'a> {
         // An entry is found by its sequence number, so a history that lags is never wrong.
         let read = || session.history().and_then(|it| it.read(&())).ok();
         let reader = History::exists(session.offline()).then(read).flatten();
-        Self { session, reader, key }
+        Self {
+            session,
+            reader,
+            key,
+        }
     }
 
     /// One for each entry.
@@ -34,12 +38,25 @@ impl<'a> Writers<'a> {
 
     /// One for each entry.
     pub fn of_key(&self, step: &Step) -> Vec<Option<Change>> {
-        let parent = || resolve(self.session.registry().ok()?, step.path.rsplit_once('\\')?.0).ok();
+        let parent = || {
+            resolve(
+                self.session.registry().ok()?,
+                step.path.rsplit_once('\\')?.0,
+            )
+            .ok()
+        };
         self.of(parent, &step.contest)
     }
 
-    fn of(&self, holder: impl FnOnce() -> Option<String>, contest: &Entries) -> Vec<Option<Change>> {
-        let source = self.reader.as_ref().and_then(|reader| Some((reader, holder()?)));
+    fn of(
+        &self,
+        holder: impl FnOnce() -> Option<String>,
+        contest: &Entries,
+    ) -> Vec<Option<Change>> {
+        let source = self
+            .reader
+            .as_ref()
+            .and_then(|reader| Some((reader, holder()?)));
         let writer = |entry| {
             let (reader, holder) = source.as_ref()?;
             reader.writer_of(self.session.past(), holder, entry).ok()?
@@ -52,9 +69,15 @@ pub fn print(out: &Output, contest: &Entries, changes: &[Option<Change>]) -> Res
     let known = contest.entries.iter().zip(changes);
     for (entry, change) in known.filter_map(|(entry, change)| Some((entry, change.as_ref()?))) {
         let (who, time, number) = (words::who(change), words::time(change), change.number);
-        let why = change.message.as_ref().map(|it| format!(": {}", escape(it)));
+        let why = change
+            .message
+            .as_ref()
+            .map(|it| format!(": {}", escape(it)));
         let (layer, why) = (escape(&entry.layer), why.unwrap_or_default());
-        out.line(out.paint(DIM, format!("  {layer}: written by {who} at {time}, in change {number}{why}")))?;
+        out.line(out.paint(
+            DIM,
+            format!("  {layer}: written by {who} at {time}, in change {number}{why}"),
+        ))?;
     }
     Ok(())
 }

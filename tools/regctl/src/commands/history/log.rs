@@ -55,9 +55,14 @@ impl Log {
         let (out, history) = (&session.out, session.history()?);
         let reader = history.read(out)?;
         let user = |name: &str| (name != "unknown").then(|| uid_of(name)).transpose();
-        self.layer.iter().try_for_each(|it| lcs_layers::check_layer_name(it))?;
+        self.layer
+            .iter()
+            .try_for_each(|it| lcs_layers::check_layer_name(it))?;
         let filter = Filter {
-            key: self.key.map(|it| super::real_path(session, &it)).transpose()?,
+            key: self
+                .key
+                .map(|it| super::real_path(session, &it))
+                .transpose()?,
             name: self.name,
             layer: self.layer,
             user: self.user.as_deref().map(user).transpose()?,
@@ -71,12 +76,16 @@ impl Log {
         let waiting = reader.unconfirmed()?;
         let header = ["CHANGE", "TIME", "WHO", "PROGRAM", "SIZE", "WHAT"].map(str::to_owned);
         let mut header = (!self.patch).then_some((DIM, header));
-        let (mut rows, mut documents, mut left) = (Vec::new(), Vec::new(), self.most.unwrap_or(usize::MAX));
+        let (mut rows, mut documents, mut left) =
+            (Vec::new(), Vec::new(), self.most.unwrap_or(usize::MAX));
         reader.log(&filter, |change, edits| {
             let Some(fewer) = left.checked_sub(1) else {
                 return Ok(false);
             };
-            let due = waiting.iter().find(|it| it.0 == change.number).map(|it| it.1);
+            let due = waiting
+                .iter()
+                .find(|it| it.0 == change.number)
+                .map(|it| it.1);
             if out.json {
                 let mut document = words::change_json(&change);
                 document["confirm_within"] = json!(due.map(|it| it.as_secs()));
@@ -95,7 +104,11 @@ impl Log {
             left = fewer;
             Ok(left > 0)
         })?;
-        if out.json { out.json(&documents) } else { out.table(&rows) }
+        if out.json {
+            out.json(&documents)
+        } else {
+            out.table(&rows)
+        }
     }
 }
 

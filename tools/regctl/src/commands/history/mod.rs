@@ -59,17 +59,31 @@ impl History {
         let (document, line) = match self.action {
             Action::Forget { key, name } => {
                 let versions = history.forget(&real_path(session, &key)?, name.as_deref())?;
-                (json!({"versions": versions}), format!("forgot the data of {}", count(versions, "version")))
+                (
+                    json!({"versions": versions}),
+                    format!("forgot the data of {}", count(versions, "version")),
+                )
             }
             Action::Prune => {
-                let lcs_history::Pruned { changes, bytes, limit } = history.prune()?;
+                let lcs_history::Pruned {
+                    changes,
+                    bytes,
+                    limit,
+                } = history.prune()?;
                 if bytes > limit {
                     out.warn("the present state, with the changes that must stay, is more than HistoryBytes");
                 }
                 let removed = count(changes as usize, "change");
-                (json!({"changes": changes, "bytes": bytes, "limit": limit}), format!("removed {removed}; history has {bytes} bytes"))
+                (
+                    json!({"changes": changes, "bytes": bytes, "limit": limit}),
+                    format!("removed {removed}; history has {bytes} bytes"),
+                )
             }
         };
-        if out.json { out.json(&document) } else { out.line(line) }
+        if out.json {
+            out.json(&document)
+        } else {
+            out.line(line)
+        }
     }
 }

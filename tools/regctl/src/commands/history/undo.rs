@@ -33,7 +33,8 @@ impl Undo {
         let number = plan.change.number;
         let mut reported = Ok(());
         if let Some(wishes) = session.wishes.writing() {
-            let recording = history.undo(&plan, wishes.message.as_deref(), wishes.confirm_within, out)?;
+            let recording =
+                history.undo(&plan, wishes.message.as_deref(), wishes.confirm_within, out)?;
             crate::delivery::deliver(session);
             reported = session.report(&recording);
             drop(recording);
@@ -53,8 +54,13 @@ impl Undo {
         }
         let verb = if self.dry_run { "would undo" } else { "undid" };
         let place = Some(subject(&plan.edits)).filter(|it| !it.is_empty());
-        let place = place.map(|it| format!(" at {}", escape(&it))).unwrap_or_default();
-        out.line(format_args!("{verb} change {number}: {}{place}", size(&plan.edits)))?;
+        let place = place
+            .map(|it| format!(" at {}", escape(&it)))
+            .unwrap_or_default();
+        out.line(format_args!(
+            "{verb} change {number}: {}{place}",
+            size(&plan.edits)
+        ))?;
         reported
     }
 }
@@ -74,7 +80,9 @@ impl Confirm {
         let (out, confirmed) = (&session.out, session.history()?.confirm(self.number)?);
         match out.json {
             true => out.json(&json!({"confirmed": confirmed})),
-            false => confirmed.iter().try_for_each(|it| out.line(format_args!("confirmed change {it}"))),
+            false => confirmed
+                .iter()
+                .try_for_each(|it| out.line(format_args!("confirmed change {it}"))),
         }
     }
 }
