@@ -138,6 +138,7 @@ boot "$obey
 	systemctl start regusers && useradd -G lab erin
 	for _ in \$(seq 60); do regctl ls Users/erin/Software >/dev/null 2>&1 && echo delivered && break; sleep 1; done
 	regctl layer delete lab
+	regctl set $key LockAfterSeconds 1 --type dword --layer hardening && regctl undo >/dev/null && echo undone
 	regctl create Machine/Passing --volatile && systemctl restart regd && regctl ls Machine/Passing && echo restarted
 	journalctl -b -u regd" >"$work/said"
 sed 's/^/# /' "$work/said"
@@ -150,6 +151,7 @@ says the_unit_is_hardened hardened
 says a_policy_is_in_force 'read: 300'
 says python_reads_it_through_the_c_library 'python: 300'
 says a_login_brings_policy_that_a_template_has_set 'login: 300'
+says history_needs_no_setting_up undone
 says regusers_serves_a_new_account delivered
 says a_volatile_key_survives_a_restart_of_regd restarted
 

@@ -4,7 +4,7 @@
 use lcs_client::feed::{Event, Feed, Options};
 use lcs_client::{Access, Backdated};
 use lcs_engine_tests::{Manner, Rig};
-use lcs_platform::fail_allocation_after;
+use lcs_platform::{fail_allocation_after, ETIMEDOUT};
 
 const OPTIONS: Options = Options {
     max_records: 16,
@@ -85,7 +85,7 @@ fn a_commit_whose_writer_gave_up_is_in_the_feed_once_the_source_has_answered() {
         rig.registry.begin_change("why").unwrap(),
     );
     rig.behave(Manner::WithholdingApplies);
-    assert_eq!(key.set("v", 1u32).unwrap_err().errno(), libc::ETIMEDOUT);
+    assert_eq!(key.set("v", 1u32).unwrap_err().errno(), ETIMEDOUT.0);
     drop(change);
     assert_eq!(events(&feed), []);
     rig.behave(Manner::Prompt);
