@@ -247,7 +247,10 @@ fn tell(listener: &dyn Listener, report: &Report) {
         .left_out
         .iter()
         .for_each(|line| listener.left_out(line));
-    report.warnings.iter().for_each(|line| listener.warning(line));
+    report
+        .warnings
+        .iter()
+        .for_each(|line| listener.warning(line));
     for who in report
         .accounts()
         .into_iter()
@@ -278,4 +281,3 @@ fn refusal(listener: &dyn Listener, file: &Path, error: ReadError) -> Error {
         false => refusal,
     }
 }
-

@@ -60,7 +60,11 @@ async fn await_answers(cluster: &mut Cluster, wanted: usize) -> Result {
     loop {
         let mut answers = 0;
         for group in survey(cluster, None).await?.values() {
-            let all = group.reports.values().flatten().flat_map(|it| group.status(it));
+            let all = group
+                .reports
+                .values()
+                .flatten()
+                .flat_map(|it| group.status(it));
             answers += all.filter(|it| it.state != "behind").count();
         }
         if answers == wanted {

@@ -52,13 +52,17 @@ pub fn of_keys(
     let (mut touched, mut starts) = (Tree::default(), Vec::new());
     for key in keys {
         touched.create(Tree::TOP, key);
-        if starts.iter().any(|start: &String| name::below(key, start).is_some()) {
+        if starts
+            .iter()
+            .any(|start: &String| name::below(key, start).is_some())
+        {
             continue;
         }
         // From the nearest key that is there both before and after, since those above may be closed.
         let mut start = &key[..];
         while let Some((parent, _)) = start.rsplit_once('\\') {
-            let guid = |it: &Registry| Some(it.open_link(start, BROWSE).ok()?.identity().ok()?.guid);
+            let guid =
+                |it: &Registry| Some(it.open_link(start, BROWSE).ok()?.identity().ok()?.guid);
             if guid(registry).is_some_and(|before| guid(&changed) == Some(before)) {
                 break;
             }

@@ -106,4 +106,3 @@ pub fn escape(text: &str) -> Cow<'_, str> {
         _ => write!(out, "{}", c.escape_unicode()),
     })
 }
-

@@ -154,7 +154,9 @@ impl Element {
                 choices.get(*at).map_or("", |it| &it.title).to_owned()
             }
             (Answer::Choice(_), _) => String::new(),
-            (Answer::Items(items), _) => joined(items.iter().map(|it| format!("\"{it}\"")).collect()),
+            (Answer::Items(items), _) => {
+                joined(items.iter().map(|it| format!("\"{it}\"")).collect())
+            }
             (Answer::Pairs(pairs), _) => {
                 joined(pairs.iter().map(|(a, b)| format!("{a}=\"{b}\"")).collect())
             }

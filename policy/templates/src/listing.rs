@@ -75,7 +75,8 @@ pub struct Listing<'a> {
 impl<'a> Setting<'a> {
     /// The caption of each option that has an answer, and that answer, for a person.
     pub fn options(&self) -> Vec<(String, String)> {
-        let option = |it: &Element| Some((it.caption().to_owned(), it.show(self.answers.get(&it.id)?)));
+        let option =
+            |it: &Element| Some((it.caption().to_owned(), it.show(self.answers.get(&it.id)?)));
         self.policy.elements.iter().filter_map(option).collect()
     }
 

@@ -9,7 +9,10 @@ macro_rules! asset {
     ($file:literal, $kind:literal) => {
         get(|| async {
             let kind = concat!($kind, "; charset=utf-8");
-            ([(CONTENT_TYPE, kind)], include_str!(concat!("../assets/", $file)))
+            (
+                [(CONTENT_TYPE, kind)],
+                include_str!(concat!("../assets/", $file)),
+            )
         })
     };
 }

@@ -20,7 +20,11 @@ impl Redirect {
     pub fn open(address: &str) -> Result<Self, String> {
         let variable = |name| env::var(name).ok().filter(|it| !it.is_empty());
         let chosen = variable("BROWSER");
-        if chosen.is_none() && variable("DISPLAY").or(variable("WAYLAND_DISPLAY")).is_none() {
+        if chosen.is_none()
+            && variable("DISPLAY")
+                .or(variable("WAYLAND_DISPLAY"))
+                .is_none()
+        {
             return Err("there is no display here".into());
         }
         if Uid::effective().is_root() && variable("SUDO_UID").is_some_and(|it| it != "0") {

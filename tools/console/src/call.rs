@@ -102,7 +102,9 @@ impl Call<'_> {
         }
         let recorded = self.history().and_then(|it| it.outcome(recording));
         let number = recorded.ok().and_then(|it| it.number);
-        self.details.borrow_mut().insert("recorded".into(), number.into());
+        self.details
+            .borrow_mut()
+            .insert("recorded".into(), number.into());
     }
 
     /// After a change that may have been to policy for users. An image gets its copies at boot.
@@ -190,7 +192,10 @@ async fn answer(
         call.respond(result)
     });
     done.await.unwrap_or_else(|error| {
-        let error = Error::new(ErrorKind::Unavailable, format!("the console failed: {error}"));
+        let error = Error::new(
+            ErrorKind::Unavailable,
+            format!("the console failed: {error}"),
+        );
         refusal(StatusCode::INTERNAL_SERVER_ERROR, &error)
     })
 }
@@ -208,9 +213,7 @@ where
 
 /// A `POST`, whose arguments are JSON.
 pub fn changes<B: DeserializeOwned + 'static>(handler: fn(&Call, B) -> Result<Json>) -> Route {
-    posted(move |call, _, body| {
-        handler(call, serde_json::from_slice(body).map_err(Error::usage)?)
-    })
+    posted(move |call, _, body| handler(call, serde_json::from_slice(body).map_err(Error::usage)?))
 }
 
 /// A `POST` of a file, whose other arguments are its query.

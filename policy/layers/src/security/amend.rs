@@ -100,7 +100,12 @@ impl Amendment {
             ("AI", Control::DACL_AUTO_INHERITED),
         ];
         let mut text = "D:".to_owned();
-        text.extend(flags.iter().filter(|it| control.contains(it.1)).map(|it| it.0));
+        text.extend(
+            flags
+                .iter()
+                .filter(|it| control.contains(it.1))
+                .map(|it| it.0),
+        );
         text.extend(aces.iter().map(|ace| dialect.print_ace(ace)));
         parse(text)
     }

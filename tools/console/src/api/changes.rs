@@ -27,7 +27,10 @@ pub fn changes_json(call: &Call, keys: &[KeyDiff]) -> Json {
     };
     for key in keys {
         // A key that only leads to others is plain from their paths.
-        if let Some(change) = key.change.filter(|_| key.values.is_empty() && key.subkeys == 0) {
+        if let Some(change) = key
+            .change
+            .filter(|_| key.values.is_empty() && key.subkeys == 0)
+        {
             add(change, &|| json!({"key": key.path, "name": null}));
         }
         for value in &key.values {

@@ -46,7 +46,10 @@ impl Listener for Call<'_> {
     }
 
     fn offer(&self, gpo: &Gpo) {
-        self.detail("gpos", json!({"name": gpo.name, "folder": gpo.folder, "time": gpo.time}));
+        self.detail(
+            "gpos",
+            json!({"name": gpo.name, "folder": gpo.folder, "time": gpo.time}),
+        );
     }
 }
 
@@ -137,7 +140,10 @@ pub struct Download {
 }
 
 pub fn export(call: &Call, asked: Download) -> Result<Reply> {
-    let (registry, key) = (call.registry()?, asked.key.as_deref().map(key_path).transpose()?);
+    let (registry, key) = (
+        call.registry()?,
+        asked.key.as_deref().map(key_path).transpose()?,
+    );
     let export = Export {
         key: key.as_deref(),
         layer: asked.layer.as_deref(),

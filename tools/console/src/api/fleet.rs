@@ -12,14 +12,19 @@ use crate::call::Call;
 pub(super) fn status(call: &Call, _: NoArguments) -> Result<Json> {
     let unavailable = |cause: String| Error::new(ErrorKind::Unavailable, cause);
     let regctl = &call.console.regctl;
-    let (program, options) = regctl.split_first().ok_or(Error::usage("no regctl was named"))?;
+    let (program, options) = regctl
+        .split_first()
+        .ok_or(Error::usage("no regctl was named"))?;
     let output = Command::new(program)
         .args(options)
         .args(["--json", "fleet", "status", "--etcd-patience", "1"])
         .stdin(Stdio::null())
         .output()
         .map_err(|error| unavailable(format!("cannot run regctl: {error}")))?;
-    let mut failure = unavailable(format!("`regctl fleet status` ended with {}", output.status));
+    let mut failure = unavailable(format!(
+        "`regctl fleet status` ended with {}",
+        output.status
+    ));
     for line in String::from_utf8_lossy(&output.stderr).lines() {
         match line.trim_start().split_once(": ") {
             Some(("hint", hint)) => failure = failure.hint(hint),

@@ -27,7 +27,9 @@ pub fn subkeys(call: &Call, Below { key, limit }: Below) -> Result<Json> {
     let registry = call.registry()?;
     if key.is_empty() {
         let hives = registry.hives()?.into_iter();
-        let rows: Vec<_> = hives.map(|it| json!({"name": it.name, "isParent": true})).collect();
+        let rows: Vec<_> = hives
+            .map(|it| json!({"name": it.name, "isParent": true}))
+            .collect();
         return Ok(json!({"total": rows.len(), "rows": rows}));
     }
     let key = registry.open(&key_path(&key)?, Access::ENUMERATE_SUB_KEYS)?;
@@ -73,7 +75,10 @@ pub fn show(call: &Call, asked: Shown) -> Result<Json> {
         key_path(&name::join(&profile, &below.join("\\")))
     })?;
     let found = Explanation::of_key(registry, &path)?;
-    let notable = found.path.iter().chain(found.key.iter().filter(|it| it.is_notable()));
+    let notable = found
+        .path
+        .iter()
+        .chain(found.key.iter().filter(|it| it.is_notable()));
     let mut json = json!({
         "path": *path,
         "notable": notable.map(stack::of_key).collect::<Json>(),
@@ -90,7 +95,9 @@ pub fn show(call: &Call, asked: Shown) -> Result<Json> {
         let pattern = Pattern::new(&asked.filter, false);
         names.retain(|it| pattern.matches(it));
     }
-    json["values"] = page(&names, asked.offset, |it| value_row(call, &key, &identity.path, it))?;
+    json["values"] = page(&names, asked.offset, |it| {
+        value_row(call, &key, &identity.path, it)
+    })?;
     // Every name's contest has the blankets.
     let blankets = key.entries(EntriesOf::Value(""))?.entries.into_iter();
     let blankets = blankets.filter(|it| it.kind == EntryKind::Blanket && it.is_active());
@@ -105,7 +112,9 @@ fn value_row(call: &Call, key: &Key, real: &str, name: &str) -> Result<Json> {
     let setting = Setting::read(key, name)?;
     let entries = &setting.contest.entries;
     let winner = entries.iter().find(|it| it.wins()).map(|it| &it.layer);
-    let others = entries.iter().filter(|it| !it.wins() && it.kind != EntryKind::Blanket);
+    let others = entries
+        .iter()
+        .filter(|it| !it.wins() && it.kind != EntryKind::Blanket);
     // A first view does not wait for the templates.
     let policy = (call.console.templates.get()).and_then(|it| it.covering(real, name));
     Ok(json!({
@@ -138,7 +147,10 @@ pub fn search(call: &Call, Search { text, offset }: Search) -> Result<Json> {
         let walked = root.and_then(|root| {
             walk(&(), &root, usize::MAX, |visit| {
                 let key = visit.key.path();
-                if name::components(key).next_back().is_some_and(|it| pattern.matches(it)) {
+                if name::components(key)
+                    .next_back()
+                    .is_some_and(|it| pattern.matches(it))
+                {
                     add(&|| json!({"key": key, "name": null}));
                 }
                 for (name, value) in visit.key.values()? {
@@ -198,7 +210,12 @@ pub fn change(call: &Call, Change { action, key, layer }: Change) -> Result<Json
     };
     // A key that another layer names too stays, and so may those below it.
     let mut keys = vec![real.clone()];
-    if let Some(top) = registry.open_link(&real, BROWSE).or_missing().ok().flatten() {
+    if let Some(top) = registry
+        .open_link(&real, BROWSE)
+        .or_missing()
+        .ok()
+        .flatten()
+    {
         if matches!(action, Action::Delete) {
             walk(call, &top, usize::MAX, |visit| {
                 keys.push(visit.key.path().to_owned());

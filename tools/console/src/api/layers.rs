@@ -14,7 +14,8 @@ use crate::call::Call;
 
 pub(super) fn list(call: &Call, _: NoArguments) -> Result<Json> {
     let layers = call.registry()?.layers()?.into_iter();
-    let layers = layers.map(|it| json!({"name": it.name, "precedence": it.precedence, "enabled": it.enabled}));
+    let layers = layers
+        .map(|it| json!({"name": it.name, "precedence": it.precedence, "enabled": it.enabled}));
     Ok(json!({"layers": layers.collect::<Json>()}))
 }
 
@@ -91,7 +92,10 @@ pub fn change(call: &Call, Change { name, action }: Change) -> Result<Json> {
     };
     if !call.is_preview {
         call.change(work)?;
-        if matches!(action, Action::Rank { .. } | Action::Switch { enabled: true }) {
+        if matches!(
+            action,
+            Action::Rank { .. } | Action::Switch { enabled: true }
+        ) {
             let shown = table::shown_through(call.registry()?, &name).unwrap_or_default();
             shown.iter().take(5).for_each(|it| call.warn(it));
         }

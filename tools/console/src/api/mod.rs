@@ -38,19 +38,28 @@ pub fn routes() -> Router<Arc<Console>> {
         .route("/api/subkeys", reads(keys::subkeys))
         .route("/api/key", reads(keys::show).merge(changes(keys::change)))
         .route("/api/search", reads(keys::search))
-        .route("/api/value", reads(values::show).merge(changes(values::change)))
+        .route(
+            "/api/value",
+            reads(values::show).merge(changes(values::change)),
+        )
         .route("/api/effects", reads(compliance::effects))
         .route("/api/permissions", permissions)
         .route("/api/access", reads(permissions::access))
         .route("/api/layers", reads(layers::list))
-        .route("/api/layer", reads(layers::show).merge(changes(layers::change)))
+        .route(
+            "/api/layer",
+            reads(layers::show).merge(changes(layers::change)),
+        )
         .route("/api/import", uploads(files::import))
         .route("/api/export", reads(files::export))
         .route("/api/report", reads(files::report))
         .route("/api/categories", reads(policies::categories))
         .route("/api/policies", reads(policies::list))
         .route("/api/in-force", reads(policies::in_force))
-        .route("/api/policy", reads(policy::show).merge(changes(policy::change)))
+        .route(
+            "/api/policy",
+            reads(policy::show).merge(changes(policy::change)),
+        )
         .route("/api/compliance", reads(compliance::check))
         .route("/api/repair", changes(compliance::repair))
         .route("/api/history", reads(history::list))
@@ -67,7 +76,9 @@ fn about(call: &Call, _: NoArguments) -> Result<Json> {
     let folder = call.console.connection.folder();
     let user = match folder {
         Some(_) => None,
-        None => Some(trustee_name(Token::current(call.registry()?)?.user.sid.view())),
+        None => Some(trustee_name(
+            Token::current(call.registry()?)?.user.sid.view(),
+        )),
     };
     Ok(json!({
         "host": nix::unistd::gethostname().unwrap_or_default().to_string_lossy(),

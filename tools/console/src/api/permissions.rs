@@ -29,7 +29,10 @@ const RIGHTS: [(AccessMask, &str); 10] = [
 const LEVELS: [(AccessMask, &str); 4] = [
     (AccessMask::READ, "Read"),
     (AccessMask::READ.union(AccessMask::WRITE), "Read and write"),
-    (AccessMask::SET_VALUE.union(AccessMask::CREATE_SUB_KEY), "Write"),
+    (
+        AccessMask::SET_VALUE.union(AccessMask::CREATE_SUB_KEY),
+        "Write",
+    ),
     (AccessMask::ALL_ACCESS, "Full control"),
 ];
 
@@ -42,12 +45,17 @@ pub struct Asked {
 }
 
 pub fn show(call: &Call, Asked { key, .. }: Asked) -> Result<Json> {
-    descriptor_json(&call.registry()?.open(&key_path(&key)?, Access::READ_CONTROL)?)
+    descriptor_json(
+        &call
+            .registry()?
+            .open(&key_path(&key)?, Access::READ_CONTROL)?,
+    )
 }
 
 fn descriptor_json(key: &Key) -> Result<Json> {
     let descriptor = descriptor_of(key, !SecurityParts::SACL)?;
-    let level = |(rights, title): &(AccessMask, &str)| json!({"rights": rights.bits(), "title": title});
+    let level =
+        |(rights, title): &(AccessMask, &str)| json!({"rights": rights.bits(), "title": title});
     Ok(json!({
         "owner": descriptor.owner().map(trustee_name),
         "rules": descriptor.dacl().map(|aces| aces.map(rule_json).collect::<Json>()),
@@ -62,7 +70,11 @@ fn rule_json(ace: Ace) -> Json {
     let mask = ace.mask.mapped();
     let rights = match LEVELS.iter().find(|it| it.0 == mask) {
         Some(level) => vec![level.1],
-        None => (RIGHTS.iter().filter(|it| mask.contains(it.0)).map(|it| it.1)).collect(),
+        None => (RIGHTS
+            .iter()
+            .filter(|it| mask.contains(it.0))
+            .map(|it| it.1))
+        .collect(),
     };
     let has = |flag| ace.flags.contains(flag);
     json!({
@@ -83,7 +95,9 @@ fn rule_json(ace: Ace) -> Json {
 }
 
 pub fn access(call: &Call, Asked { key, user }: Asked) -> Result<Json> {
-    let key = call.registry()?.open(&key_path(&key)?, Access::READ_CONTROL)?;
+    let key = call
+        .registry()?
+        .open(&key_path(&key)?, Access::READ_CONTROL)?;
     let user = Some(user.trim()).filter(|it| !it.is_empty());
     let right = |(right, title): &(AccessMask, &str)| -> Result<Json> {
         let verdict = security::check(&key, user, *right)?;
@@ -153,7 +167,8 @@ pub fn change(call: &Call, asked: Change) -> Result<Json> {
     let amendment = asked.action.amendment().inspect_err(|error| {
         call.detail("fields", json!({"id": "data", "message": error.message}));
     })?;
-    let work = |registry: &Registry| amendment.commit(registry, &path, &seen, asked.recursive, call);
+    let work =
+        |registry: &Registry| amendment.commit(registry, &path, &seen, asked.recursive, call);
     if !call.is_preview {
         return Ok(json!({"keys": call.change(work)?}));
     }
@@ -165,6 +180,11 @@ pub fn change(call: &Call, asked: Change) -> Result<Json> {
     let changed = key.in_transaction(&what_if);
     let own = |key| security::check(key, None, AccessMask::MAXIMUM_ALLOWED);
     let lost = own(&key)?.granted.unwrap_or_default() - own(&changed)?.granted.unwrap_or_default();
-    let lost = RIGHTS.iter().filter(|it| lost.contains(it.0)).map(|it| it.1);
-    Ok(json!({"permissions": descriptor_json(&changed)?, "keys": keys, "lost": lost.collect::<Json>()}))
+    let lost = RIGHTS
+        .iter()
+        .filter(|it| lost.contains(it.0))
+        .map(|it| it.1);
+    Ok(
+        json!({"permissions": descriptor_json(&changed)?, "keys": keys, "lost": lost.collect::<Json>()}),
+    )
 }

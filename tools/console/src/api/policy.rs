@@ -59,7 +59,9 @@ fn control_json(element: &Element) -> Json {
     let (kind, choices) = match &element.kind {
         ElementKind::Boolean { .. } => ("box", json!([])),
         ElementKind::Number { .. } => ("number", json!([])),
-        ElementKind::Text { suggestions, .. } => ("text", texts(&mut suggestions.iter().map(|it| &**it))),
+        ElementKind::Text { suggestions, .. } => {
+            ("text", texts(&mut suggestions.iter().map(|it| &**it)))
+        }
         ElementKind::Choice(choices) => ("choice", texts(&mut choices.iter().map(|it| &*it.title))),
         ElementKind::List { names, .. } if *names == ItemNames::Given => ("pairs", json!([])),
         ElementKind::List { .. } | ElementKind::Lines { .. } => ("lines", json!([])),
@@ -88,7 +90,9 @@ fn form_json(policy: &Policy) -> Json {
             }
         });
     }
-    rows.into_iter().chain(left.into_iter().map(control_json)).collect()
+    rows.into_iter()
+        .chain(left.into_iter().map(control_json))
+        .collect()
 }
 
 /// What a form is opened on, and what must still hold when it is saved.
@@ -147,7 +151,9 @@ pub struct Change {
 fn answers(call: &Call, policy: &Policy, fields: &BTreeMap<String, Field>) -> Result<Answers> {
     let (mut answers, mut refusal) = (Answers::new(), None);
     for element in &policy.elements {
-        let answer = fields.get(&element.id).map_or(Ok(None), |it| it.answer(element));
+        let answer = fields
+            .get(&element.id)
+            .map_or(Ok(None), |it| it.answer(element));
         let answer = answer.and_then(|given| {
             let checked = element.check(given.as_ref().or(element.default.as_ref()));
             checked.map(|()| given)
@@ -187,7 +193,10 @@ pub fn change(call: &Call, asked: Change) -> Result<Json> {
     if call.is_preview {
         let keys = |scope: &Scope| {
             let top = scope.key();
-            policy.places().into_iter().map(move |it| name::join(&top, it.0))
+            policy
+                .places()
+                .into_iter()
+                .map(move |it| name::join(&top, it.0))
         };
         let keys: Vec<_> = scopes.iter().flat_map(keys).collect();
         let mut preview = preview::of_keys(call.registry()?, &keys, work)?;
@@ -221,7 +230,9 @@ fn check_unchanged(
         return Ok(());
     };
     let options = setting.options().into_iter();
-    let options: String = options.map(|(label, answer)| format!("; {label}: {answer}")).collect();
+    let options: String = options
+        .map(|(label, answer)| format!("; {label}: {answer}"))
+        .collect();
     let cause = format!(
         "the policy was changed meanwhile: in the layer \"{layer}\" it is now {}{options}",
         setting.state

@@ -58,7 +58,9 @@ pub struct Place {
 }
 
 pub fn show(call: &Call, Place { key, name }: Place) -> Result<Json> {
-    let key = call.registry()?.open(&key_path(&key)?, Access::QUERY_VALUE)?;
+    let key = call
+        .registry()?
+        .open(&key_path(&key)?, Access::QUERY_VALUE)?;
     let setting = Setting::read(&key, &name)?;
     let mut json = stack::of_value(&setting);
     for (at, entry) in setting.contest.entries.iter().enumerate() {

@@ -140,7 +140,10 @@ impl Diff {
 
     fn read(&self, session: &Session, file: &Path) -> Result<Content> {
         let registry = session.registry().ok();
-        Ok((self.reading.read_all(registry, &session.out, &[file], false)?).content)
+        Ok((self
+            .reading
+            .read_all(registry, &session.out, &[file], false)?)
+        .content)
     }
 
     /// The file's tree, and its counterpart of `key`.

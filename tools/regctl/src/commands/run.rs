@@ -7,9 +7,9 @@ use std::process::Command;
 
 use clap::ValueHint;
 use kacs::{Privileges, TokenFlags};
-use lcs_layers::accounts::token_of;
 use lcs_client::token::{seal, Token};
 use lcs_client::Access;
+use lcs_layers::accounts::token_of;
 use nix::unistd::{getegid, geteuid, getgid, getuid};
 
 use crate::failure::{file_failure, Failure, Result};

@@ -6,10 +6,10 @@ use kacs::Descriptor;
 use lcs_history::{Change, Content, Edit};
 use serde_json::{json, Value as Json};
 
-use lcs_layers::accounts::{user_name, NAMED};
 use crate::data;
 use crate::failure::Result;
 use crate::output::{date, escape, Output, GREEN, RED};
+use lcs_layers::accounts::{user_name, NAMED};
 
 pub fn time(change: &Change) -> String {
     date(u64::try_from(change.time).unwrap_or(0) / 1_000_000_000)

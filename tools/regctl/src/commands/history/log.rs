@@ -9,11 +9,11 @@ use lcs_data::KeyPath;
 use lcs_history::{size, subject, Change, Edit, Filter, When};
 use serde_json::json;
 
-use lcs_layers::accounts::uid_of;
 use crate::failure::Result;
 use crate::history::words;
 use crate::output::{escape, BOLD, DIM};
 use crate::session::Session;
+use lcs_layers::accounts::uid_of;
 
 /// List the changes, newest first: who made each, when, with what and why
 ///
