@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! One change to a descriptor, for those who do not write SDDL.
 
-use kacs::{AccessMask, Ace, AceFlags, AceType, Control, Descriptor, Sid};
+use kacs::{AccessMask, Ace, AceFlags, AceType, Control, Descriptor, Parts, Sid};
 use lcs_client::{Access, Registry, SecurityParts};
 use sddl::{Dialect, Parsed};
 
-use super::{descriptor_of, set};
+use super::{descriptor_of, merged, set};
 use crate::{Error, ErrorKind, Result, Sink};
 
 /// What is to differ in a key's descriptor.
@@ -31,7 +31,8 @@ pub enum Amendment {
 }
 
 impl Amendment {
-    /// As [`set`], but only if the descriptor without its SACL still has the bytes `seen`.
+    /// As [`set`], but only if the descriptor without its SACL still has the bytes `seen`. It also
+    /// gives that descriptor as it has become, which cannot be read back inside a what-if.
     pub fn commit(
         &self,
         registry: &Registry,
@@ -39,7 +40,7 @@ impl Amendment {
         seen: &[u8],
         recursive: bool,
         sink: &dyn Sink,
-    ) -> Result<usize> {
+    ) -> Result<(usize, Descriptor<Vec<u8>>)> {
         registry.transact(|registry| {
             let key = registry.open(path, Access::MAXIMUM_ALLOWED)?;
             // An owner may change the DACL of a key whose values are closed to her.
@@ -51,7 +52,15 @@ impl Amendment {
                 let cause = format!("{path}: its permissions were changed meanwhile");
                 return Err(Error::new(ErrorKind::Conflict, cause));
             }
-            set(registry, path, &self.parts(&descriptor)?, recursive, sink)
+            let given = self.parts(&descriptor)?;
+            let keys = set(registry, path, &given, recursive, sink)?;
+            let amended = merged(
+                &descriptor,
+                &given,
+                Parts::OWNER | Parts::GROUP | Parts::DACL,
+            );
+            let too_long = || Error::invalid(format!("{path}: its descriptor would be too long"));
+            Ok((keys, amended.ok_or_else(too_long)?))
         })
     }
 

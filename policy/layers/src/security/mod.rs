@@ -138,11 +138,15 @@ fn refreshed(
     parent: &Descriptor<Vec<u8>>,
     given: &Parsed,
 ) -> Option<Descriptor<Vec<u8>>> {
-    // This only works out the bytes. The registry applies the caller's rights when they are set.
-    let anyone = kacs::Token::new_checked(emitted(&Credentials::system())).ok()?;
-    let names = given.parts & (Parts::OWNER | Parts::GROUP);
-    let owned = emitted(&kacs::merge(own, &given.descriptor, names, &anyone).ok()?);
-    let owned = Descriptor::new_checked(owned).ok()?;
+    let owned = merged(own, given, Parts::OWNER | Parts::GROUP)?;
     let inherited = emitted(&kacs::reinherit(parent, &owned).ok()?);
     Descriptor::new_checked(inherited).ok()
+}
+
+/// `own`, with those of `parts` that were given.
+fn merged(own: &Descriptor<Vec<u8>>, given: &Parsed, parts: Parts) -> Option<Descriptor<Vec<u8>>> {
+    // This only works out the bytes. The registry applies the caller's rights when they are set.
+    let anyone = kacs::Token::new_checked(emitted(&Credentials::system())).ok()?;
+    let merged = kacs::merge(own, &given.descriptor, given.parts & parts, &anyone).ok()?;
+    Descriptor::new_checked(emitted(&merged)).ok()
 }

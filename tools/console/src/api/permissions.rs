@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! A key's descriptor by the names of users and groups, and who can do what there.
 
-use kacs::{AccessMask, Ace, AceFlags, AceType, Control};
-use lcs_client::{Access, Key, Registry, SecurityParts};
+use kacs::{AccessMask, Ace, AceFlags, AceType, Control, Descriptor};
+use lcs_client::{Access, Registry, SecurityParts};
 use lcs_layers::accounts::{trustee, trustee_name, NAMED};
 use lcs_layers::security::{self, descriptor_of, Amendment};
-use lcs_layers::{Error, Result};
+use lcs_layers::{Error, ErrorKind, Result};
 use serde::Deserialize;
 use serde_json::{json, Value as Json};
 
@@ -45,25 +45,24 @@ pub struct Asked {
 }
 
 pub fn show(call: &Call, Asked { key, .. }: Asked) -> Result<Json> {
-    descriptor_json(
-        &call
-            .registry()?
-            .open(&key_path(&key)?, Access::READ_CONTROL)?,
-    )
+    let key = call
+        .registry()?
+        .open(&key_path(&key)?, Access::READ_CONTROL)?;
+    let descriptor = descriptor_of(&key, !SecurityParts::SACL)?;
+    Ok(descriptor_json(&descriptor))
 }
 
-fn descriptor_json(key: &Key) -> Result<Json> {
-    let descriptor = descriptor_of(key, !SecurityParts::SACL)?;
+fn descriptor_json(descriptor: &Descriptor<Vec<u8>>) -> Json {
     let level =
         |(rights, title): &(AccessMask, &str)| json!({"rights": rights.bits(), "title": title});
-    Ok(json!({
+    json!({
         "owner": descriptor.owner().map(trustee_name),
         "rules": descriptor.dacl().map(|aces| aces.map(rule_json).collect::<Json>()),
         "isProtected": descriptor.control().contains(Control::DACL_PROTECTED),
-        "sddl": NAMED.print(&descriptor),
+        "sddl": NAMED.print(descriptor),
         "seen": hex::encode(descriptor.as_bytes()),
         "levels": LEVELS.iter().map(level).collect::<Json>(),
-    }))
+    })
 }
 
 fn rule_json(ace: Ace) -> Json {
@@ -170,21 +169,22 @@ pub fn change(call: &Call, asked: Change) -> Result<Json> {
     let work =
         |registry: &Registry| amendment.commit(registry, &path, &seen, asked.recursive, call);
     if !call.is_preview {
-        return Ok(json!({"keys": call.change(work)?}));
+        return Ok(json!({"keys": call.change(work)?.0}));
     }
     let registry = call.registry()?;
-    // Opened first, since the change may shut the caller out.
-    let key = registry.open(&path, Access::READ_CONTROL)?;
     let what_if = registry.what_if()?;
-    let keys = work(&registry.in_transaction(&what_if))?;
-    let changed = key.in_transaction(&what_if);
-    let own = |key| security::check(key, None, AccessMask::MAXIMUM_ALLOWED);
-    let lost = own(&key)?.granted.unwrap_or_default() - own(&changed)?.granted.unwrap_or_default();
-    let lost = RIGHTS
-        .iter()
-        .filter(|it| lost.contains(it.0))
-        .map(|it| it.1);
-    Ok(
-        json!({"permissions": descriptor_json(&changed)?, "keys": keys, "lost": lost.collect::<Json>()}),
-    )
+    let changed = registry.in_transaction(&what_if);
+    let (keys, descriptor) = work(&changed)?;
+    let lost = own_rights(registry, &path)? - own_rights(&changed, &path)?;
+    let lost = RIGHTS.iter().filter(|it| lost.bits() & it.0.bits() != 0);
+    let lost: Json = lost.map(|it| it.1).collect();
+    Ok(json!({"permissions": descriptor_json(&descriptor), "keys": keys, "lost": lost}))
+}
+
+fn own_rights(registry: &Registry, path: &str) -> Result<Access> {
+    let key = registry.open(path, Access::MAXIMUM_ALLOWED);
+    match key.map_err(Error::from) {
+        Err(error) if error.kind == ErrorKind::Denied => Ok(Access::empty()),
+        key => Ok(key?.identity()?.granted),
+    }
 }

@@ -39,7 +39,7 @@ test("a user who may not write sees live values, is denied, and keeps what she t
   await expect(page.getByRole("banner")).toContainText("alice on");
   await expect(page.getByRole("main")).toContainText("read-only for you");
   await regctl(`set ${KEY} Port 81`);
-  await expect(stack(page)).toHaveText([/wins81 /]);
+  await expect(stack(page)).toHaveText([/wins"81" /]);
 
   await button(page, "Edit in base").click();
   await field(page, "Data").fill("8080");

@@ -60,7 +60,7 @@ test("what the console writes is one change with its reason, and previews leave 
   expect(log[0]).toMatchObject({ message: "Behind the proxy", uid: 0, changes });
 
   await button(notice(page), "Undo").click();
-  await expect(effect(page)).toContainText("8080 → 80");
+  await expect(effect(page)).toContainText('"8080" → "80"');
   await confirm(page, "Undo");
   expect(folder.regctl("get", APP, "Port")).toBe("80");
   await link(page, "History of this value").click();
