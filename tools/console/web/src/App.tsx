@@ -61,7 +61,10 @@ export function App() {
           ))}
         </nav>
         <span className="place" title={about?.offline ?? undefined}>
-          {about && (about.offline ? `Offline: ${about.offline}` : `${about.user} on ${about.host}`)}
+          {about &&
+            (about.offline
+              ? `Offline: ${about.offline.replace(/.*\/(?=.)/, "")}`
+              : `${about.user} on ${about.host}`)}
         </span>
         <Button onPress={saveReport}>Save report</Button>
       </header>

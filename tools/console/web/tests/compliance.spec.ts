@@ -7,7 +7,7 @@ import { button, confirm, effect, expect, notice, open, row, saved, test } from 
 test("an edit by hand shows with its diff, and is repaired", async ({ page, folder }) => {
   const file = join(folder.image, "etc/ssh/sshd_config.d/00-lcs.conf");
   folder.fill();
-  expect(folder.status("check", "--into", folder.image)).not.toBe(0);
+  expect(folder.status("check", "--into", folder.image)).toBe(4);
   await open(page, (await folder.serve()).address, "compliance");
   await expect(row(page, "drifted").getByRole("link")).toHaveText("PermitRootLogin");
   await expect(page.getByRole("figure")).toContainText("-PermitRootLogin yes\n+PermitRootLogin no");

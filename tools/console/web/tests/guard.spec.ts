@@ -104,7 +104,7 @@ test("the browser is given a private file, and no secret on its command line", a
   expect(file + readFileSync(`/proc/${served.child.pid}/cmdline`, "utf8")).not.toContain(served.secret);
   expect(statSync(file).mode & 0o777).toBe(0o600);
   await page.goto(pathToFileURL(file).href, { waitUntil: "commit" });
-  await expect(page.getByRole("banner")).toContainText(folder.registry);
+  await expect(page.getByTitle(folder.registry)).toHaveText("Offline: registry");
   await served.stop();
   expect(existsSync(file)).toBe(false);
 });

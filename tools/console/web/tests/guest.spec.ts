@@ -81,6 +81,11 @@ test("the kernel names the console's user as the author, and root's console undo
   await expect(row(page, "Port")).toContainText("443");
   expect(JSON.parse(await regctl("--json log -n 1"))).toMatchObject([{ uid: 1001, message: "Only TLS" }]);
 
+  await show(page, "registry", { key: APP, tab: "permissions" });
+  await button(page, "Remove rule 2").click();
+  await expect(effect(page)).toContainText("You yourself could no longer: read values");
+  await button(page, "Cancel").click();
+
   await open(page, await guest.serve("root"), "history");
   await link(page, "Only TLS").click();
   await expect(panel(page)).toContainText(/By (root as )?bob with regctl/);

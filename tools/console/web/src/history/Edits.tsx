@@ -12,6 +12,7 @@ export function Edits({ rows }: { rows: Edit[] }) {
     <ChangeRows
       rows={rows.map((edit) => ({
         ...edit,
+        name: (edit.new ?? edit.old)?.kind === "blanket" ? "(all values)" : edit.name,
         change: edit.old ? (edit.new ? "changed" : "removed") : "added",
         title: edit.layer === null ? "its permissions" : `in ${edit.layer}`,
         old: side(edit.old),

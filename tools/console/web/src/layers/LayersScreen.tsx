@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
+
 import { Button } from "react-aria-components";
 import { address, keyAddress, type View } from "../address";
 import { useQuery } from "../live";
 import { openDialog } from "../parts/Dialogs";
 import { Panel } from "../parts/Panel";
+import { PathText } from "../parts/PathText";
 import { EntryText } from "../parts/StackView";
 import { Empty, Loaded, Tag } from "../parts/States";
 import { Pager, Table } from "../parts/Table";
@@ -113,7 +115,9 @@ function LayerPanel({ name, offset }: { name: string; offset?: string }) {
                         <a href={keyAddress(key, isValue ? entry.name : null)}>
                           {entry.kind === "blanket" ? "(all values)" : valueName(entry.name)}
                         </a>
-                        <small>{visible(entry.key)}</small>
+                        <small>
+                          <PathText path={entry.key} />
+                        </small>
                       </th>
                       <td>
                         <EntryText entry={entry} /> {entry.isOverridden && <Tag tone="warn">overridden</Tag>}

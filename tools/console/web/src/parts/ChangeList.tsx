@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
+
 import { Fragment } from "react";
 import type { ChangeRow, Changes } from "../replies";
 import { count, valueName, visible } from "../words";
+import { PathText } from "./PathText";
 import { Tag } from "./States";
 
 const TONES = { added: "good", changed: "warn", removed: "bad" } as const;
@@ -32,7 +34,11 @@ export function ChangeRows({ rows }: { rows: ChangeRow[] }) {
     <ul className="changes">
       {rows.map((row, at) => (
         <Fragment key={JSON.stringify(row)}>
-          {row.key !== rows[at - 1]?.key && <li className="path">{visible(row.key)}</li>}
+          {row.key !== rows[at - 1]?.key && (
+            <li className="path">
+              <PathText path={row.key} />
+            </li>
+          )}
           <Row row={row} />
         </Fragment>
       ))}

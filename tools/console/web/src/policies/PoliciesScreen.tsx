@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
+
 import type { ReactNode } from "react";
 import type { Key } from "react-aria-components";
 import { address, go, keyAddress, replace, type View } from "../address";
 import { useQuery } from "../live";
 import { SearchBox } from "../parts/Fields";
 import { Outline, OutlineItem } from "../parts/Outline";
+import { PathText } from "../parts/PathText";
 import { Empty, Loaded, Tag, Warnings } from "../parts/States";
 import { Pager, pageOf, Table } from "../parts/Table";
 import type { Category, InForce, Page, PolicyHead, Setting } from "../replies";
@@ -190,7 +192,9 @@ function Configured({ found, view }: { found: InForce; view: View }) {
               <tr key={JSON.stringify([key, name])}>
                 <th scope="row">
                   <a href={keyAddress(key)}>{visible(name)}</a>
-                  <small>{visible(key)}</small>
+                  <small>
+                    <PathText path={key} />
+                  </small>
                 </th>
                 <td>
                   <code>{visible(data)}</code>

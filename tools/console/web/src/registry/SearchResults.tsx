@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
+
 import { address, keyAddress, type View } from "../address";
 import { useQuery } from "../live";
+import { PathText } from "../parts/PathText";
 import { Empty, Loaded } from "../parts/States";
 import { Pager, Table } from "../parts/Table";
 import type { Match, Page } from "../replies";
@@ -29,7 +31,9 @@ export function SearchResults({ text, view }: { text: string; view: View }) {
                       <a href={keyAddress(key, name)}>
                         {name === null ? visible(lastName(key)) : valueName(name)}
                       </a>
-                      <small>{visible(key)}</small>
+                      <small>
+                        <PathText path={key} />
+                      </small>
                     </th>
                     <td>{value ? <code>{visible(value.data)}</code> : <i>a key</i>}</td>
                   </tr>
