@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-// Builds the page into the folder that is named, with the licence of each package that is in it.
+// Builds the script and the style into the folder that is named, with the licence of each package in them.
 
-import { copyFileSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { build } from "esbuild";
 
 const folder = process.argv[2];
@@ -18,9 +18,6 @@ const { metafile } = await build({
   metafile: true,
   logLevel: "warning",
 });
-for (const file of ["index.html", "icon.svg"]) {
-  copyFileSync(`src/${file}`, `${folder}/${file}`);
-}
 
 const inputs = Object.values(metafile.outputs).flatMap((output) => Object.entries(output.inputs));
 const used = inputs.filter(([, input]) => input.bytesInOutput > 0);
