@@ -135,7 +135,7 @@ impl Template {
                     ),
                     Takes::Lines => (
                         format!("<multiText {one} maxLength=\"{LONGEST}\"/>"),
-                        control("multiTextBox", "One on each line"),
+                        control("multiTextBox", "Lines"),
                     ),
                     Takes::Pairs => (
                         format!(

@@ -20,10 +20,12 @@ pub struct Below {
     /// Empty for the hives.
     key: String,
     limit: usize,
+    /// The subkey that leads to the chosen one. It is listed even past the limit.
+    also: Option<String>,
 }
 
 /// Keys that no reader finds are listed too, so that one can ask why.
-pub fn subkeys(call: &Call, Below { key, limit }: Below) -> Result<Json> {
+pub fn subkeys(call: &Call, Below { key, limit, also }: Below) -> Result<Json> {
     let registry = call.registry()?;
     if key.is_empty() {
         let hives = registry.hives()?.into_iter();
@@ -55,7 +57,9 @@ pub fn subkeys(call: &Call, Below { key, limit }: Below) -> Result<Json> {
         let is_parent = below.is_ok_and(|it| it.withheld || !it.entries.is_empty());
         json!({"name": name, "note": note, "isParent": is_parent})
     };
-    Ok(json!({"total": all.len(), "rows": all.iter().take(limit).map(row).collect::<Json>()}))
+    let (first, rest) = all.split_at(limit.min(all.len()));
+    let also = also.and_then(|also| rest.iter().find(|it| name::same(&it.0, &also)));
+    Ok(json!({"total": all.len(), "rows": first.iter().chain(also).map(row).collect::<Json>()}))
 }
 
 #[derive(Deserialize)]

@@ -71,13 +71,17 @@ test("every screen of the demo passes the accessibility check", async ({ page, f
   };
   await judge(page, "registry", "On the machine");
   await inDialog("Edit in baseline", "edit-value", "masked");
+  await show(page, "registry", { key: SSHD });
+  await judge(page, "values", "over 2 more");
   await show(page, "registry", { key: SSHD, tab: "permissions" });
   await judge(page, "permissions", "Change permissions");
   await show(page, "registry", { search: "example" });
   await judge(page, "search", "HomePage");
 
-  await show(page, "layers", { name: "baseline" });
-  await judge(page, "layers", "overridden");
+  await show(page, "layers");
+  await judge(page, "layers", "kiosk");
+  await link(page, "baseline").click();
+  await judge(page, "layer", "overridden");
   await inDialog("Import a file", "import", "Readers would see", async () => {
     await field(page, "File").setInputFiles(join(TOP, "examples/kiosk.pol"));
     await field(page, "Layer").fill("lobby");
@@ -85,8 +89,8 @@ test("every screen of the demo passes the accessibility check", async ({ page, f
     await expect(effect(page)).toContainText("precedence 40");
   });
 
-  await show(page, "policies", { id: "sshd:PermitRootLogin" });
-  await judge(page, "policies", "Applied by");
+  await show(page, "policies");
+  await judge(page, "policies", "Settings that no template names");
   await show(page, "policies", { search: "auth", id: "sshd:MaxAuthTries" });
   await judge(page, "policy-search", "MaxAuthTries for the OpenSSH");
   await inDialog("Edit in hardening", "edit-policy", "cannot be done", () =>
@@ -96,6 +100,7 @@ test("every screen of the demo passes the accessibility check", async ({ page, f
   await show(page, "compliance");
   await judge(page, "compliance", "drifted");
   await show(page, "history");
+  await judge(page, "timeline", "Join the fleet");
   await link(page, "Harden after the audit").click();
   await judge(page, "history", "MinimumTls");
   await show(page, "fleet");

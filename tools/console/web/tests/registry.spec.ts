@@ -183,3 +183,18 @@ test("permissions are changed by name, and the check agrees with regctl", async 
   await confirm(page, "Save");
   expect(folder.regctl("sd", "get", APP)).toContain("O:nobody");
 });
+
+test("a key's address shows it in the tree, however many siblings come before it", async ({
+  page,
+  folder,
+}) => {
+  const keys = Object.fromEntries([...Array(450).keys()].map((at) => [`Key${1000 + at}`, {}]));
+  folder.regctl("import", folder.write("keys.json", JSON.stringify({ format: 1, root: APP, keys })));
+  await open(page, (await folder.serve()).address, "registry", { key: `${APP}\\Key1420` });
+  const tree = page.getByRole("treegrid");
+  await expect(tree.getByRole("row", { selected: true })).toHaveText("Key1420");
+  await expect(tree.getByRole("row", { selected: true })).toBeInViewport();
+  await expect(tree.getByText("Key1200")).toHaveCount(0);
+  await tree.getByText("Show more").click();
+  await expect(tree.getByText("Key1200")).toHaveCount(1);
+});

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 import { keyAddress } from "../address";
-import { Tag } from "../parts/States";
+import { LayerTag, Tag } from "../parts/States";
 import { Table } from "../parts/Table";
 import type { Finding, Outcome } from "../replies";
 import { sentence, visible, visibleLines } from "../words";
@@ -36,7 +36,7 @@ export function Findings({ outcome }: { outcome: Outcome }) {
             <td>
               <StateTag finding={finding} />
             </td>
-            <td>{layer && <Tag tone="accent">{visible(layer)}</Tag>}</td>
+            <td>{layer && <LayerTag name={layer} />}</td>
             <td>{reason ? sentence(reason) : <span className="code dim">{visible(file ?? "")}</span>}</td>
           </tr>
         );

@@ -78,6 +78,20 @@ function Groups({ rows, view }: { rows: Machine[]; view: View }) {
   );
 }
 
+/** A key or a hash is drawn short, and is still whole when it is copied. */
+function Reason({ text }: { text: string }) {
+  const parts = text.split(/\b([0-9a-f]{64})\b/).map((part, at) => ({ part, at }));
+  return parts.map(({ part, at }) =>
+    at % 2 ? (
+      <code key={at} className="hash" title={part}>
+        {part}
+      </code>
+    ) : (
+      part
+    ),
+  );
+}
+
 function Group({ group, rows, view }: { group: string; rows: Machine[]; view: View }) {
   const page = pageOf(rows, view.group === group ? view.offset : undefined);
   return (
@@ -102,7 +116,7 @@ function Group({ group, rows, view }: { group: string; rows: Machine[]; view: Vi
             <td>
               <Tag tone={STATES[state]?.tone}>{state}</Tag>
               <small>
-                {reason && sentence(reason)} {STATES[state]?.meaning}
+                {reason && <Reason text={sentence(reason)} />} {STATES[state]?.meaning}
               </small>
             </td>
             <td className="dim">{localTime(reported)}</td>

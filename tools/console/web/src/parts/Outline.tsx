@@ -43,13 +43,30 @@ interface ItemProps {
   children?: ReactNode;
 }
 
+/** Scrolls the tree to its chosen item. `scrollIntoView` would move the whole of a narrow page. */
+function reveal(title: HTMLElement | null) {
+  const tree = title?.closest("[role=treegrid]");
+  if (title && tree) {
+    const [item, frame] = [title.getBoundingClientRect(), tree.getBoundingClientRect()];
+    if (item.top < frame.top || item.bottom > frame.bottom) {
+      tree.scrollBy(0, item.top - frame.top - frame.height / 2);
+    }
+  }
+}
+
 export function OutlineItem({ id, title, note, isParent, children }: ItemProps) {
   return (
     <TreeItem id={id} textValue={visible(title)} hasChildItems={isParent}>
       <TreeItemContent>
-        {isParent ? <Button slot="chevron" className="chevron" /> : <span className="chevron none" />}
-        <span className="title">{visible(title)}</span>
-        {note && <small>{visible(note)}</small>}
+        {({ isSelected }) => (
+          <>
+            {isParent ? <Button slot="chevron" className="chevron" /> : <span className="chevron none" />}
+            <span className="title" ref={isSelected ? reveal : undefined}>
+              {visible(title)}
+            </span>
+            {note && <small>{visible(note)}</small>}
+          </>
+        )}
       </TreeItemContent>
       {children}
     </TreeItem>

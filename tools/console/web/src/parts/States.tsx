@@ -4,7 +4,7 @@
 import type { ReactNode } from "react";
 import type { Result } from "../live";
 import type { Failure } from "../server";
-import { count, sentence } from "../words";
+import { count, sentence, visible } from "../words";
 
 const MOST_LINES = 20;
 
@@ -73,4 +73,9 @@ export type Tone = "good" | "bad" | "warn" | "accent" | "plain";
 
 export function Tag({ tone = "plain", children }: { tone?: Tone; children: ReactNode }) {
   return <span className={`tag ${tone}`}>{children}</span>;
+}
+
+/** Base is no policy, so it does not stand out. */
+export function LayerTag({ name }: { name: string }) {
+  return <Tag tone={name === "base" ? "plain" : "accent"}>{visible(name)}</Tag>;
 }

@@ -7,7 +7,7 @@ import { useQuery } from "../live";
 import { SearchBox } from "../parts/Fields";
 import { Outline, OutlineItem } from "../parts/Outline";
 import { PathText } from "../parts/PathText";
-import { Empty, Loaded, Tag, Warnings } from "../parts/States";
+import { Empty, LayerTag, Loaded, Warnings } from "../parts/States";
 import { Pager, pageOf, Table } from "../parts/Table";
 import type { Category, InForce, Page, PolicyHead, Setting } from "../replies";
 import { visible } from "../words";
@@ -121,9 +121,7 @@ function PolicyRow({ policy, note, settings, view }: RowProps) {
       </td>
       <td>
         {[...new Set(settings.flatMap((it) => it.layers))].map((layer) => (
-          <Tag key={layer} tone="accent">
-            {visible(layer)}
-          </Tag>
+          <LayerTag key={layer} name={layer} />
         ))}
       </td>
     </tr>
@@ -200,7 +198,7 @@ function Configured({ found, view }: { found: InForce; view: View }) {
                   <code>{visible(data)}</code>
                 </td>
                 <td>
-                  <Tag tone="accent">{visible(layer)}</Tag>
+                  <LayerTag name={layer} />
                 </td>
               </tr>
             ))}

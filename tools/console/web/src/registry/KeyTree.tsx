@@ -15,10 +15,16 @@ interface Props {
   parent: string;
   open: Set<Key>;
   limits: Map<string, number>;
+  chosen: string;
 }
 
-function Branches({ parent, open, limits }: Props) {
-  const { data, failure } = useQuery<Subkeys>("subkeys", { key: parent, limit: limits.get(parent) ?? STEP });
+function Branches({ parent, open, limits, chosen }: Props) {
+  const also = chosen.startsWith(`${parent}\\`) ? chosen.slice(parent.length + 1).split("\\")[0] : undefined;
+  const { data, failure } = useQuery<Subkeys>("subkeys", {
+    key: parent,
+    limit: limits.get(parent) ?? STEP,
+    also,
+  });
   if (!data) {
     return failure?.status === 403 && <OutlineItem id={MORE + parent} title="You may not list this key" />;
   }
@@ -29,7 +35,7 @@ function Branches({ parent, open, limits }: Props) {
         const path = parent ? `${parent}\\${name}` : name;
         return (
           <OutlineItem key={path} id={path} title={name} {...{ note, isParent }}>
-            {isParent && open.has(path) && <Branches parent={path} {...{ open, limits }} />}
+            {isParent && open.has(path) && <Branches parent={path} {...{ open, limits, chosen }} />}
           </OutlineItem>
         );
       })}
@@ -50,7 +56,7 @@ export function KeyTree({ chosen }: { chosen: string }) {
   }
   return (
     <Outline label="Keys" chosen={chosen} leadingThere={lineage(chosen)} onChoose={choose}>
-      {(open) => <Branches parent="" {...{ open, limits }} />}
+      {(open) => <Branches parent="" {...{ open, limits, chosen }} />}
     </Outline>
   );
 }

@@ -7,7 +7,7 @@ import { useQuery } from "../live";
 import { openDialog } from "../parts/Dialogs";
 import { SearchBox } from "../parts/Fields";
 import { StackView } from "../parts/StackView";
-import { Empty, Loaded, Tag, Warnings } from "../parts/States";
+import { Empty, LayerTag, Loaded, Tag, Warnings } from "../parts/States";
 import { Pager, Table } from "../parts/Table";
 import type { Key, Page, RankedEntry, ValueRow } from "../replies";
 import { lastName, valueName, visible } from "../words";
@@ -127,7 +127,7 @@ function Values({ page, view }: { page: Page<ValueRow>; view: View }) {
             </td>
             <td className="dim">{value?.type}</td>
             <td>
-              {layer && <Tag tone={layer === "base" ? "plain" : "accent"}>{visible(layer)}</Tag>}
+              {layer && <LayerTag name={layer} />}
               {layer && others > 0 && <small>over {others} more</small>}
             </td>
           </tr>
