@@ -21,7 +21,10 @@ impl Holdings {
     pub fn read(registry: &Registry, layer: &str) -> Result<Self> {
         let mut holdings = Self::default();
         for hive in registry.hives()? {
-            if hive.flags.contains(HiveFlags::READ_ONLY) && !lcs_client::is_base(layer)
+            // A mounted file has only base. The past is read-only too, and has layers.
+            let is_mounted = hive.flags.contains(HiveFlags::READ_ONLY)
+                && !["Machine", "Users"].contains(&&hive.name[..]);
+            if is_mounted && !lcs_client::is_base(layer)
                 || holds_copies(registry, layer, &hive.name)
             {
                 continue;

@@ -198,7 +198,7 @@ impl lcs_layers::Sink for Output {
         let values = lcs_layers::words::count(values, "value");
         self.message(
             "regctl: note",
-            format_args!("overwrote {values} in base, for good; with --layer NAME, deleting that layer undoes an import"),
+            format_args!("overwrote {values} in base; `regctl undo` takes that back, and with --layer NAME nothing is overwritten"),
         );
     }
 

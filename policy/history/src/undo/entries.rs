@@ -10,6 +10,7 @@ use kacs::{Descriptor, Parts};
 use lcs_client::{is_base, BASE, LAYERS};
 use lcs_data::name;
 use lcs_layers::users::{DELIVERED, MEMBERS};
+use rsi_sdk::wire::Guid;
 
 use crate::edit::{deltas, Delta};
 use crate::failure::Outcome;
@@ -21,8 +22,9 @@ pub(super) struct Touched {
     pub now: Option<Version>,
     /// The real path of the key that holds the entry, or whose record it is.
     pub key: String,
-    /// For a descriptor: the record of the key as it is now, and a layer that names it.
-    pub heir: Option<(Slot, String)>,
+    /// For a descriptor: the record of the key as it is now, and the layers that name it, now or
+    /// before the change.
+    pub heir: Option<(Slot, Vec<String>)>,
 }
 
 /// Whether a layer was there before the change, after it, and now.
@@ -56,6 +58,10 @@ fn holds(
         .any(|it| it.0.layer == layer))
 }
 
+fn exists(store: &Store, at: Moment, layer: &str) -> Outcome<bool> {
+    Ok(is_base(layer) || holds(store, at, LAYERS, (Kind::Name, layer, BASE))?)
+}
+
 pub(super) fn has_copies(store: &Store, at: Moment, layer: &str) -> Outcome<bool> {
     holds(store, at, "Users", (Kind::Value, DELIVERED, layer))
 }
@@ -73,11 +79,7 @@ impl Entries {
                 &slot.layer
             };
             if !layers.contains_key(layer) {
-                let exists = |at| {
-                    Outcome::Ok(
-                        is_base(layer) || holds(store, at, LAYERS, (Kind::Name, layer, BASE))?,
-                    )
-                };
+                let exists = |at| exists(store, at, layer);
                 let existence = Existence {
                     before: exists(before)?,
                     after: exists(after)?,
@@ -127,7 +129,13 @@ impl Entries {
                 (Some(old), Some(_), Kind::Key)
                     if old.data.as_ref().is_some_and(|it| !it.is_empty()) =>
                 {
-                    heir = heir_of(store, after, &delta)?;
+                    let named = |at| namings(store, at, &delta);
+                    let (first, then) = (named(before)?, named(after)?);
+                    // Only entries of layers that did not exist led to it, so it goes again.
+                    if key.contains('\\') && !first.iter().any(|it| it.1 == delta.slot.key()) {
+                        continue;
+                    }
+                    heir = heir_of(store, &delta, [first, then, named(NOW)?])?;
                     (heir.as_ref().map(|it| store.version(NOW, it.0.id)))
                         .transpose()?
                         .flatten()
@@ -147,21 +155,35 @@ impl Entries {
     }
 }
 
+/// The layers that exist and have a key at the path of `record`, each with its key.
+fn namings(store: &Store, at: Moment, record: &Delta) -> Outcome<Vec<(String, Guid)>> {
+    let (parent, mut all) = (Paths::new(store).get(record.slot.path)?.0, Vec::new());
+    for (slot, version) in store.named(at, parent, Kind::Name, &name::fold(record.name()))? {
+        if exists(store, at, &slot.layer)? {
+            all.extend(version.child().map(|key| (slot.layer, key)));
+        }
+    }
+    Ok(all)
+}
+
 /// The key itself or, if that has gone, the one that a layer which named it has in its place.
-fn heir_of(store: &Store, then: Moment, record: &Delta) -> Outcome<Option<(Slot, String)>> {
-    let (parent, key) = (
-        Paths::new(store).get(record.slot.path)?.0,
-        record.slot.key(),
-    );
-    let names = |at| store.named(at, parent, Kind::Name, &name::fold(record.name()));
-    let (then, now) = (names(then)?, names(NOW)?);
-    let had_it =
-        |layer: &str| (then.iter()).any(|it| it.0.layer == layer && it.1.child() == Some(key));
-    let own = now.iter().find(|it| it.1.child() == Some(key));
-    let naming = own.or_else(|| now.iter().find(|it| had_it(&it.0.layer)));
-    let heir = store.key(NOW, naming.and_then(|it| it.1.child()).unwrap_or(key))?;
-    let layer = naming.map_or(BASE, |it| &it.0.layer);
-    Ok(heir.map(|(slot, _)| (slot, layer.to_owned())))
+fn heir_of(
+    store: &Store,
+    record: &Delta,
+    [before, after, now]: [Vec<(String, Guid)>; 3],
+) -> Outcome<Option<(Slot, Vec<String>)>> {
+    let key = record.slot.key();
+    let had_it = |layer: &String| after.contains(&(layer.clone(), key));
+    let own = now.iter().find(|it| it.1 == key);
+    let heir = match own.or_else(|| now.iter().find(|it| had_it(&it.0))) {
+        Some(naming) => naming.1,
+        None if after.iter().any(|it| it.1 == key) => return Ok(None),
+        None => key,
+    };
+    let namings = now.into_iter().chain(before);
+    let layers = namings.filter(|it| [key, heir].contains(&it.1));
+    let layers = layers.map(|it| it.0).collect();
+    Ok(store.key(NOW, heir)?.map(|(slot, _)| (slot, layers)))
 }
 
 /// The parts in which two descriptors differ.

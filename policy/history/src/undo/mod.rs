@@ -61,8 +61,17 @@ enum Action {
     /// has no type and data here keeps those that it has.
     Put(Which, Option<(u32, Vec<u8>)>, u64),
     Name(Box<Naming>),
-    /// Gives the key with this GUID these parts of a descriptor.
-    Secure([u8; 16], u32, Vec<u8>),
+    Secure(Securing),
+}
+
+/// Parts of a descriptor that a key is to have again.
+#[derive(Debug, Serialize, Deserialize)]
+struct Securing {
+    key: [u8; 16],
+    parts: u32,
+    descriptor: Vec<u8>,
+    /// The layers through which it may be reached, if readers do not see it.
+    layers: Vec<String>,
 }
 
 /// A key that the layer is to have again.

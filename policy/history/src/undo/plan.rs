@@ -11,7 +11,7 @@ use lcs_layers::{Error, ErrorKind};
 use rsi_sdk::wire::{Guid, KEY_LINK};
 
 use super::entries::{are_alike, differences, has_copies, Entries, Existence, Touched};
-use super::{Action, Asker, Naming, Plan, Step, Which};
+use super::{Action, Asker, Naming, Plan, Securing, Step, Which};
 use crate::edit::{edits, Delta};
 use crate::failure::Outcome;
 use crate::log::Change;
@@ -345,7 +345,7 @@ impl Planner<'_> {
         };
         let step = |it: &Touched, action| Step {
             key: it.key.clone(),
-            layer: it.heir.as_ref().map_or(it.layer(), |it| &it.1).to_owned(),
+            layer: it.layer().to_owned(),
             action,
         };
         let entries = || self.touched.iter().filter(|it| it.kind() != Kind::Key);
@@ -407,12 +407,14 @@ impl Planner<'_> {
         for it in self.touched.iter().filter(|it| it.kind() == Kind::Key) {
             let [old, now] =
                 [&it.delta.before, &it.now].map(|it| it.as_ref().and_then(|it| it.data.clone()));
-            if let (Some(old), Some(now), Some((heir, _))) = (old, now, &it.heir) {
-                let parts = differences(&old, &now);
-                steps.extend(
-                    (!parts.is_empty())
-                        .then(|| step(it, Action::Secure(heir.key().0, parts.bits(), old))),
-                );
+            if let (Some(old), Some(now), Some((heir, layers))) = (old, now, &it.heir) {
+                let securing = Securing {
+                    key: heir.key().0,
+                    parts: differences(&old, &now).bits(),
+                    descriptor: old,
+                    layers: layers.clone(),
+                };
+                steps.extend((securing.parts != 0).then(|| step(it, Action::Secure(securing))));
             }
         }
         Ok(steps)

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Carries out a plan through the registry's ordinary calls, in one transaction for each hive.
 
+use std::iter;
+
 use kacs::{Control, Descriptor, Parts, Privileges};
 use lcs_client::token::Token;
 use lcs_client::{
@@ -12,7 +14,7 @@ use lcs_layers::table::dormant;
 use lcs_layers::{Error, ErrorKind, Result};
 
 use super::entries::differences;
-use super::{Action, Naming, Plan, Step, Which};
+use super::{Action, Naming, Plan, Securing, Step, Which};
 use crate::record::HIVES;
 
 const ANY: Access = Access::MAXIMUM_ALLOWED;
@@ -157,13 +159,8 @@ impl<'r, 'a> Writes<'r, 'a> {
     }
 
     fn take(&mut self, step: &'a Step) -> Result {
-        if let Action::Secure(guid, parts, descriptor) = &step.action {
-            return self.secure(
-                step,
-                Guid(*guid),
-                SecurityParts::from_bits_retain(*parts),
-                descriptor,
-            );
+        if let Action::Secure(securing) = &step.action {
+            return self.secure(&step.key, securing);
         }
         let key = self.key(step)?;
         match &step.action {
@@ -295,21 +292,23 @@ impl<'r, 'a> Writes<'r, 'a> {
             .hint("`regctl log KEY` shows the change that did"))
     }
 
-    fn secure(&self, step: &Step, guid: Guid, parts: SecurityParts, descriptor: &[u8]) -> Result {
-        let open = |layer: Option<&str>| {
-            self.registry
-                .in_layer(layer)
-                .open_link(&step.key, parts.to_write())
-        };
-        let is_it = |key: &Key| key.identity().is_ok_and(|it| it.guid == guid);
-        // Opening for a layer takes the right to write into it.
-        let key = open(None)
-            .ok()
-            .filter(is_it)
-            .map_or_else(|| open(Some(&step.layer)), Ok)?;
-        match is_it(&key) {
-            true => Ok(key.set_security(parts, descriptor)?),
-            false => Err(raced(&step.key)),
+    fn secure(&self, path: &str, securing: &Securing) -> Result {
+        let parts = SecurityParts::from_bits_retain(securing.parts);
+        let mut failure = raced(path);
+        // Opening for a layer takes the right to write into it, so that comes second.
+        for layer in iter::once(None).chain(securing.layers.iter().map(|it| Some(&it[..]))) {
+            match (self.registry.in_layer(layer)).open_link(path, parts.to_write()) {
+                Ok(key) if key.identity()?.guid == Guid(securing.key) => {
+                    return Ok(key.set_security(parts, &securing.descriptor)?);
+                }
+                Err(error) if error.errno() != libc::ENOENT => failure = error.into(),
+                _ => {}
+            }
+        }
+        // It lost its last name on the way, and has been made anew as it was.
+        match self.made.iter().any(|it| it.1.key == securing.key) {
+            true => Ok(()),
+            false => Err(failure),
         }
     }
 }

@@ -187,7 +187,7 @@ impl Edit<'_> {
                 let values = count(inside.iter().filter(is_value).count(), "value");
                 let cause =
                     format!("{path}: the layer \"{layer}\" has data of its own here ({values})");
-                let loss = "drops that for good; unhide will not bring it back";
+                let loss = "drops that; unhide will not bring it back";
                 return Err(Error::invalid(cause).advise(Advice::Force(loss)));
             }
             self.delete_below(&key, false, &drop)?;

@@ -55,7 +55,7 @@ impl Edit<'_> {
                 (Some(name), Some(EntryKind::Value(own))) if !force => {
                     let (name, layer, own) = (value_name(name), self.layer, brief(&own));
                     let cause = format!("{path}: {name}: the layer \"{layer}\" sets it to {own}");
-                    let loss = "replaces that for good; unmask will not bring it back";
+                    let loss = "replaces that; unmask will not bring it back";
                     return Err(Error::invalid(cause).advise(Advice::Force(loss)));
                 }
                 (Some(name), _) => key.mask(name)?,

@@ -93,7 +93,7 @@ impl Import<'_> {
         write: fn(&Registry, &Plan, &mut Writer) -> Result<T>,
     ) -> Result<(Imported, T)> {
         self.check()?;
-        // In base there is no undo, and "exactly the file" would mean deleting the whole registry.
+        // In base, "exactly the file" would mean deleting the whole registry.
         if self.replace && is_base(self.layer) && below_hive_or_profile(&file.root).is_empty() {
             let cause = "--replace in base would delete all that the file does not have, in a \
                          whole hive or profile";
