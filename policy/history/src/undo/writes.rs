@@ -6,7 +6,7 @@ use std::iter;
 use kacs::{Control, Descriptor, Parts, Privileges};
 use lcs_client::token::Token;
 use lcs_client::{
-    Access, Backdated, Create, EntriesOf, Entry, EntryKind, Guid, HiveFlags, Key, KeyFlags,
+    Access, Backdated, Create, EntriesOf, Entry, EntryFlags, EntryKind, Guid, HiveFlags, Key, KeyFlags,
     Registry, SecurityParts, ValueType, LAYERS,
 };
 use lcs_data::name;
@@ -244,7 +244,9 @@ impl<'r, 'a> Writes<'r, 'a> {
             .chain(keys().map(|it| it.1 .0).filter(|it| *it == former))
             .chain(by(&naming.shared_with))
             .next();
-        let newcomer = keys().find(|(_, (guid, flags))| *flags == kind && !apart.contains(guid));
+        let newcomer = keys().find(|(entry, (guid, flags))| {
+            *flags == kind && !apart.contains(guid) && !entry.flags.contains(EntryFlags::NO_LAYER)
+        });
         let key = match (known, newcomer) {
             (Some(key), _) => key,
             (None, Some((entry, (key, _)))) => {
