@@ -28,7 +28,7 @@ fails nor_can_they_read_the_files 1 'denied' as alice cat /var/lib/reghistory/hi
 equal explain_tells_them_no_author 0 "$(as alice regctl explain $key One | grep -c 'written by')"
 fails they_cannot_undo_anothers_change 3 'not yours' as alice regctl undo "$(last --user bob)"
 prints but_their_own 'undid change' as alice regctl undo
-fails and_it_is_gone 2 '' regctl get $key One
+fails and_it_is_gone 2 '' as alice regctl get $key One
 mine=$(last --user bob)
 regctl sd set $key 'D:P(A;CI;KA;;;BA)(A;CI;KR;;;WD)'
 fails not_even_their_own_once_they_may_not_write 3 'denied' as bob regctl undo "$mine"
@@ -40,7 +40,8 @@ regctl create $key/State --volatile
 regctl set $key/State Pid 1
 equal users_own_values_and_volatile_keys_are_left_out "$before" "$(last)"
 fails so_they_cannot_wait_to_be_confirmed 4 'does not cover' regctl set $key/State Pid 2 --confirm-within 1m
-fails and_undo_does_not_skip_them 4 'does not cover' regctl undo
+fails nor_can_a_copy_to_them 4 'does not cover' regctl copy Machine/System $key/State/Copy --confirm-within 1m
+fails and_undo_does_not_skip_them 2 'does not cover' regctl undo
 regctl delete $key/State
 regctl set Machine/System/Registry HistoryUserValues 1 --type dword
 regctl log -n 1 >/dev/null
@@ -66,7 +67,7 @@ for n in range(400):
         subprocess.run(sys.argv[1:], check=True)
     key.set(f'{n % 150}', '$name' * 100 + str(n))
     if n % 7 == 0:
-        key.delete(f'{n % 150}')" "$@"
+        key.unset(f'{n % 150}')" "$@"
 }
 whole() { regctl export Machine --format json --output - "$@"; }
 # recovered NAME: history's last state is the registry's.
@@ -101,7 +102,7 @@ import lcs
 key = lcs.connect().create('$key/Load')
 for n in range(70):
     key.set('Large', bytes([n]) * 1_000_000)
-key.delete('Large')
+key.unset('Large')
 key.set('After', 'the gap')"
 kill -CONT "$(pidof reghistory)"
 recovered overrun

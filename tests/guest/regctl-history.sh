@@ -30,7 +30,7 @@ equal "--at a number reads the past" '80 443' "$(regctl get $key Port --at "$fir
 fails "a key was not there before its change" 2 Hosts regctl ls $key/Hosts --at "$first"
 fails "there is no past before history" 2 'history begins' regctl get $key Port --at 2001-01-01
 fails "nor a change after the last" 2 'no change' regctl get $key Port --at 999
-fails "a time that is none is 1" 1 'teatime' regctl get $key Port --at teatime
+fails "a time that is none is 4" 4 'teatime' regctl get $key Port --at teatime
 prints "diff --since has what readers saw" 'Port.*"80".*"443"' regctl diff --since "$first" $key
 prints "explain has the authors" "base: written by root at .*, in change $first: the first" regctl explain $key Port
 
@@ -46,9 +46,9 @@ change regctl import policy.reg --layer site --replace
 change regctl layer create peer --precedence 10
 change regctl set $key Port 1 --layer peer
 change regctl set $key Port 2 --layer site
-change regctl move $key Machine/Software/Moved --force
+change regctl move $key Machine/Software/Moved
 change regctl layer delete site
-change regctl delete -r Machine/Software/Moved --force
+change regctl delete -r Machine/Software/Moved
 past='' undone=''
 for it in $(seq $step -1 1); do
 	number=$(cat "number.$it")

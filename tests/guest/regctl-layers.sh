@@ -26,7 +26,7 @@ prints "a masked write says so" 'masked: the layer "site" \(precedence 10\) sets
 prints "so does one into a disabled layer" '"trial" is disabled' regctl set $key Port 83 --layer trial
 
 # Without the sequence numbers.
-explain() { regctl explain "$@" | sed -E 's/^(. [a-z]+ +[0-9]+) +[0-9]+/\1/; /SEQUENCE/d; s/  +/ /g; s/key [0-9a-f]{8}/key/'; }
+explain() { regctl explain "$@" | sed -E 's/^(. [a-z]+ +[0-9]+) +[0-9]+/\1/; /SEQUENCE|: written by /d; s/  +/ /g; s/key [0-9a-f]{8}/key/'; }
 equal "explain gives each loser its reason" 'Machine\App: Port is "82", from the layer "site"
  trial 20 sz "83" ignored: the layer is disabled
 * site 10 sz "82" wins

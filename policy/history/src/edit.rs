@@ -146,6 +146,7 @@ pub(crate) fn edits(store: &Store, deltas: &[Delta]) -> Outcome<Vec<Edit>> {
             (&it.old, &it.new),
             (None, Some(Content::Key)) | (Some(Content::Key), None)
         ) && holders.contains(&(name::fold(&it.key), it.layer.clone()))
+            && !it.is_a_layers_key()
     };
     let told = edits
         .into_iter()
@@ -173,6 +174,12 @@ impl Edit {
         Some(layer.to_owned())
     }
 
+    fn is_a_layers_key(&self) -> bool {
+        let is_key = [&self.old, &self.new].contains(&&Some(Content::Key));
+        is_key
+            && name::below(&self.key, LAYERS).is_some_and(|it| name::components(&it).count() == 1)
+    }
+
     /// The key and the value's name, as in messages.
     pub fn place(&self) -> String {
         match &self.name {
@@ -182,14 +189,10 @@ impl Edit {
     }
 }
 
-/// How much the edits are, as in "2 values, 1 key". A layer's properties count only if they are all.
+/// How much the edits are, as in "2 values, 1 key". Layers themselves count only if they are all.
 pub fn size(edits: &[Edit]) -> String {
-    let has_content = edits.iter().any(|it| it.is_of_a_layer().is_none());
-    let counted = || {
-        edits
-            .iter()
-            .filter(|it| !has_content || it.is_of_a_layer().is_none())
-    };
+    let counted = || edits.iter().filter(|it| it.is_of_a_layer().is_none());
+    let layers = BTreeSet::from_iter(edits.iter().filter_map(Edit::is_of_a_layer));
     let noun = |it: &Edit| match it.old.as_ref().or(it.new.as_ref()) {
         Some(Content::Key | Content::Hidden) => "key",
         Some(Content::Blanket) => "blanket",
@@ -202,11 +205,10 @@ pub fn size(edits: &[Edit]) -> String {
             let number = counted().filter(|it| noun(it) == wanted).count();
             (number > 0).then(|| count(number, wanted))
         });
-    let text = Vec::from_iter(parts).join(", ");
-    if text.is_empty() {
-        "nothing".to_owned()
-    } else {
-        text
+    match Vec::from_iter(parts).join(", ") {
+        text if !text.is_empty() => text,
+        _ if layers.is_empty() => "nothing".to_owned(),
+        _ => count(layers.len(), "layer"),
     }
 }
 
@@ -237,7 +239,11 @@ pub fn subject(edits: &[Edit]) -> String {
     };
     let layers = match &Vec::from_iter(layers)[..] {
         [] => return place,
-        [only] => format!("layer {only}"),
+        [only] => match edits.iter().find(|it| it.is_a_layers_key()) {
+            Some(Edit { old: None, .. }) => format!("new layer {only}"),
+            Some(Edit { new: None, .. }) => format!("deleted layer {only}"),
+            _ => format!("layer {only}"),
+        },
         several => count(several.len(), "layer"),
     };
     if place.is_empty() {

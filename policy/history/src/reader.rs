@@ -80,10 +80,10 @@ impl Reader<'_> {
     fn beginning(&self) -> Result<String> {
         let state = self.store.state()?;
         let time = when::text(state.oldest_time);
-        Ok(format!(
-            "history goes back only to {time}, the state after change {}",
-            state.oldest_change
-        ))
+        Ok(match state.oldest_change {
+            0 => format!("history begins at {time}"),
+            last => format!("history goes back only to {time}, the state after change {last}"),
+        })
     }
 
     fn open(&self, moment: Moment) -> Result<Past> {

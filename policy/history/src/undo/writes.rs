@@ -6,8 +6,8 @@ use std::iter;
 use kacs::{Control, Descriptor, Parts, Privileges};
 use lcs_client::token::Token;
 use lcs_client::{
-    Access, Backdated, Create, EntriesOf, Entry, EntryFlags, EntryKind, Guid, HiveFlags, Key, KeyFlags,
-    Registry, SecurityParts, ValueType, LAYERS,
+    Access, Backdated, Create, EntriesOf, Entry, EntryFlags, EntryKind, Guid, HiveFlags, Key,
+    KeyFlags, Registry, SecurityParts, ValueType, LAYERS,
 };
 use lcs_data::name;
 use lcs_layers::table::dormant;

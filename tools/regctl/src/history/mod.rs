@@ -8,10 +8,10 @@ pub mod writers;
 use std::time::Duration;
 
 use clap::{ArgMatches, Args, Command, FromArgMatches};
-use lcs_client::BASE;
+use lcs_client::{Access, KeyFlags, BASE};
 use lcs_data::KeyPath;
 use lcs_history::{Past, Recording, When};
-use lcs_layers::path::resolve;
+use lcs_layers::path::{nearest, resolve};
 
 use crate::failure::{Exit, Failure, Result};
 use crate::session::Session;
@@ -110,8 +110,11 @@ impl Wishes {
         }
         let writing = Writing::from_arg_matches(matches)?;
         let layer = matches.try_get_one::<String>("layer").ok().flatten();
+        // A copy only reads its source, and a link does not touch where it leads.
+        let unwritten = ["copy", "link"].iter().position(|it| *it == name);
+        let keys = keys.enumerate().filter(|it| Some(it.0) != unwritten);
         let target = Target {
-            keys: keys.filter_map(|it| it.parse().ok()).collect(),
+            keys: keys.filter_map(|it| it.1.parse().ok()).collect(),
             layer: layer.map_or(BASE, |it| it).to_owned(),
             is_volatile: is_set("volatile"),
         };
@@ -183,13 +186,13 @@ impl Session {
     }
 
     fn check_that_it_is_covered(&self, target: &Target) -> Result {
-        let mut is_covered = target.keys.is_empty();
+        let (registry, mut is_covered) = (self.present()?, !target.is_volatile);
         for key in &target.keys {
-            is_covered |= self
-                .history()?
-                .covers(&resolve(self.present()?, key)?, &target.layer)?;
+            let (above, _) = nearest(registry, key, Access::MAXIMUM_ALLOWED)?;
+            is_covered &= !above.identity()?.flags.contains(KeyFlags::VOLATILE)
+                && (self.history()?).covers(&resolve(registry, key)?, &target.layer)?;
         }
-        match is_covered && !target.is_volatile {
+        match is_covered {
             true => Ok(()),
             false => Err(Failure::invalid(
                 "history does not cover this change, so it could not be undone",

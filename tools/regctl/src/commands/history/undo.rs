@@ -55,7 +55,7 @@ impl Undo {
         let verb = if self.dry_run { "would undo" } else { "undid" };
         let place = Some(subject(&plan.edits)).filter(|it| !it.is_empty());
         let place = place
-            .map(|it| format!(" at {}", escape(&it)))
+            .map(|it| format!(", {}", escape(&it)))
             .unwrap_or_default();
         out.line(format_args!(
             "{verb} change {number}: {}{place}",
