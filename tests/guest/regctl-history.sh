@@ -38,7 +38,7 @@ prints "explain has the authors" "base: written by root at .*, in change $first:
 step=0
 change() {
 	state >"state.$((step += 1))" && last >"number.$step"
-	"$@" >/dev/null 2>&1 || fail "the test can go on" "$*"
+	said=$("$@" 2>&1) || fail "the test can go on" "$*: $said"
 }
 regctl backup $key app.backup 2>/dev/null
 reg '[HKLM\Software\App]' '"Port"="8443"' '"Mode"=-'
@@ -46,7 +46,8 @@ change regctl import policy.reg --layer site --replace
 change regctl layer create peer --precedence 10
 change regctl set $key Port 1 --layer peer
 change regctl set $key Port 2 --layer site
-change regctl move $key Machine/Software/Moved
+change regctl copy $key Machine/Software/Copied
+change regctl move Machine/Software/Copied Machine/Software/Moved
 change regctl layer delete site
 change regctl delete -r Machine/Software/Moved
 past='' undone=''

@@ -24,13 +24,8 @@ impl Plan {
     pub fn try_out(&self, registry: &Registry) -> Result {
         let what_if = registry.what_if()?;
         let inside = registry.in_transaction(&what_if);
-        // Entries that are yet to be discarded would be in the way.
-        let is_clear = |it: &&Step| {
-            !self
-                .discards
-                .iter()
-                .any(|layer| name::same(layer, &it.layer))
-        };
+        // Entries that are yet to be discarded would be in the way, once their layer is back.
+        let is_clear = |it: &&Step| !self.discards.iter().any(|layer| it.is_for(layer));
         Writes::run(&inside, self.steps.iter().filter(is_clear)).map(drop)
     }
 
@@ -69,6 +64,17 @@ impl Plan {
             }));
         }
         Ok(notes)
+    }
+}
+
+impl Step {
+    /// Whether it writes into the layer, or makes it.
+    fn is_for(&self, layer: &str) -> bool {
+        let subject = match &self.action {
+            Action::Name(naming) => &name::join(&self.key, &naming.name),
+            _ => &self.key,
+        };
+        name::same(layer, &self.layer) || name::below(subject, &name::join(LAYERS, layer)).is_some()
     }
 }
 
@@ -308,7 +314,8 @@ impl<'r, 'a> Writes<'r, 'a> {
             }
         }
         // It lost its last name on the way, and has been made anew as it was.
-        match self.made.iter().any(|it| it.1.key == securing.key) {
+        let mut made = self.made.iter();
+        match made.any(|(step, it)| name::same(&name::join(&step.key, &it.name), path)) {
             true => Ok(()),
             false => Err(failure),
         }
