@@ -68,10 +68,11 @@ impl Plan {
 }
 
 impl Step {
-    /// Whether it writes into the layer, or makes it.
+    /// Whether it makes the layer, or needs it.
     fn is_for(&self, layer: &str) -> bool {
         let subject = match &self.action {
             Action::Name(naming) => &name::join(&self.key, &naming.name),
+            Action::Secure(it) if it.layers.iter().any(|it| name::same(layer, it)) => return true,
             _ => &self.key,
         };
         name::same(layer, &self.layer) || name::below(subject, &name::join(LAYERS, layer)).is_some()
