@@ -1,18 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Carries out a plan through the registry's ordinary calls, in one transaction for each hive.
 
+use std::iter;
+
 use kacs::{Control, Descriptor, Parts, Privileges};
 use lcs_client::token::Token;
 use lcs_client::{
-    Access, Backdated, Create, EntriesOf, Entry, EntryKind, Guid, HiveFlags, Key, KeyFlags,
-    Registry, SecurityParts, ValueType, LAYERS,
+    Access, Backdated, Create, EntriesOf, Entry, EntryFlags, EntryKind, Guid, HiveFlags, Key,
+    KeyFlags, Registry, SecurityParts, ValueType, LAYERS,
 };
 use lcs_data::name;
 use lcs_layers::table::dormant;
 use lcs_layers::{Error, ErrorKind, Result};
 
 use super::entries::differences;
-use super::{Action, Naming, Plan, Step, Which};
+use super::{Action, Naming, Plan, Securing, Step, Which};
 use crate::record::HIVES;
 
 const ANY: Access = Access::MAXIMUM_ALLOWED;
@@ -22,13 +24,8 @@ impl Plan {
     pub fn try_out(&self, registry: &Registry) -> Result {
         let what_if = registry.what_if()?;
         let inside = registry.in_transaction(&what_if);
-        // Entries that are yet to be discarded would be in the way.
-        let is_clear = |it: &&Step| {
-            !self
-                .discards
-                .iter()
-                .any(|layer| name::same(layer, &it.layer))
-        };
+        // Entries that are yet to be discarded would be in the way, once their layer is back.
+        let is_clear = |it: &&Step| !self.discards.iter().any(|layer| it.is_for(layer));
         Writes::run(&inside, self.steps.iter().filter(is_clear)).map(drop)
     }
 
@@ -67,6 +64,18 @@ impl Plan {
             }));
         }
         Ok(notes)
+    }
+}
+
+impl Step {
+    /// Whether it makes the layer, or needs it.
+    fn is_for(&self, layer: &str) -> bool {
+        let subject = match &self.action {
+            Action::Name(naming) => &name::join(&self.key, &naming.name),
+            Action::Secure(it) if it.layers.iter().any(|it| name::same(layer, it)) => return true,
+            _ => &self.key,
+        };
+        name::same(layer, &self.layer) || name::below(subject, &name::join(LAYERS, layer)).is_some()
     }
 }
 
@@ -157,13 +166,8 @@ impl<'r, 'a> Writes<'r, 'a> {
     }
 
     fn take(&mut self, step: &'a Step) -> Result {
-        if let Action::Secure(guid, parts, descriptor) = &step.action {
-            return self.secure(
-                step,
-                Guid(*guid),
-                SecurityParts::from_bits_retain(*parts),
-                descriptor,
-            );
+        if let Action::Secure(securing) = &step.action {
+            return self.secure(&step.key, securing);
         }
         let key = self.key(step)?;
         match &step.action {
@@ -247,7 +251,9 @@ impl<'r, 'a> Writes<'r, 'a> {
             .chain(keys().map(|it| it.1 .0).filter(|it| *it == former))
             .chain(by(&naming.shared_with))
             .next();
-        let newcomer = keys().find(|(_, (guid, flags))| *flags == kind && !apart.contains(guid));
+        let newcomer = keys().find(|(entry, (guid, flags))| {
+            *flags == kind && !apart.contains(guid) && !entry.flags.contains(EntryFlags::NO_LAYER)
+        });
         let key = match (known, newcomer) {
             (Some(key), _) => key,
             (None, Some((entry, (key, _)))) => {
@@ -295,21 +301,24 @@ impl<'r, 'a> Writes<'r, 'a> {
             .hint("`regctl log KEY` shows the change that did"))
     }
 
-    fn secure(&self, step: &Step, guid: Guid, parts: SecurityParts, descriptor: &[u8]) -> Result {
-        let open = |layer: Option<&str>| {
-            self.registry
-                .in_layer(layer)
-                .open_link(&step.key, parts.to_write())
-        };
-        let is_it = |key: &Key| key.identity().is_ok_and(|it| it.guid == guid);
-        // Opening for a layer takes the right to write into it.
-        let key = open(None)
-            .ok()
-            .filter(is_it)
-            .map_or_else(|| open(Some(&step.layer)), Ok)?;
-        match is_it(&key) {
-            true => Ok(key.set_security(parts, descriptor)?),
-            false => Err(raced(&step.key)),
+    fn secure(&self, path: &str, securing: &Securing) -> Result {
+        let parts = SecurityParts::from_bits_retain(securing.parts);
+        let mut failure = raced(path);
+        // Opening for a layer takes the right to write into it, so that comes second.
+        for layer in iter::once(None).chain(securing.layers.iter().map(|it| Some(&it[..]))) {
+            match (self.registry.in_layer(layer)).open_link(path, parts.to_write()) {
+                Ok(key) if key.identity()?.guid == Guid(securing.key) => {
+                    return Ok(key.set_security(parts, &securing.descriptor)?);
+                }
+                Err(error) if error.errno() != libc::ENOENT => failure = error.into(),
+                _ => {}
+            }
+        }
+        // It lost its last name on the way, and has been made anew as it was.
+        let mut made = self.made.iter();
+        match made.any(|(step, it)| name::same(&name::join(&step.key, &it.name), path)) {
+            true => Ok(()),
+            false => Err(failure),
         }
     }
 }
