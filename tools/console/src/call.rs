@@ -136,6 +136,13 @@ impl Call<'_> {
         }
     }
 
+    /// An error that the form shows beside its field `id`.
+    pub fn refuse_field(&self, id: &str, cause: impl ToString) -> Error {
+        let cause = cause.to_string();
+        self.detail("fields", json!({"id": id, "message": cause}));
+        Error::invalid(cause)
+    }
+
     fn respond(self, result: Result<Reply>) -> Response {
         let (status, mut json) = match result {
             Ok(Reply::Json(json)) => (StatusCode::OK, json),

@@ -8,7 +8,7 @@ use lcs_files::{Export, Listener, Reading, Source};
 use lcs_gpo::Gpo;
 use lcs_layers::table::dormant;
 use lcs_layers::users::Audience;
-use lcs_layers::{Error, ExportFormat, Import, Result, Sink};
+use lcs_layers::{ExportFormat, Import, Result, Sink};
 use lcs_report::Report;
 use serde::Deserialize;
 use serde_json::{json, Value as Json};
@@ -30,6 +30,9 @@ pub struct Upload {
     users: String,
     /// One GPO's folder, or `*` for all.
     gpo: String,
+    encoding: String,
+    /// Faulty lines of a `.reg` file are left out.
+    skip: bool,
 }
 
 impl Listener for Call<'_> {
@@ -56,15 +59,17 @@ impl Listener for Call<'_> {
 /// Whom something is for, as it was typed.
 pub fn audiences(call: &Call, typed: &str) -> Result<Option<Vec<Audience>>> {
     let typed = Some(typed.trim()).filter(|it| !it.is_empty());
-    typed.map(Audience::list).transpose().map_err(|cause| {
-        call.detail("fields", json!({"id": "users", "message": cause}));
-        Error::invalid(cause)
-    })
+    let audiences = typed.map(Audience::list).transpose();
+    audiences.map_err(|cause| call.refuse_field("users", cause))
 }
 
 pub fn import(call: &Call, upload: Upload, bytes: &[u8]) -> Result<Json> {
     let root = Some(upload.root.trim()).filter(|it| !it.is_empty());
+    let encoding = Some(upload.encoding.trim()).filter(|it| !it.is_empty());
+    let encoding = encoding.map(str::parse).transpose();
     let reading = Reading {
+        encoding: encoding.map_err(|cause| call.refuse_field("encoding", cause))?,
+        skip_bad_lines: upload.skip,
         root: root.map(key_path).transpose()?,
         users: audiences(call, &upload.users)?,
         all_gpos: upload.gpo == "*",

@@ -49,8 +49,7 @@ pub fn precedence(call: &Call, typed: &str) -> Result<Option<u32>> {
     let typed = Some(typed.trim()).filter(|it| !it.is_empty());
     typed.map(str::parse).transpose().map_err(|_| {
         let cause = format!("a precedence is a whole number from 0 to {}", u32::MAX);
-        call.detail("fields", json!({"id": "precedence", "message": cause}));
-        Error::invalid(cause)
+        call.refuse_field("precedence", cause)
     })
 }
 

@@ -96,9 +96,7 @@ pub struct Change {
 pub fn change(call: &Call, asked: Change) -> Result<Json> {
     let (path, name) = (key_path(&asked.key)?, &asked.name);
     let value = match &asked.action {
-        Action::Set { draft } => Some(draft.value().inspect_err(|error| {
-            call.detail("fields", json!({"id": "data", "message": error.message}));
-        })?),
+        Action::Set { draft } => Some(draft.value().map_err(|it| call.refuse_field("data", it))?),
         _ => None,
     };
     let write = |edit: &Edit| match (&value, &asked.action) {

@@ -29,6 +29,25 @@ export function sentence(phrase: string): string {
   return /[.?]$/.test(text) ? text : `${text}.`;
 }
 
+const FIELDS: Partial<Record<string, string>> = {
+  "--all": "“All of them”",
+  "--encoding": "“Code page”",
+  "--format": "the format",
+  "--gpo": "“GPO”",
+  "--layer": "“Layer”",
+  "--precedence": "“Precedence”",
+  "--replace": "“Make the layer hold exactly this file”",
+  "--root": "“Under the key”",
+  "--skip-bad-lines": "“Leave out faulty lines”",
+  "--users": "“For users”",
+};
+
+/** The libraries' advice names options of `regctl`. Here it names the fields, but not in a quotation. */
+export function advice(phrase: string): string {
+  const pieces = /"(?:\\.|[^"\\])*"|`[^`]*`|(?<= )(--[a-z-]+)(?: KEY| NAME)?/g;
+  return sentence(phrase.replace(pieces, (piece, option) => FIELDS[option] ?? piece));
+}
+
 export function lastName(path: string): string {
   return path.slice(path.lastIndexOf("\\") + 1);
 }

@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { type Folder, TOP } from "./rig/console";
 import {
+  APP,
   alert,
   button,
   confirm,
@@ -90,9 +91,32 @@ test("a zip of several GPOs offers them, and names what it leaves out", async ({
   await button(page, "Import a file").click();
   await field(page, "File").setInputFiles(join(folder.path, "baseline.zip"));
   await field(page, "Precedence").fill("10");
-  await expect(alert(page)).toContainText("there are 2 GPOs");
+  await expect(alert(page)).toContainText(
+    /there are 2 GPOs.*Choose with “GPO”, or take them all with “All of them”/,
+  );
   await field(page, "GPO").selectOption({ label: "Workstation" });
   await expect(effect(page)).toContainText(/Not imported: .*scripts/);
   await confirm(page, "Import");
   expect(folder.json("layer", "show", "Workstation")).toMatchObject({ precedence: 10, values: 2 });
+});
+
+test("advice on an old .reg file names fields of the form, which then import it", async ({
+  page,
+  folder,
+}) => {
+  const text =
+    'REGEDIT4\r\n\r\n[HKEY_LOCAL_MACHINE\\Software\\App]\r\n"Word"="\xa4\xa0"\r\n"Size"=dword:large\r\n';
+  await open(page, (await folder.serve()).address, "layers");
+  await button(page, "Import a file").click();
+  await field(page, "File").setInputFiles(folder.write("old.reg", Buffer.from(text, "latin1")));
+  await expect(alert(page)).toContainText(/line 5.*pass over such lines with “Leave out faulty lines”/);
+  await field(page, "Leave out faulty lines").check();
+  await expect(effect(page)).toContainText("if that is wrong, use “Code page”");
+  await field(page, "Code page").fill("russian");
+  await expect(field(page, "Code page")).toHaveAttribute("aria-invalid", "true");
+  await field(page, "Code page").fill("cp866");
+  await expect(effect(page)).toContainText('"да"');
+  await confirm(page, "Import");
+  expect(folder.regctl("get", APP, "Word")).toBe("да");
+  expect(folder.status("get", APP, "Size")).toBe(2);
 });

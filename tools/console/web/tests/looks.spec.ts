@@ -84,6 +84,7 @@ test("every screen of the demo passes the accessibility check", async ({ page, f
   await judge(page, "layer", "overridden");
   await inDialog("Import a file", "import", "Readers would see", async () => {
     await field(page, "File").setInputFiles(join(TOP, "examples/kiosk.pol"));
+    await page.getByText("Where its keys go").click();
     await field(page, "Layer").fill("lobby");
     await field(page, "Precedence").fill("40");
     await expect(effect(page)).toContainText("precedence 40");

@@ -44,11 +44,19 @@ export function ImportDialog({ limit }: { limit: number }) {
   const [replace, setReplace] = useState(false);
   const [root, setRoot] = useState("");
   const [users, setUsers] = useState("");
+  const [encoding, setEncoding] = useState("");
+  const [skip, setSkip] = useState(false);
+  const [isUnfolded, setUnfolded] = useState(false);
   const [gpos, setGpos] = useState<Gpo[]>([]);
   const [gpo, setGpo] = useState("");
   const layers = useLayers().map((it) => it.name);
   const id = useId();
-  const noteGpos = useCallback(({ refusal }: Failure) => refusal.gpos && setGpos(refusal.gpos), []);
+  const offerRemedy = useCallback(({ refusal }: Failure) => {
+    setGpos((known) => refusal.gpos ?? known);
+    setUnfolded(
+      (was) => was || /--(root|users|encoding|skip)|which key/.test(refusal.message + refusal.hint),
+    );
+  }, []);
 
   function choose(file?: File) {
     setUpload(file && { id: performance.now(), name: file.name, file: reader(file, limit) });
@@ -58,7 +66,7 @@ export function ImportDialog({ limit }: { limit: number }) {
   // A GPO gives the layer its own name.
   const layer =
     typedLayer ?? (!upload || /\.zip$/i.test(upload.name) ? "" : upload.name.replace(/(.)\.[^.]*$/, "$1"));
-  const asked = { file: upload?.name, layer, precedence, replace, root, users, gpo };
+  const asked = { file: upload?.name, layer, precedence, replace, root, users, gpo, encoding, skip };
   const offered = gpos.map((it) => [it.folder, it.time ? `${it.name} (${it.time})` : it.name] as const);
   return (
     <ChangeDialog<Import>
@@ -69,7 +77,7 @@ export function ImportDialog({ limit }: { limit: number }) {
       confirm="Import"
       isSweeping
       effect={showImport}
-      onFailure={noteGpos}
+      onFailure={offerRemedy}
       onDone={(reply) => {
         go(address("layers", { name: reply.imported.layer }));
         return `Imported ${summary(reply)}.`;
@@ -113,8 +121,8 @@ export function ImportDialog({ limit }: { limit: number }) {
         />
       </SideBySide>
       <CheckBox label="Make the layer hold exactly this file" value={replace} onChange={setReplace} />
-      <details>
-        <summary>Where its keys go</summary>
+      <details open={isUnfolded} onToggle={(event) => setUnfolded(event.currentTarget.open)}>
+        <summary>Where its keys go, and how it is read</summary>
         <SideBySide>
           <TextBox
             label="Under the key"
@@ -129,6 +137,16 @@ export function ImportDialog({ limit }: { limit: number }) {
             onChange={setUsers}
             help="Such as all, or alice,%staff."
           />
+        </SideBySide>
+        <SideBySide>
+          <TextBox
+            id="encoding"
+            label="Code page"
+            value={encoding}
+            onChange={setEncoding}
+            help="For old text files, such as cp866."
+          />
+          <CheckBox label="Leave out faulty lines" value={skip} onChange={setSkip} />
         </SideBySide>
       </details>
     </ChangeDialog>

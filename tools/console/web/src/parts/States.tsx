@@ -4,7 +4,7 @@
 import type { ReactNode } from "react";
 import type { Result } from "../live";
 import type { Failure } from "../server";
-import { count, sentence, visible } from "../words";
+import { advice, count, visible } from "../words";
 
 const MOST_LINES = 20;
 
@@ -12,7 +12,7 @@ function Lines({ lines }: { lines: string[] }) {
   return (
     <>
       {[...new Set(lines.slice(0, MOST_LINES))].map((line) => (
-        <p key={line}>{sentence(line)}</p>
+        <p key={line}>{advice(line)}</p>
       ))}
       {lines.length > MOST_LINES && <p>And {count(lines.length - MOST_LINES, "more line")}.</p>}
     </>
@@ -26,7 +26,7 @@ export function Problem({ failure, isBanner }: { failure: Failure; isBanner?: bo
       <strong>
         <Lines lines={[...faults, message]} />
       </strong>
-      {hint && <p>{sentence(hint)}</p>}
+      {hint && <p>{advice(hint)}</p>}
     </div>
   );
 }
