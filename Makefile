@@ -89,7 +89,7 @@ deb-module:
 test-install: deb
 	@for suite in $(or $(ONLY),bookworm trixie); do tests/install.sh $$suite || exit; done
 
-## make test-libraries       install the Python and Rust libraries from git, as their users do
+## make test-libraries       install the Python and Rust libraries and regctl from git, as their users do
 test-libraries:
 	@tests/libraries.sh
 

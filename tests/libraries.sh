@@ -1,7 +1,7 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0 OR MIT
-# Installs the libraries from this repository's last commit, as docs/libraries.md says, outside the
-# checkout. It needs Python's venv and Cargo on the host, and fetches their packages.
+# Installs the libraries, as docs/libraries.md says, and regctl from this repository's last commit,
+# outside the checkout. It needs Python's venv and Cargo on the host, and fetches their packages.
 cd "$(dirname "$(realpath "$0")")/.." || exit
 . tests/guest/ktap.sh
 url=file://$PWD commit=$(git rev-parse HEAD) work=$(mktemp -d)
@@ -28,4 +28,15 @@ fn main() -> lcs_client::Result<()> {
 }
 RUST
 prints rust_reads_that_folder_and_writes_there '^81$' cargo run --quiet
+
+cd .. || exit
+mkdir no-node
+for program in node nodejs npm npx; do ln -s /bin/false "no-node/$program"; done
+PATH=$PWD/no-node:$PATH check cargo_installs_regctl_without_node_js \
+	cargo install --debug --locked --root . --git "$url" --rev "$commit" regctl
+coproc timeout 60 bin/regctl --offline registry console --no-open 2>/dev/null
+read -r address <&"${COPROC[0]}"
+prints and_it_serves_the_console 'Built from tools/console/web' venv/bin/python -c \
+	"from urllib.request import *; print(build_opener(ProxyHandler({})).open('${address%#*}console.js').readline())"
+kill $!
 finish

@@ -3,7 +3,7 @@ import { useCallback, useId, useState } from "react";
 import { address, go } from "../address";
 import { ChangeDialog } from "../parts/ChangeDialog";
 import { ChangeList } from "../parts/ChangeList";
-import { CheckBox, Choice, SideBySide, TextBox, useLayers } from "../parts/Fields";
+import { CheckBox, Choice, PrecedenceBox, SideBySide, TextBox, useLayers } from "../parts/Fields";
 import { Warnings } from "../parts/States";
 import type { Gpo, Import } from "../replies";
 import { Failure } from "../server";
@@ -112,9 +112,7 @@ export function ImportDialog({ limit }: { limit: number }) {
           suggestions={layers}
           help="Empty for the GPO's name, or else base."
         />
-        <TextBox
-          id="precedence"
-          label="Precedence"
+        <PrecedenceBox
           value={precedence}
           onChange={setPrecedence}
           help="The higher wins. Empty leaves it as it is."
@@ -137,8 +135,6 @@ export function ImportDialog({ limit }: { limit: number }) {
             onChange={setUsers}
             help="Such as all, or alice,%staff."
           />
-        </SideBySide>
-        <SideBySide>
           <TextBox
             id="encoding"
             label="Code page"

@@ -2,7 +2,7 @@
 import { useState } from "react";
 import { address, go } from "../address";
 import { ChangeDialog } from "../parts/ChangeDialog";
-import { CheckBox, SideBySide, TextBox } from "../parts/Fields";
+import { CheckBox, PrecedenceBox, SideBySide, TextBox } from "../parts/Fields";
 import type { Layer } from "../replies";
 import { visible } from "../words";
 
@@ -23,13 +23,7 @@ export function NewLayerDialog() {
     >
       <SideBySide>
         <TextBox label="Name" value={name} onChange={setName} autoFocus />
-        <TextBox
-          id="precedence"
-          label="Precedence"
-          value={precedence}
-          onChange={setPrecedence}
-          help="The higher wins."
-        />
+        <PrecedenceBox value={precedence} onChange={setPrecedence} />
       </SideBySide>
       <CheckBox label="Enabled" value={enabled} onChange={setEnabled} />
     </ChangeDialog>
@@ -61,14 +55,7 @@ export function RankDialog({ layer }: { layer: Layer }) {
       isSweeping
       onDone={() => `The layer ${quoted(layer.name)} now has precedence ${precedence}.`}
     >
-      <TextBox
-        id="precedence"
-        label="Precedence"
-        value={precedence}
-        onChange={setPrecedence}
-        help="The higher wins."
-        autoFocus
-      />
+      <PrecedenceBox value={precedence} onChange={setPrecedence} autoFocus />
     </ChangeDialog>
   );
 }

@@ -106,6 +106,10 @@ export function LayerChoice({ value, onChange }: Omit<Props<string>, "label">) {
   return <Choice label="Layer" {...{ value, onChange }} options={layerOptions(useLayers(), value)} />;
 }
 
+export function PrecedenceBox(props: Omit<Props<string>, "label">) {
+  return <TextBox id="precedence" label="Precedence" help="The higher wins." {...props} />;
+}
+
 interface SearchProps {
   label: string;
   /** What the address says. The box follows it when that changes. */

@@ -3,7 +3,7 @@
 
 import { useState } from "react";
 import { ChangeDialog } from "../parts/ChangeDialog";
-import { Choice, layerOptions, SideBySide, TextBox, useLayers } from "../parts/Fields";
+import { Choice, layerOptions, PrecedenceBox, SideBySide, TextBox, useLayers } from "../parts/Fields";
 import type { Field, Policy, StoredSetting } from "../replies";
 import { get } from "../server";
 import { visible } from "../words";
@@ -82,13 +82,7 @@ export function PolicyDialog({ policy, stored }: { policy: Policy; stored?: Stor
       {!chosen && (
         <SideBySide>
           <TextBox label="Name of the new layer" value={newLayer} onChange={setNewLayer} />
-          <TextBox
-            id="precedence"
-            label="Precedence"
-            value={rank}
-            onChange={setRank}
-            help="The higher wins."
-          />
+          <PrecedenceBox value={rank} onChange={setRank} />
         </SideBySide>
       )}
     </ChangeDialog>
