@@ -56,6 +56,9 @@ test("a user who may not write sees live values, is denied, and keeps what she t
   await show(page, "history");
   await expect(page.getByRole("alert")).toContainText("SeBackupPrivilege");
 
+  await show(page, "compliance");
+  await expect(page.getByRole("alert")).toContainText("root");
+
   await show(page, "registry", { key: "HKCU" });
   await button(page, "New value").click();
   await field(page, "Name").fill("Theme");
@@ -93,4 +96,31 @@ test("the kernel names the console's user as the author, and root's console undo
   await expect(effect(page)).toContainText("443");
   await confirm(page, "Undo");
   expect(await regctl(`get ${KEY} Port`)).toBe("81");
+});
+
+test("root's console previews an upload in the kernel, and repairs the guest's own file", async ({
+  page,
+  folder,
+}) => {
+  const minlen = () => guest.run("grep ^minlen /etc/security/pwquality.conf.d/90-lcs.conf");
+  await open(page, await guest.serve("root"), "layers");
+  await button(page, "Import a file").click();
+  await field(page, "File").setInputFiles(
+    folder.write("site.toml", "format = 1\n[pwquality]\nminlen = 14\n"),
+  );
+  await expect(effect(page)).toContainText(/added\s*minlen/);
+  expect(await regctl("layer list")).not.toContain("site");
+  await confirm(page, "Import");
+
+  // A program that is not installed gets no file.
+  await guest.run("mkdir -p /usr/lib && touch /usr/lib/libpwquality.so.1");
+  await regctl("apply");
+  await guest.run("sed -i s/14/4/ /etc/security/pwquality.conf.d/90-lcs.conf");
+  await show(page, "compliance");
+  await expect(row(page, "minlen")).toContainText("drifted");
+  await button(page, "Repair pwquality").click();
+  await expect(effect(page)).toContainText("+minlen = 14");
+  expect(await minlen()).toBe("minlen = 4");
+  await confirm(page, "Repair");
+  expect(await minlen()).toBe("minlen = 14");
 });
