@@ -34,6 +34,21 @@ regctl sd set $key 'D:P(A;CI;KA;;;BA)(A;CI;KR;;;WD)'
 fails not_even_their_own_once_they_may_not_write 3 'denied' as bob regctl undo "$mine"
 equal and_it_stays 3 "$(regctl get $key Three)"
 
+regctl create $key/Drop
+regctl sd set $key/Drop 'D:P(A;CI;KA;;;BA)(A;CI;0x2;;;alice)(A;CI;KA;;;bob)'
+as alice python3 -c "import lcs; lcs.connect().open('$key/Drop', lcs.Access.SET_VALUE).set('Note', 'mine')"
+fails a_plan_shows_nothing_that_they_may_not_read 3 'may not read' as alice regctl undo "$(last)" --dry-run
+as bob python3 -c "
+import lcs
+with lcs.connect().create('$key/Drop').transaction() as it:
+    for n in range(5):
+        it.set(str(n), bytes(1_000_000))"
+fails nor_is_it_without_bound 3 'larger than 4 MiB' as bob regctl undo "$(last)"
+as bob regctl set $key/Drop Trial 1 --confirm-within 1h 2>/dev/null
+fails a_sandbox_cannot_confirm 2 'no change of yours' as bob regctl run --read-only -- regctl confirm
+prints its_user_can 'confirmed change' as bob regctl confirm
+regctl delete $key/Drop
+
 before=$(last)
 as alice regctl set CurrentUser/Software/App Diary private
 regctl create $key/State --volatile
@@ -50,7 +65,7 @@ prints a_setting_takes_users_values_in 'Diary.*"private" -> sz "changed"' regctl
 regctl unset Machine/System/Registry HistoryUserValues
 
 regctl set $key Trial 1 --confirm-within 1s 2>/dev/null
-as_the_time_passes() { for _ in $(seq 300); do regctl get $key Trial || return 0; usleep 100000; done; false; }
+as_the_time_passes() { for _ in $(seq 600); do regctl get $key Trial || return 0; usleep 200000; done; false; }
 check a_change_that_is_not_confirmed_goes as_the_time_passes
 prints and_the_log_says_why 'was not confirmed' regctl log -n 1
 
@@ -121,9 +136,11 @@ while pidof reghistory >/dev/null; do usleep 20000; done
 mount -t tmpfs -o size=8m,mode=700 small /var/lib/regd/history
 reghistory --daemon 2>/dev/null
 regctl set $key Before 'the disk is full'
+regctl set $key Trial 3 --confirm-within 20s 2>/dev/null
 before=$(last)
 load full sh -c 'cat /dev/zero >/var/lib/regd/history/filler; true'
 prints full_the_log_names_the_cause 'disk is full' regctl log -n 1
+check full_a_change_that_is_not_confirmed_goes_all_the_same as_the_time_passes
 rm /var/lib/regd/history/filler
 recovered full
 marked full "$before"

@@ -17,6 +17,7 @@ use crate::History;
 /// Until this is dropped, all that the calling thread writes is one change.
 pub struct Recording {
     change: Change,
+    began: i64,
     /// While it is open, the recorder knows that more commits may come.
     _armed: Option<UnixStream>,
 }
@@ -38,15 +39,16 @@ impl History {
         Ok(Recording {
             _armed: confirm_within.map(arm).transpose()?,
             change,
+            began: crate::when::now(),
         })
     }
 
     /// Waits until the writes so far have been recorded.
     pub fn outcome(&self, recording: &Recording) -> Result<Recorded> {
-        let id = recording.change.id;
-        match self.with_local(|it| Recorded::of(&it.store, id)) {
+        let (id, began) = (recording.change.id, recording.began);
+        match self.with_local(|it| Recorded::of(&it.store, id, began)) {
             Some(recorded) => Ok(recorded?),
-            None => client::ask(&Request::Outcome(id.0)).map(|it| it.0),
+            None => client::ask(&Request::Outcome(id.0, began)).map(|it| it.0),
         }
     }
 

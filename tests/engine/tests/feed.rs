@@ -2,7 +2,7 @@
 //! Feeds and changes, when allocations fail and commits are answered late.
 
 use lcs_client::feed::{Event, Feed, Options};
-use lcs_client::{Access, Backdated};
+use lcs_client::{Access, Backdated, SecurityParts};
 use lcs_engine_tests::{Manner, Rig};
 use lcs_platform::{fail_allocation_after, ETIMEDOUT};
 
@@ -94,4 +94,19 @@ fn a_commit_whose_writer_gave_up_is_in_the_feed_once_the_source_has_answered() {
     assert!(
         matches!(&events(&feed)[..], [Event::Commit { caller, .. }] if caller.message == "why")
     );
+}
+
+#[test]
+fn a_descriptor_takes_none_of_a_users_own_data_past_the_filter() {
+    let rig = Rig::default();
+    rig.registry.create(r"Users\App", Access::ALL).unwrap();
+    let feed = rig.registry.feed(OPTIONS).unwrap();
+    let write = |registry: &lcs_client::Registry| {
+        let key = registry.open(r"Users\App", Access::ALL)?;
+        key.set_security(SecurityParts::DACL, &key.security(SecurityParts::DACL)?)?;
+        key.set("Large", vec![7u8; 1 << 17])
+    };
+    rig.registry.transact(write).unwrap();
+    let small = |it: &Event| matches!(it, Event::Commit { changes, .. } if changes.len() < 1024);
+    assert!(matches!(&events(&feed)[..], [only] if small(only)));
 }

@@ -12,6 +12,7 @@ mod queue;
 mod record;
 
 use crate::changes::Changes;
+use crate::hive::source::Buffer;
 use crate::identity::Identity;
 use crate::name::Name;
 use crate::registry::Registry;
@@ -23,6 +24,7 @@ use lcs_platform::{Arc, Bytes, Mutex, Rank, Result, Uncharged, WaitQueue, ENOSPC
 use lcs_uapi::{self as uapi, REG_FEED_BACKUP, REG_FEED_COMMIT};
 use queue::Queue;
 pub(crate) use queue::{Item, Limits};
+use rsi_wire::{Change, Records, ValueEntry};
 
 const MOST: usize = uapi::REG_MAX_FEEDS as usize;
 
@@ -105,19 +107,34 @@ impl Registry {
     ) -> Prepared {
         // It is held for the readers, within their limits, and so must not be the writer's to pay.
         let _uncharged = Uncharged::begin();
-        let record = |data| self.feed_record(REG_FEED_COMMIT, who, hive, changes.now, data);
+        let record = |data: &[u8]| self.feed_record(REG_FEED_COMMIT, who, hive, changes.now, data);
         // What programs keep for their users is most of all writes, and could crowd out the rest.
         let passes = is_machine
             || changes.has_other_layer(&self.no_layers.base.name)
             || changes.keys.values().any(|key| key.descriptor.is_some());
-        let whole = (passes || self.feeds.unfiltered.load(SeqCst) > 0).then(|| record(records));
+        let whole = (is_machine || self.feeds.unfiltered.load(SeqCst) > 0).then(|| record(records));
         let is_in_change =
             || !core::ptr::eq(who, &*self.system) && self.label(&self.host.thread()).is_some();
         let filtered = match passes {
-            true => whole.clone(),
+            true if is_machine => whole.clone(),
+            true => Some(self.without_own_data(records).and_then(|it| record(&it.0))),
             false => is_in_change().then(|| record(&[])),
         };
         Prepared([filtered, whole])
+    }
+
+    /// Or users could get their own values past the filter, beside a descriptor.
+    fn without_own_data(&self, records: &[u8]) -> Result<Buffer> {
+        let mut rest = Buffer::default();
+        for change in Records(records).filter_map(|it| it.and_then(Change::parse).ok()?) {
+            match change {
+                Change::SetValue(it) if it.place.layer == self.no_layers.base.name.folded_str() => {
+                    Change::SetValue(ValueEntry { data: &[], ..it }).emit(&mut rest)?
+                }
+                other => other.emit(&mut rest)?,
+            }
+        }
+        Ok(rest)
     }
 
     /// Marks the moment of a backup of a global hive, whose gate the caller holds.

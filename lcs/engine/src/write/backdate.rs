@@ -91,7 +91,10 @@ impl Planner<'_> {
                 EINVAL,
             )?;
         }
-        for key in children(&entries).filter(|_| is_contested) {
+        // To spell a key anew, one would otherwise have to delete it.
+        let respells = of_layer(&entries, self.layer)
+            .is_some_and(|own| own.name.spelling() != name.spelling());
+        for key in children(&entries).filter(|_| is_contested || respells) {
             let key = reader.key(hive, key)?;
             reader.registry.admit(self.who, &key, AccessMask::DELETE)?;
         }

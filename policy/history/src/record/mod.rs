@@ -154,6 +154,10 @@ impl Recorder {
         Ok(())
     }
 
+    pub(crate) fn is_far_too_large(&self) -> Outcome<bool> {
+        Ok(self.store.size()? / 2 > self.settings.bytes)
+    }
+
     pub(crate) fn prune(&self) -> Outcome {
         self.store.prune(&self.settings).map(drop)
     }

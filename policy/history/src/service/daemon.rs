@@ -98,7 +98,13 @@ impl Daemon {
                     self.sleep(next.min(HOUR));
                     last_success = Instant::now();
                 }
-                Err(_) => self.wait_to_retry(last_success.elapsed()),
+                Err(_) => {
+                    // A full disk must not keep somebody locked out.
+                    let _ = lock(&self.recorder)
+                        .as_ref()
+                        .map(unconfirmed::revert_unrecorded);
+                    self.wait_to_retry(last_success.elapsed())
+                }
             }
         }
     }
@@ -108,6 +114,9 @@ impl Daemon {
         self.with_recorder(|recorder| {
             let running = lock(&self.running).clone();
             unconfirmed::disarm(recorder, &running)?;
+            if recorder.is_far_too_large()? {
+                unconfirmed::hurry(&recorder.store)?;
+            }
             unconfirmed::revert_those_due(recorder)?;
             if must_prune {
                 recorder.prune()?;

@@ -29,8 +29,8 @@ pub(crate) enum Request {
     /// Has the sender's change undone after so many milliseconds. That holds for the commits that are
     /// made while this connection is open.
     Arm([u8; 16], u64),
-    /// Gives what has been [`Recorded`] of the sender's change.
-    Outcome([u8; 16]),
+    /// Gives what has been [`Recorded`] of the sender's change, which began at that time.
+    Outcome([u8; 16], i64),
     /// Gives the plan to undo a change.
     Plan([u8; 16], Option<u64>),
     /// Gives the changes that it has confirmed.

@@ -9,6 +9,8 @@ use std::time::Duration;
 
 use lcs_client::Guid;
 use lcs_layers::Error;
+use rustix::net::UCred;
+use rustix::process::Pid;
 use serde::Serialize;
 
 use super::daemon::Daemon;
@@ -18,6 +20,8 @@ use crate::store::Store;
 use crate::undo::{self, Asker};
 
 const CONNECTIONS_PER_USER: usize = 16;
+/// For all but root together, since one user may have many ids.
+const CONNECTIONS: usize = 128;
 const LONGEST_REQUEST: u64 = 1024;
 const PATIENCE: Duration = Duration::from_secs(30);
 
@@ -25,26 +29,28 @@ pub(super) fn serve(daemon: &Arc<Daemon>, listener: &UnixListener) {
     // Each connection holds a clone of its user's.
     let mut users: HashMap<u32, Arc<()>> = HashMap::new();
     for stream in listener.incoming() {
-        let peer = stream.and_then(|it| Ok((rustix::net::sockopt::socket_peercred(&it)?.uid, it)));
-        let Ok((uid, stream)) = peer else {
+        let peer = stream.and_then(|it| Ok((rustix::net::sockopt::socket_peercred(&it)?, it)));
+        let Ok((UCred { uid, pid, .. }, stream)) = peer else {
             // It may be out of fds.
             std::thread::sleep(Duration::from_millis(100));
             continue;
         };
         users.retain(|_, share| Arc::strong_count(share) > 1);
+        let others = users.iter().filter(|it| *it.0 != 0);
+        let has_room = others.map(|it| Arc::strong_count(it.1) - 1).sum::<usize>() < CONNECTIONS;
         let (share, daemon) = (
             users.entry(uid.as_raw()).or_default().clone(),
             daemon.clone(),
         );
-        if uid.is_root() || Arc::strong_count(&share) <= CONNECTIONS_PER_USER + 1 {
+        if uid.is_root() || has_room && Arc::strong_count(&share) <= CONNECTIONS_PER_USER + 1 {
             // Whoever gets no answer says so.
             let _ = std::thread::Builder::new()
-                .spawn(move || (converse(&daemon, &stream).is_ok(), share));
+                .spawn(move || (converse(&daemon, &stream, pid).is_ok(), share));
         }
     }
 }
 
-fn converse(daemon: &Daemon, mut stream: &UnixStream) -> std::io::Result<()> {
+fn converse(daemon: &Daemon, mut stream: &UnixStream, peer: Pid) -> std::io::Result<()> {
     stream.set_read_timeout(Some(PATIENCE))?;
     stream.set_write_timeout(Some(PATIENCE))?;
     stream.write_all(b"\n")?;
@@ -57,12 +63,19 @@ fn converse(daemon: &Daemon, mut stream: &UnixStream) -> std::io::Result<()> {
             Err(unknown.hint("restart it, if LCS has been upgraded").into()),
         );
     };
-    let asker = |id| daemon.with_recorder(|it| Ok(Asker::new(it.feed.author(Guid(id))?)));
+    let asker = |id| {
+        let (caller, token) = daemon.with_recorder(|it| Ok(it.feed.author(Guid(id))?))?;
+        // Whoever reads a feed learns the ids of others' changes.
+        match i64::from(caller.pid) == i64::from(peer.as_raw_nonzero().get()) {
+            true => Outcome::Ok(Asker::new((caller, token))),
+            false => Err(Error::denied("another process has begun that change").into()),
+        }
+    };
     match request {
         Request::CatchUp => answer(stream, daemon.with_recorder(|_| Ok(()))),
-        Request::Outcome(id) => answer(
+        Request::Outcome(id, began) => answer(
             stream,
-            daemon.with_recorder(|it| Recorded::of(&it.store, Guid(id))),
+            daemon.with_recorder(|it| Recorded::of(&it.store, Guid(id), began)),
         ),
         Request::Plan(id, number) => {
             // A large plan must not hold up the recording.
@@ -119,11 +132,13 @@ fn answer<T: Serialize>(mut stream: &UnixStream, outcome: Outcome<T>) -> std::io
 }
 
 impl Recorded {
-    pub(crate) fn of(store: &Store, id: Guid) -> Outcome<Self> {
-        let sql = "SELECT max(number), max(number) IN (SELECT change FROM unconfirmed) IS TRUE,
+    /// If none of its commits is there, it may be in a gap that was found since it `began`.
+    pub(crate) fn of(store: &Store, id: Guid, began: i64) -> Outcome<Self> {
+        let sql = "SELECT n, n IN (SELECT change FROM unconfirmed) IS TRUE,
                           EXISTS (SELECT 1 FROM uncovered WHERE id = ?1)
-                   FROM changes WHERE id = ?1";
-        let found = store.one(sql, [id.0], |row| row.try_into())?;
+                   FROM (SELECT coalesce((SELECT max(number) FROM changes WHERE id = ?1),
+                       (SELECT max(+number) FROM changes WHERE time >= ?2 AND kind = 1)) AS n)";
+        let found = store.one(sql, (id.0, began), |row| row.try_into())?;
         let (number, is_armed, is_partial) = found.unwrap_or_default();
         Ok(Self {
             number,

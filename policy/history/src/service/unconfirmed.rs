@@ -2,11 +2,13 @@
 //! Changes that are undone unless they are confirmed.
 //!
 //! A command is armed on disk before it writes. Each of its commits then sets the time anew. If the
-//! recorder misses commits while a command is armed, the gap is treated as that command's change.
+//! recorder misses commits while a command is armed, the gap is treated as that command's change,
+//! provided that its author may undo the changes of others.
 
 use std::sync::LazyLock;
 use std::time::Duration;
 
+use kacs::Privileges;
 use lcs_client::feed::Caller;
 use lcs_client::token::Token;
 use lcs_client::Registry;
@@ -60,16 +62,48 @@ pub(super) fn disarm(recorder: &mut Recorder, running: &[[u8; 16]]) -> Outcome {
 }
 
 pub(crate) fn note_commit(store: &Store, caller: &Caller, change: i64) -> Outcome {
-    let Some(id) = caller.change else {
-        return Ok(());
-    };
+    (caller.change).map_or(Ok(()), |id| start_waiting(store, change, id.0))
+}
+
+/// If the command `id` is armed.
+fn start_waiting(store: &Store, change: i64, id: [u8; 16]) -> Outcome {
     let sql = "REPLACE INTO unconfirmed SELECT ?1, ?2 + span, boot, token FROM armed WHERE id = ?3";
-    store.execute(sql, (change, since_boot(), id.0)).map(drop)
+    store.execute(sql, (change, since_boot(), id)).map(drop)
+}
+
+fn is_privileged(token: &[u8]) -> bool {
+    Token::from_bytes(token).is_ok_and(|it| it.privileges.contains(Privileges::BACKUP))
 }
 
 pub(crate) fn note_gap(store: &Store, change: i64) -> Outcome {
-    let sql = "REPLACE INTO unconfirmed SELECT ?1, ?2 + span, boot, token FROM armed ORDER BY span LIMIT 1";
-    store.execute(sql, (change, since_boot())).map(drop)
+    let read = |row: &rusqlite::Row| <([u8; 16], Vec<u8>)>::try_from(row);
+    let armed = store.all("SELECT id, token FROM armed ORDER BY span", [], read)?;
+    let first = armed.iter().find(|it| is_privileged(&it.1));
+    first.map_or(Ok(()), |it| start_waiting(store, change, it.0))
+}
+
+/// The token of each change that waits.
+fn tokens(store: &Store) -> Outcome<Vec<(u64, Vec<u8>)>> {
+    let sql = "SELECT change, token FROM unconfirmed WHERE due IS NOT NULL ORDER BY change";
+    store.all(sql, [], |row| row.try_into())
+}
+
+/// Ends the wait of users' changes, since nothing after one that waits can be pruned.
+pub(super) fn hurry(store: &Store) -> Outcome {
+    for (change, _) in tokens(store)?.iter().filter(|it| !is_privileged(&it.1)) {
+        store.execute("UPDATE unconfirmed SET due = 0 WHERE change = ?1", [change])?;
+    }
+    Ok(())
+}
+
+/// Whether `asker` is only what `author` could give to a program that it does not trust.
+fn is_sandbox_of(asker: &Token, author: &[u8]) -> bool {
+    let asker = asker.to_bytes();
+    let [Ok(asker), Ok(author)] = [&asker[..], author].map(kacs::Token::new_checked) else {
+        return true;
+    };
+    let is_free = |from, to| kacs::privileges_to_attach(from, to).is_some_and(|it| it.is_empty());
+    is_free(&author, &asker) && !is_free(&asker, &author)
 }
 
 /// The changes that wait, oldest first, each with the time that it has left.
@@ -84,13 +118,12 @@ pub(crate) fn waiting(store: &Store) -> Outcome<Vec<(u64, Duration)>> {
 /// Confirms the change `number`, or else those that `asker` made.
 pub(super) fn confirm(store: &Store, asker: &Asker, number: Option<u64>) -> Outcome<Vec<u64>> {
     let mut allowed = Vec::new();
-    for (waiting, _) in waiting(store)? {
+    for (waiting, token) in tokens(store)? {
         let change = Change::load(store, waiting as i64)?;
-        allowed.extend(
-            change.filter(|it| {
-                asker.owns(it) || asker.token.privileges.contains(kacs::Privileges::TCB)
-            }),
-        );
+        allowed.extend(change.filter(|it| {
+            asker.token.privileges.contains(Privileges::TCB)
+                || asker.owns(it) && !is_sandbox_of(&asker.token, &token)
+        }));
     }
     let those = |wanted: &dyn Fn(&Change) -> bool| {
         Vec::from_iter(allowed.iter().filter(|it| wanted(it)).map(|it| it.number))
@@ -154,6 +187,17 @@ pub(super) fn revert_those_due(recorder: &mut Recorder) -> Outcome {
         recorder
             .store
             .execute("DELETE FROM unconfirmed WHERE change = ?1", [number])?;
+    }
+    Ok(())
+}
+
+/// The same for a recorder that cannot record, and so cannot note what it has done.
+pub(super) fn revert_unrecorded(recorder: &Recorder) -> Outcome {
+    for (number, left) in waiting(&recorder.store)?.into_iter().rev() {
+        if left.is_zero() && try_to_revert(&recorder.store, &recorder.registry, number).is_ok() {
+            log::warn!("change {number} was not confirmed, and has been undone");
+            lcs_layers::users::announce(&recorder.registry);
+        }
     }
     Ok(())
 }

@@ -52,6 +52,11 @@ pub(crate) fn of(
     change: Change,
     mode: Mode,
 ) -> Outcome<Option<Plan>> {
+    // The other mode is the recorder's, which shows the plan to nobody.
+    let is_for_a_user = mode == Mode::Whole && !asker.may_read_history();
+    if is_for_a_user {
+        check_size(store, &change)?;
+    }
     let Entries {
         mut touched,
         layers,
@@ -78,9 +83,8 @@ pub(crate) fn of(
     if planner.touched.is_empty() && discards.is_empty() {
         return Ok(None);
     }
-    // The other mode is the recorder's, which shows the plan to nobody.
-    if mode == Mode::Whole && !asker.may_read_history() {
-        planner.check_that_it_was_readable(asker)?;
+    if is_for_a_user {
+        planner.check_that_it_is_readable(asker)?;
     }
     planner.set_aside_what_has_changed()?;
     planner.keep_keys_with_later_entries()?;
@@ -103,6 +107,20 @@ pub(crate) fn of(
     }))
 }
 
+/// A user's plan is made in the recorder's memory. Each entry counts with its former and present data.
+fn check_size(store: &Store, change: &Change) -> Outcome {
+    let sql = "SELECT total(256 + coalesce(length(data), 0)) + total((SELECT length(data) FROM versions
+                   WHERE slot = v.slot AND id < v.id ORDER BY id DESC LIMIT 1)) + total((SELECT
+                   length(data) FROM versions WHERE slot = v.slot ORDER BY id DESC LIMIT 1)) > 4 << 20
+               FROM versions v WHERE id BETWEEN ?1 AND ?2 AND +change = ?3";
+    let values = (change.versions.0, change.versions.1, change.number);
+    if store.one(sql, values, |row| row.get(0))? == Some(true) {
+        let cause = "is larger than 4 MiB, so undoing it takes SeBackupPrivilege";
+        return Err(Error::denied(format!("change {} {cause}", change.number)).into());
+    }
+    Ok(())
+}
+
 impl Planner<'_> {
     /// Layers that do not exist now, and have entries all the same that would be in the way, or that
     /// this change brought.
@@ -123,52 +141,53 @@ impl Planner<'_> {
         Ok(discards)
     }
 
-    /// A user may have been allowed to overwrite or delete what they could not read.
-    fn check_that_it_was_readable(&self, asker: &Asker) -> Outcome {
+    /// A plan shows what was there and what is. A user may have been allowed to overwrite or delete
+    /// what they could not read.
+    fn check_that_it_is_readable(&self, asker: &Asker) -> Outcome {
         let bytes = asker.token.to_bytes();
         let token = kacs::Token::new_checked(&bytes[..]).map_err(|it| Error::invalid(it.0))?;
-        let allows = |key: Option<Guid>, right| {
-            let record = key
-                .map(|key| self.store.key(self.before, key))
-                .transpose()?;
-            let bytes = record
-                .flatten()
-                .and_then(|it| it.1.data)
-                .unwrap_or_default();
-            let descriptor = Descriptor::new_checked(bytes);
-            Outcome::Ok(descriptor.is_ok_and(|it| kacs::check_access(&it, &token, right).is_ok()))
+        let allows = |at, key: Option<Guid>, mut right: AccessMask| {
+            let record = key.map(|key| self.store.key(at, key)).transpose()?;
+            let bytes = record.flatten().and_then(|it| it.1.data);
+            Outcome::Ok(
+                Descriptor::new_checked(bytes.unwrap_or_default()).is_ok_and(|it| {
+                    if right == AccessMask::READ_CONTROL && it.sacl().is_some() {
+                        right |= AccessMask::ACCESS_SYSTEM_SECURITY;
+                    }
+                    kacs::check_access(&it, &token, right).is_ok()
+                }),
+            )
         };
         let table = self.store.find(LAYERS)?.unwrap_or_default();
-        for (it, old) in self
-            .touched
-            .iter()
-            .filter_map(|it| Some((it, it.delta.before.as_ref()?)))
-        {
-            let mut needed = match it.kind() {
-                Kind::Key => vec![(Some(it.delta.slot.key()), AccessMask::READ_CONTROL)],
-                Kind::Name => vec![(Some(old.holder), AccessMask::ENUMERATE_SUB_KEYS)],
-                _ => vec![(Some(old.holder), AccessMask::QUERY_VALUE)],
-            };
-            if let (Kind::Name, Some(child)) = (it.kind(), old.child()) {
-                needed.push((Some(child), AccessMask::READ_CONTROL));
-            }
-            if it.kind() != Kind::Key && !is_base(it.layer()) {
-                let names = self
-                    .store
-                    .named(self.before, table, Kind::Name, it.layer())?;
-                needed.push((
-                    names.first().and_then(|it| it.1.child()),
-                    AccessMask::QUERY_VALUE,
-                ));
-            }
-            for (key, right) in needed {
-                if !allows(key, right)? {
-                    let cause = "could not read all that it replaced, so undoing it takes SeBackupPrivilege";
-                    return Err(Error::denied(format!(
-                        "the author of change {} {cause}",
-                        self.number
-                    ))
-                    .into());
+        for it in &self.touched {
+            for (at, version) in [(self.before, &it.delta.before), (NOW, &it.now)] {
+                let Some(version) = version else { continue };
+                let record = it
+                    .heir
+                    .as_ref()
+                    .filter(|_| at == NOW)
+                    .map_or(&it.delta.slot, |it| &it.0);
+                let mut needed = match it.kind() {
+                    Kind::Key => vec![(Some(record.key()), AccessMask::READ_CONTROL)],
+                    Kind::Name => vec![(Some(version.holder), AccessMask::ENUMERATE_SUB_KEYS)],
+                    _ => vec![(Some(version.holder), AccessMask::QUERY_VALUE)],
+                };
+                if let (Kind::Name, Some(child), false) = (it.kind(), version.child(), at == NOW) {
+                    needed.push((Some(child), AccessMask::READ_CONTROL));
+                }
+                if it.kind() != Kind::Key && !is_base(it.layer()) {
+                    let names = self.store.named(at, table, Kind::Name, it.layer())?;
+                    let layer = names.first().and_then(|it| it.1.child());
+                    needed.push((layer, AccessMask::QUERY_VALUE));
+                }
+                for (key, right) in needed {
+                    if !allows(at, key, right)? {
+                        let number = self.number;
+                        return Err(Error::denied(format!(
+                            "change {number} touched what you may not read, so undoing it takes SeBackupPrivilege"
+                        ))
+                        .into());
+                    }
                 }
             }
         }

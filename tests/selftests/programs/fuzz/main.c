@@ -103,6 +103,7 @@ static void take_result(const struct attempt *attempt, int result, bool damaged)
 static void make_a_call(const struct shape *shape, int faults)
 {
 	struct attempt attempt;
+	bool is_unknowable;
 	int result;
 
 	make_sound(&attempt, shape);
@@ -111,6 +112,8 @@ static void make_a_call(const struct shape *shape, int faults)
 	if (verbose)
 		printf("# uid %d: %s on %d, %s\n", geteuid(), shape->name, attempt.fd,
 		       hex(&attempt.args, _IOC_SIZE(shape->command)));
+	/* Asked first, since a call may give flags back. */
+	is_unknowable = attempt.address == &attempt.args && must_fail(&attempt);
 	result = call(attempt.fd, attempt.command, attempt.address);
 
 	tried[shape - shapes]++;
@@ -118,7 +121,7 @@ static void make_a_call(const struct shape *shape, int faults)
 	/* On a slow machine, a transaction may lie idle for long enough. */
 	if (result < 0 && !is_explained(-result) && result != -ETIMEDOUT)
 		fail("%s: %s", shape->name, errno_name(-result));
-	if (result >= 0 && attempt.address == &attempt.args && must_fail(&attempt))
+	if (result >= 0 && is_unknowable)
 		fail("%s accepted a reserved field, a flag or a command that it cannot know",
 		     shape->name);
 	if (result == -ERANGE)

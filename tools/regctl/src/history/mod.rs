@@ -241,7 +241,7 @@ impl Session {
                 "change {number} will be undone in {}, or at the next boot, unless you run `regctl confirm`",
                 humantime::format_duration(*span)
             )),
-            Some(number) => return Err(made("will not be undone, since the recorder was restarted")
+            Some(number) => return Err(made("will not be undone, since the recorder missed it")
                 .hint(format!("`regctl undo {number}` takes it back"))),
             None if !recorded.is_partial => note("nothing has changed, so there is nothing to confirm"),
             None => {}
