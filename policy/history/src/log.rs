@@ -233,7 +233,8 @@ pub(crate) fn list(
         // What has no edits, such as `history forget`, matches by the path that it touched.
         let had_edits = !edits.is_empty() || filter.layer.is_some();
         edits.retain(|edit| filter.takes(edit));
-        if !(is_narrowed && had_edits && edits.is_empty()) && !visit(change, edits)? {
+        let is_left_out = is_narrowed && had_edits && edits.is_empty();
+        if !is_left_out && !visit(change, edits)? {
             break;
         }
     }

@@ -203,7 +203,8 @@ impl Planner<'_> {
         let who = later.map_or("a later change".to_owned(), |it| format!("change {it}"));
         let cause = format!("{}: {who} has {deed} since", self.place(it)?);
         if self.mode == Mode::AsFarAsItGoes {
-            return Ok(self.notes.push(format!("{cause}, so it stays as it is")));
+            self.notes.push(format!("{cause}, so it stays as it is"));
+            return Ok(());
         }
         let error = Error::new(
             ErrorKind::Conflict,
@@ -335,9 +336,9 @@ impl Planner<'_> {
             let has_copies = has_copies(self.store, NOW, layer)?;
             let mut has_later = false;
             for (slot, _) in self.store.of_layer(NOW, layer)? {
-                has_later |= !going.contains(&slot.id)
-                    && !(has_copies
-                        && name::below(&self.paths.text(slot.path)?, "Users").is_some());
+                let is_copy =
+                    has_copies && name::below(&self.paths.text(slot.path)?, "Users").is_some();
+                has_later |= !is_copy && !going.contains(&slot.id);
             }
             let slot = self.store.slot(table, Kind::Name, layer, BASE)?;
             if !has_later && slot.is_some_and(|it| going.contains(&it)) {

@@ -225,9 +225,12 @@ impl<'r, 'a> Writes<'r, 'a> {
             Err(error) if is_shared && matches!(error.errno(), libc::EACCES | libc::ENOTEMPTY) => {
                 Ok(())
             }
-            Err(error) if error.errno() == libc::ENOTEMPTY => Ok(self.notes.push(format!(
-                "{path} stays, since it has subkeys that history does not cover"
-            ))),
+            Err(error) if error.errno() == libc::ENOTEMPTY => {
+                let note =
+                    format!("{path} stays, since it has subkeys that history does not cover");
+                self.notes.push(note);
+                Ok(())
+            }
             Err(error) => Err(error.into()),
         }
     }
