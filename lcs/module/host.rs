@@ -26,7 +26,7 @@ impl lcs_engine::Host for Host {
         // SAFETY: There is always a current task.
         let own = unsafe { sys::lcs_current_thread() };
         Thread {
-            id: (u128::from(own.start_time) << 64 | u128::from(own.tid)).to_ne_bytes(),
+            id: ((u128::from(own.start_time) << 64) | u128::from(own.tid)).to_ne_bytes(),
             pid: own.pid,
             uid: own.uid,
             login_uid: own.login_uid,

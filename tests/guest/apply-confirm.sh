@@ -3,6 +3,7 @@
 # A policy that locks sshd is undone unless it is confirmed, and history sees through sudo.
 # vm: --debian
 # seconds: 110
+# shellcheck source=../apply/guest.sh
 . /src/tests/apply/guest.sh
 printf '%s\n' 'format = 1' '[sshd]' 'PasswordAuthentication = false' >/tmp/lock.toml
 lock='regctl import /tmp/lock.toml --layer lock --precedence 10 --confirm-within'

@@ -65,7 +65,7 @@ prints a_setting_takes_users_values_in 'Diary.*"private" -> sz "changed"' regctl
 regctl unset Machine/System/Registry HistoryUserValues
 
 regctl set $key Trial 1 --confirm-within 1s 2>/dev/null
-as_the_time_passes() { for _ in $(seq 600); do regctl get $key Trial || return 0; usleep 200000; done; false; }
+as_the_time_passes() { for _ in $(seq 600); do regctl get "$key" Trial || return 0; usleep 200000; done; false; }
 check a_change_that_is_not_confirmed_goes as_the_time_passes
 prints and_the_log_says_why 'was not confirmed' regctl log -n 1
 

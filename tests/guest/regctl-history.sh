@@ -37,7 +37,8 @@ prints "explain has the authors" "base: written by root at .*, in change $first:
 # Each command is one change, and the states before them are kept.
 step=0
 change() {
-	state >"state.$((step += 1))" && last >"number.$step"
+	step=$((step + 1))
+	state >"state.$step" && last >"number.$step"
 	said=$("$@" 2>&1) || fail "the test can go on" "$*: $said"
 }
 regctl backup $key app.backup 2>/dev/null

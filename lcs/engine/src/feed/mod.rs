@@ -20,7 +20,7 @@ use change::OpenChanges;
 use core::sync::atomic::AtomicU32;
 use core::sync::atomic::Ordering::SeqCst;
 use kacs::Privileges;
-use lcs_platform::{Arc, Bytes, Mutex, Rank, Result, Uncharged, WaitQueue, ENOSPC};
+use lcs_platform::{Arc, Bytes, Mutex, Rank, Result, Uncharged, Vec, WaitQueue, ENOSPC};
 use lcs_uapi::{self as uapi, REG_FEED_BACKUP, REG_FEED_COMMIT};
 use queue::Queue;
 pub(crate) use queue::{Item, Limits};
@@ -29,7 +29,8 @@ use rsi_wire::{Change, Records, ValueEntry};
 const MOST: usize = uapi::REG_MAX_FEEDS as usize;
 
 pub(crate) struct Feeds {
-    queues: Mutex<[Option<Queue>; MOST]>,
+    /// [`MOST`] places. An array would be too much for the stack, on its way here.
+    queues: Mutex<Vec<Option<Queue>>>,
     /// How many are open, and how many of those want every commit.
     open: AtomicU32,
     unfiltered: AtomicU32,
@@ -48,9 +49,10 @@ pub struct Feed {
 }
 
 impl Feeds {
+    #[inline(never)]
     pub(crate) fn new() -> Result<Feeds> {
         Ok(Feeds {
-            queues: Mutex::new(Rank::Leaf, [const { None }; MOST])?,
+            queues: Mutex::new(Rank::Leaf, Vec::collect((0..MOST).map(|_| None))?)?,
             open: 0.into(),
             unfiltered: 0.into(),
             wait_queue: WaitQueue::new()?,
