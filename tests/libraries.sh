@@ -32,7 +32,7 @@ prints rust_reads_that_folder_and_writes_there '^81$' cargo run --quiet
 cd .. || exit
 mkdir no-node
 for program in node nodejs npm npx; do ln -s /bin/false "no-node/$program"; done
-PATH=$PWD/no-node:$PATH check cargo_installs_regctl_without_node_js \
+PATH=$PWD/no-node:$PATH CARGO_PROFILE_DEV_OPT_LEVEL=0 check cargo_installs_regctl_without_node_js \
 	cargo install --debug --locked --root . --git "$url" --rev "$commit" regctl
 coproc timeout 60 bin/regctl --offline registry console --no-open 2>/dev/null
 read -r address <&"${COPROC[0]}"
