@@ -8,7 +8,9 @@ use lcs_client::{Access, OrMissing, Registry};
 use lcs_objects::store::EtcdAccess;
 use lcs_objects::{Error, Result};
 
-pub const FLEET: &str = r"Machine\System\Registry\Fleet";
+pub use lcs_objects::layer::FLEET;
+
+use crate::Name;
 
 /// The strings of a multi-sz, or the parts between the commas of an sz.
 pub fn list(registry: &Registry, name: &str) -> Result<Vec<String>> {
@@ -26,6 +28,24 @@ pub fn list(registry: &Registry, name: &str) -> Result<Vec<String>> {
 pub fn text(registry: &Registry, name: &str) -> Result<Option<String>> {
     let key = registry.open(FLEET, Access::QUERY_VALUE);
     Ok(key.and_then(|key| key.get(name)).or_missing()?)
+}
+
+pub fn number(registry: &Registry, name: &str) -> Result<Option<u32>> {
+    let key = registry.open(FLEET, Access::QUERY_VALUE);
+    Ok(key.and_then(|key| key.get(name)).or_missing()?)
+}
+
+/// Where the counters of a group's heads are, as they stood when this machine was enrolled.
+pub(crate) fn floors(group: &Name) -> String {
+    format!("{FLEET}\\Floors\\{group}")
+}
+
+pub(crate) fn floor(registry: &Registry, group: &Name, layer: &str) -> Result<u64> {
+    let key = registry.open(&floors(group), Access::QUERY_VALUE);
+    Ok(key
+        .and_then(|key| key.get(layer))
+        .or_missing()?
+        .unwrap_or(0))
 }
 
 /// Fills in what `access` lacks.

@@ -48,8 +48,8 @@ macro_rules! identifier {
 }
 
 identifier!(
-    /// Whoever holds a key. The identifier and the key are the same bytes, but only
-    /// [`current_key_bytes`](Self::current_key_bytes) relies on that.
+    /// Whoever holds a key. The identifier and the key are the same bytes, until the key is rotated:
+    /// a [`Keyring`](crate::Keyring) then says for whom the new one signs.
     Principal,
     "a principal"
 );

@@ -17,6 +17,7 @@ mod error;
 mod id;
 mod key;
 mod object;
+mod rotation;
 mod transfer;
 
 pub use client::Objd;
@@ -25,6 +26,7 @@ pub use error::{Error, ErrorKind, Result};
 pub use id::{Hash, Principal, Signature};
 pub use key::{Ask, Signer};
 pub use object::Object;
+pub use rotation::{KeyLog, Keyring};
 pub use transfer::Transfer;
 
 /// Bytes that nobody can predict.

@@ -15,7 +15,7 @@ use lcs_daemon::supervisor::{failure_status, supervise, Supervisor};
 use lcs_daemon::{logger, privileges};
 use lcs_etcd_options::EtcdOptions;
 use lcs_objects::store::{DiskStore, MemoryStore, Store};
-use lcs_objects::{endpoint, protocol, Principal};
+use lcs_objects::{endpoint, protocol, Keyring, Principal};
 use lcs_uapi::LCS_ENDPOINT_OBJECTS;
 use rsi_sdk::{Errno, Event, Handle, Link, LinkError};
 
@@ -81,6 +81,13 @@ fn run(options: &Options, mut supervisor: Supervisor) -> Result<Infallible> {
     loop {
         match link.receive() {
             Ok(Event::Request { id, body }) => {
+                // While the registry is down no key can be retired. An open device would keep the module loaded.
+                if let Ok(keyring) = Registry::connect()
+                    .map_err(Into::into)
+                    .and_then(|it| Keyring::read(&it))
+                {
+                    service.keyring = keyring;
+                }
                 answer(&handle, id, service.call(body)).context("cannot answer")?;
             }
             Ok(Event::Ready | Event::Stopped) => {}

@@ -6,7 +6,7 @@ use std::time::Instant;
 use lcs_objects::codec::Reader;
 use lcs_objects::protocol::Request;
 use lcs_objects::store::{ObjectStore, Store};
-use lcs_objects::{Deed, Error, ErrorKind, Hash, Object, Principal, Result, Rights};
+use lcs_objects::{Deed, Error, ErrorKind, Hash, Keyring, Object, Principal, Result, Rights};
 
 use crate::challenge::Challenges;
 
@@ -24,6 +24,8 @@ pub struct Service {
     store: Store,
     bootstrap: Principal,
     challenges: Challenges,
+    /// Whose each key is. Deeds name keys, and stamps name principals.
+    pub keyring: Keyring,
     capacity: u64,
     used: u64,
 }
@@ -38,6 +40,7 @@ impl Service {
             store,
             bootstrap,
             challenges: Challenges::new()?,
+            keyring: Keyring::default(),
             capacity,
             used: 0,
         };
@@ -63,7 +66,7 @@ impl Service {
             Request::Prove(principal, challenge, signature) => {
                 self.challenges
                     .redeem(Instant::now(), principal, &challenge, &signature)?;
-                approved = Some(principal);
+                approved = Some(self.keyring.require_current(principal)?);
                 Ok(Vec::new())
             }
             Request::Put(object) => self
@@ -85,7 +88,9 @@ impl Service {
     }
 
     fn allows(&self, deed: &Deed, who: Principal, right: Rights) -> bool {
-        deed.allows(who, right) || who == self.bootstrap && deed.allows(Principal::BOOTSTRAP, right)
+        let mut keys = self.keyring.keys_of(who).into_iter();
+        keys.any(|key| deed.allows(key, right))
+            || who == self.bootstrap && deed.allows(Principal::BOOTSTRAP, right)
     }
 
     fn require_read(&self, deed: &Deed, who: Principal) -> Result {
@@ -133,7 +138,7 @@ impl Service {
 
     fn delete(&mut self, who: Principal, hash: Hash) -> Result {
         let freed = match self.store.deed(hash) {
-            Ok(deed) if deed.owner() == who => cost(&deed),
+            Ok(deed) if self.keyring.principal_of(deed.owner()) == who => cost(&deed),
             Ok(_) => {
                 return Err(Error::denied(format!(
                     "only its owner may delete object {hash}"
@@ -165,7 +170,7 @@ impl Service {
     }
 
     fn admit(&mut self, who: Principal, deed: &Deed, added: u64) -> Result {
-        if who != deed.owner() {
+        if who != self.keyring.require_current(deed.owner())? {
             return Err(Error::denied("only its owner may put an object"));
         }
         if let Some(hash) = deed.origin().parent {
@@ -192,7 +197,7 @@ impl Service {
     fn transfer(&mut self, who: Principal, bytes: &[u8]) -> Result {
         let (deed, rest) = Deed::parse(bytes).map_err(|error| error.about("the transfer"))?;
         Reader(rest).finish()?;
-        if who != deed.owner() {
+        if who != self.keyring.require_current(deed.owner())? {
             return Err(Error::denied("only the new owner may complete a transfer"));
         }
         let hash = deed.origin().hash;

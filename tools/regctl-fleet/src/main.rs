@@ -1,101 +1,60 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The work of `regctl fleet`, which runs this program with its own arguments.
 
+mod context;
+mod keys;
+mod machine;
+mod prune;
+mod publish;
+mod rollout;
+mod setup;
 mod status;
 
 use std::process::ExitCode;
 
-use lcs_fleet::{config, publish, upload, Head, Name};
-use lcs_objects::layer::{self, Record, Sealed};
-use lcs_objects::store::etcd::{runtime, Cluster};
-use lcs_objects::store::EtcdAccess;
-use lcs_objects::{endpoint, Objd, Signer};
+use lcs_fleet::admin::rollout::Order;
+use lcs_fleet::admin::Succession;
+use lcs_objects::store::etcd::runtime;
+use lcs_objects::Principal;
 use regctl::failure::Result;
-use regctl::session::Session;
-use regctl::signed::fleet::{Action, Fleet, Move};
-use serde_json::json;
+use regctl::signed::fleet::{Action, Fleet};
 
-use crate::status::status;
+use crate::context::Context;
+
+async fn run(action: Action, context: &Context<'_>) -> Result {
+    match action {
+        Action::Init(request) => setup::init(context, request),
+        Action::Invite(request) => setup::invite(context, request).await,
+        Action::Enroll(request) => machine::enroll(context.session, request),
+        Action::Publish(request) => publish::publish(context, request).await,
+        Action::Withdraw(request) => publish::withdraw(context, request).await,
+        Action::Pause(place) => rollout::pause(context, place),
+        Action::Resume { place, next, etcd } => {
+            let order = if next { Order::Advance } else { Order::Resume };
+            rollout::order(context, place, order, &etcd.access()).await
+        }
+        Action::Abort { place, etcd } => {
+            rollout::order(context, place, Order::Abort, &etcd.access()).await
+        }
+        Action::Status(request) => status::status(context, request).await,
+        Action::PauseRepair { time } => machine::pause_repair(context.session, Some(time)),
+        Action::ResumeRepair => machine::pause_repair(context.session, None),
+        Action::Rotate { next, then } => {
+            let then = then.as_deref().map(Principal::named).transpose()?;
+            keys::rotate(
+                context,
+                next,
+                then.map_or(Succession::New, Succession::Given),
+            )
+            .await
+        }
+        Action::Revoke { next, .. } => keys::rotate(context, next, Succession::None).await,
+        Action::Prune(request) => prune::prune(context, request).await,
+    }
+}
 
 fn main() -> ExitCode {
-    regctl::main_with(|Fleet { action }, session| {
-        runtime()?.block_on(async {
-            match action {
-                Action::Publish(request) => move_head(session, request, true).await,
-                Action::Withdraw(request) => move_head(session, request, false).await,
-                Action::Status { group, etcd } => status(session, group, etcd.access()).await,
-            }
-        })
+    regctl::main_with(|Fleet { action, dir }, session| {
+        runtime()?.block_on(run(action, &Context::new(session, dir)))
     })
-}
-
-/// Withdrawing and looking need no registry, if the options say where etcd is.
-fn connect(session: &Session, access: EtcdAccess) -> Result<Cluster> {
-    let access = match session.registry() {
-        Err(_) if !access.endpoints.is_empty() => access,
-        registry => config::complete(registry?, access)?,
-    };
-    Ok(Cluster::new(&access)?)
-}
-
-/// Copies the layer's newest version, and its ancestors, from objd to etcd.
-async fn upload_newest(
-    session: &Session,
-    cluster: &mut Cluster,
-    name: &str,
-    key: &Signer,
-) -> Result<Record> {
-    let objd = Objd(session.registry()?);
-    if !endpoint::standing(objd.0)?.bootstrap {
-        objd.act_as(key)?;
-    }
-    let record = Record::of(objd.0, name)?;
-    let newest = objd.get(record.hash)?;
-    let sealed = Sealed::of(&newest)?;
-    let drift = layer::drift(objd.0, &record, &sealed)?;
-    if !drift.entries.is_empty() {
-        let version = record.version;
-        session.out.warn(format!(
-            "changes since version {version} are not sealed, so not published"
-        ));
-    }
-    let ancestors = sealed
-        .parent
-        .map(|parent| layer::history(parent, |hash| objd.get(hash)));
-    let ancestors = ancestors
-        .into_iter()
-        .flatten()
-        .flatten()
-        .map(|(object, _)| object);
-    upload(cluster, [newest].into_iter().chain(ancestors)).await?;
-    Ok(record)
-}
-
-async fn move_head(session: &Session, request: Move, publishing: bool) -> Result {
-    let (group, name): (Name, _) = (request.group.parse()?, &*request.layer);
-    layer::check_name(name)?;
-    let key = request.key.open()?;
-    let mut cluster = connect(session, request.etcd.access())?;
-    let listed = session
-        .registry()
-        .map_or(Ok(Vec::new()), |it| layer::trusted(it, name))?;
-    let peers: Vec<_> = listed.iter().map(|(peer, _)| *peer).collect();
-
-    let mut record = None;
-    if publishing {
-        record = Some(upload_newest(session, &mut cluster, name, &key).await?);
-    } else if cluster.get(&Head::key_of(&group, name)).await?.is_none() {
-        session.out.warn(format!(
-            "etcd had no head of \"{name}\" for the group {group}"
-        ));
-    }
-    let hash = record.map(|record| record.hash);
-    let head = publish(&mut cluster, (&group, name), hash, &key, &peers).await?;
-    session.out.done(json!({
-        "group": group.to_string(),
-        "layer": name,
-        "counter": head.counter,
-        "version": record.map(|record| record.version),
-        "hash": hash.map(|hash| hash.to_string()),
-    }))
 }

@@ -3,6 +3,7 @@
 
 mod openssh;
 mod pkcs11;
+mod uri;
 
 use std::path::Path;
 
@@ -26,7 +27,8 @@ pub struct Signer {
 
 /// The URI, if `source` is one and not a file's name.
 fn uri(source: &Path) -> Option<&str> {
-    source.to_str()?.strip_prefix("pkcs11:")
+    let (scheme, rest) = source.to_str()?.split_once(':')?;
+    scheme.eq_ignore_ascii_case("pkcs11").then_some(rest)
 }
 
 /// A key's errors name it, but for a URI's query, which may hold the PIN.
@@ -45,6 +47,11 @@ impl Signer {
             principal: principal.expect("no secret key has a public key of small order"),
             secret: Secret::Memory(Box::new(key)),
         }
+    }
+
+    /// Whether `source` names a key on a device, and not a file.
+    pub fn is_on_a_device(source: &Path) -> bool {
+        uri(source).is_some()
     }
 
     /// Makes a key at `source`, a file or a `pkcs11:` URI, where there must be none yet.

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Keys that never leave a PKCS #11 device, named by the URIs of RFC 7512.
+//! Keys that never leave a PKCS #11 device.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use cryptoki::context::{CInitializeArgs, CInitializeFlags, Pkcs11};
 use cryptoki::error::{Error as DeviceError, RvError};
@@ -11,6 +11,7 @@ use cryptoki::object::{Attribute, AttributeType, KeyType, ObjectClass, ObjectHan
 use cryptoki::session::{Session, UserType};
 use cryptoki::types::AuthPin;
 
+use super::uri::Uri;
 use super::{Ask, Secret, Signer};
 use crate::codec::require;
 use crate::{Error, Principal, Result};
@@ -18,58 +19,16 @@ use crate::{Error, Principal, Result};
 /// The DER of Ed25519's object identifier, 1.3.101.112.
 const ED25519: [u8; 5] = [6, 3, 43, 101, 112];
 
-#[derive(Default)]
-struct Uri {
-    token: Option<String>,
-    serial: Option<String>,
-    object: Option<String>,
-    id: Option<Vec<u8>>,
-    module: Option<String>,
-    pin: Option<String>,
-    pin_file: Option<String>,
-}
-
 impl Uri {
-    fn parse(text: &str) -> Result<Uri> {
-        let (path, query) = text.split_once('?').unwrap_or((text, ""));
-        let mut uri = Uri::default();
-        for pair in path.split(';').chain(query.split('&')) {
-            let (name, value) = pair.split_once('=').unwrap_or((pair, ""));
-            let bytes: Vec<u8> = percent_encoding::percent_decode_str(value).collect();
-            let text = Some(String::from_utf8_lossy(&bytes).into_owned());
-            match name {
-                "token" => uri.token = text,
-                "serial" => uri.serial = text,
-                "object" => uri.object = text,
-                "id" => uri.id = Some(bytes),
-                "module-path" => uri.module = text,
-                "pin-value" => uri.pin = text,
-                "pin-source" => uri.pin_file = text,
-                // Tools print these, and the others must single out one key anyway.
-                "" | "type" | "model" | "manufacturer" => {}
-                _ => return Err(Error::invalid(format!("unknown attribute \"{name}\""))),
-            }
-        }
-        let named = uri.object.is_some() || uri.id.is_some();
-        require(named, "the URI needs object=LABEL or id=ID").map(|()| uri)
-    }
-
     fn connect(&self, writing: bool) -> Result<Session> {
-        let module = self.module.clone();
-        let module = module.or_else(|| std::env::var("LCS_PKCS11_MODULE").ok());
-        let cause = "name the device's library with ?module-path=FILE or LCS_PKCS11_MODULE";
-        let library = Pkcs11::new(module.ok_or_else(|| Error::invalid(cause))?)?;
+        let library = Pkcs11::new(self.module()?)?;
         match library.initialize(CInitializeArgs::new(CInitializeFlags::OS_LOCKING_OK)) {
             Err(DeviceError::Pkcs11(RvError::CryptokiAlreadyInitialized, _)) => {}
             other => other?,
         }
         let mut slots = Vec::new();
         for slot in library.get_slots_with_initialized_token()? {
-            let token = library.get_token_info(slot)?;
-            let fits = |wanted: &Option<String>, is| wanted.as_deref().is_none_or(|it| it == is);
-            if fits(&self.token, token.label()) && fits(&self.serial, token.serial_number()) {
-                slots.push(slot);
-            }
+            slots.extend(self.fits(&library, slot)?.then_some(slot));
         }
         let slot = only(&slots, "token")?;
         Ok(match writing {
@@ -78,20 +37,11 @@ impl Uri {
         }?)
     }
 
-    fn log_in(&self, session: &Session, ask: Ask) -> Result {
-        let pin = match (&self.pin, &self.pin_file) {
-            (Some(pin), _) => pin.clone(),
-            (None, Some(file)) => {
-                let file = Path::new(file.strip_prefix("file:").unwrap_or(file));
-                let pin = std::fs::read_to_string(file).map_err(|e| Error::file(file, e))?;
-                pin.trim_end_matches(['\r', '\n']).to_owned()
-            }
-            (None, None) => ask("PIN")
-                .ok_or_else(|| Error::denied("the token needs a PIN: add pin-source=FILE"))?,
-        };
-        match session.login(UserType::User, Some(&AuthPin::new(pin.into()))) {
-            Err(DeviceError::Pkcs11(RvError::UserAlreadyLoggedIn, _)) => Ok(()),
-            other => Ok(other?),
+    fn log_in(&self, session: &Session, ask: Ask) -> Result<AuthPin> {
+        let pin = AuthPin::new(self.pin(ask)?.into());
+        match session.login(UserType::User, Some(&pin)) {
+            Ok(()) | Err(DeviceError::Pkcs11(RvError::UserAlreadyLoggedIn, _)) => Ok(pin),
+            Err(error) => Err(error.into()),
         }
     }
 
@@ -100,8 +50,8 @@ impl Uri {
             Attribute::Class(class),
             Attribute::KeyType(KeyType::EC_EDWARDS),
         ];
-        let label = self.object.clone().map(|it| Attribute::Label(it.into()));
-        let id = self.id.clone().map(Attribute::Id);
+        let label = self.bytes("object").map(Attribute::Label);
+        let id = self.bytes("id").map(Attribute::Id);
         kind.into_iter().chain(label).chain(id).collect()
     }
 
@@ -125,11 +75,18 @@ impl Uri {
         principal.ok_or_else(|| Error::invalid("the public key is not Ed25519"))
     }
 
-    fn signer(&self, session: Session) -> Result<Signer> {
+    fn signer(&self, session: Session, pin: AuthPin) -> Result<Signer> {
         let key = self.find(&session, ObjectClass::PRIVATE_KEY)?;
+        let asks = session.get_attributes(key, &[AttributeType::AlwaysAuthenticate])?;
+        let always_asks = matches!(asks[..], [Attribute::AlwaysAuthenticate(true)]);
+        let each_time = always_asks.then_some((pin, self.module()?));
         Ok(Signer {
             principal: self.principal(&session)?,
-            secret: Secret::Device(Device { session, key }),
+            secret: Secret::Device(Device {
+                session,
+                key,
+                each_time,
+            }),
         })
     }
 }
@@ -156,12 +113,48 @@ impl From<DeviceError> for Error {
 pub struct Device {
     session: Session,
     key: ObjectHandle,
+    /// For a key that needs its PIN for each signature: that, and the library's file.
+    each_time: Option<(AuthPin, PathBuf)>,
 }
 
 impl Device {
     pub fn sign(&self, message: &[u8]) -> Result<Vec<u8>> {
         let mechanism = Mechanism::Eddsa(EddsaParams::new(EddsaSignatureScheme::Pure));
-        Ok(self.session.sign(&mechanism, self.key, message)?)
+        let Some((pin, module)) = &self.each_time else {
+            return Ok(self.session.sign(&mechanism, self.key, message)?);
+        };
+        self.session.sign_init(&mechanism, self.key)?;
+        self.session.login(UserType::ContextSpecific, Some(pin))?;
+        finish_signing(module, &self.session, message)
+    }
+}
+
+/// `C_Sign` alone. The PIN must come between it and `C_SignInit`, which `cryptoki` offers only as one.
+fn finish_signing(module: &Path, session: &Session, message: &[u8]) -> Result<Vec<u8>> {
+    // SAFETY: The session keeps this library loaded, so none of its initialisers runs again.
+    let library = unsafe { cryptoki_sys::Pkcs11::new(module) }.map_err(Error::unavailable)?;
+    let mut list = std::ptr::null_mut();
+    // SAFETY: The library had this function when the session was opened. It writes one pointer, to
+    // a list that lasts while it is loaded.
+    let list = unsafe { (library.C_GetFunctionList(&mut list), list.as_ref()).1 };
+    let sign = list.and_then(|it| it.C_Sign);
+    let sign = sign.ok_or_else(|| Error::unavailable("the device cannot sign"))?;
+    let (mut message, mut signature, mut len) = (message.to_vec(), vec![0; 64], 64);
+    let (input, output) = (message.as_mut_ptr(), signature.as_mut_ptr());
+    // SAFETY: The session is open, and both buffers have the lengths that are given.
+    match unsafe {
+        sign(
+            session.handle(),
+            input,
+            message.len() as _,
+            output,
+            &mut len,
+        )
+    } {
+        cryptoki_sys::CKR_OK => Ok(signature),
+        code => Err(Error::unavailable(format!(
+            "the device did not sign: error {code:#x}"
+        ))),
     }
 }
 
@@ -173,15 +166,15 @@ pub fn principal(uri: &str) -> Result<Principal> {
 pub fn open(uri: &str, ask: Ask) -> Result<Signer> {
     let uri = Uri::parse(uri)?;
     let session = uri.connect(false)?;
-    uri.log_in(&session, ask)?;
-    uri.signer(session)
+    let pin = uri.log_in(&session, ask)?;
+    uri.signer(session, pin)
 }
 
 pub fn create(uri: &str, ask: Ask) -> Result<Signer> {
     use Attribute::{EcParams, Extractable, Private, Sensitive, Sign, Token, Verify};
     let uri = Uri::parse(uri)?;
     let session = uri.connect(true)?;
-    uri.log_in(&session, ask)?;
+    let pin = uri.log_in(&session, ask)?;
     let mut public = uri.template(ObjectClass::PUBLIC_KEY);
     let mut private = uri.template(ObjectClass::PRIVATE_KEY);
     for half in [&public, &private] {
@@ -204,5 +197,5 @@ pub fn create(uri: &str, ask: Ask) -> Result<Signer> {
         Extractable(false),
     ]);
     session.generate_key_pair(&Mechanism::EccEdwardsKeyPairGen, &public, &private)?;
-    uri.signer(session)
+    uri.signer(session, pin)
 }

@@ -5,7 +5,7 @@ use lcs_client::{HiveFlags, OrMissing, Registry};
 use lcs_layers::table::dormant;
 use lcs_layers::{replace, users};
 
-use super::{holdings, require_trust, trusted, Record, Sealed, EMPTY, MACHINE};
+use super::{holdings, Order, Record, Sealed, Trust, EMPTY, MACHINE};
 use crate::{Hash, Object, Result};
 
 /// Replaces a layer with the version in `object`, if its owner is trusted and it is not older than
@@ -16,13 +16,11 @@ pub fn apply(
     finish: impl FnMut(&Registry) -> Result,
 ) -> Result<Sealed> {
     let sealed = Sealed::of(object)?;
-    let listed = trusted(registry, &sealed.name)?;
-    require_trust(
-        &listed,
-        &sealed.name,
-        object.deed().owner(),
-        sealed.precedence,
-    )?;
+    let (trust, owner) = (Trust::read(registry, &sealed.name)?, object.deed().owner());
+    match Record::read(registry, &sealed.name)? {
+        Some(it) if it.hash == object.hash() => trust.require_principal(owner, sealed.precedence),
+        _ => trust.require(owner, sealed.precedence),
+    }?;
     install(registry, &sealed, object.hash(), finish).map(|()| sealed)
 }
 
@@ -31,11 +29,22 @@ pub fn install(
     registry: &Registry,
     sealed: &Sealed,
     hash: Hash,
+    finish: impl FnMut(&Registry) -> Result,
+) -> Result {
+    install_in(Order::Forward, registry, sealed, hash, finish)
+}
+
+/// The same, with a say on older versions.
+pub fn install_in(
+    order: Order,
+    registry: &Registry,
+    sealed: &Sealed,
+    hash: Hash,
     mut finish: impl FnMut(&Registry) -> Result,
 ) -> Result {
     let (name, record) = (&*sealed.name, sealed.record(hash, true));
     let existed = registry.layer(name).or_missing()?.is_some();
-    Record::read(registry, name)?.map_or(Ok(()), |last| last.admit(hash, sealed.version))?;
+    Record::read(registry, name)?.map_or(Ok(()), |last| last.admit(order, hash, sealed.version))?;
     dormant::discard(registry, name)?;
     // A source that is down should not hold up a policy for another hive.
     let elsewhere = holdings(registry, name, |hive| {
@@ -56,7 +65,7 @@ pub fn install(
         filled?;
     }
     registry.transact(|registry| {
-        record.write(registry, name)?;
+        record.write(order, registry, name)?;
         match registry.layer(name).or_missing()? {
             None => registry.create_layer(name, sealed.precedence, true)?,
             Some(layer) if layer.enabled && layer.precedence == sealed.precedence => {}

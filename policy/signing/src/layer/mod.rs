@@ -4,17 +4,19 @@
 mod apply;
 mod content;
 mod drift;
+mod guard;
 mod record;
 mod seal;
 mod trust;
 
-pub use apply::{apply, install};
+pub use apply::{apply, install, install_in};
 pub use drift::{changes, differences, drift, Difference, Drift};
+pub use guard::{now, Guard, FLEET};
 pub use lcs_data::name::fold as folded;
 pub use lcs_data::Change;
-pub use record::{Record, SEALED};
+pub use record::{Order, Record, SEALED};
 pub use seal::{earlier, seal};
-pub use trust::{distrust, require_trust, trust, trusted, TRUST};
+pub use trust::{distrust, trust, trusted, Trust, ANY_LAYER, TRUST};
 
 use std::sync::LazyLock;
 
@@ -58,6 +60,13 @@ impl Sealed {
             require(agree, "someone other than its author put this layer").map(|()| sealed)
         });
         sealed.map_err(|error| error.about(format!("object {}", origin.hash)))
+    }
+
+    /// The name and number of the version whose content begins so. Nothing else is checked.
+    pub fn peek(start: &[u8]) -> Result<(String, u64)> {
+        let mut reader = Reader::tagged(start, TAG, "a sealed layer")?;
+        let (_, version, _) = (reader.take(80)?, reader.u64()?, reader.take(12)?);
+        Ok((reader.text()?.to_owned(), version))
     }
 
     fn parse(content: &[u8]) -> Result<Self> {

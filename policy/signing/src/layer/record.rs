@@ -17,7 +17,18 @@ pub struct Record {
     pub enabled: bool,
 }
 
-fn path(layer: &str) -> Result<String> {
+/// Whether a version may replace a newer one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    /// It may not.
+    Forward,
+    /// It may replace this one, whose number stays used.
+    Back(Hash),
+    /// It may replace this one, which nobody trusted has made.
+    Over(Hash),
+}
+
+pub(super) fn path(layer: &str) -> Result<String> {
     check_name(layer).map(|()| format!("{SEALED}\\{layer}"))
 }
 
@@ -43,10 +54,29 @@ impl Record {
         Self::read(registry, layer)?.ok_or_else(|| Error::not_found(cause()))
     }
 
+    /// The highest number that a version has had here, or 0.
+    pub(super) fn highest(registry: &Registry, layer: &str) -> Result<u64> {
+        let key = registry.open(&path(layer)?, Access::QUERY_VALUE);
+        let left = key.and_then(|key| key.get("Highest")).or_missing()?;
+        let newest = Self::read(registry, layer)?.map(|it| it.version);
+        Ok(newest.max(left).unwrap_or(0))
+    }
+
+    /// Lets any version follow the one with `hash`, if that is the newest: a thief may have made it.
+    pub fn disown(registry: &Registry, layer: &str, hash: Hash) -> Result {
+        if Self::read(registry, layer)?.is_some_and(|it| it.hash == hash) {
+            let key = registry.open(&path(layer)?, Access::SET_VALUE)?;
+            key.set("Version", 0u64)?;
+        }
+        Ok(())
+    }
+
     /// Refuses to go from this version to an older one, or to a rival with the same number.
-    pub fn admit(&self, hash: Hash, version: u64) -> Result {
+    pub fn admit(&self, order: Order, hash: Hash, version: u64) -> Result {
         let newest = self.version;
-        if version < newest {
+        if matches!(order, Order::Back(it) | Order::Over(it) if it == self.hash) {
+            return Ok(());
+        } else if version < newest {
             let cause = format!("version {version} is older than version {newest}, which is here");
             return Err(Error::denied(cause));
         } else if version == newest && hash != self.hash {
@@ -60,13 +90,17 @@ impl Record {
 
     /// Records a version in place of the one there, which must admit it. `registry` is in a
     /// transaction, whose commit fails if another has written the record meanwhile.
-    pub(super) fn write(&self, registry: &Registry, layer: &str) -> Result {
+    pub(super) fn write(&self, order: Order, registry: &Registry, layer: &str) -> Result {
         let access = Access::QUERY_VALUE | Access::SET_VALUE;
         let Some(key) = registry.open(&path(layer)?, access).or_missing()? else {
             return self.fill(&registry.create_all(&path(layer)?, access)?, 0);
         };
         let sequence = key.query("Version")?.sequence;
-        Self::of(registry, layer)?.admit(self.hash, self.version)?;
+        Self::of(registry, layer)?.admit(order, self.hash, self.version)?;
+        if matches!(order, Order::Back(_)) {
+            key.set("Highest", Self::highest(registry, layer)?)?;
+        }
+        key.unset("Repaired").or_missing()?;
         self.fill(&key, sequence)
     }
 

@@ -1,13 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Sealing: making what a layer holds its next version.
 
-use std::time::SystemTime;
-
 use lcs_client::Registry;
 use lcs_data::Tree;
 
 use super::content::check_depth;
-use super::{check_name, history, holdings, Record, Sealed, MACHINE};
+use super::{check_name, history, holdings, Order, Record, Sealed, MACHINE};
 use crate::{random, Error, Grant, Hash, Objd, Object, Principal, Result, Rights, Signer};
 
 impl Sealed {
@@ -47,15 +45,13 @@ impl Sealed {
     pub fn renewed(self, registry: &Registry, author: Principal) -> Result<Sealed> {
         self.check()?;
         let last = Record::read(registry, &self.name)?;
-        let version = last.map_or(0, |last| last.version).checked_add(1);
+        let version = Record::highest(registry, &self.name)?.checked_add(1);
         Ok(Sealed {
             author,
             parent: last.map(|last| last.hash),
             nonce: random()?,
             version: version.ok_or_else(|| Error::invalid("version numbers have run out"))?,
-            time: SystemTime::UNIX_EPOCH
-                .elapsed()
-                .map_or(0, |time| time.as_secs()),
+            time: super::now(),
             ..self
         })
     }
@@ -85,7 +81,9 @@ pub fn seal(
 ) -> Result {
     registry.transact(|registry| {
         let enabled = registry.layer(&sealed.name)?.enabled;
-        sealed.record(hash, enabled).write(registry, &sealed.name)?;
+        sealed
+            .record(hash, enabled)
+            .write(Order::Forward, registry, &sealed.name)?;
         store()
     })
 }

@@ -195,6 +195,10 @@ impl Import {
                 "the layer \"{layer}\" is disabled; `regctl layer enable` puts it in force"
             ));
         }
+        // A layer that was named is warned of for every command.
+        if !self.dry_run && self.target.0.is_none() {
+            crate::signed::warn_of_repair(session, layer);
+        }
         out.done(report)
     }
 }

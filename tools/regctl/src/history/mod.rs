@@ -45,7 +45,7 @@ pub struct Writing {
     pub confirm_within: Option<Duration>,
 }
 
-fn span(text: &str) -> std::result::Result<Duration, &'static str> {
+pub(crate) fn span(text: &str) -> std::result::Result<Duration, &'static str> {
     let span = humantime::parse_duration(text)
         .ok()
         .filter(|it| it.as_secs() > 0);
@@ -87,6 +87,8 @@ pub struct Target {
     keys: Vec<KeyPath>,
     layer: String,
     is_volatile: bool,
+    /// It changes what the layer holds, or its properties.
+    edits_layer: bool,
 }
 
 impl Wishes {
@@ -117,6 +119,10 @@ impl Wishes {
             keys: keys.filter_map(|it| it.1.parse().ok()).collect(),
             layer: layer.map_or(BASE, |it| it).to_owned(),
             is_volatile: is_set("volatile"),
+            edits_layer: !matches!(
+                &name[..],
+                "layer seal" | "layer rollback" | "layer trust" | "layer distrust"
+            ),
         };
         Ok(if name == "undo" {
             Self::Undo(writing)
@@ -203,6 +209,20 @@ impl Session {
 
     /// Says what history has to add to the `outcome` of the command.
     pub(crate) fn conclude(&self, outcome: Result) -> Result {
+        if let (
+            Wishes::Change(
+                _,
+                Target {
+                    layer,
+                    edits_layer: true,
+                    ..
+                },
+            ),
+            Ok(()),
+        ) = (&self.wishes, &outcome)
+        {
+            crate::signed::warn_of_repair(self, layer);
+        }
         match self.visit.get() {
             Some(Visit::Past(past)) => past.caveats().iter().for_each(|it| self.out.warn(it)),
             Some(Visit::Change(recording)) => return outcome.and_then(|()| self.report(recording)),

@@ -4,7 +4,7 @@
 
 mod cluster;
 
-pub use cluster::Cluster;
+pub use cluster::{host, with_scheme, Cluster};
 
 use etcd_client::{Compare, CompareOp, DeleteOptions, Txn, TxnOp};
 use tokio::runtime::Runtime;
@@ -12,8 +12,8 @@ use tokio::runtime::Runtime;
 use super::{absent, corrupt, prevailing, stored_deed, EtcdAccess, ObjectStore};
 use crate::{Deed, Error, Hash, Object, Result};
 
-const DEEDS: &str = "/lcs/objects/";
-const CONTENT: &str = "/lcs/content/";
+pub const DEEDS: &str = "/lcs/objects/";
+pub const CONTENT: &str = "/lcs/content/";
 
 /// Small enough to get through a poor link within one request's time.
 const PIECE: usize = 128 << 10;
@@ -21,12 +21,19 @@ const PIECE: usize = 128 << 10;
 /// How often a put starts again because another writer came between.
 const ATTEMPTS: usize = 8;
 
-fn deed_key(hash: Hash) -> String {
+pub fn deed_key(hash: Hash) -> String {
     format!("{DEEDS}{hash}")
 }
 
-fn piece_key(hash: Hash, index: usize) -> String {
+pub fn piece_key(hash: Hash, index: usize) -> String {
     format!("{CONTENT}{hash}/{index}")
+}
+
+/// What deletes an object.
+pub fn deletion(hash: Hash) -> [TxnOp; 2] {
+    let all = DeleteOptions::new().with_prefix();
+    let pieces = TxnOp::delete(format!("{CONTENT}{hash}/"), Some(all));
+    [TxnOp::delete(deed_key(hash), None), pieces]
 }
 
 /// The calls of [`ObjectStore`], for those who have a runtime of their own.
@@ -87,10 +94,7 @@ impl Cluster {
     pub async fn delete_object(&mut self, hash: Hash) -> Result {
         // Looking first gives the right answer even if the delete has to be sent twice.
         let existed = self.get(&deed_key(hash)).await?.is_some();
-        let all = DeleteOptions::new().with_prefix();
-        let pieces = TxnOp::delete(format!("{CONTENT}{hash}/"), Some(all));
-        let deed = TxnOp::delete(deed_key(hash), None);
-        self.txn(Txn::new().and_then([deed, pieces])).await?;
+        self.txn(Txn::new().and_then(deletion(hash))).await?;
         existed.then_some(()).ok_or_else(|| absent(hash))
     }
 }

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! `undo` and `confirm`.
 
+use std::collections::BTreeSet;
+
 use lcs_history::{size, subject};
 use serde_json::json;
 
@@ -36,6 +38,10 @@ impl Undo {
             let recording =
                 history.undo(&plan, wishes.message.as_deref(), wishes.confirm_within, out)?;
             crate::delivery::deliver(session);
+            let layers = BTreeSet::from_iter(plan.edits.iter().filter_map(|it| it.layer.as_ref()));
+            layers
+                .iter()
+                .for_each(|it| crate::signed::warn_of_repair(session, it));
             reported = session.report(&recording);
             drop(recording);
             // Or its time would come after this has been undone in turn. Most changes do not wait.

@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! `key`: making a principal, and naming one.
 
-use std::path::PathBuf;
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
 
-use lcs_objects::{endpoint, Principal, Signer};
+use lcs_objects::{endpoint, Error, KeyLog, Keyring, Principal, Signer};
 use serde_json::json;
 
 use crate::failure::{Failure, Result};
@@ -39,6 +41,14 @@ enum Action {
         #[arg(long)]
         sid: bool,
     },
+    /// Take a principal's word on its next key, so that this machine follows its rotations
+    ///
+    /// `regctl fleet enroll` does this. Get the file from the administrator, and never from etcd.
+    #[command(after_help = "Examples:\n  regctl key pin principal.keys")]
+    Pin {
+        /// The principal.keys of a fleet's folder
+        file: PathBuf,
+    },
 }
 
 impl Key {
@@ -49,9 +59,21 @@ impl Key {
                 false,
             ),
             Action::Show { keyfile, sid } => match keyfile {
-                Some(keyfile) => (Principal::named(&keyfile)?, sid),
+                Some(keyfile) => {
+                    let keyring = session
+                        .registry()
+                        .ok()
+                        .and_then(|it| Keyring::read(it).ok());
+                    (
+                        keyring
+                            .unwrap_or_default()
+                            .principal_of(Principal::named(&keyfile)?),
+                        sid,
+                    )
+                }
                 None => (own(session)?, sid),
             },
+            Action::Pin { file } => (pin(session, &file)?, false),
         };
         let sid = principal.sid().to_string();
         if session.out.json {
@@ -63,6 +85,17 @@ impl Key {
             .out
             .line(if as_sid { sid } else { principal.to_string() })
     }
+}
+
+fn pin(session: &Session, file: &Path) -> Result<Principal> {
+    let mut bytes = Vec::new();
+    let read =
+        File::open(file).and_then(|it| it.take(KeyLog::MAX_LEN as u64 + 1).read_to_end(&mut bytes));
+    read.map_err(|error| Error::file(file, error))?;
+    let log = KeyLog::parse(&bytes).map_err(|it| it.about(file.display()))?;
+    log.pin(session.registry()?)
+        .map_err(|it| it.about(file.display()))?;
+    Ok(log.principal())
 }
 
 fn own(session: &Session) -> Result<Principal> {

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 
 use anstyle::Style;
 use lcs_objects::layer::{self, Sealed};
-use lcs_objects::{endpoint, Hash, Objd, Principal, Signer};
+use lcs_objects::{endpoint, Grant, Hash, Keyring, Objd, Principal, Signer};
 use serde_json::{json, Value as Json};
 
-use super::{act_as, log, Acl, Signing};
+use super::{act_as, guard, log, Acl, Signing};
 use crate::failure::{Failure, Result};
 use crate::session::Session;
 
@@ -64,7 +64,7 @@ pub enum Action {
   regctl layer trust site admin.key.pub --precedence 10
   regctl layer trust site")]
     Trust {
-        /// The layer's name; the layer need not exist
+        /// The layer's name, which need not exist; '*' is every layer that the machine has not made
         layer: String,
         /// Hex digits, or a key's file
         #[arg(requires = "precedence")]
@@ -90,17 +90,10 @@ impl Action {
             Self::Seal { layer, key, acl } => {
                 let key = key.open()?;
                 let sealed = Sealed::next(registry, &layer, key.principal())?;
-                for item in lcs_gpo::computer::filtered_items(registry, &layer)? {
-                    session.out.warn(format_args!(
-                        "{item}; other machines get the same, whatever its filter says of them"
-                    ));
-                }
-                let object = sealed.sign(&acl.grants()?, &key)?;
                 let objd = objd_for(session, &key)?;
-                layer::seal(registry, &sealed, object.hash(), || {
-                    objd.put(&object).map(drop)
-                })?;
-                announce(session, &sealed, object.hash())
+                guard::check_for_lost_edits(session, objd, &sealed)?;
+                let hash = seal(session, objd, &sealed, (&key, &acl.grants()?))?;
+                announce(session, &sealed, hash)
             }
             Self::Apply { hash } => {
                 let object = Objd(registry).get(hash)?;
@@ -134,7 +127,8 @@ impl Action {
             } => match principal.zip(precedence) {
                 None => list_trusted(session, &layer),
                 Some((principal, precedence)) => {
-                    let principal = Principal::named(&principal)?;
+                    let principal =
+                        Keyring::read(registry)?.principal_of(Principal::named(&principal)?);
                     layer::trust(registry, &layer, principal, precedence)?;
                     session.out.done(trust_json(&(principal, precedence)))
                 }
@@ -150,8 +144,37 @@ impl Action {
     }
 }
 
+fn seal(
+    session: &Session,
+    objd: Objd,
+    sealed: &Sealed,
+    (key, acl): (&Signer, &[Grant]),
+) -> Result<Hash> {
+    for item in lcs_gpo::computer::filtered_items(objd.0, &sealed.name)? {
+        session.out.warn(format_args!(
+            "{item}; other machines get the same, whatever its filter says of them"
+        ));
+    }
+    Keyring::read(objd.0)?.require_current(key.principal())?;
+    let object = sealed.sign(acl, key)?;
+    layer::seal(objd.0, sealed, object.hash(), || {
+        objd.put(&object).map(drop)
+    })?;
+    Ok(object.hash())
+}
+
+pub fn seal_if_changed(session: &Session, layer: &str, key: &Signer) -> Result {
+    let sealed = Sealed::next(session.registry()?, layer, key.principal())?;
+    let objd = objd_for(session, key)?;
+    guard::check_for_lost_edits(session, objd, &sealed)?;
+    match guard::is_unchanged(objd, &sealed) {
+        Ok(true) => Ok(()),
+        _ => seal(session, objd, &sealed, (key, &[])).map(drop),
+    }
+}
+
 /// The bootstrap principal may put for anyone, and read every version. Others act as their key.
-fn objd_for<'a>(session: &'a Session, key: &Signer) -> Result<Objd<'a>> {
+pub fn objd_for<'a>(session: &'a Session, key: &Signer) -> Result<Objd<'a>> {
     let registry = session.registry()?;
     match endpoint::standing(registry)?.bootstrap {
         true => Ok(Objd(registry)),
@@ -204,7 +227,12 @@ fn trust_json((principal, precedence): &(Principal, u32)) -> Json {
 }
 
 fn list_trusted(session: &Session, layer: &str) -> Result {
-    let listed = layer::trusted(session.registry()?, layer)?;
+    let mut listed = layer::trusted(session.registry()?, layer)?;
+    for general in layer::trusted(session.registry()?, layer::ANY_LAYER)? {
+        if listed.iter().all(|it| it.0 != general.0) {
+            listed.push(general);
+        }
+    }
     if session.out.json {
         return session
             .out

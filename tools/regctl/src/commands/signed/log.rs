@@ -4,7 +4,7 @@
 use lcs_data::Change;
 use lcs_layers::words::count;
 use lcs_objects::layer::{self, Difference, Record, Sealed};
-use lcs_objects::{Objd, Object};
+use lcs_objects::{Keyring, Objd, Object};
 use serde_json::{json, Value as Json};
 
 use super::date;
@@ -65,6 +65,10 @@ pub fn log(session: &Session, name: &str, limit: usize) -> Result {
             print(session, changes.as_deref().unwrap_or_default())?;
         }
         let mut version = version_json(&sealed, object.hash());
+        version["principal"] = Keyring::read(objd.0)?
+            .principal_of(sealed.author)
+            .to_string()
+            .into();
         version["owner"] = object.deed().owner().to_string().into();
         version["changes"] = changes
             .map(|it| Json::from_iter(it.iter().map(difference_json)))
@@ -80,7 +84,14 @@ fn describe(session: &Session, object: &Object, sealed: &Sealed) -> Result {
         BOLD,
         format!("version {}  {}", sealed.version, object.hash()),
     ))?;
-    out.line(format!("  by {}", sealed.author))?;
+    let keyring = Keyring::read(session.registry()?)?;
+    let retired = keyring
+        .retired(sealed.author)
+        .map_or("", |_| ", with a key that is now retired");
+    out.line(format!(
+        "  by {}{retired}",
+        keyring.principal_of(sealed.author)
+    ))?;
     if object.deed().owner() != sealed.author {
         out.line(format!("  now owned by {}", object.deed().owner()))?;
     }
@@ -96,7 +107,10 @@ pub fn verify(session: &Session, name: &str) -> Result {
     let record = Record::of(registry, name)?;
     let sealed = Sealed::of(&Objd(registry).get(record.hash)?)?;
     let drift = layer::drift(registry, &record, &sealed)?;
-    let (version, author) = (sealed.version, sealed.author);
+    let (version, author) = (
+        sealed.version,
+        Keyring::read(registry)?.principal_of(sealed.author),
+    );
     if session.out.json {
         let mut report = version_json(&sealed, record.hash);
         report["intact"] = drift.is_empty().into();

@@ -2,6 +2,7 @@
 //! The commands about principals and what they sign.
 
 pub mod fleet;
+mod guard;
 mod key;
 mod layer;
 mod log;
@@ -10,10 +11,11 @@ mod object;
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
-use lcs_objects::{Grant, Objd, Principal, Rights, Signer};
+use lcs_objects::{Grant, Keyring, Objd, Principal, Rights, Signer};
 
+pub(crate) use self::guard::warn_of_repair;
 pub use self::key::Key;
-pub use self::layer::Action as LayerAction;
+pub use self::layer::{objd_for, seal_if_changed, Action as LayerAction};
 pub use self::object::Object;
 use crate::failure::Result;
 pub use crate::output::date;
@@ -24,10 +26,18 @@ fn ask(secret: &str) -> Option<String> {
     std::io::stderr().is_terminal().then(prompt)?
 }
 
+/// Asks on the terminal for a secret that it needs.
+pub fn open_key(source: &Path) -> Result<Signer> {
+    Ok(Signer::open_asking(source, ask)?)
+}
+
 /// Binds this thread to the principal of `key`, unless it is bound to it already.
 fn act_as<'a>(session: &'a Session, key: &Signer) -> Result<Objd<'a>> {
     let objd = Objd(session.registry()?);
-    if lcs_objects::endpoint::standing(objd.0)?.principal != Some(key.principal()) {
+    let principal = Keyring::read(objd.0)
+        .unwrap_or_default()
+        .principal_of(key.principal());
+    if lcs_objects::endpoint::standing(objd.0)?.principal != Some(principal) {
         objd.act_as(key)?;
     }
     Ok(objd)
@@ -36,7 +46,7 @@ fn act_as<'a>(session: &'a Session, key: &Signer) -> Result<Objd<'a>> {
 /// The object store, as the principal of `key` if there is one, and else as the caller.
 pub fn objd<'a>(session: &'a Session, key: Option<&Path>) -> Result<Objd<'a>> {
     match key {
-        Some(key) => act_as(session, &Signer::open_asking(key, ask)?),
+        Some(key) => act_as(session, &open_key(key)?),
         None => Ok(Objd(session.registry()?)),
     }
 }
@@ -51,7 +61,7 @@ pub struct Signing {
 
 impl Signing {
     pub fn open(&self) -> Result<Signer> {
-        Ok(Signer::open_asking(&self.key, ask)?)
+        open_key(&self.key)
     }
 }
 
