@@ -193,16 +193,15 @@ says the_appliers_work_after_a_kernel_upgrade 'obeyed: 33 20'
 # The machine is a fleet of one, on its own loopback.
 must etcd_installs inside apt-get install -yq etcd-server
 boot "exec 2>&1; cd /root
-	regctl set Machine/System/Registry/Fleet Etcd http://127.0.0.1:2379 --type multi-sz
-	regctl set Machine/System/Registry/Fleet Groups all --type multi-sz
-	systemctl enable --quiet --now objd regsync
+	regctl fleet init --server 127.0.0.1 && cd /etc/lcs/fleet/etcd-127.0.0.1
+	install -o etcd -m 600 -Dt /etc/etcd *.pem *.key && cp etcd /etc/default/etcd && systemctl restart etcd
+	cd /root && regctl fleet invite one --group all && regctl fleet enroll one.enroll
 	echo daemons: \$(systemctl is-active objd regsync) \$(stat -c %U /proc/\$(systemctl show -P MainPID objd))
 	await() { for _ in \$(seq 120); do regctl fleet status | grep -q \$1 && break; sleep 1; done; }
-	regctl key new admin.key && regctl layer trust site admin.key.pub --precedence 10
-	regctl import hardening.pol --layer site --precedence 10 && regctl layer seal site --key admin.key
-	regctl layer disable site && regctl fleet publish site --group all --key admin.key && await current
+	regctl import hardening.pol --layer site --precedence 10 && regctl layer disable site
+	regctl fleet publish site --group all --seal && await current
 	echo published: \$(regctl get $key LockAfterSeconds)
-	regctl fleet withdraw site --group all --key admin.key && await withdrawn
+	regctl fleet withdraw site --group all && await withdrawn
 	echo withdrawn: \$(regctl get $key LockAfterSeconds)
 	journalctl -b -u objd -u regsync" >"$work/said"
 sed 's/^/# /' "$work/said"

@@ -41,8 +41,9 @@ make_certificates() (
 	new ca -addext basicConstraints=critical,CA:true
 	new foreign -addext basicConstraints=critical,CA:true
 	new client -CA ca.pem -CAkey ca.key -addext extendedKeyUsage=clientAuth
+	new root -CA ca.pem -CAkey ca.key -addext extendedKeyUsage=clientAuth
 	# A guest knows the host as 10.0.2.2.
-	new server -CA ca.pem -CAkey ca.key -addext subjectAltName=IP:127.0.0.1,IP:10.0.2.2
+	new server -CA ca.pem -CAkey ca.key -addext subjectAltName=IP:127.0.0.1,IP:::1,IP:10.0.2.2
 )
 
 # Prints the first of nine unused ports, below those that the kernel hands out.

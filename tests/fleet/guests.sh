@@ -3,12 +3,12 @@
 # Guests that reach etcd through the gateway, and take commands from the script that sources this.
 . tests/fleet/etcd.sh
 
-programs=regctl,objd,regsync,regusers,regctl-fleet,lcs-fleet-tests,fleet
+programs=regctl,objd,regsync,regapply,regusers,regctl-fleet,lcs-fleet-tests,fleet
 machines=(desk1 desk2 desk3)
 declare -A inputs outputs guest_pids
 
 build() {
-	tools/vm/sdk cargo build --quiet -p regd -p regctl -p objd -p regsync -p regusers -p regctl-fleet -p lcs-fleet-tests --bins --lib
+	tools/vm/sdk cargo build --quiet -p regd -p regctl -p objd -p regsync -p regapply -p regusers -p regctl-fleet -p lcs-fleet-tests --bins --lib
 }
 
 # boot NAME [OPTION OF THE GATEWAY]...: starts a guest. No packet passes while $work/NAME.cut exists.
@@ -23,21 +23,17 @@ boot() {
 	# Opened for writing first, and then for reading alone, so that the guest's end is ours too.
 	{
 		start "$at.in" tools/vm/run --programs "$programs" --memory 512M \
-			--network "$at.socket" --copy "$certificates" --timeout 1500 --shell
+			--network "$at.socket" ${LCS_ETCD:+--copy "$certificates"} --timeout 1500 --shell
 		exec {fd}<"$at.out"
 	} 1<>"$at.out"
 	outputs[$name]=$fd guest_pids[$name]=$!
 }
 
-# Waits for a guest's prompt, puts a shell without a terminal in its place, and tells it where etcd is.
+# Waits for a guest's prompt, and puts a shell without a terminal in its place.
 greet() {
 	read -rd '#' -u "${outputs[$1]}" _ || return
 	echo "stty raw -echo; echo; echo '@@ 0'; sh /dev/stdin | cat; exit" >&"${inputs[$1]}"
-	hear "$1" >/dev/null || return
-	local key=Machine/System/Registry/Fleet
-	on "$1" "hostname $1 && regctl set $key Etcd ${LCS_ETCD//127.0.0.1/10.0.2.2} &&
-		regctl set $key EtcdCa /data/ca.pem && regctl set $key EtcdCert /data/client.pem &&
-		regctl set $key EtcdKey /data/client.key"
+	hear "$1" >/dev/null && on "$1" hostname "$1"
 }
 
 hear() {

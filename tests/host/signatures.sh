@@ -1,6 +1,6 @@
 #!/bin/bash
 # SPDX-License-Identifier: GPL-2.0 OR MIT
-# Our keys and signatures against OpenSSH's and OpenSSL's tools.
+# Our keys and signatures against the tools of OpenSSH, OpenSSL and OpenSC.
 cd "$(dirname "$0")/../.." || exit
 . tests/guest/ktap.sh
 top=$PWD
@@ -40,4 +40,17 @@ LCS_KEY_PASSPHRASE=secret fails 'it opens with the right one' 2 absent put their
 sdk ssh-keygen -q -t ecdsa -N '' -f other
 fails 'another kind of key is refused' 4 'other: ' put other
 fails 'a public key does not sign' 4 'not an OpenSSH private key' put ours.pub
+
+export SOFTHSM2_CONF=$work/softhsm.conf
+echo "directories.tokendir = $work" >softhsm.conf
+slot=$(sdk softhsm2-util --init-token --free --label card --pin 1234 --so-pin 5678 | grep -o '[0-9]*$' | tail -1)
+sdk pkcs11-tool --module /usr/lib/softhsm/libsofthsm2.so --token-label card --pin 1234 --keypairgen \
+	--key-type EC:edwards25519 --label each-time --always-auth >made 2>&1
+check 'OpenSC makes a key that needs its PIN for each signature' grep -q 'always authenticate' made
+# That signs the principal's first word on its next key.
+sign() { rm -rf fleet && sdk "$regctl" fleet init --dir fleet --key "pkcs11:object=each-time;$1?module-name=softhsm2&pin-value=1234&x-other=1"; }
+prints 'which signs, when it is named by its module and its slot' 'made the fleet' sign "slot-id=$slot;type=private"
+prints 'or by its library' 'made the fleet' sign 'library-manufacturer=SoftHSM;library-version=2.6;model=SoftHSM%20v2'
+fails 'another slot has no such key' 2 'no token matches' sign slot-id=1
+fails 'an unknown attribute could mean another key' 4 'unknown attribute "x-card"' sign x-card=1
 finish

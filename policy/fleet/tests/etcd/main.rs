@@ -2,9 +2,13 @@
 //! The store and `regsync`'s loop against a real etcd, which `tests/host/etcd.sh` starts and names
 //! in `LCS_ETCD`. Each machine is the real engine, hosted in this process.
 
+mod compliance;
 mod load;
+mod outages;
 mod refusals;
 mod rig;
+mod rotation;
+mod stages;
 #[path = "../../../signing/tests/rules/store_suite.rs"]
 mod store_suite;
 
@@ -15,7 +19,7 @@ use crate::rig::{access, eventually, simulate, Admin, Machine};
 
 /// It counts every object in etcd, so it runs first and alone.
 #[test]
-fn store_passes_the_suite() {
+fn first_the_store_passes_the_suite() {
     store_suite::run(&mut Store::etcd(&access()).unwrap());
 }
 

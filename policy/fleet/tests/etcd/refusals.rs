@@ -2,7 +2,7 @@
 //! What a machine does when etcd holds something that no trusted key put there.
 
 use etcd_client::{Txn, TxnOp};
-use lcs_fleet::Head;
+use lcs_fleet::{Head, Slot};
 use lcs_objects::layer::{self, Sealed};
 use lcs_objects::Signer;
 
@@ -21,14 +21,14 @@ async fn fleet(group: &str) -> (Admin, Machine, Head) {
 }
 
 impl Admin {
-    async fn plant(&mut self, record: &[u8]) {
+    pub async fn plant(&mut self, record: &[u8]) {
         self.cluster
-            .put(&Head::key_of(&self.group, "site"), record)
+            .put(&Slot::Plain.key(&self.group, "site"), record)
             .await
             .unwrap();
     }
 
-    async fn await_refusal(&mut self, reason: &str) {
+    pub async fn await_refusal(&mut self, reason: &str) {
         let refusals = async |admin: &mut Admin| admin.reports().await.remove(0).refused;
         eventually(async || {
             refusals(self)

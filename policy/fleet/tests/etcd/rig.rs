@@ -7,14 +7,22 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use lcs_client::{Access, Key, Registry};
-use lcs_fleet::{publish, survey, upload, Agent, Head, Name, Report};
+use lcs_fleet::admin::{self, upload, Folder, Invitation, Publisher};
+use lcs_fleet::agent::Fault;
+use lcs_fleet::enrolment::{report_key, Enrolment};
+use lcs_fleet::status::{survey, Query, Row};
+use lcs_fleet::{key_of_report, Agent, Facts, Head, Name, Report, Terms};
 use lcs_objects::layer::{self, Sealed};
 use lcs_objects::store::etcd::{runtime, Cluster};
 use lcs_objects::store::EtcdAccess;
 use lcs_objects::{Object, Signer};
+use rustix::process::{getrlimit, setrlimit, Resource, Rlimit};
+use tempfile::TempDir;
 use tokio::task::{spawn_local, JoinHandle, LocalSet};
 
-const APP: &str = r"Machine\Software\App";
+pub const APP: &str = r"Machine\Software\App";
+/// A value that the machines' check rejects.
+pub const BAD: u32 = 13;
 
 pub fn variable(name: &str) -> String {
     std::env::var(name).unwrap_or_else(|_| panic!("{name} is not set: run tests/host/etcd.sh"))
@@ -32,7 +40,22 @@ pub fn access() -> EtcdAccess {
 }
 
 pub fn simulate(test: impl Future<Output = ()>) {
-    let bounded = async { tokio::time::timeout(Duration::from_secs(600), test).await };
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    setrlimit(
+        Resource::Nofile,
+        Rlimit {
+            current: maximum,
+            maximum,
+        },
+    )
+    .unwrap();
+    let bounded = async {
+        tokio::time::timeout(
+            Duration::from_secs(variable("LCS_PATIENCE").parse().unwrap()),
+            test,
+        )
+        .await
+    };
     LocalSet::new()
         .block_on(&runtime().unwrap(), bounded)
         .expect("the test hangs");
@@ -49,8 +72,14 @@ pub fn trusted_key() -> Signer {
     Signer::from_seed(&[1; 32])
 }
 
+/// The one that the fleet of an [`Admin::with_folder`] has committed to. Each test has its own, or
+/// its machines would follow another's rotation.
+pub fn next_key(group: &str) -> Signer {
+    Signer::from_seed(lcs_objects::Hash::of(group.as_bytes()).bytes())
+}
+
 /// In base, the value is 0.
-fn registry() -> Registry {
+pub fn registry() -> Registry {
     let engine = lcs_hosted::Hosted::new().unwrap();
     engine
         .attach(&Arc::new(Mutex::new(rsi_sdk::Memory::new(&["Machine"]))))
@@ -76,9 +105,35 @@ impl Machine {
     }
 
     pub fn resume(registry: Registry, name: &str, groups: &[&str]) -> Machine {
+        Self::with(registry, name, groups, |_| {})
+    }
+
+    pub fn with(
+        registry: Registry,
+        name: &str,
+        groups: &[&str],
+        adjust: impl FnOnce(&mut Agent),
+    ) -> Machine {
         let groups = groups.iter().map(|group| group.parse().unwrap()).collect();
         let cluster = Cluster::new(&access()).unwrap();
-        let agent = Agent::new(name.parse().unwrap(), groups, registry.clone(), cluster);
+        let mut agent = Agent::new(name.parse().unwrap(), groups, registry.clone(), cluster);
+        agent.key = report_key(&registry).unwrap();
+        agent.facts = Box::new(|| Facts {
+            release: vec!["12".into()],
+            ..Facts::default()
+        });
+        agent.check = Some(Arc::new(|registry| {
+            let value: u32 = registry.open(APP, Access::READ)?.get("Value")?;
+            let [layer, setting, cause] =
+                ["site", "app Value", "rejected: unlucky"].map(String::from);
+            Ok(Vec::from_iter((value == BAD).then_some(Fault {
+                layer,
+                setting,
+                cause,
+                may_pass: false,
+            })))
+        }));
+        adjust(&mut agent);
         let agent = spawn_local(agent.run());
         Machine { registry, agent }
     }
@@ -101,6 +156,9 @@ pub struct Admin {
     pub registry: Registry,
     pub cluster: Cluster,
     pub group: Name,
+    pub key: Signer,
+    pub folder: Option<Folder>,
+    pub files: TempDir,
 }
 
 impl Admin {
@@ -111,7 +169,131 @@ impl Admin {
             registry,
             cluster: Cluster::new(&access()).unwrap(),
             group: group.parse().unwrap(),
+            key: trusted_key(),
+            folder: None,
+            files: tempfile::tempdir().unwrap(),
         }
+    }
+
+    pub fn with_folder(group: &str) -> Admin {
+        let mut admin = Self::new(group);
+        let (key, next) = (
+            (Path::new("in memory"), &admin.key),
+            next_key(group).principal(),
+        );
+        let folder = admin::init(
+            &admin.files.path().join("fleet"),
+            &[],
+            Some(key),
+            Some(next),
+        );
+        admin.folder = Some(folder.unwrap());
+        admin
+    }
+
+    pub async fn invite(&mut self, names: &[String]) -> Vec<Enrolment> {
+        let (groups, layers) = (vec![self.group.clone()], vec!["site".into()]);
+        let invitation = Invitation {
+            groups,
+            labels: Vec::new(),
+            layers,
+            precedence: 10,
+        };
+        let (names, mut all) = (
+            Vec::from_iter(names.iter().map(|it| it.parse().unwrap())),
+            Vec::new(),
+        );
+        let keep = |it| {
+            all.push(it);
+            Ok(())
+        };
+        let folder = self.folder.as_ref().unwrap();
+        admin::invite(folder, &mut self.cluster, &names, &invitation, keep)
+            .await
+            .unwrap();
+        all
+    }
+
+    /// Invites and enrols the machines m0, m1 and so on, and starts them.
+    pub async fn enrol(&mut self, count: usize) -> Vec<Machine> {
+        let mut machines = Vec::new();
+        for it in self
+            .invite(&Vec::from_iter((0..count).map(|n| format!("m{n}"))))
+            .await
+        {
+            machines.push(Machine::resume(
+                self.enrolled(&it),
+                it.machine.as_str(),
+                &[self.group.as_str()],
+            ));
+            // A few at a time, or their handshakes would time out on one thread.
+            if machines.len() % 50 == 0 {
+                eventually(async || self.reports().await.len() == machines.len()).await;
+            }
+        }
+        machines
+    }
+
+    pub fn enrolled(&self, enrolment: &Enrolment) -> Registry {
+        let registry = registry();
+        let fleet = registry
+            .create_all(lcs_fleet::config::FLEET, Access::WRITE)
+            .unwrap();
+        fleet.set("Etcd", "given to each agent").unwrap();
+        enrolment
+            .enrol(
+                &registry,
+                &self.files.path().join(enrolment.machine.as_str()),
+            )
+            .unwrap();
+        registry
+    }
+
+    pub async fn rows(&mut self) -> Vec<Row> {
+        let (mut rows, folder) = (Vec::new(), self.folder.as_ref());
+        let query = Query {
+            group: Some(&self.group),
+            machines: &|_| true,
+            folder,
+        };
+        survey(&mut self.cluster, query, |it| rows.push(it))
+            .await
+            .unwrap();
+        rows
+    }
+
+    /// Waits until there are `count` rows whose "STATE: REASON" starts with `start`.
+    pub async fn await_state(&mut self, count: usize, start: &str) {
+        let mut said = Vec::new();
+        eventually(async || {
+            let words = |it: Row| format!("{}: {}", it.state, it.reason.unwrap_or_default());
+            let states = Vec::from_iter(self.rows().await.into_iter().map(words));
+            if states != said && states.len() < 10 {
+                println!("awaiting {start}, and have {states:?}");
+            }
+            said = states;
+            said.iter().filter(|it| it.starts_with(start)).count() == count
+        })
+        .await;
+    }
+
+    pub async fn publish_with(&mut self, value: u32, terms: Terms) -> Head {
+        let object = self.seal(value);
+        upload(&mut self.cluster, [object.clone()].into_iter())
+            .await
+            .unwrap();
+        let publisher = Publisher {
+            key: &self.key,
+            peers: Vec::new(),
+            folder: self.folder.as_ref(),
+        };
+        let head = publisher.publish(
+            &mut self.cluster,
+            (&self.group, "site"),
+            Some(object.hash()),
+            terms,
+        );
+        head.await.unwrap()
     }
 
     pub fn key(&self) -> Key {
@@ -123,8 +305,8 @@ impl Admin {
 
     pub fn seal(&self, value: u32) -> Object {
         self.key().set("Value", value).unwrap();
-        let sealed = Sealed::next(&self.registry, "site", trusted_key().principal()).unwrap();
-        let object = sealed.sign(&[], &trusted_key()).unwrap();
+        let sealed = Sealed::next(&self.registry, "site", self.key.principal()).unwrap();
+        let object = sealed.sign(&[], &self.key).unwrap();
         layer::seal(&self.registry, &sealed, object.hash(), || Ok(())).unwrap();
         object
     }
@@ -134,7 +316,13 @@ impl Admin {
             .await
             .unwrap();
         let (place, hash) = ((&self.group, "site"), object.map(Object::hash));
-        publish(&mut self.cluster, place, hash, key, &[])
+        let publisher = Publisher {
+            key,
+            peers: Vec::new(),
+            folder: None,
+        };
+        publisher
+            .publish(&mut self.cluster, place, hash, Terms::default())
             .await
             .unwrap()
     }
@@ -144,7 +332,7 @@ impl Admin {
     }
 
     pub async fn publish(&mut self, value: u32) -> Head {
-        self.send(&self.seal(value)).await
+        self.publish_with(value, Terms::default()).await
     }
 
     pub async fn withdraw(&mut self) -> Head {
@@ -152,11 +340,15 @@ impl Admin {
     }
 
     pub async fn reports(&mut self) -> Vec<Report> {
-        let groups = survey(&mut self.cluster, Some(&self.group)).await.unwrap();
-        let reports = groups
-            .into_values()
-            .flat_map(|survey| survey.reports.into_values());
-        reports.map(Result::unwrap).collect()
+        let (entries, _) = self
+            .cluster
+            .scan(&key_of_report(&self.group, ""))
+            .await
+            .unwrap();
+        entries
+            .iter()
+            .map(|it| Report::parse(it.value()).unwrap())
+            .collect()
     }
 
     /// Waits until `count` machines say that they run `version`, and refuse nothing.

@@ -3,6 +3,7 @@
 
 mod layers;
 mod objects;
+mod rotation;
 mod store_suite;
 
 use std::fs;
