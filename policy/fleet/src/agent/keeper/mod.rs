@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use lcs_objects::layer::{folded, now, Guard};
 use lcs_objects::Result;
-use tokio::time::{sleep, sleep_until, Instant};
+use tokio::time::{sleep_until, Instant};
 
 use self::checks::Checks;
 use self::repair::Repairs;
@@ -55,7 +55,7 @@ impl<'a> Keeper<'a> {
         let mut complaint = None;
         loop {
             let changes = self.board.changes.get();
-            let outcome = self.look().await;
+            let outcome = self.look();
             let cause = outcome.as_ref().err().map(|it| it.message.clone());
             if let Some(cause) = cause.as_ref().filter(|_| cause != complaint) {
                 log::warn!(
@@ -65,26 +65,27 @@ impl<'a> Keeper<'a> {
             }
             complaint = cause;
             // With no findings there is no report, and the machine shows as silent.
-            let (findings, next) = match outcome {
+            let (findings, mut next) = match outcome {
                 Ok((reports, next)) => (Some((changes, reports)), next),
                 Err(_) => (None, Instant::now() + GRACE),
             };
-            if self.board.findings.replace(findings.clone()) != findings {
+            let is_ripe = self.checks.is_current || findings.is_none();
+            if is_ripe && self.board.findings.replace(findings.clone()) != findings {
                 self.board.found.notify_one();
             }
-            tokio::select! {
-                () = self.board.changed.notified() => {}
-                () = sleep_until(next) => {}
-                () = self.watches.commit() => tokio::select! {
-                    () = self.board.changed.notified() => {}
-                    () = sleep(GRACE) => {}
-                },
+            loop {
+                tokio::select! {
+                    () = self.board.changed.notified() => break,
+                    () = sleep_until(next) => break,
+                    () = self.checks.ended() => break,
+                    () = self.watches.commit() => next = next.min(Instant::now() + GRACE),
+                }
             }
         }
     }
 
     /// Gives each group's report, and when to look again if nothing happens.
-    async fn look(&mut self) -> Result<(BTreeMap<Name, Report>, Instant)> {
+    fn look(&mut self) -> Result<(BTreeMap<Name, Report>, Instant)> {
         let (machine, registry) = (self.machine, &self.machine.registry);
         self.watches.add(registry, "Machine")?;
         let mut layers = BTreeMap::<_, Vec<Head>>::new();
@@ -140,9 +141,8 @@ impl<'a> Keeper<'a> {
             found.push((head, running, end));
         }
 
-        // The link may change the machine from here on, and then has this begin again.
         let ends = Vec::from_iter(self.soaking.values().copied());
-        self.checks.run_if_due(registry, standing, &ends).await;
+        self.checks.start_if_due(registry, standing, &ends);
         let empty = Report {
             paused_until,
             ..Report::default()
