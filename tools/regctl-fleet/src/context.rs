@@ -33,6 +33,14 @@ impl<'a> Context<'a> {
         }
     }
 
+    pub fn within<'b>(&self, session: &'b Session) -> Context<'b> {
+        Context {
+            session,
+            path: self.path.clone(),
+            is_named: self.is_named,
+        }
+    }
+
     pub fn required_folder(&self) -> Result<Folder> {
         let cause = format!(
             "{} is no fleet's folder, or you may not enter it",

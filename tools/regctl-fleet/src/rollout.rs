@@ -28,6 +28,7 @@ pub fn to_json(rollout: &Rollout) -> Json {
         "paused": rollout.is_paused,
         "ending": rollout.ending,
         "cause": rollout.cause,
+        "text": rollout.to_string(),
     })
 }
 

@@ -198,7 +198,7 @@ fn load_of_the_status_of_many_signed_reports() {
                 "exec",
                 "time",
                 "-f",
-                "%e s, %M KiB",
+                "%e s, %U s of CPU, %M KiB",
                 &variable("LCS_REGCTL_FLEET"),
             ]);
             command

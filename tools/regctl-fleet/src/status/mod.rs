@@ -12,6 +12,7 @@ use lcs_fleet::Name;
 use lcs_layers::words::count;
 use regctl::failure::{Failure, Result};
 use regctl::output::{date, escape, Output, BOLD, RED};
+use regctl::session::Session;
 use regctl::signed::fleet::Status;
 use serde::Serialize;
 use serde_json::json;
@@ -62,7 +63,11 @@ pub async fn status(context: &Context<'_>, request: Status) -> Result {
         is_empty = false;
         rows.extend((states.is_empty() || states.contains(&row.state)).then_some(row));
     };
-    let warnings = survey(&mut context.connect(&request.etcd.access())?, query, keep).await?;
+    // In a session of its own, so that offline databases are not locked while etcd is waited for.
+    let brief = Session::new(false, context.session.offline().map(Into::into));
+    let mut cluster = context.within(&brief).connect(&request.etcd.access())?;
+    drop(brief);
+    let warnings = survey(&mut cluster, query, keep).await?;
     warnings.iter().for_each(|it| out.warn(it));
     rows.sort_unstable_by(|a, b| {
         (&a.group, &a.machine, &a.layer).cmp(&(&b.group, &b.machine, &b.layer))
