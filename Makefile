@@ -46,7 +46,7 @@ soak:
 
 ## make test-fleet           three guests on bad links, and 1,000 simulated machines
 test-fleet:
-	@LCS_JOBS=1 LCS_CLIENTS=100,1000 LCS_REPORTS=100000 LCS_PATIENCE=1800 tests/run tests/fleet/converge tests/host/etcd.sh
+	@LCS_JOBS=1 LCS_CLIENTS=100,1000 LCS_REPORTS=100000 LCS_ETCD_SECONDS=1800 tests/run tests/fleet/converge tests/host/etcd.sh
 
 ## make bench [ONLY=GROUPS]  LCS beside a tmpfs file, dconf and SQLite; groups: reads writes apply bulk growth neighbours templates history large browsers console
 ## make bench ONLY=browsers  what Chromium accepts from Samba's converter, and from ours

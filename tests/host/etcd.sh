@@ -6,7 +6,7 @@
 cd "$(dirname "$0")/../.." || exit
 . tests/guest/ktap.sh
 . tests/fleet/etcd.sh
-export LCS_CLIENTS=${LCS_CLIENTS:-10,50} LCS_REPORTS=${LCS_REPORTS:-1000} LCS_PATIENCE=${LCS_PATIENCE:-600}
+export LCS_CLIENTS=${LCS_CLIENTS:-10,50} LCS_REPORTS=${LCS_REPORTS:-1000} LCS_ETCD_SECONDS=${LCS_ETCD_SECONDS:-600}
 
 # With the whole workspace's features, so that it shares the build of `cargo test`.
 program=$(cargo test --workspace --test etcd --no-run --message-format json-render-diagnostics |

@@ -51,7 +51,7 @@ pub fn simulate(test: impl Future<Output = ()>) {
     .unwrap();
     let bounded = async {
         tokio::time::timeout(
-            Duration::from_secs(variable("LCS_PATIENCE").parse().unwrap()),
+            Duration::from_secs(variable("LCS_ETCD_SECONDS").parse().unwrap()),
             test,
         )
         .await
