@@ -10,7 +10,7 @@ use std::process::ExitCode;
 
 use anyhow::{bail, Context, Result};
 use clap::Parser;
-use lcs_client::Registry;
+use lcs_client::{Access, Registry};
 use lcs_daemon::supervisor::{failure_status, supervise, Supervisor};
 use lcs_daemon::{logger, privileges};
 use lcs_etcd_options::EtcdOptions;
@@ -49,6 +49,14 @@ fn bootstrap_principal() -> Result<Principal> {
     principal.context("objd must run as the bootstrap principal: with CAP_SYS_ADMIN, and unbound")
 }
 
+/// The device is opened each time, since it would keep the module from being unloaded.
+fn keyring() -> Result<Keyring> {
+    let registry = Registry::connect()?;
+    // Where the hive has never been, there would seem to be no retired key.
+    registry.open("Machine", Access::MAXIMUM_ALLOWED)?;
+    Ok(Keyring::read(&registry)?)
+}
+
 fn answer(handle: &Handle, id: u64, reply: lcs_objects::Result<Reply>) -> rsi_sdk::Result<()> {
     let approved = reply.as_ref().ok().and_then(|reply| reply.approved);
     let body = protocol::emit_reply(reply.map(|reply| reply.body));
@@ -81,13 +89,8 @@ fn run(options: &Options, mut supervisor: Supervisor) -> Result<Infallible> {
     loop {
         match link.receive() {
             Ok(Event::Request { id, body }) => {
-                // While the registry is down no key can be retired. An open device would keep the module loaded.
-                if let Ok(keyring) = Registry::connect()
-                    .map_err(Into::into)
-                    .and_then(|it| Keyring::read(&it))
-                {
-                    service.keyring = keyring;
-                }
+                // While the registry is down, no key can be retired.
+                service.keyring = keyring().ok().or(service.keyring.take());
                 answer(&handle, id, service.call(body)).context("cannot answer")?;
             }
             Ok(Event::Ready | Event::Stopped) => {}

@@ -24,8 +24,9 @@ pub struct Service {
     store: Store,
     bootstrap: Principal,
     challenges: Challenges,
-    /// Whose each key is. Deeds name keys, and stamps name principals.
-    pub keyring: Keyring,
+    /// Whose each key is. Deeds name keys, and stamps name principals. It is not known until
+    /// the registry has been up.
+    pub keyring: Option<Keyring>,
     capacity: u64,
     used: u64,
 }
@@ -40,7 +41,7 @@ impl Service {
             store,
             bootstrap,
             challenges: Challenges::new()?,
-            keyring: Keyring::default(),
+            keyring: None,
             capacity,
             used: 0,
         };
@@ -66,7 +67,12 @@ impl Service {
             Request::Prove(principal, challenge, signature) => {
                 self.challenges
                     .redeem(Instant::now(), principal, &challenge, &signature)?;
-                approved = Some(self.keyring.require_current(principal)?);
+                let cause = "regd has not started, so it is not known whether that key is retired";
+                let keyring = self
+                    .keyring
+                    .as_ref()
+                    .ok_or_else(|| Error::unavailable(cause))?;
+                approved = Some(keyring.require_current(principal)?);
                 Ok(Vec::new())
             }
             Request::Put(object) => self
@@ -87,8 +93,13 @@ impl Service {
         }
     }
 
+    fn keyring(&self) -> &Keyring {
+        static NONE: Keyring = Keyring(Vec::new());
+        self.keyring.as_ref().unwrap_or(&NONE)
+    }
+
     fn allows(&self, deed: &Deed, who: Principal, right: Rights) -> bool {
-        let mut keys = self.keyring.keys_of(who).into_iter();
+        let mut keys = self.keyring().keys_of(who).into_iter();
         keys.any(|key| deed.allows(key, right))
             || who == self.bootstrap && deed.allows(Principal::BOOTSTRAP, right)
     }
@@ -138,7 +149,7 @@ impl Service {
 
     fn delete(&mut self, who: Principal, hash: Hash) -> Result {
         let freed = match self.store.deed(hash) {
-            Ok(deed) if self.keyring.principal_of(deed.owner()) == who => cost(&deed),
+            Ok(deed) if self.keyring().principal_of(deed.owner()) == who => cost(&deed),
             Ok(_) => {
                 return Err(Error::denied(format!(
                     "only its owner may delete object {hash}"
@@ -170,7 +181,7 @@ impl Service {
     }
 
     fn admit(&mut self, who: Principal, deed: &Deed, added: u64) -> Result {
-        if who != self.keyring.require_current(deed.owner())? {
+        if who != self.keyring().require_current(deed.owner())? {
             return Err(Error::denied("only its owner may put an object"));
         }
         if let Some(hash) = deed.origin().parent {
@@ -197,7 +208,7 @@ impl Service {
     fn transfer(&mut self, who: Principal, bytes: &[u8]) -> Result {
         let (deed, rest) = Deed::parse(bytes).map_err(|error| error.about("the transfer"))?;
         Reader(rest).finish()?;
-        if who != self.keyring.require_current(deed.owner())? {
+        if who != self.keyring().require_current(deed.owner())? {
             return Err(Error::denied("only the new owner may complete a transfer"));
         }
         let hash = deed.origin().hash;
@@ -247,6 +258,28 @@ mod tests {
 
     fn object(content: &str, owner: &Signer) -> Object {
         Object::sign(content.into(), None, &[], owner).unwrap()
+    }
+
+    #[test]
+    fn a_key_binds_its_principal_only_while_it_is_known_to_be_current() {
+        let [first, second, third] = keys();
+        let log = lcs_objects::KeyLog::begin(&first, second.principal()).unwrap();
+        let log = log.rotate(&second, Some(third.principal())).unwrap();
+        let prove = |objd: &mut Service, key: &Signer| {
+            let challenge = objd.challenges.issue(Instant::now()).try_into().unwrap();
+            let proof = key.sign(&lcs_objects::protocol::proof_message(
+                key.principal(),
+                &challenge,
+            ));
+            let request = Request::Prove(key.principal(), challenge, proof.unwrap());
+            let reply = objd.call(&[&[0; 36][..], &request.to_bytes()].concat());
+            reply.map(|it| it.approved).map_err(|it| it.kind)
+        };
+        let mut objd = service(&third);
+        assert_eq!(prove(&mut objd, &first), Err(ErrorKind::Unavailable));
+        objd.keyring = Some(Keyring(vec![log]));
+        assert_eq!(prove(&mut objd, &first), Err(ErrorKind::Denied));
+        assert_eq!(prove(&mut objd, &second), Ok(Some(first.principal())));
     }
 
     #[test]

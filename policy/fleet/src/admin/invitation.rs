@@ -11,7 +11,7 @@ use super::authority::Authority;
 use super::{roles, Folder, Member};
 use crate::enrolment::{Enrolment, Etcd};
 use crate::files::Hex;
-use crate::{key_of_report, Head, Name, Slot};
+use crate::{key_of_report, milliseconds, Head, Name, Slot};
 
 /// What the machines of one call have in common.
 pub struct Invitation {
@@ -91,9 +91,16 @@ pub async fn invite(
                 log: Hex(log.as_bytes().to_vec()),
                 layers: invitation.layers.clone(),
                 precedence: invitation.precedence,
+                // No later than now, or a thief's head would shut all others out.
                 counters: heads
                     .iter()
-                    .map(|it| (it.group.clone(), it.layer.clone(), it.counter))
+                    .map(|it| {
+                        (
+                            it.group.clone(),
+                            it.layer.clone(),
+                            it.counter.min(milliseconds()),
+                        )
+                    })
                     .collect(),
             })?;
             replaced.extend(

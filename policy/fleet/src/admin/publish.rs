@@ -59,6 +59,13 @@ impl Standing {
         }
         let mut heads = folder.map_or(Ok(Vec::new()), Folder::published)?;
         heads.retain(|it| it.subject() == (group.clone(), folded(layer)));
+        // A retired key's counter no longer binds the machines, and may have been driven up by a thief.
+        let keyring = Keyring(Vec::from_iter(folder.map(Folder::log).transpose()?));
+        for head in &mut heads {
+            head.counter = keyring
+                .retired(head.signer)
+                .map_or(head.counter, |end| end.min(head.counter));
+        }
         heads.extend(in_etcd.iter().cloned());
         heads.sort_by_key(|it| it.counter);
         Ok(Self {

@@ -3,6 +3,7 @@
 
 use std::path::{Path, PathBuf};
 
+use etcd_client::{Txn, TxnOp};
 use lcs_objects::codec::require;
 use lcs_objects::store::etcd::Cluster;
 use lcs_objects::{ErrorKind, KeyLog, Principal, Result, Signer};
@@ -101,10 +102,21 @@ pub async fn rotate(
         }
     }
     let entries = cluster.scan(HEADS).await?.0;
-    let heads = entries
+    let mut heads = folder.published()?;
+    for head in entries
         .iter()
-        .filter_map(|it| Head::parse_at(it.key_str().ok()?, it.value()).ok());
-    let heads = Vec::from_iter(heads.chain(folder.published()?));
+        .filter_map(|it| Head::parse_at(it.key_str().ok()?, it.value()).ok())
+    {
+        // A head with terms leaves the plain one, which must not go on outranking it.
+        let outranks = |it: &Head| it.subject() == head.subject() && it.counter < head.counter;
+        match is_retired(head.signer) && renewed.iter().any(outranks) {
+            true => cluster
+                .txn(Txn::new().and_then([TxnOp::delete(head.key(), None)]))
+                .await
+                .map(drop)?,
+            false => heads.push(head),
+        }
+    }
     let is_followed = |old: &Head| {
         let later = |it: &Head| {
             it.subject() == old.subject() && it.slot() != Slot::Stage && it.counter > old.counter

@@ -230,7 +230,8 @@ impl<'a> Link<'a> {
     }
 
     /// Carries out the newest head that is meant for this machine. One that is not to be believed is
-    /// passed over, and is the error. That comes with the head's counter.
+    /// passed over, and is the error. Only one that is believed, and fails, gives its counter: anybody
+    /// can put a head into etcd.
     async fn settle(
         &mut self,
         subject: &Subject,
@@ -254,7 +255,7 @@ impl<'a> Link<'a> {
                 }
                 Ok(false) => {}
                 Err(error) => {
-                    refusal = refusal.or(Some(of_head(error)));
+                    refusal = refusal.or(Some((error, None)));
                     continue;
                 }
             }
@@ -298,8 +299,9 @@ impl<'a> Link<'a> {
             .await
             .map_err(Error::unavailable)?;
         let _change = begin();
-        let version = machine.apply(head, record, &object)?.0.version;
-        log::info!("applied version {version} of {deed}");
+        if let Some(version) = machine.apply(head, record, &object)? {
+            log::info!("applied version {version} of {deed}");
+        }
         // It is at hand now. If this fails, `archive` fetches it again.
         let _ = Objd(registry).put(&object);
         Ok(())

@@ -9,7 +9,7 @@ use std::rc::Rc;
 use lcs_client::{Access, OrMissing, Registry, ValueType};
 use lcs_objects::codec::require;
 use lcs_objects::layer::{self, Guard, Order, Record, Sealed, Trust};
-use lcs_objects::{Error, Hash, Objd, Object, Principal, Result};
+use lcs_objects::{Error, Hash, Keyring, Objd, Object, Principal, Result};
 
 use crate::config::{self, FLEET};
 use crate::{Facts, Head, Name};
@@ -140,7 +140,7 @@ impl Machine {
             trust
                 .keyring
                 .retired(it.signer)
-                .map_or(it.counter, |end| end.min(it.counter))
+                .map_or(it.counter, |end| it.counter.min(end.saturating_sub(1)))
         };
         if let Some(last) = last.map(reached).filter(|last| head.counter <= *last) {
             return replayed(format!("{last} has been accepted"));
@@ -161,18 +161,33 @@ impl Machine {
         trust.require_principal(*owner, sealed.precedence)
     }
 
-    /// Whether `head` may replace a newer version.
-    fn order(&self, head: &Head) -> Result<Order> {
-        let last = self.last(&head.group, &head.layer)?;
-        let Some((signer, hash)) = last.and_then(|it| Some((it.signer, it.hash?))) else {
-            return Ok(Order::Forward);
+    /// Whether the key that signed `last` has been retired since.
+    fn is_void(&self, last: Option<&Head>) -> Result<bool> {
+        let keyring = Keyring::read(&self.registry)?;
+        Ok(last.is_some_and(|it| keyring.retired(it.signer).is_some()))
+    }
+
+    /// Whether the newest version came from a fleet. An older `regsync` did not note that.
+    fn is_brought(&self, layer: &str, newest: Record, last: Option<&Head>) -> Result<bool> {
+        let is_named = last.is_some_and(|it| it.hash == Some(newest.hash));
+        Ok(is_named || Guard::read(&self.registry, layer)?.is_brought)
+    }
+
+    /// How `head` stands to a newer version than its own, `version`. `None` if that is to stay: it is
+    /// another group's, or a draft for the keeper to judge.
+    fn order(&self, head: &Head, version: u64) -> Result<Option<Order>> {
+        let Some(newest) = Record::read(&self.registry, &head.layer)? else {
+            return Ok(Some(Order::Forward));
         };
-        let keyring = Trust::read(&self.registry, &head.layer)?.keyring;
+        let last = self.last(&head.group, &head.layer)?;
+        let is_brought = self.is_brought(&head.layer, newest, last.as_ref())?;
+        let stays = self.wanted_by_others(head)?.contains(&newest.hash)
+            || !is_brought && self.running(&head.layer)?.is_some();
         Ok(
-            match head.terms.may_go_back && !self.wanted_by_others(head)?.contains(&hash) {
-                _ if keyring.retired(signer).is_some() => Order::Over(hash),
-                true => Order::Back(hash),
-                false => Order::Forward,
+            match is_brought && (head.terms.may_go_back || self.is_void(last.as_ref())?) {
+                _ if stays && newest.version > version => None,
+                true => Some(Order::Over(newest.hash)),
+                false => Some(Order::Forward),
             },
         )
     }
@@ -193,22 +208,22 @@ impl Machine {
             .map(|()| true)
     }
 
-    /// `record` is the signed form of `head`, and `object` what it names.
-    pub fn apply(&self, head: &Head, record: &[u8], object: &Object) -> Result<Version> {
-        let version = self.learn(object)?;
+    /// `record` is the signed form of `head`, and `object` what it names. Gives the version's number,
+    /// unless a newer one stays.
+    pub fn apply(&self, head: &Head, record: &[u8], object: &Object) -> Result<Option<u64>> {
+        let (version, registry) = (self.learn(object)?, &self.registry);
         self.check(head, &version)?;
-        let finish = |registry: &Registry| {
-            Guard::set(registry, &head.layer, true)?;
-            remember(registry, head, record)
+        let Some(order) = self.order(head, version.0.version)? else {
+            return registry
+                .transact(|it| remember(it, head, record))
+                .map(|()| None);
         };
-        layer::install_in(
-            self.order(head)?,
-            &self.registry,
-            &version.0,
-            object.hash(),
-            finish,
-        )?;
-        Ok(version)
+        layer::install_in(order, registry, &version.0, object.hash(), |registry| {
+            Guard::set(registry, &head.layer, true)?;
+            Guard::note_brought(registry, &head.layer)?;
+            remember(registry, head, record)
+        })?;
+        Ok(Some(version.0.version))
     }
 
     /// Takes a head that asks for no version here. Deletes the layer, unless it was never a sealed one
@@ -217,14 +232,18 @@ impl Machine {
         let layer = self.registry.layer(&head.layer).or_missing()?;
         let trust = Trust::read(&self.registry, &head.layer)?;
         trust.require(head.signer, layer.map_or(0, |layer| layer.precedence))?;
-        let (running, order) = (self.running(&head.layer)?, self.order(head)?);
-        let last = self.last(&head.group, &head.layer)?;
-        // Terms take away only what the fleet has brought.
-        let is_meant = |it: Record| {
-            head.terms == Default::default() || last.is_some_and(|last| last.hash == Some(it.hash))
-        };
+        let (running, last) = (
+            self.running(&head.layer)?,
+            self.last(&head.group, &head.layer)?,
+        );
         let is_free = self.wanted_by_others(head)?.is_empty();
-        let deletes = is_free && running.is_some_and(is_meant);
+        // Terms take away only what the fleet has brought.
+        let is_meant = |it| {
+            Ok(head.terms == Default::default()
+                || self.is_brought(&head.layer, it, last.as_ref())?)
+        };
+        let deletes = is_free && running.map_or(Ok::<_, Error>(false), is_meant)?;
+        let disowns = (deletes || running.is_none()) && self.is_void(last.as_ref())?;
         self.registry.transact(|registry| {
             if deletes {
                 registry.delete_layer(&head.layer)?;
@@ -232,8 +251,8 @@ impl Machine {
             if is_free {
                 Guard::set(registry, &head.layer, false)?;
             }
-            if let (Order::Over(hash), true) = (order, deletes) {
-                Record::disown(registry, &head.layer, hash)?;
+            if disowns {
+                Record::disown(registry, &head.layer)?;
             }
             remember(registry, head, record).map(|()| deletes)
         })

@@ -112,6 +112,11 @@ pub async fn survey(
             Some((place, group, machine, verdict))
         });
         for (place, group, machine, verdict) in verdicts {
+            // etcd could give one good report in the place of many.
+            let own = heard.entry(group.clone()).or_default();
+            if !own.insert(machine.clone()) {
+                continue;
+            }
             match verdict {
                 Some(Ok((rows, serial))) => {
                     has_news |= serial.is_some_and(|it| seen.insert(place, it) != Some(it));
@@ -120,7 +125,6 @@ pub async fn survey(
                 Some(Err(error)) => warnings.push(format!("{machine} in {group}: {error}")),
                 None => {}
             }
-            heard.entry(group).or_default().insert(machine);
         }
     };
     cluster.scan_pages(&prefix, page).await?;

@@ -74,6 +74,15 @@ fn sync_follows_a_rotation_and_a_revocation_and_is_rid_of_the_thief() {
             assert_ne!(keyring.principal_of(theirs.principal()), who);
         }
         unpinned.stop();
+        // The version's number outlasts its withdrawal, and the counter gets into an enrolment.
+        let removal = Head {
+            counter: u64::MAX - 1,
+            hash: None,
+            ..head.clone()
+        };
+        admin.plant(&removal.sign(&trusted_key()).unwrap()).await;
+        eventually(async || machines[0].value() == 0).await;
+        let late = admin.invite(&["m2".into()]).await.remove(0);
 
         let third = Signer::from_seed(&[10; 32]);
         let rotated = admin
@@ -90,13 +99,14 @@ fn sync_follows_a_rotation_and_a_revocation_and_is_rid_of_the_thief() {
             .await;
         assert!(machines.iter().all(|it| it.value() == 1));
         admin.publish(2).await;
-        admin.await_state(2, "current").await;
+        machines.push(Machine::resume(admin.enrolled(&late), "m2", &["rotated"]));
+        admin.await_state(3, "current").await;
         assert!(machines.iter().all(|it| it.value() == 2));
 
         admin.rotate(third, Succession::None).await;
         admin.sign_head(None, &next_key("rotated")).await;
         admin
-            .await_state(2, &format!("refused: {who} has been revoked"))
+            .await_state(3, &format!("refused: {who} has been revoked"))
             .await;
         assert!(machines.iter().all(|it| it.value() == 2));
     });

@@ -147,6 +147,61 @@ fn sync_pauses_aborts_and_takes_no_word_of_etcds_for_a_stage() {
     });
 }
 
+#[test]
+fn sync_takes_a_canary_back_to_its_other_groups_version_and_not_for_a_strangers_head() {
+    simulate(async {
+        let mut admin = Admin::with_folder("canary");
+        let (canary, rest) = (admin.group.clone(), "canary-rest".parse().unwrap());
+        let enrolment = admin.invite(&["m0".into()]).await.remove(0);
+        let machine = Machine::resume(admin.enrolled(&enrolment), "m0", &["canary", "canary-rest"]);
+        admin.group = rest;
+        let first = admin.publish(1).await;
+        admin.await_state(1, "current").await;
+        admin.group = canary;
+        admin.begin(BAD, "100%").await;
+        assert_eq!(admin.drive().await.unwrap().ending, Some(Ending::Failed));
+        eventually(async || machine.value() == 1).await;
+
+        admin.begin(2, "100%").await;
+        admin.order(Order::Pause);
+        admin.step().await;
+        let stage = admin
+            .cluster
+            .get(&Slot::Stage.key(&admin.group, "site"))
+            .await
+            .unwrap()
+            .unwrap();
+        let stranger = lcs_objects::Signer::from_seed(&[2; 32]);
+        let counter = Head::parse(stage.value()).unwrap().counter;
+        let trap = Head {
+            signer: stranger.principal(),
+            counter,
+            group: admin.group.clone(),
+            ..first.clone()
+        };
+        admin.plant(&trap.sign(&stranger).unwrap()).await;
+        admin.await_refusal("is not trusted").await;
+        admin.order(Order::Resume);
+        assert_eq!(admin.drive().await.unwrap().ending, Some(Ending::Finished));
+
+        // The other group's older version is no fault.
+        admin.group = first.group.clone();
+        admin
+            .plant(
+                &Head {
+                    counter: first.counter + 1,
+                    ..first
+                }
+                .sign(&admin.key)
+                .unwrap(),
+            )
+            .await;
+        let late = Machine::start("late", &["canary", "canary-rest"]);
+        admin.await_state(2, "current").await;
+        assert_eq!((machine.value(), late.value()), (2, 2));
+    });
+}
+
 fn kill_the_leader() {
     let (metrics, pids) = (variable("LCS_ETCD_METRICS"), variable("LCS_ETCD_PIDS"));
     let leads =

@@ -11,12 +11,18 @@ use crate::Result;
 
 pub const FLEET: &str = r"Machine\System\Registry\Fleet";
 const PAUSED: &str = "RepairPausedUntil";
+/// They are about one version, and last until the record is next written.
+pub(super) const MARKS: [&str; 2] = [BROUGHT, REPAIRED];
+const BROUGHT: &str = "Brought";
+const REPAIRED: &str = "Repaired";
 
 /// Values beside a layer's [`Record`](super::Record).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Guard {
     /// `regsync` undoes changes to the layer.
     pub is_on: bool,
+    /// A head has brought the newest version, so it is nobody's draft.
+    pub is_brought: bool,
     /// When it last discarded edits to the newest version, in Unix seconds.
     pub repaired: Option<u64>,
 }
@@ -36,7 +42,8 @@ impl Guard {
         };
         Ok(Self {
             is_on: key.get::<u32>("Guarded").or_missing()?.is_some(),
-            repaired: key.get("Repaired").or_missing()?,
+            is_brought: key.get::<u32>(BROUGHT).or_missing()?.is_some(),
+            repaired: key.get(REPAIRED).or_missing()?,
         })
     }
 
@@ -50,10 +57,14 @@ impl Guard {
         }
     }
 
-    /// It lasts until the record is next written.
+    pub fn note_brought(registry: &Registry, layer: &str) -> Result {
+        let key = registry.open(&path(layer)?, Access::SET_VALUE)?;
+        Ok(key.set(BROUGHT, 1u32)?)
+    }
+
     pub fn note_repair(registry: &Registry, layer: &str) -> Result {
         let key = registry.open(&path(layer)?, Access::SET_VALUE)?;
-        Ok(key.set("Repaired", now())?)
+        Ok(key.set(REPAIRED, now())?)
     }
 
     /// Until when repair is paused on this machine, if it is.

@@ -5,6 +5,7 @@
 use lcs_client::{Access, OrMissing, Registry};
 
 use super::check_name;
+use super::guard::MARKS;
 use crate::{Error, Hash, Result};
 
 pub const SEALED: &str = r"Machine\System\Registry\Sealed";
@@ -23,8 +24,6 @@ pub enum Order {
     /// It may not.
     Forward,
     /// It may replace this one, whose number stays used.
-    Back(Hash),
-    /// It may replace this one, which nobody trusted has made.
     Over(Hash),
 }
 
@@ -62,19 +61,30 @@ impl Record {
         Ok(newest.max(left).unwrap_or(0))
     }
 
-    /// Lets any version follow the one with `hash`, if that is the newest: a thief may have made it.
-    pub fn disown(registry: &Registry, layer: &str, hash: Hash) -> Result {
-        if Self::read(registry, layer)?.is_some_and(|it| it.hash == hash) {
-            let key = registry.open(&path(layer)?, Access::SET_VALUE)?;
-            key.set("Version", 0u64)?;
+    /// Unless it leaves no room for more, which only a thief would want.
+    fn keep_the_number(registry: &Registry, key: &lcs_client::Key, layer: &str) -> Result {
+        match Self::highest(registry, layer)? {
+            highest if highest < 1 << 62 => Ok(key.set("Highest", highest)?),
+            _ => Ok(()),
         }
-        Ok(())
+    }
+
+    /// Lets any version follow the newest, which a thief may have made.
+    pub fn disown(registry: &Registry, layer: &str) -> Result {
+        let Some(key) = registry
+            .open(&path(layer)?, Access::SET_VALUE)
+            .or_missing()?
+        else {
+            return Ok(());
+        };
+        Self::keep_the_number(registry, &key, layer)?;
+        Ok(key.set("Version", 0u64)?)
     }
 
     /// Refuses to go from this version to an older one, or to a rival with the same number.
     pub fn admit(&self, order: Order, hash: Hash, version: u64) -> Result {
         let newest = self.version;
-        if matches!(order, Order::Back(it) | Order::Over(it) if it == self.hash) {
+        if order == Order::Over(self.hash) {
             return Ok(());
         } else if version < newest {
             let cause = format!("version {version} is older than version {newest}, which is here");
@@ -97,10 +107,12 @@ impl Record {
         };
         let sequence = key.query("Version")?.sequence;
         Self::of(registry, layer)?.admit(order, self.hash, self.version)?;
-        if matches!(order, Order::Back(_)) {
-            key.set("Highest", Self::highest(registry, layer)?)?;
+        if order != Order::Forward {
+            Self::keep_the_number(registry, &key, layer)?;
         }
-        key.unset("Repaired").or_missing()?;
+        for mark in MARKS {
+            key.unset(mark).or_missing()?;
+        }
         self.fill(&key, sequence)
     }
 

@@ -19,10 +19,12 @@ use self::repair::Repairs;
 use self::watches::Watches;
 use super::machine::Machine;
 use super::{health, Board, Check};
-use crate::{Head, Name, Problem, Report, Running};
+use crate::{Head, Name, Problem, Report, Running, Trouble};
 
 /// Lets a command make all its commits, and bounds the cost of a registry that is never still.
 const GRACE: Duration = Duration::from_secs(2);
+/// For a repair that has failed.
+const RETRY: Duration = Duration::from_secs(15);
 
 pub struct Keeper<'a> {
     machine: &'a Machine,
@@ -111,11 +113,12 @@ impl<'a> Keeper<'a> {
             .versions
             .borrow_mut()
             .retain(|hash, _| in_use.contains(hash));
-        let mut standing = Vec::new();
+        let (mut standing, own) = (Vec::new(), BTreeSet::from_iter(kept.keys().copied()));
+        let is_stuck = (kept.values().flatten()).any(|it| it.state == Trouble::Drifted);
         for (name, problems) in &mut kept {
             let running = machine.running(name)?;
             if running.is_some() {
-                let is_local = |other: &str| !layers.contains_key(&folded(other));
+                let is_local = |other: &str| !own.contains(&folded(other));
                 problems.extend(health::overridden(registry, name, is_local)?);
             }
             standing.push((running.map(|it| it.hash), problems.clone()));
@@ -165,10 +168,12 @@ impl<'a> Keeper<'a> {
         }
         let left =
             paused_until.map(|it| Duration::from_secs(it.saturating_sub(now()).min(1 << 20)));
-        let next = self.checks.next(&ends);
+        let waits = left.into_iter().chain(is_stuck.then_some(RETRY));
         Ok((
             reports,
-            left.map_or(next, |it| next.min(Instant::now() + it)),
+            waits.fold(self.checks.next(&ends), |next, it| {
+                next.min(Instant::now() + it)
+            }),
         ))
     }
 }

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use lcs_client::Registry;
 use lcs_layers::words::{count, value_name};
 use lcs_objects::layer::{self, folded, Drift, Guard, Order, Record, Trust};
-use lcs_objects::{Hash, Result};
+use lcs_objects::{ErrorKind, Hash, Objd, Result};
 
 use crate::agent::machine::{Machine, Version};
 use crate::agent::Board;
@@ -77,7 +77,12 @@ impl<'a> Repairs<'a> {
             return self.remove(heads).map(|()| (None, Vec::new()));
         };
         let record = Record::read(&machine.registry, name)?;
-        let draft = self.draft(record, &version)?;
+        let guard = Guard::read(&machine.registry, name)?;
+        let newer = record.filter(|it| it.version > version.0.version && !guard.is_brought);
+        let draft = match newer.map(|it| self.draft(it, &version)).transpose() {
+            Ok(draft) => draft.flatten(),
+            Err(error) => return Ok((Some(version), failure(&error.message))),
+        };
         let published = Record {
             hash,
             version: version.0.version,
@@ -88,10 +93,13 @@ impl<'a> Repairs<'a> {
         if record.is_none_or(|it| it.hash != target.hash) {
             drift
                 .properties
-                .push("another version was put in its place".to_owned());
+                .push("it was not the published version".to_owned());
         }
         let refusal = machine.check(head, &version).err();
-        if Guard::read(&machine.registry, name)?.is_on != refusal.is_none() {
+        if !guard.is_brought && record.is_some_and(|it| it.hash == hash) {
+            Guard::note_brought(&machine.registry, name)?;
+        }
+        if guard.is_on != refusal.is_none() {
             Guard::set(&machine.registry, name, refusal.is_none())?;
         }
         let mut found = match refusal {
@@ -111,22 +119,25 @@ impl<'a> Repairs<'a> {
         Ok((Some(version), found))
     }
 
-    /// A newer version that a publisher has sealed here.
-    fn draft(
-        &self,
-        record: Option<Record>,
-        published: &Version,
-    ) -> Result<Option<(Record, Version)>> {
-        let newer = record.filter(|it| it.version > published.0.version);
-        let Some((record, version)) =
-            newer.and_then(|it| Some((it, self.machine.version(it.hash)?)))
-        else {
-            return Ok(None);
+    /// The version of `record`, if it is one that a publisher has sealed here. Without objd nobody can tell.
+    fn draft(&self, record: Record, published: &Version) -> Result<Option<(Record, Version)>> {
+        let (machine, hash) = (self.machine, record.hash);
+        let Some(version) = machine.version(hash) else {
+            // A registry without the module has no objd.
+            let failure = machine
+                .registry
+                .as_fd()
+                .and_then(|_| Objd(&machine.registry).deed(hash).err());
+            return failure
+                .filter(|it| it.kind == ErrorKind::Unavailable)
+                .map_or(Ok(None), Err);
         };
         let trust = Trust::read(&self.machine.registry, &published.0.name)?;
         let is_genuine = version.0.version == record.version
             && lcs_fold::same(&version.0.name, &published.0.name)
-            && trust.require(version.1, version.0.precedence).is_ok();
+            && trust
+                .require_principal(version.1, version.0.precedence)
+                .is_ok();
         Ok(is_genuine.then_some((record, version)))
     }
 
@@ -150,6 +161,8 @@ impl<'a> Repairs<'a> {
             sealed.name.escape_debug()
         );
         let _change = registry.begin_change(&format!("repair of {deed}"));
+        let is_brought = found.is_none_or(|it| it.hash != target.hash)
+            || Guard::read(registry, &name)?.is_brought;
         let order = found.map_or(Order::Forward, |it| Order::Over(it.hash));
         layer::install_in(
             order,
@@ -158,6 +171,9 @@ impl<'a> Repairs<'a> {
             target.hash,
             |registry: &Registry| {
                 Guard::set(registry, &name, true)?;
+                if is_brought {
+                    Guard::note_brought(registry, &name)?;
+                }
                 Guard::note_repair(registry, &name)
             },
         )?;
@@ -179,13 +195,14 @@ impl<'a> Repairs<'a> {
     fn remove(&self, heads: &[Head]) -> Result {
         let (registry, name) = (&self.machine.registry, &heads[0].layer);
         let is_the_fleets = |hash: Hash| heads.iter().any(|it| it.hash == Some(hash));
-        if !Guard::read(registry, name)?.is_on {
+        let guard = Guard::read(registry, name)?;
+        if !guard.is_on {
             return Ok(());
         }
         let deletes = self
             .machine
             .running(name)?
-            .is_some_and(|it| is_the_fleets(it.hash));
+            .is_some_and(|it| guard.is_brought || is_the_fleets(it.hash));
         let deed = format!(
             "\"{}\", whose conditions this machine no longer meets",
             name.escape_debug()
