@@ -165,6 +165,7 @@ fn sync_takes_a_canary_back_to_its_other_groups_version_and_not_for_a_strangers_
         admin.begin(2, "100%").await;
         admin.order(Order::Pause);
         admin.step().await;
+        eventually(async || machine.value() == 2).await;
         let stage = admin
             .cluster
             .get(&Slot::Stage.key(&admin.group, "site"))
@@ -180,7 +181,7 @@ fn sync_takes_a_canary_back_to_its_other_groups_version_and_not_for_a_strangers_
             ..first.clone()
         };
         admin.plant(&trap.sign(&stranger).unwrap()).await;
-        admin.await_refusal("is not trusted").await;
+        admin.await_refusal("replayed").await;
         admin.order(Order::Resume);
         assert_eq!(admin.drive().await.unwrap().ending, Some(Ending::Finished));
 
