@@ -57,7 +57,7 @@ def kernel_bytes(group: Path) -> int:
 @contextlib.contextmanager
 def setting(name: str, value: int) -> Iterator[None]:
     key = lcs.connect().open(SETTINGS, lcs.Access.ALL)
-    key.set(name, value)
+    key.set(name, value, lcs.Type.DWORD)
     yield
     key.unset(name)
 
@@ -75,7 +75,7 @@ def unread_watches_are_not_charged_to_the_writer() -> None:
     def serve() -> None:
         key = lcs.connect().open("Machine/Software/Service", lcs.Access.ALL)
         for count in range(300):
-            key.set("Heartbeat" * 100, count)
+            key.set("Heartbeat" * 100, count, lcs.Type.DWORD)
         assert kernel_bytes(service) < 2 << 20, kernel_bytes(service)
 
     with cgroup("watcher", "max") as watcher, cgroup("service", "32M") as service:
@@ -93,7 +93,7 @@ def a_key_larger_than_its_users_memory_is_listed_exported_and_deleted() -> None:
     def store() -> None:
         key = lcs.connect().create("CurrentUser/Big")
         for number in range(40):
-            key.set(f"v{number}", bytes(1 << 15))
+            key.set(f"v{number}", bytes(1 << 15), lcs.Type.BINARY)
 
     with setting("MaxUserMemory", 1 << 19):
         finish(start(store, ALICE))
@@ -121,7 +121,7 @@ def a_tree_larger_than_its_users_memory_is_listed_and_deleted() -> None:
 
 def policy(registry: lcs.Key, path: str) -> None:
     registry.create_layer("policy", 10)
-    registry.in_layer("policy").create(path).set("Limit", 1)
+    registry.in_layer("policy").create(path).set("Limit", "1")
 
 
 def what_a_program_created_outlives_the_policy_that_named_it() -> None:
@@ -170,13 +170,32 @@ def no_write_is_lost_while_a_policy_comes_and_goes() -> None:
     try:
         for count in range(150):
             with registry.create("Machine/Software/Raced") as key:
-                key.set("Mine", count)
+                key.set("Mine", count, lcs.Type.DWORD)
             with registry.open("Machine/Software/Raced", lcs.Access.ALL) as key:
                 assert key.get("Mine") == count
                 key.delete()
     finally:
         done.set()
         thread.join()
+
+
+def a_move_loses_nothing_that_is_written_meanwhile() -> None:
+    registry, old, new = lcs.connect(), "Machine/Software/Old", "Machine/Software/New"
+    key = registry.create(old)
+    with key.transaction() as inside:
+        for number in range(200):
+            inside.create(str(number))
+    move = subprocess.Popen(["regctl", "move", old, new])
+    written: set[str] = set()
+    with contextlib.suppress(FileNotFoundError):
+        while move.poll() is None:
+            key.set(name := f"v{len(written)}", "")
+            # A write counts only if the key was still at its path afterwards.
+            registry.open(old).close()
+            written.add(name)
+    assert move.wait() in (0, 6)
+    kept = {value.name for value in registry.open(old if move.returncode else new).values()}
+    assert written <= kept, f"{len(written - kept)} of {len(written)} writes are lost"
 
 
 CASES = {
@@ -189,6 +208,7 @@ CASES = {
         so_does_what_it_created_in_a_transaction,
         a_caller_who_may_not_write_pins_nothing,
         no_write_is_lost_while_a_policy_comes_and_goes,
+        a_move_loses_nothing_that_is_written_meanwhile,
     )
 }
 

@@ -32,9 +32,11 @@ as bob regctl sd set CurrentUser/Software/App 'D:P(A;CI;KA;;;bob)'
 fails a_users_descriptor_is_blamed_on_the_key 3 "1001.Software.App: .*(key's descriptor|needs [A-Z_ ]*$)" \
 	regctl import policy.reg --layer staff --replace
 fails so_it_is_by_export 3 '1001.Software.App: ' regctl export Users --layer staff
-regctl sd set $key 'D:(D;;KA;;;BU)(A;;GX;;;WD)'
+regctl sd set $key 'D:(D;;KA;;;BU)(A;;KR;;;WD)'
 fails every_user_is_in_BU 3 denied as alice regctl ls $key
-regctl sd set $key 'D:(A;;GX;;;BU)'
+regctl sd set $key 'D:(A;;KR;;;BU)'
+check so_a_key_that_is_open_to_BU_can_be_read as alice regctl ls $key
+regctl sd set $key 'D:(A;;GX;;;WD)'
 check GX_lets_a_user_read as alice regctl ls $key
 
 regctl set $settings MaxUserStorage 65536 --type dword
@@ -88,7 +90,7 @@ key, names = lcs.connect().create('CurrentUser/Fill/Below'), itertools.count()
 for size in [1 << 18, 1 << 14, 500]:
     with contextlib.suppress(OSError):
         while True:
-            key.set(f'$1{next(names)}', bytes(size))"
+            key.set(f'$1{next(names)}', bytes(size), lcs.Type.BINARY)"
 }
 fill a
 check no_write_was_refused_while_there_was_room test "$(df -k /var/lib/regd | awk 'END { print $4 }')" -lt 100

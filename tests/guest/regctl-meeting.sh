@@ -123,6 +123,17 @@ equal "a / is literal where that key exists" '1 1 1' \
 regctl set 'HKLM\App\RC4 128\128' Enabled 2
 equal "unless the split path does too" 2 "$(regctl get 'HKLM\App\RC4 128/128' Enabled)"
 
+reg odd.reg '[\Odd]' '"Path"=hex(1):61,00,00,00,62,00,00,00' '"Short"=hex(4):06,00'
+quietly import odd.reg
+equal "get ends text at its first NUL" a "$(regctl get $key/Odd Path)"
+equal "and prints no number of the wrong size as if it were one" hex:06,00 "$(regctl get $key/Odd Short)"
+printf '%s\n' REGEDIT4 '[\]' '[\Sub]' '"N"="1"' >rootless.reg
+printf '%s\n' 'WINE REGISTRY Version 2' ';; All keys relative to \\Machine' '[Sub] 1700000000' '"N"="1"' >wine.reg
+for name in rootless wine; do
+	check "$name.reg is imported with --root" regctl import $name.reg --root $key/$name
+	equal "and its sections are relative to that" 1 "$(regctl get $key/$name/Sub N)"
+done
+
 head -c 70000 /dev/zero | regctl set $key/Large Data --type binary --file -
 prints "a value too large for a registry.pol is warned of" '65,?535' regctl export $key/Large --format pol -o large.pol
 finish

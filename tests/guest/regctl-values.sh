@@ -31,10 +31,18 @@ fails "an unknown hive lists the known ones" 2 'starts with a hive: .*Machine' r
 fails "backslashes lost to the shell are pointed out" 2 'quote the path' regctl ls HKLMSoftware
 fails "a malformed path is 4" 4 'starts with a hive' regctl delete -r /Machine/Software
 prints "a path may be as PowerShell leaves it" File regctl ls "Registry::HKLM:Software\\\\Values\\"
-prints "a new type is noted" 'was a dword.*--type dword' sh -c "regctl set $key Was yes --type bool && regctl set $key Was 2"
+prints "a new type is noted" 'was a dword.*--type dword' sh -c "regctl set $key Was 1 --type dword && regctl set $key Was 2"
+typed() { regctl set $key Was "$2" --type "$1" && regctl get $key Was --json | cut -d, -f1,2; }
+equal "PowerShell's names and bool are types" '{"type":"sz","data":"a"
+{"type":"expand-sz","data":"a"
+{"type":"multi-sz","data":["a"]
+{"type":"dword","data":1' "$(typed String a; typed ExpandString a; typed MultiString a; typed bool yes)"
 equal "a type that is given is not" '' "$(regctl set $key Was 1 -t DWord && regctl set $key Was 2 -t String 2>&1)"
-prints "a name for the default value is noted" "the default value is named ''" regctl set $key '(Default)' x
-regctl unset $key Was && regctl unset $key '(Default)'
+for name in '(Default)' @; do
+	prints "$name for the default value is noted" "the default value is named ''" regctl set $key "$name" x
+	regctl unset $key "$name"
+done
+regctl unset $key Was
 fails "a number out of range is 4" 4 'from 0 to 4294967295' regctl set Machine/New N 4294967296 --type dword
 fails "an unknown type is 4" 4 'unknown type' regctl set Machine/New N 1 --type word
 fails "missing data is 1" 1 'needs DATA' regctl set Machine/New N

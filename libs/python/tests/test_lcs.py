@@ -143,6 +143,18 @@ class Extensions(unittest.TestCase):
         self.root = lcs.connect()
         self.key = self.root.create(f"Machine/Software/{self.id()}", lcs.Access.ALL)
 
+    def test_an_int_is_a_dword(self) -> None:
+        self.key.set("Port", 80)
+        self.assertEqual(self.key.query("Port").type, lcs.Type.DWORD)
+
+    def test_a_path_may_start_with_a_root_of_windows(self) -> None:
+        self.assertEqual(self.root.open(f"HKLM/Software/{self.id()}").path, self.key.path)
+
+    def test_a_hive_without_a_source_is_not_a_missing_key(self) -> None:
+        with self.assertRaises(OSError) as caught:
+            self.root.open("Vendor/App")
+        self.assertEqual(caught.exception.errno, errno.EIO)
+
     def test_a_layer_overrides_and_reverts_and_a_watch_hears_both(self) -> None:
         self.key.set("Port", 80, lcs.Type.DWORD)
         self.root.create_layer("python", 10)
