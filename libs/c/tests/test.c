@@ -318,6 +318,24 @@ static void no_thread_or_child_reads_behind_a_finished_write(void)
 	join(reader);
 }
 
+static void a_folder_holds_a_registry_of_its_own(void)
+{
+	char folder[] = "/tmp/liblcs-XXXXXX";
+	lcs_key *own, *app;
+
+	EXPECT(mkdtemp(folder));
+	OK(lcs_connect_folder(folder, &own));
+	EXPECT(lcs_create(own, "HKLM/InFolder", KEY_ALL_ACCESS, 0, &app) == 1);
+	OK(lcs_set_u32(app, "N", 80));
+	lcs_close(app);
+	lcs_close(own);
+
+	OK(lcs_connect_folder(folder, &own));
+	OK(lcs_open(own, "Machine/InFolder", KEY_READ, 0, &app));
+	EXPECT(n_of(app) == 80);
+	EXPECT(lcs_open(root, "Machine/InFolder", KEY_READ, 0, &app) == -ENOENT);
+}
+
 #define TEST(name) { #name, name }
 static const struct {
 	const char *name;
@@ -335,6 +353,7 @@ static const struct {
 	TEST(a_cached_read_makes_no_system_call),
 	TEST(more_keys_than_counters_stay_current),
 	TEST(no_thread_or_child_reads_behind_a_finished_write),
+	TEST(a_folder_holds_a_registry_of_its_own),
 };
 
 int main(int argc, char **argv)

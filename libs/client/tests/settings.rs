@@ -36,6 +36,43 @@ fn network() -> Network {
 }
 
 #[test]
+fn a_name_matches_a_flattened_field_in_any_case() -> Result<()> {
+    let folder = tempfile::tempdir().unwrap();
+    let key = Registry::in_folder(&folder)?.create_all(APP, Access::ALL)?;
+    key.set("Port", 80u32)?;
+    assert_eq!(key.load::<Settings>()?.network.port, 80);
+    Ok(())
+}
+
+#[test]
+fn a_name_matches_a_field_with_underscores() -> Result<()> {
+    let folder = tempfile::tempdir().unwrap();
+    let key = Registry::in_folder(&folder)?.create_all(APP, Access::ALL)?;
+    key.set("MaxConnections", 5u32)?;
+    assert_eq!(key.load::<Network>()?.max_connections, 5);
+    Ok(())
+}
+
+#[test]
+fn a_path_may_start_with_a_root_of_windows() -> Result<()> {
+    let folder = tempfile::tempdir().unwrap();
+    let registry = Registry::in_folder(&folder)?;
+    registry.create_all(APP, Access::ALL)?.set("Port", 80u32)?;
+    let key = registry.open("HKLM/Software/App", Access::READ)?;
+    assert_eq!(key.get::<u32>("Port")?, 80);
+    Ok(())
+}
+
+#[test]
+fn a_hive_whose_source_has_not_started_is_not_a_missing_key() -> Result<()> {
+    let folder = tempfile::tempdir().unwrap();
+    let registry = Registry::in_folder(&folder)?;
+    let away = registry.open("Vendor/App", Access::READ).or_missing();
+    assert_eq!(away.err().map(|it| it.kind()), Some(ErrorKind::NoSource));
+    Ok(())
+}
+
+#[test]
 fn names_match_and_text_converts_flattened_or_not() -> Result<()> {
     let folder = tempfile::tempdir().unwrap();
     let key = Registry::in_folder(&folder)?.create_all(APP, Access::ALL)?;
@@ -77,11 +114,9 @@ fn a_struct_is_stored_and_found_again_and_its_tree_deleted() -> Result<()> {
     stored(&settings)?;
 
     let registry = Registry::in_folder(&folder)?;
-    let key = registry.open("HKLM/Software/App", Access::ALL)?;
+    let key = registry.open(APP, Access::ALL)?;
     assert_eq!(key.load::<Settings>()?, settings);
     assert_eq!(key.delete_tree()?, 3);
     assert!(registry.open(APP, Access::READ).or_missing()?.is_none());
-    let away = registry.open("Vendor/App", Access::READ).or_missing();
-    assert_eq!(away.unwrap_err().kind(), ErrorKind::NoSource);
     Ok(())
 }

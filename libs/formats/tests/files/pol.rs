@@ -208,14 +208,24 @@ fn the_example_policies_are_what_their_sources_say() {
     }
 }
 
-#[test]
-fn a_hive_in_a_path_and_a_number_of_the_wrong_size_are_warned_of() {
+/// The warnings for a file that sets the qword `n` to so many bytes.
+fn warned(path: &str, size: usize) -> String {
     let mut tree = lcs_formats::Tree::default();
-    let key = tree.create(lcs_formats::Tree::TOP, r"HKLM:\Software");
-    let value = lcs_formats::Value::new(lcs_formats::Type::QWORD, [1; 4]);
+    let key = tree.create(lcs_formats::Tree::TOP, path);
+    let value = lcs_formats::Value::new(lcs_formats::Type::QWORD, vec![1; size]);
     tree[key].set("n".into(), lcs_formats::Entry::Set(value));
     let file = lcs_formats::pol::write(&tree, "").unwrap();
-    let warnings = crate::warnings(&file, &Default::default()).concat();
-    crate::assert_has(&warnings, "starts with \"HKLM:\"");
-    crate::assert_has(&warnings, "\"n\" is a qword of 4 bytes");
+    crate::warnings(&file, &Default::default()).concat()
+}
+
+#[test]
+fn a_hive_in_a_path_is_warned_of() {
+    crate::assert_has(&warned(r"HKLM:\Software", 8), "starts with \"HKLM:\"");
+}
+
+#[test]
+fn a_number_of_the_wrong_size_is_warned_of() {
+    crate::assert_has(&warned("Software", 4), "\"n\" is a qword of 4 bytes");
+    crate::assert_has(&warned("Software", 9), "\"n\" is a qword of 9 bytes");
+    assert_eq!(warned("Software", 8), "");
 }

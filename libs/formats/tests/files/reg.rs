@@ -237,12 +237,12 @@ fn warned(file: impl AsRef<[u8]>) -> String {
 #[test]
 fn a_string_may_have_the_line_breaks_that_regedit_leaves_in_it() {
     let text = file("\"a\"=\"one \r\n\r\n[-HKEY_USERS\\\\two]\" ; note\n\"b\nc\"=-\n\"d\"=x");
-    assert_has(&refusal(&text), "line 8: ");
     let expected = [
         r"Users:a sz one \r\n\r\n[-HKEY_USERS\\two]\x00",
         "Users:b\nc deleted",
     ];
     assert_eq!(effect(text.replace("\"d\"=x", "")), expected);
+    assert_has(&refusal(&text), "line 8: ");
 }
 
 #[test]
@@ -266,11 +266,15 @@ fn what_follows_a_key_is_a_comment() {
 }
 
 #[test]
-fn a_list_of_bytes_may_end_the_file_but_not_break_within_a_byte() {
+fn a_list_of_bytes_may_not_break_within_a_byte() {
     assert_has(
         &refusal(file("@=hex:11,4\\\n  4,55")),
         "line 3: the \\ comes in the middle",
     );
+}
+
+#[test]
+fn a_backslash_may_end_the_file() {
     assert_eq!(
         effect(file("@=hex:41,42\\\n  43,\\")),
         ["Users: binary ABC"]
