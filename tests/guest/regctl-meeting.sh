@@ -15,11 +15,17 @@ reg() {
 quietly() { regctl "$@" >/dev/null 2>&1; }
 layers() { regctl layer list | sed 1d | xargs; }
 
-regctl set $key/Hosts One a
-regctl set $key Port 80
 reg site.reg '[]' '"Port"="443"' '"Debug"=-' '[-\Hosts]' '[\Sub]' '"N"="1"' '[HKU]'
 sed -i 's/^\[HKLM.AppHKU/[HKU\\Default/' site.reg
-quietly import site.reg --layer trial --precedence 10
+# scene LAYER: a new registry, with a program's settings and site.reg as a policy over them.
+scene() {
+	lcs-reset
+	regctl set $key/Hosts One a
+	regctl set $key Port 80
+	quietly import site.reg --layer "$1" --precedence 10
+}
+
+scene trial
 regctl set $table/trial Note kept
 regctl sd set $table/trial 'D:P(A;;KA;;;BA)'
 state() { regctl export $key && regctl export Machine --layer "$1" && regctl export Users --layer "$1"; }
@@ -28,6 +34,8 @@ check "a layer is renamed" regctl layer rename trial site
 equal "it holds what it held, in every hive" "$before" "$(state site)"
 equal "it has its properties and its descriptor" 'site 10 enabled base 0 enabled kept D:P(A;;KA;;;BA)' \
 	"$(layers) $(regctl get $table/site Note) $(regctl sd get $table/site | grep -o 'D:P.*')"
+
+scene site
 regctl layer disable site
 regctl move $table/site $table/moved
 equal "moving a layer's key renames it, and it stays disabled" 'moved 10 disabled base 0 enabled' "$(layers)"
@@ -38,6 +46,8 @@ fails "a key is not moved among the layers" 4 'none of its settings' regctl move
 fails "a layer's key is not copied" 4 'none of its settings' regctl copy $table/moved $table/copy
 fails "the table of layers is not deleted" 4 'table of layers' regctl delete -r $table
 fails "nor moved to another hive" 4 'table of layers' regctl move Machine/System Users/System
+
+scene moved
 regctl layer create peer --precedence 10
 regctl set $key Port 8443 --layer peer
 fails "a name that is taken is refused" 4 'already exists' regctl layer rename moved peer
@@ -53,27 +63,28 @@ quietly import site.reg --layer moved --replace
 fails "and with an unchanged deletion" 2 'hides' regctl ls $key/Hosts
 prints "re-ranking says that hidden content is back" 'Hosts is hidden by the layer "moved", but the layer "peer"' \
 	regctl layer set peer --precedence 20
-regctl layer delete peer
 
+scene moved
 regctl backup $key app.backup
 regctl delete $table/moved
 prints "a restore names the entries of a deleted layer" 'entries of a layer "moved", which does not exist' \
 	regctl restore $key app.backup
 reg other.reg '[\Other]' '"N"="2"'
+# The deleted layer's entries are back, and the layer is not.
+restored() { quietly layer delete moved; quietly restore $key app.backup; }
 for command in "layer create moved" "import other.reg --layer moved" "set $table/moved Enabled 1" "create $table/moved"; do
 	# shellcheck disable=SC2086
 	fails "${command%% *} does not bring it back unasked" 4 '--revive' regctl $command
 done
 for flag in --replace --discard; do
+	restored
 	quietly import other.reg --layer moved --precedence 10 $flag
 	equal "import $flag drops those entries" '80 a 2' "$(regctl get $key Port) $(regctl get $key/Hosts One) $(regctl get $key/Other N)"
-	regctl layer delete moved
-	quietly restore $key app.backup
 done
+restored
 regctl layer create moved --precedence 10 --discard
 equal "so does layer create --discard" 80 "$(regctl get $key Port)"
-regctl layer delete moved
-quietly restore $key app.backup
+restored
 regctl layer create moved --precedence 10 --revive
 equal "--revive keeps them" 443 "$(regctl get $key Port)"
 regctl backup Machine machine.backup
@@ -92,9 +103,9 @@ equal "one that costs no layer anything is silent" '' "$(regctl restore $key app
 head -c 200 app.backup >cut.backup
 fails "a dry run refuses a damaged backup" 4 'not a whole' regctl restore $key cut.backup --dry-run
 
-quietly import other.reg --layer later
+scene moved
+quietly import other.reg --layer later --precedence 20
 regctl layer disable later
-regctl hide $key/Hosts --layer moved
 regctl sd set $key 'D:P(A;CI;KA;;;BA)' -r
 regctl layer enable later
 regctl layer delete moved

@@ -30,7 +30,13 @@ fails "a missing key is 2, and says where the path ends" 2 'Software has no subk
 fails "an unknown hive lists the known ones" 2 'starts with a hive: .*Machine' regctl ls Software
 fails "backslashes lost to the shell are pointed out" 2 'quote the path' regctl ls HKLMSoftware
 fails "a malformed path is 4" 4 'starts with a hive' regctl delete -r /Machine/Software
-prints "a path may be as PowerShell leaves it" File regctl ls "Registry::HKLM:Software\\\\Values\\"
+for path in "HKLM:\\" Machine/ Registry::HKEY_LOCAL_MACHINE; do
+	prints "$path is the hive" '^Software' regctl ls "$path"
+done
+for path in 'HKLM:Software\Values' 'HKLM\\Software\\Values' "Registry::HKLM:Software\\\\Values\\" \
+	'computer\hkey_local_machine\Software\Values' 'Ordinateur\HKEY_LOCAL_MACHINE\Software\Values'; do
+	prints "$path is the key" '^8080$' regctl get "$path" Number
+done
 prints "a new type is noted" 'was a dword.*--type dword' sh -c "regctl set $key Was 1 --type dword && regctl set $key Was 2"
 typed() { regctl set $key Was "$2" --type "$1" && regctl get $key Was --json | cut -d, -f1,2; }
 equal "PowerShell's names and bool are types" '{"type":"sz","data":"a"

@@ -51,6 +51,11 @@ equal "bash completes a key with a space" 'Machine/Two Words' "${COMPREPLY[*]}"
 COMP_LINE='regctl --offline absent ls Machine/' COMP_POINT=99 _regctl
 check "completion creates no directory" test ! -e absent
 
+# shellcheck disable=SC2016
+whose=$(sed -n 's/.*`CurrentUser` is \([A-Za-z]*\).s\b.*/\1/p' "$top/docs/regctl.md")
+regctl --offline small set CurrentUser/Mine Name data
+equal "offline, CurrentUser is whose the manual says" data \
+	"$(regctl --offline small get "Users/S-1-22-1-$(id -u "$whose")/Mine" Name)"
 fails "watch with --offline is 1" 1 'nothing else can write' regctl --offline small watch Machine
 head -c 200000 /dev/zero | regctl --offline small set Machine Large --type binary --file -
 regctl --offline small get Machine Large 2>said | head -c 1 >/dev/null
