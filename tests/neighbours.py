@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import threading
+import traceback
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -22,13 +23,18 @@ def start(work: Callable[[], object], uid: int = 0, cgroup: Path | None = None) 
     """Runs `work` in a child, which exits with 0 if that returns."""
     if child := os.fork():
         return child
-    if cgroup:
-        (cgroup / "cgroup.procs").write_text("0")
-    os.setgroups([])
-    os.setresgid(uid, uid, uid)
-    os.setresuid(uid, uid, uid)
-    work()
-    os._exit(0)
+    try:
+        if cgroup:
+            (cgroup / "cgroup.procs").write_text("0")
+        os.setgroups([])
+        os.setresgid(uid, uid, uid)
+        os.setresuid(uid, uid, uid)
+        work()
+        os._exit(0)
+    finally:
+        # A child that failed must not go on to its parent's clean-up.
+        traceback.print_exc()
+        os._exit(1)
 
 
 def finish(child: int) -> None:
