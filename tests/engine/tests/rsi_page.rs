@@ -71,7 +71,7 @@ fn each_type_has_the_number_and_the_encoding_on_the_page() {
         ("binary", vec![1u8, 2].into(), "bytes", &[1, 2]),
         ("sz", "é".into(), text, b"\xc3\xa9\0"),
         ("expand-sz", Value::expand_sz("%A%"), text, b"%A%\0"),
-        ("link", Value::link("Machine"), text, b"Machine\0"),
+        ("link", Value::link("Machine"), "no NUL", b"Machine"),
         ("multi-sz", Value::multi_sz(["a", "b"]), list, b"a\0b\0\0"),
         ("dword", 1u32.into(), "A u32", &[1, 0, 0, 0]),
         ("qword", 1u64.into(), "a u64", &[1, 0, 0, 0, 0, 0, 0, 0]),
@@ -115,10 +115,10 @@ fn time_is_counted_as_the_page_says() {
 fn the_descriptor_on_the_page_lets_everyone_read() {
     let (_, rest) = PAGE.split_once("owned by SYSTEM").expect("a descriptor");
     let bytes = rest.split("```").nth(1).unwrap().lines().flat_map(|line| {
-        let words = line.split_whitespace();
+        let words = line.split_whitespace().take_while(|word| word.len() == 2);
         words.map_while(|word| u8::from_str_radix(word, 16).ok())
     });
-    let descriptor = Descriptor::new(bytes.collect::<Vec<u8>>()).unwrap();
+    let descriptor = Descriptor::new_checked(bytes.collect::<Vec<u8>>()).unwrap();
     let text = sddl::Dialect::default().print(&descriptor);
     assert_eq!(text, "O:SYG:SYD:(A;CI;KR;;;WD)");
 }
