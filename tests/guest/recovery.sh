@@ -65,6 +65,7 @@ fails status_tells_the_way_too 5 'regctl hive forget' regctl status
 fails a_user_cannot_forget_a_hive 3 SeTcbPrivilege as alice regctl hive forget Users
 check root_can regctl hive forget Machine Users
 check the_source_then_starts regd --daemon
+fails nothing_of_the_lost_data_is_served 2 'no such key' regctl get Machine/Software/Slow Limit
 regctl restore Machine machine.backup 2>/dev/null
 equal and_a_backup_brings_the_policy_back 2 "$(regctl get Machine/Software/Slow Limit)"
 

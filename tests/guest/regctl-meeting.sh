@@ -83,7 +83,7 @@ for flag in --replace --discard; do
 done
 restored
 regctl layer create moved --precedence 10 --discard
-equal "so does layer create --discard" 80 "$(regctl get $key Port)"
+equal "so does layer create --discard" 'moved 10 enabled base 0 enabled 80' "$(layers) $(regctl get $key Port)"
 restored
 regctl layer create moved --precedence 10 --revive
 equal "--revive keeps them" 443 "$(regctl get $key Port)"
@@ -102,6 +102,15 @@ prints "a restore says which layer lost what" 'layer "later" has changed: 1 valu
 equal "one that costs no layer anything is silent" '' "$(regctl restore $key app.backup 2>&1)"
 head -c 200 app.backup >cut.backup
 fails "a dry run refuses a damaged backup" 4 'not a whole' regctl restore $key cut.backup --dry-run
+
+scene moved
+regctl backup $key app.backup
+lcs-reset
+regctl create $key
+quietly restore $key app.backup
+equal "on a machine that never had the layer, its entries wait" 80 "$(regctl get $key Port)"
+regctl layer create moved --precedence 10
+equal "and a layer of that name takes them up unasked" 443 "$(regctl get $key Port)"
 
 scene moved
 quietly import other.reg --layer later --precedence 20
