@@ -76,9 +76,12 @@ fn memory(meter: &Meter, registry: &Registry, keys: usize) -> Result<()> {
     meter.count("peak", peak);
 
     // It touches more memory than there is. What is left is what reclaim could not take from us.
-    let size = format!("bs={}", meminfo("MemTotal:")? - (16 << 20));
-    let hog = ["if=/dev/zero", "of=/dev/null", "count=1", &size];
-    let ended = Command::new("dd").args(hog).status()?;
+    // An earlier group may have left this process the larger one, so the hog volunteers to be killed.
+    let hog = format!(
+        "echo 1000 >/proc/self/oom_score_adj && exec dd if=/dev/zero of=/dev/null count=1 bs={}",
+        meminfo("MemTotal:")? - (16 << 20)
+    );
+    let ended = Command::new("sh").args(["-c", &hog]).status()?;
     ensure!(ended.code().is_none(), "memory never ran out");
     meter.count("pressed", kernel_memory()?.saturating_sub(idle));
     Ok(())
