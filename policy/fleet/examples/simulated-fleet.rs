@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! A small fleet in one process, for `make demo-console`. Each machine runs `regsync`'s agent on a
-//! registry in memory. One refuses the newest version, and one was switched off before it.
+//! registry in memory. One refuses the newest version, one overrides it, and one was switched off.
 //!
 //! usage: simulated-fleet ETCD_URL. It prints a line when all have reported, and runs until it is
 //! stopped.
@@ -10,7 +10,9 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use lcs_client::{Access, Registry};
-use lcs_fleet::{publish, survey, upload, Agent};
+use lcs_fleet::admin::{upload, Publisher};
+use lcs_fleet::status::{survey, Query, Row, State};
+use lcs_fleet::{Agent, Terms};
 use lcs_objects::layer::{self, Sealed};
 use lcs_objects::store::etcd::{runtime, Cluster};
 use lcs_objects::store::EtcdAccess;
@@ -31,6 +33,8 @@ const MACHINES: [(&str, &str, u32); 7] = [
     ("db-01", "servers", 20),
 ];
 const SWITCHED_OFF: &str = "laptop-01";
+const OVERRIDING: &str = "web-02";
+const SSHD: &str = r"Machine\Software\Policies\Linux\Sshd";
 
 fn registry(publisher: &Signer, trusted_up_to: u32) -> Result<Registry> {
     let source = Arc::new(Mutex::new(rsi_sdk::Memory::new(&["Machine"])));
@@ -50,7 +54,19 @@ async fn release(admin: &Registry, cluster: &mut Cluster, key: &Signer, preceden
     layer::seal(admin, &sealed, hash, || Ok(()))?;
     upload(cluster, [object].into_iter()).await?;
     for group in ["desktops", "servers"] {
-        publish(cluster, (&group.parse()?, LAYER), Some(hash), key, &[]).await?;
+        let publisher = Publisher {
+            key,
+            peers: Vec::new(),
+            folder: None,
+        };
+        publisher
+            .publish(
+                cluster,
+                (&group.parse()?, LAYER),
+                Some(hash),
+                Terms::default(),
+            )
+            .await?;
     }
     Ok(())
 }
@@ -59,14 +75,15 @@ async fn release(admin: &Registry, cluster: &mut Cluster, key: &Signer, preceden
 async fn await_answers(cluster: &mut Cluster, wanted: usize) -> Result {
     loop {
         let mut answers = 0;
-        for group in survey(cluster, None).await?.values() {
-            let all = group
-                .reports
-                .values()
-                .flatten()
-                .flat_map(|it| group.status(it));
-            answers += all.filter(|it| it.state != "behind").count();
-        }
+        let query = Query {
+            group: None,
+            machines: &|_| true,
+            folder: None,
+        };
+        survey(cluster, query, |it: Row| {
+            answers += usize::from(it.state != State::Behind)
+        })
+        .await?;
         if answers == wanted {
             return Ok(());
         }
@@ -78,13 +95,16 @@ async fn simulate(access: EtcdAccess) -> Result {
     let (key, mut cluster) = (Signer::from_seed(&[1; 32]), Cluster::new(&access)?);
     let admin = registry(&key, 20)?;
     admin.create_layer(LAYER, 10, true)?;
-    let sshd = r"Machine\Software\Policies\Linux\Sshd";
-    (admin.in_layer(LAYER).create_all(sshd, Access::WRITE)?).set("MaxAuthTries", 3u32)?;
+    (admin.in_layer(LAYER).create_all(SSHD, Access::WRITE)?).set("MaxAuthTries", 3u32)?;
     release(&admin, &mut cluster, &key, 10).await?;
 
     let mut agents = Vec::new();
     for (name, group, trusted_up_to) in MACHINES {
         let (own, groups) = (registry(&key, trusted_up_to)?, vec![group.parse()?]);
+        if name == OVERRIDING {
+            own.create_layer("local", 30, true)?;
+            (own.in_layer("local").create_all(SSHD, Access::WRITE)?).set("MaxAuthTries", 10u32)?;
+        }
         let agent = Agent::new(name.parse()?, groups, own, Cluster::new(&access)?);
         agents.push((name, spawn_local(agent.run())));
     }

@@ -10,12 +10,12 @@ use std::process::ExitCode;
 
 use anyhow::{bail, Context, Result};
 use clap::Parser;
-use lcs_client::Registry;
+use lcs_client::{Access, Registry};
 use lcs_daemon::supervisor::{failure_status, supervise, Supervisor};
 use lcs_daemon::{logger, privileges};
 use lcs_etcd_options::EtcdOptions;
 use lcs_objects::store::{DiskStore, MemoryStore, Store};
-use lcs_objects::{endpoint, protocol, Principal};
+use lcs_objects::{endpoint, protocol, Keyring, Principal};
 use lcs_uapi::LCS_ENDPOINT_OBJECTS;
 use rsi_sdk::{Errno, Event, Handle, Link, LinkError};
 
@@ -47,6 +47,14 @@ fn bootstrap_principal() -> Result<Principal> {
     let standing = endpoint::standing(&Registry::connect()?)?;
     let principal = standing.principal.filter(|_| standing.bootstrap);
     principal.context("objd must run as the bootstrap principal: with CAP_SYS_ADMIN, and unbound")
+}
+
+/// The device is opened each time, since it would keep the module from being unloaded.
+fn keyring() -> Result<Keyring> {
+    let registry = Registry::connect()?;
+    // Where the hive has never been, there would seem to be no retired key.
+    registry.open("Machine", Access::MAXIMUM_ALLOWED)?;
+    Ok(Keyring::read(&registry)?)
 }
 
 fn answer(handle: &Handle, id: u64, reply: lcs_objects::Result<Reply>) -> rsi_sdk::Result<()> {
@@ -81,6 +89,8 @@ fn run(options: &Options, mut supervisor: Supervisor) -> Result<Infallible> {
     loop {
         match link.receive() {
             Ok(Event::Request { id, body }) => {
+                // While the registry is down, no key can be retired.
+                service.keyring = keyring().ok().or(service.keyring.take());
                 answer(&handle, id, service.call(body)).context("cannot answer")?;
             }
             Ok(Event::Ready | Event::Stopped) => {}

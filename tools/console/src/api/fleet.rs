@@ -10,6 +10,13 @@ use super::NoArguments;
 use crate::call::Call;
 
 pub(super) fn status(call: &Call, _: NoArguments) -> Result<Json> {
+    let machines = run(call, &[], true)?;
+    // No machine has this name, so no report is judged again.
+    let totals = run(call, &["--totals", "--machine", "/"], false)?;
+    Ok(json!({"machines": machines, "rollouts": totals["rollouts"]}))
+}
+
+fn run(call: &Call, arguments: &[&str], warns: bool) -> Result<Json> {
     let unavailable = |cause: String| Error::new(ErrorKind::Unavailable, cause);
     let regctl = &call.console.regctl;
     let (program, options) = regctl
@@ -18,6 +25,7 @@ pub(super) fn status(call: &Call, _: NoArguments) -> Result<Json> {
     let output = Command::new(program)
         .args(options)
         .args(["--json", "fleet", "status", "--etcd-patience", "1"])
+        .args(arguments)
         .stdin(Stdio::null())
         .output()
         .map_err(|error| unavailable(format!("cannot run regctl: {error}")))?;
@@ -29,7 +37,8 @@ pub(super) fn status(call: &Call, _: NoArguments) -> Result<Json> {
         match line.trim_start().split_once(": ") {
             Some(("hint", hint)) => failure = failure.hint(hint),
             Some((_, said)) => match said.strip_prefix("warning: ") {
-                Some(warning) => call.warn(warning),
+                Some(warning) if warns => call.warn(warning),
+                Some(_) => {}
                 None => failure.message = said.to_owned(),
             },
             None => {}
@@ -38,6 +47,5 @@ pub(super) fn status(call: &Call, _: NoArguments) -> Result<Json> {
     if !output.status.success() {
         return Err(failure);
     }
-    let machines: Json = serde_json::from_slice(&output.stdout).map_err(Error::invalid)?;
-    Ok(json!({"machines": machines}))
+    serde_json::from_slice(&output.stdout).map_err(Error::invalid)
 }

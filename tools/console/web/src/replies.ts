@@ -274,5 +274,14 @@ export interface Machine {
   version: number | null;
   state: string;
   reason: string | null;
-  reported: string;
+  signature: "signed" | "unsigned" | "unchecked" | "bad";
+  reported: string | null;
+}
+
+export interface Rollout {
+  group: string;
+  layer: string;
+  /** How it stands, in words. */
+  text: string;
+  ending: string | null;
 }

@@ -16,6 +16,9 @@ test("the demo's fleet is shown by group and state, with regctl's reason", async
   }
   await expect(row(page, "laptop-01")).toContainText("behind");
 
+  await expect(row(page, "web-02")).toContainText('MaxAuthTries: the layer "local" wins');
+  await expect(row(page, "web-02")).toContainText("unsigned");
+
   await link(page, "1 refused").click();
   await expect(page.getByRole("rowheader")).toHaveText(["desk-03"]);
   const reason = machines.find((it) => it.state === "refused")?.reason;

@@ -4,13 +4,23 @@ import { address, type View } from "../address";
 import { refresh, useQuery } from "../live";
 import { Empty, Loaded, Tag, type Tone } from "../parts/States";
 import { Pager, pageOf, Table } from "../parts/Table";
-import type { Machine } from "../replies";
+import type { Machine, Rollout } from "../replies";
 import { count, localTime, sentence, visible } from "../words";
 
 const STATES: Partial<Record<string, { tone: Tone; meaning: string }>> = {
+  forged: { tone: "bad", meaning: "" },
+  replayed: { tone: "bad", meaning: "" },
+  unsigned: { tone: "bad", meaning: "" },
+  silent: { tone: "warn", meaning: "" },
   refused: { tone: "bad", meaning: "It keeps what it had." },
   behind: { tone: "warn", meaning: "It may be off, or unable to reach etcd." },
+  paused: { tone: "warn", meaning: "" },
+  drifted: { tone: "bad", meaning: "" },
+  overridden: { tone: "warn", meaning: "" },
+  ahead: { tone: "warn", meaning: "" },
+  waiting: { tone: "plain", meaning: "It is in a later stage." },
   current: { tone: "good", meaning: "" },
+  "left-out": { tone: "plain", meaning: "" },
   withdrawn: { tone: "plain", meaning: "It has removed the layer." },
   idle: { tone: "plain", meaning: "Its group has no layers." },
 };
@@ -22,7 +32,7 @@ const distinct = (texts: string[]) => [...new Set(texts)];
 const machinesIn = (rows: Machine[]) => distinct(rows.map((it) => it.machine)).length;
 
 export function FleetScreen({ view }: { view: View }) {
-  const result = useQuery<{ machines: Machine[] }>("fleet");
+  const result = useQuery<{ machines: Machine[]; rollouts: Rollout[] }>("fleet");
   useEffect(() => {
     const timer = setInterval(() => document.hidden || refresh(), RELOAD_MS);
     return () => clearInterval(timer);
@@ -34,10 +44,21 @@ export function FleetScreen({ view }: { view: View }) {
       </div>
       {result.failure?.message.startsWith("give --etcd") ? (
         <Empty title="This machine knows no fleet">
-          Put the URLs of etcd into the value Etcd of the key Machine\System\Registry\Fleet.
+          Make one with <code>regctl fleet init</code>, or join one with <code>regctl fleet enroll</code>.
         </Empty>
       ) : (
-        <Loaded result={result}>{({ machines }) => <Groups rows={machines} view={view} />}</Loaded>
+        <Loaded result={result}>
+          {({ machines, rollouts }) => (
+            <>
+              {rollouts.map(({ group, layer, text, ending }) => (
+                <p key={`${group} ${layer}`} className="card">
+                  <Tag tone={ending ? "bad" : "warn"}>roll-out</Tag> {sentence(text)}
+                </p>
+              ))}
+              <Groups rows={machines} view={view} />
+            </>
+          )}
+        </Loaded>
       )}
     </div>
   );
@@ -63,7 +84,7 @@ function Groups({ rows, view }: { rows: Machine[]; view: View }) {
     <>
       <nav className="totals" aria-label="Machines by state">
         {filter(undefined, rows)}
-        {distinct([...ORDER.slice(0, 3), ...rows.map((it) => it.state)]).map((state) =>
+        {ORDER.filter((state) => rows.some((it) => it.state === state)).map((state) =>
           filter(
             state,
             rows.filter((it) => it.state === state),
@@ -106,7 +127,7 @@ function Group({ group, rows, view }: { group: string; rows: Machine[]; view: Vi
         kind="machines"
         columns={["Machine", "Layer", "State", "Reported"]}
       >
-        {page.rows.map(({ machine, layer, version, state, reason, reported }) => (
+        {page.rows.map(({ machine, layer, version, state, reason, signature, reported }) => (
           <tr key={`${machine} ${layer}`}>
             <th scope="row">{visible(machine)}</th>
             <td>
@@ -119,7 +140,10 @@ function Group({ group, rows, view }: { group: string; rows: Machine[]; view: Vi
                 {reason && <Reason text={sentence(reason)} />} {STATES[state]?.meaning}
               </small>
             </td>
-            <td className="dim">{localTime(reported)}</td>
+            <td className="dim">
+              {reported && localTime(reported)}
+              {reported && signature !== "signed" && <small>{signature}</small>}
+            </td>
           </tr>
         ))}
       </Table>
