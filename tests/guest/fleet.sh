@@ -11,7 +11,7 @@ fleet=/etc/lcs/fleet app=Machine/Software/App
 status() { regctl fleet status "$@"; }
 publish() { regctl fleet publish site -g all "$@"; }
 site() { printf '%s\n' 'format = 1' '[sshd]' "$@" >site.toml && regctl import site.toml -l site -p 10 --replace; }
-tries() { regctl get $linux/Sshd MaxAuthTries; }
+tries() { regctl get "$linux/Sshd" MaxAuthTries; }
 
 must systemctl start objd
 prints init_makes_a_fleet 'files for etcd at https://\[::1\]:2379' regctl fleet init --server ::1

@@ -21,7 +21,7 @@ use core::sync::atomic::{AtomicU64, AtomicUsize};
 use core::time::Duration;
 use kacs::{AccessMask, Credentials, Privileges, Token};
 use lcs_platform::{
-    share, sort, Arc, Bytes, Counter, Instant, Mutex, Rank, Result, RwLock, Vec, WriteGuard,
+    share, sort, Arc, Box, Bytes, Counter, Instant, Mutex, Rank, Result, RwLock, Vec, WriteGuard,
 };
 use lcs_platform::{EINVAL, ENOENT};
 use rsi_wire::Guid;
@@ -74,7 +74,7 @@ pub struct Registry {
     pub(crate) sequence: AtomicU64,
     pub(crate) registration: Mutex<Registration>,
     pub(crate) transactions: Mutex<Transactions>,
-    pub(crate) feeds: Feeds,
+    pub(crate) feeds: Box<Feeds>,
     pub(crate) user_memory: Arc<MemoryByUser>,
     /// The engine itself, when it makes a hive's first keys or a profile.
     pub(crate) system: Arc<Identity>,

@@ -20,7 +20,9 @@ use change::OpenChanges;
 use core::sync::atomic::AtomicU32;
 use core::sync::atomic::Ordering::SeqCst;
 use kacs::Privileges;
-use lcs_platform::{Arc, Bytes, Mutex, Rank, Result, Uncharged, Vec, WaitQueue, ENOSPC};
+use lcs_platform::{
+    boxed, Arc, Box, Bytes, Mutex, Rank, Result, Uncharged, Vec, WaitQueue, ENOSPC,
+};
 use lcs_uapi::{self as uapi, REG_FEED_BACKUP, REG_FEED_COMMIT};
 use queue::Queue;
 pub(crate) use queue::{Item, Limits};
@@ -50,8 +52,8 @@ pub struct Feed {
 
 impl Feeds {
     #[inline(never)]
-    pub(crate) fn new() -> Result<Feeds> {
-        Ok(Feeds {
+    pub(crate) fn new() -> Result<Box<Feeds>> {
+        boxed(Feeds {
             queues: Mutex::new(Rank::Leaf, Vec::collect((0..MOST).map(|_| None))?)?,
             open: 0.into(),
             unfiltered: 0.into(),

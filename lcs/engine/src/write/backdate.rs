@@ -37,7 +37,11 @@ impl Planner<'_> {
                 let delta = self.renumbered(&key.blankets, to)?;
                 self.edit(key, Edit::Blanket(delta))
             }
-            Backdated::Path(name, child) => self.put_path(key, name, *child, to),
+            Backdated::Path(name, child) => {
+                let delta = self.path_entry(key, name, *child, to)?;
+                self.name_with_ancestors(key)?;
+                self.edit(key, Edit::Path(delta))
+            }
         }
     }
 
@@ -60,13 +64,15 @@ impl Planner<'_> {
         Ok(Delta::new(entries, self.layer, Some(entry)))
     }
 
-    fn put_path(
-        &mut self,
+    /// Not inlined, so that its frame is gone before the ancestors are named.
+    #[inline(never)]
+    fn path_entry(
+        &self,
         parent: &Arc<Record>,
         name: &Name,
         child: Option<Guid>,
         to: Sequence,
-    ) -> Result {
+    ) -> Result<Delta<Naming>> {
         let (reader, hive) = (self.reader, self.hive);
         require(!reader.is_orphan(hive, parent)?, ENOENT)?;
         self.check_base_only(Some(parent.guid), name)?;
@@ -98,8 +104,6 @@ impl Planner<'_> {
             let key = reader.key(hive, key)?;
             reader.registry.admit(self.who, &key, AccessMask::DELETE)?;
         }
-        let delta = self.numbered(&entries, name, naming, to)?;
-        self.name_with_ancestors(parent)?;
-        self.edit(parent, Edit::Path(delta))
+        self.numbered(&entries, name, naming, to)
     }
 }
