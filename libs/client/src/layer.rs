@@ -27,14 +27,20 @@ pub struct Layer {
     pub precedence: u32,
     /// A disabled layer keeps its entries, but counts only where it is private.
     pub enabled: bool,
+    /// What people know it by, if its name is an identifier such as a GPO's GUID.
+    pub title: Option<String>,
 }
 
 impl Layer {
+    /// The value of a layer's key that has its title.
+    pub const TITLE: &str = "Title";
+
     fn base() -> Self {
         Self {
             name: BASE.to_owned(),
             precedence: 0,
             enabled: true,
+            title: None,
         }
     }
 
@@ -50,6 +56,7 @@ impl Layer {
             name: path.rsplit('\\').next().unwrap_or_default().to_owned(),
             precedence: dword("Precedence")?.unwrap_or(0),
             enabled: dword("Enabled")? != Some(0),
+            title: (key.get::<Value>(Self::TITLE).or_missing()?).and_then(|value| value.to()),
         })
     }
 }

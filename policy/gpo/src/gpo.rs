@@ -53,6 +53,12 @@ impl Half {
         bits.filter(|it| flags & it.0 != 0).map(|it| it.1).collect()
     }
 
+    /// Whether an import reads the file at `path`, which starts with this half's folder.
+    pub fn reads(self, path: &str) -> bool {
+        let folded = lcs_data::name::fold(path).replace('\\', "/");
+        parts(self).any(|it| it.0 == folded)
+    }
+
     /// In lower case.
     pub(crate) fn folder(self) -> &'static str {
         match self {

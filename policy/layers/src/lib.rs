@@ -45,7 +45,7 @@ pub use self::edit::Edit;
 pub use self::error::{Advice, Error, ErrorKind, Result};
 pub use self::export::{Export, ExportFormat};
 pub use self::holdings::{is_overridden, Holdings};
-pub use self::import::{replace, Import, Imported, Size};
+pub use self::import::{replace, replace_machine, Import, Imported, Size};
 pub use self::placed::{limits, Placed};
 
 /// What browsing a key takes.

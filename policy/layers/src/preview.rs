@@ -26,6 +26,24 @@ pub fn of_layer(
     Preview::of(registry, &what_if, &hives, &touched)
 }
 
+/// What `change` would do to readers of `Machine`. It gives the layers that it writes, creates or
+/// deletes.
+pub fn of_layers(
+    registry: &Registry,
+    change: impl FnOnce(&Registry) -> Result<Vec<String>>,
+) -> Result<Preview> {
+    let what_if = what_if(registry)?;
+    let (inside, mut touched) = (registry.in_transaction(&what_if), Tree::default());
+    for layer in change(&inside)? {
+        for side in [registry, &inside] {
+            if side.layer(&layer).or_missing()?.is_some() {
+                add_layer(side, &layer, &mut touched)?;
+            }
+        }
+    }
+    Preview::of(registry, &what_if, &["Machine".into()], &touched)
+}
+
 /// A module from before an upgrade may still be loaded. Its transactions serve for one hive.
 pub(crate) fn what_if(registry: &Registry) -> Result<Transaction> {
     Ok(match registry.what_if() {

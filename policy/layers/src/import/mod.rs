@@ -12,7 +12,7 @@ mod transactions;
 mod values;
 mod writer;
 
-use lcs_client::{is_base, Registry, LAYERS};
+use lcs_client::{is_base, EntriesOf, Registry, LAYERS};
 use lcs_data::{name, KeyId, Presence, Tree};
 
 use self::plan::Plan;
@@ -142,6 +142,18 @@ pub fn replace(registry: &Registry, layer: &str, hive: &str, tree: &Tree) -> Res
     }
     let precedence = registry.layer(layer)?.precedence;
     Writer::new(tree, layer, precedence, Some(Tree::TOP)).write(registry, hive, Some(Tree::TOP))
+}
+
+/// The same for `Machine`, with a file's tree, whose top has the hives. Its policy for users is
+/// stored as an import stores it. Gives whether anything was written.
+pub fn replace_machine(registry: &Registry, layer: &str, mut tree: Tree) -> Result<bool> {
+    users::encode(&mut tree)?;
+    let root = registry.open("Machine", ANY)?;
+    let held = || root.entries(EntriesOf::Layer(layer));
+    let (before, precedence) = (held()?, registry.layer(layer)?.precedence);
+    let mut writer = Writer::new(&tree, layer, precedence, Some(Tree::TOP));
+    writer.write(registry, "Machine", tree.find(Tree::TOP, "Machine"))?;
+    Ok(held()? != before)
 }
 
 /// The same for one `profile` of a tree whose top is `Users`. The others are left alone.

@@ -89,7 +89,7 @@ impl Explain {
                     policy.title, policy.id
                 )))?;
             }
-            print(out, contest)?;
+            print(out, contest, &writers)?;
             writers::print(out, contest, &changes)?;
             gap = "\n";
         }
@@ -110,7 +110,7 @@ impl Explain {
         writers: &Writers,
         setting_json: &dyn Fn(&Setting) -> Json,
     ) -> Json {
-        let step = |it: &Step| json!({"key": it.path, "link": it.link, "entries": entries_json(&it.contest, writers.of_key(it))});
+        let step = |it: &Step| json!({"key": it.path, "link": it.link, "entries": entries_json(&it.contest, writers, writers.of_key(it))});
         let head = json!({
             "key": *self.key,
             "visible": found.visible,
@@ -121,7 +121,7 @@ impl Explain {
             (Some(_), Some(setting)) => setting_json(setting),
             (Some(name), None) => json!({"name": name, "value": null, "entries": []}),
             (None, _) => json!({
-                "entries": found.key.as_ref().map_or(json!([]), |it| entries_json(&it.contest, writers.of_key(it))),
+                "entries": found.key.as_ref().map_or(json!([]), |it| entries_json(&it.contest, writers, writers.of_key(it))),
                 "values": found.values.iter().map(setting_json).collect::<Json>(),
             }),
         };
@@ -132,10 +132,10 @@ impl Explain {
 fn setting_json(setting: &Setting, writers: &Writers) -> Json {
     let value = setting.visible.as_ref();
     let value = value.map(|found| data::resolved_json(json!({}), found));
-    json!({"name": setting.name, "value": value, "entries": entries_json(&setting.contest, writers.of_value(setting))})
+    json!({"name": setting.name, "value": value, "entries": entries_json(&setting.contest, writers, writers.of_value(setting))})
 }
 
-fn entries_json(contest: &Entries, changes: Vec<Option<Change>>) -> Json {
+fn entries_json(contest: &Entries, writers: &Writers, changes: Vec<Option<Change>>) -> Json {
     let one = |(entry, change): (&Entry, Option<Change>)| {
         let rank = json!({
             "layer": entry.layer,
@@ -146,18 +146,30 @@ fn entries_json(contest: &Entries, changes: Vec<Option<Change>>) -> Json {
         if let Some(change) = change {
             outcome["written"] = words::change_json(&change);
         }
+        if let Some(title) = writers.title(entry) {
+            outcome["layer_title"] = title.into();
+        }
         data::entry_json(rank, entry, outcome)
     };
     contest.entries.iter().zip(changes).map(one).collect()
 }
 
-fn print(out: &Output, contest: &Entries) -> Result {
+fn print(out: &Output, contest: &Entries, writers: &Writers) -> Result {
     if contest.entries.is_empty() {
         return Ok(());
     }
-    let header = ["  LAYER", "PRECEDENCE", "SEQUENCE", "ENTRY", "OUTCOME"];
+    let titles = Vec::from_iter(contest.entries.iter().map(|it| writers.title(it)));
+    let titled = titles.iter().flatten().next().map_or("", |_| "TITLE");
+    let header = [
+        "  LAYER",
+        titled,
+        "PRECEDENCE",
+        "SEQUENCE",
+        "ENTRY",
+        "OUTCOME",
+    ];
     let mut rows = vec![(DIM, header.map(str::to_owned))];
-    for entry in &contest.entries {
+    for (entry, title) in contest.entries.iter().zip(titles) {
         let (style, mark) = match () {
             () if entry.wins() => (GREEN, '*'),
             () if entry.is_active() => (Style::new(), ' '),
@@ -167,6 +179,7 @@ fn print(out: &Output, contest: &Entries) -> Result {
             style,
             [
                 format!("{mark} {}", escape(&entry.layer)),
+                escape(&title.unwrap_or_default()).into_owned(),
                 entry.precedence.to_string(),
                 entry.sequence.to_string(),
                 data::entry(entry),

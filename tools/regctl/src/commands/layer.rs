@@ -152,7 +152,12 @@ impl Layer {
 }
 
 fn layer_json(layer: &lcs_client::Layer) -> Json {
-    json!({"name": layer.name, "precedence": layer.precedence, "enabled": layer.enabled})
+    let mut json =
+        json!({"name": layer.name, "precedence": layer.precedence, "enabled": layer.enabled});
+    if let Some(title) = &layer.title {
+        json["title"] = title.as_str().into();
+    }
+    json
 }
 
 fn state(layer: &lcs_client::Layer) -> String {
@@ -166,12 +171,20 @@ fn list(session: &Session) -> Result {
             .out
             .json(&layers.iter().map(layer_json).collect::<Json>());
     }
-    let mut rows = vec![(BOLD, ["LAYER", "PRECEDENCE", "STATE"].map(str::to_owned))];
+    let titled = layers.iter().find(|it| it.title.is_some());
+    let header = [
+        "LAYER",
+        "PRECEDENCE",
+        "STATE",
+        titled.map_or("", |_| "TITLE"),
+    ];
+    let mut rows = vec![(BOLD, header.map(str::to_owned))];
     rows.extend(layers.iter().map(|layer| {
         let cells = [
             escape(&layer.name).into_owned(),
             layer.precedence.to_string(),
             state(layer),
+            escape(layer.title.as_deref().unwrap_or_default()).into_owned(),
         ];
         (if layer.enabled { Style::new() } else { DIM }, cells)
     }));
@@ -246,6 +259,7 @@ fn show(session: &Session, name: &str, with_entries: bool) -> Result {
     ];
     out.fields(&[
         ("Layer", layer.name.clone()),
+        ("Title", layer.title.clone().unwrap_or_default()),
         ("Precedence", layer.precedence.to_string()),
         ("State", state(&layer)),
         ("Holds", holds.join(", ")),

@@ -11,6 +11,7 @@ mod check;
 mod completions;
 mod copy;
 mod diff;
+mod domain;
 mod explain;
 mod export;
 mod find;
@@ -101,6 +102,7 @@ commands! {
     Key(signed::Key),
     Object(signed::Object),
     Fleet(signed::fleet::Fleet),
+    Domain(domain::Domain),
 
     Status(status::Status),
     Hive(hive::Hive),

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Who wrote the entries that `explain` lists.
 
-use lcs_client::Entries;
+use lcs_client::{Entries, Entry};
 use lcs_history::{Change, History, Reader};
 use lcs_layers::explain::{Setting, Step};
 use lcs_layers::path::resolve;
@@ -29,6 +29,16 @@ impl<'a> Writers<'a> {
             reader,
             key,
         }
+    }
+
+    /// That of the entry's layer, which for a domain's layer is its GPO's.
+    pub fn title(&self, entry: &Entry) -> Option<String> {
+        self.session
+            .registry()
+            .ok()?
+            .layer(&entry.layer)
+            .ok()?
+            .title
     }
 
     /// One for each entry.

@@ -1,0 +1,61 @@
+// SPDX-License-Identifier: GPL-2.0 OR MIT
+//! The JSON files that a sync keeps. Each has a member `format`, and is replaced whole.
+
+use std::fs::{self, Permissions};
+use std::io::{self, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+
+use lcs_layers::{Error, Result};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+const FORMAT: u32 = 1;
+
+#[derive(Serialize, Deserialize)]
+struct Versioned<T> {
+    format: u32,
+    #[serde(flatten)]
+    content: T,
+}
+
+pub(crate) fn failure(path: &Path, error: io::Error) -> Error {
+    let message = format!("{}: {error}", path.display());
+    match error.kind() {
+        io::ErrorKind::NotFound => Error::not_found(message),
+        io::ErrorKind::PermissionDenied => Error::denied(message),
+        _ => Error::invalid(message),
+    }
+}
+
+/// `None` if there is no such file.
+pub(crate) fn read<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
+    let bytes = match fs::read(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+        read => read.map_err(|it| failure(path, it))?,
+    };
+    let damaged = |it| Error::invalid(format!("{}: the file is damaged: {it}", path.display()));
+    let head: Versioned<serde_json::Value> = serde_json::from_slice(&bytes).map_err(damaged)?;
+    if head.format != FORMAT {
+        let (path, format) = (path.display(), head.format);
+        return Err(Error::invalid(format!(
+            "{path}: the file has format {format}, and this version reads only {FORMAT}"
+        )));
+    }
+    serde_json::from_value(head.content).map_err(damaged)
+}
+
+/// It is not flushed: after a crash, the next sync makes it again.
+pub(crate) fn write(path: &Path, content: &impl Serialize) -> Result {
+    let write = || {
+        let format = FORMAT;
+        let bytes = serde_json::to_vec(&Versioned { format, content })?;
+        let mut file = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(path))?;
+        file.write_all(&bytes)?;
+        file.as_file()
+            .set_permissions(Permissions::from_mode(0o644))?;
+        file.persist(path)?;
+        Ok(())
+    };
+    write().map_err(|it| failure(path, it))
+}
