@@ -7,7 +7,7 @@ demo shell: KERNEL = 6.12
 export LCS_KERNEL = $(KERNEL)
 MAKEFLAGS += --no-print-directory
 
-.PHONY: help demo demo-fleet shell test test-kernels test-debug soak test-fleet bench model fuzz lint module build install deb deb-module test-install test-libraries test-wine policy-types clean
+.PHONY: help demo demo-fleet shell test test-kernels test-debug soak test-fleet test-domain bench model fuzz lint module build install deb deb-module test-install test-libraries test-wine policy-types clean
 
 help:
 	@sed -n 's/^## \?//p' $(MAKEFILE_LIST)
@@ -43,6 +43,11 @@ soak:
 ## make test-fleet           three guests on bad links, and 1,000 simulated machines
 test-fleet:
 	@LCS_JOBS=1 LCS_CLIENTS=10,100,1000 tests/run tests/fleet/converge tests/host/etcd.sh
+
+## make test-domain          a Samba controller and machines joined to it; needs root [ONLY=PARTS]
+##                           parts: order failures trust guest; ONLY=bench runs beside samba-gpupdate
+test-domain:
+	@tests/domain/run $(ONLY)
 
 ## make bench [ONLY=GROUPS]  LCS beside a tmpfs file, dconf and SQLite; groups: reads writes apply bulk growth neighbours templates history large browsers
 ## make bench ONLY=browsers  what Chromium accepts from Samba's converter, and from ours

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0 OR MIT
-# shellcheck shell=bash
+# shellcheck shell=bash disable=SC2154,SC2034
 # A Samba domain, LCS.TEST, and a machine that is joined to it. `run` gives whoever sources this
 # mounts, a network and processes of their own, and $lab, a folder for it all.
 
@@ -27,14 +27,20 @@ become_the_machine() {
 start_controller() {
 	# shellcheck disable=SC2016
 	unshare --mount setsid sh -c 'mount -t tmpfs -o mode=755 run /run && mkdir /run/samba && echo $$ >"$0/samba.pid" &&
-		exec samba --foreground --no-process-group --model=single -s "$0/dc/etc/smb.conf" "$@"' "$lab" "$@" \
+		exec samba --foreground --no-process-group --model=single -s "$0/dc/etc/smb.conf"' "$lab" \
 		>>"$lab/samba.log" 2>&1 &
 	disown
 	until_true 120 listens 53 88 389 445
 }
 
+# family PID: prints it and those of its descendants.
+family() {
+	echo "$1"
+	for child in $(pgrep -P "$1"); do family "$child"; done
+}
+
 # signal_controller SIGNAL
-signal_controller() { kill "-$1" -- "-$(<"$lab/samba.pid")"; }
+signal_controller() { family "$(<"$lab/samba.pid")" | xargs kill "-$1"; }
 
 stop_controller() {
 	signal_controller KILL 2>/dev/null
@@ -55,7 +61,8 @@ until_true() {
 
 # The services that are left out only keep several controllers in step. One of them runs samba_spnupdate.
 provision() {
-	ip address add 10.0.2.1/24 dev cable &&
+	ip link set lo up && ip tuntap add cable mode tap && ip link set cable up &&
+		ip address add 10.0.2.1/24 dev cable &&
 		samba-tool domain provision --realm=LCS.TEST --domain=LCS --server-role=dc --host-name=dc1 \
 			--dns-backend=SAMBA_INTERNAL --adminpass="$password" --targetdir="$lab/dc" --host-ip=10.0.2.1 \
 			--configfile=/dev/null --option='netbios name=DC1' --option='interfaces=10.0.2.1/24' \
@@ -83,27 +90,35 @@ join() {
 # samba-tool, as the domain's administrator.
 tool() { PASSWD=$password samba-tool "$@" -H ldap://dc1.lcs.test -U Administrator; }
 
+dns() { must env PASSWD="$password" samba-tool dns "$1" 10.0.2.1 "${@:2}" -U Administrator; }
+
+# must COMMAND...: a step without which the rest would make no sense.
+must() {
+	"$@" >"$lab/must" 2>&1 || { fail the_test_can_go_on "$*" "$(cat "$lab/must")" && finish; }
+}
+
 # gpo TITLE: creates one, and prints its GUID.
 gpo() { tool gpo create "$1" | grep -o '{[0-9A-F-]*}'; }
 
 # load GUID MACHINE|USER [KEY NAME TYPE DATA]...: DATA is JSON.
 load() {
 	local guid=$1 class=$2 items=()
-	for ((; $# > 2; )); do
+	while (($# > 2)); do
 		items+=("{\"class\": \"$class\", \"keyname\": \"${3//\\/\\\\}\", \"valuename\": \"$4\", \"type\": \"REG_$5\", \"data\": $6}")
 		set -- "$1" "$2" "${@:7}"
 	done
 	(IFS=,; echo "[${items[*]}]") >"$lab/load.json"
-	tool gpo load "$guid" --content="$lab/load.json"
+	must tool gpo load "$guid" --content="$lab/load.json" --replace
 }
 
-link() { tool gpo setlink "$@" >/dev/null; }
-unlink() { tool gpo dellink "$@" >/dev/null; }
+link() { must tool gpo setlink "$@"; }
+unlink() { must tool gpo dellink "$@"; }
 object_of() { echo "CN=$1,CN=Policies,CN=System,$base"; }
 
 # modify DN ATTRIBUTE VALUE: for what samba-tool cannot set.
 modify() {
-	printf 'dn: %s\nchangetype: modify\nreplace: %s\n%s: %s\n' "$1" "$2" "$2" "$3" | ldbmodify -H "$sam" >/dev/null
+	printf 'dn: %s\nchangetype: modify\nreplace: %s\n%s: %s\n' "$1" "$2" "$2" "$3" >"$lab/modify.ldif"
+	must ldbmodify -H "$sam" "$lab/modify.ldif"
 }
 
 # set_version GUID NUMBER: as an editor does after it has changed the files.

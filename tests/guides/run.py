@@ -34,6 +34,7 @@ STATUS = "@@ status "
 VARIES = [
     (r"\b[0-9a-f]{64}\b", "HASH"),  # or a principal
     (r"\bkey [0-9a-f]{8}\b", "key GUID"),
+    (r"\{[0-9A-F-]{36}\}", "{GUID}"),
     (r"\b\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d", "TIME"),
     (r"^([* ] \S+ +\d+ +)\d+ +", r"\1SEQUENCE "),  # in a row of `regctl explain`
 ]

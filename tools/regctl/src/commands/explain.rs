@@ -162,11 +162,11 @@ fn print(out: &Output, contest: &Entries, writers: &Writers) -> Result {
     let titled = titles.iter().flatten().next().map_or("", |_| "TITLE");
     let header = [
         "  LAYER",
-        titled,
         "PRECEDENCE",
         "SEQUENCE",
         "ENTRY",
         "OUTCOME",
+        titled,
     ];
     let mut rows = vec![(DIM, header.map(str::to_owned))];
     for (entry, title) in contest.entries.iter().zip(titles) {
@@ -179,11 +179,11 @@ fn print(out: &Output, contest: &Entries, writers: &Writers) -> Result {
             style,
             [
                 format!("{mark} {}", escape(&entry.layer)),
-                escape(&title.unwrap_or_default()).into_owned(),
                 entry.precedence.to_string(),
                 entry.sequence.to_string(),
                 data::entry(entry),
                 verdict(entry, contest).1,
+                escape(&title.unwrap_or_default()).into_owned(),
             ],
         ));
     }
