@@ -14,15 +14,15 @@ equal a_dry_run_changes_nothing 1 "$(json 'len(it)' layer list)"
 
 if [[ ${LCS_CORPUS:-} ]]; then
 	for folder in "$LCS_CORPUS"/gpo/*/*/DomainSysvol/GPO; do
-		name=${folder#"$LCS_CORPUS/gpo/"} && guid=$(gpo "${name%%/*}")
+		name=${folder#"$LCS_CORPUS/gpo/"} && name=${name%%-????-*} && guid=$(gpo "$name")
 		cp -r "$folder/Machine" "$sysvol/$guid/"
 		set_version "$guid" 65537
 		link "$unit" "$guid"
 		must r domain sync
 		rm -rf "$lab/imported" && mkdir "$lab/imported"
 		must regctl --offline "$lab/imported" import "$sysvol/$guid" --layer gpo --precedence 1
-		equal "a_real_gpo_gives_what_its_import_does:_${name%%/*}" \
-			"$(regctl --offline "$lab/imported" export Machine --layer gpo)" \
+		equal "a_real_gpo_gives_what_its_import_does:_$name" \
+			"$(regctl --offline "$lab/imported" export Machine --layer gpo || echo nothing)" \
 			"$(r export Machine --layer "$guid" | sed "s/$guid/gpo/")"
 	done
 else

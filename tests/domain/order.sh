@@ -24,6 +24,12 @@ wins() {
 	[[ $samba == "$2" ]] || echo "# note: for samba-gpupdate --rsop the winner is ${samba:-none}"
 }
 
+# relink CONTAINER TITLE [OPTION]: samba-tool gives a new link the last place, and cannot change one.
+relink() {
+	unlink "$1" "${guids[$2]}"
+	link "$1" "${guids[$2]}" "${@:3}"
+}
+
 # why TITLE REASON
 why() { prints "the_status_says_why:_${2// /_}" "^$1 .*  $2" r domain status; }
 
@@ -37,18 +43,17 @@ wins an_ou_beats_the_domain Parent
 link "$child" "${guids[Child]}"
 wins a_nested_ou_beats_its_parent Child
 
-# samba-tool gives a new link the last place.
 link "$child" "${guids[Second]}"
 wins link_order_1_beats_link_order_2 Child
-unlink "$child" "${guids[Child]}"
-link "$child" "${guids[Child]}"
+relink "$child" Child
 wins a_new_link_order_changes_the_winner Second
 equal the_status_lists_the_strongest_first "Second Child Parent Domain Site" \
 	"$(json '*(gpo["title"] for gpo in it["machine"]["policy"]["applied"])' domain status)"
 prints explain_shows_the_title '^\* \{.*\} +1004 .* wins +Second$' r explain Machine/Software/Lab Winner
 prints the_log_shows_the_title 'domain: added "Second"' r log
 
-link "$child" "${guids[Second]}" --disable
+relink "$child" Second --disable
+relink "$child" Child
 wins a_disabled_link_does_not_count Child
 why Second 'the link is disabled'
 object=$(object_of "${guids[Child]}")
@@ -80,20 +85,21 @@ wins a_gpo_that_cannot_be_read_is_left_out Parent
 why "\\${guids[Child]%\}}\\}" 'this machine may not read it'
 filter "$read(OA;;$apply;AU)"
 modify "$(object_of "${guids[Second]}")" gPCWQLFilter '[lcs.test;{5AD4F7C1-6E0B-4B63-9A41-0D0E6C1B7A10};0]'
-link "$child" "${guids[Second]}"
+relink "$child" Second
+relink "$child" Child
 wins a_gpo_with_a_wmi_filter_is_left_out Child
 why Second 'it has a WMI filter'
 unlink "$child" "${guids[Second]}"
 
-link "$parent" "${guids[Parent]}" --enforce
+relink "$parent" Parent --enforce
 wins an_enforced_link_beats_a_nearer_one Parent
-link "$base" "${guids[Domain]}" --enforce
+relink "$base" Domain --enforce
 wins among_enforced_links_the_higher_wins Domain
 must tool gpo setinheritance "$child" block
 wins an_enforced_link_passes_a_block Domain
 why Site 'inheritance is blocked at OU=Child'
-link "$parent" "${guids[Parent]}"
-link "$base" "${guids[Domain]}"
+relink "$parent" Parent
+relink "$base" Domain
 wins a_block_keeps_the_ous_own_links Child
 equal a_block_stops_all_that_is_not_enforced 2 "$(json 'len(it)' layer list)"
 

@@ -29,10 +29,10 @@ keeps an_ldap_server_that_cannot_prove_who_it_is 5 'dc1.lcs.test: LDAP, sealed b
 check it_had_accepted_the_bind test -e "$lab/relay.bound"
 stop_relay
 start_relay unsign
-keeps an_smb_server_that_will_not_sign 5 'dc1.lcs.test: SMB'
+keeps an_smb_server_that_will_not_sign 5 'dc1.lcs.test: .*no signed connection to sysvol'
 stop_relay
 start_relay alter second
-keeps a_file_that_is_altered_on_its_way 5 'dc1.lcs.test: SMB: .*Registry.pol'
+keeps a_file_that_is_altered_on_its_way 5 'dc1.lcs.test: .*Registry.pol: a reply was not rightly signed'
 stop_relay
 
 must r domain sync

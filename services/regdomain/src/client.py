@@ -9,6 +9,7 @@ SIGALRM ends a call that takes too long, wherever it is stuck.
 usage: client.py FOLDER SECONDS
 """
 
+import contextlib
 import json
 import os
 import signal
@@ -155,13 +156,16 @@ class Client:
         ]
 
     def open_share(self, share: str) -> Any:
-        from samba.samba3 import libsmb_samba_internal, param  # type: ignore
+        from samba.samba3 import libsmb_samba_internal as libsmb  # type: ignore
+        from samba.samba3 import param
 
         if self.share[0] != share:
             settings = param.get_context()
             settings.load(SMB_CONF)
-            connection = libsmb_samba_internal.Conn(self.host, share, settings, self.credentials)
-            self.share = share, connection
+            try:
+                self.share = share, libsmb.Conn(self.host, share, settings, self.credentials)
+            except RuntimeError as error:
+                raise RuntimeError(f"no signed connection to {share}: {error.args[-1]}") from error
         return self.share[1]
 
     def on_share(self, share: str, work: Any) -> Any:
@@ -174,39 +178,23 @@ class Client:
         except NTSTATUSError as error:
             if error.args[0] in NO_SUCH_FILE:
                 return None
-            if error.args[0] in CLOSED_FILE:
-                # A reply with a bad signature is "access denied" too, but ends the connection.
+            if error.args[0] not in CLOSED_FILE:
+                raise
+            # A reply with a wrong signature is "access denied" too, but ends the connection.
+            with contextlib.suppress(NTSTATUSError):
                 connection.echo()
                 raise Refused(error.args[1]) from error
-            raise
+            raise RuntimeError("a reply was not rightly signed") from error
 
     def folder(self, share: str, path: str) -> Any:
-        """Each name, and whether it is a folder's."""
-        return self.on_share(
-            share, lambda smb: [(it["name"], bool(it["attrib"] & 0x10)) for it in smb.list(path)]
-        )
+        """Each name with its size, or with None if it is a folder's."""
+        found = self.on_share(share, lambda smb: smb.list(path))
+        return found and [(it["name"], None if it["attrib"] & 0x10 else it["size"]) for it in found]
 
-    def file(self, share: str, path: str, limit: int) -> Any:
-        def read(smb: Any) -> str:
-            piece = 1 << 20
-            # FILE_NON_DIRECTORY_FILE; others may read, write and delete it meanwhile.
-            handle = smb.create(path, CreateOptions=0x40, ShareAccess=7)
-            content = bytearray()
-            try:
-                while len(content) <= limit and len(content) % piece == 0:
-                    # A slow link is no failure, as long as it delivers.
-                    signal.alarm(PATIENCE)
-                    more = smb.read(handle, len(content), piece)
-                    if not more:
-                        break
-                    content += more
-            finally:
-                smb.close(handle)
-            if len(content) > limit:
-                raise Refused(f"the file is larger than the limit of {limit} bytes")
-            return content.hex()
-
-        return self.on_share(share, read)
+    def file(self, share: str, path: str, size: int) -> Any:
+        # A slow link is no failure: each MiB gets more time.
+        signal.alarm(PATIENCE * (1 + (size >> 20)))
+        return self.on_share(share, lambda smb: smb.loadfile(path).hex())
 
 
 def main() -> None:

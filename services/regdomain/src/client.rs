@@ -6,7 +6,7 @@ use std::io::{self, BufRead, BufReader, Write};
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
 
-use lcs_domain::fetch::{Controller, Entry, Locality};
+use lcs_domain::fetch::{Controller, Entry, Listing, Locality};
 use lcs_layers::{Error, ErrorKind, Result};
 use nix::sys::signal::Signal;
 use serde::de::DeserializeOwned;
@@ -146,14 +146,13 @@ impl Controller for Client {
         Ok(entries.collect())
     }
 
-    fn folder(&mut self, share: &str, path: &str) -> Result<Option<Vec<(String, bool)>>> {
+    fn folder(&mut self, share: &str, path: &str) -> Result<Option<Listing>> {
         let call = json!({"call": "folder", "share": share, "path": path});
         self.call(&format!("SMB: {path}"), call)
     }
 
-    fn file(&mut self, share: &str, path: &str) -> Result<Option<Vec<u8>>> {
-        let call =
-            json!({"call": "file", "share": share, "path": path, "limit": lcs_gpo::LARGEST_FILE});
+    fn file(&mut self, share: &str, path: &str, size: u64) -> Result<Option<Vec<u8>>> {
+        let call = json!({"call": "file", "share": share, "path": path, "size": size});
         let content: Option<Bytes> = self.call(&format!("SMB: {path}"), call)?;
         Ok(content.map(|it| it.0))
     }

@@ -20,17 +20,21 @@ pub trait Controller {
         attributes: &[&str],
     ) -> Result<Vec<Entry>>;
 
-    /// Each name in a folder of a share, and whether it is a folder's. `None` if there is none.
-    fn folder(&mut self, share: &str, path: &str) -> Result<Option<Vec<(String, bool)>>>;
+    /// Each name in a folder of a share, with its size unless it is a folder's. `None` if there is
+    /// no such folder.
+    fn folder(&mut self, share: &str, path: &str) -> Result<Option<Listing>>;
 
-    /// `None` if there is no such file. One past [`lcs_gpo::LARGEST_FILE`] is an error.
-    fn file(&mut self, share: &str, path: &str) -> Result<Option<Vec<u8>>>;
+    /// `None` if there is no such file. `size` says how long it may take.
+    fn file(&mut self, share: &str, path: &str, size: u64) -> Result<Option<Vec<u8>>>;
 
     /// One object.
     fn entry(&mut self, dn: &str, attributes: &[&str]) -> Result<Option<Entry>> {
         Ok(self.search(dn, false, "(objectClass=*)", attributes)?.pop())
     }
 }
+
+/// See [`Controller::folder`].
+pub type Listing = Vec<(String, Option<u64>)>;
 
 /// What a controller answers to a ping.
 #[derive(Deserialize)]

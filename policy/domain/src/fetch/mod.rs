@@ -19,7 +19,7 @@ use lcs_gpo::Half;
 use lcs_layers::{Error, ErrorKind, Result};
 
 use self::account::Account;
-pub use self::controller::{Controller, Entry, Locality};
+pub use self::controller::{Controller, Entry, Listing, Locality};
 use self::links::{Container, Link};
 use self::sysvol::Sysvol;
 use crate::message::{Answer, Content, Found, Request};

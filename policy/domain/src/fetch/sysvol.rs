@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use lcs_gpo::{Files, Half, Options, Policy, DEEPEST, MOST_ENTRIES};
+use lcs_gpo::{Files, Half, Options, Policy, DEEPEST, LARGEST_FILE, MOST_ENTRIES};
 use lcs_layers::{Error, Result};
 use serde::{Deserialize, Serialize};
 
@@ -184,14 +184,18 @@ impl<'a> Share<'a> {
         })
     }
 
-    fn file(&mut self, path: &str) -> Result<Vec<u8>> {
+    fn file(&mut self, path: &str, size: u64) -> Result<Vec<u8>> {
         let whole = format!("{}\\{path}", self.top);
-        let found = self.controller.file(self.name, &whole)?;
+        if size > LARGEST_FILE {
+            let cause = format!("{whole} is larger than the limit of {LARGEST_FILE} bytes");
+            return Err(Error::invalid(cause));
+        }
+        let found = self.controller.file(self.name, &whole, size)?;
         found.ok_or_else(|| Error::invalid(format!("{whole} is missing from SYSVOL")))
     }
 
     fn version(&mut self) -> Result<u32> {
-        let bytes = self.file("GPT.INI")?;
+        let bytes = self.file("GPT.INI", 0)?;
         // Its title may be in any code page, and only digits are wanted.
         let text = lcs_formats::peek(&bytes);
         let mut pairs = text.split(['\r', '\n']).filter_map(|it| it.split_once('='));
@@ -214,15 +218,17 @@ impl<'a> Share<'a> {
                     "it is past the limit of {MOST_ENTRIES} files and folders, {DEEPEST} deep"
                 )));
             }
-            for (name, is_folder) in names.into_iter().filter(|it| it.0 != "." && it.0 != "..") {
+            for (name, size) in names.into_iter().filter(|it| it.0 != "." && it.0 != "..") {
                 let path = format!("{folder}\\{name}");
-                if is_folder {
-                    folders.push((path, depth + 1));
-                } else {
-                    let content = half.reads(&path).then(|| self.file(&path)).transpose()?;
-                    let content = content.unwrap_or_default();
-                    files.push(File { path, content });
-                }
+                let content = match size {
+                    None => {
+                        folders.push((path, depth + 1));
+                        continue;
+                    }
+                    Some(size) if half.reads(&path) => self.file(&path, size)?,
+                    Some(_) => Vec::new(),
+                };
+                files.push(File { path, content });
             }
         }
         Ok(files)

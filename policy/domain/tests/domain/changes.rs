@@ -22,7 +22,11 @@ fn synced() -> Lab {
 #[test]
 fn a_sync_with_nothing_new_reads_no_file_and_commits_nothing() {
     let lab = synced();
-    let weak = [[LAB, "Old", "b"], [r"Software\Gone\Below", "X", "b"], [r"Software\Again", "X", "b"]];
+    let weak = [
+        [LAB, "Old", "b"],
+        [r"Software\Gone\Below", "X", "b"],
+        [r"Software\Again", "X", "b"],
+    ];
     lab.edit().write("B", POL, pol(&weak));
     let strong = [
         [LAB, "**delvals.", " "],
@@ -43,14 +47,17 @@ fn a_sync_with_nothing_new_reads_no_file_and_commits_nothing() {
 }
 
 #[test]
-fn a_new_version_a_new_order_and_an_unlinking_are_one_commit() {
+fn a_new_link_a_new_version_and_a_new_order_are_one_commit() {
     let lab = synced();
     lab.edit().link(DOMAIN, &[("C", 0)]);
-    lab.edit().link(CHILD, &[("B", 0)]);
+    lab.edit().write("A", POL, pol(&[[LAB, "Winner", "new"]]));
     let commits = lab.commits();
-    assert_eq!(lab.sync(), r#"removed "A", added "C", moved "B""#);
+    assert_eq!(lab.sync(), r#"added "C", moved "B", updated "A""#);
     assert_eq!(lab.commits(), commits + 1);
-    assert_eq!(lab.edit().asked, ["gpt.ini", "registry.pol"]);
+    assert_eq!(lab.edit().asked, ["gpt.ini", "registry.pol"].repeat(2));
+    lab.edit().link(CHILD, &[("B", 0)]);
+    assert_eq!(lab.sync(), r#"removed "A""#);
+    assert_eq!(lab.get("Winner").unwrap(), "B");
     let layer = lab.registry.layer(&guid("B")).unwrap();
     assert_eq!((layer.precedence, layer.title), (1001, Some("B".into())));
 }
@@ -74,7 +81,10 @@ fn a_connection_that_is_lost_at_any_call_leaves_the_former_policy() {
     lab.edit().write("A", POL, pol(&[[LAB, "Winner", "new"]]));
     lab.edit().link(CHILD, &[("A", 0), ("C", 0)]);
     let commits = lab.commits();
-    let again = || Sync { refetch: true, ..lab.options() };
+    let again = || Sync {
+        refetch: true,
+        ..lab.options()
+    };
     let failures = (0..).take_while(|calls| {
         lab.edit().calls_left = Some(*calls);
         let has_failed = lab.run(again(), true, &[]).failure.is_some();
@@ -86,7 +96,10 @@ fn a_connection_that_is_lost_at_any_call_leaves_the_former_policy() {
         has_failed
     });
     assert!(failures.count() > 10);
-    assert_eq!((lab.get("Winner"), lab.record().error), (Some("new".into()), None));
+    assert_eq!(
+        (lab.get("Winner"), lab.record().error),
+        (Some("new".into()), None)
+    );
 }
 
 #[test]
@@ -94,7 +107,11 @@ fn a_damaged_file_fails_the_whole_sync_until_it_is_mended() {
     for (file, content, cause) in [
         (POL, &b"PReg\x01\0\0\0[\0x"[..], "offset"),
         (POL, b"", "has become an empty file"),
-        (r"Machine\Preferences\Registry\Registry.xml", b"<RegistrySettings>", "registry.xml"),
+        (
+            r"Machine\Preferences\Registry\Registry.xml",
+            b"<RegistrySettings>",
+            "registry.xml",
+        ),
         ("GPT.INI", b"Version=many", "is not a number"),
     ] {
         let lab = synced();
@@ -115,7 +132,9 @@ fn a_damaged_file_fails_the_whole_sync_until_it_is_mended() {
 fn a_layer_that_was_edited_disabled_or_deleted_is_put_back() {
     let lab = synced();
     let own = lab.registry.in_layer(&guid("A")[..]);
-    let key = own.open(r"Machine\Software\Lab", Access::SET_VALUE).unwrap();
+    let key = own
+        .open(r"Machine\Software\Lab", Access::SET_VALUE)
+        .unwrap();
     key.set("Winner", "edited").unwrap();
     lab.registry.set_layer_enabled(&guid("A"), false).unwrap();
     lab.registry.delete_layer(&guid("B")).unwrap();
@@ -131,7 +150,10 @@ fn no_other_layer_is_touched_even_if_it_has_a_gpos_name() {
     lab.edit().link(CHILD, &[("C", 0)]);
     assert_has(lab.sync(), "a layer that is not the domain's has that name");
     assert_eq!(lab.get("Winner").unwrap(), "A");
-    assert_eq!(summary(&lab.options().forget(None).unwrap()), r#"removed "A", removed "B""#);
+    assert_eq!(
+        summary(&lab.options().forget(None).unwrap()),
+        r#"removed "A", removed "B""#
+    );
     assert_eq!(lab.registry.layers().unwrap().len(), 2);
 }
 
@@ -162,10 +184,7 @@ fn a_gpo_cannot_reach_the_registrys_settings_or_set_a_descriptor_or_a_link() {
         [LAB, "**SecureKey", "\x01"],
         [r"Software\Link", "", r"Machine\System\Registry"],
     ];
-    let mut bytes = pol(&values);
-    let last_type = bytes.windows(6).rposition(|it| it == b";\0\x01\0\0\0");
-    bytes[last_type.unwrap() + 2] = 6;
-    lab.edit().write("A", POL, bytes);
+    lab.edit().write("A", POL, pol(&values));
     assert_eq!(lab.sync(), r#"updated "A""#);
     assert_eq!(lab.text(r"Machine\System\Other", "Text").unwrap(), "kept");
     assert_eq!(lab.text(r"Machine\System\Registry", "Text"), None);
@@ -185,10 +204,17 @@ fn a_gpo_cannot_reach_the_registrys_settings_or_set_a_descriptor_or_a_link() {
 #[test]
 fn what_is_not_imported_is_named_and_not_fetched() {
     let lab = synced();
-    lab.edit().write("A", r"Machine\Scripts\Startup\run.sh", "true");
+    lab.edit()
+        .write("A", r"Machine\Scripts\Startup\run.sh", "true");
     lab.sync();
     let notes = &lab.record().policy.unwrap().applied[0].notes;
-    assert_eq!(*notes, [format!("not imported: {}/Machine/scripts: scripts", guid("A"))]);
+    assert_eq!(
+        *notes,
+        [format!(
+            "not imported: {}/Machine/scripts: scripts",
+            guid("A")
+        )]
+    );
     assert_eq!(lab.edit().asked, ["gpt.ini", "registry.pol"]);
 }
 
@@ -197,12 +223,27 @@ fn a_dry_run_shows_what_readers_would_see_and_keeps_nothing() {
     let lab = synced();
     lab.edit().link(CHILD, &[("C", 0)]);
     let (commits, dry_run) = (lab.commits(), true);
-    let mut outcome = lab.run(Sync { dry_run, ..lab.options() }, true, &[]);
+    let mut outcome = lab.run(
+        Sync {
+            dry_run,
+            ..lab.options()
+        },
+        true,
+        &[],
+    );
     assert_eq!(summary(&outcome), r#"removed "A", removed "B", added "C""#);
     let changes = outcome.previews[0].changes("");
-    let sides = changes[0].values[0].sides.map(|it| it?.value()?.to::<String>());
-    assert_eq!((changes.len(), sides), (1, [Some("A".into()), Some("C".into())]));
-    assert_eq!((lab.commits(), lab.record().policy.unwrap().applied.len()), (commits, 2));
+    let sides = changes[0].values[0]
+        .sides
+        .map(|it| it?.value()?.to::<String>());
+    assert_eq!(
+        (changes.len(), sides),
+        (1, [Some("A".into()), Some("C".into())])
+    );
+    assert_eq!(
+        (lab.commits(), lab.record().policy.unwrap().applied.len()),
+        (commits, 2)
+    );
     assert_eq!(lab.run(lab.options(), true, &[]).fetched, 1);
 }
 
@@ -217,10 +258,16 @@ fn the_files_of_format_1_are_read() {
     assert_eq!(status.users[0].name(), "ann@corp.example");
 
     let lab = synced();
-    let cached = lab.folder.path().join(format!("cache/{}.Machine.json", guid("A")));
+    let cached = lab
+        .folder
+        .path()
+        .join(format!("cache/{}.Machine.json", guid("A")));
     std::fs::copy(fixtures.join("cached.json"), &cached).unwrap();
     lab.sync();
-    assert_eq!((lab.get("Winner").unwrap(), lab.edit().asked.len()), ("cached".into(), 0));
+    assert_eq!(
+        (lab.get("Winner").unwrap(), lab.edit().asked.len()),
+        ("cached".into(), 0)
+    );
     std::fs::write(&cached, r#"{"format": 2}"#).unwrap();
     lab.sync();
     assert_eq!(lab.get("Winner").unwrap(), "A");

@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use kacs::Sid;
-use lcs_domain::fetch::{Controller, Entry, Locality};
+use lcs_domain::fetch::{Controller, Entry, Listing, Locality};
 use lcs_layers::{Error, ErrorKind, Result};
 
 pub const SITE: &str = "CN=Branch,CN=Sites,CN=Configuration,DC=corp,DC=example";
@@ -40,13 +40,19 @@ fn path(title: &str, file: &str) -> String {
     format!(r"corp.example\policies\{}\{file}", guid(title)).to_lowercase()
 }
 
-/// A `registry.pol` of text values, each with its key, its name and its data.
+/// A `registry.pol` of text values, each with its key, its name and its data. But `**SecureKey`
+/// is a dword, and a default value is a link.
 pub fn pol(values: &[[&str; 3]]) -> Vec<u8> {
     let wide = |text: &str| Vec::from_iter(text.encode_utf16().flat_map(u16::to_le_bytes));
     let mut bytes = b"PReg\x01\0\0\0".to_vec();
     for [key, name, text] in values {
         let data = wide(&format!("{text}\0"));
-        bytes.extend(wide(&format!("[{key}\0;{name}\0;\x01\0;")));
+        let kind = match *name {
+            "**SecureKey" => '\x04',
+            "" => '\x06',
+            _ => '\x01',
+        };
+        bytes.extend(wide(&format!("[{key}\0;{name}\0;{kind}\0;")));
         bytes.extend((data.len() as u32).to_le_bytes());
         bytes.extend([wide(";"), data, wide("]")].concat());
     }
@@ -58,7 +64,11 @@ impl Directory {
     pub fn new() -> Self {
         let mut new = Self::default();
         new.set("", "defaultNamingContext", DOMAIN);
-        new.set("", "configurationNamingContext", format!("CN=Configuration,{DOMAIN}"));
+        new.set(
+            "",
+            "configurationNamingContext",
+            format!("CN=Configuration,{DOMAIN}"),
+        );
         for container in [SITE, DOMAIN, PARENT, CHILD] {
             new.set(container, "objectClass", "top");
         }
@@ -90,7 +100,10 @@ impl Directory {
     pub fn link(&mut self, container: &str, links: &[(&str, u32)]) {
         let mut text = String::new();
         for (title, options) in links {
-            text.insert_str(0, &format!("[LDAP://{};{options}]", dn(title).to_lowercase()));
+            text.insert_str(
+                0,
+                &format!("[LDAP://{};{options}]", dn(title).to_lowercase()),
+            );
             if !self.objects.contains_key(&dn(title)) {
                 self.create(title);
             }
@@ -99,7 +112,10 @@ impl Directory {
     }
 
     fn create(&mut self, title: &str) {
-        let folder = format!(r"\\corp.example\SysVol\corp.example\Policies\{}", guid(title));
+        let folder = format!(
+            r"\\corp.example\SysVol\corp.example\Policies\{}",
+            guid(title)
+        );
         self.set(&dn(title), "displayName", title);
         self.set(&dn(title), "gPCFunctionalityVersion", "2");
         self.set(&dn(title), "gPCFileSysPath", folder);
@@ -111,7 +127,11 @@ impl Directory {
 
     pub fn filter(&mut self, title: &str, rules: &str) {
         let parsed = sddl::Dialect::default().parse(&format!("O:BAG:BAD:{rules}"));
-        self.set(&dn(title), "nTSecurityDescriptor", parsed.unwrap().descriptor.as_bytes());
+        self.set(
+            &dn(title),
+            "nTSecurityDescriptor",
+            parsed.unwrap().descriptor.as_bytes(),
+        );
     }
 
     /// Changes a file, and raises the version of both halves.
@@ -121,7 +141,11 @@ impl Directory {
         let former = former.map_or(0, |it| String::from_utf8_lossy(&it[0]).parse().unwrap());
         let version: u32 = former + 0x10001;
         self.set(&dn(title), "versionNumber", version.to_string());
-        self.put(title, "GPT.INI", format!("[General]\r\nVersion={version}\r\n"));
+        self.put(
+            title,
+            "GPT.INI",
+            format!("[General]\r\nVersion={version}\r\n"),
+        );
     }
 
     pub fn put(&mut self, title: &str, file: &str, content: impl Into<Vec<u8>>) {
@@ -146,22 +170,31 @@ impl Controller for Directory {
     fn search(&mut self, base: &str, deep: bool, filter: &str, _: &[&str]) -> Result<Vec<Entry>> {
         let matches = |it: &&Entry| match it.attributes.get("samaccountname") {
             _ if !deep => it.dn == base,
-            Some(name) => filter.replace('\\', "").contains(&format!("={})", hex::encode(&name[0]))),
+            Some(name) => filter
+                .replace('\\', "")
+                .contains(&format!("={})", hex::encode(&name[0]))),
             None => it.dn.get(3..41).is_some_and(|guid| filter.contains(guid)),
         };
         self.answer(self.objects.values().filter(matches).cloned().collect())
     }
 
-    fn folder(&mut self, _: &str, path: &str) -> Result<Option<Vec<(String, bool)>>> {
+    fn folder(&mut self, _: &str, path: &str) -> Result<Option<Listing>> {
         let start = path.to_lowercase() + "\\";
         let below = self.files.keys().filter_map(|it| it.strip_prefix(&start));
-        let first = |it: &str| (it.split('\\').next().unwrap().into(), it.contains('\\'));
+        let first = |it: &str| match it.split_once('\\') {
+            Some((folder, _)) => (folder.into(), None),
+            None => (
+                it.into(),
+                Some(self.files[&format!("{start}{it}")].len() as u64),
+            ),
+        };
         let names = BTreeSet::from_iter(below.map(first));
         self.answer((!names.is_empty()).then(|| names.into_iter().collect()))
     }
 
-    fn file(&mut self, _: &str, path: &str) -> Result<Option<Vec<u8>>> {
-        self.asked.extend(path.rsplit('\\').next().map(str::to_lowercase));
+    fn file(&mut self, _: &str, path: &str, _: u64) -> Result<Option<Vec<u8>>> {
+        self.asked
+            .extend(path.rsplit('\\').next().map(str::to_lowercase));
         self.answer(self.files.get(&path.to_lowercase()).cloned())
     }
 }

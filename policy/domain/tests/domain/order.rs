@@ -48,7 +48,10 @@ fn the_nearer_container_wins_and_within_one_link_order_1() {
 #[test]
 fn enforced_links_win_the_furthest_first_and_keep_their_link_order() {
     assert_eq!(linked([ENFORCED; 4]).order(), "S1 S2 D1 D2 P1 P2 C1 C2");
-    assert_eq!(linked([0, ENFORCED, ENFORCED, 0]).order(), "D1 D2 P1 P2 C1 C2 S1 S2");
+    assert_eq!(
+        linked([0, ENFORCED, ENFORCED, 0]).order(),
+        "D1 D2 P1 P2 C1 C2 S1 S2"
+    );
 }
 
 #[test]
@@ -56,7 +59,10 @@ fn a_block_stops_what_is_above_it_and_not_enforced() {
     let lab = linked([0, ENFORCED, 0, 0]);
     lab.edit().set(PARENT, "gPOptions", "1");
     assert_eq!(lab.order(), "D1 D2 C1 C2 P1 P2");
-    assert_has(lab.reasons(), &format!("S1: inheritance is blocked at {PARENT}"));
+    assert_has(
+        lab.reasons(),
+        &format!("S1: inheritance is blocked at {PARENT}"),
+    );
 }
 
 #[test]
@@ -93,7 +99,10 @@ fn a_gpos_own_attributes_can_leave_it_out() {
     assert_eq!(with("flags", "2"), "A: its machine half is disabled");
     assert_eq!(with("flags", "3"), "A: its machine half is disabled");
     assert_eq!(with("gPCWQLFilter", " "), "");
-    assert_has(with("gPCWQLFilter", "[corp;{1};0]"), "A: it has a WMI filter");
+    assert_has(
+        with("gPCWQLFilter", "[corp;{1};0]"),
+        "A: it has a WMI filter",
+    );
     assert_has(with("gPCFunctionalityVersion", "1"), "is not 2");
     assert_eq!(with("versionNumber", "-65535"), "");
 }
@@ -116,7 +125,11 @@ fn a_half_is_empty_only_if_both_its_versions_are_0() {
 fn security_filtering_needs_reading_and_applying_and_one_denial_wins() {
     let with = |rules: String| reason_after(|lab| lab.edit().filter("A", &rules));
     let (read, other) = ("(A;;RP;;;AU)", "00299570-246d-11d0-a768-00aa006e0529");
-    for granting in [format!("(OA;;{APPLY};{GROUP})"), format!("(OA;;{APPLY};WD)"), "(A;;CR;;;AU)".into()] {
+    for granting in [
+        format!("(OA;;{APPLY};{GROUP})"),
+        format!("(OA;;{APPLY};WD)"),
+        "(A;;CR;;;AU)".into(),
+    ] {
         assert_eq!(with(format!("{read}{granting}")), "", "{granting}");
     }
     for useless in [
@@ -131,14 +144,23 @@ fn security_filtering_needs_reading_and_applying_and_one_denial_wins() {
     assert_has(with(format!("{granted}(D;;CR;;;{GROUP})")), "denies it");
     assert_eq!(with(format!("(OD;;CR;{other};;AU){granted}")), "");
     assert_has(with(format!("(OA;;{APPLY};AU)")), "may not read it");
-    assert_has(with(format!("(D;;RP;;;{GROUP}){granted}")), "may not read it");
+    assert_has(
+        with(format!("(D;;RP;;;{GROUP}){granted}")),
+        "may not read it",
+    );
 }
 
 #[test]
 fn a_gpo_that_is_hidden_or_in_another_domain_is_left_out() {
     let hidden = reason_after(|lab| drop(lab.edit().objects.remove(&dn("A"))));
-    assert_has(hidden, &format!("{}: this machine may not read it", guid("A")));
-    let link = format!("[LDAP://CN={},CN=Policies,CN=System,DC=example;0]", guid("A"));
+    assert_has(
+        hidden,
+        &format!("{}: this machine may not read it", guid("A")),
+    );
+    let link = format!(
+        "[LDAP://CN={},CN=Policies,CN=System,DC=example;0]",
+        guid("A")
+    );
     let foreign = reason_after(|lab| lab.edit().set(CHILD, "gPLink", link));
     assert_has(foreign, "it belongs to another domain");
 }
@@ -153,10 +175,22 @@ fn what_would_give_only_part_of_the_answer_is_an_error() {
         said
     };
     let machine = format!("CN=PC$,{CHILD}");
-    assert_has(error(&|lab| lab.edit().unset(&machine, "tokenGroups")), "may not read the tokenGroups");
-    assert_has(error(&|lab| lab.edit().unset(PARENT, "objectClass")), "may not read OU=Parent");
+    assert_has(
+        error(&|lab| lab.edit().unset(&machine, "tokenGroups")),
+        "may not read the tokenGroups",
+    );
+    assert_has(
+        error(&|lab| lab.edit().unset(PARENT, "objectClass")),
+        "may not read OU=Parent",
+    );
     let hostile = "[LDAP://cn=*)(cn=*,cn=x;0]";
-    assert_has(error(&|lab| lab.edit().set(SITE, "gPLink", hostile)), "is damaged");
+    assert_has(
+        error(&|lab| lab.edit().set(SITE, "gPLink", hostile)),
+        "is damaged",
+    );
     let elsewhere = r"\\files\public\gpo";
-    assert_has(error(&|lab| lab.edit().set(&dn("D1"), "gPCFileSysPath", elsewhere)), "is not in SYSVOL");
+    assert_has(
+        error(&|lab| lab.edit().set(&dn("D1"), "gPCFileSysPath", elsewhere)),
+        "is not in SYSVOL",
+    );
 }

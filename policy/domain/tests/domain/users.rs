@@ -36,8 +36,15 @@ impl Accounts for Everybody {
 
 impl Lab {
     fn log_in(&self, users: &[(u32, &str)]) -> String {
-        let user = |&(uid, name): &(u32, &str)| User { uid, name: name.into() };
-        summary(&self.run(self.options(), false, &Vec::from_iter(users.iter().map(user))))
+        let user = |&(uid, name): &(u32, &str)| User {
+            uid,
+            name: name.into(),
+        };
+        summary(&self.run(
+            self.options(),
+            false,
+            &Vec::from_iter(users.iter().map(user)),
+        ))
     }
 
     /// What Ann, Ben and a local user read.
@@ -45,7 +52,9 @@ impl Lab {
         let done = deliver(&self.registry, &Everybody, Recipients::All).unwrap();
         assert!(done.faults.is_empty(), "{:?}", done.faults);
         let read = |uid| self.text(&format!(r"Users\S-1-22-1-{uid}\Software\Lab"), name);
-        [ANN, BEN, LOCAL].map(|uid| read(uid).unwrap_or("-".into())).join(" ")
+        [ANN, BEN, LOCAL]
+            .map(|uid| read(uid).unwrap_or("-".into()))
+            .join(" ")
     }
 }
 
@@ -75,7 +84,10 @@ fn a_gpo_of_the_machine_gives_its_users_nothing() {
     let lab = logged_in();
     lab.edit().link(CHILD, &[("C", 0)]);
     lab.sync();
-    assert_eq!((lab.get("Winner").unwrap(), lab.seen("Winner")), ("C".into(), "A B -".into()));
+    assert_eq!(
+        (lab.get("Winner").unwrap(), lab.seen("Winner")),
+        ("C".into(), "A B -".into())
+    );
 }
 
 #[test]
@@ -83,7 +95,11 @@ fn users_share_a_layer_and_a_sync_of_one_leaves_the_others_copy() {
     let lab = logged_in();
     lab.edit().link(DOMAIN, &[("C", 0)]);
     let version = |text| {
-        let values = [[r"Software\Lab", "**soft.C", text], ["Software", "**DeleteKeys", "X;Y"], [r"Software\X", "**delvals.", " "]];
+        let values = [
+            [r"Software\Lab", "**soft.C", text],
+            ["Software", "**DeleteKeys", "X;Y"],
+            [r"Software\X", "**delvals.", " "],
+        ];
         pol(&values)
     };
     lab.edit().write("C", POL, version("old"));
@@ -93,13 +109,17 @@ fn users_share_a_layer_and_a_sync_of_one_leaves_the_others_copy() {
     assert_eq!(lab.log_in(&[(ANN, "ann")]), r#"updated "C" for users"#);
     assert_eq!(lab.seen("C"), "new old -");
     let commits = lab.commits();
-    assert_eq!((lab.log_in(&[(ANN, "ann")]), lab.commits()), ("".into(), commits));
+    assert_eq!(
+        (lab.log_in(&[(ANN, "ann")]), lab.commits()),
+        ("".into(), commits)
+    );
 }
 
 #[test]
 fn filtering_and_a_disabled_half_go_by_the_user() {
     let lab = logged_in();
-    lab.edit().filter("A", &format!("(OD;;{APPLY};{GROUP})(A;;RPCR;;;AU)"));
+    lab.edit()
+        .filter("A", &format!("(OD;;{APPLY};{GROUP})(A;;RPCR;;;AU)"));
     lab.log_in(&[(ANN, "ann"), (BEN, "ben")]);
     assert_eq!(lab.seen("Winner"), "B B -");
     lab.edit().set(&dn("B"), "flags", "1");
@@ -122,7 +142,10 @@ fn a_damaged_gpo_fails_only_those_whom_it_applies_to() {
 fn a_namesake_from_another_domain_gets_nothing() {
     let lab = logged_in();
     for name in ["ann@other.example", r"OTHER\ann"] {
-        assert_has(lab.log_in(&[(LOCAL, name)]), "only for those of corp.example");
+        assert_has(
+            lab.log_in(&[(LOCAL, name)]),
+            "only for those of corp.example",
+        );
     }
     assert_eq!(lab.log_in(&[(LOCAL, "a*")]), "");
     assert_eq!(lab.seen("Winner"), "A B -");
@@ -134,9 +157,18 @@ fn a_user_who_is_deleted_or_forgotten_loses_their_policy() {
     lab.edit().objects.remove(&format!("CN=ann,{PARENT}"));
     assert_has(lab.log_in(&[(ANN, "ann")]), "removed");
     assert_eq!(lab.seen("Winner"), "- B -");
-    assert_eq!(lcs_domain::Status::read(lab.folder.path()).unwrap().users.len(), 1);
+    assert_eq!(
+        lcs_domain::Status::read(lab.folder.path())
+            .unwrap()
+            .users
+            .len(),
+        1
+    );
     lab.options().forget(Some(BEN)).unwrap();
-    assert_eq!((lab.seen("Winner"), lab.registry.layers().unwrap().len()), ("- - -".into(), 1));
+    assert_eq!(
+        (lab.seen("Winner"), lab.registry.layers().unwrap().len()),
+        ("- - -".into(), 1)
+    );
 }
 
 #[test]
@@ -149,18 +181,29 @@ fn an_item_for_the_machine_or_for_a_group_reaches_only_the_user() {
         )
     };
     let staff = r#"<FilterGroup bool="AND" not="0" name="staff" userContext="1"/>"#;
-    let items = item("HKEY_LOCAL_MACHINE", "Machine", "") + &item("HKEY_CURRENT_USER", "Staff", staff);
-    lab.edit().write("A", XML, format!("<RegistrySettings>{items}</RegistrySettings>"));
+    let items =
+        item("HKEY_LOCAL_MACHINE", "Machine", "") + &item("HKEY_CURRENT_USER", "Staff", staff);
+    lab.edit().write(
+        "A",
+        XML,
+        format!("<RegistrySettings>{items}</RegistrySettings>"),
+    );
     lab.log_in(&[(BEN, "ben")]);
     assert_eq!([lab.seen("Machine"), lab.seen("Staff")], ["- x -", "- - -"]);
     lab.log_in(&[(ANN, "ann")]);
-    assert_eq!((lab.seen("Staff"), lab.get("Machine")), ("x - -".into(), None));
+    assert_eq!(
+        (lab.seen("Staff"), lab.get("Machine")),
+        ("x - -".into(), None)
+    );
 }
 
 #[test]
 fn whatever_the_unprivileged_side_answers_a_user_half_stays_with_its_user() {
     let lab = logged_in();
-    let ann = User { uid: ANN, name: "ann".into() };
+    let ann = User {
+        uid: ANN,
+        name: "ann".into(),
+    };
     let ask = |request, cache: &std::path::Path| {
         let mut answer = lab.ask(request, cache)?;
         let steps = &mut answer.user_halves.get_mut(&guid("A")).unwrap().steps;
@@ -172,13 +215,21 @@ fn whatever_the_unprivileged_side_answers_a_user_half_stays_with_its_user() {
         ] {
             let (name, data) = ("Stray".into(), b"x\0".into());
             steps.push(Action::Open(key));
-            steps.push(Action::Set { name, kind: 1, data, if_missing: false });
+            steps.push(Action::Set {
+                name,
+                kind: 1,
+                data,
+                if_missing: false,
+            });
         }
         steps.push(Action::DeleteKey(r"Machine\System\UserPolicy\all".into()));
         Ok(answer)
     };
     let outcome = lab.options().run(false, &[ann], ask).unwrap();
     assert_eq!(outcome.failure, None);
-    assert_eq!((lab.seen("Stray"), lab.get("Stray")), ("- - -".into(), None));
+    assert_eq!(
+        (lab.seen("Stray"), lab.get("Stray")),
+        ("- - -".into(), None)
+    );
     assert_eq!(lab.seen("Winner"), "A B -");
 }
