@@ -84,10 +84,10 @@ sync=kill_the_controller_during keeps a_controller_that_is_killed_in_the_middle 
 equal what_talks_to_the_network_is_not_root $'lcs-domain\nlcs-domain' "$(<"$lab/users")"
 stop_relay
 
-must r set $settings TimeoutSeconds 5 --type dword
 keeps a_controller_that_is_down 5 'no controller of lcs.test could be used: DNS: '
 must start_controller
 echo '10.0.2.1 dc1.lcs.test' >>/etc/hosts
+must r set $settings TimeoutSeconds 5 --type dword
 must r set $settings Controllers dc1.lcs.test
 signal_controller STOP
 keeps a_controller_that_never_answers 5 'dc1.lcs.test: Kerberos: no answer within 5 seconds'

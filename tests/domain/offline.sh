@@ -15,7 +15,7 @@ start_in() {
 	must tool ou add "$unit"
 	must tool computer move PC1 "$unit"
 	rm -rf "$lab/registry"
-	mkdir "$lab/registry"
+	mkdir -m 700 "$lab/registry"
 }
 
 # start_relay MODE [TEXT]: from now on dc1 is relay.py, for the machine.

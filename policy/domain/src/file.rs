@@ -2,7 +2,7 @@
 //! The JSON files that a sync keeps. Each has a member `format`, and is replaced whole.
 
 use std::fs::{self, Permissions};
-use std::io::{self, Write};
+use std::io;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
@@ -45,17 +45,15 @@ pub(crate) fn read<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
     serde_json::from_value(head.content).map_err(damaged)
 }
 
-/// It is not flushed: after a crash, the next sync makes it again.
+/// Only the sync whose turn it is calls this. It is not flushed: after a crash, the next sync makes it again.
 pub(crate) fn write(path: &Path, content: &impl Serialize) -> Result {
     let write = || {
         let format = FORMAT;
         let bytes = serde_json::to_vec(&Versioned { format, content })?;
-        let mut file = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(path))?;
-        file.write_all(&bytes)?;
-        file.as_file()
-            .set_permissions(Permissions::from_mode(0o644))?;
-        file.persist(path)?;
-        Ok(())
+        let new = path.with_extension("new");
+        fs::write(&new, bytes)?;
+        fs::set_permissions(&new, Permissions::from_mode(0o644))?;
+        fs::rename(new, path)
     };
     write().map_err(|it| failure(path, it))
 }

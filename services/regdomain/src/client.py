@@ -85,16 +85,6 @@ class Client:
         rows = (it.split() for it in run("klist", "-k", "/dev/stdin", keytab=keytab).splitlines())
         return [row[1] for row in rows if len(row) == 2 and row[0].isdigit()]
 
-    def services(self, name: str) -> list[tuple[int, int, str]]:
-        """The priority, weight and host of each SRV record."""
-        import dns.resolver
-
-        try:
-            records = dns.resolver.resolve(name, "SRV", lifetime=PATIENCE * 0.9)
-        except (dns.resolver.NXDOMAIN, dns.resolver.NoAnswer):
-            return []
-        return [(it.priority, it.weight, it.target.to_text(omit_final_dot=True)) for it in records]
-
     def sign_in(self, host: str, principal: str, keytab: str) -> None:
         realm = principal.rpartition("@")[2]
         for path, text in (KRB5_CONF, KERBEROS), (SMB_CONF, SAMBA):

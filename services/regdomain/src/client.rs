@@ -40,7 +40,7 @@ pub fn unavailable(cause: impl std::fmt::Display) -> Error {
 }
 
 fn lacking(what: impl std::fmt::Display) -> Error {
-    let packages = "krb5-user, python3-samba and python3-dnspython";
+    let packages = "krb5-user, python3-samba and samba-dsdb-modules";
     unavailable(format!("a sync needs the packages {packages}: {what}"))
 }
 

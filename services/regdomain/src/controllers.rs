@@ -10,6 +10,7 @@ use lcs_layers::{Error, ErrorKind, Result};
 use serde_json::json;
 
 use crate::client::{unavailable, Client};
+use crate::dns;
 
 /// The machine's account.
 #[derive(Debug, PartialEq)]
@@ -66,20 +67,15 @@ pub fn ask_in_turn(request: &Request) -> Result<Answer> {
         let Some(group) = groups.next() else {
             return Err(all_failed(&domain, &failures));
         };
-        let name = format!("_ldap._tcp.{group}dc._msdcs.{domain}.");
-        match client.call("DNS", json!({"call": "services", "name": name})) {
-            Ok(records) => hosts = by_priority_and_weight(records),
-            Err(error) => {
-                failures.push(error);
-                client = Client::start(request.timeout)?;
-            }
+        match dns::hosts(&format!("_ldap._tcp.{group}dc._msdcs.{domain}")) {
+            Ok(found) => hosts = found,
+            Err(error) => failures.push(error),
         }
     }
 }
 
 fn all_failed(domain: &str, failures: &[Error]) -> Error {
-    let mut causes = Vec::from_iter(failures.iter().map(Error::to_string));
-    causes.dedup();
+    let causes = Vec::from_iter(failures.iter().map(Error::to_string));
     let is_denied = failures.iter().any(|it| it.kind == ErrorKind::Denied);
     let kind = if is_denied {
         ErrorKind::Denied
@@ -131,20 +127,6 @@ fn choose(listed: Vec<String>, request: &Request) -> Result<Principal> {
             "the keytab has keys for {all}; name one of them as Principal in {SETTINGS}"
         ))),
     }
-}
-
-/// RFC 2782: the lowest priority first, and among equals by lot, with a chance by weight.
-fn by_priority_and_weight(records: Vec<(u16, u16, String)>) -> Vec<String> {
-    let draw = |(priority, weight, host)| {
-        (
-            priority,
-            -fastrand::f64().ln() / (f64::from(weight) + 0.01),
-            host,
-        )
-    };
-    let mut drawn: Vec<(u16, f64, String)> = records.into_iter().map(draw).collect();
-    drawn.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
-    drawn.into_iter().map(|it| it.2).collect()
 }
 
 fn connect(client: &mut Client, host: &str, principal: &Principal, keytab: &str) -> Result {
@@ -223,12 +205,6 @@ mod tests {
         );
         let none = chosen(&["host/pc@A"], None).unwrap_err();
         assert!(none.message.contains("no key of a machine's"), "{none}");
-    }
-
-    #[test]
-    fn a_lower_priority_comes_first_whatever_its_weight() {
-        let records = vec![(10, 60000, "late".into()), (0, 0, "early".into())];
-        assert_eq!(by_priority_and_weight(records), ["early", "late"]);
     }
 
     #[test]

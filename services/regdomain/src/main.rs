@@ -3,6 +3,7 @@
 
 mod client;
 mod controllers;
+mod dns;
 
 use std::io::{self, BufWriter, Write};
 use std::os::unix::process::CommandExt;
