@@ -49,6 +49,8 @@ printf 'AuthorizedKeysFile /etc/ssh/keys\n' >/etc/ssh/sshd_config.d/keys.conf
 install -m 644 /data/key.pub /etc/ssh/keys
 systemctl reload ssh
 systemctl restart sssd
+# The applier writes only for a browser that is there.
+touch /usr/bin/chromium
 cp -a /etc /tmp/etc-before
 SCRIPT
 
@@ -97,6 +99,9 @@ for guid in "$blue" "$red"; do link "OU=Support,$base" "$guid"; done
 read_own='for try in $(seq 90); do regctl get CurrentUser/Software/Lab Colour 2>/dev/null && break; sleep 1; done
 	regctl get CurrentUser/Software/Lab Team 2>/dev/null || echo none'
 must until_true 120 guest id ann@lcs.test ben@lcs.test
+# She reads nothing in her first session, so nothing but the sync makes her profile.
+must by_password ann true
+soon a_login_by_password_is_enough_to_fetch_a_users_policy '^red$' 'regctl get Users/ann@lcs.test/Software/Lab Colour'
 equal a_user_who_logs_in_by_password_gets_her_own $'red\nsales' "$(by_password ann "$read_own" 2>&1)"
 equal a_user_who_logs_in_by_key_gets_his_own $'blue\nnone' "$(by_key ben "$read_own" 2>&1)"
 equal the_first_user_keeps_hers $'red\nsales' "$(by_key ann "$read_own" 2>&1)"

@@ -209,4 +209,8 @@ def main() -> None:
         print(json.dumps(answer), file=answers, flush=True)
 
 
-main()
+try:
+    main()
+finally:
+    # regdomain ends this process, and removes the folder. So regdomain itself has been killed.
+    subprocess.run(["rm", "-r", FOLDER])

@@ -201,7 +201,10 @@ impl<'a> Share<'a> {
         let mut pairs = text.split(['\r', '\n']).filter_map(|it| it.split_once('='));
         let version = pairs.find(|it| it.0.trim().eq_ignore_ascii_case("version"));
         let damaged = || Error::invalid("the Version in its GPT.INI is not a number");
-        version.map_or(Ok(0), |it| bits(it.1).ok_or_else(damaged))
+        let digits = version.and_then(|it| it.1.split([';', '#']).next());
+        digits.map_or(Ok(0), |it| {
+            bits(it.trim().trim_matches('"')).ok_or_else(damaged)
+        })
     }
 
     fn files(&mut self, half: Half) -> Result<Vec<File>> {

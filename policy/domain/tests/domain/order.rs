@@ -117,7 +117,7 @@ fn a_half_is_empty_only_if_both_its_versions_are_0() {
     };
     assert_has(with("65536", "[General]\nVersion=65536"), "A: it is empty");
     assert_has(with("0", "[General]\n"), "A: it is empty");
-    assert_eq!(with("0", "[General]\nversion = 1"), "");
+    assert_eq!(with("0", "[General]\nversion = \"1\" ; by hand"), "");
     assert_eq!(with("1", "[General]\n"), "");
 }
 

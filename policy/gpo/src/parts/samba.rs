@@ -14,6 +14,10 @@ const SUDOERS: &str = r"Machine\Software\Policies\Linux\Sudoers";
 const BANNER: &str = r"Machine\Software\Policies\Linux\Banner";
 const MESSAGES: &str = r"Machine\Software\Policies\Samba\Unix Settings\Messages";
 
+/// The keywords whose lines sshd adds up.
+const REPEATING: &str = "AcceptEnv AllowGroups AllowUsers DenyGroups DenyUsers HostCertificate \
+                         HostKey ListenAddress Port Subsystem";
+
 /// Reads the element `data` of one kind of manifest.
 pub(crate) type Manifest = fn(Node, &mut Items) -> Result<(), Problem>;
 
@@ -90,6 +94,14 @@ pub(crate) fn sshd(data: Node, items: &mut Items) -> Result<(), Problem> {
     for (keyword, lines) in settings.into_values() {
         let value = match &lines[..] {
             [line] => Value::sz(line),
+            // `samba-tool` changes a setting by adding a line, and leaves the old one.
+            [.., last] if !REPEATING.split(' ').any(|it| name::same(it, &keyword)) => {
+                let (times, taken) = (lines.len(), quote(last));
+                let warning =
+                    format!("{keyword} is set {times} times; the last, {taken}, is taken");
+                items.warnings.push(warning);
+                Value::sz(last)
+            }
             lines => Value::multi_sz(lines),
         };
         items.push(SSHD, Change::set(&keyword, value));

@@ -28,6 +28,14 @@ fn a_repeated_keyword_of_sshd_is_a_list_and_a_match_block_is_left_out() {
 }
 
 #[test]
+fn of_a_keyword_that_sshd_takes_once_the_last_line_counts() {
+    let twice = include_str!("../fixtures/sshd.xml").replace("AllowUsers", "Ciphers");
+    let read = read("SshCfg/SshD", &twice.replace("allowusers", "ciphers")).unwrap();
+    assert_eq!(read.entries[0], r#"Linux\Sshd:Ciphers = sz "bob""#);
+    assert!(read.report.warnings[0].contains("Ciphers is set 2 times"));
+}
+
+#[test]
 fn each_sudo_entry_is_one_rule_in_its_order() {
     let rules = [
         (1, "alice,%staff ALL=(root) /usr/bin/apt"),

@@ -2,8 +2,10 @@
 //! `domain`.
 
 use anstyle::Style;
-use lcs_domain::status::{Gpo, Policy, Record};
+use lcs_client::Registry;
+use lcs_domain::status::{Gpo, Policy, Record, User};
 use lcs_domain::{Outcome, Status, Sync, Verb};
+use lcs_layers::users::{self, NameService, Recipients};
 use lcs_layers::words::count;
 use serde_json::{json, Value as Json};
 
@@ -89,22 +91,24 @@ impl Domain {
             refetch,
             dry_run,
         };
-        let mut outcome = match (&self.action, user.transpose()?) {
-            (Action::Forget(_), user) => sync.forget(user.map(|it| it.uid)),
-            (_, Some(user)) => sync.run(false, &[user], lcs_domain::ask_regdomain),
-            (_, None) => {
-                let users = lcs_domain::users(registry, &known)?;
-                sync.run(true, &users, lcs_domain::ask_regdomain)
-            }
+        let user = user.transpose()?;
+        let users = match &user {
+            Some(user) => vec![user.clone()],
+            None => lcs_domain::users(registry, &known)?,
+        };
+        let mut outcome = match self.action {
+            Action::Forget(_) => sync.forget(user.map(|it| it.uid)),
+            _ => sync.run(user.is_none(), &users, lcs_domain::ask_regdomain),
         }?;
-        if !dry_run && outcome.changes.iter().any(|it| it.for_users) {
-            crate::delivery::deliver(session);
+        if !dry_run && session.offline().is_none() && outcome.changes.iter().any(|it| it.for_users)
+        {
+            deliver(out, registry, &users);
         }
         report(out, &mut outcome, dry_run)?;
         match (&outcome.strangers[..], &scope.user) {
             ([_], Some(user)) => Err(Failure::not_found(stranger(user))),
             (strangers, _) => {
-                let name = |it: &lcs_domain::status::User| format!("{} (uid {})", it.name, it.uid);
+                let name = |it: &User| format!("{} (uid {})", it.name, it.uid);
                 strangers
                     .iter()
                     .for_each(|it| out.warn(stranger(name(it).trim())));
@@ -114,6 +118,18 @@ impl Domain {
             }
         }
     }
+}
+
+/// By name, since `regusers` finds only those of a directory's users who have a profile.
+fn deliver(out: &Output, registry: &Registry, to: &[User]) {
+    let uids = Vec::from_iter(to.iter().map(|it| it.uid));
+    match users::deliver(registry, &NameService, Recipients::Only(&uids)) {
+        Ok(done) => done.faults.iter().for_each(|it| out.warn(it)),
+        Err(error) => out.warn(format_args!(
+            "policy for users has not reached them yet: {error}"
+        )),
+    }
+    users::announce(registry);
 }
 
 fn stranger(user: &str) -> String {
