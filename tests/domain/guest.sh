@@ -58,16 +58,16 @@ prints the_guide_is_true '^ok .*domain forget' guest 'cd /tmp && python3 /src/te
 
 chromium=/etc/chromium/policies/managed/lcs.json
 must guest systemctl start lcs-domain.timer
-soon the_timer_puts_a_gpo_in_force_for_sshd '^maxauthtries 3$' 'sshd -T'
+soon the_timer_puts_a_gpo_in_force_for_sshd '^maxauthtries 3$' 'sshd -T | grep ^maxauth'
 soon and_for_chromium '"HomepageLocation": "https://intranet.example/"' "cat $chromium"
 load "$baseline" MACHINE 'Software\Policies\Google\Chrome' HomepageLocation SZ '"https://new.example/"'
 must tool gpo manage openssh set "$baseline" MaxAuthTries 4
 must tool gpo manage openssh set "$baseline" PermitRootLogin no
 must guest systemctl start lcs-domain.service
-soon a_new_version_updates_sshd '^maxauthtries 4$' 'sshd -T'
+soon a_new_version_updates_sshd '^maxauthtries 4$' 'sshd -T | grep ^maxauth'
 soon and_chromiums_file '"HomepageLocation": "https://new.example/"' "cat $chromium"
 root_logs_in() { "${ssh[@]}" -i "$lab/data/key" -o BatchMode=yes root@10.0.2.15 true; }
-root_is_refused() { root_logs_in 2>&1 | grep 'Permission denied'; }
+root_is_refused() { [[ $(root_logs_in 2>&1) == *'Permission denied'* ]]; }
 check the_running_sshd_refuses_root_as_the_gpo_says until_true 60 root_is_refused
 commits='regctl status --json | grep -o "\"commits\":[0-9]*"'
 before=$(guest "$commits")
@@ -118,9 +118,12 @@ dns add lcs.test pc1 A 10.0.2.66
 python3 -c 'import socket, time; listener = socket.create_server(("10.0.2.66", 88)); time.sleep(900)' &
 silent=$!
 equal a_login_goes_on_while_the_controller_is_silent $'blue\nnone' "$(by_key ben "$read_own" 2>&1)"
+is_waited_for() { [[ $(ss -Htn state established src 10.0.2.66:88) ]]; }
+check its_fetch_goes_to_that_controller until_true 120 is_waited_for
+equal another_login_goes_on_while_that_fetch_hangs $'blue\nnone' "$(by_key ben "$read_own" 2>&1)"
 prints its_fetch_is_still_waiting 'lcs-domain-user@[0-9]+.service .* activating' guest 'systemctl list-units "lcs-domain-user@*"'
 kill $silent
-soon the_status_names_the_cause '^ben@lcs.test .* failed: .*pc1.lcs.test: Kerberos' 'regctl domain status'
+soon the_status_names_the_cause '^ben@lcs.test .* failed: .*pc1.lcs.test: Kerberos: kinit: Cannot contact' 'regctl domain status'
 must guest "regctl delete $settings"
 
 unlink "OU=Sales,$base" "$red"

@@ -189,6 +189,8 @@ class Client:
 
 def main() -> None:
     os.environ.update(KRB5_CONFIG=KRB5_CONF, KRB5CCNAME=f"FILE:{TICKETS}")
+    # SSSD and winbind have plugins that would send Kerberos to a KDC of their choice.
+    os.environ.update(SSSD_KRB5_LOCATOR_DISABLE="1", _NO_WINBINDD="1")
     # Samba's libraries write to standard output.
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
