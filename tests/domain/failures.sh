@@ -68,10 +68,10 @@ must net ads changetrustpw
 KRB5_KTNAME=$lab/old.keytab keeps a_stale_keytab 3 'the keytab is stale'
 KRB5_KTNAME=$lab/no.keytab keeps no_keytab 2 'not joined to a domain'
 
-must r set $settings TimeoutSeconds 5 --type dword
+must r set "$settings" TimeoutSeconds 5 --type dword
 start_relay stall 'weak three'
 keeps a_controller_that_hangs_in_the_middle 5 'Registry.pol: no answer within 5 seconds'
-must r unset $settings TimeoutSeconds
+must r unset "$settings" TimeoutSeconds
 rm "$lab/relay.stalled"
 kill_the_controller_during() {
 	r "$@" &
@@ -87,12 +87,12 @@ stop_relay
 keeps a_controller_that_is_down 5 'no controller of lcs.test could be used: DNS: '
 must start_controller
 echo '10.0.2.1 dc1.lcs.test' >>/etc/hosts
-must r set $settings TimeoutSeconds 5 --type dword
-must r set $settings Controllers dc1.lcs.test
+must r set "$settings" TimeoutSeconds 5 --type dword
+must r set "$settings" Controllers dc1.lcs.test
 signal_controller STOP
 keeps a_controller_that_never_answers 5 'dc1.lcs.test: Kerberos: no answer within 5 seconds'
 signal_controller CONT
-must r delete $settings
+must r delete "$settings"
 
 must r domain sync
 equal the_next_good_sync_brings_it_all 'weak three strong three None' \

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0 OR MIT
-# shellcheck shell=bash disable=SC2154
+# shellcheck shell=bash disable=SC2154,SC2034
 # The joined machine's registry, which is offline, and a relay between it and the controller.
 
 settings=Machine/System/Registry/Domain

@@ -2,7 +2,7 @@
 //! The GPOs of an Active Directory or Samba domain, as layers.
 //!
 //! The work has two sides. [`fetch`] reads what a [`Controller`](fetch::Controller) says, and runs
-//! without privileges, in the program `regdomain`. A [`Sync`] runs as root: it sends that program a
+//! without privileges, in the program `regdomain`. A [`DomainSync`] runs as root: it sends that program a
 //! [`Request`](message::Request), keeps the answer away from what a GPO may not write, and commits
 //! it. [`Status`] is its record.
 
@@ -23,4 +23,4 @@ pub use self::layers::{Change, Verb};
 pub use self::program::{ask_regdomain, user, users};
 pub use self::settings::SETTINGS;
 pub use self::status::Status;
-pub use self::sync::{Outcome, Sync};
+pub use self::sync::{DomainSync, Outcome};

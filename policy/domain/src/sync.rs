@@ -21,7 +21,7 @@ use crate::settings::Settings;
 use crate::status::{Applied, Origin, Policy, Record, Status, User};
 
 /// Where a sync works, and how.
-pub struct Sync<'a> {
+pub struct DomainSync<'a> {
     /// It is not in a transaction.
     pub registry: &'a Registry,
     /// See [`Status::folder`].
@@ -51,7 +51,7 @@ pub struct Outcome {
     change: Option<lcs_client::feed::Change>,
 }
 
-impl Sync<'_> {
+impl DomainSync<'_> {
     /// Syncs the `machine` if that is true, and `users`. `ask` gets the answer from the domain; it is
     /// given the folder of the cache. An account that fails is an error in its record.
     pub fn run(
@@ -202,11 +202,11 @@ impl Sync<'_> {
         let write = |registry: &Registry| {
             layers::write_users(registry, settings, &origin.domain, &uids, wanted.clone())
         };
-        match uids
-            .is_empty()
-            .then_some(Ok(()))
-            .unwrap_or_else(|| self.commit(outcome, write))
-        {
+        let written = match uids.is_empty() {
+            true => Ok(()),
+            false => self.commit(outcome, write),
+        };
+        match written {
             Ok(()) => {
                 outcome.strangers.extend(strangers.into_iter().cloned());
                 results.extend(ranked);

@@ -2,7 +2,7 @@
 //! What a sync fetches and commits for the machine, and what it leaves when it fails.
 
 use lcs_client::Access;
-use lcs_domain::{Status, Sync, SETTINGS};
+use lcs_domain::{DomainSync, Status, SETTINGS};
 
 use crate::directory::{dn, guid, pol, CHILD, DOMAIN};
 use crate::{assert_has, summary, Lab};
@@ -81,7 +81,7 @@ fn a_connection_that_is_lost_at_any_call_leaves_the_former_policy() {
     lab.edit().write("A", POL, pol(&[[LAB, "Winner", "new"]]));
     lab.edit().link(CHILD, &[("A", 0), ("C", 0)]);
     let commits = lab.commits();
-    let again = || Sync {
+    let again = || DomainSync {
         refetch: true,
         ..lab.options()
     };
@@ -224,7 +224,7 @@ fn a_dry_run_shows_what_readers_would_see_and_keeps_nothing() {
     lab.edit().link(CHILD, &[("C", 0)]);
     let (commits, dry_run) = (lab.commits(), true);
     let mut outcome = lab.run(
-        Sync {
+        DomainSync {
             dry_run,
             ..lab.options()
         },

@@ -12,7 +12,7 @@ use std::sync::{Arc, Mutex};
 use lcs_client::{Access, OrMissing, Registry};
 use lcs_domain::message::{Answer, Request};
 use lcs_domain::status::{Origin, Record, User};
-use lcs_domain::{Outcome, Status, Sync};
+use lcs_domain::{DomainSync, Outcome, Status};
 use lcs_layers::Result;
 use tempfile::TempDir;
 
@@ -40,8 +40,8 @@ impl Lab {
         self.domain.borrow_mut()
     }
 
-    fn options(&self) -> Sync<'_> {
-        Sync {
+    fn options(&self) -> DomainSync<'_> {
+        DomainSync {
             registry: &self.registry,
             folder: self.folder.path(),
             refetch: false,
@@ -60,7 +60,7 @@ impl Lab {
         Ok(serde_json::from_value(serde_json::to_value(answer).unwrap()).unwrap())
     }
 
-    fn run(&self, sync: Sync, machine: bool, users: &[User]) -> Outcome {
+    fn run(&self, sync: DomainSync, machine: bool, users: &[User]) -> Outcome {
         let outcome = sync.run(machine, users, |request, cache| self.ask(request, cache));
         outcome.unwrap()
     }

@@ -4,7 +4,7 @@
 use anstyle::Style;
 use lcs_client::Registry;
 use lcs_domain::status::{Gpo, Policy, Record, User};
-use lcs_domain::{Outcome, Status, Sync, Verb};
+use lcs_domain::{DomainSync, Outcome, Status, Verb};
 use lcs_layers::users::{self, NameService, Recipients};
 use lcs_layers::words::count;
 use serde_json::{json, Value as Json};
@@ -85,7 +85,7 @@ impl Domain {
         }
         let known = Status::read(folder).unwrap_or_default();
         let user = scope.user.as_ref().map(|it| lcs_domain::user(it, &known));
-        let sync = Sync {
+        let sync = DomainSync {
             registry,
             folder,
             refetch,
