@@ -48,7 +48,8 @@ CONF
 printf 'AuthorizedKeysFile /etc/ssh/keys\n' >/etc/ssh/sshd_config.d/keys.conf
 install -m 644 /data/key.pub /etc/ssh/keys
 systemctl reload ssh
-systemctl restart sssd
+# On a busy host, SSSD does not always start at the first try.
+timeout 300 sh -c 'until systemctl restart sssd; do journalctl -u sssd -n 5; sleep 5; done'
 # The applier writes only for a browser that is there.
 touch /usr/bin/chromium
 cp -a /etc /tmp/etc-before
