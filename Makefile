@@ -7,7 +7,7 @@ demo shell: KERNEL = 6.12
 export LCS_KERNEL = $(KERNEL)
 MAKEFLAGS += --no-print-directory
 
-.PHONY: help demo demo-fleet shell test test-kernels test-debug soak test-fleet test-domain bench model fuzz lint module build install deb deb-module test-install test-libraries test-wine policy-types clean
+.PHONY: help demo demo-console demo-fleet shell test test-kernels test-debug soak test-fleet test-domain bench model fuzz lint module build install deb deb-module test-install test-libraries test-wine policy-types clean
 
 help:
 	@sed -n 's/^## \?//p' $(MAKEFILE_LIST)
@@ -16,7 +16,11 @@ help:
 demo:
 	@examples/demo/run $(if $(POLICY),"$$POLICY")
 
-## make demo-fleet           watch one signed layer reach three guests through etcd
+## make demo-console         the console in your browser, on example policies and a simulated fleet
+demo-console:
+	@examples/console/run
+
+## make demo-fleet           watch three guests join a fleet, and a bad version being stopped
 demo-fleet:
 	@examples/fleet/run
 
@@ -42,14 +46,14 @@ soak:
 
 ## make test-fleet           three guests on bad links, and 1,000 simulated machines
 test-fleet:
-	@LCS_JOBS=1 LCS_CLIENTS=10,100,1000 tests/run tests/fleet/converge tests/host/etcd.sh
+	@LCS_JOBS=1 LCS_CLIENTS=100,1000 LCS_REPORTS=100000 LCS_ETCD_SECONDS=1800 tests/run tests/fleet/converge tests/host/etcd.sh
 
 ## make test-domain          a Samba controller and machines joined to it; needs root [ONLY=PARTS]
 ##                           parts: order failures trust guest; ONLY=bench runs beside samba-gpupdate
 test-domain:
 	@tests/domain/run $(ONLY)
 
-## make bench [ONLY=GROUPS]  LCS beside a tmpfs file, dconf and SQLite; groups: reads writes apply bulk growth neighbours templates history large browsers
+## make bench [ONLY=GROUPS]  LCS beside a tmpfs file, dconf and SQLite; groups: reads writes apply bulk growth neighbours templates history large browsers console
 ## make bench ONLY=browsers  what Chromium accepts from Samba's converter, and from ours
 bench:
 	@tests/bench/run $(ONLY)
@@ -90,7 +94,7 @@ deb-module:
 test-install: deb
 	@for suite in $(or $(ONLY),bookworm trixie); do tests/install.sh $$suite || exit; done
 
-## make test-libraries       install the Python and Rust libraries from git, as their users do
+## make test-libraries       install the Python and Rust libraries and regctl from git, as their users do
 test-libraries:
 	@tests/libraries.sh
 

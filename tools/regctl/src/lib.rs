@@ -7,7 +7,6 @@ pub mod failure;
 pub mod output;
 pub mod session;
 
-mod accounts;
 mod changes;
 mod cli;
 mod commands;
@@ -20,7 +19,6 @@ mod history;
 mod machine;
 mod offline;
 mod titles;
-mod walk;
 
 use std::io::Write;
 use std::process::ExitCode;

@@ -9,6 +9,7 @@ mod backup;
 mod browse;
 mod check;
 mod completions;
+mod console;
 mod copy;
 mod diff;
 mod domain;
@@ -81,6 +82,8 @@ commands! {
     Policy(policy::Policy),
     Apply(apply::Apply),
     Check(check::Check),
+    Report(console::Report),
+    Console(console::Console),
 
     Log(history::Log),
     Undo(history::Undo),
