@@ -50,6 +50,7 @@ wins a_new_link_order_changes_the_winner Second
 equal the_status_lists_the_strongest_first "Second Child Parent Domain Site" \
 	"$(json '*(gpo["title"] for gpo in it["machine"]["policy"]["applied"])' domain status)"
 prints explain_shows_the_title '^\* \{.*\} +1004 .* wins +Second$' r explain Machine/Software/Lab Winner
+prints the_report_shows_the_title '<td>Second<small>\{' r report
 prints the_log_shows_the_title 'domain: added "Second"' r log
 
 relink "$child" Second --disable

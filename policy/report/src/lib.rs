@@ -52,6 +52,11 @@ impl Report<'_> {
             compliance => Compliance::check(self),
         };
         let mut environment = Environment::new();
+        let layers = self.registry.layers()?;
+        environment.add_filter("titled", move |name: String| {
+            let layer = layers.iter().find(|it| it.name == name);
+            layer.and_then(|it| it.title.clone()).unwrap_or(name)
+        });
         environment.set_trim_blocks(true);
         environment.set_undefined_behavior(UndefinedBehavior::Strict);
         // The name's ending turns HTML's escapes on. Ours show the characters that reorder text.

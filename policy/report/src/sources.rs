@@ -23,6 +23,7 @@ pub struct Sources {
 #[derive(Serialize)]
 struct Layer {
     name: String,
+    title: Option<String>,
     precedence: u32,
     enabled: bool,
     /// Its values and deletions. Those of base are not counted, since most are no policy.
@@ -77,6 +78,7 @@ impl Sources {
             }
             sources.layers.push(Layer {
                 name: layer.name,
+                title: layer.title,
                 precedence: layer.precedence,
                 enabled: layer.enabled,
                 entries,

@@ -15,7 +15,7 @@ use crate::call::Call;
 pub(super) fn list(call: &Call, _: NoArguments) -> Result<Json> {
     let layers = call.registry()?.layers()?.into_iter();
     let layers = layers
-        .map(|it| json!({"name": it.name, "precedence": it.precedence, "enabled": it.enabled}));
+        .map(|it| json!({"name": it.name, "title": it.title, "precedence": it.precedence, "enabled": it.enabled}));
     Ok(json!({"layers": layers.collect::<Json>()}))
 }
 

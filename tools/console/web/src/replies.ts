@@ -139,6 +139,7 @@ export interface Changes {
 
 export interface Layer {
   name: string;
+  title: string | null;
   precedence: number;
   enabled: boolean;
 }

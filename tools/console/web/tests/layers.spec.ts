@@ -15,6 +15,8 @@ import {
   panel,
   SSHD,
   saved,
+  show,
+  stack,
   test,
 } from "./rig/test";
 
@@ -119,4 +121,14 @@ test("advice on an old .reg file names fields of the form, which then import it"
   await confirm(page, "Import");
   expect(folder.regctl("get", APP, "Word")).toBe("да");
   expect(folder.status("get", APP, "Size")).toBe(2);
+});
+
+test("a layer that has a title, as a domain's GPO does, shows it", async ({ page, folder }) => {
+  const title = "Servers <b>baseline</b>";
+  folder.fill();
+  folder.regctl("set", "Machine/System/Registry/Layers/hardening", "Title", title);
+  await open(page, (await folder.serve()).address, "layers");
+  await expect(page.getByRole("list", { name: "Layers" })).toContainText(title);
+  await show(page, "registry", { key: SSHD, name: "MaxAuthTries" });
+  await expect(stack(page).first()).toContainText(title);
 });

@@ -75,6 +75,7 @@ function LayerCard({ layer, isChosen }: { layer: Layer; isChosen: boolean }) {
       </span>
       <span className="name">
         <a href={address("layers", { name: layer.name })}>{name}</a> {!layer.enabled && <Tag>disabled</Tag>}
+        {layer.title && <small>{visible(layer.title)}</small>}
         {isBase && <small>Always there. It takes every write that names no layer.</small>}
       </span>
       <div className="actions small">

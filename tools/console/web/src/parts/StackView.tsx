@@ -2,7 +2,8 @@
 // The layers that have an entry for one name, drawn with the best-ranked on top.
 
 import type { ReactNode } from "react";
-import type { Content, RankedEntry, Stack } from "../replies";
+import { useQuery } from "../live";
+import type { Content, Layer, RankedEntry, Stack } from "../replies";
 import { sentence, visible } from "../words";
 import { Tag, Warnings } from "./States";
 
@@ -20,6 +21,8 @@ export function EntryText({ entry }: { entry: Content }) {
 }
 
 export function StackView({ stack, actions }: { stack: Stack; actions?: (entry: RankedEntry) => ReactNode }) {
+  const layers = useQuery<{ layers: Layer[] }>("layers").data?.layers;
+  const titled = (name: string) => layers?.find((it) => it.name === name)?.title ?? name;
   return (
     <>
       <p className="headline">{visible(stack.headline)}.</p>
@@ -27,7 +30,7 @@ export function StackView({ stack, actions }: { stack: Stack; actions?: (entry: 
         {stack.entries.map((entry) => (
           <li key={`${entry.kind} ${entry.layer}`} className={entry.reason}>
             <div className="stack-head">
-              <strong>{visible(entry.layer)}</strong>
+              <strong>{visible(titled(entry.layer))}</strong>
               <small>precedence {entry.precedence}</small>
               {entry.reason === "wins" && <Tag tone="good">wins</Tag>}
             </div>
