@@ -12,6 +12,7 @@ mod completions;
 mod console;
 mod copy;
 mod diff;
+mod domain;
 mod explain;
 mod export;
 mod find;
@@ -104,6 +105,7 @@ commands! {
     Key(signed::Key),
     Object(signed::Object),
     Fleet(signed::fleet::Fleet),
+    Domain(domain::Domain),
 
     Status(status::Status),
     Hive(hive::Hive),
