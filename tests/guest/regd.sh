@@ -91,6 +91,8 @@ else
 fi
 
 served=$(pid)
+# It has the registry open for as long as Machine is served.
+while killall -q reghistory; do usleep 20000; done
 rmmod lcs
 check regd_ends_with_the_module await test ! -e "/proc/$served"
 fails without_the_module_it_says_so 1 'module is not loaded' regd --daemon
