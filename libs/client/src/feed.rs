@@ -5,7 +5,7 @@
 //! ```no_run
 //! # let registry = lcs_client::Registry::connect()?;
 //! let change = registry.begin_change("move to the new proxy")?;
-//! registry.create_all(r"Machine\Software\Example", lcs_client::Access::WRITE)?.set("Port", 3128)?;
+//! registry.create_all(r"Machine\Software\Example", lcs_client::Access::WRITE)?.set("Port", 3128u32)?;
 //! drop(change);
 //! # Ok::<(), lcs_client::Error>(())
 //! ```

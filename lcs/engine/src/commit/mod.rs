@@ -9,10 +9,11 @@ mod diff;
 mod prepare;
 mod storage;
 
+use crate::buffer::Buffer;
 use crate::draft::Draft;
 use crate::hive::gate::Gate;
 use crate::hive::publish::Commit;
-use crate::hive::source::{Answer, Buffer, DOWN};
+use crate::hive::source::{Answer, DOWN};
 use crate::hive::Hive;
 use crate::identity::Identity;
 use crate::quota::Charge;

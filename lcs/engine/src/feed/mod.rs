@@ -11,8 +11,8 @@ pub(crate) mod change;
 mod queue;
 mod record;
 
+use crate::buffer::Buffer;
 use crate::changes::Changes;
-use crate::hive::source::Buffer;
 use crate::identity::Identity;
 use crate::name::Name;
 use crate::registry::Registry;

@@ -2,6 +2,7 @@
 //! A source, and the requests in flight to it. `calls` guards them.
 
 use super::Hive;
+use crate::buffer::Buffer;
 use crate::host::{Job, Link, Sent};
 use crate::map::Map;
 use crate::registry::Registry;
@@ -9,35 +10,13 @@ use crate::settings::{Setting, SLOT_CEILING};
 use core::time::Duration;
 use lcs_platform::{log, require, share, Arc, CondVar, Errno, Instant, Mutex, Result, Vec};
 use lcs_platform::{EDQUOT, EINTR, EIO, ENOMEM, ENOSPC, EPROTO, EROFS, ETIMEDOUT};
-use rsi_wire::{Request, Sink};
+use rsi_wire::Request;
 
 /// The source died before it answered. `ESHUTDOWN`, which never reaches a caller.
 pub(crate) const DOWN: Errno = Errno(108);
 
 /// No honest reply is longer: a page, and one name that overshoots it.
 const REPLY_CEILING: usize = SLOT_CEILING + (96 << 20);
-
-/// A request's body, as it is put together.
-#[derive(Default)]
-pub(crate) struct Buffer(pub Vec<u8>);
-
-impl Sink for Buffer {
-    type Error = Errno;
-
-    #[inline(always)]
-    fn put(&mut self, bytes: &[u8]) -> Result {
-        self.0.extend_from_bytes(bytes)
-    }
-}
-
-impl Buffer {
-    pub(crate) fn of(request: Request<'_>) -> Result<Buffer> {
-        let mut body = Buffer::default();
-        body.0.reserve(256)?;
-        request.emit(&mut body)?;
-        Ok(body)
-    }
-}
 
 /// One netlink message of a reply.
 pub struct Part<'a> {
