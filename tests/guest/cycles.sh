@@ -10,7 +10,8 @@ cycle() {
 		cat /tmp/cycle.log
 		return 1
 	}
-	# Every other time, the source is still registered when the module goes.
+	# Every other time, the source is still registered when the module goes. The recorder would hold it.
+	while killall -q reghistory; do usleep 20000; done
 	[ $(($1 % 2)) = 0 ] || until rmmod lcs; do usleep 20000; done
 	lcs-reset
 }

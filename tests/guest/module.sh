@@ -29,6 +29,9 @@ regd_ends() {
 	done
 }
 
+# It has the registry open, and so would keep the module loaded.
+while killall -q reghistory; do usleep 20000; done
+
 equal anybody_may_open_the_device 666 "$(stat -c %a /dev/lcs)"
 
 regctl set $key Large "$(printf '%0100000d' 0)"
