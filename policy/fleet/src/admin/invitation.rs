@@ -53,9 +53,7 @@ pub async fn invite(
     let mut heads = folder.published()?;
     for prefix in invitation.groups.iter().flat_map(Slot::prefixes) {
         let entries = cluster.scan(&prefix).await?.0;
-        let found = entries
-            .iter()
-            .filter_map(|it| Head::parse_at(it.key_str().ok()?, it.value()).ok());
+        let found = Head::all_in(&entries);
         heads.extend(
             found.filter(|it| Some(it.signer) == log.current() && it.terms.stage.is_none()),
         );

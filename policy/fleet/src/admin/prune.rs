@@ -22,11 +22,7 @@ pub async fn prune_objects(
     dry_run: bool,
 ) -> Result<Vec<(String, u64)>> {
     let (entries, revision) = cluster.scan(HEADS).await?;
-    let mut heads = Vec::from_iter(
-        entries
-            .iter()
-            .filter_map(|it| Head::parse_at(it.key_str().ok()?, it.value()).ok()),
-    );
+    let mut heads = Vec::from_iter(Head::all_in(&entries));
     if let Some(folder) = folder {
         heads.extend(folder.published()?);
         for rollout in Rollout::all(folder)? {

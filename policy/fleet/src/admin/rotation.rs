@@ -103,10 +103,7 @@ pub async fn rotate(
     }
     let entries = cluster.scan(HEADS).await?.0;
     let mut heads = folder.published()?;
-    for head in entries
-        .iter()
-        .filter_map(|it| Head::parse_at(it.key_str().ok()?, it.value()).ok())
-    {
+    for head in Head::all_in(&entries) {
         // A head with terms leaves the plain one, which must not go on outranking it.
         let outranks = |it: &Head| it.subject() == head.subject() && it.counter < head.counter;
         match is_retired(head.signer) && renewed.iter().any(outranks) {

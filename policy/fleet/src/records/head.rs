@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! A head: the signed word on which version of a layer a group runs.
 
+use etcd_client::KeyValue;
 use lcs_objects::codec::{put_counted, require, Reader, Tag};
 use lcs_objects::layer::{check_name, folded};
 use lcs_objects::{Hash, Principal, Result, Signature, Signer};
@@ -168,6 +169,12 @@ impl Head {
             check_name(&head.layer).map(|()| head)
         };
         parse().map_err(|error| error.about("the head was tampered with"))
+    }
+
+    /// Those of etcd's `entries` that are signed heads, each in its place.
+    pub(crate) fn all_in(entries: &[KeyValue]) -> impl Iterator<Item = Head> + '_ {
+        let parse = |it: &KeyValue| Self::parse_at(it.key_str().ok()?, it.value()).ok();
+        entries.iter().filter_map(parse)
     }
 
     /// As [`parse`](Self::parse), for a record that was found at `key`.
