@@ -86,7 +86,15 @@ prints it_can_be_resumed 'has passed every stage' regctl fleet resume site -g al
 
 principal=$(regctl key show $fleet/signing-1.key)
 fails the_present_key_cannot_rotate 4 'not the next key' regctl fleet rotate --next $fleet/signing-1.key
-prints the_next_one_can "principal $principal now signs with its key 2" regctl fleet rotate --next next.key
+# The machine is off meanwhile, and is to hear of it only from etcd.
+must systemctl stop regsync
+cp -a $fleet stolen && mkdir elsewhere
+prints the_next_one_can "principal $principal now signs with its key 2" regctl --offline elsewhere fleet rotate --next next.key
+must regctl fleet withdraw site -g all --dir stolen
+must systemctl start regsync
+soon a_machine_that_was_off_refuses_the_old_key 'refused: it is signed with a key that .* has retired' status
+check and_keeps_its_layer regctl layer show site
+must publish
 equal the_identifier_stays "$principal" "$(regctl run --as next.key -- regctl key show)"
 fails the_old_key_is_nobody 3 retired regctl run --as $fleet/signing-1.key -- true
 prints earlier_versions_verify "by $principal, with a key that is now retired" regctl layer log site
@@ -102,4 +110,15 @@ soon a_machine_that_is_left_out_says_why 'left-out: the layer is for release<1, 
 fails and_has_no_layer 2 'no layer' regctl layer show site
 must systemctl stop regsync
 soon a_stopped_machine_is_silent 'silent: no report for' status
+
+must publish --everywhere
+must systemctl start regsync
+soon it_catches_up '^1 machine: 1 current$' status --totals
+sockets() { find "/proc/$(systemctl show -P MainPID regsync)/fd" -lname 'socket:*' -printf '%l\n' | sort; }
+before=$(sockets)
+# That ends the user whose certificate it has.
+must regctl fleet invite lcs --group all
+soon a_report_is_denied 'cannot report: .*permission denied' journalctl -b -u regsync -o cat
+repaired deletion_meanwhile regctl layer delete site
+equal and_the_connection_stays "$before" "$(sockets)"
 finish
