@@ -81,7 +81,7 @@ struct reg_open_key_args {
 #define REG_IOC_BEGIN_WHAT_IF		_IO('R', 40)	/* since version 2 */
 
 /* Grows when calls, flags or fields are added. Nothing is ever taken away. */
-#define LCS_ABI_VERSION		5
+#define LCS_ABI_VERSION		6
 
 /* Since the module was loaded. */
 struct reg_counters {
@@ -498,6 +498,9 @@ struct reg_query_key_path_args {
 #define REG_ENTRIES_OF_SUBKEY	3	/* the named subkey; KEY_ENUMERATE_SUB_KEYS */
 #define REG_ENTRIES_OF_SUBKEYS	4	/* every subkey name; KEY_ENUMERATE_SUB_KEYS */
 #define REG_ENTRIES_OF_LAYER	5	/* all that the named layer holds from here down; both */
+/* Since version 6. Only these two give REG_ENTRY_DELETION. */
+#define REG_ENTRIES_OF_WHOLE_LAYER 6	/* first the layer's deletions here, above and below; then as 5 */
+#define REG_ENTRIES_OF_DELETIONS 7	/* at, above and below the named path; KEY_ENUMERATE_SUB_KEYS */
 
 /*
  * Since version 3, the scope of every value or subkey may ask for a part of the names, by a number
@@ -525,11 +528,14 @@ struct reg_query_entries_args {
 #define REG_ENTRY_BLANKET	3
 #define REG_ENTRY_KEY		4
 #define REG_ENTRY_HIDDEN	5
+#define REG_ENTRY_DELETION	6	/* its name is the path from the hive's root, as in \Software\App */
 
 #define REG_ENTRY_WINS		0x01	/* for its name; a blanket only in REG_ENTRIES_OF_VALUE */
 #define REG_ENTRY_ACTIVE	0x02	/* its layer counts in this fd's view */
 #define REG_ENTRY_NO_LAYER	0x04	/* its layer does not exist */
 #define REG_ENTRY_DELETED_LAYER	0x08	/* ... and one of its name was deleted here; since version 3 */
+#define REG_ENTRY_SOFT		0x10	/* a soft value; since version 6 */
+#define REG_ENTRY_MASKED	0x20	/* it is active, but ranks below a deletion; since version 6 */
 
 /* Unaligned, and followed by the name, the layer's name and the data. */
 struct reg_entry {
@@ -597,6 +603,22 @@ struct reg_backdate_args {
 	__u8 guid[16];			/* for REG_ENTRY_KEY, a key that some layer has at that name */
 };
 
+/*
+ * Writes or removes a layer's deletion of a path, which masks every entry at or under that path that
+ * ranks lower. The path need not lead to a key, and no link on it is followed. Writing takes DELETE
+ * on the key there; if there is none, and for removing, it takes KEY_CREATE_SUB_KEY on the nearest
+ * above. Those are the caller's rights: the fd needs none. Since version 6.
+ */
+struct reg_delete_path_args {
+	__u32 path_len;			/* 0: the fd's own key */
+	__u32 set;			/* 1 writes the deletion, 0 removes it */
+	__aligned_u64 path_ptr;		/* relative to the fd's key */
+	__u32 layer_len;
+	__s32 txn_fd;
+	__aligned_u64 layer_ptr;
+	__aligned_u64 sequence;		/* 0: a new one; or as for REG_IOC_BACKDATE */
+};
+
 #define REG_IOC_QUERY_VALUE	   _IOWR('R', 0, struct reg_query_value_args)	     /* KEY_QUERY_VALUE */
 #define REG_IOC_SET_VALUE	   _IOW('R', 1, struct reg_set_value_args)	     /* KEY_SET_VALUE */
 #define REG_IOC_DELETE_VALUE	   _IOW('R', 2, struct reg_delete_value_args)	     /* KEY_SET_VALUE */
@@ -622,6 +644,9 @@ struct reg_backdate_args {
 #define REG_IOC_SET_VALUES_BATCH   _IOW('R', 23, struct reg_set_values_batch_args)   /* KEY_SET_VALUE */
 #define REG_IOC_EXPECT_UNCHANGED   _IOW('R', 24, struct reg_expect_unchanged_args)   /* KEY_QUERY_VALUE */
 #define REG_IOC_BACKDATE	   _IOW('R', 25, struct reg_backdate_args)	     /* KEY_SET_VALUE; for a path entry, KEY_CREATE_SUB_KEY */
+/* The entry gives the value its data only if those that rank lower leave it none. Since version 6. */
+#define REG_IOC_SET_SOFT_VALUE	   _IOW('R', 26, struct reg_set_value_args)	     /* KEY_SET_VALUE */
+#define REG_IOC_DELETE_PATH	   _IOW('R', 27, struct reg_delete_path_args)	     /* none */
 
 /* ---- On a transaction fd. It polls POLLERR | POLLHUP once it has ended. ---- */
 

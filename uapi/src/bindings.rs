@@ -43,7 +43,7 @@ pub const REG_IOC_OPEN_KEY: u32 = 1076908576;
 pub const REG_IOC_CREATE_KEY: u32 = 1076908577;
 pub const REG_IOC_BEGIN_TRANSACTION: u32 = 21026;
 pub const REG_IOC_BEGIN_WHAT_IF: u32 = 21032;
-pub const LCS_ABI_VERSION: u32 = 5;
+pub const LCS_ABI_VERSION: u32 = 6;
 pub const REG_HIVE_UP: u32 = 1;
 pub const REG_HIVE_PRIVATE: u32 = 2;
 pub const REG_HIVE_READ_ONLY: u32 = 4;
@@ -132,16 +132,21 @@ pub const REG_ENTRIES_OF_VALUES: u32 = 2;
 pub const REG_ENTRIES_OF_SUBKEY: u32 = 3;
 pub const REG_ENTRIES_OF_SUBKEYS: u32 = 4;
 pub const REG_ENTRIES_OF_LAYER: u32 = 5;
+pub const REG_ENTRIES_OF_WHOLE_LAYER: u32 = 6;
+pub const REG_ENTRIES_OF_DELETIONS: u32 = 7;
 pub const REG_ENTRIES_PART_SHIFT: u32 = 8;
 pub const REG_ENTRY_VALUE: u32 = 1;
 pub const REG_ENTRY_TOMBSTONE: u32 = 2;
 pub const REG_ENTRY_BLANKET: u32 = 3;
 pub const REG_ENTRY_KEY: u32 = 4;
 pub const REG_ENTRY_HIDDEN: u32 = 5;
+pub const REG_ENTRY_DELETION: u32 = 6;
 pub const REG_ENTRY_WINS: u32 = 1;
 pub const REG_ENTRY_ACTIVE: u32 = 2;
 pub const REG_ENTRY_NO_LAYER: u32 = 4;
 pub const REG_ENTRY_DELETED_LAYER: u32 = 8;
+pub const REG_ENTRY_SOFT: u32 = 16;
+pub const REG_ENTRY_MASKED: u32 = 32;
 pub const REG_GENERATION_SLOTS: u32 = 512;
 pub const REG_SET_BATCH_MAX: u32 = 65536;
 pub const REG_IOC_QUERY_VALUE: u32 = 3225440768;
@@ -168,6 +173,8 @@ pub const REG_IOC_BIND_GENERATION: u32 = 1074287126;
 pub const REG_IOC_SET_VALUES_BATCH: u32 = 1075859991;
 pub const REG_IOC_EXPECT_UNCHANGED: u32 = 1074287128;
 pub const REG_IOC_BACKDATE: u32 = 1077432857;
+pub const REG_IOC_SET_SOFT_VALUE: u32 = 1077957146;
+pub const REG_IOC_DELETE_PATH: u32 = 1076384283;
 pub const REG_TXN_ACTIVE_UNBOUND: u32 = 0;
 pub const REG_TXN_ACTIVE_BOUND: u32 = 1;
 pub const REG_TXN_COMMITTED: u32 = 2;
@@ -556,6 +563,17 @@ pub struct reg_backdate_args {
 }
 #[repr(C)]
 #[derive(Debug, Default, Copy, Clone)]
+pub struct reg_delete_path_args {
+    pub path_len: __u32,
+    pub set: __u32,
+    pub path_ptr: __u64,
+    pub layer_len: __u32,
+    pub txn_fd: __s32,
+    pub layer_ptr: __u64,
+    pub sequence: __u64,
+}
+#[repr(C)]
+#[derive(Debug, Default, Copy, Clone)]
 pub struct reg_txn_status_args {
     pub state: __u32,
     pub terminal_errno: __u32,
@@ -593,4 +611,5 @@ plain!(reg_bind_generation_args);
 plain!(reg_set_values_batch_args);
 plain!(reg_expect_unchanged_args);
 plain!(reg_backdate_args);
+plain!(reg_delete_path_args);
 plain!(reg_txn_status_args);

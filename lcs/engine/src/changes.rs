@@ -4,6 +4,7 @@
 //! Laid over what is committed it gives a transaction's view. Taken back out of a source's reply
 //! it hides a commit that is not published yet.
 
+use crate::deletion::Deletion;
 use crate::entry::{of_layer, Entry, Naming, Sequence, Value};
 use crate::map::Map;
 use crate::name::Name;
@@ -81,6 +82,8 @@ pub(crate) struct KeyChanges {
     pub blankets: Vec<Delta<()>>,
     pub values: Deltas<Value>,
     pub children: Deltas<Naming>,
+    /// In order. Only a root has any.
+    pub deletions: Vec<Deletion>,
     /// Grows with every edit.
     pub revision: u64,
     /// The name that the last edit was about, if it was about one.
@@ -142,6 +145,7 @@ impl Changes {
             blankets: Vec::new(),
             values: Map::default(),
             children: Map::default(),
+            deletions: Vec::new(),
             revision: 0,
             latest: None,
         })
@@ -161,6 +165,7 @@ impl Changes {
                 .chain(children)
                 .chain(blankets)
                 .any(|layer| layer != base)
+                || !key.deletions.is_empty()
         })
     }
 
@@ -185,6 +190,8 @@ impl Changes {
         }
         for key in self.keys.values_mut() {
             afters(&mut key.blankets).for_each(|entry| fix(&mut entry.sequence));
+            let deletions = key.deletions.iter_mut();
+            deletions.for_each(|entry| fix(&mut entry.sequence));
             let values = key.values.values_mut().flat_map(afters);
             values.for_each(|entry| fix(&mut entry.sequence));
             for entry in key.children.values_mut().flat_map(afters) {

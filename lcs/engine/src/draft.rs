@@ -2,6 +2,7 @@
 //! Changes that are still being put together, by one write, a transaction or a restore.
 
 use crate::changes::{Changes, Delta, Deltas, Written};
+use crate::deletion::{self, Deletion};
 use crate::entry::{Naming, Sequence, Value};
 use crate::hive::Hive;
 use crate::layer::{Layers, ReservedKeys, INTERNAL};
@@ -19,6 +20,8 @@ pub(crate) enum Edit {
     Blanket(Delta<()>),
     Value(Delta<Value>),
     Path(Delta<Naming>),
+    /// Its key is the root.
+    Deletion(Deletion),
     /// The key has lost its last name.
     Orphan,
     /// Overrides the last write time that earlier edits implied.
@@ -105,6 +108,7 @@ impl Draft {
             Edit::Path(delta) => {
                 slot(&mut changes.children, delta)?.reserve(1 + usize::from(key.parent.is_none()))
             }
+            Edit::Deletion(_) => changes.deletions.reserve(1),
             Edit::Orphan => self.changes.orphaned.reserve(1),
             Edit::Create | Edit::Descriptor(_) | Edit::Time(_) => Ok(()),
         }
@@ -143,6 +147,7 @@ impl Draft {
                 }
             }
             Edit::Path(delta) => return merge(slot(&mut changes.children, &delta)?, delta),
+            Edit::Deletion(own) => return deletion::draft(&mut changes.deletions, own),
             Edit::Orphan => return self.changes.orphaned.push(key.guid),
             Edit::Time(time) => {
                 changes.written = Written::At(time);

@@ -3,10 +3,11 @@
 
 use crate::name::Name;
 use lcs_platform::{sort, Bytes, Result, Vec};
+use lcs_uapi::REG_TOMBSTONE;
 use rsi_wire::{Guid, KEY_LINK, KEY_VOLATILE};
 
 /// When an entry was written, by the one counter of all hives.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Sequence(pub u64);
 
 impl Sequence {
@@ -51,16 +52,48 @@ impl<B> Entry<B> {
 pub(crate) struct Value {
     pub kind: u32,
     pub data: Bytes,
+    /// It gives the value its data only if what ranks below leaves it without any.
+    pub soft: bool,
 }
 
 impl Value {
     #[inline]
     pub(crate) fn copy(kind: u32, data: &[u8]) -> Result<Value> {
-        Bytes::copy(data).map(|data| Value { kind, data })
+        let soft = false;
+        Bytes::copy(data).map(|data| Value { kind, data, soft })
+    }
+
+    /// Reads the form that sources and backups hold. There a soft value is a tombstone with data: its
+    /// own type, and then its own data.
+    pub(crate) fn from_stored(kind: u32, data: &[u8]) -> Result<Value> {
+        match data
+            .split_first_chunk()
+            .map(|it| (u32::from_le_bytes(*it.0), it.1))
+        {
+            Some((own, data)) if kind == REG_TOMBSTONE && own != REG_TOMBSTONE => {
+                Value::copy(own, data).map(|it| Value { soft: true, ..it })
+            }
+            _ => Value::copy(kind, data),
+        }
+    }
+
+    /// Shows `look` that form.
+    #[inline]
+    pub(crate) fn stored(&self, look: impl FnOnce(u32, &[u8]) -> Result) -> Result {
+        let mut wrapped = Vec::new();
+        if self.soft {
+            wrapped.extend_from_bytes(&self.kind.to_le_bytes())?;
+            wrapped.extend_from_bytes(&self.data)?;
+        }
+        let (kind, data) = match self.soft {
+            true => (REG_TOMBSTONE, &wrapped[..]),
+            false => (self.kind, &self.data[..]),
+        };
+        look(kind, data)
     }
 
     pub(crate) fn is_tombstone(&self) -> bool {
-        self.kind == lcs_uapi::REG_TOMBSTONE
+        self.kind == REG_TOMBSTONE
     }
 
     pub(crate) fn dword(&self) -> Option<u32> {
@@ -69,6 +102,7 @@ impl Value {
     }
 }
 
+/// What a reader can tell apart.
 impl PartialEq for Value {
     fn eq(&self, other: &Value) -> bool {
         self.kind == other.kind && *self.data == *other.data

@@ -15,6 +15,7 @@ mod buffer;
 mod cache;
 mod changes;
 mod commit;
+mod deletion;
 mod draft;
 mod entry;
 mod feed;

@@ -154,6 +154,9 @@ impl Registry {
         let entries = reader.entries(hive, hive.root, NameRef::new(b"")?)?;
         hive.purged_to
             .store(deletion_number(&entries, &reader.layers.internal), SeqCst);
+        let deletions = share(reader.load_deletions(hive)?)?;
+        let former = self.lock_state().install_deletions(hive, deletions);
+        drop(former);
         if hive.is_machine {
             let (layers, settings) = match self.find_reserved_keys(gate)? {
                 Some(reserved) => {

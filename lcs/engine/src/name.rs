@@ -147,6 +147,15 @@ impl<'a> NameRef<'a> {
         }
     }
 
+    pub(crate) fn folded(&self) -> impl Iterator<Item = u8> + 'a {
+        let (ascii, other) = match self.form {
+            Form::Unicode => (&[][..], self.text),
+            _ => (self.text, &[][..]),
+        };
+        let ascii = ascii.iter().map(u8::to_ascii_lowercase);
+        ascii.chain(folded_bytes(other))
+    }
+
     /// Whether this is `ascii`, in any case.
     pub(crate) fn is(&self, ascii: &str) -> bool {
         match self.form {

@@ -36,6 +36,8 @@ pub(crate) struct State {
     pub subscribers: Subscribers,
     /// Counts publications.
     pub clock: u64,
+    /// Counts the changes to what deletions mask: those to any deletion, and to the ranks of layers.
+    pub rankings: u64,
 }
 
 impl State {
@@ -99,6 +101,7 @@ impl Registry {
             hives: Vec::new(),
             subscribers: Subscribers::default(),
             clock: 0,
+            rankings: 0,
         };
         share(Registry {
             state: RwLock::new(Rank::State, state)?,
@@ -251,6 +254,7 @@ impl StateGuard<'_> {
             hive.generation.fetch_add(1, SeqCst);
         }
         if reranked {
+            self.rankings += 1;
             self.subscribers.raise_all(None);
         }
         reranked

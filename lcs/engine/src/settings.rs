@@ -12,6 +12,7 @@ const MIB: u32 = 1 << 20;
 /// The most that settings can allow, and so the most that a source or a stream may hold.
 pub(crate) const DEPTH_CEILING: usize = 4096;
 pub(crate) const COMPONENT_CEILING: usize = 32_767;
+pub(crate) const PATH_CEILING: usize = 1 << 20;
 pub(crate) const VALUE_NAME_CEILING: usize = 65_535;
 pub(crate) const VALUE_CEILING: usize = 64 << 20;
 /// All layers' data for one value come in one reply, so together they have a limit too.
@@ -32,7 +33,7 @@ settings! {
     MaxKeyDepth = 512, 4..=DEPTH_CEILING as u32;
     MaxPathComponentLength = 1024, 16..=COMPONENT_CEILING as u32;
     MaxValueNameLength = 49_149, 32..=VALUE_NAME_CEILING as u32;
-    MaxTotalPathLength = 65_535, 64..=MIB;
+    MaxTotalPathLength = 65_535, 64..=PATH_CEILING as u32;
     SymlinkDepthLimit = 16, 1..=64;
     MaxValueSize = 16 * MIB, 4..=VALUE_CEILING as u32;
     MaxLayersPerValue = 128, 1..=1024;

@@ -271,6 +271,7 @@ fn weight_of(draft: &Draft, plan: &Plan) -> usize {
                 .as_ref()
                 .map_or(0, |old| old.name.footprint() + old.body.data.footprint()),
             Edit::Path(delta) => delta.name().map_or(0, Name::footprint),
+            Edit::Deletion(deletion) => deletion.name.footprint(),
             Edit::Descriptor(descriptor) => footprint(descriptor.as_bytes().len()),
             _ => 0,
         };

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! A backup stream, read to its end and checked, before anything is changed.
 
-use super::stream::{self, Item, MAGIC, VERSION};
+use super::stream::{self, Item, EXTENDED_VERSION, MAGIC, VERSION};
+use crate::deletion::{checked_path, components, is_path, Deletion};
 use crate::entry::{group, merge_volatile, slots, Entry, Naming, Sequence, Value};
 use crate::host::Stream;
 use crate::map::Map;
@@ -29,7 +30,11 @@ pub(super) struct Image {
     root: Guid,
     /// Parents first.
     pub keys: Map<Guid, ImageKey>,
-    /// The layers that have entries.
+    /// It may have deletions and soft values.
+    is_extended: bool,
+    /// With paths from the root of the stream.
+    pub deletions: Vec<Deletion>,
+    /// The layers that have entries in keys.
     pub layers: Map<Name, ()>,
     /// The layers whose records give a precedence above 0.
     pub raised: Map<Name, ()>,
@@ -65,6 +70,7 @@ impl Image {
                 require(sizes.sum::<usize>() <= SLOT_CEILING, ENOSPC)?;
             }
         }
+        require(group(&mut image.deletions, |_, _| false), EINVAL)?;
         sort(&mut image.sequences, Ord::cmp);
         let mut previous = None;
         image
@@ -98,7 +104,9 @@ impl Image {
         match item {
             Item::Header(header) => {
                 self.root = header.root;
-                let is_readable = header.magic == MAGIC && header.oldest_reader <= VERSION;
+                self.is_extended = header.oldest_reader == EXTENDED_VERSION;
+                let is_known = header.oldest_reader <= VERSION || self.is_extended;
+                let is_readable = header.magic == MAGIC && is_known;
                 require(is_readable && header.root != Guid::NULL, EINVAL)
             }
             Item::Layer(layer) => match component(settings, layer.name)? {
@@ -106,11 +114,17 @@ impl Image {
                 _ => Ok(()),
             },
             Item::Key(key) => self.take_key(key),
+            Item::Path(path) if self.is_extended && is_path(path.name) => {
+                self.take_deletion(settings, path)
+            }
             Item::Path(path) => self.take_path(settings, path),
             Item::Value(value) => {
                 settings.check(Setting::MaxValueNameLength, value.name.len())?;
-                settings.check(Setting::MaxValueSize, value.data.len())?;
-                let body = Value::copy(value.kind, value.data)?;
+                let body = match self.is_extended {
+                    true => Value::from_stored(value.kind, value.data),
+                    false => Value::copy(value.kind, value.data),
+                }?;
+                settings.check(Setting::MaxValueSize, body.data.len())?;
                 require(!body.is_tombstone() || value.data.is_empty(), EINVAL)?;
                 let name = NameRef::new(value.name)?.to_name()?;
                 let entry = self.entry(settings, Some(&name), value.layer, value.sequence, body)?;
@@ -144,6 +158,21 @@ impl Image {
             blankets: Vec::new(),
         };
         self.keys.insert(guid, key)
+    }
+
+    fn take_deletion(&mut self, settings: &Settings, path: stream::Path<'_>) -> Result {
+        require(path.parent == self.root && path.child == Guid::NULL, EINVAL)?;
+        let name = checked_path(path.name)?.to_name()?;
+        for name in components(path.name) {
+            settings.check(
+                Setting::MaxPathComponentLength,
+                name?.to_name()?.spelling().len(),
+            )?;
+        }
+        let (layer, sequence) = (component(settings, path.layer)?, Sequence(path.sequence));
+        self.sequences.push(path.sequence)?;
+        self.deletions
+            .push(Entry::new(&name, &layer, sequence, true))
     }
 
     fn take_path(&mut self, settings: &Settings, path: stream::Path<'_>) -> Result {

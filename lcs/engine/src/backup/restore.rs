@@ -82,6 +82,7 @@ fn plan(
     for (guid, key) in image.keys.iter() {
         restore.fill(*guid, key)?;
     }
+    restore.replace_deletions(&top)?;
 
     let (mut draft, written) = (restore.draft, restore.written);
     // The order breaks ties between these layers, so it must not be up to the backup's source.
@@ -139,7 +140,8 @@ impl Restore<'_> {
         check_privileges(self.who, self.reserved, key, &edit)?;
         if let Edit::Value(Delta { layer, .. })
         | Edit::Path(Delta { layer, .. })
-        | Edit::Blanket(Delta { layer, .. }) = &edit
+        | Edit::Blanket(Delta { layer, .. })
+        | Edit::Deletion(Entry { layer, .. }) = &edit
         {
             self.written.ensure(layer, || ())?;
         }
@@ -291,6 +293,27 @@ impl Restore<'_> {
                 children(slot)
                     .try_for_each(|child| stack.push((reader.key(hive, child)?, depth + 1)))
             })?;
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn replace_deletions(&mut self, top: &Arc<Record>) -> Result {
+        let (reader, hive) = (self.reader, self.hive);
+        let (root, lineage) = (
+            reader.key(hive, hive.root)?,
+            reader.lineage(hive, top.clone())?,
+        );
+        let view = reader.view_at(hive, top.guid, reader.root_view(hive, &[])?)?;
+        for old in view.below.iter(&reader.layers) {
+            yield_killable()?;
+            self.edit(&root, Edit::Deletion(old.with(false)))?;
+        }
+        for new in &self.image.deletions {
+            yield_killable()?;
+            let mut new = self.renumbered(new, false)?;
+            new.name = reader.deletion_path(hive, &new.layer, &lineage, new.name.spelling())?;
+            self.edit(&root, Edit::Deletion(new))?;
         }
         Ok(())
     }

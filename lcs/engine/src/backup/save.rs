@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Writing a backup: one point in time of a subtree, with every layer, from a snapshot at the source.
 
-use super::stream::{self, Item, Writer, MAGIC, VERSION};
+use super::stream::{self, Item, Writer, EXTENDED_VERSION, MAGIC, VERSION};
+use crate::deletion::is_path;
 use crate::entry::{children, Entry, Naming, Value};
 use crate::hive::source::DOWN;
 use crate::hive::{Attachment, Hive};
@@ -13,6 +14,7 @@ use crate::name::Name;
 use crate::reader::Reader;
 use kacs::SidRef;
 use lcs_platform::{sort, wall_clock_ns, Arc, Result, Vec, EIO};
+use lcs_uapi::REG_TOMBSTONE;
 use rsi_wire::{Guid, Request, Snapshot};
 
 fn path_record(parent: Guid, entry: &Entry<Naming>) -> Item<'_> {
@@ -70,15 +72,17 @@ fn traverse(
         let (internal, guid) = (&reader.layers.internal, key.guid);
         reader.each::<Value>(hive, guid, |_, slot| {
             for entry in slot.iter().filter(|entry| entry.layer != *internal) {
-                let record = stream::Value {
-                    key: guid,
-                    name: entry.name.spelling(),
-                    kind: entry.body.kind,
-                    data: &entry.body.data,
-                    layer: entry.layer.spelling(),
-                    sequence: entry.sequence.0,
-                };
-                visit(Item::Value(record), Some(&entry.layer))?;
+                entry.body.stored(|kind, data| {
+                    let record = stream::Value {
+                        key: guid,
+                        name: entry.name.spelling(),
+                        kind,
+                        data,
+                        layer: entry.layer.spelling(),
+                        sequence: entry.sequence.0,
+                    };
+                    visit(Item::Value(record), Some(&entry.layer))
+                })?;
             }
             Ok(())
         })?;
@@ -91,7 +95,39 @@ fn traverse(
             visit(Item::Blanket(record), Some(&entry.layer))?;
         }
     }
-    Ok(())
+    deletions(reader, hive, top, visit)
+}
+
+/// The deletions below `top`, as HIDDEN entries of its own with paths for names.
+#[inline(never)]
+fn deletions(
+    reader: &Reader<'_>,
+    hive: &Arc<Hive>,
+    top: Guid,
+    mut visit: impl FnMut(Item<'_>, Option<&Name>) -> Result,
+) -> Result {
+    let below = reader
+        .view_at(hive, top, reader.root_view(hive, &[])?)?
+        .below;
+    below.iter(&reader.layers).try_for_each(|entry| {
+        let record = stream::Path {
+            parent: top,
+            name: below.relative(entry),
+            child: Guid::NULL,
+            layer: entry.layer.spelling(),
+            sequence: entry.sequence.0,
+        };
+        visit(Item::Path(record), Some(&entry.layer))
+    })
+}
+
+/// Whether a reader of version 21 would not know what to make of it.
+fn is_extended(item: &Item<'_>) -> bool {
+    match item {
+        Item::Path(path) => is_path(path.name),
+        Item::Value(value) => value.kind == REG_TOMBSTONE && !value.data.is_empty(),
+        _ => false,
+    }
 }
 
 impl Key {
@@ -107,11 +143,15 @@ impl Key {
         };
         let opened = source.ask(registry, Request::OpenSnapshot(snapshot));
         let reader = Reader::of_snapshot(registry, &attached, snapshot.id);
+        let table = hive.deletions.table();
+        let held = table.map_or(Ok(()), |table| reader.hold_table(hive, table).map(drop));
         if hive.scope.is_none() {
             registry.note_backup(who, &hive.name);
         }
         drop(gate);
-        let written = opened.and_then(|_| self.write_stream(&reader, stream));
+        let written = opened
+            .and(held)
+            .and_then(|()| self.write_stream(&reader, stream));
         // If this fails the source keeps the snapshot until it ends, and the backup is no worse.
         _ = source.ask(registry, Request::CloseSnapshot(snapshot));
         written.map_err(|errno| if errno == DOWN { EIO } else { errno })
@@ -121,15 +161,18 @@ impl Key {
     fn write_stream(&self, reader: &Reader<'_>, stream: &mut dyn Stream) -> Result {
         let (hive, top) = (&self.at.hive, self.at.key);
         // The layers in use come first in the stream, so the snapshot is read twice.
-        let mut used = Map::default();
-        traverse(reader, hive, top, |_, layer| {
+        let (mut used, mut version) = (Map::default(), VERSION);
+        traverse(reader, hive, top, |item, layer| {
+            if is_extended(&item) {
+                version = EXTENDED_VERSION;
+            }
             layer.map_or(Ok(()), |layer| used.ensure(layer, || ()).map(drop))
         })?;
         let mut out = Writer::new(stream);
         out.record(Item::Header(stream::Header {
             magic: MAGIC,
-            version: VERSION,
-            oldest_reader: VERSION,
+            version,
+            oldest_reader: version,
             time: wall_clock_ns(),
             root: top,
             hive: hive.name.as_str(),

@@ -14,7 +14,7 @@ use crate::name::{Name, NameRef};
 use crate::record::Record;
 use core::sync::atomic::Ordering::Relaxed;
 use core::sync::atomic::{AtomicBool, AtomicU32};
-use lcs_platform::{Arc, Result, Vec};
+use lcs_platform::{Arc, Bytes, Result, Vec};
 use rsi_wire::Guid;
 pub(crate) use update::Extent;
 
@@ -75,7 +75,7 @@ body!(
     Value,
     values,
     |value: &Value| value.data.footprint(),
-    |value: &Value| Value::copy(value.kind, &value.data)
+    |value: &Value| Bytes::copy(&value.data).map(|data| Value { data, ..*value })
 );
 body!(Naming, children, |_| 0, |naming: &Naming| Ok(*naming));
 

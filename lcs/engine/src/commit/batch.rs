@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Changes, encoded as the records of an apply request.
 
+use crate::buffer::Buffer;
 use crate::changes::{Changes, Delta, Deltas, KeyChanges, Written};
 use crate::entry::{Entry, Naming, Value};
 use crate::record::Descriptor;
-use rsi_wire::{self as wire, Change, Guid, Place, Sink};
+use lcs_platform::Result;
+use rsi_wire::{self as wire, Change, Guid, Place};
 
 impl Changes {
     /// About how much `emit` writes for the values, which are the bulk of any large batch.
@@ -21,7 +23,7 @@ impl Changes {
     }
 
     /// Writes the records that follow an apply's header.
-    pub(super) fn emit<S: Sink>(&self, sink: &mut S) -> core::result::Result<(), S::Error> {
+    pub(super) fn emit(&self, sink: &mut Buffer) -> Result {
         self.purged
             .iter()
             .try_for_each(|layer| Change::PurgeLayer(layer.folded_str()).emit(sink))?;
@@ -35,7 +37,7 @@ impl Changes {
 }
 
 impl KeyChanges {
-    fn emit<S: Sink>(&self, sink: &mut S, now: i64) -> core::result::Result<(), S::Error> {
+    fn emit(&self, sink: &mut Buffer, now: i64) -> Result {
         let key = &*self.record;
         let (guid, volatile, last_write) = (key.guid, key.is_volatile(), self.last_write(key, now));
         let descriptor = self.descriptor.as_ref().map(Descriptor::as_bytes);
@@ -79,15 +81,32 @@ impl KeyChanges {
             .emit(sink)?;
         }
         for (place, delta) in placed(&self.values, here) {
-            match &delta.after {
-                Some(entry) => Change::SetValue(wire::ValueEntry {
+            let Some(entry) = &delta.after else {
+                Change::RemoveValue(place).emit(sink)?;
+                continue;
+            };
+            entry.body.stored(|kind, data| {
+                Change::SetValue(wire::ValueEntry {
                     place,
                     sequence: entry.sequence.0,
                     name: entry.name.as_str(),
-                    kind: entry.body.kind,
-                    data: &entry.body.data,
+                    kind,
+                    data,
+                })
+                .emit(sink)
+            })?;
+        }
+        for entry in &self.deletions {
+            let mut place = here;
+            (place.folded, place.layer) = (entry.name.folded_str(), entry.layer.folded_str());
+            match entry.body {
+                true => Change::SetPath(wire::PathEntry {
+                    place,
+                    sequence: entry.sequence.0,
+                    name: entry.name.as_str(),
+                    child: Guid::NULL,
                 }),
-                None => Change::RemoveValue(place),
+                false => Change::RemovePath(place),
             }
             .emit(sink)?;
         }

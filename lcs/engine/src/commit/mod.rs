@@ -5,6 +5,7 @@
 
 mod batch;
 mod cleanup;
+mod deletions;
 mod diff;
 mod prepare;
 mod storage;
@@ -131,6 +132,7 @@ impl Registry {
         let hive = &commit.gates.first().ok_or(EIO)?.hive.clone();
         require(!hive.read_only.load(Relaxed), EROFS)?;
         let attached = hive.attachment()?;
+        commit.deletions = self.revise_deletions(hive, &commit.changes, who)?;
         let batch = Batch {
             hive: attached.index,
             durable,

@@ -5,6 +5,7 @@
 //! `state` guards the source, the commit in flight and the queue of writers. The atomics that
 //! readers validate against change only under the registry's state lock.
 
+mod deletions;
 pub(crate) mod gate;
 mod holds;
 mod journal;
@@ -24,6 +25,7 @@ use crate::watch::events::Event;
 use crate::watch::index::Watches;
 use core::sync::atomic::Ordering::SeqCst;
 use core::sync::atomic::{AtomicBool, AtomicU64};
+use deletions::InForce;
 use gate::Writers;
 use holds::Holds;
 use journal::Journal;
@@ -81,6 +83,7 @@ pub(crate) struct Hive {
     pub usage: Mutex<Usage>,
     pub holds: Holds,
     pub journal: Journal,
+    pub deletions: InForce,
 }
 
 impl Hive {
@@ -104,6 +107,7 @@ impl Hive {
             usage: Mutex::new(Rank::Leaf, Usage::default())?,
             holds: Holds::new()?,
             journal: Journal::new()?,
+            deletions: InForce::new()?,
         })
     }
 

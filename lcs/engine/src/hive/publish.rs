@@ -5,6 +5,7 @@
 use super::gate::Gate;
 use super::Hive;
 use crate::changes::Changes;
+use crate::deletion::Table;
 use crate::feed::Prepared;
 use crate::host::Job;
 use crate::layer::Layers;
@@ -29,6 +30,7 @@ pub(crate) struct Commit {
     pub basis: Option<Arc<Layers>>,
     pub layers: Option<Arc<Layers>>,
     pub settings: Option<Box<Values>>,
+    pub deletions: Option<Arc<Table>>,
     pub deliveries: Vec<Delivery>,
     pub for_feeds: Option<Prepared>,
 }
@@ -44,6 +46,7 @@ impl Commit {
             basis: None,
             layers: None,
             settings: None,
+            deletions: None,
             deliveries: Vec::new(),
             for_feeds: None,
         })
@@ -77,6 +80,8 @@ impl Registry {
         changes
             .touched()
             .for_each(|key| state.subscribers.raise(hive.key_id(key)));
+        let table = commit.deletions.take();
+        commit.deletions = table.and_then(|table| state.install_deletions(hive, table));
         changes
             .purged_to
             .inspect(|purged_to| hive.purged_to.store(*purged_to, SeqCst));

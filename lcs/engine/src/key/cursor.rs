@@ -3,6 +3,7 @@
 //! indices, and mends them after small changes, which makes the loop linear even if it writes.
 
 use super::Key;
+use crate::changes::KeyChanges;
 use crate::entry::Value;
 use crate::layer::Layers;
 use crate::name::Name;
@@ -117,6 +118,8 @@ pub(super) struct Cursor {
     since: u64,
     layers: Arc<Layers>,
     revision: Revision,
+    /// That of the root, if the transaction has changed a deletion.
+    deletions: Revision,
     charge: Charge,
 }
 
@@ -131,15 +134,19 @@ impl Key {
         list: List<'_>,
     ) -> Result<Item> {
         let (hive, key, index) = (&self.at.hive, self.at.key, index as usize);
-        let revision = transaction
-            .zip(reader.drafted(hive, key))
-            .map(|(transaction, changes)| (transaction.id, changes.revision));
+        let revision_of = |changes: Option<&KeyChanges>| Some((transaction?.id, changes?.revision));
+        let revision = revision_of(reader.drafted(hive, key));
+        let root = reader.drafted(hive, hive.root);
+        let deletions = revision_of(root.filter(|root| !root.deletions.is_empty()));
         let kept = self.extras()?.cursors[which as usize].take();
+        let kept =
+            kept.filter(|it| it.deletions == deletions && !hive.deletions.changed_since(it.since));
         let mended = kept.map(|cursor| self.mend(reader, cursor, index, revision, list));
         let mut cursor = match mended.transpose()?.flatten() {
             Some(cursor) => cursor,
             None => self.list(reader, revision, list)?,
         };
+        cursor.deletions = deletions;
         reader.validate(hive, key)?;
         let item = cursor.items.get(index - cursor.window.unwrap_or(0));
         let item = item.ok_or(ENOENT)?.clone();
@@ -161,6 +168,7 @@ impl Key {
             since: reader.since,
             layers: reader.layers.clone(),
             revision,
+            deletions: None,
             charge: Charge::new(&self.registry, &self.opener),
         })
     }

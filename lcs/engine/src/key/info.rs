@@ -77,6 +77,6 @@ impl Permit<'_, READ_CONTROL> {
 /// A key's name as the winning entry spells it, if that leads to it.
 fn spelling(reader: &Reader<'_>, hive: &Arc<Hive>, key: &Record, view: &View<'_>) -> Result<Name> {
     let entries = reader.names_of(hive, key)?;
-    let shown = view.spelling(&entries, key.guid);
+    let shown = View::new(view.layers, view.private).spelling(&entries, key.guid);
     Ok(shown.unwrap_or(&key.name).clone())
 }

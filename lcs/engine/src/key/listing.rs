@@ -32,7 +32,7 @@ impl<'k> Permit<'k, KEY_QUERY_VALUE> {
     ) -> Result<(Name, Value)> {
         let hive = &self.at.hive;
         self.registry.read_in(&self.opener, transaction, |reader| {
-            let (view, key) = (self.view(&reader.layers), || reader.key(hive, self.at.key));
+            let (view, key) = (self.view(reader)?, || reader.key(hive, self.at.key));
             let list = |only: Option<&Name>, items: &mut Vec<Item>| match only {
                 Some(name) => {
                     let entry = reader.value(hive, &*key()?, name.borrow(), &view)?;
@@ -111,7 +111,7 @@ impl<'k> Permit<'k, KEY_ENUMERATE_SUB_KEYS> {
             let child = reader.key(hive, child.ok_or(EIO)?)?;
             let counts = who
                 .may(&child, AccessMask::READ_CONTROL)
-                .then(|| Counts::of(reader, hive, &child, view));
+                .then(|| Counts::of(reader, hive, &child, &view.enter(name.borrow())));
             Ok((name, child, counts.transpose()?.unwrap_or_default()))
         })
     }
@@ -124,8 +124,8 @@ impl<'k> Permit<'k, KEY_ENUMERATE_SUB_KEYS> {
         self.read(transaction, |reader, key, view| {
             let mut subkeys = Vec::new();
             reader.each::<Naming>(&self.at.hive, key.guid, |_, entries| {
-                match view.best(entries) {
-                    Some((_, Entry { name, body, .. })) if body.child.is_some() => {
+                match view.path_winner(entries) {
+                    Some(Entry { name, body, .. }) if body.child.is_some() => {
                         subkeys.push((name.clone(), body.flags()))
                     }
                     _ => Ok(()),

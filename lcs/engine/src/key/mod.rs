@@ -5,6 +5,7 @@
 
 mod cursor;
 pub(crate) mod explain;
+mod floor;
 mod info;
 mod listing;
 mod notify;
@@ -18,7 +19,6 @@ use crate::hive::source::DOWN;
 use crate::hive::Attachment;
 use crate::host::Job;
 use crate::identity::Identity;
-use crate::layer::Layers;
 use crate::name::{Name, NameRef};
 use crate::quota::Charge;
 use crate::reader::Reader;
@@ -31,6 +31,7 @@ use crate::write::{Action, Backdated, Write};
 use core::ops::Deref;
 use core::time::Duration;
 use cursor::Cursors;
+use floor::Floor;
 use kacs::{AccessMask, Parts};
 use lcs_platform::{
     require, yield_killable, Arc, Bytes, Lazy, Mutex, MutexGuard, Rank, Result, Vec, WaitQueue,
@@ -57,6 +58,7 @@ pub struct Key {
     /// It was created as volatile, but the key lasts, so what it stored would outlive a reboot.
     refuses_values: bool,
     opener: Arc<Identity>,
+    floor: Floor,
     extras: Lazy<Mutex<Extras>>,
 }
 
@@ -105,6 +107,7 @@ impl Key {
             at,
             granted,
             opener: opener.clone(),
+            floor: Floor::default(),
             extras: Lazy::new(),
         }
     }
@@ -125,9 +128,11 @@ impl Key {
             .map(|()| Permit(self))
     }
 
+    /// The opener's view in this key.
     #[inline]
-    pub(crate) fn view<'a>(&'a self, layers: &'a Layers) -> View<'a> {
-        View::new(layers, &self.opener.private)
+    fn view<'a>(&'a self, reader: &'a Reader<'_>) -> Result<View<'a>> {
+        let root = reader.root_view(&self.at.hive, &self.opener.private)?;
+        reader.view_at(&self.at.hive, self.at.key, root)
     }
 
     /// Runs `operation` on this key's record, in this handle's view.
@@ -138,7 +143,7 @@ impl Key {
     ) -> Result<T> {
         self.registry.read_in(&self.opener, transaction, |reader| {
             let key = reader.key(&self.at.hive, self.at.key)?;
-            operation(reader, &key, &self.view(&reader.layers))
+            operation(reader, &key, &self.view(reader)?)
         })
     }
 
@@ -170,6 +175,11 @@ impl Key {
             _ => AccessMask::SET_VALUE,
         })?;
         self.write(target, Action::Backdate(which, to))
+    }
+
+    /// The handle needs no right: the caller's are checked on the keys at `path`.
+    pub(crate) fn delete_path(&self, target: Target<'_>, path: Bytes, to: Option<u64>) -> Result {
+        self.write(target, Action::DeletePath(path, to))
     }
 
     pub(crate) fn security(&self, parts: Parts) -> Result<Bytes> {
@@ -216,7 +226,15 @@ impl Permit<'_, KEY_QUERY_VALUE> {
         transaction: Option<&Transaction>,
     ) -> Result<Found> {
         self.read(transaction, |reader, key, view| {
-            Found::of(view, reader.value(&self.at.hive, key, name, view)?.as_ref())
+            let hive = &self.at.hive;
+            if transaction.is_none() && hive.deletions.any() {
+                let state = self.registry.state.read();
+                let is_current = Arc::ptr_eq(&state.layers, &reader.layers);
+                if is_current && !hive.deletions.changed_since(reader.since) {
+                    self.floor.store(&state, view.floor);
+                }
+            }
+            Found::of(view, reader.value(hive, key, name, view)?.as_ref())
         })
     }
 }

@@ -90,9 +90,8 @@ pub(crate) fn profile_name(who: &Identity) -> Result<Name> {
 pub(crate) struct Walk<'a> {
     reader: &'a Reader<'a>,
     who: &'a Identity,
+    /// In the key that it has reached. Unless it is `editing` a layer, it takes the visible keys.
     view: View<'a>,
-    /// The layer that it is for; without one it takes the keys that are visible.
-    layer: Option<&'a Layer>,
     links: usize,
     /// It is for `base`, and has passed a key that would stay out of sight if `base` named it.
     pub masked: bool,
@@ -102,15 +101,12 @@ pub(crate) struct Walk<'a> {
 
 impl<'a> Walk<'a> {
     pub(crate) fn new(reader: &'a Reader<'a>, who: &'a Identity, layer: Option<&'a Layer>) -> Self {
-        let view = View {
-            editing: layer.map(|layer| layer.key),
-            ..View::new(&reader.layers, &who.private)
-        };
+        let mut view = View::new(&reader.layers, &who.private);
+        view.editing = layer;
         Walk {
             reader,
             who,
             view,
-            layer,
             links: 0,
             masked: false,
             lacks_profile: None,
@@ -125,7 +121,7 @@ impl<'a> Walk<'a> {
         follow_last: bool,
     ) -> Result<Position> {
         let mut at = match from {
-            Some(from) => from.clone(),
+            Some(from) => self.resume(from)?,
             None => self.start(path.next()?)?,
         };
         while !path.is_empty() {
@@ -152,10 +148,21 @@ impl<'a> Walk<'a> {
         }
     }
 
-    fn root(&self, name: NameRef<'_>) -> Result<Position> {
+    fn root(&mut self, name: NameRef<'_>) -> Result<Position> {
         let state = self.reader.registry.state.read();
         let hive = state.hive(self.who, name).ok_or(ENOENT)?;
-        Ok(Position::new(hive, hive.root, 0))
+        let at = Position::new(hive, hive.root, 0);
+        drop(state);
+        self.view = (self.view).at_root(self.reader.deletions(&at.hive)?, at.hive.is_machine);
+        Ok(at)
+    }
+
+    #[inline(never)]
+    fn resume(&mut self, from: &Position) -> Result<Position> {
+        let hive = &from.hive;
+        let root = (self.view).at_root(self.reader.deletions(hive)?, hive.is_machine);
+        self.view = self.reader.view_at(hive, from.key, root)?;
+        Ok(from.clone())
     }
 
     /// Goes down by one name, and says whether that key is a link. With `lasting`, a layer shares
@@ -167,17 +174,18 @@ impl<'a> Walk<'a> {
         name: NameRef<'_>,
         lasting: bool,
     ) -> Result<bool> {
-        let (view, layer, masked) = (&self.view, self.layer, &mut self.masked);
+        let (view, layer, masked) = (&self.view, self.view.editing, &mut self.masked);
         let naming = self.reader.with(&at.hive, at.key, name, |entries| {
             let Some(layer) = layer else {
                 return view.naming(entries).copied();
             };
             let naming = view.layers.choose(layer, entries, lasting)?.body;
-            *masked |= layer.is_base() && !view.will_show(entries, naming.child?);
+            *masked |= layer.is_base() && !view.will_show(name, entries, naming.child?);
             Some(naming)
         })?;
         let naming = naming.ok_or(ENOENT)?;
         (at.key, at.depth) = (naming.child.ok_or(ENOENT)?, at.depth + 1);
+        self.view = self.view.enter(name);
         Ok(naming.link)
     }
 

@@ -7,6 +7,7 @@
 use super::walk::Position;
 use super::{Found, Key, Permit};
 use crate::cache::Body;
+use crate::deletion::Deletions;
 use crate::entry::{Naming, Value};
 use crate::hive::Hive;
 use crate::identity::Identity;
@@ -18,7 +19,6 @@ use core::sync::atomic::Ordering::Relaxed;
 use kacs::AccessMask;
 use lcs_platform::{Arc, Result};
 use lcs_uapi::KEY_QUERY_VALUE;
-use rsi_wire::Guid;
 
 /// The hive is not being brought up, and holds no entry of a deleted layer.
 #[inline(always)]
@@ -35,8 +35,11 @@ impl Permit<'_, KEY_QUERY_VALUE> {
         let node = node.filter(|_| is_current(&state, hive))?;
         let record = node.record.as_ref()?.as_ref()?;
         let entries = Value::table(node).get(name)?;
+        let mut view = View::new(&state.layers, &self.opener.private);
+        if hive.deletions.any() {
+            view.floor = self.floor.get(&state)?;
+        }
         self.registry.counters.hits.add(1);
-        let view = self.view(&state.layers);
         Some(Found::of(&view, view.value(entries, &record.blankets)))
     }
 }
@@ -52,31 +55,36 @@ pub(crate) fn open(
 ) -> Option<Result<Key>> {
     let (settings, state) = (&registry.settings, registry.state.read());
     let longest = settings.get(Setting::MaxPathComponentLength);
-    let view = View::new(&state.layers, &who.private);
-    let (mut hive, mut key, mut depth) = (None::<&Arc<Hive>>, Guid::NULL, 0);
     let mut rest = Some(path);
-    while let Some(path) = rest {
-        let (name, after) = path.split_at_checked(component_len(path))?;
-        let name = NameRef::new(name).ok().filter(|_| name.len() <= longest)?;
+    let mut next = || {
+        let (name, after) = rest?.split_at_checked(component_len(rest?))?;
         rest = after.get(1..);
-        let Some(hive) = hive else {
-            hive = state
-                .hive(who, name)
-                .filter(|hive| is_current(&state, hive));
-            key = hive?.root;
-            continue;
-        };
-        let naming = view.naming(Naming::table(state.cache.get(hive.key_id(key))?).get(name)?)?;
-        (key, depth) = (naming.child.filter(|_| !naming.link)?, depth + 1);
+        Some(NameRef::new(name).ok().filter(|_| name.len() <= longest))
+    };
+    let hive = state.hive(who, next()??);
+    let hive = hive.filter(|hive| is_current(&state, hive))?;
+    let table = hive.deletions.table();
+    let mut view = View::new(&state.layers, &who.private);
+    if let Some(table) = &table {
+        view = view.at_root(Deletions::new(table.all(), &[], u64::MAX), hive.is_machine);
     }
-    let hive = hive.filter(|_| depth <= settings.get(Setting::MaxKeyDepth))?;
+    let (mut key, mut depth) = (hive.root, 0);
+    while let Some(name) = next() {
+        let naming = view.naming(Naming::table(state.cache.get(hive.key_id(key))?).get(name?)?)?;
+        (key, depth) = (naming.child.filter(|_| !naming.link)?, depth + 1);
+        view = view.enter(name?);
+    }
+    if depth > settings.get(Setting::MaxKeyDepth) {
+        return None;
+    }
     let record = state.cache.get(hive.key_id(key))?.record.clone()??;
     registry.counters.hits.add(depth as i64 + 1);
     // The handle takes hold under the lock, before any commit can make the key an orphan.
     hive.holds.try_hold(key)?;
     let at = Position::new(hive, key, depth);
-    drop(state);
     let mut key = Key::held(registry, at, AccessMask::empty(), who);
+    key.floor.store(&state, view.floor);
+    drop(state);
     Some(registry.admit(who, &record, desired).map(|granted| {
         key.granted = granted;
         key

@@ -5,14 +5,15 @@ use super::reply::{Fetch, Page};
 use super::{Mode, Reader};
 use crate::cache::Extent;
 use crate::changes::Changes;
-use crate::entry::{Entry, Value};
+use crate::deletion::{is_path, Deletion, Table, TABLE_CEILING};
+use crate::entry::{Entry, Naming, Value};
 use crate::hive::source::DOWN;
 use crate::hive::turn::{Purpose, Turn};
 use crate::hive::{Attachment, Hive};
 use crate::name::{Name, NameRef};
 use crate::record::Record;
 use crate::settings::Setting;
-use lcs_platform::{boxed, sort, yield_killable, Arc, Box, Result, Vec, EIO};
+use lcs_platform::{boxed, sort, yield_killable, Arc, Box, Result, Uncharged, Vec, EIO};
 use rsi_wire::{Guid, Query, Request};
 
 /// The size of a page of a listing.
@@ -70,6 +71,9 @@ impl Reader<'_> {
         want: Want<'_>,
     ) -> Result<(Box<Page<B>>, Option<u64>)> {
         let mut page = self.ask::<B>(hive, request, query)?;
+        if query.key == hive.root {
+            page.entries.retain(|entry| !B::is_deletion(entry));
+        }
         let mut token = None;
         if self.uses_cache() {
             // The commit in flight is looked at first: by the time it has gone, it is stamped.
@@ -212,6 +216,26 @@ impl Reader<'_> {
             }
             (from, follows) = (page.next_name.take(), token);
         }
+    }
+
+    /// The deletions that the source has. Their names sort together, among those of the root's subkeys.
+    pub(crate) fn load_deletions(&self, hive: &Arc<Hive>) -> Result<Table> {
+        let (mut all, mut bytes) = (Vec::<Deletion>::new(), 0);
+        let (mut from, mut limit) = (Some(Name::new("\\")?), 0);
+        while let Some(first) = from.filter(|name| is_path(name.folded())) {
+            let query = query(hive.root, first.folded_str(), limit);
+            let mut page = self.ask::<Naming>(hive, Request::ListChildren, query)?;
+            let _for_everybody = Uncharged::begin();
+            for entry in page.entries.iter().filter(|it| Naming::is_deletion(it)) {
+                bytes += size_of::<Deletion>() + entry.name.footprint();
+                all.push(entry.with(true))?;
+            }
+            if bytes > TABLE_CEILING {
+                return Err(self.report_fault(hive, "listing-without-end"));
+            }
+            (from, limit) = (page.next_name.take(), PAGE);
+        }
+        Ok(Table::new(all))
     }
 
     /// Ends a listing that a source would keep going for ever.

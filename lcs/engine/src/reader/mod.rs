@@ -6,6 +6,7 @@
 //! and [`Registry::read`] starts the whole operation again.
 
 mod committed;
+pub(crate) mod deletions;
 mod machine;
 pub(crate) mod reply;
 
@@ -22,8 +23,9 @@ use crate::record::Record;
 use crate::registry::Registry;
 use crate::resolve::View;
 use crate::settings::DEPTH_CEILING;
-use core::cell::Cell;
+use core::cell::{Cell, OnceCell};
 use core::sync::atomic::Ordering::SeqCst;
+use deletions::Tables;
 use lcs_platform::{share, yield_killable, Arc, Box, Errno, Result, Vec, EIO, ENOENT};
 use reply::Fetch;
 use rsi_wire::Guid;
@@ -57,6 +59,7 @@ pub(crate) struct Reader<'a> {
     mode: Mode<'a>,
     /// The records that came with the last path entries, in case the cache did not keep them.
     recent: Cell<Option<Box<Recent>>>,
+    tables: OnceCell<Box<Tables>>,
     /// The hive that caused a `RETRY`.
     contended: Cell<Option<Arc<Hive>>>,
 }
@@ -106,6 +109,7 @@ impl<'a> Reader<'a> {
             since,
             mode,
             recent: Cell::default(),
+            tables: OnceCell::new(),
             contended: Cell::new(None),
         }
     }
@@ -129,7 +133,12 @@ impl<'a> Reader<'a> {
     /// Fails with `RETRY` unless `key` is as it was when this reader began.
     #[inline]
     pub(crate) fn validate(&self, hive: &Arc<Hive>, key: Guid) -> Result {
-        if !hive.changed_since(key, self.since) || self.is_stable(hive) {
+        self.validate_since(hive, hive.changed_since(key, self.since))
+    }
+
+    #[inline]
+    fn validate_since(&self, hive: &Arc<Hive>, has_changed: bool) -> Result {
+        if !has_changed || self.is_stable(hive) {
             return Ok(());
         }
         self.contended.set(Some(hive.clone()));

@@ -3,6 +3,7 @@
 
 use super::Reader;
 use crate::cache::Body;
+use crate::deletion::{checked_path, is_path};
 use crate::entry::{group, merge_volatile, Entry, Naming, Sequence, Value};
 use crate::hive::source::Source;
 use crate::hive::Hive;
@@ -11,7 +12,7 @@ use crate::map::Map;
 use crate::name::{Name, NameRef};
 use crate::record::{checked_descriptor, Record};
 use crate::registry::Registry;
-use crate::settings::{COMPONENT_CEILING, VALUE_CEILING, VALUE_NAME_CEILING};
+use crate::settings::{COMPONENT_CEILING, PATH_CEILING, VALUE_CEILING, VALUE_NAME_CEILING};
 use core::sync::atomic::Ordering::SeqCst;
 use lcs_platform::{boxed, require, share, Arc, Box, Errno, Result, Uncharged, Vec, EINVAL};
 use rsi_wire::{self as wire, Guid, Item, Place, Query, Records, Request, KEY_LINK, KEY_VOLATILE};
@@ -44,6 +45,8 @@ impl<B> Page<B> {
 
 /// How one kind of entry is asked for and read.
 pub(crate) trait Fetch: Body {
+    const NAMES_KEYS: bool = false;
+
     fn one(query: Query<'_>) -> Request<'_>;
     fn many(query: Query<'_>) -> Request<'_>;
     fn entry(check: &Check<'_>, item: Item<'_>) -> Result<Entry<Self>>;
@@ -54,6 +57,10 @@ pub(crate) trait Fetch: Body {
 
     fn naming(&mut self) -> Option<&mut Naming> {
         None
+    }
+
+    fn is_deletion(entry: &Entry<Self>) -> bool {
+        Self::NAMES_KEYS && is_path(entry.name.folded())
     }
 }
 
@@ -71,14 +78,17 @@ impl Fetch for Value {
             return Err(check.report_fault("unasked-record"));
         };
         let (name, data) = (entry.name.as_bytes(), entry.data);
-        let fits = name.len() <= VALUE_NAME_CEILING && data.len() <= VALUE_CEILING;
+        let soft_type = size_of::<u32>() * usize::from(entry.kind == lcs_uapi::REG_TOMBSTONE);
+        let fits = name.len() <= VALUE_NAME_CEILING && data.len() <= VALUE_CEILING + soft_type;
         check.that(fits, "too-long")?;
-        let body = Value::copy(entry.kind, data)?;
+        let body = Value::from_stored(entry.kind, data)?;
         check.entry(entry.place, entry.sequence, NameRef::new(name), body)
     }
 }
 
 impl Fetch for Naming {
+    const NAMES_KEYS: bool = true;
+
     fn one(query: Query<'_>) -> Request<'_> {
         Request::Lookup(query)
     }
@@ -95,7 +105,12 @@ impl Fetch for Naming {
             child: entry.child.non_null(),
             ..Naming::hidden(entry.place.volatile)
         };
-        check.entry(entry.place, entry.sequence, component(entry.name), body)
+        let may_delete = check.key == check.hive.root && body.child.is_none();
+        let name = match entry.name.as_bytes() {
+            path if may_delete && is_path(path) && path.len() <= PATH_CEILING => checked_path(path),
+            _ => component(entry.name),
+        };
+        check.entry(entry.place, entry.sequence, name, body)
     }
 
     fn merge(kept: &mut Entry<Naming>, other: &mut Entry<Naming>) -> bool {

@@ -8,7 +8,6 @@ use crate::draft::Edit;
 use crate::entry::{children, names, of_layer, Entry, Naming, Sequence, Value};
 use crate::name::Name;
 use crate::record::Record;
-use core::sync::atomic::Ordering::SeqCst;
 use kacs::AccessMask;
 use lcs_platform::{require, Arc, Result, EEXIST, EINVAL, ENOENT, ESTALE};
 use rsi_wire::Guid;
@@ -23,11 +22,7 @@ pub(crate) enum Backdated {
 
 impl Planner<'_> {
     pub(super) fn backdate(&mut self, key: &Arc<Record>, which: &Backdated, to: u64) -> Result {
-        require(to <= self.reader.registry.sequence.load(SeqCst), EINVAL)?;
-        let to = match to {
-            0 => self.draft.next_sequence(),
-            drawn => Sequence(drawn),
-        };
+        let to = self.sequence(to)?;
         match which {
             Backdated::Value(name) => {
                 let delta = self.renumbered(&self.entries::<Value>(key, name)?, to)?;

@@ -8,12 +8,11 @@ use crate::entry::{of_layer, Entry, Naming};
 use crate::layer::Layer;
 use crate::name::Name;
 use crate::record::{descriptor, Record};
-use crate::resolve::View;
 use crate::settings::Setting;
 use kacs::{AccessMask, Owner, Root, Sid, TokenFlags};
 use lcs_platform::{require, share, Arc, Result, Vec};
 use lcs_platform::{EBUSY, EEXIST, EINVAL, ENOENT, ENOSPC, ENOTEMPTY, EROFS, ESTALE};
-use rsi_wire::{KEY_LINK, KEY_VOLATILE};
+use rsi_wire::{Guid, KEY_LINK, KEY_VOLATILE};
 
 impl Planner<'_> {
     pub(super) fn create(
@@ -35,9 +34,11 @@ impl Planner<'_> {
             return Err(EEXIST);
         }
         let guid = existing.as_ref().map_or(creation.fresh, |key| key.guid);
-        let masked =
-            creation.must_show && !View::new(layers, &self.who.private).will_show(&entries, guid);
-        if let Some(key) = existing.clone().filter(|_| own.is_some()) {
+        let masked = creation.must_show && !self.will_show(parent, name, &entries, guid)?;
+        let is_named = own.map_or(Ok(false), |own| {
+            (self.reader).outlives_peers(self.hive, parent.guid, layer, own)
+        })?;
+        if let Some(key) = existing.clone().filter(|_| is_named) {
             require(!masked, EROFS)?;
             return Ok(Created { key, is_new: false });
         }
@@ -55,6 +56,9 @@ impl Planner<'_> {
         let mut naming = key.naming();
         let replaced = own.filter(|hidden| key.is_volatile() && !hidden.body.volatile);
         naming.beneath = replaced.map(|hidden| hidden.sequence);
+        if !is_new {
+            naming.beneath = own.and_then(|overtaken| overtaken.body.beneath);
+        }
         let entry = self.entry(name, naming);
         // A profile outlives the layer that first wrote into it.
         if is_new
@@ -68,6 +72,19 @@ impl Planner<'_> {
         }
         self.edit(parent, Edit::Path(Delta::new(&entries, self.layer, entry)))?;
         Ok(Created { key, is_new })
+    }
+
+    #[inline(never)]
+    fn will_show(
+        &self,
+        parent: &Record,
+        name: &Name,
+        entries: &[Entry<Naming>],
+        key: Guid,
+    ) -> Result<bool> {
+        let root = self.reader.root_view(self.hive, &self.who.private)?;
+        let view = self.reader.view_at(self.hive, parent.guid, root)?;
+        Ok(view.will_show(name.borrow(), entries, key))
     }
 
     /// The user whose profile is `name` under `parent`.

@@ -5,6 +5,7 @@
 //! and, if anything has changed by then, again at its commit.
 
 mod backdate;
+mod deletions;
 mod keys;
 mod naming;
 mod values;
@@ -23,8 +24,9 @@ use crate::record::{fresh_guid, Descriptor, Record};
 use crate::registry::Registry;
 use crate::settings::Setting;
 pub(crate) use backdate::Backdated;
+use core::sync::atomic::Ordering::SeqCst;
 use kacs::{Parts, Privileges};
-use lcs_platform::{footprint, require, Arc, Result, Vec, ENOENT};
+use lcs_platform::{footprint, require, Arc, Bytes, Result, Vec, EINVAL, ENOENT};
 use rsi_wire::Guid;
 
 pub(crate) enum Action {
@@ -38,6 +40,8 @@ pub(crate) enum Action {
     Delete,
     Hide,
     Unhide(Name),
+    /// A path below the key, and the deletion's sequence number as below. With none it is removed.
+    DeletePath(Bytes, Option<u64>),
     /// With the sequence number that the entry gets; 0 for a new one.
     Backdate(Backdated, u64),
     /// The layer names the key, and nothing else changes.
@@ -97,6 +101,7 @@ impl Write {
             Action::Backdate(Backdated::Value(name) | Backdated::Path(name, _), _) => {
                 name.footprint()
             }
+            Action::DeletePath(path, _) => path.footprint(),
             Action::Create(creation) => creation.name.footprint(),
             Action::SetValues(values) => {
                 let owned = values.iter().map(|(name, value)| pair(name, value));
@@ -158,6 +163,7 @@ impl Plan {
             Action::Delete => planner.remove(&key, false)?,
             Action::Hide => planner.remove(&key, true)?,
             Action::Unhide(name) => planner.unhide(&key, name)?,
+            Action::DeletePath(path, to) => planner.delete_path(&key, path, *to)?,
             Action::Backdate(which, to) => planner.backdate(&key, which, *to)?,
             Action::Name => planner.name_with_ancestors(&key)?,
             Action::ExpectUnchanged => {
@@ -260,6 +266,15 @@ impl<'a> Planner<'a> {
     fn entry<B>(&self, name: &Name, body: B) -> Option<Entry<B>> {
         let sequence = self.draft.next_sequence();
         Some(Entry::new(name, self.layer, sequence, body))
+    }
+
+    /// A number that has been drawn already, or for 0 a new one.
+    fn sequence(&self, wanted: u64) -> Result<Sequence> {
+        require(wanted <= self.reader.registry.sequence.load(SeqCst), EINVAL)?;
+        Ok(match wanted {
+            0 => self.draft.next_sequence(),
+            drawn => Sequence(drawn),
+        })
     }
 
     #[inline]

@@ -51,7 +51,7 @@ impl Diff<'_> {
         let Some(record) = self.before.record(self.hive, key)? else {
             return Ok(());
         };
-        let lineage = if has_subtrees {
+        let lineage = if has_subtrees || self.has_deletions {
             self.before.lineage(self.hive, record)?
         } else {
             Vec::collect([record])?
@@ -109,28 +109,32 @@ impl Diff<'_> {
 
     /// The path to the last key of `lineage`, and the highest level from which it leads there both
     /// before and after. Watches further up are told of a subtree that comes or goes instead.
+    /// `views` go from the root to that key.
+    #[inline(never)]
     fn lasting_path(
         &self,
         lineage: &[Arc<Record>],
         recipients: &[Recipient],
-        (was, is): &(View<'_>, View<'_>),
+        views: &mut [View<'_>; 2],
     ) -> Result<(Vec<Name>, usize)> {
         let mut path = Vec::collect(lineage.iter().map(|key| key.name.clone()))?;
-        let highest = recipients
-            .iter()
-            .map(|recipient| recipient.level)
-            .min()
-            .unwrap_or(0);
-        for level in (highest + 1..lineage.len()).rev() {
+        let levels = recipients.iter().map(|recipient| recipient.level);
+        let mut highest = levels.min().unwrap_or(0);
+        for level in 1..lineage.len() {
             let (parent, key) = (lineage[level - 1].guid, &lineage[level]);
             let spelling = |reader: &Reader<'_>, view: &View<'_>| {
                 reader.with(self.hive, parent, key.name.borrow(), |entries| {
                     view.spelling(entries, key.guid).cloned()
                 })
             };
-            match spelling(self.before, was)?.and(spelling(self.after, is)?) {
-                Some(name) => path[level] = name,
-                None => return Ok((path, level)),
+            if level > highest {
+                match spelling(self.before, &views[0])?.and(spelling(self.after, &views[1])?) {
+                    Some(name) => path[level] = name,
+                    None => highest = level,
+                }
+            }
+            for view in views.iter_mut() {
+                *view = view.enter(key.name.borrow());
             }
         }
         Ok((path, highest))
@@ -141,13 +145,14 @@ impl Diff<'_> {
         let Some((old, sample)) = lineage.last().zip(sample) else {
             return Ok(());
         };
-        let views = self.views(&sample);
-        let (mut path, top) = self.lasting_path(lineage, &recipients, &views)?;
+        let mut views = self.views(&sample)?;
+        let (mut path, top) = self.lasting_path(lineage, &recipients, &mut views)?;
         recipients.retain(|recipient| recipient.level >= top);
         if recipients.is_empty() {
             return Ok(());
         }
-        let ((was, is), new) = (views, self.after.key(self.hive, old.guid)?);
+        let ([was, is], new) = (&*views, self.after.key(self.hive, old.guid)?);
+        let is_remasked = was.floor != is.floor;
         admit(&mut recipients, &new, &path);
 
         if old.descriptor.as_bytes() != new.descriptor.as_bytes() {
@@ -158,23 +163,30 @@ impl Diff<'_> {
             let is_reranked = |blanket: &Entry| self.reranked.contains(&blanket.layer);
             let blankets = drafted.is_some_and(|changes| !changes.blankets.is_empty())
                 || old.blankets.iter().any(is_reranked);
-            self.pairs::<Value>(old.guid, blankets, |diff, _, before, after| {
-                let before = was.value(before, &old.blankets);
-                let (event, entry) = match (before, is.value(after, &new.blankets)) {
-                    (Some(gone), None) => (Event::ValueDeleted, gone),
-                    (_, Some(set)) if before.is_none_or(|old| old.body != set.body) => {
-                        (Event::ValueSet, set)
-                    }
-                    _ => return Ok(()),
-                };
-                diff.send(&recipients, &path, event, entry.name.spelling())
-            })?;
+            self.pairs::<Value>(
+                old.guid,
+                blankets || is_remasked,
+                |diff, _, before, after| {
+                    let before = was.value(before, &old.blankets);
+                    let (event, entry) = match (before, is.value(after, &new.blankets)) {
+                        (Some(gone), None) => (Event::ValueDeleted, gone),
+                        (_, Some(set)) if before.is_none_or(|old| old.body != set.body) => {
+                            (Event::ValueSet, set)
+                        }
+                        _ => return Ok(()),
+                    };
+                    diff.send(&recipients, &path, event, entry.name.spelling())
+                },
+            )?;
         }
         let mut appeared = Vec::new();
-        self.pairs::<Naming>(old.guid, false, |diff, _, before, after| {
+        let goes_down = recipients.iter().any(|it| it.watch.is_subtree());
+        self.pairs::<Naming>(old.guid, is_remasked, |diff, name, before, after| {
             let (before, after) = (was.key(before), is.key(after));
             if before.map(|(key, _)| key) == after.map(|(key, _)| key) {
-                return Ok(());
+                let floor = |view: &View<'_>| view.enter(name.borrow()).floor;
+                let remasked = after.filter(|_| goes_down && floor(was) != floor(is));
+                return remasked.map_or(Ok(()), |(key, _)| diff.keys.insert(key, ()));
             }
             if let Some((_, name)) = before {
                 diff.send(&recipients, &path, Event::SubkeyDeleted, name.spelling())?;
@@ -187,10 +199,12 @@ impl Diff<'_> {
         })?;
         recipients.retain(|recipient| recipient.watch.is_subtree());
         appeared.reverse();
-        self.announce(&mut recipients, &is, &mut path, appeared)
+        self.announce(&mut recipients, is, &mut path, appeared)
     }
 
     /// Announces all that is in the keys on `stack`, each with its name and its place in `path`.
+    /// `view` is that in their parent.
+    #[inline(never)]
     pub(super) fn announce(
         &mut self,
         recipients: &mut Vec<Recipient>,
@@ -198,7 +212,8 @@ impl Diff<'_> {
         path: &mut Vec<Name>,
         mut stack: Vec<(Guid, Name, usize)>,
     ) -> Result {
-        let (after, hive) = (self.after, self.hive);
+        let (after, hive, top) = (self.after, self.hive, path.len());
+        let mut views = Vec::new();
         while let Some((key, name, level)) = stack.pop() {
             recipients.retain(|recipient| {
                 let pending = self.pending.get(&recipient.watch.id);
@@ -213,6 +228,9 @@ impl Diff<'_> {
             }
             after.check_depth(hive, level)?;
             path.truncate(level);
+            views.truncate(level - top);
+            views.push(views.last().unwrap_or(view).enter(name.borrow()))?;
+            let view = &views[level - top];
             path.push(name)?;
             let record = after.key(hive, key)?;
             admit(recipients, &record, path);

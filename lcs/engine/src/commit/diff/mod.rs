@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The events of a commit: what resolves differently after it, for each view that is watching.
 //!
-//! Only the keys that the commit touches, or in which a re-ranked layer holds something, are
-//! looked at, and of those only the ones that somebody watches.
+//! Only the keys that the commit touches, in which a re-ranked layer holds something, or which a
+//! changed deletion masks are looked at, and of those only the ones that somebody watches.
 
 mod compare;
+mod deletions;
 mod visibility;
 
 use crate::changes::redo;
@@ -16,7 +17,7 @@ use crate::reader::reply::Fetch;
 use crate::reader::Reader;
 use crate::resolve::View;
 use crate::watch::{Delivery, Watch};
-use lcs_platform::{yield_killable, Arc, Result, Vec};
+use lcs_platform::{boxed, yield_killable, Arc, Box, Result, Vec};
 use rsi_wire::{Guid, Request};
 use visibility::Visibility;
 
@@ -34,6 +35,12 @@ struct Diff<'a> {
     reranked: Map<Name, ()>,
     /// The keys in which those layers hold something.
     holders: Map<Guid, ()>,
+    /// The keys to compare. Comparing one may add others.
+    keys: Map<Guid, ()>,
+    /// The subkeys whose deletions change, by their parents.
+    deleted_names: Map<Guid, Map<Name, ()>>,
+    /// The hive has deletions, before or after.
+    has_deletions: bool,
     pending: Map<u64, Pending>,
 }
 
@@ -51,14 +58,17 @@ pub(super) fn diff<'a>(
     if hive.watches.lock().all().next().is_none() || !hive.is_ready() {
         return Ok(false);
     }
-    let mut diff = Diff {
+    let mut diff = boxed(Diff {
         before,
         after,
         hive,
         reranked: Map::default(),
         holders: Map::default(),
+        keys: Map::default(),
+        deleted_names: Map::default(),
+        has_deletions: !after.deletions(hive)?.is_empty(),
         pending: Map::default(),
-    };
+    })?;
     if !Arc::ptr_eq(&before.layers, &after.layers) {
         for layer in before.layers.reranked(&after.layers) {
             diff.reranked.insert(layer.clone(), ())?;
@@ -69,32 +79,44 @@ pub(super) fn diff<'a>(
         }
     }
     // A new key has no watch, and those above it are told of it when its parent is looked at.
-    let mut keys = Vec::new();
     for (key, changes) in after.drafts.iter().flat_map(|own| own.changes.keys.iter()) {
-        if !changes.created && !diff.holders.contains(key) {
-            keys.push(*key)?;
+        if !changes.created {
+            diff.keys.insert(*key, ())?;
         }
     }
-    diff.holders.keys().try_for_each(|key| keys.push(*key))?;
+    let Diff { holders, keys, .. } = &mut *diff;
+    holders.keys().try_for_each(|key| keys.insert(*key, ()))?;
 
-    keys.iter()
-        .try_for_each(|key| diff.find_visibility_changes(*key))?;
-    keys.iter().try_for_each(|key| diff.compare(*key))?;
+    diff.for_each_key(Diff::find_visibility_changes)?;
+    diff.find_changed_deletions()?;
+    diff.for_each_key(Diff::compare)?;
     diff.announce_regained()?;
     deliveries.reserve(diff.pending.len())?;
-    diff.pending
+    core::mem::take(&mut diff.pending)
         .into_values()
         .try_for_each(|pending| deliveries.push(pending.delivery))?;
     Ok(!diff.holders.is_empty())
 }
 
 impl<'a> Diff<'a> {
-    fn views<'w>(&self, watch: &'w Watch) -> (View<'w>, View<'w>)
+    #[inline(always)]
+    fn for_each_key(&mut self, visit: impl Fn(&mut Self, Guid) -> Result) -> Result {
+        let mut position = 0;
+        while let Some((&key, _)) = self.keys.at(position) {
+            visit(self, key)?;
+            position += 1;
+        }
+        Ok(())
+    }
+
+    /// What `watch` sees at the root, before and after.
+    #[inline(never)]
+    fn views<'w>(&self, watch: &'w Watch) -> Result<Box<[View<'w>; 2]>>
     where
         'a: 'w,
     {
-        let view = |reader: &'w Reader<'_>| View::new(&reader.layers, &watch.who.private);
-        (view(self.before), view(self.after))
+        let view = |reader: &'w Reader<'_>| reader.root_view(self.hive, &watch.who.private);
+        boxed([view(self.before)?, view(self.after)?])
     }
 
     fn pending(&mut self, watch: &Arc<Watch>) -> Result<&mut Pending> {
@@ -123,13 +145,20 @@ impl<'a> Diff<'a> {
             redo(&mut new, own)?;
             visit(self, name, &old, &new)?;
         }
+        let is_drafted = |name: &Name| deltas.is_some_and(|deltas| deltas.contains(name));
+        let deleted = self.deleted_names.get(&key).filter(|_| B::NAMES_KEYS);
+        let deleted = deleted.map_or(Ok(Map::default()), Map::try_clone)?;
+        for name in deleted.keys().filter(|name| !is_drafted(name)) {
+            let entries = before.entries(hive, key, name.borrow())?;
+            visit(self, name, &entries, &entries)?;
+        }
         if !all && !self.holders.contains(&key) {
             return Ok(());
         }
         before.each(hive, key, |name, entries| {
             let is_reranked = |entry: &Entry<B>| self.reranked.contains(&entry.layer);
             let concerned = all || entries.iter().any(is_reranked);
-            if concerned && !deltas.is_some_and(|deltas| deltas.contains(name)) {
+            if concerned && !is_drafted(name) && !deleted.contains(name) {
                 visit(self, name, entries, entries)?;
             }
             Ok(())

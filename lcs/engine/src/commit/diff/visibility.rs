@@ -41,12 +41,16 @@ impl Diff<'_> {
                     entries.iter().all(is_public).then_some(shows)
                 };
                 let was = public(diff.before, old);
-                let stays = was.is_some() && was == public(diff.after, new);
+                let stays = was.is_some() && was == public(diff.after, new) && !diff.has_deletions;
                 let below = watches.under(child).take_while(|_| !stays);
                 for watch in watches.at(child).chain(below) {
-                    let (was, is) = diff.views(watch);
+                    let shows = |reader: &Reader<'_>, entries| {
+                        let view = View::new(&reader.layers, &watch.who.private);
+                        view.spelling(entries, child).is_some()
+                    };
                     if watch.key == child
-                        || was.spelling(old, child).is_some() != is.spelling(new, child).is_some()
+                        || diff.has_deletions
+                        || shows(diff.before, old) != shows(diff.after, new)
                     {
                         candidates.insert(watch.id, watch.clone())?;
                     }
@@ -59,13 +63,14 @@ impl Diff<'_> {
             .try_for_each(|watch| self.check_visibility(&watch))
     }
 
-    fn check_visibility(&mut self, watch: &Arc<Watch>) -> Result {
+    #[inline(never)]
+    pub(super) fn check_visibility(&mut self, watch: &Arc<Watch>) -> Result {
         if self.pending.contains(&watch.id) {
             return Ok(());
         }
-        let (was, is) = self.views(watch);
-        let before = self.reach(self.before, &was, watch)?;
-        let visibility = match (before, self.reach(self.after, &is, watch)?) {
+        let [was, is] = &mut *self.views(watch)?;
+        let before = self.reach(self.before, was, watch)?;
+        let visibility = match (before, self.reach(self.after, is, watch)?) {
             ((true, _), (false, _)) | ((_, true), (_, false)) => Visibility::Lost,
             ((false, _), (true, _)) => Visibility::Regained,
             _ => Visibility::Unchanged,
@@ -82,19 +87,25 @@ impl Diff<'_> {
     }
 
     /// Whether the watched key can be reached from the root, and whether any layer names it.
-    fn reach(&self, reader: &Reader<'_>, view: &View<'_>, watch: &Watch) -> Result<(bool, bool)> {
-        let mut named = None;
-        for pair in watch.lineage.windows(2).rev() {
+    fn reach(
+        &self,
+        reader: &Reader<'_>,
+        view: &mut View<'_>,
+        watch: &Watch,
+    ) -> Result<(bool, bool)> {
+        let (mut is_reached, mut is_named) = (true, true);
+        for pair in watch.lineage.windows(2) {
             let (parent, (key, name)) = (pair[0].0, &pair[1]);
-            let (leads, has_name) = reader.with(self.hive, parent, name.borrow(), |entries| {
-                (view.spelling(entries, *key).is_some(), names(entries, *key))
-            })?;
-            let named = *named.get_or_insert(has_name);
-            if !leads {
-                return Ok((false, named));
+            if is_reached || *key == watch.key {
+                let (leads, has_name) =
+                    reader.with(self.hive, parent, name.borrow(), |entries| {
+                        (view.spelling(entries, *key).is_some(), names(entries, *key))
+                    })?;
+                (is_reached, is_named) = (is_reached && leads, has_name);
             }
+            *view = view.enter(name.borrow());
         }
-        Ok((true, true))
+        Ok((is_reached, is_named))
     }
 
     #[inline(never)]
@@ -105,11 +116,14 @@ impl Diff<'_> {
             .filter(|pending| pending.visibility == Visibility::Regained);
         for watch in Vec::collect(regained.map(|pending| pending.delivery.watch.clone()))? {
             self.pending(&watch)?.visibility = Visibility::Unchanged;
-            let (key, name) = watch.lineage.last().ok_or(EIO)?;
+            let ((key, name), above) = watch.lineage.split_last().ok_or(EIO)?;
             let stack = Vec::collect([(*key, name.clone(), 0)])?;
             let mut recipients = Vec::collect([Recipient::new(&watch, 0)])?;
-            let (_, view) = self.views(&watch);
-            self.announce(&mut recipients, &view, &mut Vec::new(), stack)?;
+            let [_, view] = &mut *self.views(&watch)?;
+            for (_, name) in above.iter().skip(1) {
+                *view = view.enter(name.borrow());
+            }
+            self.announce(&mut recipients, view, &mut Vec::new(), stack)?;
         }
         Ok(())
     }

@@ -6,13 +6,15 @@ mod writes;
 
 use super::text::Text;
 use super::{arguments, optional_transaction, zero, zero_bytes, Caller};
+use crate::deletion::SEPARATOR;
+use crate::key::walk::Path;
 use crate::key::{Key, Permit};
-use crate::name::{Name, NameRef};
+use crate::name::{is_separator, Name, NameRef};
 use crate::settings::Setting;
 use crate::transaction::Transaction;
 use crate::watch::Interest;
 use core::ops::Deref;
-use lcs_platform::{Result, ENOTTY};
+use lcs_platform::{Bytes, Result, ENOTTY};
 use lcs_uapi::{self as uapi, Plain, KEY_NOTIFY, KEY_QUERY_VALUE, KEY_SET_VALUE};
 
 /// An ioctl on a key fd.
@@ -21,7 +23,8 @@ pub fn key(key: &Key, caller: &impl Caller, command: u32, arg: u64) -> Result<i3
     let call = Call { key, caller, arg };
     match command {
         uapi::REG_IOC_QUERY_VALUE => call.query_value(),
-        uapi::REG_IOC_SET_VALUE => call.set_value(),
+        uapi::REG_IOC_SET_VALUE => call.set_value(false),
+        uapi::REG_IOC_SET_SOFT_VALUE => call.set_value(true),
         uapi::REG_IOC_SET_VALUES_BATCH => call.set_values(),
         uapi::REG_IOC_DELETE_VALUE => call.delete_value(),
         uapi::REG_IOC_BLANKET_TOMBSTONE => call.blanket(),
@@ -33,6 +36,7 @@ pub fn key(key: &Key, caller: &impl Caller, command: u32, arg: u64) -> Result<i3
         uapi::REG_IOC_DELETE_KEY => call.remove(Permit::delete),
         uapi::REG_IOC_HIDE_KEY => call.remove(Permit::hide),
         uapi::REG_IOC_UNHIDE_KEY => call.unhide(),
+        uapi::REG_IOC_DELETE_PATH => call.delete_path(),
         uapi::REG_IOC_GET_SECURITY => call.get_security(),
         uapi::REG_IOC_SET_SECURITY => call.set_security(),
         uapi::REG_IOC_NOTIFY => call.notify(),
@@ -82,6 +86,21 @@ impl<C: Caller> Call<'_, C> {
     fn component<'t>(&self, text: &'t mut NameText, address: u64, len: u32) -> Result<NameRef<'t>> {
         let (registry, limit) = (&self.key.registry, Setting::MaxPathComponentLength);
         NameRef::component(text.counted(self.caller, registry, limit, address, len)?)
+    }
+
+    /// A path relative to the key, in the form that deletions have. It may be empty.
+    #[inline(never)]
+    fn relative_path(&self, address: u64, len: u32) -> Result<Bytes> {
+        let (registry, limit) = (&self.key.registry, Setting::MaxTotalPathLength);
+        let mut text = NameText::new();
+        let path = text.counted(self.caller, registry, limit, address, len)?;
+        Path::parse(&registry.settings, path, false)?;
+        Bytes::build(path.len() + usize::from(len > 0), |buffer| {
+            for (to, byte) in buffer.iter_mut().zip([SEPARATOR].iter().chain(path)) {
+                *to = if is_separator(byte) { SEPARATOR } else { *byte };
+            }
+            Ok(())
+        })
     }
 
     fn layer(&self, address: u64, len: u32) -> Result<Name> {

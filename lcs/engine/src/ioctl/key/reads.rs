@@ -147,16 +147,21 @@ impl<C: Caller> Call<'_, C> {
             _ if part != 0 => return Err(EINVAL),
             uapi::REG_ENTRIES_OF_VALUE => Some(self.value_name(&mut text, address, len)?),
             uapi::REG_ENTRIES_OF_SUBKEY => Some(self.component(&mut text, address, len)?),
-            uapi::REG_ENTRIES_OF_LAYER => None,
+            uapi::REG_ENTRIES_OF_LAYER..=uapi::REG_ENTRIES_OF_DELETIONS => None,
             _ => return Err(EINVAL),
         };
         let (output, withheld) = match scope {
             uapi::REG_ENTRIES_OF_VALUE | uapi::REG_ENTRIES_OF_VALUES => {
                 self.key.permit()?.value_entries(&inquiry, name)
             }
-            uapi::REG_ENTRIES_OF_LAYER => {
+            uapi::REG_ENTRIES_OF_LAYER | uapi::REG_ENTRIES_OF_WHOLE_LAYER => {
                 let layer = self.layer(address, len)?;
-                self.key.permit()?.layer_entries(&inquiry, &layer)
+                let whole = scope == uapi::REG_ENTRIES_OF_WHOLE_LAYER;
+                self.key.permit()?.layer_entries(&inquiry, &layer, whole)
+            }
+            uapi::REG_ENTRIES_OF_DELETIONS => {
+                let path = self.relative_path(address, len)?;
+                self.key.permit()?.deletions(&inquiry, &path)
             }
             _ => self.key.permit()?.path_entries(&inquiry, name),
         }?;

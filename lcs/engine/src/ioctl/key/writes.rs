@@ -41,11 +41,11 @@ impl<'a, C: Caller> Call<'a, C> {
     }
 
     #[inline(never)]
-    pub(super) fn set_value(&self) -> Result {
+    pub(super) fn set_value(&self, soft: bool) -> Result {
         let args: uapi::reg_set_value_args = self.arguments()?;
         zero(args._pad0 | args._pad1 | args._pad2)?;
         require(
-            args.type_ != uapi::REG_TOMBSTONE || args.data_len == 0,
+            args.type_ != uapi::REG_TOMBSTONE || args.data_len == 0 && !soft,
             EINVAL,
         )?;
         let name = self.owned_value_name(args.name_ptr, args.name_len)?;
@@ -59,6 +59,7 @@ impl<'a, C: Caller> Call<'a, C> {
             let value = Value {
                 kind: args.type_,
                 data: self.bytes(args.data_ptr, args.data_len)?,
+                soft,
             };
             drop(copying);
             let expected = (args.expected_seq != 0).then_some(Sequence(args.expected_seq));
@@ -129,6 +130,18 @@ impl<'a, C: Caller> Call<'a, C> {
         let layer = self.layer(args.layer_ptr, args.layer_len)?;
         let key = self.key.permit::<KEY_CREATE_SUB_KEY>()?;
         self.write(layer, args.txn_fd, |target| key.unhide(target, name))
+    }
+
+    #[inline(never)]
+    pub(super) fn delete_path(&self) -> Result {
+        let args: uapi::reg_delete_path_args = self.arguments()?;
+        require(args.set == 1 || args.set == 0 && args.sequence == 0, EINVAL)?;
+        let path = self.relative_path(args.path_ptr, args.path_len)?;
+        let layer = self.layer(args.layer_ptr, args.layer_len)?;
+        let sequence = (args.set == 1).then_some(args.sequence);
+        self.write(layer, args.txn_fd, |target| {
+            self.key.delete_path(target, path, sequence)
+        })
     }
 
     #[inline(never)]

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Raw entries, before resolution: why a value is what it is, and what one layer holds.
 
+mod deletions;
+
 use super::output::Output;
 use super::{Key, Permit};
 use crate::entry::{of_layer, Entry, Naming, Value};
@@ -11,7 +13,7 @@ use crate::quota::Charge;
 use crate::reader::reply::Fetch;
 use crate::reader::Reader;
 use crate::record::Record;
-use crate::resolve::{View, Winner};
+use crate::resolve::{Priority, View, Winner};
 use crate::transaction::Transaction;
 use core::cmp::Reverse;
 use kacs::{AccessMask, Privileges};
@@ -54,20 +56,43 @@ enum Content {
     Value(Value),
     Blanket,
     Path(Naming),
+    Deletion,
 }
 
-/// An entry, and whether it wins.
-type Row = (Entry<Content>, bool);
+/// An entry, with the flags that say how it fares.
+type Row = (Entry<Content>, u32);
+
+fn row<B>(view: &View<'_>, entry: &Entry<B>, body: Content, wins: bool, floor: Priority) -> Row {
+    let is_masked = view.best([entry]).is_some_and(|(own, _)| own <= floor);
+    let flags = u32::from(wins) * uapi::REG_ENTRY_WINS;
+    (
+        entry.with(body),
+        flags | (u32::from(is_masked) * uapi::REG_ENTRY_MASKED),
+    )
+}
 
 fn value_row(view: &View<'_>, key: &Record, slot: &[Entry<Value>], entry: &Entry<Value>) -> Row {
     let winner = view.winner(slot, &key.blankets);
     let wins = matches!(winner, Some(Winner::Entry(winner)) if winner.layer == entry.layer);
-    (entry.with(Content::Value(entry.body.clone())), wins)
+    row(
+        view,
+        entry,
+        Content::Value(entry.body.clone()),
+        wins,
+        view.floor,
+    )
+}
+
+fn blanket_row(view: &View<'_>, entry: &Entry, wins: bool) -> Row {
+    row(view, entry, Content::Blanket, wins, view.floor)
 }
 
 fn path_row(view: &View<'_>, slot: &[Entry<Naming>], entry: &Entry<Naming>) -> Row {
-    let wins = matches!(view.best(slot), Some((_, winner)) if winner.layer == entry.layer);
-    (entry.with(Content::Path(entry.body)), wins)
+    let wins = view
+        .path_winner(slot)
+        .is_some_and(|it| it.layer == entry.layer);
+    let floor = view.floor_of(entry.name.borrow());
+    row(view, entry, Content::Path(entry.body), wins, floor)
 }
 
 struct Report<'a, 'r> {
@@ -151,9 +176,10 @@ impl Report<'_, '_> {
             .try_for_each(|row| self.write(&row, depth))
     }
 
-    fn write(&mut self, (entry, wins): &Row, depth: usize) -> Result {
+    fn write(&mut self, (entry, flags): &Row, depth: usize) -> Result {
         let (name, none) = (entry.name.spelling(), &[][..]);
         let (kind, type_, guid, name, data) = match &entry.body {
+            Content::Deletion => (uapi::REG_ENTRY_DELETION, 0, None, name, none),
             Content::Blanket => (uapi::REG_ENTRY_BLANKET, 0, None, none, none),
             Content::Value(value) if value.is_tombstone() => {
                 (uapi::REG_ENTRY_TOMBSTONE, 0, None, name, none)
@@ -187,11 +213,12 @@ impl Report<'_, '_> {
         };
         // A source keeps only the folded name, so the cache's spelling would come and go.
         let layer_name = layer.map_or(entry.layer.folded(), |layer| layer.name.spelling());
+        let is_soft = matches!(&entry.body, Content::Value(value) if value.soft);
         let header = uapi::reg_entry {
             total_len: (size_of::<uapi::reg_entry>() + name.len() + layer_name.len() + data.len())
                 as u32,
             kind: kind as u16,
-            flags: (state | if *wins { uapi::REG_ENTRY_WINS } else { 0 }) as u16,
+            flags: (state | flags | (u32::from(is_soft) * uapi::REG_ENTRY_SOFT)) as u16,
             sequence: entry.sequence.0,
             guid: guid.unwrap_or_default().0,
             precedence: layer.map_or(0, |layer| layer.precedence.0),
@@ -211,13 +238,12 @@ impl Report<'_, '_> {
     fn layer_in(
         &mut self,
         layer: &Name,
-        key: &Record,
+        (key, view): (&Record, &View<'_>),
         depth: usize,
         stack: &mut Vec<(Row, usize)>,
     ) -> Result {
-        let view = self.view;
         if let Some(blanket) = of_layer(&key.blankets, layer) {
-            self.gather((blanket.with(Content::Blanket), false))?;
+            self.gather(blanket_row(view, blanket, false))?;
         }
         self.slots(key.guid, None, |report, slot| {
             of_layer(slot, layer).map_or(Ok(()), |entry| {
@@ -280,7 +306,7 @@ impl<'k> Permit<'k, KEY_QUERY_VALUE> {
             })?;
             for blanket in &key.blankets {
                 let wins = winner.as_ref() == Some(&blanket.layer);
-                report.gather((blanket.with(Content::Blanket), wins))?;
+                report.gather(blanket_row(view, blanket, wins))?;
             }
             report.write_gathered(name.is_some(), 0)
         })
@@ -288,6 +314,11 @@ impl<'k> Permit<'k, KEY_QUERY_VALUE> {
 }
 
 impl<'k> Permit<'k, KEY_ENUMERATE_SUB_KEYS> {
+    /// The deletions at, above and below the path `rest` under this key.
+    pub(crate) fn deletions(&self, inquiry: &Inquiry<'_>, rest: &[u8]) -> Result<Explanation<'k>> {
+        (self.0).report(inquiry, |report, key| report.deletions(key, rest, None))
+    }
+
     /// The path entries for one name or for all.
     pub(crate) fn path_entries(
         &self,
@@ -311,11 +342,15 @@ impl<'k> Permit<'k, { KEY_QUERY_VALUE | KEY_ENUMERATE_SUB_KEYS }> {
         &self,
         inquiry: &Inquiry<'_>,
         layer: &Name,
+        with_deletions: bool,
     ) -> Result<Explanation<'k>> {
         self.0.report(inquiry, |report, top| {
             report.check_layer(layer)?;
-            let mut stack = Vec::new();
-            report.layer_in(layer, top, 0, &mut stack)?;
+            if with_deletions {
+                report.deletions(top, &[], Some(layer))?;
+            }
+            let (mut stack, mut views) = (Vec::new(), Vec::collect([*report.view])?);
+            report.layer_in(layer, (top, report.view), 0, &mut stack)?;
             while let Some((row, depth)) = stack.pop() {
                 report.write(&row, depth)?;
                 let Content::Path(Naming {
@@ -328,7 +363,9 @@ impl<'k> Permit<'k, { KEY_QUERY_VALUE | KEY_ENUMERATE_SUB_KEYS }> {
                 let key = report.reader.key(report.hive, child)?;
                 let rights = AccessMask::QUERY_VALUE | AccessMask::ENUMERATE_SUB_KEYS;
                 if report.who.may(&key, rights) {
-                    report.layer_in(layer, &key, depth + 1, &mut stack)?;
+                    views.truncate(depth + 1);
+                    views.push(views[depth].enter(key.name.borrow()))?;
+                    report.layer_in(layer, (&key, &views[depth + 1]), depth + 1, &mut stack)?;
                 } else {
                     report.withheld = true;
                 }
