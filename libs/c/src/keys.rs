@@ -164,6 +164,18 @@ pub extern "C" fn lcs_unhide(parent: Option<&Handle>, name: Text) -> c_int {
     run(|| Ok(as_key(parent)?.unhide(name.text()?)?))
 }
 
+/// Masks all that lower layers hold at and under `path`, now or later. No key need be there.
+#[no_mangle]
+pub extern "C" fn lcs_delete_path(from: Option<&Handle>, path: Text) -> c_int {
+    run(|| Ok(as_key(from)?.delete_path(path.text()?)?))
+}
+
+/// Removes the layer's deletion of `path`.
+#[no_mangle]
+pub extern "C" fn lcs_undelete_path(from: Option<&Handle>, path: Text) -> c_int {
+    run(|| Ok(as_key(from)?.undelete_path(path.text()?)?))
+}
+
 /// `parts` is a mask of *_SECURITY_INFORMATION. The descriptor is self-relative.
 #[no_mangle]
 pub extern "C" fn lcs_get_security(

@@ -205,6 +205,22 @@ pub extern "C" fn lcs_set(
     })
 }
 
+/// As lcs_set(), but the entry counts only while lower layers leave the value missing.
+#[no_mangle]
+pub extern "C" fn lcs_set_soft(
+    key: Option<&Handle>,
+    name: Text,
+    r#type: u32,
+    data: Data,
+    size: usize,
+) -> c_int {
+    run(|| {
+        // SAFETY: this is the data's size.
+        let value = lcs_client::Value::new(ValueType(r#type), unsafe { data.bytes(size) }?);
+        Ok(as_key(key)?.set_soft(name.text()?, value)?)
+    })
+}
+
 /// As lcs_set(), but -EAGAIN unless the layer's entry still has this sequence number.
 #[no_mangle]
 pub extern "C" fn lcs_set_if(

@@ -268,7 +268,11 @@ impl Error {
                 "a malformed or too deep path, a lasting key under a volatile one, or a key that \
                  the layer table does not admit"
             }
-            (libc::EINVAL, Delete | Hide) => "hive roots and the layer table must stay",
+            (libc::EINVAL, Delete) => "hive roots and the layer table must stay",
+            (libc::EINVAL, Hide) => {
+                "hive roots and the layer table must stay; and a deletion takes a valid path, \
+                 outside Machine\\System\\Registry, in a layer other than base"
+            }
             (libc::EINVAL, SetSecurity) => "not a valid security descriptor",
             (libc::EINVAL, Restore) => {
                 "not a whole and intact backup, or one of another kind of key"

@@ -74,6 +74,9 @@ ioctls! {
     set_value(txn_fd: i32, type_: u32, expected_seq: u64)
         = REG_IOC_SET_VALUE(uapi::reg_set_value_args) reads layer(layer_ptr, layer_len)
         reads name(name_ptr, name_len) reads data(data_ptr, data_len);
+    set_soft_value(txn_fd: i32, type_: u32)
+        = REG_IOC_SET_SOFT_VALUE(uapi::reg_set_value_args) reads layer(layer_ptr, layer_len)
+        reads name(name_ptr, name_len) reads data(data_ptr, data_len);
     set_values(txn_fd: i32) = REG_IOC_SET_VALUES_BATCH(uapi::reg_set_values_batch_args)
         reads layer(layer_ptr, layer_len) reads records(buf_ptr, buf_len);
     delete_value(txn_fd: i32) = REG_IOC_DELETE_VALUE(uapi::reg_delete_value_args)
@@ -86,6 +89,9 @@ ioctls! {
         reads layer(layer_ptr, layer_len);
     unhide_key(txn_fd: i32) = REG_IOC_UNHIDE_KEY(uapi::reg_unhide_key_args)
         reads layer(layer_ptr, layer_len) reads name(name_ptr, name_len);
+    delete_path(txn_fd: i32, set: u32, sequence: u64)
+        = REG_IOC_DELETE_PATH(uapi::reg_delete_path_args)
+        reads layer(layer_ptr, layer_len) reads path(path_ptr, path_len);
     backdate(txn_fd: i32, kind: u32, sequence: u64, guid: [u8; 16])
         = REG_IOC_BACKDATE(uapi::reg_backdate_args)
         reads layer(layer_ptr, layer_len) reads name(name_ptr, name_len);
@@ -105,7 +111,7 @@ ioctls! {
 /// A layer that does not fit is walked twice, and untouched pages cost nothing.
 fn entries_size(scope: u32) -> usize {
     match scope {
-        uapi::REG_ENTRIES_OF_LAYER => 1 << 20,
+        uapi::REG_ENTRIES_OF_LAYER | uapi::REG_ENTRIES_OF_WHOLE_LAYER => 1 << 20,
         _ => 4096,
     }
 }

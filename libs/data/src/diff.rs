@@ -3,7 +3,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::{name, Entry, Key, KeyId, Tree};
+use crate::{name, Entry, Key, KeyId, Presence, Tree};
 
 /// What [`diff`] looks at.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -90,19 +90,23 @@ pub fn diff<'a>(root: &str, sides: [(&'a Tree, KeyId); 2], compare: Compare) -> 
             values.filter(|(_, entry)| entries || entry.value().is_some())
         });
         let values = values.filter_map(|(name, sides)| {
-            let change = Change::between(sides.map(|entry| entry.map(Entry::value)))?;
+            let change = match entries {
+                true => Change::between(sides),
+                false => Change::between(sides.map(|entry| entry.map(Entry::value))),
+            }?;
             Some(ValueDiff {
                 change,
                 name,
                 sides,
             })
         });
-        let nature = |key: &Key| entries.then_some((key.exists(), key.kind));
+        let nature = |key: &Key| entries.then_some((key.presence, key.deletes(), key.kind));
+        let is_meant = |key: &&Key| !entries || key.presence != Presence::Passed;
         let blanket = |key: Option<&Key>| key.filter(|key| entries && key.blanket).map(drop);
         let key = KeyDiff {
             path,
             sides: keys,
-            change: Change::between(keys.map(|key| key.map(nature))),
+            change: Change::between(keys.map(|key| key.filter(is_meant).map(nature))),
             blanket: Change::between(keys.map(blanket)),
             values: values.collect(),
             subkeys: subkeys.len(),

@@ -4,6 +4,7 @@
 //! Keys live in one vector and refer to each other by index, so that nothing recurses, not even
 //! dropping a tree.
 
+use std::borrow::Cow;
 use std::collections::{btree_map, BTreeMap};
 use std::ops::{Index, IndexMut};
 
@@ -21,7 +22,7 @@ pub enum Presence {
     Passed,
     /// It exists.
     Present,
-    /// It is deleted, with all below it. In a layer, it is hidden.
+    /// It is deleted, with all below it.
     Deleted,
     /// Deleted and then written again, so it holds nothing but what the tree says. The same goes
     /// for every key below it.
@@ -45,6 +46,30 @@ impl Entry {
         match self {
             Self::Set(value) | Self::SetIfMissing(value) => Some(value),
             Self::Deleted => None,
+        }
+    }
+
+    /// Reads the form that sources, backups and sealed layers hold. A deletion has the reserved type.
+    /// So has a soft value, with its own type in front of its data.
+    pub fn from_stored(kind: ValueType, data: &[u8]) -> Self {
+        match (kind, data.split_first_chunk()) {
+            (ValueType::RESERVED, None) => Self::Deleted,
+            (ValueType::RESERVED, Some((kind, data))) => {
+                Self::SetIfMissing(Value::new(ValueType(u32::from_le_bytes(*kind)), data))
+            }
+            _ => Self::Set(Value::new(kind, data)),
+        }
+    }
+
+    /// The reverse of [`from_stored`](Self::from_stored).
+    pub fn stored(&self) -> (ValueType, Cow<'_, [u8]>) {
+        match self {
+            Self::Set(value) => (value.kind, value.data[..].into()),
+            Self::SetIfMissing(Value { kind, data }) => (
+                ValueType::RESERVED,
+                [&kind.0.to_le_bytes(), &data[..]].concat().into(),
+            ),
+            Self::Deleted => (ValueType::RESERVED, Cow::default()),
         }
     }
 }
@@ -71,6 +96,8 @@ pub struct Key {
     pub blanket: bool,
     /// Who is to have access.
     pub security: Option<Security>,
+    /// It is deleted by a HIDDEN entry, which masks only its name.
+    is_hidden: bool,
     // Both by folded name.
     values: BTreeMap<String, (String, Entry)>,
     subkeys: BTreeMap<String, KeyId>,
@@ -143,6 +170,22 @@ impl Key {
             ..Self::default()
         };
     }
+
+    /// The same, for what a layer holds as a HIDDEN entry and not as a deletion.
+    pub fn hide(&mut self) {
+        self.delete();
+        self.is_hidden = true;
+    }
+
+    /// Whether it is deleted by [`hide`](Self::hide).
+    pub fn is_hidden(&self) -> bool {
+        self.is_hidden && self.presence == Presence::Deleted
+    }
+
+    /// Whether a layer holds a deletion for it: it is deleted or rewritten, and not just hidden.
+    pub fn deletes(&self) -> bool {
+        matches!(self.presence, Presence::Deleted | Presence::Rewritten) && !self.is_hidden()
+    }
 }
 
 /// Keys below a nameless [top](Self::TOP).
@@ -207,6 +250,27 @@ impl Tree {
             self.revive(id);
         }
         id
+    }
+
+    /// Adds a layer's deletion of `path` below `id`, once its other entries are there.
+    pub fn add_deletion(&mut self, mut id: KeyId, path: &str) {
+        for name in name::components(path) {
+            if self[id].presence == Presence::Deleted {
+                return;
+            }
+            id = self.pass(id, name);
+        }
+        match self[id].exists() {
+            true => self[id].presence = Presence::Rewritten,
+            false => self[id].delete(),
+        }
+    }
+
+    /// The part from `id` down.
+    pub fn below(mut self, id: KeyId) -> Self {
+        self.keys.swap(0, id.0);
+        self[Self::TOP].name.clear();
+        self
     }
 
     /// The key at `path` below `id`, though it may be deleted.

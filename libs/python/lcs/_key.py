@@ -17,6 +17,18 @@ from ._watch import Filter, Watch
 _LINK, _VOLATILE = 1, 2
 
 
+def _arguments(name: str, data: Data, type: int | None) -> tuple[bytes, int, bytes, c_size_t]:
+    """A value as the C library takes it."""
+    type = type_of(data) if type is None else type
+    try:
+        raw = encode(data, type)
+    except (OverflowError, TypeError, ValueError) as error:
+        given = data.__class__.__name__
+        error.add_note(f"while setting the value {name!r} of type {type:d} to a {given}")
+        raise
+    return text(name), type, raw, c_size_t(len(raw))
+
+
 class Access(enum.IntFlag):
     QUERY_VALUE = 0x1
     SET_VALUE = 0x2
@@ -182,18 +194,15 @@ class Key(_native.Resource):
 
         Raises BlockingIOError if the layer's entry does not have `if_sequence`.
         """
-        type = type_of(data) if type is None else type
-        try:
-            raw = encode(data, type)
-        except (OverflowError, TypeError, ValueError) as error:
-            given = data.__class__.__name__
-            error.add_note(f"while setting the value {name!r} of type {type:d} to a {given}")
-            raise
-        value = (text(name), type, raw, c_size_t(len(raw)))
+        value = _arguments(name, data, type)
         if if_sequence is None:
             call("set", self._pointer, *value)
         else:
             call("set_if", self._pointer, *value, c_uint64(_native.unsigned(if_sequence, 64)))
+
+    def set_soft(self, name: str, data: Data, type: int | None = None) -> None:
+        """As `set`, but the entry counts only while lower layers leave the value missing."""
+        call("set_soft", self._pointer, *_arguments(name, data, type))
 
     def unset(self, name: str) -> None:
         """Removes the layer's value or tombstone, so that lower layers surface."""
@@ -217,6 +226,13 @@ class Key(_native.Resource):
 
     def unhide(self, name: str) -> None:
         call("unhide", self._pointer, text(name))
+
+    def delete_path(self, path: str) -> None:
+        """Masks all that lower layers hold at and under `path`. No key need be there."""
+        call("delete_path", self._pointer, text(path))
+
+    def undelete_path(self, path: str) -> None:
+        call("undelete_path", self._pointer, text(path))
 
     def flush(self) -> None:
         call("flush", self._pointer)

@@ -3,8 +3,8 @@
 
 use lcs_client::{EntryKind, Registry};
 use lcs_data::name;
+use lcs_layers::Holdings;
 use lcs_layers::Result;
-use lcs_layers::{is_overridden, Holdings};
 
 use crate::finding::{Finding, State};
 use crate::machine::Machine;
@@ -35,7 +35,7 @@ impl Machine {
             let covers = |it: &&(&Source, _)| it.0.covers(&key, Some(&entry.name));
             let reason = match carried.iter().find(covers) {
                 _ if !enabled => "the layer is disabled",
-                _ if is_overridden(&entry) => "another layer wins",
+                _ if !entry.wins() => "another layer wins",
                 Some((source, None)) => {
                     used.push(Source::clone(source));
                     continue;

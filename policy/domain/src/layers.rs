@@ -184,7 +184,7 @@ fn write(
         let title = layer.title.as_ref().unwrap_or(&layer.name);
         note(Verb::Removed, &layer.name, title);
     }
-    // What a deletion masks depends on the layers below, so all are ranked first, and then filled
+    // Which key a layer shares depends on the layers below, so all are ranked first, and then filled
     // from the bottom up.
     let mut ranked = Vec::new();
     for (layer, wanted) in wanted {

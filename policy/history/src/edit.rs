@@ -4,7 +4,7 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use lcs_client::{is_base, Value, ValueType, LAYERS};
-use lcs_data::name;
+use lcs_data::{name, Entry};
 use lcs_layers::words::{count, value_name};
 use serde::{Deserialize, Serialize};
 
@@ -32,7 +32,9 @@ pub struct Edit {
 pub enum Content {
     /// The layer sets the value.
     Value(Value),
-    /// The same, but history has been told to forget the data.
+    /// The layer sets the value where lower ones do not.
+    Soft(Value),
+    /// One of those two, but history has been told to forget the data.
     Forgotten,
     /// The layer deletes the value.
     Tombstone,
@@ -42,6 +44,8 @@ pub enum Content {
     Key,
     /// The layer hides the key.
     Hidden,
+    /// The layer deletes the path, with all that ranks lower at and under it.
+    Deletion,
     /// The key's security descriptor, self-relative.
     Descriptor(Vec<u8>),
 }
@@ -76,10 +80,11 @@ pub(crate) fn deltas(store: &Store, change: &Change) -> Outcome<Vec<Delta>> {
 }
 
 impl Delta {
-    /// As it is spelled.
+    /// As it is spelled. That of a deletion is its path from the root.
     pub(crate) fn name(&self) -> &str {
         let version = self.after.as_ref().or(self.before.as_ref());
-        version.map_or("", |it| &it.name)
+        let name = version.map_or("", |it| &it.name);
+        &name[usize::from(self.slot.is_deletion() && !name.is_empty())..]
     }
 
     /// `None` for a key's record that only comes or goes, which its names tell of.
@@ -87,7 +92,7 @@ impl Delta {
         let Slot {
             kind, path, layer, ..
         } = &self.slot;
-        let [old, new] = [&self.before, &self.after].map(|it| content(*kind, it.as_ref()?));
+        let [old, new] = [&self.before, &self.after].map(|it| content(&self.slot, it.as_ref()?));
         if *kind == Kind::Key && (new.is_none() || self.before.is_none()) {
             return Ok(None);
         }
@@ -104,14 +109,18 @@ impl Delta {
     }
 }
 
-fn content(kind: Kind, version: &Version) -> Option<Content> {
-    Some(match (kind, &version.data) {
+fn content(slot: &Slot, version: &Version) -> Option<Content> {
+    Some(match (slot.kind, &version.data) {
         (Kind::Key, data) => Content::Descriptor(data.clone().filter(|it| !it.is_empty())?),
         (Kind::Blanket, _) => Content::Blanket,
+        (Kind::Name, _) if slot.is_deletion() => Content::Deletion,
         (Kind::Name, _) => version.child().map_or(Content::Hidden, |_| Content::Key),
-        _ if version.kind == lcs_uapi::REG_TOMBSTONE => Content::Tombstone,
-        (_, Some(data)) => Content::Value(Value::new(ValueType(version.kind), &data[..])),
-        (_, None) => Content::Forgotten,
+        (Kind::Value, Some(data)) => match Entry::from_stored(ValueType(version.kind), data) {
+            Entry::Set(value) => Content::Value(value),
+            Entry::SetIfMissing(value) => Content::Soft(value),
+            Entry::Deleted => Content::Tombstone,
+        },
+        (Kind::Value, None) => Content::Forgotten,
     })
 }
 
@@ -131,7 +140,8 @@ pub(crate) fn edits(store: &Store, deltas: &[Delta]) -> Outcome<Vec<Edit>> {
         let numbers = [&delta.before, &delta.after].map(|it| it.as_ref().map(|it| it.sequence));
         let may_differ = edit.old == Some(Content::Forgotten) && numbers[0] != numbers[1];
         if edit.old == edit.new && !may_differ {
-            rewritten.extend((delta.slot.kind != Kind::Name).then_some(edit));
+            let is_told = delta.slot.kind != Kind::Name || delta.slot.is_deletion();
+            rewritten.extend(is_told.then_some(edit));
             continue;
         }
         holders.insert((
@@ -194,7 +204,7 @@ pub fn size(edits: &[Edit]) -> String {
     let counted = || edits.iter().filter(|it| it.is_of_a_layer().is_none());
     let layers = BTreeSet::from_iter(edits.iter().filter_map(Edit::is_of_a_layer));
     let noun = |it: &Edit| match it.old.as_ref().or(it.new.as_ref()) {
-        Some(Content::Key | Content::Hidden) => "key",
+        Some(Content::Key | Content::Hidden | Content::Deletion) => "key",
         Some(Content::Blanket) => "blanket",
         Some(Content::Descriptor(_)) => "descriptor",
         _ => "value",

@@ -248,7 +248,10 @@ pub(crate) fn writer_of(
     key: &str,
     entry: &Entry,
 ) -> Outcome<Option<Change>> {
+    let deleted = entry.name.find('\\').filter(|_| entry.is_deletion());
+    let (key, name) = deleted.map_or((key, &entry.name[..]), |at| entry.name.split_at(at));
     let kind = match entry.kind {
+        _ if entry.is_deletion() => Kind::Name,
         EntryKind::Value(_) | EntryKind::Tombstone => Kind::Value,
         EntryKind::Blanket => Kind::Blanket,
         EntryKind::Key { .. } | EntryKind::Hidden => Kind::Name,
@@ -256,7 +259,7 @@ pub(crate) fn writer_of(
     let Some(path) = store.find(key)? else {
         return Ok(None);
     };
-    let held = store.named(at, path, kind, &name::fold(&entry.name))?;
+    let held = store.named(at, path, kind, &name::fold(name))?;
     let own = held.iter().find(|(slot, version)| {
         name::same(&slot.layer, &entry.layer) && version.sequence == entry.sequence
     });

@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::io::Read;
 
-use lcs_client::{is_base, Value, ValueType, LAYERS};
+use lcs_client::{is_base, ValueType, LAYERS};
 use lcs_data::{diff, name, Change, Compare, Entry, KeyDiff, KeyId, Tree};
 use rsi_wire::Guid;
 
@@ -49,18 +49,16 @@ impl Backup {
             return;
         };
         match item {
+            Item::Path { name, .. } if name.starts_with('\\') => held.tree.add_deletion(at, name),
             Item::Path { name, child } => {
                 let id = held.tree.create(at, name);
                 match child == Guid::default() {
-                    true => held.tree[id].delete(),
+                    true => held.tree[id].hide(),
                     false => drop(held.keys.insert(child, id)),
                 }
             }
             Item::Value { name, kind, data } => {
-                let entry = match kind {
-                    lcs_uapi::REG_TOMBSTONE => Entry::Deleted,
-                    _ => Entry::Set(Value::new(ValueType(kind), data)),
-                };
+                let entry = Entry::from_stored(ValueType(kind), data);
                 held.tree[at].set(name.to_owned(), entry);
             }
             Item::Blanket => held.tree[at].blanket = true,

@@ -128,7 +128,7 @@ fn steps(registry: &Registry, path: &KeyPath) -> Result<Vec<Step>> {
         let path = name::join(&above, name);
         match registry.open(&above, Access::ENUMERATE_SUB_KEYS) {
             Ok(parent) => {
-                let contest = parent.entries(EntriesOf::Subkey(name))?;
+                let contest = entries::contest(&parent, EntriesOf::Subkey(name))?;
                 let target = || parent.open_link(name, Access::QUERY_VALUE)?.get("");
                 let link = winner(&contest).filter(|entry| is_link(entry));
                 let link = link.map(|_| target().unwrap_or_else(|_| "no valid target".to_owned()));
@@ -148,6 +148,12 @@ fn steps(registry: &Registry, path: &KeyPath) -> Result<Vec<Step>> {
 
 fn winner(contest: &Entries) -> Option<&Entry> {
     contest.entries.iter().find(|entry| entry.wins())
+}
+
+/// The deletion that masks what ranks below it.
+fn floor(contest: &Entries) -> Option<&Entry> {
+    let mut deletions = contest.entries.iter().filter(|it| it.is_deletion());
+    deletions.find(|it| it.is_active() && !it.is_masked())
 }
 
 fn is_link(entry: &Entry) -> bool {
@@ -179,6 +185,9 @@ impl Step {
             }
             (None, _) => "is not visible: no layer in force has it".to_owned(),
             (Some(_), Some(target)) => format!("is a link to {target}"),
+            (Some(winner), None) if winner.is_deletion() => {
+                format!("is deleted by the layer \"{}\"", winner.layer)
+            }
             (Some(winner), None) if winner.kind == EntryKind::Hidden => {
                 format!("is hidden by the layer \"{}\"", winner.layer)
             }
@@ -188,6 +197,8 @@ impl Step {
                 };
                 if self.contest.entries.iter().any(replaced) {
                     format!("is replaced by the layer \"{}\"", winner.layer)
+                } else if let Some(Entry { layer, .. }) = floor(&self.contest) {
+                    format!("is visible, without what ranks below the layer \"{layer}\"")
                 } else {
                     "is visible".to_owned()
                 }
@@ -200,7 +211,7 @@ impl Step {
 impl Setting {
     /// No layer need have an entry for it.
     pub fn read(key: &Key, name: &str) -> Result<Self> {
-        let contest = key.entries(EntriesOf::Value(name))?;
+        let contest = entries::contest(key, EntriesOf::Value(name))?;
         let spelling = contest
             .entries
             .iter()
@@ -239,11 +250,26 @@ pub fn verdict(entry: &Entry, contest: &Entries) -> (&'static str, String) {
         _ if entry.wins() => ("wins", "wins"),
         _ if entry.flags.contains(EntryFlags::NO_LAYER) => ("no-layer", "ignored: no such layer"),
         _ if !entry.is_active() => ("disabled", "ignored: the layer is disabled"),
+        _ if entry.is_masked() => match floor(contest) {
+            Some(Entry { layer, .. }) => {
+                return (
+                    "deleted",
+                    format!("loses: the layer \"{layer}\" deletes the key"),
+                )
+            }
+            None => ("withheld", "loses to a layer that you may not read"),
+        },
+        _ if entry.is_deletion() => ("masks", "masks all that ranks lower"),
         _ if entry.kind == EntryKind::Blanket && contest.entries.iter().any(own_entry) => {
             ("own-entry", "yields to its layer's own entry")
         }
         None => ("withheld", "loses to a layer that you may not read"),
         Some(winner) if agree(entry, winner) => ("same-key", "shares the same key"),
+        Some(winner)
+            if (entry.precedence, entry.sequence) > (winner.precedence, winner.sequence) =>
+        {
+            ("soft", "yields: it is soft, and the value is set already")
+        }
         Some(winner) if entry.precedence < winner.precedence => {
             let (own, best) = (entry.precedence, winner.precedence);
             return (

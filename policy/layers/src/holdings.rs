@@ -1,16 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! A layer's entries in every hive, each with how it fares.
 
-use lcs_client::{EntriesOf, Entry, EntryKind, ErrorKind, HiveFlags, Registry};
+use std::collections::{HashMap, HashSet};
+
+use lcs_client::{Entry, EntryFlags, EntryKind, ErrorKind, HiveFlags, Registry};
+use lcs_data::name;
 
 use crate::entries::is_key;
 use crate::users::holds_copies;
-use crate::{Result, BROWSE};
+use crate::{Result, ANY, BROWSE};
 
 /// What a layer holds in all hives.
 #[derive(Debug, Default)]
 pub struct Holdings {
-    /// Each entry, with the path of the key that holds it.
+    /// Each entry, with the path of the key that holds it. A deletion is given as an entry of its
+    /// path's parent, which need not exist.
     pub entries: Vec<(String, Entry)>,
     /// Keys that the caller may not read were left out.
     pub withheld: bool,
@@ -36,19 +40,51 @@ impl Holdings {
                 }
                 opened => opened?,
             };
-            let listed = opened.entries(EntriesOf::Layer(layer))?;
+            let listed = opened.whole_layer(layer)?;
             holdings.withheld |= listed.withheld;
-            let mut path = vec![hive.name];
-            for entry in listed.entries {
-                path.truncate(entry.depth as usize + 1);
-                let holder = path.join("\\");
-                if is_key(&entry) {
-                    path.push(entry.name.clone());
-                }
-                holdings.entries.push((holder, entry));
-            }
+            let (deletions, entries) = listed.entries.into_iter().partition(Entry::is_deletion);
+            holdings.add(hive.name, entries);
+            holdings.add_deletions(registry, deletions);
         }
         Ok(holdings)
+    }
+
+    fn add(&mut self, hive: String, entries: Vec<Entry>) {
+        let mut path = vec![hive];
+        for entry in entries {
+            path.truncate(entry.depth as usize + 1);
+            let holder = path.join("\\");
+            if is_key(&entry) {
+                path.push(entry.name.clone());
+            }
+            self.entries.push((holder, entry));
+        }
+    }
+
+    /// Each goes after the last entry of its parent, if the layer has one there.
+    fn add_deletions(&mut self, registry: &Registry, deletions: Vec<Entry>) {
+        if deletions.is_empty() {
+            return;
+        }
+        let (mut last, mut named) = (HashMap::new(), HashSet::new());
+        for (position, (holder, entry)) in self.entries.iter().enumerate() {
+            last.insert(name::fold(holder), position);
+            named.extend(is_key(entry).then(|| name::fold(&name::join(holder, &entry.name))));
+        }
+        let mut all = Vec::from_iter(self.entries.drain(..).enumerate());
+        for mut deletion in deletions {
+            let path = std::mem::take(&mut deletion.name);
+            // The key is there all the same, so a higher layer has had the last word.
+            if !named.contains(&name::fold(&path)) && registry.open_link(&path, ANY).is_ok() {
+                deletion.flags.remove(EntryFlags::WINS);
+            }
+            let (holder, name) = path.rsplit_once('\\').unwrap_or_default();
+            deletion.name = name.to_owned();
+            let position = last.get(&name::fold(holder)).map_or(usize::MAX, |it| *it);
+            all.push((position, (holder.to_owned(), deletion)));
+        }
+        all.sort_by_key(|it| it.0);
+        self.entries.extend(all.into_iter().map(|it| it.1));
     }
 
     /// How many entries pass `test`.
@@ -59,9 +95,11 @@ impl Holdings {
 
 /// Whether another layer's entry wins over this one.
 ///
-/// A key's name counts the same whichever layer gives it, and a blanket has no one rival.
+/// A key's name counts the same whichever layer gives it, a blanket has no one rival, and a soft
+/// value is meant to yield.
 pub fn is_overridden(entry: &Entry) -> bool {
     !matches!(entry.kind, EntryKind::Key { .. } | EntryKind::Blanket)
+        && !entry.is_soft()
         && entry.is_active()
         && !entry.wins()
 }

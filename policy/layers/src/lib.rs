@@ -20,6 +20,7 @@
 #![deny(missing_docs)]
 
 pub mod accounts;
+mod as_of_now;
 mod backup;
 mod edit;
 pub mod entries;
@@ -42,6 +43,7 @@ pub mod words;
 
 use lcs_client::Access;
 
+pub use self::as_of_now::AsOfNow;
 pub use self::backup::Backup;
 pub use self::edit::Edit;
 pub use self::error::{Advice, Error, ErrorKind, Result};

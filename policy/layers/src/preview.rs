@@ -5,7 +5,7 @@
 //! the engine's own resolution that answers.
 
 use lcs_client::{Key, OrMissing, Registry, Transaction};
-use lcs_data::{diff, name, Compare, KeyDiff, KeyId, Tree};
+use lcs_data::{diff, name, Compare, KeyDiff, KeyId, Presence, Tree};
 
 use crate::{read, Error, ErrorKind, Result, ANY, BROWSE};
 
@@ -51,7 +51,10 @@ pub fn of_keys(
     change(&changed)?;
     let (mut touched, mut starts) = (Tree::default(), Vec::new());
     for key in keys {
-        touched.create(Tree::TOP, key);
+        let id = touched.create(Tree::TOP, key);
+        if deletions(registry, key) != deletions(&changed, key) {
+            touched[id].presence = Presence::Rewritten;
+        }
         if starts
             .iter()
             .any(|start: &String| name::below(key, start).is_some())
@@ -63,7 +66,8 @@ pub fn of_keys(
         while let Some((parent, _)) = start.rsplit_once('\\') {
             let guid =
                 |it: &Registry| Some(it.open_link(start, BROWSE).ok()?.identity().ok()?.guid);
-            if guid(registry).is_some_and(|before| guid(&changed) == Some(before)) {
+            let is_whole = start.len() == key.len() && touched[id].deletes();
+            if !is_whole && guid(registry).is_some_and(|before| guid(&changed) == Some(before)) {
                 break;
             }
             start = parent;
@@ -71,6 +75,13 @@ pub fn of_keys(
         starts.push(start.to_owned());
     }
     Preview::of(registry, &what_if, &starts, &touched)
+}
+
+/// The sequence numbers of the deletions that bear on the real path `key`.
+fn deletions(registry: &Registry, key: &str) -> Option<Vec<u64>> {
+    let (hive, below) = key.split_once('\\')?;
+    let listed = registry.open(hive, ANY).ok()?.deletions(below).ok()?;
+    Some(listed.entries.iter().map(|it| it.sequence).collect())
 }
 
 /// What `change` would do to readers of `Machine`. It gives the layers that it writes, creates or
@@ -110,7 +121,7 @@ pub(crate) fn blame_old_module(error: Error) -> Error {
     }
 }
 
-/// Adds every key that `layer` names or hides to `touched`, and gives the hives that have any
+/// Adds every key that `layer` names, hides or deletes to `touched`, and gives the hives that have any
 /// entry of it.
 pub(crate) fn add_layer(
     registry: &Registry,
@@ -120,7 +131,10 @@ pub(crate) fn add_layer(
     let add = |(hive, held): (String, Tree)| {
         let root = touched.create(Tree::TOP, &hive);
         for visit in held.walk(Tree::TOP) {
-            touched.create(root, &visit.path);
+            let id = touched.create(root, &visit.path);
+            if visit.key.deletes() {
+                touched[id].presence = Presence::Rewritten;
+            }
         }
         hive
     };
@@ -144,7 +158,7 @@ impl Preview {
     }
 
     /// Compares the keys `starts` and those below them that `touched` names, and reads in full what
-    /// comes or goes. The paths of `touched` start with their hive.
+    /// comes or goes, or what it has as rewritten. The paths of `touched` start with their hive.
     pub(crate) fn of(
         registry: &Registry,
         what_if: &Transaction,
@@ -174,7 +188,7 @@ impl Preview {
                 let [old, new] =
                     sides(&parent).map(|parent| Subkey::open(&parent, &touched[id].name));
                 match [old?, new?] {
-                    [Some(old), Some(new)] if old.guid == new.guid => {
+                    [Some(old), Some(new)] if old.guid == new.guid && !touched[id].deletes() => {
                         next = Some((old.key, preview.add(at, &old.name), id));
                     }
                     subkeys => {

@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Reads part of the registry into a tree. No link is followed: it is a key with a default value.
 
+use std::collections::HashMap;
+
 use lcs_client::{
-    Access, Create, Entries, EntriesOf, EntryKind, Filter, Hive, Key, KeyFlags, OrMissing, Registry,
+    Access, Create, Entries, EntryFlags, EntryKind, Filter, Hive, Key, KeyFlags, OrMissing,
+    Registry,
 };
 use lcs_data::{name, Entry, KeyId, KeyKind, Tree};
 
@@ -85,31 +88,65 @@ pub fn visible(key: &Key, sink: &dyn Sink) -> Result<Tree> {
     }
 }
 
-/// What `layer` holds at and below `key` at one moment, deletions included.
+/// What `layer` holds at and below `key` at one moment, deletions included. The top is rewritten if
+/// the layer deletes that key or one above it.
 pub fn layer(key: &Key, layer: &str) -> Result<Tree> {
-    tree_of(key, layer, key.entries(EntriesOf::Layer(layer))?)
+    tree_of(key, layer, key.whole_layer(layer)?)
 }
 
 /// The same, from the entries that `key` has `listed`.
 pub(crate) fn tree_of(key: &Key, layer: &str, listed: Entries) -> Result<Tree> {
-    let (mut tree, mut path) = (Tree::default(), vec![Tree::TOP]);
-    for entry in listed.entries {
-        path.truncate(entry.depth as usize + 1);
-        let at = path[path.len() - 1];
+    let (deletions, entries): (Vec<_>, Vec<_>) =
+        listed.entries.into_iter().partition(|it| it.is_deletion());
+    let top = match deletions.is_empty() {
+        true => String::new(),
+        false => key.identity()?.path,
+    };
+    // What the layer wrote before one of its own deletions is masked for good.
+    let mut floors = HashMap::<String, u64>::new();
+    let below_top = |path: &str| name::below(path, &top).unwrap_or_default();
+    for deletion in &deletions {
+        let floor = floors
+            .entry(name::fold(&below_top(&deletion.name)))
+            .or_default();
+        *floor = deletion.sequence.max(*floor);
+    }
+    let floor_at = |path: &str| floors.get(path).copied().unwrap_or(0);
+
+    let (mut tree, mut above) = (
+        Tree::default(),
+        vec![(Tree::TOP, String::new(), floor_at(""))],
+    );
+    for entry in entries {
+        above.truncate(entry.depth as usize + 1);
+        let Some(&(at, ref path, floor)) = above.get(entry.depth as usize) else {
+            continue;
+        };
         match entry.kind {
+            _ if entry.sequence < floor => {}
+            EntryKind::Value(value) if entry.flags.contains(EntryFlags::SOFT) => {
+                tree[at].set(entry.name, Entry::SetIfMissing(value))
+            }
             EntryKind::Value(value) => tree[at].set(entry.name, Entry::Set(value)),
             EntryKind::Tombstone => tree[at].set(entry.name, Entry::Deleted),
             EntryKind::Blanket => tree[at].blanket = true,
             EntryKind::Key { flags, .. } => {
-                let id = tree.create(at, &entry.name);
-                tree[id].kind = Some(kind_of(flags));
-                path.push(id);
+                let path = name::join(path, &name::fold(&entry.name));
+                let floor = floor.max(floor_at(&path));
+                if entry.sequence > floor {
+                    let id = tree.create(at, &entry.name);
+                    tree[id].kind = Some(kind_of(flags));
+                    above.push((id, path, floor));
+                }
             }
             EntryKind::Hidden => {
                 let id = tree.create(at, &entry.name);
-                tree[id].delete();
+                tree[id].hide();
             }
         }
+    }
+    for deletion in &deletions {
+        tree.add_deletion(Tree::TOP, &below_top(&deletion.name));
     }
     match listed.withheld {
         true => Err(denial(key, layer, &tree)),

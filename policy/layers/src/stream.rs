@@ -43,9 +43,10 @@ pub enum Record<'a> {
 #[derive(Clone, Copy, Debug)]
 #[allow(missing_docs)]
 pub enum Item<'a> {
-    /// A path entry, which is HIDDEN if the child is null.
+    /// A path entry, which is HIDDEN if the child is null. If its name starts with `\`, it is the
+    /// deletion of that path.
     Path { name: &'a str, child: Guid },
-    /// A value or a tombstone.
+    /// A value or a tombstone, in the [stored form](lcs_data::Entry::from_stored).
     Value {
         name: &'a str,
         kind: u32,

@@ -4,6 +4,7 @@
 use lcs_client::{Access, EntriesOf, EntryKind, Guid, Key, OrMissing, Registry};
 use lcs_data::{name, KeyPath};
 
+use crate::entries::contest;
 use crate::words::overruling;
 use crate::ANY;
 
@@ -24,12 +25,19 @@ pub fn obstacle(registry: &Registry, path: &KeyPath) -> Option<String> {
             Err(_) => return None,
         }
     };
-    let entries = parent.entries(EntriesOf::Subkey(name)).ok()?.entries;
+    let entries = contest(&parent, EntriesOf::Subkey(name)).ok()?.entries;
     match entries
         .iter()
         .find(|entry| entry.wins())
         .or(entries.first())
     {
+        Some(entry) if entry.wins() && entry.is_deletion() => Some(format!(
+            "the layer \"{}\" deletes {}",
+            entry.layer, entry.name
+        )),
+        Some(entry) if entry.is_masked() => {
+            Some(format!("a layer that you may not read deletes {blocked}"))
+        }
         Some(entry) if entry.wins() && entry.kind == EntryKind::Hidden => {
             Some(format!("the layer \"{}\" hides {blocked}", entry.layer))
         }
@@ -76,7 +84,7 @@ pub fn masking(
         }
         Err(_) => return None,
     };
-    let entries = key.entries(EntriesOf::Value(name?)).ok()?.entries;
+    let entries = contest(&key, EntriesOf::Value(name?)).ok()?.entries;
     match entries.into_iter().find(|entry| entry.wins()) {
         Some(winner) if name::same(&winner.layer, layer) => None,
         Some(winner) => Some(overruling(&winner)),

@@ -44,6 +44,11 @@ pub fn brief(value: &Value) -> String {
 /// What an entry does, in brief.
 pub fn entry(entry: &Entry) -> String {
     match &entry.kind {
+        EntryKind::Blanket if entry.is_deletion() => format!("deletes {}", entry.name),
+        _ if entry.is_deletion() => "deletes it and all below".to_owned(),
+        EntryKind::Value(value) if entry.is_soft() => {
+            format!("{} {}, if missing", value.kind, brief(value))
+        }
         EntryKind::Value(value) => format!("{} {}", value.kind, brief(value)),
         EntryKind::Tombstone => "deletes it".to_owned(),
         EntryKind::Blanket => "deletes all values".to_owned(),
@@ -63,6 +68,7 @@ pub fn layers_of(entries: &[Entry]) -> String {
 pub(crate) fn overruling(winner: &Entry) -> String {
     let act = match &winner.kind {
         EntryKind::Value(value) => format!("sets it to {}", brief(value)),
+        _ if winner.is_deletion() => format!("deletes {}", winner.name),
         _ => "deletes it".to_owned(),
     };
     let (layer, precedence) = (&winner.layer, winner.precedence);

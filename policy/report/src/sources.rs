@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use lcs_client::{is_base, EntriesOf, Entry, EntryKind, Registry};
 use lcs_data::name;
-use lcs_layers::entries::is_key;
+use lcs_layers::entries::{contest, is_key};
 use lcs_layers::explain::verdict;
 use lcs_layers::words::{self, value_name};
 use lcs_layers::{Holdings, Result, BROWSE};
@@ -101,10 +101,13 @@ impl Sources {
             entries.retain(|it| it.is_active() && !it.wins() && it.kind != EntryKind::Blanket);
             for loser in entries {
                 let is_value = of == EntriesOf::Values;
-                let contest = key.entries(match is_value {
-                    true => EntriesOf::Value(&loser.name),
-                    false => EntriesOf::Subkey(&loser.name),
-                })?;
+                let contest = contest(
+                    &key,
+                    match is_value {
+                        true => EntriesOf::Value(&loser.name),
+                        false => EntriesOf::Subkey(&loser.name),
+                    },
+                )?;
                 let (word, reason) = verdict(&loser, &contest);
                 if word == "same-key" {
                     continue;

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use lcs_client::{is_base, Access, EntriesOf, EntryKind, ErrorKind, Key, OrMissing, Registry};
 use lcs_data::{name, Entry, KeyPath, Tree};
 use lcs_layers::table::dormant;
-use lcs_layers::users::{self, Audience, SOFT};
+use lcs_layers::users::{self, Audience};
 use lcs_layers::words::value_name;
 use lcs_layers::{entries, visibility, Error, Import, Result};
 
@@ -172,9 +172,6 @@ impl<'a> Writer<'a, '_> {
                 EntryKind::Blanket => key.set_blanket(false)?,
                 _ => key.unset(&entry.name)?,
             }
-            if let (Scope::Users(_), Some(name)) = (self.scope, &slot.1) {
-                key.unset(&format!("{SOFT}{name}"))?;
-            }
             changed.removed += 1;
         }
         for visit in records.walk(Tree::TOP) {
@@ -324,30 +321,29 @@ impl<'a> Writer<'a, '_> {
             key.set_blanket(true)?;
         }
         for (name, entry) in records.values() {
-            match (entry, self.scope) {
-                (Entry::Deleted, _) => key.mask(name)?,
-                (Entry::SetIfMissing(value), Scope::Users(_)) => {
-                    key.set(&format!("{SOFT}{name}"), value)?;
+            match entry {
+                Entry::Deleted => key.mask(name)?,
+                Entry::SetIfMissing(value) if !is_base(self.change.layer) => {
+                    key.set_soft(name, value)?
                 }
-                (Entry::SetIfMissing(_), _)
-                    if self.has_value(&path, name, changed.precedence)? =>
-                {
+                Entry::SetIfMissing(_) if self.base_has_value(&path, name)? => {
                     let name = value_name(name);
                     let warning =
                         format!("{path}: {name} is soft, and keeps the value that it has");
                     changed.warnings.push(warning);
                 }
-                (Entry::Set(value) | Entry::SetIfMissing(value), _) => key.set(name, value)?,
+                Entry::Set(value) | Entry::SetIfMissing(value) => key.set(name, value)?,
             }
         }
         Ok(())
     }
 
-    /// Whether the best-ranked entry that ours would outrank is a value.
-    fn has_value(&self, path: &str, name: &str, precedence: u32) -> Result<bool> {
+    /// Whether the best-ranked entry that one of base would outrank is a value.
+    fn base_has_value(&self, path: &str, name: &str) -> Result<bool> {
         let key = self.registry.open(path, Access::QUERY_VALUE)?;
         let entries = key.entries(EntriesOf::Value(name))?.entries;
-        let lower = |it: &&lcs_client::Entry| it.is_active() && it.precedence <= precedence;
+        let lower =
+            |it: &&lcs_client::Entry| it.is_active() && !it.is_masked() && it.precedence == 0;
         let layer = entries.iter().find(lower).map(|it| &it.layer);
         let mut own = entries.iter().filter(|it| Some(&it.layer) == layer);
         Ok(own.any(|it| matches!(it.kind, EntryKind::Value(_))))
@@ -368,6 +364,15 @@ impl<'a> Writer<'a, '_> {
         Ok(lower.any(|it| entries::is_key(it) && !entries::names(it, guid)))
     }
 
+    /// Whether the layer deletes `key` and writes it again, so that without its name it would be gone.
+    fn rewrites(&self, key: &Key) -> Result<bool> {
+        let (path, all) = (key.identity()?.path, key.deletions("")?.entries);
+        let mut own = all
+            .iter()
+            .filter(|it| name::same(&it.layer, self.change.layer));
+        Ok(own.any(|it| name::same(&it.name, &path)))
+    }
+
     /// Takes the layer's names for empty keys away, from `key` upwards.
     fn prune(&self, key: &str) -> Result {
         let layer = self.change.layer;
@@ -386,6 +391,7 @@ impl<'a> Writer<'a, '_> {
                 if holds(EntriesOf::Values)?
                     || holds(EntriesOf::Subkeys)?
                     || self.replaces(parent, last, &key)?
+                    || self.rewrites(&key)?
                 {
                     break;
                 }

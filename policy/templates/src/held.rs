@@ -60,8 +60,7 @@ impl Held {
 
     /// `key` is the part of the entry's path that is below the scope.
     pub fn insert(&mut self, key: &str, found: Found) {
-        let name = self.scope.plain_name(&found.name);
-        let name = (found.kind != EntryKind::Blanket).then_some(name);
+        let name = (found.kind != EntryKind::Blanket).then_some(&found.name[..]);
         self.entries.insert(slot(key, name), found);
     }
 

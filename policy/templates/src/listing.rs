@@ -278,7 +278,8 @@ fn open(registry: &Registry, path: &str, withheld: &mut bool) -> Result<Option<K
 /// The entries that decide a key's values, and the best-ranked blanket.
 fn winners(key: &Key, path: &str) -> Result<Vec<Found>> {
     let listed = key.entries(EntriesOf::Values)?;
-    let is_blanket = |it: &&Entry| it.kind == EntryKind::Blanket && it.is_active();
+    let is_blanket =
+        |it: &&Entry| it.kind == EntryKind::Blanket && it.is_active() && !it.is_masked();
     let blanket = listed.entries.iter().find(is_blanket).cloned();
     let winners = listed.entries.into_iter().filter(Entry::wins);
     let mut winners: Vec<_> = winners.map(|it| Found::new(path, it)).collect();

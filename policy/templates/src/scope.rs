@@ -2,7 +2,7 @@
 //! Whose settings a key holds.
 
 use lcs_data::name;
-use lcs_layers::users::{Audience, POLICY, SOFT};
+use lcs_layers::users::{Audience, POLICY};
 
 use crate::policy::Class;
 
@@ -54,13 +54,5 @@ impl Scope {
 
     pub(crate) fn takes(&self, class: Class) -> bool {
         class == Class::Both || (class == Class::Machine) == (*self == Self::Machine)
-    }
-
-    /// The name that a template has for a stored value.
-    pub(crate) fn plain_name<'a>(&self, stored: &'a str) -> &'a str {
-        match (self, stored.split_at_checked(SOFT.len())) {
-            (Self::Users(_), Some((start, rest))) if start.eq_ignore_ascii_case(SOFT) => rest,
-            _ => stored,
-        }
     }
 }

@@ -217,7 +217,7 @@ impl Templates {
     /// is the one that writes the least else.
     pub fn covering(&self, path: &str, value: &str) -> Option<&Policy> {
         let (scope, key) = Scope::of(path)?;
-        let (key, value) = (name::fold(&key), name::fold(scope.plain_name(value)));
+        let (key, value) = (name::fold(&key), name::fold(value));
         let named = self.named(&key, &value).filter(|it| scope.takes(it.class));
         named.min_by_key(|it| it.places().len()).or_else(|| {
             let mut lists = self.lists(&key).filter(|it| scope.takes(it.class));

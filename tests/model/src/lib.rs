@@ -4,7 +4,7 @@
 //! The `generator` makes sequences of [`op`]s. [`lockstep`] gives each to the `model`, which shares
 //! nothing with the engine but the constants of the ABI, and to the `subject`, a real registry on
 //! some [`machine`]. A [`campaign`] does so for many seeds, and a [`sweep`] with a failure at each
-//! step.
+//! step. [`stacks`] of policies are held against a registry without layers.
 
 mod answer;
 pub mod campaign;
@@ -17,6 +17,7 @@ mod model;
 pub mod names;
 pub mod op;
 pub mod settings;
+pub mod stacks;
 mod subject;
 pub mod sweep;
 pub mod tally;

@@ -4,7 +4,7 @@
 use clap::{Parser, ValueEnum};
 use lcs_model::machine::{Host, Kernel, Machine, Store};
 use lcs_model::settings::Cache;
-use lcs_model::{campaign, sweep};
+use lcs_model::{campaign, stacks, sweep};
 use std::error::Error;
 use std::process::ExitCode;
 
@@ -16,6 +16,16 @@ enum Against {
     Regd,
     /// The loaded module. Both hives must be empty, and are overwritten.
     Kernel,
+}
+
+impl Against {
+    fn machine(self) -> Result<Box<dyn Machine>, Box<dyn Error>> {
+        Ok(match self {
+            Against::Memory => Box::new(Host::new(Store::Memory)),
+            Against::Regd => Box::new(Host::new(Store::Regd)),
+            Against::Kernel => Box::new(Kernel::connect()?),
+        })
+    }
 }
 
 /// Compares the registry with its model, on seeded random sequences of calls.
@@ -34,6 +44,20 @@ enum Command {
         #[arg(long, default_value_t = 10_000)]
         operations: u64,
     },
+    /// Imports random stacks of policies as layers, and compares them with a flat registry.
+    Stacks {
+        #[arg(long, value_enum, default_value = "memory")]
+        against: Against,
+        #[arg(long, value_enum, default_value = "on")]
+        cache: Cache,
+        /// The seed of the first stack. Each further one takes the next number.
+        #[arg(long, default_value_t = 0)]
+        seed: u64,
+        #[arg(long, default_value_t = 1000)]
+        count: u64,
+    },
+    /// The same for every stack of up to three small policies, on the engine in this process.
+    AllStacks,
     /// Fails every allocation and every request of sample calls, on the engine in this process.
     Sweep {
         /// The seed of the first sequence that samples are taken from.
@@ -56,13 +80,21 @@ fn execute(command: Command) -> Result<String, Box<dyn Error>> {
             seed,
             operations,
         } => {
-            let mut machine: Box<dyn Machine> = match against {
-                Against::Memory => Box::new(Host::new(Store::Memory)),
-                Against::Regd => Box::new(Host::new(Store::Regd)),
-                Against::Kernel => Box::new(Kernel::connect()?),
-            };
-            let tally = campaign::run(&mut *machine, cache, seed, operations)?;
+            let tally = campaign::run(&mut *against.machine()?, cache, seed, operations)?;
             Ok(format!("{tally}{} operations agree", tally.operations()))
+        }
+        Command::Stacks {
+            against,
+            cache,
+            seed,
+            count,
+        } => {
+            stacks::sample(&mut *against.machine()?, cache, seed, count)?;
+            Ok(format!("{count} stacks agree"))
+        }
+        Command::AllStacks => {
+            let count = stacks::exhaust(&mut Host::new(Store::Memory), 1)?;
+            Ok(format!("all {count} stacks agree"))
         }
         Command::Sweep {
             seed,

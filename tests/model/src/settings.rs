@@ -18,6 +18,16 @@ pub enum Cache {
     Tiny,
 }
 
+impl Cache {
+    pub fn bytes(self) -> u32 {
+        match self {
+            Cache::On => 64 << 20,
+            Cache::Off => 0,
+            Cache::Tiny => 4096,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
     pub cache: Cache,
@@ -39,17 +49,12 @@ impl Settings {
 
     /// Puts them in force, and gives the roots descriptors of the shape that the model knows.
     pub fn prologue(self) -> Vec<Op> {
-        let cache = match self.cache {
-            Cache::On => 64 << 20,
-            Cache::Off => 0,
-            Cache::Tiny => 4096,
-        };
         let registry = [MACHINE, SYSTEM, REGISTRY];
         let set = |name, number| (&registry[..], Write::Set(name, Data::Dword(number)));
         let writes = [
             (&[MACHINE][..], Write::Grant(KEY_READ)),
             (&[USERS], Write::Grant(KEY_ALL_ACCESS)),
-            set(CACHE_BYTES, cache),
+            set(CACHE_BYTES, self.cache.bytes()),
             set(QUEUE_SIZE, self.queue.unwrap_or(DEFAULT_QUEUE)),
             set(REQUEST_TIMEOUT, if self.impatient { 100 } else { HOUR }),
             set(TRANSACTION_TIMEOUT, HOUR),

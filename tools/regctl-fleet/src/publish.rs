@@ -95,8 +95,9 @@ pub async fn publish(context: &Context<'_>, request: Publish) -> Result {
     let (key, mut cluster) = (context.key(key)?, context.connect(&etcd.access())?);
     let publisher = publisher(session, place.1, &key, folder.as_ref())?;
     publisher.check(place)?;
-    if request.seal {
-        seal_if_changed(session, place.1, &key)?;
+    // Sealing is what gives a version its format.
+    if request.seal || request.format.v1 {
+        seal_if_changed(session, place.1, &key, request.format)?;
     }
     let record = upload_newest(session, &mut cluster, place.1, &key).await?;
     if terms.conditions.is_empty() && !request.everywhere {

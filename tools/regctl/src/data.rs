@@ -32,13 +32,18 @@ pub fn resolved_json(before: Json, found: &Resolved) -> Json {
 
 /// An entry's `"kind"` and content, between the members of two objects.
 pub fn entry_json(before: Json, entry: &Entry, after: Json) -> Json {
-    let content = match &entry.kind {
+    let mut content = match &entry.kind {
         EntryKind::Value(value) => json(json!({"kind": "value"}), value, json!({})),
         EntryKind::Tombstone => json!({"kind": "tombstone"}),
         EntryKind::Blanket => json!({"kind": "blanket"}),
         EntryKind::Key { guid, .. } => json!({"kind": "key", "guid": guid.to_string()}),
         EntryKind::Hidden => json!({"kind": "hidden"}),
     };
+    for (member, is_set) in [("soft", entry.is_soft()), ("deletion", entry.is_deletion())] {
+        if is_set {
+            content[member] = true.into();
+        }
+    }
     merge([before, content, after])
 }
 

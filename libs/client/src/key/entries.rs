@@ -55,6 +55,13 @@ bitflags::bitflags! {
         const NO_LAYER = uapi::REG_ENTRY_NO_LAYER;
         /// Its layer does not exist, and one of that name was deleted on this machine.
         const DELETED_LAYER = uapi::REG_ENTRY_DELETED_LAYER;
+        /// It is a soft value, which counts only where the entries below it leave none.
+        const SOFT = uapi::REG_ENTRY_SOFT;
+        /// Its layer counts, but it ranks below a deletion.
+        const MASKED = uapi::REG_ENTRY_MASKED;
+        /// It is a deletion, which only [`Key::deletions`] and [`Key::whole_layer`] give. Its kind is
+        /// [`EntryKind::Hidden`].
+        const DELETION = 1 << u16::BITS;
     }
 }
 
@@ -79,7 +86,7 @@ pub struct Entry {
 }
 
 /// The answer of [`Key::entries`].
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Entries {
     /// By folded name, the best-ranked first.
@@ -99,6 +106,21 @@ impl Entry {
         self.flags.contains(EntryFlags::ACTIVE)
     }
 
+    /// Whether it has [`EntryFlags::SOFT`].
+    pub fn is_soft(&self) -> bool {
+        self.flags.contains(EntryFlags::SOFT)
+    }
+
+    /// Whether it has [`EntryFlags::MASKED`].
+    pub fn is_masked(&self) -> bool {
+        self.flags.contains(EntryFlags::MASKED)
+    }
+
+    /// Whether it has [`EntryFlags::DELETION`].
+    pub fn is_deletion(&self) -> bool {
+        self.flags.contains(EntryFlags::DELETION)
+    }
+
     fn parse(records: &mut Records<'_>) -> Raw<Self> {
         let mut record = records.sized()?;
         let entry: uapi::reg_entry = record.plain()?;
@@ -112,9 +134,14 @@ impl Entry {
                 guid: Guid(entry.guid),
                 flags: KeyFlags::from_bits_retain(entry.type_),
             },
-            uapi::REG_ENTRY_HIDDEN => EntryKind::Hidden,
+            uapi::REG_ENTRY_HIDDEN | uapi::REG_ENTRY_DELETION => EntryKind::Hidden,
             _ => return Err(libc::EPROTO),
         };
+        let mut flags = EntryFlags::from_bits_retain(entry.flags.into());
+        flags.set(
+            EntryFlags::DELETION,
+            u32::from(entry.kind) == uapi::REG_ENTRY_DELETION,
+        );
         Ok(Self {
             kind,
             name: text(name?)?,
@@ -122,7 +149,7 @@ impl Entry {
             precedence: entry.precedence,
             sequence: entry.sequence,
             depth: entry.depth,
-            flags: EntryFlags::from_bits_retain(entry.flags.into()),
+            flags,
         })
     }
 }
@@ -141,14 +168,7 @@ impl Key {
         };
         let layer = matches!(of, EntriesOf::Layer(_)).then_some(name);
         let part = |part: u32| {
-            self.call(Operation::List, rights, |txn_fd| {
-                let scope = scope | part << uapi::REG_ENTRIES_PART_SHIFT;
-                let (args, bytes) = self.handle.query_entries(txn_fd, scope, name)?;
-                Ok(Entries {
-                    entries: Records::all(&bytes, Entry::parse)?,
-                    withheld: args.withheld != 0,
-                })
-            })
+            self.query_entries(scope | part << uapi::REG_ENTRIES_PART_SHIFT, name, rights)
         };
         match (part(0), of) {
             (Err(error), EntriesOf::Values | EntriesOf::Subkeys)
@@ -165,13 +185,22 @@ impl Key {
                 })
             }
             (Err(error), EntriesOf::Layer(layer)) if error.errno() == libc::EDQUOT => {
-                let (entries, withheld) = (Vec::new(), false);
-                let mut all = Entries { entries, withheld };
+                let mut all = Entries::default();
                 self.add_layer(layer, 0, &mut all).map(|()| all)
             }
             (listed, _) => listed,
         }
         .map_err(|error| self.registry.with_cause(error.in_layer(layer), 0))
+    }
+
+    pub(super) fn query_entries(&self, scope: u32, name: &str, rights: Access) -> Result<Entries> {
+        self.call(Operation::List, rights, |txn_fd| {
+            let (args, bytes) = self.handle.query_entries(txn_fd, scope, name)?;
+            Ok(Entries {
+                entries: Records::all(&bytes, Entry::parse)?,
+                withheld: args.withheld != 0,
+            })
+        })
     }
 
     /// Lists what `layer` holds key by key. The registry's depth bounds the recursion.

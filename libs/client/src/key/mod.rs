@@ -3,6 +3,7 @@
 //! methods for one of its parts.
 
 mod backdate;
+mod deletions;
 #[cfg(feature = "serde")]
 mod deserialize;
 mod entries;

@@ -122,6 +122,16 @@ impl Key {
         self.set_raw(name, value.kind, &value.data, 0)
     }
 
+    /// Writes a soft entry, which gives the value its data only while lower layers leave it none.
+    pub fn set_soft(&self, name: &str, value: impl Into<Value>) -> Result<()> {
+        let Value { kind, data } = value.into();
+        self.write(|txn_fd, layer| {
+            self.handle
+                .set_soft_value(txn_fd, kind.0, layer, name, &data)
+        })
+        .map_err(|error| error.on_value(name))
+    }
+
     /// Writes only if the layer's entry still has `sequence`; else [`ErrorKind::Conflict`].
     pub fn set_if(&self, name: &str, value: impl Into<Value>, sequence: u64) -> Result<()> {
         // No entry has the number 0, but to the kernel it means "always".

@@ -12,6 +12,8 @@ use crate::problem::quote;
 use crate::step::Steps;
 use crate::{encoding, name, Options, Position, Problem, Step, Value};
 
+const NULL_IN_SOFT: &str = "\"soft\" only sets values, so it has no null";
+
 /// Gives the file's `root`.
 pub(crate) fn read(
     bytes: &[u8],
@@ -45,6 +47,7 @@ pub(crate) fn read(
         ("rewritten", head.rewritten),
         ("blankets", head.blankets),
         ("keys", true),
+        ("soft", head.soft),
     ];
     for (member, _) in passes.into_iter().filter(|(_, present)| *present) {
         let mut parser = serde_json::Deserializer::from_slice(&text.bytes);
@@ -90,6 +93,8 @@ struct Head {
     rewritten: bool,
     #[serde(default, deserialize_with = "present")]
     blankets: bool,
+    #[serde(default, deserialize_with = "present")]
+    soft: bool,
     #[serde(rename = "keys")]
     _keys: IgnoredAny,
 }
@@ -115,7 +120,10 @@ impl<'de> Visitor<'de> for File<'_, '_> {
         while let Some(member) = map.next_key::<String>()? {
             match &member[..] {
                 other if other != self.member => map.next_value().map(|IgnoredAny| ())?,
-                "keys" => map.next_value_seed(Keys(self.steps))?,
+                "keys" | "soft" => map.next_value_seed(Keys {
+                    steps: self.steps,
+                    soft: member == "soft",
+                })?,
                 list => map.next_value_seed(Paths {
                     steps: self.steps,
                     rewritten: list == "rewritten",
@@ -163,7 +171,10 @@ impl<'de> Visitor<'de> for Paths<'_, '_> {
     }
 }
 
-struct Keys<'a, 'l>(&'a mut Steps<'l>);
+struct Keys<'a, 'l> {
+    steps: &'a mut Steps<'l>,
+    soft: bool,
+}
 
 impl<'de> DeserializeSeed<'de> for Keys<'_, '_> {
     type Value = ();
@@ -184,12 +195,16 @@ impl<'de> Visitor<'de> for Keys<'_, '_> {
         let mut seen = HashSet::new();
         while let Some(path) = map.next_key::<String>()? {
             let path = path.replace('/', "\\");
-            self.0.limits.check_path(&path).map_err(de::Error::custom)?;
+            self.steps
+                .limits
+                .check_path(&path)
+                .map_err(de::Error::custom)?;
             let path = name::components(&path).collect::<Vec<_>>().join("\\");
             once(&mut seen, "key", &path)?;
             map.next_value_seed(Key {
-                steps: self.0,
+                steps: self.steps,
                 path,
+                soft: self.soft,
             })?;
         }
         Ok(())
@@ -210,6 +225,7 @@ fn once<E: de::Error>(seen: &mut HashSet<String>, kind: &str, name: &str) -> Res
 struct Key<'a, 'l> {
     steps: &'a mut Steps<'l>,
     path: String,
+    soft: bool,
 }
 
 impl<'de> DeserializeSeed<'de> for Key<'_, '_> {
@@ -228,6 +244,9 @@ impl<'de> Visitor<'de> for Key<'_, '_> {
     }
 
     fn visit_unit<E: de::Error>(self) -> Result<(), E> {
+        if self.soft {
+            return Err(E::custom(NULL_IN_SOFT));
+        }
         self.steps
             .push(Step::DeleteKey { path: self.path })
             .map_err(E::custom)
@@ -239,7 +258,9 @@ impl<'de> Visitor<'de> for Key<'_, '_> {
         while let Some(name) = map.next_key::<String>()? {
             once(&mut seen, "value", &name)?;
             let step = match map.next_value::<Option<Value>>()? {
+                Some(value) if self.soft => Step::SetIfMissing { name, value },
                 Some(value) => Step::Set { name, value },
+                None if self.soft => return Err(de::Error::custom(NULL_IN_SOFT)),
                 None => Step::DeleteValue { name },
             };
             self.steps.push(step).map_err(de::Error::custom)?;

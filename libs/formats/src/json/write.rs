@@ -7,23 +7,21 @@ use serde::Serialize;
 use serde_json::ser::Formatter;
 
 use super::FORMAT;
-use crate::{Key, Presence, Tree, Visit};
+use crate::{Entry, Key, Presence, Tree, Visit};
 
-/// Writes `tree`, whose top is the key `root`. A soft value is written as a plain one.
+/// Writes `tree`, whose top is the key `root`.
 pub fn write(tree: &Tree, root: &str) -> String {
-    let mut keys = String::new();
+    let (mut keys, mut soft) = (String::new(), String::new());
     let (mut rewritten, mut blankets) = (Vec::new(), Vec::new());
     for Visit { key, path, .. } in tree.walk(Tree::TOP) {
         if key.presence == Presence::Passed {
             continue;
         }
         let path = to_line(&path);
-        keys.extend([
-            if keys.is_empty() { "\n    " } else { ",\n    " },
-            &path,
-            ": ",
-        ]);
-        push_key(&mut keys, key);
+        push_key(&mut keys, &path, key, false);
+        if key.values().any(|(_, entry)| is_soft(entry)) {
+            push_key(&mut soft, &path, key, true);
+        }
         if key.presence == Presence::Rewritten {
             rewritten.push(path.clone());
         }
@@ -40,19 +38,33 @@ pub fn write(tree: &Tree, root: &str) -> String {
             out += &format!("  \"{member}\": [\n    {}\n  ],\n", paths.join(",\n    "));
         }
     }
+    if !soft.is_empty() {
+        out.extend(["  \"soft\": {", &soft, "\n  },\n"]);
+    }
     out.extend(["  \"keys\": {", &keys, "\n  }\n}\n"]);
     out
 }
 
-fn push_key(out: &mut String, key: &Key) {
+fn is_soft(entry: &Entry) -> bool {
+    matches!(entry, Entry::SetIfMissing(_))
+}
+
+/// Adds a member for `key`, with its `soft` values or with the others.
+fn push_key(out: &mut String, path: &str, key: &Key, soft: bool) {
+    out.extend([
+        if out.is_empty() { "\n    " } else { ",\n    " },
+        path,
+        ": ",
+    ]);
     if key.presence == Presence::Deleted {
         return out.push_str("null");
     }
-    if key.values().len() == 0 {
+    let mut values = key.values().filter(|it| is_soft(it.1) == soft).peekable();
+    if values.peek().is_none() {
         return out.push_str("{}");
     }
     let mut lead = "{\n      ";
-    for (name, entry) in key.values() {
+    for (name, entry) in values {
         out.extend([lead, &to_line(&name), ": ", &to_line(&entry.value())]);
         lead = ",\n      ";
     }

@@ -111,6 +111,8 @@ pub(crate) struct Node {
     pub(crate) subkeys: Vec<Node>,
     /// The deletions that are in force.
     masks: Vec<(Masked, Source)>,
+    /// The folded names of the values that are soft.
+    soft: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -118,6 +120,8 @@ enum Masked {
     Value(String),
     Values,
     Subkey(String),
+    /// All at and under this real path. Only the top of the policy for users has these.
+    Path(String),
 }
 
 impl Node {

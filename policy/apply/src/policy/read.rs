@@ -12,7 +12,7 @@ use lcs_client::{
 use lcs_data::{name, Data, Value};
 use lcs_layers::security::descriptor_of;
 use lcs_layers::users::POLICY;
-use lcs_layers::{Error, ErrorKind, Result};
+use lcs_layers::{users, Error, ErrorKind, Result};
 
 use super::{Input, Masked, Node, Part, Policy, Setting, Source};
 use crate::words::natural;
@@ -213,7 +213,11 @@ impl Reader<'_> {
         node: &mut Node,
     ) -> Result<HashMap<String, Source>> {
         let mut sources = HashMap::new();
-        for entry in key.entries(of)?.entries {
+        let mut entries = key.entries(of)?.entries;
+        if of == EntriesOf::Subkeys && name::same(&node.source.key, users::POLICY) {
+            entries.extend(key.deletions("")?.entries);
+        }
+        for entry in entries {
             (entry.sequence, entry.wins()).hash(&mut self.sequences);
             let source = Source {
                 layer: entry.layer.clone(),
@@ -223,9 +227,12 @@ impl Reader<'_> {
             let masked = match entry.kind {
                 EntryKind::Blanket if entry.is_active() => Masked::Values,
                 _ if !entry.wins() => continue,
+                _ if entry.is_deletion() => Masked::Path(entry.name),
                 EntryKind::Tombstone => Masked::Value(entry.name),
                 EntryKind::Hidden => Masked::Subkey(entry.name),
                 _ => {
+                    node.soft
+                        .extend(entry.is_soft().then(|| name::fold(&entry.name)));
                     sources.insert(name::fold(&entry.name), source);
                     continue;
                 }

@@ -5,7 +5,7 @@
 use std::collections::BTreeMap;
 
 use lcs_data::name;
-use lcs_layers::users::{MEMBERS, POLICY, REWRITTEN, SOFT};
+use lcs_layers::users::{MEMBERS, POLICY};
 
 use super::{Input, Masked, Node, Part, Policy, Setting, Source, Typed};
 use crate::words::natural;
@@ -17,8 +17,12 @@ pub(crate) fn inputs() -> [Input; 2] {
 /// As in a profile: by precedence, then by the layer's latest entry, then by audience.
 type Rank = (u32, u64, usize);
 
-/// The latest entry of each layer.
-struct Ranks<'a>(BTreeMap<&'a str, u64>);
+struct Ranks<'a> {
+    /// The latest entry of each layer.
+    latest: BTreeMap<&'a str, u64>,
+    /// The best deletion of each folded path in the profile.
+    deletions: BTreeMap<String, Rank>,
+}
 
 impl Policy {
     /// The uids of the users who are in just these audiences, the weakest first. An audience that
@@ -54,7 +58,12 @@ impl Policy {
         let nodes = audiences.iter().filter_map(|it| all.key(it)).enumerate();
         // Precedence 0 is not delivered.
         let floor = (0, u64::MAX, usize::MAX);
-        let profile = Ranks(latest).merge(&Vec::from_iter(nodes), floor);
+        let (nodes, deletions) = (Vec::from_iter(nodes), BTreeMap::new());
+        let mut ranks = Ranks { latest, deletions };
+        for (at, audience) in &nodes {
+            ranks.add_deletions(*at, audience, &all.masks);
+        }
+        let profile = ranks.merge("", &nodes, floor);
         let part = |input: Input| {
             let node = profile.key(&name::below(&input.key, "Machine")?)?.clone();
             let part = Part {
@@ -70,45 +79,60 @@ impl Policy {
 
 impl Ranks<'_> {
     fn of(&self, audience: usize, source: &Source) -> Rank {
-        let latest = self.0.get(&source.layer[..]);
+        let latest = self.latest.get(&source.layer[..]);
         (source.rank.0, latest.copied().unwrap_or(0), audience)
     }
 
-    /// One key from the same key of several audiences. What ranks below `floor` is masked.
-    fn merge(&self, nodes: &[(usize, &Node)], floor: Rank) -> Node {
+    fn add_deletions(&mut self, at: usize, audience: &Node, masks: &[(Masked, Source)]) {
+        for (masked, source) in masks {
+            let Masked::Path(path) = masked else { continue };
+            if let Some(below) = name::below(path, &audience.source.key) {
+                let rank = self.of(at, source);
+                let best = self.deletions.entry(name::fold(&below)).or_default();
+                *best = rank.max(*best);
+            }
+        }
+    }
+
+    /// The key at the folded `path` from the same key of several audiences. What ranks below `floor`
+    /// is masked.
+    fn merge(&self, path: &str, nodes: &[(usize, &Node)], floor: Rank) -> Node {
         let floor_of = |is_it: &dyn Fn(&Masked) -> bool| {
             let masks = (nodes.iter()).flat_map(|(at, node)| node.masks.iter().map(|it| (*at, it)));
             let masks = masks.filter(|(_, mask)| is_it(&mask.0));
             masks.fold(floor, |floor, (at, mask)| floor.max(self.of(at, &mask.1)))
         };
-        let mut values: BTreeMap<String, (Rank, Setting)> = BTreeMap::new();
+        let mut settings = Vec::new();
         let mut subkeys: BTreeMap<String, Vec<(usize, &Node)>> = BTreeMap::new();
         for (at, node) in nodes {
-            for setting in node.values.iter().filter(|it| it.name != REWRITTEN) {
-                let name = setting.name.strip_prefix(SOFT).unwrap_or(&setting.name);
-                let (folded, rank) = (name::fold(name), self.of(*at, &setting.source));
-                let floor = floor_of(&|it| match it {
-                    Masked::Value(masked) => name::same(masked, name),
-                    Masked::Values => true,
-                    Masked::Subkey(_) => false,
-                });
-                if rank >= floor && values.get(&folded).is_none_or(|best| rank > best.0) {
-                    let mut setting = setting.clone();
-                    setting.name = name.to_owned();
-                    values.insert(folded, (rank, setting));
-                }
-            }
+            let values = node.values.iter();
+            settings.extend(values.map(|it| (self.of(*at, &it.source), it, *node)));
             for subkey in &node.subkeys {
                 let same = subkeys.entry(name::fold(&subkey.name));
                 same.or_default().push((*at, subkey));
             }
         }
+        settings.sort_by_key(|it| it.0);
+        let mut values: BTreeMap<String, Setting> = BTreeMap::new();
+        for (rank, setting, node) in settings {
+            let folded = name::fold(&setting.name);
+            let floor = floor_of(&|it| match it {
+                Masked::Value(masked) => name::same(masked, &setting.name),
+                other => *other == Masked::Values,
+            });
+            let yields = values.contains_key(&folded) && node.soft.contains(&folded);
+            if rank >= floor && !yields {
+                values.insert(folded, setting.clone());
+            }
+        }
         let below = subkeys.iter().map(|(folded, same)| {
             let hides = |it: &Masked| matches!(it, Masked::Subkey(it) if name::same(it, folded));
-            self.merge(same, floor_of(&hides))
+            let path = name::join(path, folded);
+            let deleted = self.deletions.get(&path).copied().unwrap_or_default();
+            self.merge(&path, same, floor_of(&hides).max(deleted))
         });
         let mut merged = Node {
-            values: values.into_values().map(|it| it.1).collect(),
+            values: values.into_values().collect(),
             subkeys: below.collect(),
             ..Node::default()
         };

@@ -6,6 +6,7 @@ use std::collections::BTreeSet;
 use lcs_apply::{Root, State};
 use lcs_client::{Access, EntriesOf, Entry, EntryKind, Registry};
 use lcs_data::name;
+use lcs_layers::entries::contest;
 use lcs_layers::words::value_name;
 use lcs_layers::Holdings;
 use lcs_objects::Result;
@@ -55,7 +56,8 @@ pub(super) fn overridden(
     is_local: impl Fn(&str) -> bool,
 ) -> Result<Vec<Problem>> {
     let mut problems = Vec::new();
-    let loses = |it: &Entry| it.is_active() && !it.wins() && it.kind != EntryKind::Blanket;
+    let loses =
+        |it: &Entry| it.is_active() && !it.wins() && !it.is_soft() && it.kind != EntryKind::Blanket;
     let entries = Holdings::read(registry, layer)?.entries;
     for (holder, own) in entries.iter().filter(|it| loses(&it.1)) {
         let (rivals, setting) = match own.kind {
@@ -67,8 +69,13 @@ pub(super) fn overridden(
                 format!("{holder}: {}", value_name(&own.name)),
             ),
         };
-        let key = registry.in_layer(layer).open_link(holder, Access::READ)?;
-        let winner = key.entries(rivals)?.entries.into_iter().find(Entry::wins);
+        let key = match registry.in_layer(layer).open_link(holder, Access::READ) {
+            Err(error) if own.is_deletion() && error.kind() == lcs_client::ErrorKind::NotFound => {
+                continue
+            }
+            opened => opened?,
+        };
+        let winner = contest(&key, rivals)?.entries.into_iter().find(Entry::wins);
         let agrees = |it: &Entry| {
             it.kind == own.kind
                 || (&it.kind, &own.kind) == (&EntryKind::Blanket, &EntryKind::Tombstone)

@@ -5,6 +5,7 @@ use std::collections::{HashMap, HashSet};
 
 use lcs_client::feed::Caller;
 use lcs_client::{is_base, Guid as ChangeId, LAYERS};
+use lcs_data::name;
 use rsi_sdk::wire::Guid;
 use rusqlite::params;
 
@@ -154,10 +155,13 @@ impl<'a> Writer<'a> {
         }
         let mut path = slot.path;
         if slot.kind == Kind::Name {
-            path = match self.store.child(path, &slot.folded)? {
-                Some(child) => child,
-                None => (self.store).add_path(path, version.map_or(&slot.folded, |it| &it.name))?,
-            };
+            // A deletion's name is a whole path.
+            for name in name::components(version.map_or(&slot.folded, |it| &it.name)) {
+                path = match self.store.child(path, &name::fold(name))? {
+                    Some(child) => child,
+                    None => self.store.add_path(path, name)?,
+                };
+            }
         }
         self.touch(path)
     }

@@ -63,6 +63,11 @@ impl Version {
 }
 
 impl Slot {
+    /// A deletion is a HIDDEN entry of its hive's root, with a path for a name: `\software\app`.
+    pub(crate) fn is_deletion(&self) -> bool {
+        self.kind == Kind::Name && self.folded.starts_with('\\')
+    }
+
     /// The key whose record it is.
     pub(crate) fn key(&self) -> Guid {
         let bits = u128::from_str_radix(&self.folded.replace('-', ""), 16);

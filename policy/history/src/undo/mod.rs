@@ -50,6 +50,8 @@ enum Which {
     Value(String),
     Blanket,
     Subkey(String),
+    /// Of this path, from the root.
+    Deletion(String),
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -57,7 +59,7 @@ enum Action {
     /// Nothing is written unless the entry has this sequence number or, with none, is missing.
     Expect(Which, Option<u64>),
     Remove(Which),
-    /// Writes a value, a blanket or a HIDDEN entry, with its former sequence number. A value that
+    /// Writes a value, a blanket, a HIDDEN entry or a deletion, with its former sequence number. A value that
     /// has no type and data here keeps those that it has.
     Put(Which, Option<(u32, Vec<u8>)>, u64),
     Name(Box<Naming>),

@@ -360,6 +360,7 @@ impl Planner<'_> {
     fn steps(&self) -> Outcome<Vec<Step>> {
         let which = |it: &Touched, version: &Version| match it.kind() {
             Kind::Value => Which::Value(version.name.clone()),
+            Kind::Name if it.delta.slot.is_deletion() => Which::Deletion(version.name[1..].into()),
             Kind::Name => Which::Subkey(version.name.clone()),
             _ => Which::Blanket,
         };

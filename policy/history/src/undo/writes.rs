@@ -9,7 +9,7 @@ use lcs_client::{
     Access, Backdated, Create, EntriesOf, Entry, EntryFlags, EntryKind, Guid, HiveFlags, Key,
     KeyFlags, Registry, SecurityParts, ValueType, LAYERS,
 };
-use lcs_data::name;
+use lcs_data::{name, Entry as Stored};
 use lcs_layers::table::dormant;
 use lcs_layers::{Error, ErrorKind, Result};
 
@@ -179,9 +179,22 @@ impl<'r, 'a> Writes<'r, 'a> {
             Action::Remove(Which::Value(name)) => key.unset(name)?,
             Action::Remove(Which::Blanket) => key.set_blanket(false)?,
             Action::Remove(Which::Subkey(name)) => self.remove_subkey(&key, step, name)?,
+            Action::Remove(Which::Deletion(path)) => key.undelete_path(path)?,
+            Action::Put(Which::Deletion(path), _, sequence) => {
+                match key.backdate_deletion(path, *sequence) {
+                    Err(error) if error.errno() == libc::EINVAL => key.delete_path(path)?,
+                    done => done?,
+                }
+            }
             Action::Put(Which::Value(name), content, sequence) => {
-                if let Some((kind, data)) = content {
-                    key.set_raw(name, ValueType(*kind), data, 0)?;
+                match content
+                    .as_ref()
+                    .map(|it| Stored::from_stored(ValueType(it.0), &it.1))
+                {
+                    Some(Stored::Set(value)) => key.set(name, value)?,
+                    Some(Stored::SetIfMissing(value)) => key.set_soft(name, value)?,
+                    Some(Stored::Deleted) => key.mask(name)?,
+                    None => {}
                 }
                 backdate(&key, Backdated::Value(name), *sequence)?;
             }
@@ -332,6 +345,11 @@ fn own(key: &Key, layer: &str, which: &Which) -> Result<Option<Entry>> {
         Which::Value(name) => EntriesOf::Value(name),
         Which::Blanket => EntriesOf::Value(""),
         Which::Subkey(name) => EntriesOf::Subkey(name),
+        Which::Deletion(path) => {
+            let (real, all) = (name::join(key.path(), path), key.deletions(path)?.entries);
+            let is_own = |it: &Entry| name::same(&it.layer, layer) && name::same(&it.name, &real);
+            return Ok(all.into_iter().find(is_own));
+        }
     };
     let is_meant = |it: &Entry| (it.kind == EntryKind::Blanket) == matches!(which, Which::Blanket);
     let mut entries = key.entries(of)?.entries.into_iter();

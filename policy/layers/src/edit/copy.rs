@@ -64,6 +64,7 @@ impl Edit<'_> {
             let same_hive = self.check_move(registry, &source, from, to)?;
             // Deleting comes before reading, so that the commit fails if what was read has changed.
             // It also lets a move change only the case of a name.
+            self.remove_deletions(&source, false)?;
             self.delete_below(&source, true, &drop)?;
             source.delete()?;
             let source = committed.open_link(from, WITH_DESCRIPTOR)?;
@@ -182,6 +183,14 @@ impl Subtree {
         kind.volatile |= is_volatile(registry.open_link(at, ANY));
         let (key, disposition) = registry.create_all_with(at, self.access(), creating(kind))?;
         let progress = sink.progress("Writing keys", Some(self.keys));
+        let deleted = self
+            .tree
+            .walk(Tree::TOP)
+            .skip(1)
+            .filter(|it| it.key.deletes());
+        deleted
+            .into_iter()
+            .try_for_each(|it| key.delete_path(&it.path))?;
         self.write(&key, disposition, Tree::TOP, &progress)?;
         Ok(key.identity()?.guid)
     }
@@ -193,16 +202,18 @@ impl Subtree {
         }
         for (name, entry) in node.values() {
             match entry {
-                Entry::Set(value) | Entry::SetIfMissing(value) => key.set(name, value)?,
+                Entry::Set(value) => key.set(name, value)?,
+                Entry::SetIfMissing(value) => key.set_soft(name, value)?,
                 Entry::Deleted => key.mask(name)?,
             }
         }
         let volatile = key.identity()?.flags.contains(KeyFlags::VOLATILE);
         for id in node.subkeys() {
             let name = &self.tree[id].name;
-            // Only a hidden key has no kind.
             let Some(mut kind) = self.tree[id].kind else {
-                key.create(name, Access::DELETE)?.hide()?;
+                if self.tree[id].is_hidden() {
+                    key.create(name, Access::DELETE)?.hide()?;
+                }
                 continue;
             };
             kind.volatile |= volatile || merges && is_volatile(key.open_link(name, ANY));

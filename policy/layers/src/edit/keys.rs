@@ -2,13 +2,14 @@
 //! A layer's names for keys, and its HIDDEN entries.
 
 use lcs_client::{
-    is_base, Access, Disposition, EntriesOf, Entry, EntryKind, Key, KeyFlags, OrMissing, LAYERS,
+    is_base, Access, Disposition, EntriesOf, Entry, EntryKind, ErrorKind, Key, KeyFlags, OrMissing,
+    LAYERS,
 };
 use lcs_data::{name, KeyKind, KeyPath, Value};
 
 use super::Edit;
 use crate::entries::{is_key, other_namers, own};
-use crate::path::below_root;
+use crate::path::{below_root, nearest};
 use crate::read::creating;
 use crate::visibility::{is_gone, obstacle};
 use crate::words::{count, layers_of};
@@ -93,6 +94,7 @@ impl Edit<'_> {
         let deleted = self.write(|registry| {
             let key = registry.open_link(path, access)?;
             let progress = self.sink.progress("Deleting keys", None);
+            self.remove_deletions(&key, true)?;
             let below = recursive.then(|| self.delete_below(&key, false, &progress));
             let below = below.unwrap_or(Ok(0))?;
             key.delete()
@@ -110,6 +112,7 @@ impl Edit<'_> {
             // There is no room for one commit, so it takes many.
             Err(error) if matches!(error.errno(), Some(libc::EDQUOT | libc::ENOSPC)) => {
                 let key = self.registry.in_layer(self.layer).open_link(path, access)?;
+                self.remove_deletions(&key, true)?;
                 match recursive {
                     true => key.delete_tree()?,
                     false => key.delete().map(|()| 1)?,
@@ -123,6 +126,23 @@ impl Edit<'_> {
                 .warn(&format!("{path} is still there, named by {by}"));
         }
         Ok(deleted)
+    }
+
+    /// Removes the layer's deletions below `key`, and if `its_own` that of the key too.
+    pub(super) fn remove_deletions(&self, key: &Key, its_own: bool) -> Result {
+        if is_base(self.layer) {
+            return Ok(());
+        }
+        let (key, real) = (key.open_link("", ANY)?, key.identity()?.path);
+        let listed = match key.deletions("") {
+            Err(error) if error.kind() == ErrorKind::Denied => Vec::new(),
+            listed => listed?.entries,
+        };
+        for deletion in listed.iter().filter(|it| name::same(&it.layer, self.layer)) {
+            let path = name::below(&deletion.name, &real).filter(|it| its_own || !it.is_empty());
+            path.map_or(Ok(()), |path| key.undelete_path(&path))?;
+        }
+        Ok(())
     }
 
     /// Refuses to take away the table of layers, before any layer in it has gone.
@@ -207,16 +227,26 @@ impl Edit<'_> {
         Ok(())
     }
 
-    /// Removes the layer's HIDDEN entry.
+    /// Removes the layer's HIDDEN entry, and its deletion of the path.
     pub fn unhide(&self, path: &KeyPath) -> Result {
         let (parent, name) = below_root(path, "hidden")?;
         self.write(|registry| {
-            let parent = registry.open(&parent, Access::CREATE_SUB_KEY)?;
-            parent.unhide(name).or_missing()?.ok_or_else(|| {
+            let mut removed = None;
+            if !is_base(self.layer) && registry.has_deletions() {
+                let (above, _) = nearest(registry, &parent, ANY)?;
+                let below = name::below(path, above.path()).unwrap_or_default();
+                removed = above.undelete_path(&below).or_missing()?;
+            }
+            let unhidden = match registry.open(&parent, Access::CREATE_SUB_KEY) {
+                Err(_) if removed.is_some() => None,
+                parent => parent?.unhide(name).or_missing()?,
+            };
+            removed.or(unhidden).ok_or_else(|| {
                 let cause = format!("{path}: the layer \"{}\" does not hide it", self.layer);
                 Error::not_found(cause).advise(Advice::Explain)
             })
         })?;
+        self.announce_if_for_users(path);
         if let Some(reason) = obstacle(self.registry, path) {
             self.sink
                 .warn(&format!("{path} is still not visible: {reason}"));

@@ -63,12 +63,16 @@ impl Edit<'_> {
         }
     }
 
-    /// Warns if the key that was `written` at `path`, or its value `name`, has no effect, and
-    /// announces policy for users.
-    fn after_write(&self, path: &KeyPath, written: Guid, name: Option<&str>) {
+    fn announce_if_for_users(&self, path: &KeyPath) {
         if lcs_data::name::below(path, users::POLICY).is_some() {
             users::announce(self.registry);
         }
+    }
+
+    /// Warns if the key that was `written` at `path`, or its value `name`, has no effect, and
+    /// announces policy for users.
+    fn after_write(&self, path: &KeyPath, written: Guid, name: Option<&str>) {
+        self.announce_if_for_users(path);
         if let Some(reason) = visibility::masking(self.registry, self.layer, path, written, name) {
             let value = name.map(|name| format!(": {}", value_name(name)));
             let value = value.unwrap_or_default();

@@ -10,7 +10,7 @@ use lcs_formats::{json, pol, reg};
 use self::rewrites::Masks;
 use crate::path::below_hive_or_profile;
 use crate::words::value_name;
-use crate::{check_layer_name, read, Error, Result, Sink, BROWSE};
+use crate::{check_layer_name, read, AsOfNow, Error, Result, Sink, BROWSE};
 
 /// The formats that can be written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,8 +44,8 @@ impl Export<'_> {
         format: ExportFormat,
         sink: &dyn Sink,
     ) -> Result<Vec<u8>> {
-        let (key, mut tree) = self.read(registry, sink)?;
-        let path = &self.spelled(&key)?[..];
+        let (path, key, mut tree) = self.read(registry, sink)?;
+        let path = &path[..];
         let below_root = self.root.map(|root| {
             name::below(path, root)
                 .ok_or_else(|| Error::usage(format!("{path} is not at or below --root {root}")))
@@ -53,7 +53,19 @@ impl Export<'_> {
         let below_root = below_root.transpose()?;
         let reg_root = below_root.as_deref().unwrap_or(path);
 
-        let masks = self.layer.map(|layer| Masks::read(&key, layer, &mut tree));
+        if let (Some(layer), ExportFormat::Reg | ExportFormat::RegUtf8) = (self.layer, format) {
+            let precedence = registry.layer(layer)?.precedence;
+            let as_of_now = AsOfNow {
+                registry,
+                layer,
+                precedence,
+            };
+            for loss in as_of_now.convert_soft_values(path, &mut tree)? {
+                sink.warn(&format!("{loss}: a .reg file has no soft values"));
+            }
+        }
+        let masks = self.layer.zip(key);
+        let masks = masks.map(|(layer, key)| Masks::read(&key, layer, &mut tree));
         if let (Some(masks), ExportFormat::Reg | ExportFormat::RegUtf8) =
             (masks.transpose()?, format)
         {
@@ -86,11 +98,11 @@ impl Export<'_> {
 
     /// Adds what would be written to `whole`, the subkeys of whose top are hives.
     pub fn add_to(&self, whole: &mut Tree, registry: &Registry, sink: &dyn Sink) -> Result {
-        let (key, mut tree) = self.read(registry, sink)?;
-        if let Some(layer) = self.layer {
+        let (path, key, mut tree) = self.read(registry, sink)?;
+        if let Some((layer, key)) = self.layer.zip(key) {
             Masks::read(&key, layer, &mut tree)?;
         }
-        let mut above = vec![whole.create(Tree::TOP, &self.spelled(&key)?)];
+        let mut above = vec![whole.create(Tree::TOP, &path)];
         for Visit { key, depth, .. } in tree.walk(Tree::TOP) {
             if depth > 0 {
                 above.truncate(depth);
@@ -114,21 +126,42 @@ impl Export<'_> {
         })
     }
 
-    fn read(&self, registry: &Registry, sink: &dyn Sink) -> Result<(Key, Tree)> {
+    /// The key's path, the key unless the layer only deletes there, and what is to be written.
+    fn read(&self, registry: &Registry, sink: &dyn Sink) -> Result<(String, Option<Key>, Tree)> {
         let Some(layer) = self.layer else {
             let key = registry.open(self.key, BROWSE)?;
-            return read::visible(&key, sink).map(|tree| (key, tree));
+            let tree = read::visible(&key, sink)?;
+            return Ok((self.spelled(&key)?, Some(key), tree));
         };
         check_layer_name(layer)?;
         registry.layer(layer)?;
         // Walking for the layer finds its keys even where they are masked, but only for its writers.
-        let key = match registry.in_layer(layer).open(self.key, BROWSE) {
+        let opened = match registry.in_layer(layer).open(self.key, BROWSE) {
             Err(error) if matches!(error.kind(), ErrorKind::Denied | ErrorKind::NotFound) => {
-                registry.open(self.key, BROWSE)?
+                registry.open(self.key, BROWSE)
             }
-            other => other?,
+            other => other,
         };
-        read::layer(&key, layer).map(|tree| (key, tree))
+        let key = match opened {
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                let tree = self.deletions_only(registry, layer).ok_or(error)?;
+                return Ok((self.key.to_owned(), None, tree));
+            }
+            opened => opened?,
+        };
+        let mut tree = read::layer(&key, layer)?;
+        if tree[Tree::TOP].deletes() && tree[Tree::TOP].is_empty() {
+            tree = self.deletions_only(registry, layer).unwrap_or(tree);
+        }
+        Ok((self.spelled(&key)?, Some(key), tree))
+    }
+
+    /// What `layer` says at a path where it has no key.
+    fn deletions_only(&self, registry: &Registry, layer: &str) -> Option<Tree> {
+        let (hive, below) = self.key.split_once(['\\', '/'])?;
+        let tree = read::layer(&registry.open(hive, BROWSE).ok()?, layer).ok()?;
+        let id = tree.find(Tree::TOP, &below.replace('/', "\\"))?;
+        (!tree[id].exists() && !tree[id].is_hidden()).then(|| tree.below(id))
     }
 }
 

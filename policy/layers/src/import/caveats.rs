@@ -2,8 +2,8 @@
 //! Notices where other layers keep a file from having the effect on keys that it would have on a
 //! flat registry.
 
-use lcs_client::{is_base, Entry as Held, EntryKind, Key};
-use lcs_data::{name, Presence, Tree};
+use lcs_client::{is_base, Entry as Held, EntryKind};
+use lcs_data::{name, Tree};
 
 use super::remarks::Topic;
 use super::writer::{Goal, Subkey, Writer};
@@ -11,7 +11,7 @@ use crate::entries::is_key;
 
 impl Writer<'_> {
     /// The best entry in force of a layer that outranks ours.
-    fn higher<'h>(&self, held: &'h [Held]) -> Option<&'h Held> {
+    pub fn higher<'h>(&self, held: &'h [Held]) -> Option<&'h Held> {
         held.iter().find(|held| {
             held.is_active() && !self.is_own(held) && held.precedence > self.precedence
         })
@@ -33,7 +33,9 @@ impl Writer<'_> {
                     ),
                 )
             }
-            (Goal::Remove, _, Some(other @ Held { layer, .. })) if is_key(other) && in_file() => {
+            (Goal::Remove, _, Some(other @ Held { layer, .. }))
+                if is_base(self.layer) && is_key(other) && in_file() =>
+            {
                 self.remarks.add(
                     Topic::Masked,
                     format_args!(
@@ -46,15 +48,26 @@ impl Writer<'_> {
         }
     }
 
+    /// `deletions` are those of the key's own path.
     pub fn remark_on_key(
         &mut self,
-        key: &Key,
-        file: &lcs_data::Key,
+        path: &str,
         held: &[Held],
-        starts_rewrite: bool,
+        deletions: &[Held],
+        is_rewritten: bool,
     ) {
-        let (path, lower) = (key.path(), self.lower(held));
+        let lower = self.lower(held);
         if let Some(Held {
+            layer, precedence, ..
+        }) = self.higher(deletions)
+        {
+            self.remarks.add(
+                Topic::Masked,
+                format_args!(
+                    "{path} is masked: the layer \"{layer}\" (precedence {precedence}) deletes it"
+                ),
+            );
+        } else if let Some(Held {
             kind: EntryKind::Hidden,
             layer,
             precedence,
@@ -73,7 +86,7 @@ impl Writer<'_> {
             ..
         }, rest @ ..] = &lower[..]
         {
-            if !starts_rewrite && rest.iter().any(|held| is_key(held)) {
+            if !is_rewritten && rest.iter().any(|held| is_key(held) && !held.is_masked()) {
                 self.remarks.add(
                     Topic::ShowsThrough,
                     format_args!(
@@ -82,29 +95,6 @@ impl Writer<'_> {
                     ),
                 );
             }
-        }
-        let tree = self.tree;
-        let hides = file
-            .subkeys()
-            .any(|id| tree[id].presence == Presence::Deleted);
-        if !file.exists()
-            && hides
-            && !is_base(self.layer)
-            && !lower.first().is_some_and(|held| is_key(held))
-        {
-            self.remarks.add(
-                Topic::NamesParent,
-                format_args!("{path} exists from now on, because the layer hides a key in it"),
-            );
-        }
-        if starts_rewrite {
-            self.remarks.add(
-                Topic::AsOfNow,
-                format_args!(
-                    "{path} is deleted and written again, which hides the subkeys that it has \
-                     now, but none that a lower layer adds later"
-                ),
-            );
         }
     }
 }

@@ -10,6 +10,7 @@ use lcs_client::{
 };
 use lcs_data::{name, KeyId, KeyKind, Presence};
 
+use super::deletions::follows_no_link;
 use super::remarks::Topic;
 use super::writer::{Goal, Job, Open, Rejoin, Subkey, Writer};
 use crate::entries::is_key;
@@ -84,34 +85,36 @@ impl Writer<'_> {
                 if other != *guid && rejoins(flags))
         });
         let other_kind = flags.contains(KeyFlags::LINK) != file.is_link();
-        (parent.exact || parent.rewritten) && (replaces || other_kind)
+        parent.exact && (replaces || other_kind)
     }
 
     fn enter(&mut self, parent: &Open, node: KeyId, held: &[Held], touched: KeyId) -> Result {
         let (file, base) = (&self.tree[node], is_base(self.layer));
-        let own = held
-            .iter()
-            .find(|held| self.is_own(held))
-            .map(|held| &held.kind);
-        let (named, hidden) = (
-            matches!(own, Some(EntryKind::Key { .. })),
-            own == Some(&EntryKind::Hidden),
-        );
-        let exact = parent.exact || self.exact_from == Some(node);
-        // On the way to a deletion that there is no call for.
-        if !file.exists() && (base && !named || hidden && !exact) {
-            return Ok(());
-        }
-        if hidden {
-            self.removed.deletions += usize::from(exact && file.presence != Presence::Rewritten);
+        let own = held.iter().find(|held| self.is_own(held));
+        let hidden = own.is_some_and(|own| own.kind == EntryKind::Hidden);
+        let replaces = parent.exact || self.exact_from == Some(node);
+        let deletions = self.deletions.at(parent.key.path(), &file.name).to_vec();
+        let mut floor = parent.floor.max(self.floor(&deletions));
+        if hidden && (replaces || file.exists()) {
+            self.removed.deletions += usize::from(replaces && file.presence != Presence::Rewritten);
             parent.key.unhide(&file.name)?;
         }
-        // An earlier import into this layer deleted the key, and this one writes it again.
-        let starts_rewrite = !base
-            && !parent.rewritten
-            && (file.presence == Presence::Rewritten || hidden && !exact);
+        // On the way to a deletion, in keys where the layer holds nothing.
+        if !file.exists() && !own.is_some_and(is_key) {
+            return Ok(());
+        }
+        let mut rewritten = !base && file.presence == Presence::Rewritten;
+        // The layer has hidden the key, and the file writes it again.
+        if hidden && !(base || replaces || rewritten) {
+            parent.key.delete_path(&file.name)?;
+            self.touch_all(&parent.key, &file.name);
+            (rewritten, floor) = (true, u64::MAX);
+        }
+        let named = own.is_some_and(|own| is_key(own) && (own.sequence > floor || !file.exists()));
         let (key, fresh, kind) = self.open(parent, file, named)?;
-        self.remark_on_key(&key, file, held, starts_rewrite);
+        if file.exists() {
+            self.remark_on_key(key.path(), held, &deletions, rewritten || floor > 0);
+        }
 
         if kind.link != file.is_link() {
             let path = key.path();
@@ -128,11 +131,8 @@ impl Writer<'_> {
                         "{path}: the file has a link here, but a plain key is there, and stays one"
                     ),
                 );
-            } else if starts_rewrite || !file.is_empty() {
-                let error = Error::invalid(format!(
-                    "{path} is a link, and an import follows none; nothing was changed"
-                ));
-                return Err(error.hint("have the file name the link's target, or delete the link"));
+            } else if rewritten || !file.is_empty() {
+                return Err(follows_no_link(path));
             } else {
                 return Ok(());
             }
@@ -142,13 +142,12 @@ impl Writer<'_> {
             self.remarks
                 .add(Topic::Volatile, format_args!("{} {VOLATILE}", key.path()));
         }
-        let rewritten = parent.rewritten || starts_rewrite;
         self.fill(
             Open {
                 key,
                 fresh,
-                exact,
-                rewritten,
+                exact: replaces || rewritten,
+                floor,
                 volatile,
                 touched,
             },
@@ -272,7 +271,7 @@ impl Writer<'_> {
                 key,
                 fresh: false,
                 exact: true,
-                rewritten: false,
+                floor: 0,
                 volatile: false,
                 touched,
             };

@@ -3,6 +3,7 @@
 //! order, and the [`Writer`] does it.
 
 mod caveats;
+mod deletions;
 mod descriptors;
 mod keys;
 mod plan;
@@ -12,7 +13,7 @@ mod transactions;
 mod values;
 mod writer;
 
-use lcs_client::{is_base, EntriesOf, Registry, LAYERS};
+use lcs_client::{is_base, OrMissing, Registry, LAYERS};
 use lcs_data::{name, KeyId, Presence, Tree};
 
 use self::plan::Plan;
@@ -23,7 +24,7 @@ use self::writer::Writer;
 use crate::path::below_hive_or_profile;
 use crate::preview::Preview;
 use crate::table::dormant;
-use crate::{check_layer_name, users, Advice, Error, Placed, Result, Sink, ANY};
+use crate::{check_layer_name, users, Advice, AsOfNow, Error, Placed, Result, Sink, ANY};
 
 /// Where a file goes, and how.
 #[derive(Clone, Copy, Debug)]
@@ -111,7 +112,8 @@ impl Import<'_> {
             file.tree.create(Tree::TOP, &file.root);
         }
         let size = Size::of(&file.tree, root);
-        let for_users = users::encode(&mut file.tree)?;
+        let for_users = users::prepare(&mut file.tree)?;
+        let losses = fit_to_module(registry, self.layer, self.precedence, &mut file.tree)?;
         retry(registry, || {
             let plan = Plan::new(self, registry, &file, for_users.is_some())?;
             let mut writer = Writer::new(&file.tree, self.layer, plan.precedence, plan.exact_from);
@@ -121,6 +123,7 @@ impl Import<'_> {
                 sink.removed(writer.removed);
             }
             let mut warnings = writer.remarks.finish();
+            warnings.extend(losses.iter().cloned());
             warnings.extend(for_users.iter().flatten().cloned());
             let imported = Imported {
                 precedence: plan.precedence,
@@ -131,6 +134,30 @@ impl Import<'_> {
             Ok((imported, written))
         })
     }
+}
+
+/// A module from before an upgrade may still be loaded. Gives the warnings.
+fn fit_to_module(
+    registry: &Registry,
+    layer: &str,
+    precedence: Option<u32>,
+    tree: &mut Tree,
+) -> Result<Vec<String>> {
+    if is_base(layer) || registry.has_deletions() {
+        return Ok(Vec::new());
+    }
+    let present = registry.layer(layer).or_missing()?.map(|it| it.precedence);
+    let precedence = precedence.or(present).unwrap_or(0);
+    let mut losses = AsOfNow {
+        registry,
+        layer,
+        precedence,
+    }
+    .convert("", tree)?;
+    let cause =
+        "the loaded lcs module is too old for an exact import: reboot, and import with --replace";
+    losses.extend((!losses.is_empty()).then(|| cause.to_owned()));
+    Ok(losses)
 }
 
 /// Makes `layer` hold exactly `tree` in `hive`, by writing only what differs. The top of `tree` is
@@ -147,9 +174,10 @@ pub fn replace(registry: &Registry, layer: &str, hive: &str, tree: &Tree) -> Res
 /// The same for `Machine`, with a file's tree, whose top has the hives. Its policy for users is
 /// stored as an import stores it. Gives whether anything was written.
 pub fn replace_machine(registry: &Registry, layer: &str, mut tree: Tree) -> Result<bool> {
-    users::encode(&mut tree)?;
+    users::prepare(&mut tree)?;
+    fit_to_module(registry, layer, None, &mut tree)?;
     let root = registry.open("Machine", ANY)?;
-    let held = || root.entries(EntriesOf::Layer(layer));
+    let held = || root.whole_layer(layer);
     let (before, precedence) = (held()?, registry.layer(layer)?.precedence);
     let mut writer = Writer::new(&tree, layer, precedence, Some(Tree::TOP));
     writer.write(registry, "Machine", tree.find(Tree::TOP, "Machine"))?;

@@ -7,10 +7,8 @@ use std::collections::BTreeMap;
 pub enum Topic {
     /// A higher layer overrules the file.
     Masked,
-    /// The three limits of the promise that layers equal their files applied in order.
+    /// A HIDDEN entry masks only a name, so it does not hold against a higher layer's.
     ShowsThrough,
-    NamesParent,
-    AsOfNow,
     NotALink,
     Volatile,
     Descriptor,

@@ -76,7 +76,7 @@ impl Writer<'_> {
     pub fn values(&mut self, open: &Open, file: &lcs_data::Key) -> Result {
         let (layer, precedence) = (self.layer, self.precedence);
         let (key, base) = (&open.key, is_base(layer));
-        let blanket = file.blanket || open.rewritten;
+        let blanket = file.blanket;
         let clears = blanket || open.exact;
         if !clears && file.values().len() == 0 {
             return Ok(());
@@ -110,47 +110,39 @@ impl Writer<'_> {
             }
         }
         // With --replace, an entry that stays is written again only to be the latest among equals.
-        let had_blanket = entries.blankets.iter().any(|held| own(&held));
-        match (blanket && !base, had_blanket && open.exact) {
-            (true, false) => key.set_blanket(true)?,
-            (true, true) if self.is_outdone(entries.all(), |_| true) => key.set_blanket(true)?,
-            (false, true) => key.set_blanket(false)?,
-            _ => {}
+        let is_live = |held: &&Held| held.sequence > open.floor;
+        let had_blanket = entries.blankets.iter().find(own).filter(|_| open.exact);
+        match (blanket && !base, had_blanket) {
+            (true, Some(had)) if is_live(&had) && !self.is_outdone(entries.all(), |_| true) => {}
+            (true, _) => key.set_blanket(true)?,
+            (false, Some(_)) => key.set_blanket(false)?,
+            (false, None) => {}
         }
 
         let mut writes = Vec::with_capacity(file.values().len());
         for (name, entry) in file.values() {
             let held = entries.named(name).iter().find(own);
-            if let Entry::SetIfMissing(_) = entry {
+            let mut soft = matches!(entry, Entry::SetIfMissing(_));
+            if soft && base {
                 let counts = |held: &Held| match own(&held) {
-                    true => !open.exact,
-                    false => held.is_active() && held.precedence <= precedence,
+                    true => !open.exact && !held.is_masked(),
+                    false => held.is_active() && !held.is_masked() && held.precedence == 0,
                 };
-                let present = entries
-                    .best(name, counts)
-                    .is_some_and(|best| !holds(best, None));
-                if !base {
-                    let outcome = if present {
-                        "left alone, as it has a value now"
-                    } else {
-                        "set, as it has no value now"
-                    };
-                    let (path, name) = (key.path(), value_name(name));
-                    self.remarks.add(
-                        Topic::AsOfNow,
-                        format_args!(
-                        "{path}: {name} is soft, and is {outcome}; that is decided only at import"
-                    ),
-                    );
-                }
-                if present {
+                if (entries.best(name, counts)).is_some_and(|best| !holds(best, None)) {
                     if open.exact && held.is_some() {
                         key.unset(name)?;
                     }
                     continue;
                 }
+                soft = false;
             }
-            let stays = held.is_some_and(|held| holds(held, entry.value()));
+            // What an earlier import into this layer left is the first thing below the file.
+            match held.filter(|held| soft && !clears && is_live(held)) {
+                Some(earlier) if holds(earlier, None) => soft = false,
+                Some(_) => continue,
+                None => {}
+            }
+            let stays = held.is_some_and(|it| holds(it, entry.value()) && it.is_soft() == soft);
             self.overwritten +=
                 usize::from(base && !stays && held.is_some_and(|it| !holds(it, None)));
             let rivals = entries.named(name).iter().chain(&entries.blankets);
@@ -159,16 +151,20 @@ impl Writer<'_> {
                 None if base => key.unset(name)?,
                 _ if open.exact
                     && stays
-                    && held.is_some_and(|held| held.name == name)
+                    && held.is_some_and(|held| held.name == name && is_live(&held))
                     && !self.is_outdone(rivals, |_| true) => {}
                 None => key.mask(name)?,
+                Some(value) if soft => key.set_soft(name, value)?,
                 Some(value) => writes.push((name, value.kind, &value.data[..])),
             }
 
             // What base deletes leaves no tombstone, so there any other layer shows.
             let leaves_nothing = base && entry.value().is_none();
             let outranks = |held: &Held| {
-                !own(&held) && held.is_active() && (leaves_nothing || held.precedence > precedence)
+                let counts = held.is_active() && !held.is_masked();
+                // A higher soft value yields to ours.
+                let yields = held.is_soft() && entry.value().is_some();
+                !own(&held) && counts && !yields && (leaves_nothing || held.precedence > precedence)
             };
             if let Some(winner) = entries
                 .best(name, outranks)

@@ -1,16 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Walks a file's tree and a layer together, and writes what it takes to make them agree: in each
-//! key first the `values`, then the subkeys, which `keys` enters or removes.
+//! Walks a file's tree and a layer together, and writes what it takes to make them agree: the
+//! `deletions`, and then in each key first the `values`, then the subkeys, which `keys` enters or removes.
 
 use std::collections::BTreeMap;
 
 use lcs_client::{is_base, EntriesOf, Entry as Held, Key, KeyFlags, Registry};
 use lcs_data::{name, KeyId, Presence, Security, Tree};
 
+use super::deletions::Deletions;
 use super::descriptors;
 use super::remarks::{Remarks, Topic};
 use super::size::Size;
-use crate::entries::is_key;
 use crate::{Error, Result, ANY};
 
 /// A key that is being worked on.
@@ -21,8 +21,8 @@ pub struct Open {
     pub fresh: bool,
     /// The layer is to hold nothing here that the file does not have.
     pub exact: bool,
-    /// Other layers are to be masked here, too.
-    pub rewritten: bool,
+    /// The layer's entries from before this sequence number are masked, and have to be written again.
+    pub floor: u64,
     pub volatile: bool,
     /// Its place in [`Writer::touched`].
     pub touched: KeyId,
@@ -71,6 +71,7 @@ pub struct Writer<'a> {
     pub precedence: u32,
     /// From this key of the tree down, the layer is to hold nothing else.
     pub exact_from: Option<KeyId>,
+    pub deletions: Deletions,
     pub remarks: Remarks,
     /// How many values of base it has replaced or removed.
     pub overwritten: usize,
@@ -90,6 +91,7 @@ impl<'a> Writer<'a> {
             layer,
             precedence,
             exact_from,
+            deletions: Deletions::default(),
             remarks: Remarks::default(),
             overwritten: 0,
             removed: Size::default(),
@@ -113,14 +115,17 @@ impl<'a> Writer<'a> {
             _ => {}
         }
         let key = registry.in_layer(self.layer).open(start, ANY)?;
-        let volatile = key.identity()?.flags.contains(KeyFlags::VOLATILE);
+        let identity = key.identity()?;
+        self.write_deletions(&key, &identity.path, node)?;
+        let floor = self.floor(self.deletions.at(key.path(), ""));
+        let volatile = identity.flags.contains(KeyFlags::VOLATILE);
         let touched = self.touch(Tree::TOP, start);
         self.fill(
             Open {
                 key,
                 fresh: false,
                 exact,
-                rewritten: false,
+                floor,
                 volatile,
                 touched,
             },
@@ -183,33 +188,26 @@ impl<'a> Writer<'a> {
             self.secure(&open.key, security)?;
         }
 
-        let clears = open.exact || open.rewritten;
         let mut subkeys = BTreeMap::new();
-        if clears && !open.fresh {
+        if open.exact && !open.fresh {
             let listed = open.key.entries(EntriesOf::Subkeys)?.entries;
             for held in listed.chunk_by(|a, b| name::same(&a.name, &b.name)) {
-                let elsewhere = held.iter().any(|held| is_key(held) && !self.is_own(held));
-                let goal = if open.rewritten && elsewhere {
-                    Goal::Hide
-                } else {
-                    Goal::Remove
-                };
                 subkeys.insert(
                     name::fold(&held[0].name),
-                    (held[0].name.clone(), goal, Some(held.to_vec())),
+                    (held[0].name.clone(), Goal::Remove, Some(held.to_vec())),
                 );
             }
         }
         for id in file.subkeys() {
             let goal = match tree[id].presence {
-                Presence::Passed if open.rewritten || open.exact && base => continue,
-                Presence::Deleted if base => Goal::Remove,
-                Presence::Deleted => Goal::Hide,
+                Presence::Passed if open.exact => continue,
+                Presence::Deleted if tree[id].is_hidden() && !base => Goal::Hide,
+                Presence::Deleted => Goal::Remove,
                 _ => Goal::Write(id),
             };
             let folded = name::fold(&tree[id].name);
             let held = subkeys.remove(&folded).and_then(|(_, _, held)| held);
-            let held = held.or((clears || open.fresh).then(Vec::new));
+            let held = held.or((open.exact || open.fresh).then(Vec::new));
             subkeys.insert(folded, (tree[id].name.clone(), goal, held));
         }
         let job = |(name, goal, held)| {

@@ -2,9 +2,7 @@
 //! Entries of a layer that does not exist. A restore brings them, and the next layer of that name
 //! takes them over.
 
-use lcs_client::{
-    is_base, EntriesOf, Entry, EntryFlags, ErrorKind, HiveFlags, OrMissing, Registry,
-};
+use lcs_client::{is_base, Entry, EntryFlags, ErrorKind, HiveFlags, OrMissing, Registry};
 
 use super::layer_at;
 use crate::{Error, Result, BROWSE};
@@ -56,7 +54,7 @@ fn first_entry(registry: &Registry, layer: &str) -> lcs_client::Result<Option<En
             }
             root => root?,
         };
-        let listed = root.entries(EntriesOf::Layer(layer))?;
+        let listed = root.whole_layer(layer)?;
         if let Some(entry) = listed.entries.into_iter().next() {
             return Ok(Some(entry));
         }

@@ -2,7 +2,9 @@
 //! Renaming a layer. Its entries carry its name, so they are copied into a disabled layer, and one
 //! commit then puts that in the place of the old one.
 
-use lcs_client::{Access, EntryKind, HiveFlags, OrMissing, Registry, Transaction, LAYERS};
+use lcs_client::{
+    Access, EntryFlags, EntryKind, HiveFlags, OrMissing, Registry, Transaction, LAYERS,
+};
 use lcs_data::{name, Tree};
 
 use super::dormant::{self, Dormant};
@@ -102,10 +104,15 @@ fn swap(registry: &Registry, old: &str, new: &str) -> Result {
     Ok(())
 }
 
+type Meaning = (EntryKind, EntryFlags);
+
 /// Each entry's key, name and meaning.
-fn content(registry: &Registry, layer: &str) -> Result<Vec<(String, String, EntryKind)>> {
+fn content(registry: &Registry, layer: &str) -> Result<Vec<(String, String, Meaning)>> {
     let entries = Holdings::read(registry, layer)?.entries.into_iter();
     Ok(entries
-        .map(|(key, entry)| (key, entry.name, entry.kind))
+        .map(|(key, entry)| {
+            let flags = entry.flags & (EntryFlags::SOFT | EntryFlags::DELETION);
+            (key, entry.name, (entry.kind, flags))
+        })
         .collect())
 }

@@ -178,8 +178,9 @@ fn serve(registry: &Registry, layers: &[&Stored], membership: &mut Membership, u
 }
 
 fn copy(registry: &Registry, trees: &[(&Stored, Tree)], profile: &str, rejoin: Rejoin) -> Result {
-    let named = registry.open(USERS, ANY)?;
-    let named = named.entries(EntriesOf::Subkey(profile))?.entries;
+    let users = registry.open(USERS, ANY)?;
+    let mut named = users.entries(EntriesOf::Subkey(profile))?.entries;
+    named.extend(users.deletions(profile)?.entries);
     // Another delivery may have found by now that a layer is to have no copies.
     let marked = layers_with_copies(registry)?;
     for (stored, tree) in trees {

@@ -23,8 +23,8 @@ pub use self::accounts::{profile_by_name, Account, Accounts, NameService};
 pub use self::after_change::deliver_after_change;
 pub use self::audience::{Audience, Condition, Who};
 pub use self::delivery::{deliver, Delivered, Recipients};
-pub(crate) use self::stored::encode;
-pub use self::stored::{Stored, REWRITTEN, SOFT};
+pub(crate) use self::stored::prepare;
+pub use self::stored::Stored;
 use crate::path::resolve;
 use crate::{read, Error, Result, ANY};
 

@@ -1,17 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! Policy for users as a layer stores it. What depends on a user's own values cannot be decided at
-//! the import, so it is stored as a value with a special name.
+//! Policy for users as a layer stores it: as it would be in a profile, but below an audience's key.
 
 use lcs_client::{EntriesOf, OrMissing, Registry};
-use lcs_data::{name, Entry, KeyId, Presence, Tree, Value, ValueType};
+use lcs_data::{name, KeyId, Presence, Tree};
 
 use super::{override_descriptors, Audience, POLICY};
 use crate::{read, Error, ErrorKind, Result, ANY};
-
-/// In front of a value's name: it is set only for a user who lacks it.
-pub const SOFT: &str = "**soft.";
-/// A value of this name says that its key is deleted first, with all that the user has in it.
-pub const REWRITTEN: &str = "**rewritten";
 
 pub(super) fn check_audience(key: &str) -> Result {
     match Audience::of_key(key) {
@@ -24,7 +18,7 @@ pub(super) fn check_audience(key: &str) -> Result {
 
 /// Prepares the policy for users in a file's tree for storing, and gives its warnings. `None` if
 /// the file has none.
-pub(crate) fn encode(tree: &mut Tree) -> Result<Option<Vec<String>>> {
+pub(crate) fn prepare(tree: &mut Tree) -> Result<Option<Vec<String>>> {
     let top = tree.find(Tree::TOP, POLICY);
     let Some(top) = top.filter(|id| tree[*id].subkeys().len() > 0) else {
         return Ok(None);
@@ -37,46 +31,19 @@ pub(crate) fn encode(tree: &mut Tree) -> Result<Option<Vec<String>>> {
         }
     }
     let mut warnings = Vec::new();
-    let keys = tree.walk(top).skip(1).map(|it| (it.id, it.path));
-    for (id, path) in keys.collect::<Vec<_>>() {
-        let key = &mut tree[id];
-        if key.security.take().is_some() {
+    let keys = tree.walk(top).skip(1).map(|it| (it.id, it.path, it.depth));
+    for (id, path, depth) in keys.collect::<Vec<_>>() {
+        if tree[id].security.take().is_some() {
             warnings.push(format!(
                 "{POLICY}\\{path}: policy for users cannot set who has access, so that is left out"
             ));
         }
-        if key.presence == Presence::Rewritten {
-            key.set(
-                REWRITTEN.into(),
-                Entry::Set(Value::new(ValueType::NONE, [])),
-            );
-        }
-        let soft = key.values().filter_map(|(name, entry)| match entry {
-            Entry::SetIfMissing(value) => Some((name.to_owned(), value.clone())),
-            _ => None,
-        });
-        for (name, value) in soft.collect::<Vec<_>>() {
-            key.unset(&name);
-            key.set([SOFT, &name].concat(), Entry::Set(value));
+        // An audience is found by its key, even if its policy only deletes.
+        if depth == 1 {
+            tree.create(Tree::TOP, &name::join(POLICY, &path));
         }
     }
     Ok(Some(warnings))
-}
-
-fn decode(key: &mut lcs_data::Key) {
-    if key.value(REWRITTEN).is_some() {
-        key.unset(REWRITTEN);
-        key.presence = Presence::Rewritten;
-    }
-    let soft = key.values().filter(|(name, _)| name.starts_with(SOFT));
-    let soft: Vec<_> = soft.map(|it| (it.0.to_owned(), it.1.clone())).collect();
-    for (stored, entry) in soft {
-        key.unset(&stored);
-        let name = &stored[SOFT.len()..];
-        if let (Entry::Set(value), None) = (entry, key.value(name)) {
-            key.set(name.to_owned(), Entry::SetIfMissing(value));
-        }
-    }
 }
 
 /// One layer's policy for users.
@@ -135,14 +102,13 @@ impl Stored {
         let Some(key) = opened.or_missing()? else {
             return Ok(None);
         };
-        let listed = key.entries(EntriesOf::Layer(&layer))?;
+        let listed = key.whole_layer(&layer)?;
         let latest = listed.entries.iter().map(|it| it.sequence).max();
         let stamp = (latest.unwrap_or(0), listed.entries.len());
         let mut tree = read::tree_of(&key, &layer, listed)?;
-        let below_audiences = tree.walk(Tree::TOP).filter(|it| it.depth > 0);
-        for (id, depth) in Vec::from_iter(below_audiences.map(|it| (it.id, it.depth))) {
-            decode(&mut tree[id]);
-            if depth == 1 && tree[id].presence == Presence::Rewritten {
+        // No policy deletes whole profiles.
+        for id in Vec::from_iter(tree[Tree::TOP].subkeys()) {
+            if tree[id].presence == Presence::Rewritten {
                 tree[id].presence = Presence::Present;
             }
         }

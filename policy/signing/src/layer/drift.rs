@@ -2,7 +2,7 @@
 //! How two versions of a layer differ, and how a live layer has drifted from its newest.
 
 use lcs_client::{OrMissing, Registry};
-use lcs_data::{diff, Change, Compare, KeyKind, Tree};
+use lcs_data::{diff, Change, Compare, Entry, KeyKind, Tree};
 
 use super::{holdings, Record, Sealed, EMPTY};
 use crate::Result;
@@ -11,8 +11,8 @@ use crate::Result;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Difference {
     pub change: Change,
-    /// What is there now or, if it was removed, what was: "value", "tombstone", "blanket", "key",
-    /// "link", "volatile key" or "hidden key".
+    /// What is there now or, if it was removed, what was: "value", "soft value", "tombstone",
+    /// "blanket", "key", "link", "volatile key", "hidden key", "deleted key" or "rewritten key".
     pub kind: &'static str,
     pub key: String,
     /// For a value or a tombstone.
@@ -28,7 +28,11 @@ pub fn differences(path: &str, old: &Tree, new: &Tree, out: &mut Vec<Difference>
             key: found.path.clone(),
             name: name.map(str::to_owned),
         };
-        let kind = match found.sides[1].or(found.sides[0]).and_then(|key| key.kind) {
+        let key = found.sides[usize::from(found.change != Some(Change::Removed))];
+        let deletes = key.is_some_and(|key| key.deletes());
+        let kind = match key.and_then(|key| key.kind) {
+            None if deletes => "deleted key",
+            Some(_) if deletes => "rewritten key",
             None => "hidden key",
             Some(KeyKind { volatile: true, .. }) => "volatile key",
             Some(KeyKind { link: true, .. }) => "link",
@@ -37,8 +41,11 @@ pub fn differences(path: &str, old: &Tree, new: &Tree, out: &mut Vec<Difference>
         out.extend(found.change.map(|change| entry(change, kind, None)));
         out.extend(found.blanket.map(|change| entry(change, "blanket", None)));
         for value in &found.values {
-            let data = value.sides[1].or(value.sides[0]).and_then(|it| it.value());
-            let kind = data.map_or("tombstone", |_| "value");
+            let kind = match value.sides[1].or(value.sides[0]) {
+                Some(Entry::Set(_)) => "value",
+                Some(Entry::SetIfMissing(_)) => "soft value",
+                _ => "tombstone",
+            };
             out.push(entry(value.change, kind, Some(value.name)));
         }
     }

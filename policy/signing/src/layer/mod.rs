@@ -26,7 +26,14 @@ use lcs_data::Tree;
 use crate::codec::{put_counted, require, Reader, Tag};
 use crate::{Hash, Object, Principal, Result};
 
-const TAG: &Tag = b"lcs-layer-v1\0\0\0\0";
+const V1: &Tag = b"lcs-layer-v1\0\0\0\0";
+/// Only for a layer with deletions or soft values, since earlier releases refuse it.
+const V2: &Tag = b"lcs-layer-v2\0\0\0\0";
+
+fn reader_of(content: &[u8]) -> Result<Reader<'_>> {
+    let tag = if content.starts_with(V2) { V2 } else { V1 };
+    Reader::tagged(content, tag, "a sealed layer")
+}
 
 /// The hive that holds the layer table.
 const MACHINE: &str = "Machine";
@@ -64,13 +71,13 @@ impl Sealed {
 
     /// The name and number of the version whose content begins so. Nothing else is checked.
     pub fn peek(start: &[u8]) -> Result<(String, u64)> {
-        let mut reader = Reader::tagged(start, TAG, "a sealed layer")?;
+        let mut reader = reader_of(start)?;
         let (_, version, _) = (reader.take(80)?, reader.u64()?, reader.take(12)?);
         Ok((reader.text()?.to_owned(), version))
     }
 
     fn parse(content: &[u8]) -> Result<Self> {
-        let mut reader = Reader::tagged(content, TAG, "a sealed layer")?;
+        let mut reader = reader_of(content)?;
         let sealed = Self {
             author: reader.principal()?,
             parent: Hash::new(reader.array()?),
@@ -83,6 +90,11 @@ impl Sealed {
             root: content::parse(&mut reader)?,
         };
         reader.finish()?;
+        let is_tagged = sealed.needs_version_2() == content.starts_with(V2);
+        require(
+            is_tagged,
+            "its entries are not those of its format's version",
+        )?;
         sealed.check().map(|()| sealed)
     }
 
@@ -98,12 +110,17 @@ impl Sealed {
         // Hiding or redirecting System would reach Registry too.
         let spares_registry = self.root.find(Tree::TOP, "System").is_none_or(|id| {
             let system = &self.root[id];
-            system.exists() && !system.is_link() && system.subkey("Registry").is_none()
+            !system.is_hidden() && !system.is_link() && system.subkey("Registry").is_none()
         });
         require(
             spares_registry,
             r"a sealed layer can hold nothing under Machine\System\Registry",
         )
+    }
+
+    /// Whether it has deletions or soft values, which `lcs-layer-v1` cannot hold.
+    pub fn needs_version_2(&self) -> bool {
+        content::needs_version_2(&self.root)
     }
 
     fn covers(&self, hive: &str) -> bool {
@@ -128,7 +145,7 @@ impl Sealed {
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
-        let mut out = TAG.to_vec();
+        let mut out = if self.needs_version_2() { V2 } else { V1 }.to_vec();
         out.extend(self.author.aid());
         out.extend(Hash::bytes_or_zero(self.parent));
         out.extend(self.nonce);

@@ -3,6 +3,7 @@
 
 use lcs_client::Registry;
 use lcs_data::Tree;
+use lcs_layers::AsOfNow;
 
 use super::content::check_depth;
 use super::{check_name, history, holdings, Order, Record, Sealed, MACHINE};
@@ -54,6 +55,27 @@ impl Sealed {
             time: super::now(),
             ..self
         })
+    }
+
+    /// Gives its deletions and soft values the meaning that `lcs-layer-v1` can hold: what they do on
+    /// this machine now. Says of each what is lost.
+    pub fn convert_to_version_1(&mut self, registry: &Registry) -> Result<Vec<String>> {
+        let (layer, precedence) = (&self.name, self.precedence);
+        let as_of_now = AsOfNow {
+            registry,
+            layer,
+            precedence,
+        };
+        let losses = as_of_now.convert(&self.hive, &mut self.root)?;
+        let named = self
+            .root
+            .walk(Tree::TOP)
+            .skip(1)
+            .filter(|it| it.key.exists());
+        for id in Vec::from_iter(named.map(|it| it.id)) {
+            self.root[id].kind.get_or_insert_default();
+        }
+        self.check().map(|()| losses)
     }
 
     /// Makes it an object, which every machine's bootstrap principal and `acl` may use.

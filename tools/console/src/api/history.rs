@@ -35,6 +35,10 @@ fn change_json(change: &Change, edits: &[Edit]) -> Json {
 fn content_json(content: &Content) -> Json {
     let kind = match content {
         Content::Value(value) => return json!({"kind": "value", "value": value_json(value)}),
+        Content::Soft(value) => {
+            return json!({"kind": "value", "value": value_json(value), "isSoft": true})
+        }
+        Content::Deletion => return json!({"kind": "hidden", "value": null, "isDeletion": true}),
         Content::Descriptor(bytes) => {
             let descriptor = Descriptor::new_checked(&bytes[..]);
             let sddl = descriptor.map_or_else(|it| it.0.to_owned(), |it| NAMED.print(&it));

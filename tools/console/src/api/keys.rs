@@ -104,7 +104,8 @@ pub fn show(call: &Call, asked: Shown) -> Result<Json> {
     })?;
     // Every name's contest has the blankets.
     let blankets = key.entries(EntriesOf::Value(""))?.entries.into_iter();
-    let blankets = blankets.filter(|it| it.kind == EntryKind::Blanket && it.is_active());
+    let blankets =
+        blankets.filter(|it| it.kind == EntryKind::Blanket && it.is_active() && !it.is_masked());
     json["blankets"] = blankets.map(|it| it.layer).collect();
     json["isReadOnly"] = (!identity.granted.contains(Access::SET_VALUE)).into();
     json["isVolatile"] = identity.flags.contains(KeyFlags::VOLATILE).into();

@@ -21,6 +21,8 @@ pub fn entry_json(entry: &Entry) -> Json {
         "sequence": entry.sequence,
         "kind": kind,
         "value": value,
+        "isSoft": entry.is_soft(),
+        "isDeletion": entry.is_deletion(),
     })
 }
 

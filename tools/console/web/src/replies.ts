@@ -44,6 +44,8 @@ export interface Draft {
 export interface Content {
   kind: "value" | "tombstone" | "blanket" | "key" | "hidden" | "forgotten";
   value: Value | null;
+  isSoft?: boolean;
+  isDeletion?: boolean;
 }
 
 export interface Entry extends Content {

@@ -51,11 +51,15 @@ pub fn edits_json(edits: &[Edit]) -> Json {
     let side = |content: &Option<Content>| {
         Some(match content.as_ref()? {
             Content::Value(value) => data::json(json!({"kind": "value"}), value, json!({})),
+            Content::Soft(value) => {
+                data::json(json!({"kind": "value"}), value, json!({"soft": true}))
+            }
             Content::Forgotten => json!({"kind": "forgotten"}),
             Content::Tombstone => json!({"kind": "tombstone"}),
             Content::Blanket => json!({"kind": "blanket"}),
             Content::Key => json!({"kind": "key"}),
             Content::Hidden => json!({"kind": "hidden"}),
+            Content::Deletion => json!({"kind": "hidden", "deletion": true}),
             Content::Descriptor(bytes) => {
                 json!({"kind": "descriptor", "sddl": sddl(bytes, &Default::default())})
             }
@@ -68,11 +72,13 @@ pub fn edits_json(edits: &[Edit]) -> Json {
 pub fn print_edits(out: &Output, edits: &[Edit]) -> Result {
     let side = |content: &Content| match content {
         Content::Value(value) => format!("{} {}", value.kind, data::brief(value)),
+        Content::Soft(value) => format!("{} {}, if missing", value.kind, data::brief(value)),
         Content::Forgotten => "(forgotten)".to_owned(),
         Content::Tombstone => "(deleted)".to_owned(),
         Content::Blanket => "(all values deleted)".to_owned(),
         Content::Key => "(key)".to_owned(),
         Content::Hidden => "(hidden)".to_owned(),
+        Content::Deletion => "(deleted, with all below)".to_owned(),
         Content::Descriptor(bytes) => escape(&sddl(bytes, &NAMED)).into_owned(),
     };
     let row = |it: &Edit| {

@@ -2,10 +2,15 @@
 // What a change did to the layers, whether or not readers saw it.
 
 import { ChangeRows } from "../parts/ChangeList";
-import { ACTS } from "../parts/StackView";
+import { act } from "../parts/StackView";
 import type { Content, Edit } from "../replies";
 
-const side = (it: Content | null) => it && (it.value ?? { type: "", data: `(${ACTS[it.kind]})` });
+function side(it: Content | null) {
+  if (!it?.value) {
+    return it && { type: "", data: `(${act(it)})` };
+  }
+  return it.isSoft ? { ...it.value, data: `${it.value.data} (if missing)` } : it.value;
+}
 
 export function Edits({ rows }: { rows: Edit[] }) {
   return (

@@ -7,7 +7,7 @@ import type { Content, Layer, RankedEntry, Stack } from "../replies";
 import { sentence, visible } from "../words";
 import { Tag, Warnings } from "./States";
 
-export const ACTS = {
+const ACTS = {
   value: "",
   tombstone: "deletes the value",
   blanket: "deletes all values that it does not set",
@@ -16,8 +16,17 @@ export const ACTS = {
   forgotten: "data that history has forgotten",
 };
 
+export const act = (it: Content) => (it.isDeletion ? "deletes the key, with all below it" : ACTS[it.kind]);
+
 export function EntryText({ entry }: { entry: Content }) {
-  return entry.value ? <code>{visible(entry.value.data)}</code> : <i>{ACTS[entry.kind]}</i>;
+  return entry.value ? (
+    <>
+      <code>{visible(entry.value.data)}</code>
+      {entry.isSoft && <i> if missing</i>}
+    </>
+  ) : (
+    <i>{act(entry)}</i>
+  );
 }
 
 export function StackView({ stack, actions }: { stack: Stack; actions?: (entry: RankedEntry) => ReactNode }) {
@@ -28,7 +37,7 @@ export function StackView({ stack, actions }: { stack: Stack; actions?: (entry: 
       <p className="headline">{visible(stack.headline)}.</p>
       <ol className="stack" aria-label="Layers, the highest first">
         {stack.entries.map((entry) => (
-          <li key={`${entry.kind} ${entry.layer}`} className={entry.reason}>
+          <li key={`${entry.kind} ${entry.layer} ${entry.sequence}`} className={entry.reason}>
             <div className="stack-head">
               <strong>{visible(titled(entry.layer))}</strong>
               <small>precedence {entry.precedence}</small>

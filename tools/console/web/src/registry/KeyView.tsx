@@ -68,7 +68,7 @@ function Contents({ found, view }: { found: Key; view: View }) {
   const unhide = (entry: RankedEntry) =>
     entry.kind === "hidden" && (
       <Button onPress={() => openDialog(<UnhideDialog path={found.path} layer={entry.layer} />)}>
-        Stop hiding
+        {entry.isDeletion ? "Stop deleting" : "Stop hiding"}
       </Button>
     );
   const blankets = found.blankets?.map(

@@ -215,6 +215,8 @@ pub struct Publish {
     /// First seal the layer, if it has changed
     #[arg(long)]
     pub seal: bool,
+    #[command(flatten)]
+    pub format: super::Format,
     /// Only for machines whose host, distribution, release, architecture or label fits; the others
     /// delete the layer. May be repeated [default: as for the last version]
     #[arg(long = "where", value_name = "FACT=PATTERNS")]

@@ -12,6 +12,14 @@ use super::{act_as, guard, log, Acl, Signing};
 use crate::failure::{Failure, Result};
 use crate::session::Session;
 
+#[derive(clap::Args, Clone, Copy)]
+pub struct Format {
+    /// Seal as lcs-layer-v1, which every release takes. Deleted keys and soft values become what
+    /// they come to on this machine now, in the layer too
+    #[arg(long)]
+    pub v1: bool,
+}
+
 #[derive(clap::Subcommand)]
 pub enum Action {
     /// Sign what a layer holds as its next version, and print that version's hash
@@ -23,6 +31,8 @@ pub enum Action {
         key: Signing,
         #[command(flatten)]
         acl: Acl,
+        #[command(flatten)]
+        format: Format,
     },
     /// Replace a layer with a sealed version, if its owner is trusted and it is not older
     #[command(after_help = "Examples:\n  regctl layer apply HASH")]
@@ -87,12 +97,17 @@ impl Action {
     pub fn run(self, session: &Session) -> Result {
         let registry = session.registry()?;
         match self {
-            Self::Seal { layer, key, acl } => {
+            Self::Seal {
+                layer,
+                key,
+                acl,
+                format,
+            } => {
                 let key = key.open()?;
-                let sealed = Sealed::next(registry, &layer, key.principal())?;
+                let mut sealed = Sealed::next(registry, &layer, key.principal())?;
                 let objd = objd_for(session, &key)?;
                 guard::check_for_lost_edits(session, objd, &sealed)?;
-                let hash = seal(session, objd, &sealed, (&key, &acl.grants()?))?;
+                let hash = seal(session, objd, &mut sealed, (&key, &acl.grants()?), format)?;
                 announce(session, &sealed, hash)
             }
             Self::Apply { hash } => {
@@ -147,9 +162,13 @@ impl Action {
 fn seal(
     session: &Session,
     objd: Objd,
-    sealed: &Sealed,
+    sealed: &mut Sealed,
     (key, acl): (&Signer, &[Grant]),
+    format: Format,
 ) -> Result<Hash> {
+    let converts = format.v1 && sealed.needs_version_2();
+    let losses = converts.then(|| sealed.convert_to_version_1(objd.0));
+    let (losses, sealed) = (losses.transpose()?, &*sealed);
     for item in lcs_gpo::computer::filtered_items(objd.0, &sealed.name)? {
         session.out.warn(format_args!(
             "{item}; other machines get the same, whatever its filter says of them"
@@ -160,16 +179,31 @@ fn seal(
     layer::seal(objd.0, sealed, object.hash(), || {
         objd.put(&object).map(drop)
     })?;
+    if let Some(losses) = losses {
+        let Sealed {
+            name, hive, root, ..
+        } = sealed;
+        objd.0
+            .transact(|it| lcs_layers::replace(it, name, hive, root))?;
+        crate::delivery::deliver(session);
+        losses.iter().for_each(|loss| session.out.warn(loss));
+    } else if sealed.needs_version_2() {
+        session.out.warn(format_args!(
+            "the layer \"{}\" deletes keys or has soft values, so it is sealed as lcs-layer-v2, which \
+             earlier releases refuse; --v1 seals it for those too, with a meaning that is less exact",
+            sealed.name
+        ));
+    }
     Ok(object.hash())
 }
 
-pub fn seal_if_changed(session: &Session, layer: &str, key: &Signer) -> Result {
-    let sealed = Sealed::next(session.registry()?, layer, key.principal())?;
+pub fn seal_if_changed(session: &Session, layer: &str, key: &Signer, format: Format) -> Result {
+    let mut sealed = Sealed::next(session.registry()?, layer, key.principal())?;
     let objd = objd_for(session, key)?;
     guard::check_for_lost_edits(session, objd, &sealed)?;
     match guard::is_unchanged(objd, &sealed) {
-        Ok(true) => Ok(()),
-        _ => seal(session, objd, &sealed, (key, &[])).map(drop),
+        Ok(true) if !(format.v1 && sealed.needs_version_2()) => Ok(()),
+        _ => seal(session, objd, &mut sealed, (key, &[]), format).map(drop),
     }
 }
 

@@ -15,7 +15,7 @@ use lcs_objects::{Grant, Keyring, Objd, Principal, Rights, Signer};
 
 pub(crate) use self::guard::warn_of_repair;
 pub use self::key::Key;
-pub use self::layer::{objd_for, seal_if_changed, Action as LayerAction};
+pub use self::layer::{objd_for, seal_if_changed, Action as LayerAction, Format};
 pub use self::object::Object;
 use crate::failure::Result;
 pub use crate::output::date;
