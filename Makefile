@@ -58,7 +58,7 @@ test-domain:
 bench:
 	@tests/bench/run $(ONLY)
 
-## make model [ONLY=STAGES]  the whole comparison with the model: host regd guest sweep sabotage
+## make model [ONLY=STAGES]  the whole comparison with the model: host regd stacks guest sweep sabotage
 model:
 	@tests/model/campaign $(ONLY)
 

@@ -17,7 +17,7 @@ from harness import CORPUS, ROUNDS, SEED, Case, needs_corpus, stored
 ROOT = "Machine\\Software\\R"
 
 
-def random_records(rng: random.Random, *, within_limits: bool) -> list[Record]:
+def random_records(rng: random.Random) -> list[Record]:
     """Few names, so that files overlap."""
     records = [dword("K", "anchor", 0)]
     for _ in range(rng.randint(1, 14)):
@@ -29,9 +29,8 @@ def random_records(rng: random.Random, *, within_limits: bool) -> list[Record]:
             text(key, "**DeleteValues", "x;z"),
             text(key, "**delvals.", " "),
         ]
-        if not within_limits:
-            choices += [text(key, "**DeleteKeys", rng.choice(["a", "b", "a;b"]))] * 3
-            choices += [dword(key, f"**soft.{name}", 9)]
+        choices += [text(key, "**DeleteKeys", rng.choice(["a", "b", "a;b"]))] * 3
+        choices += [dword(key, f"**soft.{name}", 9)]
         records.append(rng.choice(choices))
     return records
 
@@ -79,7 +78,7 @@ class Promise(Case):
 
     def test_policies_that_overlap_everywhere_equal_the_rest_applied_flat(self) -> None:
         for rng in self.rounds():
-            files = [random_records(rng, within_limits=True) for _ in range(7)]
+            files = [random_records(rng) for _ in range(7)]
             paths = [self.file(policy(*records), f"{n}.pol") for n, records in enumerate(files)]
             self.stack_and_delete(rng, list(zip(paths, files, strict=True)))
 
@@ -115,7 +114,7 @@ class Promise(Case):
         for rng in self.rounds():
             root = rng.choice([ROOT, "CurrentUser\\Software\\R"])
             for layer in ("base", "a", "b", "c", "d", "a"):
-                records = random_records(rng, within_limits=False)
+                records = random_records(rng)
                 records.insert(rng.randrange(len(records)), text("K", "**DeleteKeys", "K\\b\\a\\b"))
                 rank = [] if layer in ("base", "a") else ["--precedence", str(rng.randrange(3))]
                 self.load_as_foretold(root, records, "--layer", layer, *rank)
@@ -123,7 +122,7 @@ class Promise(Case):
     def test_any_file_on_top_has_its_flat_effect_and_replace_forgets_the_last(self) -> None:
         for rng in self.rounds():
             root = rng.choice([ROOT, "CurrentUser\\Software\\R"])
-            first, second, *files = (random_records(rng, within_limits=False) for _ in range(5))
+            first, second, *files = (random_records(rng) for _ in range(5))
             self.load(policy(*first), "--root", root)
             under = applied([first, second])
             self.assertEqual(self.load_as_foretold(root, second), under, self.note)

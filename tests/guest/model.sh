@@ -11,6 +11,9 @@ for cache in on off tiny; do
 		lcs-model run --against kernel --cache $cache --seed $((seed += 100)) --operations 1500
 done
 
+lcs-reset
+check 'stacks of policies equal a flat registry' lcs-model stacks --against kernel --count 20
+
 regctl create 'Machine\Precious'
 fails 'the model leaves a registry that holds data alone' 1 'holds data' lcs-model run --against kernel
 finish

@@ -63,6 +63,8 @@ TEST(every_change_to_the_keys_values_raises_its_counter)
 	OK(create_layer("policy", 10));
 	OK(bind_slot(scratch, device(), 3));
 	EXPECT_RISE(page[3], set_text(other, "v", "1"));
+	EXPECT_RISE(page[3], delete_path(other, "", .layer = "policy"));
+	EXPECT_RISE(page[3], undelete_path(other, "", .layer = "policy"));
 	EXPECT_RISE(page[3], set_blanket(other, .layer = "policy"));
 	EXPECT_RISE(page[3], disable_layer("policy"));
 	EXPECT_RISE(page[3], enable_layer("policy"));

@@ -25,6 +25,21 @@ static int private_view(void)
 	return OK(open_key(ABSOLUTE, SCRATCH));
 }
 
+TEST(a_private_layers_deletion_masks_only_for_its_carriers)
+{
+	int key = OK(create_key(scratch, "K")), view;
+
+	OK(set_text(key, "v", "1"));
+	view = private_view();
+	OK(watch_tree(view));
+	OK(watch_tree(scratch));
+	OK(delete_path(scratch, "K", .layer = "private"));
+	EXPECT_TREE(view, "");
+	EXPECT_EVENTS(view, "SUBKEY_DELETED K");
+	EXPECT_VALUE(key, "v", "1");
+	EXPECT_NO_EVENTS(scratch);
+}
+
 TEST(a_disabled_layer_counts_only_for_tokens_that_carry_it)
 {
 	int hidden = OK(create_key(scratch, "Hidden"));

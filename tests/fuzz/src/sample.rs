@@ -24,7 +24,7 @@ pub fn records() -> Vec<u8> {
     add(
         &mut out,
         0x01,
-        (*b"PEIOSREG", 21u32, 21u32, 0i64, guid(1), "Machine"),
+        (*b"PEIOSREG", 1021u32, 1021u32, 0i64, guid(1), "Machine"),
     );
     for (layer, precedence) in [("base", 0u32), ("site", 1)] {
         add(
@@ -44,6 +44,7 @@ pub fn records() -> Vec<u8> {
     let values = [
         ("Port", REG_DWORD, one, "base"),
         ("port", REG_TOMBSTONE, &[], "site"),
+        ("Soft", REG_TOMBSTONE, b"\x03\0\0\0soft", "site"),
         ("\u{3a3}", 99, b"data", "site"),
     ];
     for (key, parent, name, flags, layers, values) in [
@@ -92,6 +93,11 @@ pub fn records() -> Vec<u8> {
             add(&mut out, 0x06, (guid(key), "site", next()));
         }
     }
+    add(
+        &mut out,
+        0x04,
+        (guid(1), r"\App\Gone", Guid::NULL, "site", next()),
+    );
     out.0
 }
 

@@ -93,7 +93,7 @@ fn execute(command: Command) -> Result<String, Box<dyn Error>> {
             Ok(format!("{count} stacks agree"))
         }
         Command::AllStacks => {
-            let count = stacks::exhaust(&mut Host::new(Store::Memory), 1)?;
+            let count = stacks::exhaust(&mut Host::new(Store::Memory))?;
             Ok(format!("all {count} stacks agree"))
         }
         Command::Sweep {

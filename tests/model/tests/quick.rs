@@ -4,7 +4,7 @@
 use lcs_model::machine::{Host, Store};
 use lcs_model::settings::Cache;
 use lcs_model::tally::Tally;
-use lcs_model::{campaign, sweep};
+use lcs_model::{campaign, stacks, sweep};
 
 fn agrees(store: Store, cache: Cache, seed: u64, operations: u64) -> Tally {
     campaign::run(&mut Host::new(store), cache, seed, operations).unwrap()
@@ -75,5 +75,22 @@ fn a_failure_at_any_step_leaves_the_whole_change_or_none() {
     ] {
         let row = &report.0[kind];
         assert!(row.allocations > 0 && row.requests > 0, "{kind}:\n{report}");
+    }
+}
+
+#[test]
+fn every_stack_of_three_small_policies_equals_the_flat_registry() {
+    let count = stacks::exhaust(&mut Host::new(Store::Memory)).unwrap();
+    assert_eq!(count, 14 * 14 * 14 * 7 * 2);
+}
+
+#[test]
+fn larger_stacks_do_too_whatever_is_cached_and_wherever_it_is_stored() {
+    for (store, cache, seed, count) in [
+        (Store::Memory, Cache::On, 0, 1000),
+        (Store::Memory, Cache::Off, 1000, 50),
+        (Store::Regd, Cache::Tiny, 2000, 20),
+    ] {
+        stacks::sample(&mut Host::new(store), cache, seed, count).unwrap();
     }
 }

@@ -103,6 +103,22 @@ int unhide_key_how(int parent, const char *name, struct how how)
 	return call(parent, REG_IOC_UNHIDE_KEY, &args);
 }
 
+int delete_path_how(int key, const char *path, bool set, struct how how)
+{
+	struct reg_delete_path_args args = { .path_len = strlen(path), .path_ptr = PTR(path),
+					     .set = set, LAYER_AND_TXN(how) };
+
+	return call(key, REG_IOC_DELETE_PATH, &args);
+}
+
+int set_soft_how(int key, const char *name, const char *string, struct how how)
+{
+	struct reg_set_value_args args = { NAME(name), LAYER_AND_TXN(how), .type = REG_SZ,
+					   .data_len = strlen(string) + 1, .data_ptr = PTR(string) };
+
+	return call(key, REG_IOC_SET_SOFT_VALUE, &args);
+}
+
 int backdate_how(int key, __u32 kind, const char *name, __u64 sequence, struct how how)
 {
 	struct reg_backdate_args args = { NAME(name), LAYER_AND_TXN(how), .kind = kind,

@@ -50,10 +50,13 @@ int polled(int fd, int timeout);
 #define delete_key(key, ...) remove_key_how(key, REG_IOC_DELETE_KEY, HOW(__VA_ARGS__))
 #define hide_key(key, ...) remove_key_how(key, REG_IOC_HIDE_KEY, HOW(__VA_ARGS__))
 #define unhide_key(parent, name, ...) unhide_key_how(parent, name, HOW(__VA_ARGS__))
+#define delete_path(key, path, ...) delete_path_how(key, path, true, HOW(__VA_ARGS__))
+#define undelete_path(key, path, ...) delete_path_how(key, path, false, HOW(__VA_ARGS__))
 
 #define set_value(key, name, type, data, len, ...) \
 	set_value_how(key, name, type, data, len, HOW(__VA_ARGS__))
 #define set_text(key, name, string, ...) set_text_how(key, name, string, HOW(__VA_ARGS__))
+#define set_soft(key, name, string, ...) set_soft_how(key, name, string, HOW(__VA_ARGS__))
 #define set_dword(key, name, number, ...) \
 	set_value(key, name, REG_DWORD, &(__u32){ number }, 4, __VA_ARGS__)
 #define set_target(link, target, ...) set_target_how(link, target, HOW(__VA_ARGS__))
@@ -105,6 +108,8 @@ CHECKED int create_path_how(int parent, const char *path, struct how how);
 CHECKED int create_link_how(int parent, const char *name, const char *target, struct how how);
 CHECKED int remove_key_how(int key, unsigned long command, struct how how);
 CHECKED int unhide_key_how(int parent, const char *name, struct how how);
+CHECKED int delete_path_how(int key, const char *path, bool set, struct how how);
+CHECKED int set_soft_how(int key, const char *name, const char *string, struct how how);
 CHECKED int set_value_how(int key, const char *name, __u32 type, const void *data, size_t len,
 			  struct how how);
 CHECKED int set_text_how(int key, const char *name, const char *string, struct how how);

@@ -48,6 +48,9 @@ const struct shape shapes[] = {
 	SHAPE(SET_VALUE, KEY, KEY_SET_VALUE, COUNTED(VALUE_NAME, name), PAD(_pad0),
 	      NUMBER(type, REG_BINARY), COUNTED(DATA, data), COUNTED(LAYER, layer), PAD(_pad1),
 	      TXN, PAD(_pad2), NUMBER(expected_seq, 0)),
+	SHAPE(SET_SOFT_VALUE, KEY, KEY_SET_VALUE, COUNTED(VALUE_NAME, name), PAD(_pad0),
+	      NUMBER(type, REG_BINARY), COUNTED(DATA, data), COUNTED(LAYER, layer), PAD(_pad1),
+	      TXN, PAD(_pad2), NUMBER(expected_seq, 0)),
 #undef ARGS
 #define ARGS struct reg_set_values_batch_args
 	SHAPE(SET_VALUES_BATCH, KEY, KEY_SET_VALUE, COUNTED(RECORDS, buf), COUNTED(LAYER, layer),
@@ -115,6 +118,10 @@ const struct shape shapes[] = {
 #define ARGS struct reg_backdate_args
 	SHAPE(BACKDATE, KEY, KEY_CREATE_SUB_KEY, COUNTED(KEY_NAME, name),
 	      NUMBER(kind, REG_ENTRY_HIDDEN), COUNTED(LAYER, layer), TXN, NUMBER(sequence, 0)),
+#undef ARGS
+#define ARGS struct reg_delete_path_args
+	SHAPE(DELETE_PATH, KEY, 0, COUNTED(VALUE_NAME, path), FLAGS(set, 1, 1),
+	      COUNTED(LAYER, layer), TXN, NUMBER(sequence, 0)),
 #undef ARGS
 #define ARGS struct reg_open_feed_args
 	SPECIAL(OPEN_FEED, DEVICE, 0, NUMBER(max_records, 16), NUMBER(max_bytes, 4096),

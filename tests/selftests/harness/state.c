@@ -166,7 +166,7 @@ static char *take_entry(struct bytes *from, bool with_layer)
 	static const char *const kinds[] = {
 		[REG_ENTRY_VALUE] = "value ",	 [REG_ENTRY_TOMBSTONE] = "tombstone ",
 		[REG_ENTRY_BLANKET] = "blanket", [REG_ENTRY_KEY] = "key ",
-		[REG_ENTRY_HIDDEN] = "hidden ",
+		[REG_ENTRY_HIDDEN] = "hidden ",	 [REG_ENTRY_DELETION] = "deletion ",
 	};
 	struct reg_entry entry = take_entry_header(from);
 	struct bytes data;
@@ -186,7 +186,9 @@ static char *take_entry(struct bytes *from, bool with_layer)
 		line = joined(line, "=", shown(entry.type, data));
 	if (!with_layer)
 		return line;
-	return text("%s %s%s%s", line, layer, entry.flags & REG_ENTRY_WINS ? " wins" : "",
+	return text("%s %s%s%s%s%s", line, layer, entry.flags & REG_ENTRY_SOFT ? " soft" : "",
+		    entry.flags & REG_ENTRY_MASKED ? " masked" : "",
+		    entry.flags & REG_ENTRY_WINS ? " wins" : "",
 		    entry.flags & REG_ENTRY_NO_LAYER ? " no-layer" :
 		    entry.flags & REG_ENTRY_ACTIVE   ? "" :
 						       " inactive");

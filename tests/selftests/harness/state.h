@@ -26,7 +26,7 @@
 #define tree_of(key, ...) tree_of_how(key, HOW(__VA_ARGS__))
 /*
  * Raw entries as "KIND NAME LAYER", joined by ", ", with "=DATA" after a value's name, a "." in
- * front for each level of depth, and then "wins", "inactive" or "no-layer" where they apply.
+ * front for each level of depth, and then "soft", "masked", "wins", "inactive" or "no-layer".
  */
 #define entries_of(key, scope, name, ...) entries_of_how(key, scope, name, HOW(__VA_ARGS__))
 /* What one layer holds from the key down, in the same form without the layer and the flags. */

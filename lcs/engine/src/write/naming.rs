@@ -15,8 +15,14 @@ use rsi_wire::Guid;
 impl Planner<'_> {
     /// Has the layer name `key` and its ancestors, so that it is a whole tree. An orphan is left
     /// as it is.
+    #[inline(always)]
     pub(crate) fn name_with_ancestors(&mut self, key: &Arc<Record>) -> Result {
         self.renew_names(key)?;
+        self.add_names(key)
+    }
+
+    #[inline(never)]
+    fn add_names(&mut self, key: &Arc<Record>) -> Result {
         let layers = &self.reader.layers;
         let layer = layers.get(self.layer);
         let (mut key, mut conflict, mut depth) = (key.clone(), Ok(()), 0);

@@ -175,6 +175,7 @@ static EMPTY: Node = Node {
     values: Vec::new(),
     subkeys: Vec::new(),
     masks: Vec::new(),
+    soft: Vec::new(),
 };
 
 impl Policy {

@@ -66,7 +66,11 @@ impl Run {
             sink: &(),
         };
         match kind {
-            0..=4 => edit.set(&key, name, &Value::from(self.rng.u32(..4)), None)?,
+            4 => {
+                let key = registry.in_layer(layer).open(&key, Access::SET_VALUE)?;
+                key.set_soft(name, self.rng.u32(..4))?
+            }
+            0..=3 => edit.set(&key, name, &Value::from(self.rng.u32(..4)), None)?,
             5 => edit.unset(&key, name)?,
             6 => edit.mask(&key, self.rng.bool().then_some(name), true)?,
             7 => edit.unmask(&key, self.rng.bool().then_some(name))?,

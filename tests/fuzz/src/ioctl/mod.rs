@@ -17,7 +17,7 @@ use lcs_platform::Bytes;
 use lcs_uapi::*;
 use process::{Object, Process};
 
-const COMMANDS: [u32; 37] = [
+const COMMANDS: [u32; 39] = [
     REG_IOC_QUERY_VALUE,
     REG_IOC_SET_VALUE,
     REG_IOC_DELETE_VALUE,
@@ -55,6 +55,8 @@ const COMMANDS: [u32; 37] = [
     REG_IOC_BEGIN_CHANGE,
     REG_IOC_READ_FEED,
     REG_IOC_QUERY_AUTHOR,
+    REG_IOC_SET_SOFT_VALUE,
+    REG_IOC_DELETE_PATH,
 ];
 
 /// What follows the commands in the numbering of calls.

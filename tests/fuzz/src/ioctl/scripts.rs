@@ -124,6 +124,17 @@ pub fn scripts() -> Vec<Vec<u8>> {
                 call! { 4, REG_IOC_DELETE_KEY, reg_delete_key_args {
                     layer_len, layer_ptr, txn_fd
                 } }
+                call! { 1, REG_IOC_SET_SOFT_VALUE, reg_set_value_args {
+                    name_len, name_ptr, layer_len, layer_ptr, txn_fd
+                } }
+                if layer_len > 0 {
+                    call! { 1, REG_IOC_DELETE_PATH, reg_delete_path_args {
+                        path_len: name_len, path_ptr: name_ptr, set: 1, layer_len, layer_ptr, txn_fd
+                    } }
+                }
+                call! { 1, REG_IOC_QUERY_ENTRIES, reg_query_entries_args {
+                    scope: REG_ENTRIES_OF_DELETIONS, buf_len: room, buf_ptr: out, txn_fd
+                } }
             }
             SecureAndRestore => {
                 let security_info = DACL_SECURITY_INFORMATION;

@@ -39,8 +39,8 @@ fn small_policies(data: u32) -> Vec<Policy> {
 }
 
 /// Every stack of up to three small policies, on an empty and on a full base: in each order of import
-/// at different precedences, and at that of base. It takes every `stride`th, and gives their number.
-pub fn exhaust(machine: &mut dyn Machine, stride: usize) -> Outcome<usize> {
+/// at different precedences, and at that of base. Gives their number.
+pub fn exhaust(machine: &mut dyn Machine) -> Outcome<usize> {
     let policies = [1, 2, 3].map(small_policies);
     let count = policies[0].len();
     let full = vec![
@@ -52,8 +52,7 @@ pub fn exhaust(machine: &mut dyn Machine, stride: usize) -> Outcome<usize> {
         .into_iter()
         .chain([(ORDERS[0], 0)]);
     let choices = rankings.flat_map(|it| (0..count.pow(3)).map(move |choice| (it, choice)));
-    let stacks = choices.flat_map(|it| [(it, Vec::new()), (it, full.clone())]);
-    let mut stacks = stacks.step_by(stride);
+    let mut stacks = choices.flat_map(|it| [(it, Vec::new()), (it, full.clone())]);
     stacks.try_fold(0, |done, (((order, spacing), choice), base)| {
         machine.reset();
         let mut stack = Stack::new(machine.registry(), base, false)?;

@@ -122,7 +122,7 @@ void churn(void)
 	struct how how = HOW(.layer = PICK(layers), .txn = one_in(4) ? txn : -1);
 	__u32 data = below(4);
 
-	switch (below(24)) {
+	switch (below(26)) {
 	case 0 ... 5:
 		how.flags = one_in(8) ? REG_OPTION_VOLATILE : 0;
 		return share(RACING(create_key_how(arena, PICK(paths), how)), key);
@@ -157,6 +157,10 @@ void churn(void)
 	case 21:
 		return one_in(2) ? back_up_and_restore() : (void)RACING(call(key, REG_IOC_FLUSH,
 									     NULL));
+	case 22:
+		return (void)RACING(delete_path_how(arena, PICK(paths), one_in(2), how));
+	case 23:
+		return (void)RACING(set_soft_how(key, PICK(names), "soft", how));
 	default:
 		return change_layer(layers[2 + below(2)]);
 	}
