@@ -71,36 +71,48 @@ class Import(Case):
         self.load(deletions)
         self.assertEqual(self.held("base", KEY)["keys"], {"": {}, "B": {}})
 
-    def test_a_rewritten_key_is_the_same_key_with_a_blanket(self) -> None:
+    def test_a_rewritten_key_is_the_same_key_with_only_what_was_written_since(self) -> None:
         self.load(policy(*(dword(A + path, "old", 1) for path in ("", "\\Kept", "\\Other"))))
         identity = self.regctl("info", KEY, "--json")
         self.load(
             reg("[-HKLM\\Software\\A]", "[HKLM\\Software\\A\\Kept]", '"v"=dword:2'), "-l", "l"
         )
-        self.assertIn("is deleted and written again", self.messages)
+        self.assertEqual(self.messages, "")
         self.assertEqual(self.visible(KEY), {"": {}, "kept": {"v": TWO}})
-        held = self.held("l", KEY)
-        self.assertEqual((held["blankets"], held["keys"]["Other"]), (["", "Kept"], None))
         self.assertIn(json.loads(identity)["guid"], self.regctl("info", KEY))
 
-    def test_each_limit_of_the_promise_is_warned_of(self) -> None:
+    def test_a_deletion_masks_what_lies_below_it_and_makes_no_parent(self) -> None:
         self.load(policy(dword(A + "\\B", "low", 1)))
         self.load(policy(dword(A + "\\B", "high", 1)), "-l", "high", "-p", 9)
-        self.assertEqual(self.messages, "")
-        self.load(policy(text(A, "**DeleteKeys", "B")), "-l", "hider", "-p", 5)
-        self.assertIn('"high" names it, so it stays visible', self.messages)
+        self.load(policy(text(A, "**DeleteKeys", "B")), "-l", "deleter", "-p", 5)
+        self.assertIn('what the higher layer "high" holds there stays', self.messages)
+        self.load(policy(dword(A + "\\B", "v", 1)), "-l", "namer", "-p", 6)
+        self.load(policy(dword(A + "\\B", "late", 1)), "-l", "late", "-p", 2)
+        self.assertEqual(self.visible(KEY + "/B"), {"": {"high": ONE, "v": ONE}})
+        self.load(reg("[-HKLM\\Software\\Parent\\Child]"), "-l", "parent")
+        self.assertEqual((self.messages, self.visible("Machine/Software/Parent")), ("", {}))
+
+    def test_a_soft_value_shows_whenever_nothing_below_has_one(self) -> None:
+        self.load(policy(dword(A, "v", 1)), "-l", "low", "-p", 1)
+        self.load(policy(dword(A, "**soft.v", 2)), "-l", "soft", "-p", 20)
+        self.assertEqual(self.visible(KEY), {"": {"v": ONE}})
+        self.regctl("layer", "delete", "low")
+        self.assertEqual(self.visible(KEY), {"": {"v": TWO}})
+        self.load(policy(dword(A, "v", 1)))
+        self.assertEqual(self.visible(KEY), {"": {"v": ONE}})
+
+    def test_naming_a_hidden_key_is_warned_of(self) -> None:
+        self.load(policy(dword(A + "\\B", "low", 1)))
+        self.regctl("layer", "create", "hider", "--precedence", 5)
+        self.regctl("hide", KEY + "/B", "--layer", "hider")
         self.load(policy(dword(A + "\\B", "v", 1)), "-l", "namer", "-p", 6)
         self.assertIn('hidden by the layer "hider", but this file names it', self.messages)
-        self.load(reg("[-HKLM\\Software\\Parent\\Child]"), "-l", "parent")
-        self.assertIn("Software\\Parent exists from now on", self.messages)
-        self.load(policy(dword(A + "\\B", "**soft.low", 2)), "-l", "soft", "-p", 20)
-        self.assertIn("low is soft, and is left alone", self.messages)
 
     def test_what_a_higher_layer_masks_is_reported(self) -> None:
         self.load(policy(dword(A, "v", 1), text(A, "**DeleteKeys", "B")), "-l", "high", "-p", 9)
         self.load(policy(dword(A, "v", 2), dword(A, "w", 2), dword(A + "\\B", "v", 2)))
         self.assertIn('v is masked: the layer "high" (precedence 9) sets it to 1', self.messages)
-        self.assertIn('A\\B is masked: the layer "high" (precedence 9) hides it', self.messages)
+        self.assertIn('A\\B is masked: the layer "high" (precedence 9) deletes it', self.messages)
         self.assertEqual(len(self.messages.splitlines()), 2)
 
     def test_a_layer_keeps_its_precedence_and_state_unless_told(self) -> None:

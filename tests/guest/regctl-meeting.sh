@@ -60,7 +60,9 @@ quietly import site.reg --layer moved --replace
 equal "and with an unchanged key" 1 "$(regctl get $key/Sub N)"
 regctl create $key/Hosts --layer peer
 quietly import site.reg --layer moved --replace
-fails "and with an unchanged deletion" 2 'hides' regctl ls $key/Hosts
+fails "and with an unchanged deletion" 2 'deletes' regctl ls $key/Hosts
+regctl unhide $key/Hosts --layer moved
+regctl hide $key/Hosts --layer moved
 prints "re-ranking says that hidden content is back" 'Hosts is hidden by the layer "moved", but the layer "peer"' \
 	regctl layer set peer --precedence 20
 

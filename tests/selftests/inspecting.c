@@ -226,7 +226,7 @@ TEST(each_scope_needs_its_right)
 	FAILS(EACCES, query_entries(values, REG_ENTRIES_OF_LAYER, "base"));
 	FAILS(EACCES, query_entries(subkeys, REG_ENTRIES_OF_LAYER, "base"));
 	FAILS(EINVAL, query_entries(scratch, 0, ""));
-	FAILS(EINVAL, query_entries(scratch, REG_ENTRIES_OF_LAYER + 1, ""));
+	FAILS(EINVAL, query_entries(scratch, REG_ENTRIES_OF_DELETIONS + 1, ""));
 }
 
 TEST(what_the_caller_may_not_read_is_left_out_and_reported_withheld)

@@ -196,7 +196,8 @@ impl rsi_sdk::Source for Source {
     }
 
     fn paths(&self, at: At, key: Guid, names: Names, visit: PathVisitor) -> rsi_sdk::Result<()> {
-        if at.hive > 0 && !self.has_user_values {
+        // Every hive's deletions are listed when it is registered.
+        if at.hive > 0 && !self.has_user_values && !names.first().starts_with('\\') {
             self.caveats.borrow_mut().insert(ONLY_LAYERS.to_owned());
         }
         self.entries(key, Kind::Name, names, |slot, version| {

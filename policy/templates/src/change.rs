@@ -364,15 +364,6 @@ impl<'a> Writer<'a, '_> {
         Ok(lower.any(|it| entries::is_key(it) && !entries::names(it, guid)))
     }
 
-    /// Whether the layer deletes `key` and writes it again, so that without its name it would be gone.
-    fn rewrites(&self, key: &Key) -> Result<bool> {
-        let (path, all) = (key.identity()?.path, key.deletions("")?.entries);
-        let mut own = all
-            .iter()
-            .filter(|it| name::same(&it.layer, self.change.layer));
-        Ok(own.any(|it| name::same(&it.name, &path)))
-    }
-
     /// Takes the layer's names for empty keys away, from `key` upwards.
     fn prune(&self, key: &str) -> Result {
         let layer = self.change.layer;
@@ -391,7 +382,6 @@ impl<'a> Writer<'a, '_> {
                 if holds(EntriesOf::Values)?
                     || holds(EntriesOf::Subkeys)?
                     || self.replaces(parent, last, &key)?
-                    || self.rewrites(&key)?
                 {
                     break;
                 }

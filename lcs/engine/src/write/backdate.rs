@@ -34,7 +34,7 @@ impl Planner<'_> {
             }
             Backdated::Path(name, child) => {
                 let delta = self.path_entry(key, name, *child, to)?;
-                self.name_with_ancestors(key)?;
+                self.add_names(key)?;
                 self.edit(key, Edit::Path(delta))
             }
         }

@@ -14,7 +14,7 @@ use crate::reader::Reader;
 use crate::record::Record;
 use crate::settings::Setting;
 use kacs::AccessMask;
-use lcs_platform::{require, Arc, Result, EINVAL, ENOENT, EROFS};
+use lcs_platform::{require, Arc, Result, EINVAL, ENOENT};
 
 impl Reader<'_> {
     /// The path of a deletion that `layer` may have, `rest` below the end of `lineage`.
@@ -107,7 +107,10 @@ impl Planner<'_> {
             let entries = reader.names_of(hive, key)?;
             let own = of_layer(&entries, self.layer).filter(|own| own.body.child == Some(key.guid));
             if let Some(own) = own.filter(|own| own.sequence < floor.1) {
-                require(!layers.overturns(layer, &entries, key.guid), EROFS)?;
+                // As in any key that a peer has since hidden, the write is made and stays masked.
+                if layers.overturns(layer, &entries, key.guid) {
+                    break;
+                }
                 let delta = Delta::new(&entries, self.layer, self.entry(&own.name, own.body));
                 self.edit(parent, Edit::Path(delta))?;
             }

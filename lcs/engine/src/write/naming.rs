@@ -22,7 +22,7 @@ impl Planner<'_> {
     }
 
     #[inline(never)]
-    fn add_names(&mut self, key: &Arc<Record>) -> Result {
+    pub(super) fn add_names(&mut self, key: &Arc<Record>) -> Result {
         let layers = &self.reader.layers;
         let layer = layers.get(self.layer);
         let (mut key, mut conflict, mut depth) = (key.clone(), Ok(()), 0);

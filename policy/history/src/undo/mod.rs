@@ -6,6 +6,7 @@
 //! Keys are meant by their paths, and not by their GUIDs, since an undo makes a deleted key anew.
 
 mod entries;
+mod numbers;
 mod plan;
 mod writes;
 

@@ -14,6 +14,7 @@ use lcs_layers::table::dormant;
 use lcs_layers::{Error, ErrorKind, Result};
 
 use super::entries::differences;
+use super::numbers::Numbers;
 use super::{Action, Naming, Plan, Securing, Step, Which};
 use crate::record::HIVES;
 
@@ -85,6 +86,7 @@ struct Writes<'r, 'a> {
     open: Option<(&'a Step, Key)>,
     /// New keys, which get their descriptors once all that is in them has been written.
     made: Vec<(&'a Step, &'a Naming)>,
+    numbers: Numbers,
     notes: Vec<String>,
 }
 
@@ -117,11 +119,13 @@ impl<'r, 'a> Writes<'r, 'a> {
             registry,
             open: None,
             made: Vec::new(),
+            numbers: Numbers::default(),
             notes: Vec::new(),
         };
         for step in steps {
             writes.take(step)?;
         }
+        writes.numbers.restore(registry)?;
         let token = Token::current(registry)?;
         // A layer's key comes before the layer's other keys, and may close the layer to the caller.
         for (step, naming) in writes.made.iter().rev() {
@@ -162,6 +166,7 @@ impl<'r, 'a> Writes<'r, 'a> {
         if identity.granted.contains(Access::QUERY_VALUE) {
             key.expect_unchanged()?;
         }
+        (self.numbers).note(self.registry, &step.layer, &key, &step.key)?;
         Ok(self.open.insert((step, key)).1.clone())
     }
 
@@ -251,6 +256,7 @@ impl<'r, 'a> Writes<'r, 'a> {
     /// Has the layer name its former key if that is still there, or what stands for it, or a new one.
     fn name(&mut self, parent: &Key, step: &'a Step, naming: &'a Naming) -> Result {
         let name = &naming.name[..];
+        (self.numbers).forget(&step.layer, &name::join(&step.key, name));
         let entries = parent.entries(EntriesOf::Subkey(name))?.entries;
         let keys = || entries.iter().filter_map(|it| Some((it, key_of(it)?)));
         let by = |layers: &[String]| {

@@ -119,6 +119,7 @@ pub fn state(registry: &Registry) -> Vec<String> {
             }
             let path = format!(r"{holder}\{}", entry.name);
             let what = match entry.kind {
+                _ if entry.is_soft() || entry.is_deletion() => lcs_layers::words::entry(&entry),
                 EntryKind::Key { guid, flags } => {
                     if !keys.contains(&guid) {
                         keys.push(guid);

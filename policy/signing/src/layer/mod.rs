@@ -21,7 +21,7 @@ pub use trust::{distrust, trust, trusted, Trust, ANY_LAYER, TRUST};
 use std::sync::LazyLock;
 
 use lcs_client::{Hive, HiveFlags, Registry};
-use lcs_data::Tree;
+use lcs_data::{Presence, Tree};
 
 use crate::codec::{put_counted, require, Reader, Tag};
 use crate::{Hash, Object, Principal, Result};
@@ -110,7 +110,9 @@ impl Sealed {
         // Hiding or redirecting System would reach Registry too.
         let spares_registry = self.root.find(Tree::TOP, "System").is_none_or(|id| {
             let system = &self.root[id];
-            !system.is_hidden() && !system.is_link() && system.subkey("Registry").is_none()
+            system.presence != Presence::Deleted
+                && !system.is_link()
+                && system.subkey("Registry").is_none()
         });
         require(
             spares_registry,

@@ -102,6 +102,79 @@ fn the_first_format_stays_readable_and_is_what_sealing_writes() {
     assert_eq!(new.to_bytes(), object.content());
 }
 
+/// Deletes `Old\Sub` and `Hosts`, writes `Hosts` again, and sets `Port` softly.
+fn deletions_and_a_soft_value(registry: &Registry) {
+    let app = edit(registry, "site", APP);
+    app.delete_path(r"Old\Sub")
+        .and_then(|()| app.delete_path("Hosts"))
+        .unwrap();
+    app.set_soft("Port", 443u32).unwrap();
+    edit(registry, "site", &format!(r"{APP}\Hosts"))
+        .set("New", 1u32)
+        .unwrap();
+}
+
+/// A machine whose base has what that layer deletes.
+fn machine_with_old_keys() -> Registry {
+    let registry = machine();
+    for key in [r"Old\Sub", r"Hosts\Stale"] {
+        edit(&registry, "base", &format!(r"{APP}\{key}"));
+    }
+    edit(&registry, "base", APP).set("Port", 80u32).unwrap();
+    registry
+}
+
+fn visible_keys(registry: &Registry) -> Vec<String> {
+    let tree = lcs_layers::read::visible(&registry.open(APP, Access::READ).unwrap(), &()).unwrap();
+    tree.walk(Tree::TOP).skip(1).map(|it| it.path).collect()
+}
+
+#[test]
+fn the_second_format_stays_readable_and_is_written_only_for_deletions_and_soft_values() {
+    let (fixture, source) = (include_bytes!("../fixtures/layer-v2"), author());
+    deletions_and_a_soft_value(&source);
+    let object = Object::parse(fixture).unwrap();
+    let old = Sealed::of(&object).unwrap();
+    let (nonce, time) = (old.nonce, old.time);
+    let new = Sealed::next(&source, "site", old.author).unwrap();
+    assert_eq!(Sealed { nonce, time, ..new }.to_bytes(), object.content());
+    assert!(object.content().starts_with(b"lcs-layer-v2"));
+
+    let target = machine_with_old_keys();
+    apply(&target, &object).unwrap();
+    assert_eq!(
+        (visible_keys(&target), port(&target)),
+        (vec!["Hosts".into(), "Old".into()], Some(80))
+    );
+    assert!(drift(&target, &object).is_empty());
+    edit(&target, "site", APP).undelete_path("Hosts").unwrap();
+    let drifted = drift(&target, &object).entries;
+    assert_eq!(Vec::from_iter(drifted.iter().map(|it| it.kind)), ["key"]);
+    apply(&target, &object).unwrap();
+    assert_eq!(visible_keys(&target), ["Hosts", "Old"]);
+
+    let mut mistagged = object.content().to_vec();
+    mistagged[11] = b'1';
+    assert!(Sealed::of(&Object::sign(mistagged, None, &[], &keys()[0]).unwrap()).is_err());
+}
+
+#[test]
+fn for_the_first_format_they_become_what_they_come_to_here() {
+    let (source, [key, ..]) = (author(), keys());
+    edit(&source, "base", &format!(r"{APP}\Hosts\Stale"));
+    deletions_and_a_soft_value(&source);
+    let mut sealed = Sealed::next(&source, "site", key.principal()).unwrap();
+    assert_eq!(sealed.convert_to_version_1(&source).unwrap().len(), 3);
+    let (object, target) = (sealed.sign(&[], &key).unwrap(), machine_with_old_keys());
+    assert!(object.content().starts_with(b"lcs-layer-v1"));
+    apply(&target, &object).unwrap();
+    assert_eq!(
+        (visible_keys(&target), port(&target)),
+        (vec!["Hosts".into(), "Old".into()], Some(443))
+    );
+    assert!(drift(&target, &object).is_empty());
+}
+
 #[test]
 fn applying_overrides_base_and_deleting_the_layer_undoes_it() {
     let (object, registry) = (Object::parse(FIXTURE).unwrap(), machine());

@@ -107,7 +107,7 @@ impl Editor {
         let record = |(key, entry): (String, lcs_client::Entry)| {
             let path = name::join(&name::below(&key, APP).unwrap_or(key), &entry.name);
             Some(match entry.kind {
-                EntryKind::Value(it) => format!("{path} {} {}", it.kind, words::brief(&it)),
+                EntryKind::Value(_) => format!("{path} {}", words::entry(&entry)),
                 EntryKind::Tombstone => format!("{path} del"),
                 EntryKind::Blanket => format!("{path} delvals"),
                 _ => return None,

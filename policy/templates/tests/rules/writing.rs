@@ -191,16 +191,18 @@ fn unset_leaves_other_layers_and_other_values() {
 }
 
 #[test]
-fn a_soft_value_yields_to_one_that_is_there_and_for_users_is_marked() {
+fn a_soft_value_yields_to_a_lower_one_for_as_long_as_that_is_there() {
     let editor = Editor::example();
     editor.run("low1 enable Home first");
     editor.run("low1 enable Home second");
-    let warnings = editor.attempt("high2 enable Home third").unwrap();
-    assert!(warnings[0].contains("is soft"), "{warnings:?}");
+    editor.run("high2 enable Home third");
     let key = editor.registry.open(APP, lcs_layers::BROWSE).unwrap();
     assert_eq!(key.query("Home").unwrap().value, Value::sz("second"));
+    editor.registry.delete_layer("low1").unwrap();
+    assert_eq!(key.query("Home").unwrap().value, Value::sz("third"));
     editor.run("staff enable Home x @%staff");
-    let stored = r#"Machine\System\UserPolicy\%staff\Software\Policies\App\**soft.Home sz "x""#;
+    let stored =
+        r#"Machine\System\UserPolicy\%staff\Software\Policies\App\Home sz "x", if missing"#;
     assert_eq!(editor.records("staff"), [stored]);
 }
 
@@ -268,5 +270,6 @@ fn a_key_that_the_layer_deleted_stays_masked_after_enable_and_unset() {
     editor.import_reg("site1", "[-APP]");
     editor.run("site1 enable Mode");
     editor.run("site1 unset Mode");
-    assert_eq!(editor.list(None), [""; 0]);
+    assert_eq!(editor.list(None), ["other Hidden site1"]);
+    assert!(editor.registry.open(APP, lcs_layers::BROWSE).is_err());
 }
