@@ -64,12 +64,18 @@ for hive in Example Machine App; do
 done
 all() { for hive in Example Machine App; do get $hive/Software/App N; done | xargs; }
 equal the_example_source_serves_beside_regd 'policy policy policy' "$(all)"
+regctl set Example/Old N old
+echo '{"format": 1, "soft": {"": {"N": {"type": "sz", "data": "soft"}}}, "keys": {"Old": null}}' >kept.json
+regctl import kept.json --root Example --layer kept --precedence 5 >/dev/null
 kill $example
 wait $example 2>/dev/null
 regctl layer delete policy
 python3 /src/rsi/example/source.py Example example example-run >again.log 2>&1 &
 await grep -q serving again.log
 equal it_returns_with_its_data_and_catches_up 'base base base' "$(all)"
+fails it_has_kept_a_deletion 2 'the layer "kept" deletes' regctl get Example/Old N
+prints and_a_soft_value '"soft", if missing' regctl explain Example N
+regctl layer delete kept
 
 fails a_file_that_is_no_hive_is_not_mounted 1 'cannot mount /etc/passwd: it is not a Windows hive' \
 	regd mount --daemon Win /etc/passwd

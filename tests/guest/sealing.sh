@@ -67,4 +67,18 @@ fails "a layer that reaches the registry's settings is not sealed" 4 'can hold n
 check 'applying the newest version again undoes drift' eval "regctl layer apply $third && regctl layer verify site"
 regctl layer delete site
 equal 'deleting the layer reverts' 80 "$(port)"
+
+regctl set $app/Old N 1
+printf '%s\n' REGEDIT4 '[-HKLM\Software\App]' '[HKLM\Software\App]' >clean.reg
+regctl import clean.reg --layer clean --precedence 10 >/dev/null
+regctl hide $app/Old --layer clean
+prints 'sealing a deletion warns of earlier releases' 'lcs-layer-v2.*--v1' regctl layer seal clean --key other.key
+check 'it has not drifted' regctl layer verify clean
+prints 'with --v1 it says what is lost' 'App is deleted and written again' regctl layer seal clean --key other.key --v1
+prints 'the version has the first format' '^lcs-layer-v1' \
+	regctl object get "$(regctl layer log clean -n 1 | awk '$1 == "version" { print $3 }')"
+check 'and is what the layer holds' regctl layer verify clean
+fails 'which masks what it did' 2 'masks it' port
+prints 'a rollback to the deletion warns too' 'lcs-layer-v2' regctl layer rollback clean --key other.key
+check 'and leaves no drift' regctl layer verify clean
 finish

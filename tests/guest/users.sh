@@ -75,6 +75,20 @@ equal 'nor a layer that is closed to root' 'later staff' \
 regctl sd set Machine/System/Registry/Layers/staff 'D:(A;;KA;;;BA)(A;;KR;;;AU)'
 regctl layer delete later
 
+as bob regctl set CurrentUser/Software/Old/Sub N 1
+as bob regctl set CurrentUser/Software/Soft Mode own
+echo '{"format": 1, "root": "HKCU/Software", "keys": {"Old": null}, "soft": {"Soft": {"Mode": {"type": "sz", "data": "soft"}}}}' >soft.json
+regctl import soft.json --layer soft --users all >/dev/null
+soft() { as "$1" regctl get CurrentUser/Software/Soft Mode; }
+equal "a soft value is for those who have none" 'own soft' "$(soft bob) $(soft alice)"
+as alice regctl set CurrentUser/Software/Soft Mode later
+equal 'and a user can set their own later' later "$(soft alice)"
+fails "a deletion masks a user's key" 2 'deletes' as bob regctl ls CurrentUser/Software/Old
+prints 'the first sealed format has no such soft value' 'left out, as users may have a value' \
+	eval 'regctl key new soft.key >/dev/null && regctl layer seal soft --key soft.key --v1'
+regctl layer delete soft
+equal 'the key comes back with what it held' 1 "$(as bob regctl get CurrentUser/Software/Old/Sub N)"
+
 regctl key new admin.key >/dev/null
 check "a user's DACL does not stop a seal" regctl layer seal site --key admin.key
 check 'the copies are no drift' regctl layer verify site

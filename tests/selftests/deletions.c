@@ -65,6 +65,47 @@ TEST(among_equals_a_later_write_brings_a_deleted_key_back_without_what_it_held)
 	EXPECT_TREE(scratch, "A{B{new=3}}");
 }
 
+TEST(a_create_names_again_every_key_on_its_way)
+{
+	int a = fill();
+
+	OK(delete_path(a, "", .layer = "site"));
+	OK(create_key(a, "New", .layer = "base"));
+	OK(rank_layer("site", 0));
+	OK(create_key(scratch, "A\\New"));
+	EXPECT_TREE(scratch, "A{New{}}");
+}
+
+TEST(a_write_into_a_key_that_is_deleted_and_hidden_is_made_and_stays_masked)
+{
+	int a = fill();
+
+	OK(rank_layer("site", 0));
+	OK(rank_layer("top", 0));
+	OK(hide_key(OK(open_key(scratch, "A", .layer = "top")), .layer = "top"));
+	OK(delete_path(scratch, "A", .layer = "site"));
+	OK(set_text(a, "a", "3"));
+	EXPECT_TREE(scratch, "");
+	OK(delete_layer("site"));
+	OK(delete_layer("top"));
+	EXPECT_TREE(scratch, "A{a=3 B{b=2}}");
+}
+
+TEST(a_key_can_take_the_place_of_a_deleted_link)
+{
+	int a = fill();
+
+	OK(create_link(scratch, "L", SCRATCH "\\A"));
+	OK(delete_path(scratch, "L", .layer = "site"));
+	FAILS(ENOENT, open_key(scratch, "L"));
+	FAILS(EROFS, create_key(scratch, "L"));
+	OK(set_text(OK(create_key(scratch, "L", .layer = "top")), "t", "3", .layer = "top"));
+	EXPECT_TREE(scratch, "A{a=1 B{b=2}} L{t=3}");
+	OK(delete_layer("site"));
+	OK(delete_layer("top"));
+	EXPECT_SAME_KEY(OK(open_key(scratch, "L")), a);
+}
+
 TEST(watches_hear_just_what_a_deletion_changes)
 {
 	int a = fill(), b = OK(open_key(a, "B")), raw = OK(open_key(scratch, ""));
@@ -142,10 +183,34 @@ TEST(a_deletion_takes_the_rights_that_hiding_takes)
 		FAILS(EACCES, delete_path(scratch, "A", .layer = "site"));
 		FAILS(EACCES, delete_path(b, "Not\\There", .layer = "site"));
 		FAILS(EACCES, undelete_path(b, "Kept", .layer = "site"));
+		FAILS(EPERM, delete_path(b, "", .layer = "site", .expected_seq = 1));
 		OK(delete_path(a, "Not\\There", .layer = "site"));
 		OK(delete_path(scratch, "A\\B", .layer = "site"));
 	}
 	EXPECT_TREE(scratch, "A{a=1}");
+}
+
+TEST(a_user_fills_only_one_layers_share_of_the_deletions)
+{
+	char path[4096] = "";
+	int a = fill(), written = 0;
+
+	OK(allow_everyone(OK(open_key(ABSOLUTE, LAYERS "\\site")), KEY_ALL_ACCESS));
+	OK(allow_everyone(OK(open_key(ABSOLUTE, LAYERS "\\top")), KEY_ALL_ACCESS));
+	OK(allow_everyone(a, KEY_ALL_ACCESS));
+	for (size_t at = 0; at < sizeof(path) - 1; at++)
+		path[at] = at % 200 == 199 ? '\\' : 'x';
+	AS_USER(ALICE) {
+		do {
+			path[0] = 'a' + written % 26;
+			path[1] = 'a' + written / 26;
+		} while (written++ < 100 && delete_path(a, path, .layer = "site") == 0);
+		FAILS(EDQUOT, delete_path(a, path, .layer = "site"));
+		/* Each takes 16 KiB and a little. */
+		EXPECT_EQ(written, 256 / 16);
+		OK(delete_path(a, path, .layer = "top"));
+	}
+	OK(delete_path(a, path, .layer = "site"));
 }
 
 TEST(only_the_new_scopes_give_deletions)
@@ -189,6 +254,31 @@ TEST(a_restore_puts_the_deletions_below_its_key_in_the_place_of_those_there)
 	OK(set_text(copy, "s", "hard"));
 	OK(delete_layer("site"));
 	EXPECT_TREE(copy, "a=1 s=hard B{b=2}");
+}
+
+TEST(a_restore_brings_back_nothing_that_a_deletion_above_had_masked)
+{
+	int a = fill(), stream;
+
+	OK(rank_layer("site", 0));
+	OK(delete_path(a, "", .layer = "site"));
+	OK(set_text(a, "new", "3", .layer = "site"));
+	stream = OK(backup_to_memory(a));
+	OK(set_text(a, "later", "4"));
+	OK(restore(a, stream));
+	EXPECT_TREE(scratch, "A{new=3}");
+	OK(delete_layer("site"));
+	EXPECT_TREE(scratch, "A{a=1 B{b=2}}");
+}
+
+TEST(a_restore_comes_after_a_deletion_that_is_later_than_its_backup)
+{
+	int a = fill(), stream = OK(backup_to_memory(a));
+
+	OK(rank_layer("site", 0));
+	OK(delete_path(a, "", .layer = "site"));
+	OK(restore(a, stream));
+	EXPECT_TREE(scratch, "A{a=1 B{b=2}}");
 }
 
 TEST(a_stream_of_version_21_has_no_deletions)

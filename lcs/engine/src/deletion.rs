@@ -36,6 +36,11 @@ pub(crate) fn checked_path(path: &[u8]) -> Result<NameRef<'_>> {
     NameRef::new(path)
 }
 
+/// The memory that it takes in a table.
+pub(crate) fn footprint<B>(deletion: &Entry<B>) -> usize {
+    size_of::<Deletion>() + deletion.name.footprint()
+}
+
 fn order(a: &Deletion, b: &Deletion) -> Ordering {
     (&a.name, &a.layer).cmp(&(&b.name, &b.layer))
 }
@@ -62,9 +67,8 @@ pub(crate) struct Table {
 impl Table {
     pub(crate) fn new(mut deletions: Vec<Deletion>) -> Table {
         sort(&mut deletions, order);
-        let paths = deletions.iter().map(|it| it.name.footprint());
         Table {
-            bytes: paths.sum::<usize>() + size_of_val(&deletions[..]),
+            bytes: deletions.iter().map(footprint).sum(),
             sorted: deletions,
         }
     }
@@ -140,15 +144,45 @@ impl<'a> Deletions<'a> {
         (only(Position::At), only(Position::Below))
     }
 
-    /// Each of them, but for those that are left over from a deleted layer.
-    pub(crate) fn iter<'l>(self, layers: &'l Layers) -> impl Iterator<Item = &'a Deletion> + 'l
+    /// Those that stay and those that are added, but for what is left over from a deleted layer.
+    fn parts<'l>(
+        self,
+        layers: &'l Layers,
+    ) -> (
+        impl Iterator<Item = &'a Deletion> + 'l,
+        impl Iterator<Item = &'a Deletion> + 'l,
+    )
     where
         'a: 'l,
     {
         let is_replaced = move |own| self.drafted.binary_search_by(|it| order(it, own)).is_ok();
+        let counts = move |it: &&Deletion| !layers.is_deleted(&it.layer, self.purged_to);
         let kept = self.committed.iter().filter(move |it| !is_replaced(it));
-        let all = kept.chain(self.drafted.iter().filter(|it| it.body));
-        all.filter(move |it| !layers.is_deleted(&it.layer, self.purged_to))
+        let added = self.drafted.iter().filter(|it| it.body);
+        (kept.filter(counts), added.filter(counts))
+    }
+
+    /// Each of them, in no order.
+    pub(crate) fn iter<'l>(self, layers: &'l Layers) -> impl Iterator<Item = &'a Deletion> + 'l
+    where
+        'a: 'l,
+    {
+        let (kept, added) = self.parts(layers);
+        kept.chain(added)
+    }
+
+    /// Copies of them, in order.
+    pub(crate) fn merged(self, layers: &Layers) -> Result<Vec<Deletion>> {
+        let (kept, added) = self.parts(layers);
+        let (mut all, mut added) = (Vec::new(), added.peekable());
+        for old in kept {
+            while let Some(new) = added.next_if(|new| order(new, old).is_lt()) {
+                all.push(new.clone())?;
+            }
+            all.push(old.clone())?;
+        }
+        added.try_for_each(|new| all.push(new.clone()))?;
+        Ok(all)
     }
 
     /// The path of one of them as it is spelled, from the key on.

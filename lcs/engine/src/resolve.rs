@@ -261,11 +261,9 @@ impl<'a> View<'a> {
         let rival = self.best(entries.iter().filter(|entry| entry.layer != base.name));
         rival.is_none_or(|(other, entry)| other < priority || entry.body.child == Some(key))
     }
-}
 
-impl Layers {
     /// The entry that a walk for `layer` follows: its own, else the one whose key it shares.
-    /// With `lasting` it shares no volatile key.
+    /// With `lasting` it shares no volatile key. It shares no link that is deleted below it.
     pub(crate) fn choose<'e>(
         &self,
         layer: &Layer,
@@ -277,8 +275,12 @@ impl Layers {
             .filter(|entry| entry.body.child.is_some() && !(lasting && entry.body.volatile));
         // A layer that others may write into could plant a key here, unless it is enabled.
         let shared = keys.filter_map(|entry| {
-            let other = self.get(&entry.layer)?;
-            (other.enabled || other.trusted).then_some((other, entry))
+            let other = self.layers.get(&entry.layer)?;
+            let is_deleted = entry.body.link && {
+                let floor = self.floor_of(entry.name.borrow());
+                (other.precedence, entry.sequence) < floor && floor.0 <= layer.precedence
+            };
+            ((other.enabled || other.trusted) && !is_deleted).then_some((other, entry))
         });
         let nearest = || {
             shared.max_by_key(|(other, entry)| {
@@ -289,7 +291,9 @@ impl Layers {
         };
         of_layer(entries, &layer.name).or_else(|| Some(nearest()?.1))
     }
+}
 
+impl Layers {
     /// Whether a new entry of `layer` for `key` would overturn what its own precedence says now.
     pub(crate) fn overturns(&self, layer: &Layer, entries: &[Entry<Naming>], key: Guid) -> bool {
         let is_peer = |other: &Layer| other.precedence == layer.precedence;

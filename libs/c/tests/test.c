@@ -149,6 +149,22 @@ static void a_layer_hides_and_unhides_a_key(void)
 	SAME(layers[0]->name, test_name);
 }
 
+static void a_layer_deletes_a_path_and_sets_a_value_softly(void)
+{
+	lcs_key *layered = in_new_layer(), *below;
+	uint32_t soft = 2;
+
+	EXPECT(lcs_create(key, "B", KEY_READ, 0, &below) == 1);
+	OK(lcs_delete_path(layered, "B"));
+	EXPECT(lcs_open(key, "B", KEY_READ, 0, &below) == -ENOENT);
+	OK(lcs_undelete_path(layered, "B"));
+	OK(lcs_open(key, "B", KEY_READ, 0, &below));
+	OK(lcs_set_soft(layered, "N", REG_DWORD, &soft, sizeof(soft)));
+	EXPECT(n_of(key) == 2);
+	OK(lcs_set_u32(key, "N", 1));
+	EXPECT(n_of(key) == 1);
+}
+
 static void a_transaction_is_all_or_nothing(void)
 {
 	lcs_transaction *transaction;
@@ -345,6 +361,7 @@ static const struct {
 	TEST(bad_arguments_are_errors),
 	TEST(keys_and_values_are_listed),
 	TEST(a_layer_hides_and_unhides_a_key),
+	TEST(a_layer_deletes_a_path_and_sets_a_value_softly),
 	TEST(a_transaction_is_all_or_nothing),
 	TEST(a_watch_polls_and_names_the_change),
 	TEST(a_peer_is_served_with_its_own_rights),

@@ -168,6 +168,20 @@ class Extensions(unittest.TestCase):
             heard = lcs.Event(lcs.EventKind.VALUE_SET, "", "Port")
             self.assertEqual([watch.next(0) for _ in range(3)], [heard, heard, None])
 
+    def test_a_layer_deletes_a_path_and_sets_a_value_softly(self) -> None:
+        self.key.create("Below").set("Old", "a")
+        self.root.create_layer("soft", 10)
+        self.addCleanup(self.root.delete_layer, "soft")
+        layered = self.key.in_layer("soft")
+        layered.delete_path("Below")
+        self.assertRaises(FileNotFoundError, self.key.open, "Below")
+        layered.undelete_path("Below")
+        self.assertEqual(self.key.open("Below").get("Old"), "a")
+        layered.set_soft("Mode", "soft")
+        self.assertEqual(self.key.get("Mode"), "soft")
+        self.key.set("Mode", "own")
+        self.assertEqual(self.key.get("Mode"), "own")
+
     def test_a_watch_wakes_for_another_thread(self) -> None:
         watch = self.key.watch(subtree=True)
         writer = threading.Timer(0.05, self.key.create, ["Below"])

@@ -12,8 +12,6 @@ use lcs_layers::{Error, ErrorKind, Result};
 use rustix::process::{kill_process_group, Pid, Signal};
 use tempfile::TempDir;
 
-use crate::root::file_error;
-
 const PATIENCE: Duration = Duration::from_secs(30);
 const SYSTEM_PATH: &str = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
 
@@ -79,7 +77,7 @@ pub(crate) fn systemctl() -> Option<Command> {
 pub(crate) fn run(command: &mut Command) -> Result<Ended> {
     let program = PathBuf::from(command.get_program());
     attempt(command)
-        .map_err(|error| Error::new(ErrorKind::Unavailable, file_error(program, error).message))
+        .map_err(|error| Error::new(ErrorKind::Unavailable, Error::file(program, error).message))
 }
 
 fn attempt(command: &mut Command) -> io::Result<Ended> {
@@ -125,7 +123,7 @@ impl Scratch {
             .permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700))
             .tempdir();
         made.map(Self)
-            .map_err(|error| file_error(std::env::temp_dir(), error))
+            .map_err(|error| Error::file(std::env::temp_dir(), error))
     }
 
     pub(crate) fn path(&self, name: &str) -> String {
@@ -137,7 +135,7 @@ impl Scratch {
         let path = self.path(name);
         fs::create_dir_all(crate::root::split(&path).0)
             .and_then(|()| fs::write(&path, text))
-            .map_err(|error| file_error(&path, error))?;
+            .map_err(|error| Error::file(&path, error))?;
         Ok(path)
     }
 }

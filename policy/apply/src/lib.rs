@@ -49,5 +49,5 @@ pub use self::follow::{Follower, Progress};
 pub use self::machine::Machine;
 pub use self::outline::{Outline, Takes};
 pub use self::policy::Source;
-pub use self::root::{file_error, Root};
+pub use self::root::Root;
 pub use self::round::Outcome;

@@ -16,7 +16,7 @@ use crate::applier::Applier;
 use crate::appliers::{Appliers, Departed};
 use crate::policy::{Policy, Watches};
 use crate::records::{Journal, Records};
-use crate::root::{file_error, Root};
+use crate::root::Root;
 use crate::round::{Outcome, Round, Task};
 use crate::words::nearest;
 
@@ -27,7 +27,7 @@ const DAEMON_LOCK: &str = "/run/regapply-daemon.lock";
 fn open_lock(path: &str) -> Result<File> {
     let mut options = File::options();
     let opened = options.append(true).create(true).mode(0o600).open(path);
-    opened.map_err(|error| match file_error(path, error) {
+    opened.map_err(|error| match Error::file(path, error) {
         error if error.kind == ErrorKind::Denied => {
             Error::denied("only root can apply or check this machine's policy")
                 .hint("use sudo, or try the policy on a folder with --into DIR")
@@ -155,7 +155,7 @@ impl Machine {
     /// Waits for any other round to end. An image's folder is made if it is to be written.
     pub(crate) fn lock(&self, writing: bool) -> Result<Option<File>> {
         let top = self.root.top();
-        let failed = |error| file_error(top, error);
+        let failed = |error| Error::file(top, error);
         let file = if self.root.is_live() || top.canonicalize().is_ok_and(|it| it == Path::new("/"))
         {
             open_lock(ROUND_LOCK)?

@@ -10,7 +10,7 @@ use crate::content::Content;
 use crate::finding::{Finding, State};
 use crate::policy::{Node, Source};
 use crate::records::Applied;
-use crate::root::{file_error, Root};
+use crate::root::Root;
 use crate::shared::Shared;
 use crate::words::HEADER;
 
@@ -93,7 +93,7 @@ impl<'a> Plan<'a> {
             return Ok(known.clone());
         }
         let place = self.root.place(path);
-        let found = Content::at(&place).map_err(|error| file_error(place, error))?;
+        let found = Content::at(&place).map_err(|error| Error::file(place, error))?;
         self.seen.insert(path.to_owned(), found.clone());
         Ok(found)
     }

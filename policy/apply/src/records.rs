@@ -10,7 +10,7 @@ use lcs_layers::{Error, Result};
 use serde::{Deserialize, Serialize};
 
 use crate::content::{remove, sync_folder, Content};
-use crate::root::{file_error, is_missing, split, Root};
+use crate::root::{is_missing, split, Root};
 use crate::shared::Shared;
 
 pub(crate) const FOLDER: &str = "/var/lib/regapply";
@@ -138,7 +138,7 @@ impl<'a> Journal<'a> {
             (DirBuilder::new().mode(mode).create(&place))
                 .and_then(|()| fs::set_permissions(&place, Permissions::from_mode(mode)))
                 .and_then(|()| sync_folder(&place))
-                .map_err(|error| file_error(place, error))?;
+                .map_err(|error| Error::file(place, error))?;
         }
         Ok(())
     }
@@ -157,7 +157,7 @@ impl<'a> Journal<'a> {
             match fs::remove_dir(&place).and_then(|()| sync_folder(&place)) {
                 Err(error) if is_missing(&error) => {}
                 Err(error) if error.kind() == io::ErrorKind::DirectoryNotEmpty => {}
-                other => other.map_err(|error| file_error(place, error))?,
+                other => other.map_err(|error| Error::file(place, error))?,
             }
             self.folders.remove(&folder);
         }
@@ -181,7 +181,7 @@ impl<'a> Journal<'a> {
             false => next.appliers.insert(self.name.into(), self.applied.clone()),
         };
         let (place, draft) = (self.root.place(FILE), self.root.place(DRAFT));
-        let failed = |error| file_error(&place, error);
+        let failed = |error| Error::file(&place, error);
         let own = self.root.resolve(FOLDER) + "/";
         let is_own = |folder: &String| own.starts_with(&format!("{folder}/"));
         if next.appliers.is_empty() && self.folders.iter().all(is_own) {

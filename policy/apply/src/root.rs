@@ -7,23 +7,11 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
 use glob::{MatchOptions, Pattern};
-use lcs_layers::{Error, ErrorKind, Result};
+use lcs_layers::{Error, Result};
 use rustix::fs::OFlags;
 
 /// No file that an applier reads is larger.
 const LARGEST: u64 = 64 << 20;
-
-/// A file that could not be read or written.
-pub fn file_error(path: impl AsRef<Path>, error: io::Error) -> Error {
-    let kind = match error.kind() {
-        io::ErrorKind::NotFound => ErrorKind::NotFound,
-        io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem => ErrorKind::Denied,
-        _ => ErrorKind::Invalid,
-    };
-    let cause = error.to_string();
-    let cause = cause.split(" (os error").next().unwrap_or_default();
-    Error::new(kind, format!("{}: {cause}", path.as_ref().display()))
-}
 
 pub(crate) fn is_missing(error: &io::Error) -> bool {
     use io::ErrorKind::{NotADirectory, NotFound};
@@ -72,7 +60,7 @@ impl Root {
     /// A folder that stands in for `/`. Only files count there.
     pub fn image(folder: impl AsRef<Path>) -> Result<Self> {
         let folder = folder.as_ref();
-        let image = std::path::absolute(folder).map_err(|error| file_error(folder, error))?;
+        let image = std::path::absolute(folder).map_err(|error| Error::file(folder, error))?;
         Ok(Self { image: Some(image) })
     }
 
@@ -157,7 +145,7 @@ impl Root {
             Err(error) if is_missing(&error) || error.kind() == io::ErrorKind::IsADirectory => {
                 Ok(None)
             }
-            Err(error) => Err(file_error(self.target(path), error)),
+            Err(error) => Err(Error::file(self.target(path), error)),
         }
     }
 

@@ -19,7 +19,7 @@ use crate::finding::{Finding, State};
 use crate::plan::{Plan, Wanted};
 use crate::policy::Policy;
 use crate::records::{Journal, Taken, FOLDER};
-use crate::root::{file_error, split, Root};
+use crate::root::{split, Root};
 use crate::words::HEADER;
 
 /// What one applier found, and did or would do.
@@ -154,7 +154,7 @@ impl<'a> Round<'a> {
             if !taken.keep_edits(&now) && writing {
                 let copy = format!("{FOLDER}/{}.edited", split(path).1);
                 let saved = now.put(&root.place(&copy), &draft(root, &copy));
-                saved.map_err(|error| file_error(root.place(&copy), error))?;
+                saved.map_err(|error| Error::file(root.place(&copy), error))?;
                 let warning =
                     format!("{path} was edited and cannot be read; the edit is in {copy}");
                 self.outcome.warnings.push(warning);
@@ -260,7 +260,7 @@ impl<'a> Round<'a> {
         };
         (change.new.put(&place, &draft(root, path)))
             .and_then(|()| mapped.map_or(Ok(()), spoil))
-            .map_err(|error| file_error(place, error))
+            .map_err(|error| Error::file(place, error))
     }
 
     /// Forgets the paths that have been given back, and what the others held before this round.
@@ -268,7 +268,7 @@ impl<'a> Round<'a> {
         let root = self.journal.root;
         for path in self.journal.applied.files.keys() {
             let draft = draft(root, path);
-            remove(&draft).map_err(|error| file_error(draft, error))?;
+            remove(&draft).map_err(|error| Error::file(draft, error))?;
         }
         let taken = &mut self.journal.applied.files;
         taken.retain(|path, taken| {
@@ -301,7 +301,7 @@ impl<'a> Round<'a> {
 
 fn content_at(root: &Root, path: &str) -> Result<Content> {
     let place = root.place(path);
-    Content::at(&place).map_err(|error| file_error(place, error))
+    Content::at(&place).map_err(|error| Error::file(place, error))
 }
 
 /// Always the same name, so that a round finds the draft of one that was killed.

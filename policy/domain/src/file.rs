@@ -19,20 +19,11 @@ struct Versioned<T> {
     content: T,
 }
 
-pub(crate) fn failure(path: &Path, error: io::Error) -> Error {
-    let message = format!("{}: {error}", path.display());
-    match error.kind() {
-        io::ErrorKind::NotFound => Error::not_found(message),
-        io::ErrorKind::PermissionDenied => Error::denied(message),
-        _ => Error::invalid(message),
-    }
-}
-
 /// `None` if there is no such file.
 pub(crate) fn read<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
     let bytes = match fs::read(path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-        read => read.map_err(|it| failure(path, it))?,
+        read => read.map_err(|it| Error::file(path, it))?,
     };
     let damaged = |it| Error::invalid(format!("{}: the file is damaged: {it}", path.display()));
     let head: Versioned<serde_json::Value> = serde_json::from_slice(&bytes).map_err(damaged)?;
@@ -55,5 +46,5 @@ pub(crate) fn write(path: &Path, content: &impl Serialize) -> Result {
         fs::set_permissions(&new, Permissions::from_mode(0o644))?;
         fs::rename(new, path)
     };
-    write().map_err(|it| failure(path, it))
+    write().map_err(|it| Error::file(path, it))
 }

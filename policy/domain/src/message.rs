@@ -118,18 +118,7 @@ impl From<Step> for Action {
 
 /// An [`Error`] without its advice.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Fault(#[serde(with = "Kind")] ErrorKind, String);
-
-#[derive(Serialize, Deserialize)]
-#[serde(remote = "ErrorKind")]
-enum Kind {
-    Usage,
-    NotFound,
-    Denied,
-    Invalid,
-    Unavailable,
-    Conflict,
-}
+pub struct Fault(ErrorKind, String);
 
 impl From<Error> for Fault {
     fn from(error: Error) -> Self {

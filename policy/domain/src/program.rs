@@ -14,9 +14,9 @@ use lcs_layers::{Error, ErrorKind, Result};
 use nix::sys::signal::Signal;
 use nix::unistd::{self, Uid};
 
+use crate::layers;
 use crate::message::{Answer, Fault, Request};
 use crate::status::{Status, User};
-use crate::{file, layers};
 
 const PROGRAM: &str = "regdomain";
 /// Data is in hex, so this is the limit of a zip of GPOs.
@@ -28,7 +28,7 @@ pub fn ask_regdomain(mut request: Request, cache: &Path) -> Result<Answer> {
     let host = unistd::gethostname().unwrap_or_default();
     request.computer = host.to_string_lossy().into_owned();
     let made = DirBuilder::new().recursive(true).mode(0o700).create(cache);
-    made.map_err(|it| file::failure(cache, it))?;
+    made.map_err(|it| Error::file(cache, it))?;
 
     let unavailable = |cause| Error::new(ErrorKind::Unavailable, cause);
     let mut command = Command::new(program());
@@ -71,7 +71,7 @@ fn keytab() -> Result<Vec<u8>> {
             "this machine has no keytab, {}, so it is not joined to a domain; `realm join` does that",
             path.display()
         )),
-        _ => file::failure(path, error),
+        _ => Error::file(path, error),
     })
 }
 

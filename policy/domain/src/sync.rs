@@ -6,15 +6,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{DirBuilder, File};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::Path;
-use std::time::SystemTime;
 
 use lcs_client::Registry;
+use lcs_layers::clock::now;
 use lcs_layers::preview::{self, Preview};
 use lcs_layers::{Error, ErrorKind, Result};
 use nix::fcntl::{Flock, FlockArg};
 
 use crate::confine::confine;
-use crate::file;
 use crate::layers::{self, is_guid, Change, Layers, Verb, Wanted};
 use crate::message::{Answer, Content, Found, Request};
 use crate::settings::Settings;
@@ -150,7 +149,7 @@ impl DomainSync<'_> {
             let file = file.open(self.folder.join("lock"))?;
             Flock::lock(file, FlockArg::LockExclusive).map_err(|it| it.1.into())
         };
-        lock().map_err(|error| match file::failure(self.folder, error) {
+        lock().map_err(|error| match Error::file(self.folder, error) {
             error if error.kind == ErrorKind::Denied => error.hint("run it as root"),
             error => error,
         })
@@ -313,10 +312,4 @@ fn message(changes: &[Change]) -> String {
         text += &more;
     }
     text
-}
-
-fn now() -> u64 {
-    SystemTime::UNIX_EPOCH
-        .elapsed()
-        .map_or(0, |it| it.as_secs())
 }

@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use lcs_apply::{file_error, text};
+use lcs_apply::text;
 use lcs_formats::{Document, Format, Limits};
 use lcs_gpo::{is_zip, Kind};
 use lcs_layers::{Error, Result};
@@ -35,7 +35,7 @@ impl<'a> Source<'a> {
     /// Looks at the size and the start first, so that a disk image or a device is refused at once.
     pub(crate) fn load(&mut self, limits: &Limits) -> Result<Vec<u8>> {
         let (file, limit) = (self.name, limits.file_size as u64);
-        let failed = |error| file_error(file, error);
+        let failed = |error| Error::file(file, error);
         let mut opened;
         let input: &mut dyn Read = match &mut self.stream {
             Some(stream) => stream,

@@ -42,9 +42,14 @@ impl AsOfNow<'_> {
                 )),
                 Presence::Rewritten if rewritten_at.is_none() => {
                     rewritten_at = Some(depth);
+                    let hides = match is_for_users(&path) {
+                        true => "its values, but none of a user's subkeys",
+                        false => {
+                            "the subkeys that it has now, but none that a lower layer adds later"
+                        }
+                    };
                     losses.push(format!(
-                        "{path} is deleted and written again, which hides the subkeys that it has \
-                         now, but none that a lower layer adds later"
+                        "{path} is deleted and written again, which hides {hides}"
                     ));
                 }
                 _ => {}
@@ -78,25 +83,31 @@ impl AsOfNow<'_> {
 
     /// A soft value is set if the lower layers leave it missing now, and is otherwise left out.
     pub(crate) fn convert_soft_values(&self, top: &str, tree: &mut Tree) -> Result<Vec<String>> {
-        let (mut losses, mut soft) = (Vec::new(), Vec::new());
+        let (mut losses, mut soft, mut rewritten_at) = (Vec::new(), Vec::new(), None);
         for visit in tree.walk(Tree::TOP) {
+            rewritten_at = rewritten_at.filter(|at| *at < visit.depth);
+            rewritten_at = rewritten_at.or(visit.key.deletes().then_some(visit.depth));
+            let is_cleared = visit.key.blanket || rewritten_at.is_some();
             for (name, entry) in visit.key.values() {
                 if let Entry::SetIfMissing(value) = entry {
                     let path = name::join(top, &visit.path);
-                    soft.push((visit.id, path, name.to_owned(), value.clone()));
+                    soft.push((visit.id, path, name.to_owned(), value.clone(), is_cleared));
                 }
             }
         }
-        for (id, path, name, value) in soft {
-            let key = self.open(&path).filter(|_| !tree[id].blanket);
+        for (id, path, name, value, is_cleared) in soft {
+            let key = self.open(&path).filter(|_| !is_cleared);
             let held = key.map(|key| contest(&key, EntriesOf::Value(&name)));
-            let is_present = held
-                .transpose()?
-                .is_some_and(|it| self.lower_layers_set(&it));
-            let (shown, outcome) = match is_present {
-                true => (value_name(&name), "left out, as it has a value now"),
-                false => (value_name(&name), "set for good, as it has no value now"),
+            let (is_present, outcome) = match held.transpose()? {
+                _ if is_for_users(&path) && !is_cleared => {
+                    (true, "left out, as users may have a value")
+                }
+                Some(held) if self.lower_layers_set(&held) => {
+                    (true, "left out, as it has a value now")
+                }
+                _ => (false, "set for good, as it has no value now"),
             };
+            let shown = value_name(&name);
             losses.push(format!("{path}: {shown} is soft, and is {outcome}"));
             match is_present {
                 true => tree[id].unset(&name),
@@ -121,4 +132,9 @@ impl AsOfNow<'_> {
         let open = |layer| self.registry.in_layer(layer).open_link(path, BROWSE);
         open(Some(self.layer)).or_else(|_| open(None)).ok()
     }
+}
+
+/// It stands for keys in many profiles, so what is there now says nothing.
+fn is_for_users(path: &str) -> bool {
+    name::below(path, crate::users::POLICY).is_some()
 }

@@ -49,6 +49,8 @@ impl Backup {
             return;
         };
         match item {
+            // One at or above the top is only marked.
+            Item::Path { name: "\\", .. } => {}
             Item::Path { name, .. } if name.starts_with('\\') => held.tree.add_deletion(at, name),
             Item::Path { name, child } => {
                 let id = held.tree.create(at, name);

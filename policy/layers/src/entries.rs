@@ -57,11 +57,15 @@ pub fn contest(key: &Key, of: EntriesOf<'_>) -> Result<Entries> {
     deletions.retain(|it| name::below(&path, &it.name).is_some());
     // They come from the root down, and the last that wins outranks the others.
     let floor = deletions.iter().rposition(Entry::wins);
+    let is_outranked = |(at, it): (usize, &Entry)| {
+        it.is_active() && floor != Some(at) && name::same(&it.name, &path)
+    };
+    let shows_floor = masks || deletions.iter().enumerate().any(is_outranked);
     let is_decided = contest.entries.iter().any(Entry::wins);
     contest.withheld |= masks && floor.is_none();
     for (position, mut deletion) in deletions.into_iter().enumerate() {
         let (is_floor, is_own) = (floor == Some(position), name::same(&deletion.name, &path));
-        if is_floor && masks || is_own && !subkey.is_empty() {
+        if is_floor && shows_floor || is_own && !subkey.is_empty() {
             let is_masked = deletion.is_active() && !is_floor;
             deletion.flags.set(EntryFlags::MASKED, is_masked);
             deletion

@@ -2,6 +2,8 @@
 //! Why something failed, and what could be done about it.
 
 use std::fmt::Display;
+use std::io;
+use std::path::Path;
 
 use lcs_data::name;
 
@@ -9,7 +11,7 @@ use lcs_data::name;
 pub type Result<T = ()> = std::result::Result<T, Error>;
 
 /// What a caller would do about an error.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum ErrorKind {
     /// What was asked for makes no sense, whatever the registry holds.
     Usage,
@@ -91,6 +93,19 @@ impl Error {
     /// [`ErrorKind::Invalid`].
     pub fn invalid(message: impl Display) -> Self {
         Self::new(ErrorKind::Invalid, message)
+    }
+
+    /// What went wrong with a file.
+    pub fn file(path: impl AsRef<Path>, error: io::Error) -> Self {
+        use io::ErrorKind::{NotFound, PermissionDenied, ReadOnlyFilesystem};
+        let kind = match error.kind() {
+            NotFound => ErrorKind::NotFound,
+            PermissionDenied | ReadOnlyFilesystem => ErrorKind::Denied,
+            _ => ErrorKind::Invalid,
+        };
+        let cause = error.to_string();
+        let cause = cause.split(" (os error").next().unwrap_or_default();
+        Self::new(kind, format!("{}: {cause}", path.as_ref().display()))
     }
 
     /// Replaces the advice with a sentence.

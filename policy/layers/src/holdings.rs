@@ -99,7 +99,7 @@ impl Holdings {
 /// value is meant to yield.
 pub fn is_overridden(entry: &Entry) -> bool {
     !matches!(entry.kind, EntryKind::Key { .. } | EntryKind::Blanket)
-        && !entry.is_soft()
+        && (!entry.is_soft() || entry.is_masked())
         && entry.is_active()
         && !entry.wins()
 }

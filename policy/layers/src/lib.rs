@@ -22,6 +22,7 @@
 pub mod accounts;
 mod as_of_now;
 mod backup;
+pub mod clock;
 mod edit;
 pub mod entries;
 mod error;

@@ -228,3 +228,19 @@ fn a_write_that_loses_is_told_to_the_sink_and_explained() {
         .map(|it| verdict(it, &port.contest).0);
     assert_eq!(verdicts.collect::<Vec<_>>(), ["wins", "precedence"]);
 }
+
+#[test]
+fn a_backup_of_version_1021_stays_readable() {
+    let fixture = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/backup-1021");
+    let registry = machine();
+    let app = registry.create(r"Machine\App", lcs_client::Access::ALL);
+    let app = app.unwrap();
+    app.restore(&std::fs::File::open(fixture).unwrap()).unwrap();
+    registry.create_layer("site", 10, true).unwrap();
+    assert!(app.subkeys().unwrap().is_empty());
+    assert_eq!(app.query("Port").unwrap().value, Value::sz("80"));
+    app.unset("Port").unwrap();
+    assert_eq!(app.query("Port").unwrap().value, Value::sz("443"));
+    registry.delete_layer("site").unwrap();
+    assert_eq!(app.subkeys().unwrap()[0].name, "Old");
+}

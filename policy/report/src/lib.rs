@@ -10,11 +10,11 @@ mod in_force;
 mod sources;
 
 use std::path::Path;
-use std::time::SystemTime;
 
 use lcs_client::token::Token;
 use lcs_client::Registry;
 use lcs_layers::accounts::trustee_name;
+use lcs_layers::clock;
 use lcs_layers::words::escape;
 use lcs_layers::{Error, Result};
 use lcs_templates::Templates;
@@ -45,7 +45,7 @@ impl Report<'_> {
             host => host.to_string_lossy(),
             offline => self.offline.map(Path::to_string_lossy),
             into => self.into.map(Path::to_string_lossy),
-            time => humantime::format_rfc3339_seconds(SystemTime::now()).to_string(),
+            time => clock::date(clock::now()),
             user => trustee_name(Token::current(self.registry)?.user.sid.view()),
             in_force => InForce::read(self.registry, self.templates)?,
             sources => Sources::read(self.registry, self.templates)?,

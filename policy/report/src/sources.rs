@@ -8,7 +8,7 @@ use lcs_data::name;
 use lcs_layers::entries::{contest, is_key};
 use lcs_layers::explain::verdict;
 use lcs_layers::words::{self, value_name};
-use lcs_layers::{Holdings, Result, BROWSE};
+use lcs_layers::{is_overridden, Error, Holdings, Result, BROWSE};
 use lcs_objects::layer::Record;
 use lcs_templates::Templates;
 use serde::Serialize;
@@ -73,6 +73,9 @@ impl Sources {
                 sources.withheld |= held.withheld;
                 entries = Some(held.count(|it| !is_key(it)));
                 seal = Record::read(registry, &layer.name).ok().flatten();
+                for (parent, entry) in held.entries.iter().filter(|it| it.1.is_deletion()) {
+                    sources.add_overruled(registry, parent, entry);
+                }
                 let active = held.entries.into_iter().filter(|it| it.1.is_active());
                 keys.extend(active.map(|(key, _)| (name::fold(&key), key)));
             }
@@ -89,6 +92,24 @@ impl Sources {
             sources.add_losers(registry, templates, path)?;
         }
         Ok(sources)
+    }
+
+    /// Adds a deletion whose key is there all the same.
+    fn add_overruled(&mut self, registry: &Registry, parent: &str, deletion: &Entry) {
+        let key = registry.open_link(parent, BROWSE).map_err(Error::from);
+        let contest = key.and_then(|key| contest(&key, EntriesOf::Subkey(&deletion.name)));
+        let entries = contest.map(|it| it.entries).unwrap_or_default();
+        let winner = entries.iter().find(|it| it.wins() && is_key(it));
+        if let Some(winner) = winner.filter(|_| is_overridden(deletion)) {
+            self.overridden.push(Overridden {
+                key: parent.to_owned(),
+                name: format!("{}\\", deletion.name),
+                title: None,
+                loser: Side::of(deletion),
+                winner: Some(Side::of(winner)),
+                reason: "masks only what ranks lower".to_owned(),
+            });
+        }
     }
 
     fn add_losers(&mut self, registry: &Registry, templates: &Templates, path: &str) -> Result {

@@ -9,8 +9,6 @@
 //! Objects and heads name the key that signed them, and so verify for ever. A [`Keyring`] says whose
 //! that key is, and whether it still counts.
 
-use std::time::SystemTime;
-
 use lcs_client::{Access, OrMissing, Registry, ValueType};
 
 use crate::codec::{require, Reader, Tag};
@@ -62,9 +60,8 @@ impl KeyLog {
             next != Some(key.principal()),
             "the next key must be another",
         )?;
-        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
         let mut event = [&TAG[..], who.aid(), Hash::of(log).bytes()].concat();
-        event.extend((now.as_millis() as u64).to_le_bytes());
+        event.extend(lcs_layers::clock::milliseconds().to_le_bytes());
         event.extend(key.principal().current_key_bytes());
         event.extend(Hash::bytes_or_zero(next.map(commitment)));
         event.extend(key.sign(&event)?);

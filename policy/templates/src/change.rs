@@ -167,10 +167,14 @@ impl<'a> Writer<'a, '_> {
         let was = self.reader(&before).all();
         for slot in self.to_remove(&before, &was) {
             let entry = &before.entries[&slot];
-            let key = self.registry.open(&entry.path, Access::SET_VALUE)?;
+            let key = self.registry.open(&entry.path, Access::SET_VALUE);
             match entry.kind {
-                EntryKind::Blanket => key.set_blanket(false)?,
-                _ => key.unset(&entry.name)?,
+                _ if entry.is_deletion => {
+                    (self.registry.open(&self.scope.key(), ANY)?).undelete_path(&slot.0)?;
+                    key.and_then(|it| it.set_blanket(false)).or_missing()?;
+                }
+                EntryKind::Blanket => key?.set_blanket(false)?,
+                _ => key?.unset(&entry.name)?,
             }
             changed.removed += 1;
         }
@@ -238,22 +242,37 @@ impl<'a> Writer<'a, '_> {
         let mut held = Held::new(self.scope.clone());
         for key in keys.into_values() {
             let path = name::join(&self.scope.key(), key);
-            let Some(opened) = self
-                .registry
-                .open(&path, Access::QUERY_VALUE)
-                .or_missing()?
-            else {
-                continue;
-            };
-            // What is removed depends on what is read, so another writer must start the work again.
-            opened.expect_unchanged()?;
-            for entry in opened.entries(EntriesOf::Values)?.entries {
-                if name::same(&entry.layer, self.change.layer) {
-                    held.insert(key, Found::new(&path, entry));
+            let opened = self.registry.open(&path, Access::QUERY_VALUE);
+            if let Some(opened) = opened.or_missing()? {
+                // What is removed depends on what is read, so another writer must start the work again.
+                opened.expect_unchanged()?;
+                for entry in opened.entries(EntriesOf::Values)?.entries {
+                    if name::same(&entry.layer, self.change.layer) {
+                        held.insert(key, Found::new(&path, entry));
+                    }
+                }
+            }
+            if self.templates.lists(&name::fold(key)).next().is_some() {
+                let own = self.deletions(&path)?.into_iter();
+                for entry in own.filter(|it| name::same(&it.name, &path)) {
+                    held.insert(key, Found::new("", entry).into_blanket(path.clone()));
                 }
             }
         }
         Ok(held)
+    }
+
+    /// The layer's deletions at and below `path`, as far as the caller may list them.
+    fn deletions(&self, path: &str) -> Result<Vec<lcs_client::Entry>> {
+        let (hive, below) = path.split_once('\\').unwrap_or((path, ""));
+        let mut all = match self.registry.open(hive, ANY)?.deletions(below) {
+            Err(error) if error.kind() == ErrorKind::Denied => Vec::new(),
+            listed => listed?.entries,
+        };
+        all.retain(|it| {
+            name::same(&it.layer, self.change.layer) && name::below(&it.name, path).is_some()
+        });
+        Ok(all)
     }
 
     /// The policy's entries, except those that another policy of the layer needs.
@@ -379,7 +398,9 @@ impl<'a> Writer<'a, '_> {
                     entries.map(|all| all.iter().any(|it| name::same(&it.layer, layer)))
                 };
                 key.expect_unchanged()?;
-                if holds(EntriesOf::Values)?
+                // An audience is found by its key, even if its policy only deletes.
+                if name::same(parent, users::POLICY) && !self.deletions(&path)?.is_empty()
+                    || holds(EntriesOf::Values)?
                     || holds(EntriesOf::Subkeys)?
                     || self.replaces(parent, last, &key)?
                 {

@@ -22,6 +22,7 @@ pub(crate) struct Found {
     pub path: String,
     pub name: String,
     pub kind: EntryKind,
+    pub is_deletion: bool,
     pub layer: String,
     /// The layer's precedence, and the entry's sequence number.
     pub rank: (u32, u64),
@@ -31,11 +32,18 @@ impl Found {
     pub fn new(path: &str, entry: Entry) -> Self {
         Self {
             path: path.to_owned(),
+            is_deletion: entry.is_deletion(),
             name: entry.name,
             kind: entry.kind,
             layer: entry.layer,
             rank: (entry.precedence, entry.sequence),
         }
+    }
+
+    /// A deletion of a list's key does what a blanket there does.
+    pub fn into_blanket(self, path: String) -> Self {
+        let kind = EntryKind::Blanket;
+        Self { path, kind, ..self }
     }
 
     pub fn value(&self) -> Option<&Value> {

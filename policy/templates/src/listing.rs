@@ -231,7 +231,16 @@ impl<'a> Listing<'a> {
         withheld: bool,
     ) -> Self {
         let (mut scopes, mut settings, mut other) = (BTreeMap::new(), Vec::new(), Vec::new());
-        for found in found {
+        let is_list = |path: &str| {
+            Scope::of(path).is_some_and(|it| templates.lists(&name::fold(&it.1)).next().is_some())
+        };
+        for mut found in found {
+            let deleted = found
+                .is_deletion
+                .then(|| name::join(&found.path, &found.name));
+            if let Some(path) = deleted.filter(|it| is_list(it)) {
+                found = found.into_blanket(path);
+            }
             match Scope::of(&found.path) {
                 Some((scope, key)) if found.kind != EntryKind::Hidden => {
                     let held = scopes.entry(scope.clone());
@@ -293,6 +302,7 @@ fn winners(key: &Key, path: &str) -> Result<Vec<Found>> {
                     path: path.to_owned(),
                     kind: EntryKind::Value(found.value),
                     name,
+                    is_deletion: false,
                     layer: found.layer,
                     rank: (0, found.sequence),
                 });

@@ -10,7 +10,7 @@ use rsi_sdk::{dispatch, At, Body, Changes, Hive, Memory, Names, Result, Source, 
 fn the_source_in_memory_conforms() {
     assert_eq!(
         assert_conforms(&Subject::source(false, |_, _| Ok(Memory::new(&["A", "B"])))),
-        27
+        28
     );
 }
 

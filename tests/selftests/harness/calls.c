@@ -106,7 +106,7 @@ int unhide_key_how(int parent, const char *name, struct how how)
 int delete_path_how(int key, const char *path, bool set, struct how how)
 {
 	struct reg_delete_path_args args = { .path_len = strlen(path), .path_ptr = PTR(path),
-					     .set = set, LAYER_AND_TXN(how) };
+					     .set = set, .sequence = how.expected_seq, LAYER_AND_TXN(how) };
 
 	return call(key, REG_IOC_DELETE_PATH, &args);
 }

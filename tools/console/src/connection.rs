@@ -11,10 +11,9 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use lcs_apply::file_error;
 use lcs_client::Registry;
 use lcs_history::{History, Stamp};
-use lcs_layers::Result;
+use lcs_layers::{Error, Result};
 
 /// The requests of one view follow each other more closely than this.
 const IDLE: Duration = Duration::from_millis(150);
@@ -139,7 +138,7 @@ impl Connection {
             Self::Folder(folder, _) => &folder.path,
         };
         // A commit reaches a database's own file when that is closed, at the latest.
-        let entries = fs::read_dir(folder).map_err(|error| file_error(folder, error))?;
+        let entries = fs::read_dir(folder).map_err(|error| Error::file(folder, error))?;
         let mut stamps: Vec<_> = (entries.flatten())
             .filter(|it| it.path().extension().is_some_and(|it| it == "db"))
             .filter_map(|it| Some((it.file_name(), it.metadata().ok()?.modified().ok()?)))

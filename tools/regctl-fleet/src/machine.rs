@@ -7,7 +7,8 @@ use std::time::Duration;
 
 use lcs_fleet::enrolment::{Enrolment, FOLDER};
 use lcs_fleet::Name;
-use lcs_objects::layer::{now, Guard};
+use lcs_layers::clock::now;
+use lcs_objects::layer::Guard;
 use regctl::failure::{Exit, Failure, Result};
 use regctl::output::date;
 use regctl::session::Session;

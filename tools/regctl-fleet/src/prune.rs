@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use lcs_fleet::admin::{prune_objects, retire};
 use lcs_fleet::status::{survey, Query, Row, State};
 use lcs_fleet::Name;
-use lcs_objects::layer::now;
+use lcs_layers::clock::now;
 use regctl::failure::{Failure, Result};
 use regctl::output::escape;
 use regctl::signed::fleet::Prune;

@@ -84,6 +84,9 @@ fn done(session: &Session, head: &Head, record: Option<Record>) -> Result {
 }
 
 pub async fn publish(context: &Context<'_>, request: Publish) -> Result {
+    if request.format.v1 && !request.seal {
+        return Err(Failure::usage("--v1 says how to seal, so it needs --seal"));
+    }
     let (session, plan, folder) = (context.session, plan(&request)?, context.folder()?);
     let Move { place, key, etcd } = request.head;
     let place: (&Name, &str) = (&place.group.parse()?, &place.layer);
@@ -95,8 +98,7 @@ pub async fn publish(context: &Context<'_>, request: Publish) -> Result {
     let (key, mut cluster) = (context.key(key)?, context.connect(&etcd.access())?);
     let publisher = publisher(session, place.1, &key, folder.as_ref())?;
     publisher.check(place)?;
-    // Sealing is what gives a version its format.
-    if request.seal || request.format.v1 {
+    if request.seal {
         seal_if_changed(session, place.1, &key, request.format)?;
     }
     let record = upload_newest(session, &mut cluster, place.1, &key).await?;

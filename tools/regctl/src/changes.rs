@@ -28,6 +28,10 @@ fn is_deleted(key: Option<&Key>) -> bool {
     key.is_some_and(|key| matches!(key.presence, Presence::Deleted | Presence::Rewritten))
 }
 
+fn is_soft(entry: Option<&Entry>) -> bool {
+    matches!(entry, Some(Entry::SetIfMissing(_)))
+}
+
 fn titles(changes: &[KeyDiff]) -> Titles {
     let keys = changes.iter().filter(|key| !key.values.is_empty());
     Titles::of(keys.map(|key| &key.path[..]))
@@ -58,7 +62,11 @@ pub fn to_json(changes: &[KeyDiff]) -> Json {
             let (change, [old, new]) = (value.change.word(), sides(value));
             let object =
                 json!({"change": change, "key": path, "name": value.name, "old": old, "new": new});
-            let object = titled(object, titles.policy(path, value.name));
+            let mut object = titled(object, titles.policy(path, value.name));
+            let soft = value.sides.map(is_soft);
+            if soft.contains(&true) {
+                object["soft"] = json!({"old": soft[0], "new": soft[1]});
+            }
             deletes(object, value.sides.map(|it| it == Some(&Entry::Deleted)))
         }));
     }
@@ -138,7 +146,11 @@ fn row(value: &ValueDiff, policy: Option<&Policy>) -> (Style, [String; 4]) {
     let sides: Vec<&Value> = sides(value).into_iter().flatten().collect();
     let mut types: Vec<_> = sides.iter().map(|value| value.kind.to_string()).collect();
     types.dedup();
-    let mut data: Vec<_> = sides.iter().map(|value| data::brief(value)).collect();
+    let brief = |entry: Option<&Entry>| {
+        let condition = if is_soft(entry) { ", if missing" } else { "" };
+        Some(data::brief(entry?.value()?) + condition)
+    };
+    let mut data: Vec<_> = value.sides.into_iter().filter_map(brief).collect();
     if let ([old, new], [_], true) = (&sides[..], &types[..], data.first() == data.last()) {
         // Long bytes are cut short, and a terminator is not shown.
         let same = old.data.iter().zip(&new.data).take_while(|(a, b)| a == b);

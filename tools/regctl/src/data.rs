@@ -44,6 +44,9 @@ pub fn entry_json(before: Json, entry: &Entry, after: Json) -> Json {
             content[member] = true.into();
         }
     }
+    if entry.is_deletion() && entry.name.contains('\\') {
+        content["deletes"] = entry.name[..].into();
+    }
     merge([before, content, after])
 }
 

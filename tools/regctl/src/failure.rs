@@ -5,7 +5,6 @@ use std::fs;
 use std::path::Path;
 use std::process::ExitCode;
 
-pub use lcs_apply::file_error as file_failure;
 use lcs_client::token::{Privileges, Token, TokenFlags};
 use lcs_client::{ErrorKind, Operation, Registry};
 use lcs_data::name;

@@ -8,7 +8,7 @@ use std::path::Path;
 
 use lcs_apply::rewrite;
 
-use crate::failure::{file_failure, Result};
+use crate::failure::{Failure, Result};
 
 /// Whether `path` stands for standard input or output.
 pub fn is_standard(path: &Path) -> bool {
@@ -22,11 +22,11 @@ pub fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
         true => io::stdin().take(limit).read_to_end(&mut bytes),
         false => File::open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes)),
     }
-    .map_err(|error| file_failure(path, error))?;
+    .map_err(|error| Failure::file(path, error))?;
     Ok(bytes)
 }
 
 /// See [`rewrite`].
 pub fn replace(path: &Path, content: &[u8], mode: Option<u32>) -> Result<bool> {
-    rewrite(path, content, mode).map_err(|error| file_failure(path, error))
+    rewrite(path, content, mode).map_err(|error| Failure::file(path, error))
 }

@@ -4,15 +4,16 @@
 use std::cell::RefCell;
 use std::fmt::{Display, Write as _};
 use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use anstyle::{AnsiColor, Style};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+pub use lcs_layers::clock::date;
 pub use lcs_layers::words::escape;
 use lcs_layers::words::replace_unsafe;
 use serde::Serialize;
 
-use crate::failure::{file_failure, Failure, Result};
+use crate::failure::{Failure, Result};
 
 pub const BOLD: Style = Style::new().bold();
 pub const DIM: Style = Style::new().dimmed();
@@ -215,14 +216,7 @@ fn is_dumb() -> bool {
 }
 
 fn unwritable(error: io::Error) -> Failure {
-    file_failure("standard output", error)
-}
-
-/// Unix seconds in RFC 3339. They may be from someone else's clock, so any number will do.
-pub fn date(seconds: u64) -> String {
-    const END_OF_9999: u64 = 253_402_300_799;
-    let time = SystemTime::UNIX_EPOCH + Duration::from_secs(seconds.min(END_OF_9999));
-    humantime::format_rfc3339_seconds(time).to_string()
+    Failure::file("standard output", error)
 }
 
 #[cfg(test)]

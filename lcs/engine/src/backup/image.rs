@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! A backup stream, read to its end and checked, before anything is changed.
 
-use super::stream::{self, Item, EXTENDED_VERSION, MAGIC, VERSION};
+use super::stream::{self, Item, EXTENDED_VERSION, MAGIC, OUTSIDE, VERSION};
 use crate::deletion::{checked_path, components, is_path, Deletion};
 use crate::entry::{group, merge_volatile, slots, Entry, Naming, Sequence, Value};
 use crate::host::Stream;
@@ -34,6 +34,8 @@ pub(super) struct Image {
     is_extended: bool,
     /// With paths from the root of the stream.
     pub deletions: Vec<Deletion>,
+    /// The number of each layer's latest deletion at or above the root of the stream.
+    pub outside: Map<Name, u64>,
     /// The layers that have entries in keys.
     pub layers: Map<Name, ()>,
     /// The layers whose records give a precedence above 0.
@@ -162,6 +164,12 @@ impl Image {
 
     fn take_deletion(&mut self, settings: &Settings, path: stream::Path<'_>) -> Result {
         require(path.parent == self.root && path.child == Guid::NULL, EINVAL)?;
+        let layer = component(settings, path.layer)?;
+        if path.name == OUTSIDE {
+            let latest = self.outside.ensure(&layer, || 0)?;
+            *latest = path.sequence.max(*latest);
+            return Ok(());
+        }
         let name = checked_path(path.name)?.to_name()?;
         for name in components(path.name) {
             settings.check(
@@ -169,10 +177,9 @@ impl Image {
                 name?.to_name()?.spelling().len(),
             )?;
         }
-        let (layer, sequence) = (component(settings, path.layer)?, Sequence(path.sequence));
         self.sequences.push(path.sequence)?;
         self.deletions
-            .push(Entry::new(&name, &layer, sequence, true))
+            .push(Entry::new(&name, &layer, Sequence(path.sequence), true))
     }
 
     fn take_path(&mut self, settings: &Settings, path: stream::Path<'_>) -> Result {

@@ -75,7 +75,9 @@ fn plan(
         destinations: Map::default(),
         kept: Map::default(),
         written: Map::default(),
+        masked_before: 0,
     };
+    restore.find_masked(top.guid)?;
     restore.find_destinations(&top, taken)?;
     restore.clear(&top)?;
     restore.draft.numbered.set(image.sequences.len() as u64);
@@ -133,6 +135,8 @@ struct Restore<'a> {
     kept: Map<Guid, ()>,
     /// The layers that gain or lose an entry.
     written: Map<Name, ()>,
+    /// The entries with lower numbers keep them.
+    masked_before: u64,
 }
 
 impl Restore<'_> {
@@ -164,6 +168,17 @@ impl Restore<'_> {
         (0..RESERVED_KEYS.len())
             .find(is_step)
             .map(|level| keys[level + 1])
+    }
+
+    /// What a deletion outside the subtree masked must not come to outrank it, if it is still there.
+    #[inline(never)]
+    fn find_masked(&mut self, top: Guid) -> Result {
+        let (outside, before) = (&self.image.outside, &mut self.masked_before);
+        self.reader.each_deletion_over(self.hive, top, &mut |now| {
+            let then = outside.get(&now.layer).copied().unwrap_or(0);
+            *before = then.min(now.sequence.0).max(*before);
+            Ok(())
+        })
     }
 
     fn find_destinations(&mut self, top: &Arc<Record>, taken: &Map<Guid, ()>) -> Result {
@@ -318,16 +333,19 @@ impl Restore<'_> {
         Ok(())
     }
 
-    /// `entry` as it will be stored: in the old order, above every number drawn so far.
+    /// `entry` as it will be stored: in the old order, and unless masked above every number drawn so far.
     fn renumbered<B: Clone>(&self, entry: &Entry<B>, base_only: bool) -> Result<Entry<B>> {
         let layers = &self.reader.layers;
         require(!base_only || entry.layer == layers.base.name, EINVAL)?;
         let layer = layers.of(entry).map_or(&entry.layer, |layer| &layer.name);
-        let sequence = self.provisional(entry.sequence);
+        let sequence = self.new_number(entry.sequence);
         Ok(Entry::new(&entry.name, layer, sequence, entry.body.clone()))
     }
 
-    fn provisional(&self, old: Sequence) -> Sequence {
+    fn new_number(&self, old: Sequence) -> Sequence {
+        if (1..self.masked_before).contains(&old.0) {
+            return old;
+        }
         let earlier = self.image.sequences.partition_point(|other| *other < old.0);
         Sequence(Sequence::PROVISIONAL + earlier as u64)
     }
@@ -377,7 +395,7 @@ impl Restore<'_> {
             require(!is_guarded || child.is_some(), EINVAL)?;
             let mut entry = self.renumbered(entry, base_only)?;
             entry.body.child = child.map(|destination| destination.record.guid);
-            entry.body.beneath = entry.body.beneath.map(|old| self.provisional(old));
+            entry.body.beneath = entry.body.beneath.map(|old| self.new_number(old));
             if reserved_key.is_none() || entry.layer != *base {
                 self.edit(parent, Edit::Path(Delta::adding(entry)))?;
             }

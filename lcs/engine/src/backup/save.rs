@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Writing a backup: one point in time of a subtree, with every layer, from a snapshot at the source.
 
-use super::stream::{self, Item, Writer, EXTENDED_VERSION, MAGIC, VERSION};
-use crate::deletion::is_path;
+use super::stream::{self, Item, Writer, EXTENDED_VERSION, MAGIC, OUTSIDE, VERSION};
+use crate::deletion::{is_path, Deletion};
 use crate::entry::{children, Entry, Naming, Value};
 use crate::hive::source::DOWN;
 use crate::hive::{Attachment, Hive};
@@ -30,6 +30,29 @@ fn path_record(parent: Guid, entry: &Entry<Naming>) -> Item<'_> {
 /// Calls `visit` with each record, and its layer, for the keys that any layer names below `top`.
 /// Parents come first.
 fn traverse(
+    reader: &Reader<'_>,
+    hive: &Arc<Hive>,
+    top: Guid,
+    mut visit: impl FnMut(Item<'_>, Option<&Name>) -> Result,
+) -> Result {
+    let mut oldest = u64::MAX;
+    keys(reader, hive, top, |item, layer| {
+        oldest = oldest.min(sequence_of(&item).unwrap_or(u64::MAX));
+        visit(item, layer)
+    })?;
+    deletions(reader, hive, top, oldest, visit)
+}
+
+fn sequence_of(item: &Item<'_>) -> Option<u64> {
+    match item {
+        Item::Path(path) => Some(path.sequence),
+        Item::Value(value) => Some(value.sequence),
+        Item::Blanket(blanket) => Some(blanket.sequence),
+        _ => None,
+    }
+}
+
+fn keys(
     reader: &Reader<'_>,
     hive: &Arc<Hive>,
     top: Guid,
@@ -95,29 +118,35 @@ fn traverse(
             visit(Item::Blanket(record), Some(&entry.layer))?;
         }
     }
-    deletions(reader, hive, top, visit)
+    Ok(())
 }
 
-/// The deletions below `top`, as HIDDEN entries of its own with paths for names.
+/// The deletions below `top`, as HIDDEN entries of its own with paths for names. Those at and above
+/// it are only marked, and only if they are later than the `oldest` entry.
 #[inline(never)]
 fn deletions(
     reader: &Reader<'_>,
     hive: &Arc<Hive>,
     top: Guid,
+    oldest: u64,
     mut visit: impl FnMut(Item<'_>, Option<&Name>) -> Result,
 ) -> Result {
-    let below = reader
-        .view_at(hive, top, reader.root_view(hive, &[])?)?
-        .below;
-    below.iter(&reader.layers).try_for_each(|entry| {
+    let mut record = |name: &[u8], entry: &Deletion| {
         let record = stream::Path {
             parent: top,
-            name: below.relative(entry),
+            name,
             child: Guid::NULL,
             layer: entry.layer.spelling(),
             sequence: entry.sequence.0,
         };
         visit(Item::Path(record), Some(&entry.layer))
+    };
+    let root = reader.root_view(hive, &[])?;
+    let below = reader.view_at(hive, top, root)?.below;
+    (below.iter(&reader.layers)).try_for_each(|entry| record(below.relative(entry), entry))?;
+    reader.each_deletion_over(hive, top, &mut |entry| match entry.sequence.0 > oldest {
+        true => record(OUTSIDE, entry),
+        false => Ok(()),
     })
 }
 

@@ -12,6 +12,8 @@ pub(super) const MAGIC: [u8; 8] = *b"PEIOSREG";
 pub(super) const VERSION: u32 = 21;
 /// That of a stream with deletions or soft values. It is far from those that Peios will use next.
 pub(super) const EXTENDED_VERSION: u32 = 1021;
+/// The path of a deletion at or above the stream's root.
+pub(super) const OUTSIDE: &[u8] = b"\\";
 
 const HEADER: u16 = 0x01;
 const TRAILER: u16 = 0xff;

@@ -2,15 +2,43 @@
 //! The table of deletions that a commit brings.
 
 use crate::changes::Changes;
-use crate::deletion::{Deletions, Table, TABLE_CEILING};
+use crate::deletion::{footprint, Deletion, Deletions, Table, TABLE_CEILING};
 use crate::hive::Hive;
-use crate::identity::Identity;
+use crate::map::Map;
+use crate::reader::Reader;
 use crate::registry::Registry;
 use core::sync::atomic::Ordering::SeqCst;
 use lcs_platform::{require, share, Arc, Result, Uncharged, Vec, EDQUOT, ENOSPC};
 
-/// Past this only the privileged add to a table, so that others cannot fill it.
-const UNPRIVILEGED_CEILING: usize = 4 << 20;
+/// What one layer's deletions in a hive may take, for an unprivileged caller to write another.
+const LAYER_CEILING: usize = 256 << 10;
+
+/// Refuses the deletions of an unprivileged caller past their layer's share, or in a table that is
+/// half full, so that there is room for others.
+#[inline(never)]
+pub(super) fn check_shares(reader: &Reader<'_>, hive: &Arc<Hive>, changes: &Changes) -> Result {
+    let mut shares = Map::default();
+    for deletion in drafted(hive, changes).iter().filter(|it| it.body) {
+        shares.ensure(&deletion.layer, || 0)?;
+    }
+    if shares.is_empty() {
+        return Ok(());
+    }
+    let mut total = 0;
+    for deletion in reader.deletions(hive)?.iter(&reader.layers) {
+        total += footprint(deletion);
+        if let Some(share) = shares.get_mut(&deletion.layer) {
+            *share += footprint(deletion);
+        }
+    }
+    let fits = total <= TABLE_CEILING / 2 && shares.values().all(|it| *it <= LAYER_CEILING);
+    require(fits, EDQUOT)
+}
+
+fn drafted<'c>(hive: &Hive, changes: &'c Changes) -> &'c [Deletion] {
+    let root = changes.keys.get(&hive.root);
+    root.map_or(&[], |root| &root.deletions)
+}
 
 impl Registry {
     /// `None` if the table stays as it is. The caller holds the hive's gate.
@@ -19,10 +47,8 @@ impl Registry {
         &self,
         hive: &Hive,
         changes: &Changes,
-        who: &Identity,
     ) -> Result<Option<Arc<Table>>> {
-        let root = changes.keys.get(&hive.root);
-        let drafted = root.map_or(&[][..], |root| &root.deletions);
+        let drafted = drafted(hive, changes);
         if drafted.is_empty() && !(changes.purged_to.is_some() && hive.deletions.any()) {
             return Ok(None);
         }
@@ -35,12 +61,8 @@ impl Registry {
             copy.name = copy.name.duplicate()?;
         }
         let all = Deletions::new(committed, &copies, hive.purged_to.load(SeqCst));
-        let table = Table::new(Vec::collect(all.iter(&layers).cloned())?);
-        if table.bytes > bytes {
-            require(table.bytes <= TABLE_CEILING, ENOSPC)?;
-            let may_grow = who.account.is_none() || table.bytes <= UNPRIVILEGED_CEILING;
-            require(may_grow, EDQUOT)?;
-        }
+        let table = Table::new(all.merged(&layers)?);
+        require(table.bytes <= bytes.max(TABLE_CEILING), ENOSPC)?;
         share(table).map(Some)
     }
 }

@@ -132,7 +132,7 @@ impl Registry {
         let hive = &commit.gates.first().ok_or(EIO)?.hive.clone();
         require(!hive.read_only.load(Relaxed), EROFS)?;
         let attached = hive.attachment()?;
-        commit.deletions = self.revise_deletions(hive, &commit.changes, who)?;
+        commit.deletions = self.revise_deletions(hive, &commit.changes)?;
         let batch = Batch {
             hive: attached.index,
             durable,

@@ -96,6 +96,7 @@ impl Registry {
             return Ok(None);
         }
         let (hive, reader) = (&gate.hive, Reader::exclusive(self, gate, Some(draft))?);
+        super::deletions::check_shares(&reader, hive, &draft.changes)?;
         let mut grown = Map::<Guid, isize>::default();
         for key in draft.changes.keys.values() {
             *grown.ensure(&allotment_of(&reader, hive, key.record.clone())?, || 0)? += growth(key);

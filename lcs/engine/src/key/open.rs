@@ -154,10 +154,8 @@ impl Opening<'_> {
         }
         let key = reader.key(&at.hive, at.key)?;
         let entries = reader.names_of(&at.hive, &key)?;
-        let is_named = match of_layer(&entries, &layer.name).zip(key.parent) {
-            Some((own, parent)) => reader.outlives_peers(&at.hive, parent, layer, own)?,
-            None => false,
-        };
+        let is_named = of_layer(&entries, &layer.name).is_some()
+            && !reader.is_overtaken(&at.hive, layer, &key)?;
         let is_unnamed = names(&entries, key.guid) && !is_named;
         match key.parent.filter(|_| is_unnamed && !self.path.is_empty()) {
             Some(parent) => {

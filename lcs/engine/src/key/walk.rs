@@ -9,7 +9,7 @@ use crate::reader::Reader;
 use crate::resolve::View;
 use crate::settings::{Setting, Settings};
 use core::fmt::Write as _;
-use lcs_platform::{require, Arc, Bytes, Result, Vec, EINVAL, ENOENT, ENOMEM};
+use lcs_platform::{require, Arc, Bytes, Result, Vec, EINVAL, ENOENT, ENOMEM, EROFS};
 use rsi_wire::Guid;
 
 /// A well-formed path, or what is left of one. It may be empty.
@@ -179,7 +179,7 @@ impl<'a> Walk<'a> {
             let Some(layer) = layer else {
                 return view.naming(entries).copied();
             };
-            let naming = view.layers.choose(layer, entries, lasting)?.body;
+            let naming = view.choose(layer, entries, lasting)?.body;
             *masked |= layer.is_base() && !view.will_show(name, entries, naming.child?);
             Some(naming)
         })?;
@@ -221,6 +221,8 @@ impl<'a> Walk<'a> {
         let record = reader.key(&link.hive, link.key)?;
         let default = reader.value(&link.hive, &record, NameRef::new(b"")?, &self.view)?;
         let target = default.filter(|entry| entry.body.kind == lcs_uapi::REG_LINK);
-        Ok(target.ok_or(EINVAL)?.body.data)
+        let is_masked = self.view.editing.is_some() && self.view.floor != Default::default();
+        let errno = if is_masked { EROFS } else { EINVAL };
+        Ok(target.ok_or(errno)?.body.data)
     }
 }

@@ -5,7 +5,7 @@ use super::reply::{Fetch, Page};
 use super::{Mode, Reader};
 use crate::cache::Extent;
 use crate::changes::Changes;
-use crate::deletion::{is_path, Deletion, Table, TABLE_CEILING};
+use crate::deletion::{footprint, is_path, Deletion, Table, TABLE_CEILING};
 use crate::entry::{Entry, Naming, Value};
 use crate::hive::source::DOWN;
 use crate::hive::turn::{Purpose, Turn};
@@ -227,7 +227,7 @@ impl Reader<'_> {
             let mut page = self.ask::<Naming>(hive, Request::ListChildren, query)?;
             let _for_everybody = Uncharged::begin();
             for entry in page.entries.iter().filter(|it| Naming::is_deletion(it)) {
-                bytes += size_of::<Deletion>() + entry.name.footprint();
+                bytes += footprint(entry);
                 all.push(entry.with(true))?;
             }
             if bytes > TABLE_CEILING {

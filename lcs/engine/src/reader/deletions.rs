@@ -2,8 +2,8 @@
 //! A hive's deletions as one reader sees them, and the views that follow from them.
 
 use super::Reader;
-use crate::deletion::{components, Deletions, Table};
-use crate::entry::{children, Entry, Naming};
+use crate::deletion::{components, Deletion, Deletions, Table};
+use crate::entry::{children, of_layer, Entry, Naming};
 use crate::hive::Hive;
 use crate::layer::Layer;
 use crate::name::Name;
@@ -28,6 +28,10 @@ pub(crate) struct Nearest {
     /// At the longest shorter path that has any.
     pub above: Vec<Guid>,
 }
+
+/// Takes a parent, the entries for a name in it, and one of those. Says whether to go on.
+type NameVisitor<'v> =
+    &'v mut dyn FnMut(&Arc<Record>, &[Entry<Naming>], &Entry<Naming>) -> Result<bool>;
 
 impl Reader<'_> {
     fn table(&self, hive: &Arc<Hive>) -> Result<Option<&Table>> {
@@ -88,17 +92,71 @@ impl Reader<'_> {
         Ok(path_of(&lineage).fold(root, |view, name| view.enter(name.borrow())))
     }
 
-    /// Whether `layer`'s path entry in `parent` is later than the deletions of its own precedence.
+    /// Shows `visit` each name that `layer` has on the way to `key` from before a deletion of its own
+    /// precedence.
     #[inline(never)]
-    pub(crate) fn outlives_peers(
+    pub(crate) fn each_overtaken(
         &self,
         hive: &Arc<Hive>,
-        parent: Guid,
         layer: &Layer,
-        own: &Entry<Naming>,
+        key: &Arc<Record>,
+        visit: NameVisitor<'_>,
+    ) -> Result {
+        let mut view = self.root_view(hive, &[])?.among_peers(layer);
+        if view.is_plain() {
+            return Ok(());
+        }
+        for pair in self.lineage(hive, key.clone())?.windows(2) {
+            let (parent, key) = (&pair[0], &pair[1]);
+            let floor = view.floor_of(key.name.borrow());
+            view = view.enter(key.name.borrow());
+            if floor == Default::default() {
+                continue;
+            }
+            let entries = self.names_of(hive, key)?;
+            let own = of_layer(&entries, &layer.name);
+            let own = own.filter(|own| own.body.child == Some(key.guid) && own.sequence < floor.1);
+            if !own.map_or(Ok(true), |own| visit(parent, &entries, own))? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether there is any such name.
+    #[inline(never)]
+    pub(crate) fn is_overtaken(
+        &self,
+        hive: &Arc<Hive>,
+        layer: &Layer,
+        key: &Arc<Record>,
     ) -> Result<bool> {
-        let view = self.view_at(hive, parent, self.root_view(hive, &[])?.among_peers(layer))?;
-        Ok(own.sequence > view.floor_of(own.name.borrow()).1)
+        let mut any = false;
+        self.each_overtaken(hive, layer, key, &mut |_, _, _| {
+            any = true;
+            Ok(false)
+        })?;
+        Ok(any)
+    }
+
+    /// Shows `visit` the deletions at and above `key`.
+    #[inline(never)]
+    pub(crate) fn each_deletion_over(
+        &self,
+        hive: &Arc<Hive>,
+        key: Guid,
+        visit: &mut dyn FnMut(&Deletion) -> Result,
+    ) -> Result {
+        let mut below = self.deletions(hive)?;
+        if below.is_empty() {
+            return Ok(());
+        }
+        for name in path_of(&self.lineage(hive, self.key(hive, key)?)?) {
+            let at;
+            (at, below) = below.split(name.borrow());
+            at.iter(&self.layers).try_for_each(&mut *visit)?;
+        }
+        Ok(())
     }
 
     /// Follows a deletion's `path` by the entries that pass `counts`, and through no link. `pass` is

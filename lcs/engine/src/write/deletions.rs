@@ -5,7 +5,7 @@ use super::Planner;
 use crate::changes::Delta;
 use crate::deletion::{components, join};
 use crate::draft::Edit;
-use crate::entry::{of_layer, Entry, Naming};
+use crate::entry::{Entry, Naming};
 use crate::hive::Hive;
 use crate::layer::RESERVED_KEYS;
 use crate::name::{Name, NameRef};
@@ -14,7 +14,7 @@ use crate::reader::Reader;
 use crate::record::Record;
 use crate::settings::Setting;
 use kacs::AccessMask;
-use lcs_platform::{require, Arc, Result, EINVAL, ENOENT};
+use lcs_platform::{require, Arc, Result, EINVAL, ENOENT, EPERM};
 
 impl Reader<'_> {
     /// The path of a deletion that `layer` may have, `rest` below the end of `lineage`.
@@ -52,6 +52,8 @@ impl Planner<'_> {
         require(!reader.is_orphan(hive, key)?, ENOENT)?;
         let lineage = reader.lineage(hive, key.clone())?;
         let path = reader.deletion_path(hive, self.layer, &lineage, rest)?;
+        // With a number of its choice, a caller could mask only some values of a key that is closed to it.
+        require(to.unwrap_or(0) == 0 || self.who.account.is_none(), EPERM)?;
         let sequence = self.sequence(to.unwrap_or(0))?;
         self.check_rights_at(&path, to.is_some())?;
         if to.is_none() {
@@ -92,29 +94,16 @@ impl Planner<'_> {
     #[inline(never)]
     pub(super) fn renew_names(&mut self, key: &Arc<Record>) -> Result {
         let (reader, hive, layers) = (self.reader, self.hive, &self.reader.layers);
-        let mut view = reader.root_view(hive, &[])?;
-        let Some(layer) = layers.get(self.layer).filter(|_| !view.is_plain()) else {
+        let Some(layer) = layers.get(self.layer) else {
             return Ok(());
         };
-        view = view.among_peers(layer);
-        for pair in reader.lineage(hive, key.clone())?.windows(2) {
-            let (parent, key) = (&pair[0], &pair[1]);
-            let floor = view.floor_of(key.name.borrow());
-            view = view.enter(key.name.borrow());
-            if floor == Default::default() {
-                continue;
+        reader.each_overtaken(hive, layer, key, &mut |parent, entries, own| {
+            // As in any key that a peer has since hidden, the write is made and stays masked.
+            if (own.body.child).is_some_and(|key| layers.overturns(layer, entries, key)) {
+                return Ok(false);
             }
-            let entries = reader.names_of(hive, key)?;
-            let own = of_layer(&entries, self.layer).filter(|own| own.body.child == Some(key.guid));
-            if let Some(own) = own.filter(|own| own.sequence < floor.1) {
-                // As in any key that a peer has since hidden, the write is made and stays masked.
-                if layers.overturns(layer, &entries, key.guid) {
-                    break;
-                }
-                let delta = Delta::new(&entries, self.layer, self.entry(&own.name, own.body));
-                self.edit(parent, Edit::Path(delta))?;
-            }
-        }
-        Ok(())
+            let delta = Delta::new(entries, self.layer, self.entry(&own.name, own.body));
+            self.edit(parent, Edit::Path(delta)).map(|()| true)
+        })
     }
 }

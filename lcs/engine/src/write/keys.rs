@@ -8,6 +8,7 @@ use crate::entry::{of_layer, Entry, Naming};
 use crate::layer::Layer;
 use crate::name::Name;
 use crate::record::{descriptor, Record};
+use crate::resolve::View;
 use crate::settings::Setting;
 use kacs::{AccessMask, Owner, Root, Sid, TokenFlags};
 use lcs_platform::{require, share, Arc, Result, Vec};
@@ -25,7 +26,7 @@ impl Planner<'_> {
         let layers = &self.reader.layers;
         let entries = self.entries(parent, name)?;
         let own = of_layer(&entries, self.layer);
-        let chosen = layers.choose(layer, &entries, flags & KEY_VOLATILE == 0);
+        let chosen = self.choose(parent, layer, &entries, flags & KEY_VOLATILE == 0)?;
         let existing = match chosen.and_then(|entry| entry.body.child) {
             Some(key) => Some(self.reader.key(self.hive, key)?),
             None => None,
@@ -35,12 +36,11 @@ impl Planner<'_> {
         }
         let guid = existing.as_ref().map_or(creation.fresh, |key| key.guid);
         let masked = creation.must_show && !self.will_show(parent, name, &entries, guid)?;
-        let is_named = own.map_or(Ok(false), |own| {
-            (self.reader).outlives_peers(self.hive, parent.guid, layer, own)
-        })?;
-        if let Some(key) = existing.clone().filter(|_| is_named) {
-            require(!masked, EROFS)?;
-            return Ok(Created { key, is_new: false });
+        if let Some(key) = existing.clone().filter(|_| own.is_some()) {
+            if !self.reader.is_overtaken(self.hive, layer, &key)? {
+                require(!masked, EROFS)?;
+                return Ok(Created { key, is_new: false });
+            }
         }
         require(!self.reader.is_orphan(self.hive, parent)?, ENOENT)?;
         let (is_new, mut rights) = (existing.is_none(), AccessMask::CREATE_SUB_KEY);
@@ -72,6 +72,23 @@ impl Planner<'_> {
         }
         self.edit(parent, Edit::Path(Delta::new(&entries, self.layer, entry)))?;
         Ok(Created { key, is_new })
+    }
+
+    #[inline(never)]
+    fn choose<'e>(
+        &self,
+        parent: &Record,
+        layer: &Layer,
+        entries: &'e [Entry<Naming>],
+        lasting: bool,
+    ) -> Result<Option<&'e Entry<Naming>>> {
+        let mut view = View::new(&self.reader.layers, &self.who.private);
+        view.editing = Some(layer);
+        if entries.iter().any(|entry| entry.body.link) {
+            view = view.at_root(self.reader.deletions(self.hive)?, self.hive.is_machine);
+            view = self.reader.view_at(self.hive, parent.guid, view)?;
+        }
+        Ok(view.choose(layer, entries, lasting))
     }
 
     #[inline(never)]

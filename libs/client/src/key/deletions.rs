@@ -56,6 +56,7 @@ impl Key {
             Err(error) if error.errno() == libc::EDQUOT || !self.registry.has_deletions() => {
                 let (mut all, deletions) =
                     (self.entries(EntriesOf::Layer(layer))?, self.deletions("")?);
+                all.withheld |= deletions.withheld;
                 let own = deletions.entries.into_iter();
                 all.entries
                     .splice(..0, own.filter(|it| lcs_fold::same(&it.layer, layer)));

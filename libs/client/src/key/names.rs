@@ -81,7 +81,8 @@ impl Key {
     }
 
     /// Deletes this key and all that the layer names below it, and counts the keys. That is one commit
-    /// unless the caller's share of kernel memory, or the disk, has no room for one.
+    /// unless the caller's share of kernel memory, or the disk, has no room for one. The layer's
+    /// [deletions](Self::deletions) belong to no key, and stay.
     pub fn delete_tree(&self) -> Result<u64> {
         let layer = self.registry.layer.as_deref().unwrap_or(BASE);
         let top = self.in_layer(layer);

@@ -8,11 +8,26 @@ use crate::{name, Entry, Key, Presence, Tree, Type, Value, Visit, WriteError};
 /// Writes `tree`, whose top is the key `prefix` below the hive or profile that the file is for.
 pub fn write(tree: &Tree, prefix: &str) -> Result<Vec<u8>, WriteError> {
     let mut out = HEADER.to_vec();
-    for Visit { key, path, .. } in tree.walk(Tree::TOP) {
+    // For each depth, the path of the nearest key above it that exists.
+    let mut existing = vec![String::new()];
+    for Visit {
+        key, path, depth, ..
+    } in tree.walk(Tree::TOP)
+    {
         let path = name::to_windows(&name::join(prefix, &path));
+        existing.truncate(depth + 1);
         if matches!(key.presence, Presence::Deleted | Presence::Rewritten) {
-            delete_key(&mut out, &path)?;
+            let above = (!key.exists()).then(|| &existing[depth][..]);
+            delete_key(&mut out, &path, above)?;
         }
+        existing.push(
+            if key.exists() {
+                &path
+            } else {
+                &existing[depth]
+            }
+            .clone(),
+        );
         if !key.exists() {
             continue;
         }
@@ -26,8 +41,11 @@ pub fn write(tree: &Tree, prefix: &str) -> Result<Vec<u8>, WriteError> {
     Ok(out)
 }
 
-fn delete_key(out: &mut Vec<u8>, path: &str) -> Result<(), WriteError> {
+/// A record creates its key. So where only a key further `above` is to exist, that one takes it.
+fn delete_key(out: &mut Vec<u8>, path: &str, above: Option<&str>) -> Result<(), WriteError> {
     let (parent, name) = path.rsplit_once('\\').unwrap_or(("", path));
+    let above = above.filter(|above| *above != parent);
+    let (parent, name) = above.map_or((parent, name), |above| (above, path));
     if name.is_empty() || name.contains(';') {
         let cause =
             "registry.pol cannot delete its root, or a key with ';' in its name; use --format json";

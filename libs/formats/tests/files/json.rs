@@ -31,6 +31,17 @@ fn format_1_is_read_and_written_back_byte_for_byte() {
 }
 
 #[test]
+fn soft_values_have_a_member_of_their_own() {
+    let soft = r#"{"format": 1, "soft": {"A": {"s": {"type": "dword", "data": 1}}},
+        "keys": {"A": {"v": null}}}"#;
+    assert_eq!(effect(soft), ["A:s soft 1", "A:v deleted"]);
+    let written = json::write(&tree(soft.as_bytes()), "Machine");
+    assert_eq!(effect(written), effect(soft));
+    let null = r#"{"format": 1, "soft": {"A": {"s": null}}, "keys": {}}"#;
+    assert_has(&refusal(null), "has no null");
+}
+
+#[test]
 fn marks_utf16_and_the_order_of_members_make_no_difference() {
     assert_eq!(
         effect(utf16(&format!("\u{FEFF}{FORMAT_1}"))),

@@ -24,7 +24,7 @@ use crate::outline::Outline;
 use crate::plan::Plan;
 use crate::policy::Policy;
 use crate::records::Applied;
-use crate::root::{file_error, split, Root};
+use crate::root::{split, Root};
 
 /// The files that say what the appliers are.
 pub(crate) const DEFINITIONS: [&str; 2] = ["/etc/lcs/appliers/*.toml", "/etc/lcs/types/*.json"];
@@ -52,7 +52,7 @@ impl Appliers {
 
     /// The same, with a folder in the place of `/etc/lcs`.
     pub fn in_folder(folder: &Path) -> Result<Self> {
-        std::fs::read_dir(folder).map_err(|error| file_error(folder, error))?;
+        std::fs::read_dir(folder).map_err(|error| Error::file(folder, error))?;
         Ok(Self::load(&Root::image(folder)?, ""))
     }
 

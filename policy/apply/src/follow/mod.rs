@@ -17,7 +17,7 @@ use self::files::Files;
 use crate::appliers::DEFINITIONS;
 use crate::machine::{daemon_lock, Machine};
 use crate::policy::{Policy, Watches};
-use crate::root::{file_error, Root};
+use crate::root::Root;
 use crate::round::{Outcome, Task};
 
 /// Lets an editor finish its file. It also bounds the cost of a program that fights over one.
@@ -60,7 +60,7 @@ impl Follower {
         Ok(Self {
             _lock: daemon_lock()?.ok_or_else(running)?,
             machine: Machine::open(Root::live()),
-            files: Files::new().map_err(|error| file_error("inotify", error))?,
+            files: Files::new().map_err(|error| Error::file("inotify", error))?,
             watches: Watches::new(),
             policy: Policy::default(),
             due: [ALL.to_owned()].into(),
@@ -89,7 +89,7 @@ impl Follower {
                 }
             };
             progress.ended(result);
-            (self.wait(patience)).map_err(|error| file_error("waiting for events", error))?;
+            (self.wait(patience)).map_err(|error| Error::file("waiting for events", error))?;
         }
     }
 
@@ -143,7 +143,7 @@ impl Follower {
 
     fn watch(&mut self, applier: &str, patterns: BTreeSet<String>) -> Result<bool> {
         let watched = self.files.watch(applier, patterns);
-        watched.map_err(|error| file_error("edits cannot be watched for", error))
+        watched.map_err(|error| Error::file("edits cannot be watched for", error))
     }
 
     fn wait(&mut self, patience: Option<Duration>) -> io::Result<()> {

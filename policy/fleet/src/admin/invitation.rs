@@ -11,7 +11,8 @@ use super::authority::Authority;
 use super::{roles, Folder, Member};
 use crate::enrolment::{Enrolment, Etcd};
 use crate::files::Hex;
-use crate::{key_of_report, milliseconds, Head, Name, Slot};
+use crate::{key_of_report, Head, Name, Slot};
+use lcs_layers::clock::milliseconds;
 
 /// What the machines of one call have in common.
 pub struct Invitation {

@@ -9,7 +9,8 @@ use lcs_objects::{Error, ErrorKind, Hash, Keyring, Object, Principal, Result, Si
 use super::rollout::Rollout;
 use super::Folder;
 use crate::agent::MAX_ANCESTORS;
-use crate::{milliseconds, Head, Name, Slot, Terms};
+use crate::{Head, Name, Slot, Terms};
+use lcs_layers::clock::milliseconds;
 
 /// How often to start again because another publisher came between.
 const ATTEMPTS: usize = 8;

@@ -56,8 +56,7 @@ pub(super) fn overridden(
     is_local: impl Fn(&str) -> bool,
 ) -> Result<Vec<Problem>> {
     let mut problems = Vec::new();
-    let loses =
-        |it: &Entry| it.is_active() && !it.wins() && !it.is_soft() && it.kind != EntryKind::Blanket;
+    let loses = |it: &Entry| it.is_active() && !it.wins() && it.kind != EntryKind::Blanket;
     let entries = Holdings::read(registry, layer)?.entries;
     for (holder, own) in entries.iter().filter(|it| loses(&it.1)) {
         let (rivals, setting) = match own.kind {
@@ -76,8 +75,10 @@ pub(super) fn overridden(
             opened => opened?,
         };
         let winner = contest(&key, rivals)?.entries.into_iter().find(Entry::wins);
+        // A soft value is meant to yield to those below it.
         let agrees = |it: &Entry| {
             it.kind == own.kind
+                || own.is_soft() && (it.precedence, it.sequence) < (own.precedence, own.sequence)
                 || (&it.kind, &own.kind) == (&EntryKind::Blanket, &EntryKind::Tombstone)
         };
         if let Some(winner) = winner.filter(|it| is_local(&it.layer) && !agrees(it)) {

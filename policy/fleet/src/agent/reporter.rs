@@ -11,7 +11,8 @@ use tokio::time::Instant;
 
 use super::machine::Machine;
 use super::Backoff;
-use crate::{key_of_report, milliseconds, Name, Report, Signed};
+use crate::{key_of_report, Name, Report, Signed};
+use lcs_layers::clock::milliseconds;
 
 struct Sending {
     /// What etcd was last given, if that went well.
@@ -101,7 +102,7 @@ impl Sending {
         mut report: Report,
         key: Option<&Signer>,
     ) -> Result {
-        report.time = milliseconds() / 1000;
+        report.time = lcs_layers::clock::now();
         let Some(key) = key else {
             return cluster.put(&place, &report.to_bytes(None)?).await.map(drop);
         };

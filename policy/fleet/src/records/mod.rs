@@ -68,9 +68,3 @@ pub fn key_of_log(principal: Principal) -> String {
 pub fn key_of_report(group: impl std::fmt::Display, machine: impl std::fmt::Display) -> String {
     format!("{REPORTS}{group}/{machine}")
 }
-
-/// The clock, as counters and serials have it.
-pub fn milliseconds() -> u64 {
-    let now = std::time::SystemTime::UNIX_EPOCH.elapsed();
-    now.map_or(0, |it| it.as_millis() as u64)
-}

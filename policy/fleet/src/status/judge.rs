@@ -2,7 +2,7 @@
 //! From one report to its rows.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use etcd_client::KeyValue;
 use lcs_objects::layer::folded;
@@ -175,12 +175,7 @@ fn standing(running: &Running, report: &Report) -> (State, Option<String>) {
         (None, _) if running.left_out.is_some() => (State::LeftOut, running.left_out.clone()),
         (None, _) if running.version.is_none() => (State::Withdrawn, None),
         (_, Some(until)) => {
-            const END_OF_9999: u64 = 253_402_300_799;
-            let until = SystemTime::UNIX_EPOCH + Duration::from_secs(until.min(END_OF_9999));
-            let pause = format!(
-                "no repair until {}",
-                humantime::format_rfc3339_seconds(until)
-            );
+            let pause = format!("no repair until {}", lcs_layers::clock::date(until));
             (
                 State::Paused,
                 Some(problem.map_or(pause.clone(), |it| format!("{pause}; {it}"))),

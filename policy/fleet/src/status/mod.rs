@@ -7,7 +7,8 @@ mod row;
 use std::collections::{BTreeMap, BTreeSet};
 
 use etcd_client::KeyValue;
-use lcs_objects::layer::{folded, now};
+use lcs_layers::clock::now;
+use lcs_objects::layer::folded;
 use lcs_objects::store::etcd::Cluster;
 use lcs_objects::Result;
 

@@ -9,7 +9,8 @@ use lcs_fleet::admin::{prune_objects, retire};
 use lcs_fleet::config::FLEET;
 use lcs_fleet::status::Signature;
 use lcs_fleet::{key_of_report, Report, Slot, Terms};
-use lcs_objects::layer::{self, now, Guard, Sealed, SEALED};
+use lcs_layers::clock::now;
+use lcs_objects::layer::{self, Guard, Sealed, SEALED};
 use lcs_objects::Signer;
 
 use crate::rig::{eventually, simulate, Admin, Machine, APP, BAD};

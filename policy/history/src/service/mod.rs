@@ -51,24 +51,15 @@ pub struct Recorded {
 /// An error on its way through the socket.
 #[derive(Debug, Serialize, Deserialize)]
 struct Refusal {
-    kind: usize,
+    kind: ErrorKind,
     message: String,
     hint: Option<String>,
 }
 
-const KINDS: [ErrorKind; 6] = [
-    ErrorKind::Unavailable,
-    ErrorKind::Usage,
-    ErrorKind::NotFound,
-    ErrorKind::Denied,
-    ErrorKind::Invalid,
-    ErrorKind::Conflict,
-];
-
 impl From<Error> for Refusal {
     fn from(error: Error) -> Self {
         Self {
-            kind: KINDS.iter().position(|it| *it == error.kind).unwrap_or(0),
+            kind: error.kind,
             message: error.message,
             hint: error.advice.and_then(|advice| match advice {
                 Advice::Text(text) => Some(text),
@@ -81,7 +72,7 @@ impl From<Error> for Refusal {
 impl From<Refusal> for Error {
     fn from(refusal: Refusal) -> Self {
         Self {
-            kind: *KINDS.get(refusal.kind).unwrap_or(&KINDS[0]),
+            kind: refusal.kind,
             message: refusal.message,
             advice: refusal.hint.map(Advice::Text),
         }

@@ -187,7 +187,9 @@ impl<'r, 'a> Writes<'r, 'a> {
             Action::Remove(Which::Deletion(path)) => key.undelete_path(path)?,
             Action::Put(Which::Deletion(path), _, sequence) => {
                 match key.backdate_deletion(path, *sequence) {
-                    Err(error) if error.errno() == libc::EINVAL => key.delete_path(path)?,
+                    Err(error) if matches!(error.errno(), libc::EINVAL | libc::EPERM) => {
+                        key.delete_path(path)?
+                    }
                     done => done?,
                 }
             }

@@ -159,8 +159,16 @@ impl Export<'_> {
     /// What `layer` says at a path where it has no key.
     fn deletions_only(&self, registry: &Registry, layer: &str) -> Option<Tree> {
         let (hive, below) = self.key.split_once(['\\', '/'])?;
-        let tree = read::layer(&registry.open(hive, BROWSE).ok()?, layer).ok()?;
-        let id = tree.find(Tree::TOP, &below.replace('/', "\\"))?;
+        let mut tree = read::layer(&registry.open(hive, BROWSE).ok()?, layer).ok()?;
+        let (mut id, mut is_deleted) = (Tree::TOP, false);
+        for name in below.split(['\\', '/']) {
+            is_deleted |= tree[id].deletes();
+            let Some(subkey) = tree[id].subkey(name) else {
+                tree[Tree::TOP].delete();
+                return is_deleted.then_some(tree);
+            };
+            id = subkey;
+        }
         (!tree[id].exists() && !tree[id].is_hidden()).then(|| tree.below(id))
     }
 }

@@ -68,16 +68,20 @@ impl Writer<'_> {
         let wanted = Vec::from_iter(visits.filter(|it| it.key.deletes()));
 
         let all = self.deletions.0.values().flatten();
-        let own = all.filter(|it| exact && self.is_own(it));
+        let own = all.filter(|it| self.is_own(it));
         let mut dropped = Vec::from_iter(own.filter_map(|it| name::below(&it.name, real)));
-        dropped.retain(|path| {
+        let deletes = |path: &str| {
             let file = node.and_then(|node| tree.find(node, path));
-            let is_inside = name::below(path, scope).is_some() && !path.is_empty();
-            is_inside && !file.is_some_and(|id| tree[id].deletes())
+            file.is_some_and(|id| tree[id].deletes())
+        };
+        dropped.retain(|path| {
+            let mut above = path.match_indices('\\').map(|(at, _)| &path[..at]);
+            let is_inside = exact && name::below(path, scope).is_some() && !path.is_empty();
+            (is_inside || above.any(deletes)) && !deletes(path)
         });
         for path in &dropped {
             start.undelete_path(path)?;
-            self.removed.deletions += 1;
+            self.removed.deletions += usize::from(exact);
             self.touch_all(start, path);
         }
         for visit in &wanted {

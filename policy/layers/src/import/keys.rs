@@ -226,6 +226,7 @@ impl Writer<'_> {
             Some(own) if own.kind == EntryKind::Hidden => {
                 // A layer of equal precedence may have named the key since: a new entry beats that.
                 if goal == Goal::Hide
+                    && own.sequence > parent.floor
                     && (own.wins() || parent.exact && !self.is_outdone(held, is_key))
                 {
                     return Ok(());

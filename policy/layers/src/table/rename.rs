@@ -2,14 +2,12 @@
 //! Renaming a layer. Its entries carry its name, so they are copied into a disabled layer, and one
 //! commit then puts that in the place of the old one.
 
-use lcs_client::{
-    Access, EntryFlags, EntryKind, HiveFlags, OrMissing, Registry, Transaction, LAYERS,
-};
-use lcs_data::{name, Tree};
+use lcs_client::{Access, HiveFlags, OrMissing, Registry, Transaction, LAYERS};
+use lcs_data::{name, Entry, KeyKind, Presence, Tree, Visit};
 
 use super::dormant::{self, Dormant};
 use crate::edit::Subtree;
-use crate::{check_layer_name, preview, read, replace, Error, ErrorKind, Holdings, Result, ANY};
+use crate::{check_layer_name, preview, read, replace, Error, ErrorKind, Result, ANY};
 
 /// Gives a layer another name. Readers see no change, and a failure leaves the old layer as it was.
 pub fn rename(registry: &Registry, old: &str, new: &str) -> Result {
@@ -49,8 +47,7 @@ pub fn rename(registry: &Registry, old: &str, new: &str) -> Result {
 /// Fills and checks the new layer, and gives the transaction that ends the job.
 fn copy(registry: &Registry, old: &str, new: &str) -> Result<Transaction> {
     let (before, layer) = (content(registry, old)?, registry.layer(old)?);
-    let writable = |hive: &lcs_client::Hive| !hive.flags.contains(HiveFlags::READ_ONLY);
-    for (hive, tree) in read::hives(registry, old, writable)? {
+    for (hive, tree) in read::hives(registry, old, is_writable)? {
         registry.transact(|registry| replace(registry, new, &hive, &tree))?;
     }
     crate::users::hand_over_copies(registry, old, new)?;
@@ -79,7 +76,7 @@ fn copy(registry: &Registry, old: &str, new: &str) -> Result<Transaction> {
         .map(|(it, _)| it);
     let differing = differing
         .or(before.get(copied.len()))
-        .map(|(key, name, _)| name::join(key, name));
+        .map(|it| it.0.clone());
     match changed.map(|it| it.path.clone()).or(differing) {
         None => Ok(transaction),
         Some(path) => Err(Error::invalid(format!(
@@ -104,15 +101,23 @@ fn swap(registry: &Registry, old: &str, new: &str) -> Result {
     Ok(())
 }
 
-type Meaning = (EntryKind, EntryFlags);
+/// What a layer says of a key, in a form that can be compared.
+type Meaning = (Presence, Option<KeyKind>, [bool; 2], Vec<(String, Entry)>);
 
-/// Each entry's key, name and meaning.
-fn content(registry: &Registry, layer: &str) -> Result<Vec<(String, String, Meaning)>> {
-    let entries = Holdings::read(registry, layer)?.entries.into_iter();
-    Ok(entries
-        .map(|(key, entry)| {
-            let flags = entry.flags & (EntryFlags::SOFT | EntryFlags::DELETION);
-            (key, entry.name, (entry.kind, flags))
-        })
-        .collect())
+/// By each key's path. What the layer's own deletions mask does not count.
+fn content(registry: &Registry, layer: &str) -> Result<Vec<(String, Meaning)>> {
+    let mut all = Vec::new();
+    for (hive, tree) in read::hives(registry, layer, is_writable)? {
+        all.extend(tree.walk(Tree::TOP).map(|Visit { key, path, .. }| {
+            let values = key.values().map(|it| (it.0.to_owned(), it.1.clone()));
+            let masks = [key.blanket, key.is_hidden()];
+            let meaning = (key.presence, key.kind, masks, values.collect());
+            (name::join(&hive, &path), meaning)
+        }));
+    }
+    Ok(all)
+}
+
+fn is_writable(hive: &lcs_client::Hive) -> bool {
+    !hive.flags.contains(HiveFlags::READ_ONLY)
 }

@@ -2,9 +2,8 @@
 //! What `regsync` notes of the layers that it keeps as their fleet published them, so that other
 //! programs can warn those who edit one.
 
-use std::time::SystemTime;
-
 use lcs_client::{Access, OrMissing, Registry};
+use lcs_layers::clock::now;
 
 use super::record::path;
 use crate::Result;
@@ -25,13 +24,6 @@ pub struct Guard {
     pub is_brought: bool,
     /// When it last discarded edits to the newest version, in Unix seconds.
     pub repaired: Option<u64>,
-}
-
-/// Unix seconds.
-pub fn now() -> u64 {
-    SystemTime::UNIX_EPOCH
-        .elapsed()
-        .map_or(0, |it| it.as_secs())
 }
 
 impl Guard {

@@ -11,7 +11,7 @@ mod trust;
 
 pub use apply::{apply, install, install_in};
 pub use drift::{changes, differences, drift, Difference, Drift};
-pub use guard::{now, Guard, FLEET};
+pub use guard::{Guard, FLEET};
 pub use lcs_data::name::fold as folded;
 pub use lcs_data::Change;
 pub use record::{Order, Record, SEALED};

@@ -52,7 +52,7 @@ impl Sealed {
             parent: last.map(|last| last.hash),
             nonce: random()?,
             version: version.ok_or_else(|| Error::invalid("version numbers have run out"))?,
-            time: super::now(),
+            time: lcs_layers::clock::now(),
             ..self
         })
     }

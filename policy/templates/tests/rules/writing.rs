@@ -86,6 +86,24 @@ fn lists_name_their_items_in_three_ways_and_only_an_additive_one_has_no_blanket(
 }
 
 #[test]
+fn a_list_whose_key_is_rewritten_is_as_one_with_a_blanket() {
+    let editor = Editor::example();
+    editor.import_reg("a", "[-APP\\Sites]\n[APP\\Sites]\n\"1\"=\"y\"");
+    assert_eq!(editor.list(Some("a")), ["Sites enabled a"]);
+    editor.run("a unset Sites");
+    assert!(editor.is_empty("a"));
+}
+
+#[test]
+fn unsetting_leaves_an_audience_whose_policy_only_deletes() {
+    let (editor, audience) = (Editor::example(), r"Machine\System\UserPolicy\all");
+    editor.import_reg("a1", r"[-HKLM\System\UserPolicy\all\Software\Old]");
+    editor.run("a1 enable Theme @all");
+    editor.run("a1 unset Theme @all");
+    assert!(editor.registry.open(audience, lcs_layers::BROWSE).is_ok());
+}
+
+#[test]
 fn a_wrong_option_is_refused_by_name_and_nothing_is_made() {
     let editor = Editor::example();
     for (options, cause) in [

@@ -54,6 +54,15 @@ checks! {
         holds(probe, A, &[entries.as_flattened(), &[Item::Key(a)]].concat())
     }
 
+    Writable fn a_deletion_and_a_soft_value_are_kept_like_other_entries(probe) {
+        let long = format!(r"\software\{}", "x".repeat(60_000));
+        let deletion = path(place(A, &long, "policy"), Guid::NULL);
+        let soft = ValueEntry { kind: 0xffff, ..value(place(A, "x", "policy"), b"\x03\0\0\0data") };
+        let a = key(A, ROOT, "A");
+        probe.apply(&[CreateKey(a), SetPath(deletion), SetValue(soft)])?;
+        holds(probe, A, &[Item::Key(a), Item::Path(deletion), Item::Value(soft)])
+    }
+
     Writable fn a_volatile_and_a_lasting_entry_at_one_place_are_two(probe) {
         let (a, b, at) = (key(A, ROOT, "A"), volatile_key(B, A, "x"), place(A, "x", "base"));
         let until_reboot = Blanket { place: volatile(place(A, "", "base")), sequence: 2 };

@@ -30,6 +30,9 @@ fn stack_json(headline: String, contest: &Entries) -> Json {
     let ranked = |entry: &Entry| {
         let (mut json, (reason, outcome)) = (entry_json(entry), verdict(entry, contest));
         (json["reason"], json["outcome"]) = (reason.into(), outcome.into());
+        if entry.is_deletion() {
+            json["deletes"] = entry.name[..].into();
+        }
         json
     };
     json!({

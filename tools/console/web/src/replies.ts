@@ -46,6 +46,8 @@ export interface Content {
   value: Value | null;
   isSoft?: boolean;
   isDeletion?: boolean;
+  /** The path of a deletion, which may be that of a key further up. */
+  deletes?: string;
 }
 
 export interface Entry extends Content {

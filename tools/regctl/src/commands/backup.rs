@@ -10,7 +10,7 @@ use lcs_client::Access;
 use lcs_data::KeyPath;
 use serde_json::json;
 
-use crate::failure::{file_failure, Failure, Result};
+use crate::failure::{Failure, Result};
 use crate::file::is_standard;
 use crate::session::Session;
 
@@ -39,7 +39,7 @@ impl Backup {
         }
         let key = session.open(&self.key, Access::MAXIMUM_ALLOWED)?;
         let _busy = session.out.busy("Backing up");
-        let failed = |error| file_failure(&self.file, error);
+        let failed = |error| Failure::file(&self.file, error);
         if is_standard(&self.file) {
             key.backup(io::stdout())?;
         } else if self.file.metadata().is_ok_and(|file| !file.is_file()) {

@@ -9,7 +9,7 @@ use lcs_apply::{Outcome, State};
 use lcs_layers::Import;
 
 use crate::document::Reading;
-use crate::failure::{file_failure, Failure, Result};
+use crate::failure::{Failure, Result};
 use crate::machine::{self, Place};
 use crate::output::{escape, Output, DIM, RED};
 use crate::session::Session;
@@ -82,7 +82,7 @@ impl Check {
     /// What remains are the settings that would not apply.
     fn judge(&self, session: &Session, file: &Path) -> Result<Vec<Outcome>> {
         let folder =
-            tempfile::tempdir().map_err(|error| file_failure("a temporary folder", error))?;
+            tempfile::tempdir().map_err(|error| Failure::file("a temporary folder", error))?;
         let registry = crate::offline::open(folder.path())?;
         let input = (self.reading).read_all(Some(&registry), &session.out, &[file], false)?;
         let placed = input.content.place(&registry, None)?;

@@ -9,7 +9,7 @@ use lcs_console::{Folder, Options, Server};
 use lcs_templates::{Source, Templates};
 use serde_json::json;
 
-use crate::failure::{file_failure, Result};
+use crate::failure::{Failure, Result};
 use crate::file;
 use crate::machine::Place;
 use crate::session::Session;
@@ -37,7 +37,7 @@ pub struct Console {
 impl Console {
     pub fn run(self, session: &Session) -> Result {
         let out = &session.out;
-        let own = std::env::current_exe().map_err(|error| file_failure("regctl", error))?;
+        let own = std::env::current_exe().map_err(|error| Failure::file("regctl", error))?;
         let mut regctl: Vec<OsString> = vec![own.into()];
         let offline = session.offline().map(|path| {
             regctl.extend(["--offline".into(), path.into()]);

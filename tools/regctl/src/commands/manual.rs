@@ -9,7 +9,7 @@ use clap_mangen::roff::{roman, Roff};
 use clap_mangen::Man;
 
 use crate::cli;
-use crate::failure::{file_failure, Result};
+use crate::failure::{Failure, Result};
 use crate::session::Session;
 
 /// Write the man pages into a directory
@@ -27,7 +27,7 @@ impl Manual {
         command.build();
         std::fs::create_dir_all(&self.folder)
             .and_then(|()| write_pages(&command, &self.folder))
-            .map_err(|error| file_failure(&self.folder, error))?;
+            .map_err(|error| Failure::file(&self.folder, error))?;
         session
             .out
             .done(serde_json::json!({"directory": self.folder.to_string_lossy()}))

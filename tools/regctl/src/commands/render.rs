@@ -13,7 +13,7 @@ use lcs_layers::path::nearest;
 use lcs_layers::{read, BROWSE};
 use serde_json::json;
 
-use crate::failure::{file_failure, Exit, Failure, Result};
+use crate::failure::{Exit, Failure, Result};
 use crate::file;
 use crate::session::Session;
 
@@ -126,7 +126,7 @@ impl Render {
             .args(["-c", command])
             .env("REGCTL_FILE", file)
             .status();
-        match status.map_err(|error| file_failure("/bin/sh", error))? {
+        match status.map_err(|error| Failure::file("/bin/sh", error))? {
             status if status.success() => Ok(()),
             status => Err(Failure::invalid(format!(
                 "{} is written, but `{command}` failed: {status}",

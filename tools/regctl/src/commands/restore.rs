@@ -15,7 +15,7 @@ use nix::sys::memfd::{memfd_create, MFdFlags};
 use serde_json::{json, Value as Json};
 
 use crate::changes;
-use crate::failure::{file_failure, Exit, Failure, Result};
+use crate::failure::{Exit, Failure, Result};
 use crate::file::is_standard;
 use crate::output::{escape, BOLD};
 use crate::session::Session;
@@ -115,7 +115,7 @@ impl Restore {
 
     /// What the file holds, and a copy for the kernel, since a pipe can be read only once.
     fn read(&self) -> Result<(Backup, File)> {
-        let failed = |error| file_failure(&self.file, error);
+        let failed = |error| Failure::file(&self.file, error);
         let source: Box<dyn Read> = if !is_standard(&self.file) {
             Box::new(BufReader::new(File::open(&self.file).map_err(failed)?))
         } else if io::stdin().is_terminal() {
@@ -189,7 +189,7 @@ fn present(registry: &Registry, root: &str) -> Result<Backup> {
     let Some(key) = registry.open(root, Access::MAXIMUM_ALLOWED).or_missing()? else {
         return Ok(Backup::default());
     };
-    let failed = |error| file_failure(root, error);
+    let failed = |error| Failure::file(root, error);
     let mut file = scratch().map_err(failed)?;
     key.backup(&file)?;
     file.rewind().map_err(failed)?;

@@ -12,7 +12,7 @@ use lcs_client::Access;
 use lcs_layers::accounts::token_of;
 use nix::unistd::{getegid, geteuid, getgid, getuid};
 
-use crate::failure::{file_failure, Failure, Result};
+use crate::failure::{Failure, Result};
 use crate::session::Session;
 
 /// Run a program under a private layer, another identity or a read-only token
@@ -90,14 +90,14 @@ impl Run {
         let error = Command::new(&self.command[0])
             .args(&self.command[1..])
             .exec();
-        Err(file_failure(&self.command[0], error))
+        Err(Failure::file(&self.command[0], error))
     }
 }
 
 /// A token that is not confining is bound to ids and capabilities, and ignored once they change.
 fn could_shed_its_token() -> Result<bool> {
     const STATUS: &str = "/proc/self/status";
-    let status = std::fs::read_to_string(STATUS).map_err(|error| file_failure(STATUS, error))?;
+    let status = std::fs::read_to_string(STATUS).map_err(|error| Failure::file(STATUS, error))?;
     let permitted = status.lines().find_map(|line| line.strip_prefix("CapPrm:"));
     let capable = permitted.is_none_or(|set| !set.trim().trim_matches('0').is_empty());
     Ok(capable || getuid() != geteuid() || getgid() != getegid())

@@ -37,8 +37,7 @@ impl Get {
         let out = &session.out;
         let key = session.open(&self.key, Access::QUERY_VALUE)?;
         let found = key.query(&self.name).map_err(|error| {
-            let entries = key
-                .entries(EntriesOf::Value(&self.name))
+            let entries = lcs_layers::entries::contest(&key, EntriesOf::Value(&self.name))
                 .map(|listed| listed.entries);
             match entries
                 .unwrap_or_default()

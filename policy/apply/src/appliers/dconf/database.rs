@@ -3,14 +3,14 @@
 
 use std::collections::BTreeMap;
 
-use lcs_layers::Result;
+use lcs_layers::{Error, Result};
 
 use super::layouts::Level;
 use crate::command::{self, Scratch};
 use crate::content::Content;
 use crate::finding::{Finding, State, Trace};
 use crate::plan::Plan;
-use crate::root::{file_error, split, Root};
+use crate::root::{split, Root};
 use crate::shared::lines::Dialect;
 use crate::shared::READABLE;
 use crate::sift::sift;
@@ -132,7 +132,7 @@ pub(super) fn write(
     let compiled = command::find("dconf").map(|_| std::fs::read(scratch.path("db")));
     let compiled = compiled
         .transpose()
-        .map_err(|error| file_error("dconf's database", error))?;
+        .map_err(|error| Error::file("dconf's database", error))?;
     let note = "dconf is not installed here, so the database waits for regapply or `dconf update`";
     for (finding, path, value) in keys.iter_mut().filter(|it| it.0.is_written()) {
         finding.reason = finding

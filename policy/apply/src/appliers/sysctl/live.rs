@@ -5,11 +5,11 @@ use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io::{self, Write};
 
-use lcs_layers::Result;
+use lcs_layers::{Error, Result};
 
 use crate::applier::Live;
 use crate::records::{boot, Applied, Held, Journal};
-use crate::root::{file_error, matches, split, Root};
+use crate::root::{matches, split, Root};
 
 const TOP: &str = "/proc/sys/";
 
@@ -101,7 +101,7 @@ fn write(path: &str, value: &str) -> io::Result<()> {
 }
 
 fn cause(path: &str, error: io::Error) -> String {
-    file_error([TOP, path].concat(), error).message
+    Error::file([TOP, path].concat(), error).message
 }
 
 /// Why the kernel has not taken `value`, if it has been tried or cannot be.

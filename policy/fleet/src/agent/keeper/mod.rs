@@ -10,7 +10,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::convert::Infallible;
 use std::time::Duration;
 
-use lcs_objects::layer::{folded, now, Guard};
+use lcs_layers::clock::now;
+use lcs_objects::layer::{folded, Guard};
 use lcs_objects::Result;
 use tokio::time::{sleep_until, Instant};
 

@@ -67,7 +67,9 @@ export function KeyView({ path, view }: { path: string; view: View }) {
 function Contents({ found, view }: { found: Key; view: View }) {
   const unhide = (entry: RankedEntry) =>
     entry.kind === "hidden" && (
-      <Button onPress={() => openDialog(<UnhideDialog path={found.path} layer={entry.layer} />)}>
+      <Button
+        onPress={() => openDialog(<UnhideDialog path={entry.deletes ?? found.path} layer={entry.layer} />)}
+      >
         {entry.isDeletion ? "Stop deleting" : "Stop hiding"}
       </Button>
     );

@@ -17,7 +17,7 @@ use serde_json::{json, Value as Json};
 use self::describe::{Describe, Search};
 use self::list::List;
 use self::set::Which;
-use crate::failure::{file_failure, Result};
+use crate::failure::{Failure, Result};
 use crate::session::Session;
 
 /// Find, set and list policies by the names in ADMX templates
@@ -120,10 +120,10 @@ fn write_templates(session: &Session, folder: PathBuf, etc: Option<PathBuf>) -> 
         return Err(fault.clone());
     }
     let files = lcs_templates::own::files(&appliers);
-    std::fs::create_dir_all(folder.join("en-US")).map_err(|error| file_failure(&folder, error))?;
+    std::fs::create_dir_all(folder.join("en-US")).map_err(|error| Failure::file(&folder, error))?;
     for (name, text) in &files {
         let file = folder.join(name);
-        std::fs::write(&file, text).map_err(|error| file_failure(&file, error))?;
+        std::fs::write(&file, text).map_err(|error| Failure::file(&file, error))?;
     }
     let files: Vec<_> = files.keys().collect();
     (session.out).done(json!({"directory": folder.to_string_lossy(), "files": files}))

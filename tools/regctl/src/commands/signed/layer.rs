@@ -133,6 +133,7 @@ impl Action {
                     objd.put(&object).map(drop)
                 })?;
                 crate::delivery::deliver(session);
+                warn_of_format(session, &sealed);
                 announce(session, &sealed, object.hash())
             }
             Self::Trust {
@@ -187,13 +188,8 @@ fn seal(
             .transact(|it| lcs_layers::replace(it, name, hive, root))?;
         crate::delivery::deliver(session);
         losses.iter().for_each(|loss| session.out.warn(loss));
-    } else if sealed.needs_version_2() {
-        session.out.warn(format_args!(
-            "the layer \"{}\" deletes keys or has soft values, so it is sealed as lcs-layer-v2, which \
-             earlier releases refuse; --v1 seals it for those too, with a meaning that is less exact",
-            sealed.name
-        ));
     }
+    warn_of_format(session, sealed);
     Ok(object.hash())
 }
 
@@ -213,6 +209,16 @@ pub fn objd_for<'a>(session: &'a Session, key: &Signer) -> Result<Objd<'a>> {
     match endpoint::standing(registry)?.bootstrap {
         true => Ok(Objd(registry)),
         false => act_as(session, key),
+    }
+}
+
+fn warn_of_format(session: &Session, sealed: &Sealed) {
+    if sealed.needs_version_2() {
+        session.out.warn(format_args!(
+            "the layer \"{}\" deletes keys or has soft values, so it is sealed as lcs-layer-v2, which \
+             earlier releases refuse; `layer seal --v1` seals it for those too, with a meaning that is less exact",
+            sealed.name
+        ));
     }
 }
 

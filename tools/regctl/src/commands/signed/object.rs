@@ -8,7 +8,7 @@ use lcs_objects::{Deed, ErrorKind, Grant, Hash, Objd, Principal, Rights, MAX_CON
 use serde_json::{json, Value as Json};
 
 use super::{act_as, objd, Acl};
-use crate::failure::{file_failure, Failure, Result};
+use crate::failure::{Failure, Result};
 use crate::file;
 use crate::session::Session;
 
@@ -157,7 +157,7 @@ impl Object {
             } => {
                 let (key, to) = (signer()?, Principal::named(&to)?);
                 let offer = act_as(session, &key)?.deed(hash)?.offer(to, &key)?;
-                std::fs::write(&output, offer).map_err(|error| file_failure(&output, error))?;
+                std::fs::write(&output, offer).map_err(|error| Failure::file(&output, error))?;
                 out.done(json!({"hash": hash.to_string(), "to": to.to_string()}))
             }
             Action::Transfer { accept, acl, .. } => {
