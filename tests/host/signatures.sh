@@ -14,12 +14,12 @@ awk '/^## Verifying/ { found = 1 } found && /^```/ { if (inside) exit; inside = 
 	"$top/docs/objects.md" >recipe
 follow_the_docs() { sdk sh -e recipe | grep -c 'Verified Successfully'; }
 
-cp "$top/policy/signing/tests/fixtures/layer-v1" object
+cp "$top/policy/objects/tests/fixtures/layer-v1" object
 equal "openssl verifies an owner's signature by the recipe in the docs" 1 "$(follow_the_docs)"
-cp "$top/policy/signing/tests/fixtures/object-v1" object
+cp "$top/policy/objects/tests/fixtures/object-v1" object
 equal 'and both signatures of a transfer' 3 "$(follow_the_docs)"
 for at in 60 200 600 800 870; do
-	cp "$top/policy/signing/tests/fixtures/object-v1" object
+	cp "$top/policy/objects/tests/fixtures/object-v1" object
 	printf '\125' | dd of=object bs=1 seek=$at conv=notrunc status=none
 	fails "the recipe notices a change at byte $at" 1 '' sdk sh -e recipe
 done

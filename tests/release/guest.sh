@@ -38,8 +38,11 @@ check 'and give the whole registry' holds content.txt
 lcs-reset
 regctl import values.json >/dev/null
 equal 'released JSON imports to the same values' "$(cat values.json)" "$(regctl export Machine/Software/Values)"
-regctl import site.json --layer site >/dev/null 2>&1
-equal 'and to the layer that it gave the release' "$(cat site-imported.json)" "$(regctl export Machine/Software --layer site)"
+# The release made a blanket of the first file's rewritten key, and exported that as the second file.
+for file in site.json site-imported.json; do
+	regctl import $file --layer site --replace >/dev/null 2>&1
+	equal "and $file to the same layer" "$(cat $file)" "$(regctl export Machine/Software --layer site)"
+done
 
 lcs-reset
 export PYTHONPATH=/data/tools/python

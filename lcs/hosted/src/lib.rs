@@ -75,6 +75,13 @@ impl Hosted {
         })
     }
 
+    /// The same, with `hives` that are kept in memory.
+    pub fn in_memory(hives: &[&str]) -> Result<Arc<Hosted>> {
+        let hosted = Hosted::new()?;
+        hosted.attach(&Arc::new(Mutex::new(rsi_sdk::Memory::new(hives))))?;
+        Ok(Arc::new(hosted))
+    }
+
     /// The engine, for taking sources down, late replies, counters and the shrinker.
     pub fn registry(&self) -> &Arc<Registry> {
         &self.registry

@@ -2,7 +2,7 @@
 //! The client against the engine in this process.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
 use lcs_client::{
@@ -15,13 +15,8 @@ use serde::Deserialize;
 const APP: &str = r"Machine\Software\App";
 
 fn registry() -> Registry {
-    let engine = Hosted::new().unwrap();
-    engine
-        .attach(&Arc::new(Mutex::new(rsi_sdk::Memory::new(&[
-            "Machine", "Users",
-        ]))))
-        .unwrap();
-    Registry::hosted(Arc::new(engine))
+    let engine = Hosted::in_memory(&["Machine", "Users"]).unwrap();
+    Registry::hosted(engine)
 }
 
 #[test]

@@ -4,7 +4,7 @@
 use std::fs::{self, File, Permissions};
 use std::io::{self, Write};
 use std::os::unix::fs::{fchown, lchown, symlink, MetadataExt, OpenOptionsExt, PermissionsExt};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use rustix::process::{getegid, geteuid};
 use serde::{Deserialize, Serialize};
@@ -150,7 +150,7 @@ pub(crate) fn sync_folder(path: &Path) -> io::Result<()> {
     File::open(path.parent().unwrap_or(path))?.sync_all()
 }
 
-fn create(path: &Path, mode: u32) -> io::Result<File> {
+pub(crate) fn create(path: &Path, mode: u32) -> io::Result<File> {
     let mut options = File::options();
     options.write(true).create_new(true).mode(mode).open(path)
 }
@@ -163,7 +163,12 @@ fn if_allowed(result: io::Result<()>) -> io::Result<()> {
     }
 }
 
-fn fill(mut file: &File, bytes: &[u8], owner: Option<Owner>, mode: Option<u32>) -> io::Result<()> {
+pub(crate) fn fill(
+    mut file: &File,
+    bytes: &[u8],
+    owner: Option<Owner>,
+    mode: Option<u32>,
+) -> io::Result<()> {
     file.write_all(bytes)?;
     if let Some((user, group)) = owner {
         if_allowed(fchown(file, Some(user), Some(group)))?;
@@ -172,57 +177,6 @@ fn fill(mut file: &File, bytes: &[u8], owner: Option<Owner>, mode: Option<u32>) 
         file.set_permissions(Permissions::from_mode(mode))?;
     }
     file.sync_all()
-}
-
-/// A file's next content, which is removed again unless it is published.
-pub struct Draft {
-    new: tempfile::NamedTempFile,
-    path: PathBuf,
-}
-
-impl Draft {
-    /// The umask applies to `mode`. A symbolic link stays, and its target is replaced.
-    pub fn of(path: &Path, mode: u32) -> io::Result<Self> {
-        let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
-        // The error of `tempfile_in` would name the draft, which means nothing to the user.
-        let new = tempfile::Builder::new()
-            .prefix(".regctl")
-            .make_in(path.parent().unwrap_or(&path), |draft| create(draft, mode))?;
-        Ok(Self { new, path })
-    }
-
-    /// To write into.
-    pub fn file(&self) -> &File {
-        self.new.as_file()
-    }
-
-    /// Puts it in the file's place, and on disk.
-    pub fn publish(self) -> io::Result<()> {
-        self.file().sync_all()?;
-        self.new.persist(&self.path)?;
-        sync_folder(&self.path)
-    }
-}
-
-/// Replaces a file of which no record is kept. It keeps its owner and, unless `mode` is given, its
-/// permissions. Says whether the content is any different.
-pub fn rewrite(path: &Path, content: &[u8], mode: Option<u32>) -> io::Result<bool> {
-    let old = fs::metadata(path).ok();
-    // Such as /dev/stdout, which must be written to and not replaced.
-    if old.as_ref().is_some_and(|old| !old.is_file()) {
-        return fs::write(path, content).map(|()| true);
-    }
-    let old_mode = old.as_ref().map(|old| old.mode() & 0o7777);
-    let mode = mode.or(old_mode);
-    let differs = old.is_none() || fs::read(path).map_or(true, |old| old != content);
-    if !differs && mode == old_mode {
-        return Ok(false);
-    }
-    // With a mode to come, nobody may look meanwhile.
-    let draft = Draft::of(path, if mode.is_some() { 0o600 } else { 0o666 })?;
-    let owner = old.map(|old| (old.uid(), old.gid()));
-    fill(draft.file(), content, owner, mode)?;
-    draft.publish().map(|()| differs)
 }
 
 /// What a round does, or would do, to one file.

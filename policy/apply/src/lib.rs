@@ -25,6 +25,7 @@ mod applier;
 mod appliers;
 mod command;
 mod content;
+mod draft;
 mod effects;
 mod explain;
 mod finding;
@@ -42,7 +43,8 @@ pub mod text;
 mod words;
 
 pub use self::appliers::Appliers;
-pub use self::content::{rewrite, Change, Draft};
+pub use self::content::Change;
+pub use self::draft::{rewrite, Draft};
 pub use self::explain::Effect;
 pub use self::finding::{Finding, State};
 pub use self::follow::{Follower, Progress};

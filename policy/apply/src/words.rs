@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Names and values as text: their order, near misses, and what may stand on one line of a file.
 
+pub(crate) use lcs_layers::words::truth;
 use std::cmp::Ordering;
 
 /// The first line of each file that is wholly ours, where the format has comments.
@@ -74,15 +75,6 @@ pub(crate) fn plain_name<'a>(name: &'a str, others: &str) -> Result<&'a str, Str
         Some(c) => Err(format!("a name here cannot have {c:?} in it")),
         None if name.starts_with(plain) => Ok(name),
         None => Err("a name here must start with a letter or a digit".into()),
-    }
-}
-
-/// Reads the usual spellings of yes and no.
-pub(crate) fn truth(text: &str) -> Option<bool> {
-    match &text.trim().to_ascii_lowercase()[..] {
-        "1" | "y" | "yes" | "true" | "on" => Some(true),
-        "0" | "n" | "no" | "false" | "off" => Some(false),
-        _ => None,
     }
 }
 

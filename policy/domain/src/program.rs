@@ -5,7 +5,7 @@ use std::fs::{self, DirBuilder};
 use std::io::{self, Read, Write};
 use std::os::unix::fs::DirBuilderExt;
 use std::os::unix::process::ExitStatusExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::{Command, Stdio};
 
 use lcs_client::Registry;
@@ -31,7 +31,7 @@ pub fn ask_regdomain(mut request: Request, cache: &Path) -> Result<Answer> {
     made.map_err(|it| Error::file(cache, it))?;
 
     let unavailable = |cause| Error::new(ErrorKind::Unavailable, cause);
-    let mut command = Command::new(program());
+    let mut command = Command::new(lcs_layers::program(PROGRAM));
     command.arg("--fetch").current_dir(cache);
     let started = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
     let mut child = started.map_err(|it| {
@@ -73,17 +73,6 @@ fn keytab() -> Result<Vec<u8>> {
         )),
         _ => Error::file(path, error),
     })
-}
-
-/// The one that was installed with this program, or else any.
-fn program() -> PathBuf {
-    let own = std::env::current_exe().unwrap_or_default();
-    let beside =
-        [PROGRAM.to_owned(), format!("../sbin/{PROGRAM}")].map(|it| own.with_file_name(it));
-    beside
-        .into_iter()
-        .find(|it| it.exists())
-        .unwrap_or(PROGRAM.into())
 }
 
 fn name_of(uid: u32) -> Option<String> {

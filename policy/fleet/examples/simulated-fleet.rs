@@ -6,7 +6,6 @@
 //! stopped.
 
 use std::error::Error;
-use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use lcs_client::{Access, Registry};
@@ -37,10 +36,9 @@ const OVERRIDING: &str = "web-02";
 const SSHD: &str = r"Machine\Software\Policies\Linux\Sshd";
 
 fn registry(publisher: &Signer, trusted_up_to: u32) -> Result<Registry> {
-    let source = Arc::new(Mutex::new(rsi_sdk::Memory::new(&["Machine"])));
-    let engine = lcs_hosted::Hosted::new().and_then(|it| it.attach(&source).map(|_| it));
+    let engine = lcs_hosted::Hosted::in_memory(&["Machine"]);
     let engine = engine.map_err(|errno| std::io::Error::from_raw_os_error(errno.0))?;
-    let registry = Registry::hosted(Arc::new(engine));
+    let registry = Registry::hosted(engine);
     layer::trust(&registry, LAYER, publisher.principal(), trusted_up_to)?;
     Ok(registry)
 }

@@ -31,7 +31,7 @@ impl Past {
     /// `reader` decides who `CurrentUser` is.
     pub(crate) fn open(store: Store, moment: Moment, mut reader: Token) -> Outcome<Self> {
         let mut roots = Vec::new();
-        for hive in crate::record::HIVES {
+        for hive in crate::recorder::HIVES {
             let held = store.find(hive)?.map(|path| store.at_path(moment, path));
             let mut held = held.transpose()?.into_iter().flatten();
             let root = held.find(|(slot, _)| slot.kind == Kind::Key);

@@ -9,7 +9,7 @@ use lcs_client::is_base;
 use lcs_data::name;
 use lcs_layers::{Error, Result};
 
-use crate::record::HIVES;
+use crate::recorder::HIVES;
 use crate::service::{client, Recorded, Request};
 use crate::settings::Settings;
 use crate::History;

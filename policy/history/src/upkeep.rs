@@ -9,7 +9,7 @@ use lcs_layers::words::value_name;
 use lcs_layers::{Error, Result};
 
 use crate::failure::Outcome;
-use crate::record::writer::{Author, Writer};
+use crate::recorder::writer::{Author, Writer};
 use crate::settings::Settings;
 use crate::store::{PathId, Pruned, Store};
 use crate::History;

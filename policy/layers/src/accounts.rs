@@ -1,25 +1,23 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The machine's users and groups, as SIDs and tokens, and the names of a token's parts.
 
-use std::ffi::CString;
-
 use kacs::{Integrity, Privileges, Sid, SidRef};
 use lcs_client::token::Token;
-use nix::unistd::{getgrouplist, Gid, Group, Uid, User};
+use nix::unistd::{Gid, Group, Uid, User};
 use sddl::{Accounts, Dialect};
 
-use crate::users::Who;
+use crate::users::{self, Account, Who};
 use crate::{Error, Result};
 
 /// SDDL with Unix names.
 pub const NAMED: Dialect<'static> = Dialect {
     domain: None,
-    accounts: Some(&NameService),
+    accounts: Some(&UnixNames),
 };
 
-struct NameService;
+struct UnixNames;
 
-impl Accounts for NameService {
+impl Accounts for UnixNames {
     fn uid(&self, user: &str) -> Option<u32> {
         Some(User::from_name(user).ok()??.uid.as_raw())
     }
@@ -39,48 +37,43 @@ impl Accounts for NameService {
 
 /// The token that a login would give `user`, a name, uid or SID, but without privileges.
 pub fn token_of(user: &str) -> Result<Token> {
-    const NO_GROUP: u32 = 65534;
     let sid = user.parse::<Sid>().ok();
-    let uid = NameService
+    let uid = UnixNames
         .uid(user)
         .or_else(|| user.parse().ok())
         .or_else(|| sid?.view().uid());
     let Some(uid) = uid else {
         let unknown = || Error::not_found(format!("no user is named \"{user}\""));
-        let mut token = Token::for_ids(NO_GROUP, NO_GROUP, &[])?;
+        let mut token = Account::token(Account::NOBODY, None)?;
         token.user.sid = sid.ok_or_else(unknown)?;
         return Ok(token);
     };
-    let failed = |error| Error::invalid(format!("cannot look up the groups of {user}: {error}"));
-    let Some(account) = User::from_uid(Uid::from_raw(uid)).map_err(failed)? else {
-        return Ok(Token::for_ids(uid, NO_GROUP, &[])?);
-    };
-    let name = CString::new(account.name).map_err(Error::invalid)?;
-    let groups = getgrouplist(&name, account.gid).map_err(failed)?;
-    let groups: Vec<u32> = groups.into_iter().map(Gid::as_raw).collect();
-    Ok(Token::for_ids(uid, account.gid.as_raw(), &groups)?)
+    Account::token(
+        uid,
+        users::Accounts::account(&users::NameService, uid)?.as_ref(),
+    )
 }
 
 /// Whether this machine has such an account, as written or in lower case. Anybody may have a SID.
 pub fn is_known(who: &Who) -> bool {
-    let (name, id): (_, fn(&NameService, &str) -> Option<u32>) = match who {
+    let (name, id): (_, fn(&UnixNames, &str) -> Option<u32>) = match who {
         Who::User(name) if name.parse::<Sid>().is_ok() => return true,
-        Who::User(name) => (name, NameService::uid),
-        Who::Group(name) => (name, NameService::gid),
+        Who::User(name) => (name, UnixNames::uid),
+        Who::Group(name) => (name, UnixNames::gid),
     };
-    id(&NameService, name)
-        .or_else(|| id(&NameService, &name.to_lowercase()))
+    id(&UnixNames, name)
+        .or_else(|| id(&UnixNames, &name.to_lowercase()))
         .is_some()
 }
 
 /// The user's name, or else the number.
 pub fn user_name(uid: u32) -> String {
-    NameService.user(uid).unwrap_or_else(|| uid.to_string())
+    UnixNames.user(uid).unwrap_or_else(|| uid.to_string())
 }
 
 /// `user` is a name or a number.
 pub fn uid_of(user: &str) -> Result<u32> {
-    let uid = NameService.uid(user).or_else(|| user.parse().ok());
+    let uid = UnixNames.uid(user).or_else(|| user.parse().ok());
     uid.ok_or_else(|| Error::not_found(format!("no user is named \"{user}\"")))
 }
 
@@ -98,8 +91,8 @@ pub fn sid_name(sid: &Sid) -> Option<String> {
     let known = WELL_KNOWN.iter().find(|it| it.0 == sid);
     known
         .map(|it| it.1.to_owned())
-        .or_else(|| NameService.user(sid.uid()?))
-        .or_else(|| NameService.group(sid.gid()?))
+        .or_else(|| UnixNames.user(sid.uid()?))
+        .or_else(|| UnixNames.group(sid.gid()?))
 }
 
 /// What [`trustee`] reads back: `alice`, `%staff`, `Administrators`, or else the SID.

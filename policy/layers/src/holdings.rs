@@ -61,14 +61,18 @@ impl Holdings {
         }
     }
 
-    /// Each goes after the last entry of its parent, if the layer has one there.
+    /// Each goes after the last entry at or under its parent, if the layer has one there.
     fn add_deletions(&mut self, registry: &Registry, deletions: Vec<Entry>) {
         if deletions.is_empty() {
             return;
         }
         let (mut last, mut named) = (HashMap::new(), HashSet::new());
-        for (position, (holder, entry)) in self.entries.iter().enumerate() {
-            last.insert(name::fold(holder), position);
+        for (position, (holder, entry)) in self.entries.iter().enumerate().rev() {
+            let mut path = name::fold(holder);
+            while !last.contains_key(&path) {
+                last.insert(path.clone(), position);
+                path.truncate(path.rfind('\\').unwrap_or(0));
+            }
             named.extend(is_key(entry).then(|| name::fold(&name::join(holder, &entry.name))));
         }
         let mut all = Vec::from_iter(self.entries.drain(..).enumerate());

@@ -33,6 +33,7 @@ mod import;
 pub mod path;
 mod placed;
 pub mod preview;
+mod program;
 pub mod read;
 pub mod security;
 pub mod stream;
@@ -52,6 +53,7 @@ pub use self::export::{Export, ExportFormat};
 pub use self::holdings::{is_overridden, Holdings};
 pub use self::import::{replace, replace_machine, Import, Imported, Size};
 pub use self::placed::{limits, Placed};
+pub use self::program::program;
 
 /// What browsing a key takes.
 pub const BROWSE: Access = Access::QUERY_VALUE.union(Access::ENUMERATE_SUB_KEYS);

@@ -15,6 +15,15 @@ pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
+/// Reads the usual spellings of yes and no.
+pub fn truth(text: &str) -> Option<bool> {
+    match &text.trim().to_ascii_lowercase()[..] {
+        "1" | "y" | "yes" | "true" | "on" => Some(true),
+        "0" | "n" | "no" | "false" | "off" => Some(false),
+        _ => None,
+    }
+}
+
 /// The default value has no name of its own.
 pub fn value_name(name: &str) -> &str {
     match name {

@@ -2,7 +2,6 @@
 //! The calls, on the hosted engine. `tests/formats` has them behind `regctl`, on the module.
 
 use std::cell::RefCell;
-use std::sync::{Arc, Mutex};
 
 use fastrand::Rng;
 use lcs_client::Registry;
@@ -13,10 +12,8 @@ use lcs_layers::{read, replace, Edit, ErrorKind, Import, Placed, Sink, BROWSE};
 const HIVES: [&str; 2] = ["Machine", "Users"];
 
 fn machine() -> Registry {
-    let engine = lcs_hosted::Hosted::new().unwrap();
-    let source = rsi_sdk::Memory::new(&HIVES);
-    engine.attach(&Arc::new(Mutex::new(source))).unwrap();
-    Registry::hosted(Arc::new(engine))
+    let engine = lcs_hosted::Hosted::in_memory(&HIVES).unwrap();
+    Registry::hosted(engine)
 }
 
 fn path(text: &str) -> KeyPath {
@@ -235,7 +232,7 @@ fn a_backup_of_version_1021_stays_readable() {
     let registry = machine();
     let app = registry.create(r"Machine\App", lcs_client::Access::ALL);
     let app = app.unwrap();
-    app.restore(&std::fs::File::open(fixture).unwrap()).unwrap();
+    app.restore(std::fs::File::open(fixture).unwrap()).unwrap();
     registry.create_layer("site", 10, true).unwrap();
     assert!(app.subkeys().unwrap().is_empty());
     assert_eq!(app.query("Port").unwrap().value, Value::sz("80"));

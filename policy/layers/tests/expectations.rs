@@ -6,7 +6,6 @@ use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::Seek;
-use std::sync::{Arc, Mutex};
 
 use fastrand::Rng;
 use lcs_client::{Access, EntriesOf, Key, OrMissing, Registry, SecurityParts};
@@ -19,10 +18,8 @@ const LAYERS: [&str; 3] = ["p", "q", "r"];
 const CLOSED: &str = "D:P(A;CI;KA;;;BA)";
 
 fn machine() -> Registry {
-    let engine = lcs_hosted::Hosted::new().unwrap();
-    let source = rsi_sdk::Memory::new(&["Machine", "Users"]);
-    engine.attach(&Arc::new(Mutex::new(source))).unwrap();
-    let registry = Registry::hosted(Arc::new(engine));
+    let engine = lcs_hosted::Hosted::in_memory(&["Machine", "Users"]).unwrap();
+    let registry = Registry::hosted(engine);
     registry.create(APP, Access::ALL).unwrap();
     registry
 }

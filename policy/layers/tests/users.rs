@@ -3,7 +3,6 @@
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex};
 
 use lcs_client::{Access, Filter, OrMissing, Registry};
 use lcs_data::{Entry, Tree, Value};
@@ -51,12 +50,10 @@ fn app(uid: u32) -> String {
 
 impl Machine {
     fn new() -> Self {
-        let engine = lcs_hosted::Hosted::new().unwrap();
-        let source = rsi_sdk::Memory::new(&["Machine", "Users"]);
-        engine.attach(&Arc::new(Mutex::new(source))).unwrap();
+        let engine = lcs_hosted::Hosted::in_memory(&["Machine", "Users"]).unwrap();
         let groups = [(ALICE, vec![STAFF]), (BOB, vec![]), (DORA, vec![STAFF])];
         Self {
-            registry: Registry::hosted(Arc::new(engine)),
+            registry: Registry::hosted(engine),
             groups: RefCell::new(groups.map(|(uid, it)| (uid, Some(it))).into()),
         }
     }

@@ -8,9 +8,10 @@ use std::sync::Arc;
 use lcs_data::{name, Value, ValueType};
 use lcs_formats::xml::{self, Node};
 use lcs_formats::Problem;
+use lcs_layers::words::truth;
 
 use crate::adml::{content, Control, Presentation, Resources};
-use crate::answer::{truth, Answer};
+use crate::answer::Answer;
 use crate::policy::{
     Category, Choice, Class, Element, ElementKind, ItemNames, Policy, Record, Text,
 };

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, HashSet};
 
 use lcs_data::name;
 use lcs_layers::words::count;
+use lcs_layers::words::truth;
 use lcs_layers::{Error, Result};
 
 use crate::near::{alternatives, nearest};
@@ -31,14 +32,6 @@ pub enum Answer {
 pub type Answers = BTreeMap<String, Answer>;
 
 type Checked<T> = std::result::Result<T, String>;
-
-pub(crate) fn truth(text: &str) -> Option<bool> {
-    match &text.trim().to_ascii_lowercase()[..] {
-        "1" | "true" | "yes" | "on" => Some(true),
-        "0" | "false" | "no" | "off" => Some(false),
-        _ => None,
-    }
-}
 
 impl Policy {
     /// Reads words such as `OPTION=VALUE`. An option is repeated for each item of a list, and

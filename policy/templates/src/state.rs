@@ -5,8 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use lcs_data::{name, Data, Value, ValueType};
+use lcs_layers::words::truth;
 
-use crate::answer::{truth, Answer, Answers};
+use crate::answer::{Answer, Answers};
 use crate::held::{slot, Held, Slot};
 use crate::policy::{Element, ElementKind, ItemNames, Policy, Record};
 use crate::templates::Templates;

@@ -127,11 +127,6 @@ impl Templates {
         &self.policies
     }
 
-    /// In no order.
-    pub fn categories(&self) -> impl Iterator<Item = &Category> {
-        self.categories.values()
-    }
-
     /// The categories that lead to `policy`, from the top, as far as their templates are loaded.
     pub fn path(&self, policy: &Policy) -> Vec<&Category> {
         const DEEPEST: usize = 32;

@@ -5,9 +5,9 @@ use lcs_fleet::admin::{self, Rotated, Succession};
 use lcs_objects::layer::Trust;
 use lcs_objects::KeyLog;
 use regctl::failure::{Exit, Result};
+use regctl::fleet::Next;
 use regctl::output::{escape, Output};
 use regctl::session::Session;
-use regctl::signed::fleet::Next;
 use regctl::signed::open_key;
 use serde_json::json;
 

@@ -8,11 +8,12 @@ use std::time::Duration;
 use lcs_fleet::enrolment::{Enrolment, FOLDER};
 use lcs_fleet::Name;
 use lcs_layers::clock::now;
+use lcs_layers::program;
 use lcs_objects::layer::Guard;
 use regctl::failure::{Exit, Failure, Result};
+use regctl::fleet::Enroll;
 use regctl::output::date;
 use regctl::session::Session;
-use regctl::signed::fleet::{program, Enroll};
 use serde_json::json;
 
 const LONGEST_PAUSE: Duration = Duration::from_secs(7 * 24 * 3600);

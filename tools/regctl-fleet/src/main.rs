@@ -17,7 +17,7 @@ use lcs_fleet::admin::Succession;
 use lcs_objects::store::etcd::runtime;
 use lcs_objects::Principal;
 use regctl::failure::Result;
-use regctl::signed::fleet::{Action, Fleet};
+use regctl::fleet::{Action, Fleet};
 
 use crate::context::Context;
 

@@ -8,8 +8,8 @@ use lcs_fleet::status::{survey, Query, Row, State};
 use lcs_fleet::Name;
 use lcs_layers::clock::now;
 use regctl::failure::{Failure, Result};
+use regctl::fleet::Prune;
 use regctl::output::escape;
-use regctl::signed::fleet::Prune;
 use serde_json::json;
 
 use crate::context::{parse_all, Context};

@@ -8,8 +8,8 @@ use lcs_objects::layer::{self, Record, Sealed, Trust};
 use lcs_objects::store::etcd::Cluster;
 use lcs_objects::Signer;
 use regctl::failure::{Exit, Failure, Result};
+use regctl::fleet::{Move, Publish};
 use regctl::session::Session;
-use regctl::signed::fleet::{Move, Publish};
 use regctl::signed::{objd_for, seal_if_changed};
 use serde_json::json;
 

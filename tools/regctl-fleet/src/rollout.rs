@@ -9,8 +9,8 @@ use lcs_objects::store::etcd::Cluster;
 use lcs_objects::store::EtcdAccess;
 use lcs_objects::ErrorKind;
 use regctl::failure::{Exit, Failure, Result};
+use regctl::fleet::Place;
 use regctl::output::{escape, Output};
-use regctl::signed::fleet::Place;
 use serde_json::{json, Value as Json};
 
 use crate::context::Context;

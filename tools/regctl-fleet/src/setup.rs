@@ -6,8 +6,8 @@ use lcs_fleet::Name;
 use lcs_objects::layer::ANY_LAYER;
 use lcs_objects::Principal;
 use regctl::failure::{Failure, Result};
+use regctl::fleet::{Init, Invite};
 use regctl::output::escape;
-use regctl::signed::fleet::{Init, Invite};
 use regctl::signed::open_key;
 use serde_json::json;
 

@@ -11,7 +11,7 @@ use lcs_layers::path::with_literal_slashes;
 use lcs_layers::users::profile_by_name;
 
 use crate::commands::Command;
-use crate::history::Wishes;
+use crate::history::HistoryOptions;
 use crate::session::Session;
 
 const NOTES: &str = "\
@@ -58,7 +58,7 @@ pub fn parse() -> Result<(Session, Command), clap::Error> {
     let matches = command().try_get_matches_from(&words)?;
     let cli = Cli::from_arg_matches(&matches)?;
     let mut session = Session::new(cli.json, cli.offline);
-    session.wishes = Wishes::of(&matches, paths(&matches))?;
+    session.history_options = HistoryOptions::of(&matches, paths(&matches))?;
     let mut respelled = false;
     for typed in paths(&matches).filter(|it| it.contains('/') || is_below_users(it)) {
         let Some(registry) = session.registry().ok().filter(|it| are_sources_up(it)) else {

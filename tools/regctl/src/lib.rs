@@ -25,17 +25,17 @@ use std::process::ExitCode;
 
 use clap::error::ErrorKind;
 
-pub use crate::commands::signed;
 use crate::commands::Command;
+pub use crate::commands::{fleet, signed};
 use crate::failure::{exit_code, Exit, Result};
 use crate::session::Session;
 
 pub fn main() -> ExitCode {
-    main_with(signed::fleet::Fleet::run)
+    main_with(fleet::Fleet::run)
 }
 
 /// The same, for the program that does the work of `regctl fleet`.
-pub fn main_with(fleet: impl FnOnce(signed::fleet::Fleet, &Session) -> Result) -> ExitCode {
+pub fn main_with(fleet: impl FnOnce(fleet::Fleet, &Session) -> Result) -> ExitCode {
     let (session, command) = match cli::parse() {
         Ok(parsed) => parsed,
         Err(error) => return refuse(&error),

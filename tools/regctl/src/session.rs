@@ -12,15 +12,15 @@ use lcs_history::{History, Stamp};
 use lcs_layers::Edit;
 
 use crate::failure::Result;
-use crate::history::{Visit, Wishes};
+use crate::history::{HistoryOptions, HistoryScope};
 use crate::output::Output;
 
 pub struct Session {
     pub out: Output,
     offline: Option<PathBuf>,
-    pub(crate) wishes: Wishes,
+    pub(crate) history_options: HistoryOptions,
     // These four are dropped in this order.
-    pub(crate) visit: OnceCell<Visit>,
+    pub(crate) history_scope: OnceCell<HistoryScope>,
     history: OnceCell<History>,
     registry: OnceCell<Registry>,
     stamp: OnceCell<Stamp>,
@@ -79,8 +79,8 @@ impl Session {
         Self {
             out: Output::new(json),
             offline,
-            wishes: Wishes::default(),
-            visit: OnceCell::new(),
+            history_options: HistoryOptions::default(),
+            history_scope: OnceCell::new(),
             history: OnceCell::new(),
             registry: OnceCell::new(),
             stamp: OnceCell::new(),
@@ -94,9 +94,9 @@ impl Session {
 
     /// The registry or, with `--at`, the one that was. What a command writes there is one change.
     pub fn registry(&self) -> Result<&Registry> {
-        if self.visit.get().is_none() {
-            let visit = self.begin_visit()?;
-            self.visit.get_or_init(|| visit);
+        if self.history_scope.get().is_none() {
+            let visit = self.begin_history_scope()?;
+            self.history_scope.get_or_init(|| visit);
         }
         self.past()
             .map_or_else(|| self.present(), |past| Ok(&past.registry))

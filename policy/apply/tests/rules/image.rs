@@ -5,7 +5,6 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
 
 use lcs_apply::{Appliers, Finding, Machine, Outcome, Root, State};
 use lcs_client::{Access, Registry};
@@ -24,11 +23,9 @@ pub struct Image {
 
 impl Image {
     pub fn new() -> Self {
-        let engine = lcs_hosted::Hosted::new().unwrap();
-        let source = rsi_sdk::Memory::new(&["Machine", "Users"]);
-        engine.attach(&Arc::new(Mutex::new(source))).unwrap();
+        let engine = lcs_hosted::Hosted::in_memory(&["Machine", "Users"]).unwrap();
         Self {
-            registry: Registry::hosted(Arc::new(engine)),
+            registry: Registry::hosted(engine),
             folder: tempfile::tempdir().unwrap(),
         }
     }

@@ -7,7 +7,6 @@ mod order;
 mod users;
 
 use std::cell::RefCell;
-use std::sync::{Arc, Mutex};
 
 use lcs_client::{Access, OrMissing, Registry};
 use lcs_domain::message::{Answer, Request};
@@ -26,12 +25,10 @@ struct Lab {
 
 impl Lab {
     fn new() -> Self {
-        let engine = lcs_hosted::Hosted::new().unwrap();
-        let source = rsi_sdk::Memory::new(&["Machine", "Users"]);
-        engine.attach(&Arc::new(Mutex::new(source))).unwrap();
+        let engine = lcs_hosted::Hosted::in_memory(&["Machine", "Users"]).unwrap();
         Self {
             domain: RefCell::new(Directory::new()),
-            registry: Registry::hosted(Arc::new(engine)),
+            registry: Registry::hosted(engine),
             folder: TempDir::new().unwrap(),
         }
     }

@@ -9,7 +9,7 @@ mod refusals;
 mod rig;
 mod rotation;
 mod stages;
-#[path = "../../../signing/tests/rules/store_suite.rs"]
+#[path = "../../../objects/tests/rules/store_suite.rs"]
 mod store_suite;
 
 use lcs_objects::store::etcd::Cluster;

@@ -3,7 +3,7 @@
 
 use std::future::Future;
 use std::path::Path;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
 use lcs_client::{Access, Key, Registry};
@@ -80,11 +80,8 @@ pub fn next_key(group: &str) -> Signer {
 
 /// In base, the value is 0.
 pub fn registry() -> Registry {
-    let engine = lcs_hosted::Hosted::new().unwrap();
-    engine
-        .attach(&Arc::new(Mutex::new(rsi_sdk::Memory::new(&["Machine"]))))
-        .unwrap();
-    let registry = Registry::hosted(Arc::new(engine));
+    let engine = lcs_hosted::Hosted::in_memory(&["Machine"]).unwrap();
+    let registry = Registry::hosted(engine);
     registry
         .create_all(APP, Access::WRITE)
         .unwrap()

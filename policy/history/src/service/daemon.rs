@@ -16,7 +16,7 @@ use rustix::fs::{flock, FlockOperation};
 
 use super::{requests, unconfirmed, SOCKET};
 use crate::failure::{unavailable, Outcome};
-use crate::record::{Recorder, HIVES};
+use crate::recorder::{Recorder, HIVES};
 use crate::store::Store;
 
 const LOCK: &str = "/run/reghistory.lock";

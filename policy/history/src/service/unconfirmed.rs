@@ -17,7 +17,7 @@ use rustix::time::{clock_gettime, ClockId};
 
 use crate::failure::Outcome;
 use crate::log::Change;
-use crate::record::Recorder;
+use crate::recorder::Recorder;
 use crate::store::Store;
 use crate::undo::{self, Asker, Mode};
 use crate::when::SECOND;

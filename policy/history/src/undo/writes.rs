@@ -16,7 +16,7 @@ use lcs_layers::{Error, ErrorKind, Result};
 use super::entries::differences;
 use super::numbers::Numbers;
 use super::{Action, Naming, Plan, Securing, Step, Which};
-use crate::record::HIVES;
+use crate::recorder::HIVES;
 
 const ANY: Access = Access::MAXIMUM_ALLOWED;
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! A registry with its history, and all that it holds as text.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use lcs_client::{Access, EntryKind, Registry, SecurityParts};
 use lcs_history::{Change, Edit, Filter, History, When};
@@ -21,9 +21,7 @@ pub struct Rig {
 impl Rig {
     /// With [`APP`], which is older than history.
     pub fn new() -> Self {
-        let engine = Arc::new(Hosted::new().unwrap());
-        let source = rsi_sdk::Memory::new(&["Machine", "Users"]);
-        engine.attach(&Arc::new(Mutex::new(source))).unwrap();
+        let engine = Hosted::in_memory(&["Machine", "Users"]).unwrap();
         Registry::hosted(engine.clone())
             .create(APP, Access::ALL)
             .unwrap();

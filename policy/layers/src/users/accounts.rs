@@ -22,6 +22,16 @@ pub struct Account {
     pub groups: Vec<u32>,
 }
 
+impl Account {
+    pub(crate) const NOBODY: u32 = 65534;
+
+    /// What a login would give `uid`, but for privileges. With no account it is in no group.
+    pub(crate) fn token(uid: u32, account: Option<&Self>) -> Result<Token> {
+        let (gid, groups) = account.map_or((Self::NOBODY, &[][..]), |it| (it.gid, &it.groups));
+        Ok(Token::for_ids(uid, gid, groups)?)
+    }
+}
+
 /// Who there is. `None` is an answer, and an error is the lack of one.
 pub trait Accounts {
     /// The uids of the accounts that are the machine's own.
@@ -96,12 +106,8 @@ impl<'a> Membership<'a> {
     }
 
     pub fn member(&self, uid: u32) -> Result<Member> {
-        const NO_GROUP: u32 = 65534;
         let account = self.accounts.account(uid)?;
-        let token = match &account {
-            Some(account) => Token::for_ids(uid, account.gid, &account.groups),
-            None => Token::for_ids(uid, NO_GROUP, &[]),
-        }?;
+        let token = Account::token(uid, account.as_ref())?;
         Ok(Member {
             token: kacs::Token::new_checked(token.to_bytes()).map_err(Error::invalid)?,
             is_known: account.is_some(),

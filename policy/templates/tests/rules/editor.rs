@@ -2,7 +2,6 @@
 //! A registry and some templates, with their calls in few words.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
 
 use lcs_client::{EntryKind, Registry};
 use lcs_data::name;
@@ -37,13 +36,11 @@ impl Editor {
     }
 
     pub fn of(folder: &Path) -> Self {
-        let engine = lcs_hosted::Hosted::new().unwrap();
-        let source = rsi_sdk::Memory::new(&["Machine", "Users"]);
-        engine.attach(&Arc::new(Mutex::new(source))).unwrap();
+        let engine = lcs_hosted::Hosted::in_memory(&["Machine", "Users"]).unwrap();
         let templates = load(&[folder], "C");
         assert_eq!(templates.warnings(), [""; 0]);
         Self {
-            registry: Registry::hosted(Arc::new(engine)),
+            registry: Registry::hosted(engine),
             templates,
         }
     }

@@ -34,7 +34,7 @@ impl Hide {
     }
 }
 
-/// Remove a layer's HIDDEN entry for a key
+/// Remove a layer's HIDDEN entry for a key, or its deletion of that path
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   regctl unhide Machine/Software/Example/Hosts --layer site")]

@@ -16,6 +16,7 @@ mod domain;
 mod explain;
 mod export;
 mod find;
+pub mod fleet;
 mod hide;
 mod history;
 mod hive;
@@ -104,7 +105,7 @@ commands! {
 
     Key(signed::Key),
     Object(signed::Object),
-    Fleet(signed::fleet::Fleet),
+    Fleet(fleet::Fleet),
     Domain(domain::Domain),
 
     Status(status::Status),

@@ -122,14 +122,6 @@ fn typed(name: &str) -> std::result::Result<Typed, DataError> {
     }
 }
 
-fn truth(text: &str) -> &str {
-    match &text.trim().to_ascii_lowercase()[..] {
-        "1" | "true" | "yes" | "on" => "1",
-        "0" | "false" | "no" | "off" => "0",
-        _ => "",
-    }
-}
-
 impl Set {
     pub fn run(self, session: &Session) -> Result {
         let value = self.value()?;
@@ -173,7 +165,8 @@ impl Set {
             Typed::Stored(ty) => self.parse(ty),
             Typed::Bool => {
                 let text = self.parse(Type::SZ)?.printed();
-                Value::parse(Type::DWORD, &[truth(&text)]).map_err(|_| {
+                let truth = lcs_layers::words::truth(&text);
+                truth.map(|it| Value::dword(it.into())).ok_or_else(|| {
                     Failure::invalid(format!("{text:?} is no bool; give true or false"))
                 })
             }

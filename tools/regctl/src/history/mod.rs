@@ -73,7 +73,7 @@ pub fn add_options(root: Command) -> Command {
 
 /// What the command line asks of history.
 #[derive(Default)]
-pub enum Wishes {
+pub enum HistoryOptions {
     #[default]
     None,
     At(When),
@@ -91,7 +91,7 @@ pub struct Target {
     edits_layer: bool,
 }
 
-impl Wishes {
+impl HistoryOptions {
     /// `keys` are the arguments that are paths of keys.
     pub fn of<'a>(
         root: &ArgMatches,
@@ -140,7 +140,7 @@ impl Wishes {
 }
 
 /// What a command holds from its first use of the registry on.
-pub enum Visit {
+pub enum HistoryScope {
     Present,
     Past(Past),
     Change(Recording),
@@ -148,18 +148,20 @@ pub enum Visit {
 
 impl Session {
     pub(crate) fn past(&self) -> Option<&Past> {
-        match self.visit.get() {
-            Some(Visit::Past(past)) => Some(past),
+        match self.history_scope.get() {
+            Some(HistoryScope::Past(past)) => Some(past),
             _ => None,
         }
     }
 
-    pub(crate) fn begin_visit(&self) -> Result<Visit> {
+    pub(crate) fn begin_history_scope(&self) -> Result<HistoryScope> {
         self.present()?;
-        match &self.wishes {
-            Wishes::None | Wishes::Undo(_) => Ok(Visit::Present),
-            Wishes::At(when) => Ok(Visit::Past(self.history()?.read(&self.out)?.at(*when)?)),
-            Wishes::Change(
+        match &self.history_options {
+            HistoryOptions::None | HistoryOptions::Undo(_) => Ok(HistoryScope::Present),
+            HistoryOptions::At(when) => Ok(HistoryScope::Past(
+                self.history()?.read(&self.out)?.at(*when)?,
+            )),
+            HistoryOptions::Change(
                 Writing {
                     message,
                     confirm_within,
@@ -174,7 +176,7 @@ impl Session {
                     .history()
                     .and_then(|it| it.begin(message, *confirm_within))
                 {
-                    Ok(recording) => Ok(Visit::Change(recording)),
+                    Ok(recording) => Ok(HistoryScope::Change(recording)),
                     Err(error) if confirm_within.is_some() || is_about_the_message(&error) => {
                         Err(error)
                     }
@@ -184,7 +186,7 @@ impl Session {
                             self.out
                                 .warn(format_args!("this change will not be in history: {error}"));
                         }
-                        Ok(Visit::Present)
+                        Ok(HistoryScope::Present)
                     }
                 }
             }
@@ -210,7 +212,7 @@ impl Session {
     /// Says what history has to add to the `outcome` of the command.
     pub(crate) fn conclude(&self, outcome: Result) -> Result {
         if let (
-            Wishes::Change(
+            HistoryOptions::Change(
                 _,
                 Target {
                     layer,
@@ -219,13 +221,17 @@ impl Session {
                 },
             ),
             Ok(()),
-        ) = (&self.wishes, &outcome)
+        ) = (&self.history_options, &outcome)
         {
             crate::signed::warn_of_repair(self, layer);
         }
-        match self.visit.get() {
-            Some(Visit::Past(past)) => past.caveats().iter().for_each(|it| self.out.warn(it)),
-            Some(Visit::Change(recording)) => return outcome.and_then(|()| self.report(recording)),
+        match self.history_scope.get() {
+            Some(HistoryScope::Past(past)) => {
+                past.caveats().iter().for_each(|it| self.out.warn(it))
+            }
+            Some(HistoryScope::Change(recording)) => {
+                return outcome.and_then(|()| self.report(recording))
+            }
             _ => {}
         }
         outcome
@@ -236,7 +242,7 @@ impl Session {
         let Some(Writing {
             message,
             confirm_within,
-        }) = self.wishes.writing()
+        }) = self.history_options.writing()
         else {
             return Ok(());
         };

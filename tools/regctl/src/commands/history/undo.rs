@@ -34,7 +34,7 @@ impl Undo {
         let plan = history.plan_undo(self.number)?;
         let number = plan.change.number;
         let mut reported = Ok(());
-        if let Some(wishes) = session.wishes.writing() {
+        if let Some(wishes) = session.history_options.writing() {
             let recording =
                 history.undo(&plan, wishes.message.as_deref(), wishes.confirm_within, out)?;
             crate::delivery::deliver(session);

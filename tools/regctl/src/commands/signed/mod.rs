@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The commands about principals and what they sign.
 
-pub mod fleet;
 mod guard;
 mod key;
 mod layer;

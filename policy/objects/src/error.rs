@@ -51,12 +51,7 @@ impl Error {
 
     /// A file that the user named could not be read or written.
     pub fn file(path: &Path, error: io::Error) -> Self {
-        let kind = match error.kind() {
-            io::ErrorKind::NotFound => ErrorKind::NotFound,
-            io::ErrorKind::PermissionDenied => ErrorKind::Denied,
-            _ => ErrorKind::Invalid,
-        };
-        Self::new(kind, error).about(path.display())
+        lcs_layers::Error::file(path, error).into()
     }
 
     /// Says what the error is about.

@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use clap::ValueHint;
 use lcs_etcd_options::EtcdOptions;
+use lcs_layers::program;
 
 use crate::failure::{Exit, Failure, Result};
 use crate::history::span;
@@ -216,7 +217,7 @@ pub struct Publish {
     #[arg(long)]
     pub seal: bool,
     #[command(flatten)]
-    pub format: super::Format,
+    pub format: super::signed::Format,
     /// Only for machines whose host, distribution, release, architecture or label fits; the others
     /// delete the layer. May be repeated [default: as for the last version]
     #[arg(long = "where", value_name = "FACT=PATTERNS")]
@@ -307,19 +308,6 @@ pub struct Prune {
     pub dry_run: bool,
     #[command(flatten)]
     pub etcd: EtcdOptions,
-}
-
-/// Another of LCS's programs: the one beside this, or else by its name.
-pub fn program(name: &str) -> PathBuf {
-    let own = std::env::current_exe().unwrap_or_default();
-    let places = [
-        own.with_file_name(name),
-        own.with_file_name("../sbin").join(name),
-    ];
-    places
-        .into_iter()
-        .find(|it| it.is_file())
-        .unwrap_or(name.into())
 }
 
 impl Fleet {

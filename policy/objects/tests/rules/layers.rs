@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! Sealing, applying and drift, on the hosted engine.
 
-use std::sync::{Arc, Mutex};
-
 use lcs_client::{Access, Create, Filter, Key, OrMissing, Registry, Value};
 use lcs_data::{KeyKind, Tree};
 use lcs_objects::layer::{self, Change, Record, Sealed};
@@ -17,10 +15,8 @@ const FIXTURE: &[u8] = include_bytes!("../fixtures/layer-v1");
 
 /// A registry that trusts key 1 for "site" up to precedence 10, and has that layer.
 fn machine() -> Registry {
-    let engine = lcs_hosted::Hosted::new().unwrap();
-    let source = rsi_sdk::Memory::new(&["Machine", "Users"]);
-    engine.attach(&Arc::new(Mutex::new(source))).unwrap();
-    let registry = Registry::hosted(Arc::new(engine));
+    let engine = lcs_hosted::Hosted::in_memory(&["Machine", "Users"]).unwrap();
+    let registry = Registry::hosted(engine);
     layer::trust(&registry, "site", keys()[0].principal(), 10).unwrap();
     registry
 }
