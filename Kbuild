@@ -23,8 +23,8 @@ ccflags-y := -I$(src)/uapi
 # In the v0 scheme, the name of an iterator chain can be longer than a kernel symbol may be.
 rustflags-y := -Zunstable-options -Csymbol-mangling-version=legacy
 # As gcc's -fconserve-stack: an inlined function's frame would stay on the stack under all that
-# its caller calls.
-rustflags-y += -Cllvm-args=-inline-max-stacksize=64
+# its caller calls. With less than 96, rustc 1.85 makes a call of each atomic load and store.
+rustflags-y += -Cllvm-args=-inline-max-stacksize=96
 
 module_uses := kacs lcs_engine lcs_platform lcs_uapi pin_init rsi_wire sys
 

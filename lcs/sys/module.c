@@ -154,22 +154,37 @@ void *lcs_page_address(struct page *page)
 /* Arguments and most names and data are short, and a string instruction is slow to start. */
 #define SHORT_COPY 128
 
+/* Copies len bytes from `from` to `to`, where move(type, offset) copies one of that type. */
+#define short_copy(move, to, from, len) do {				\
+	for (; len >= 32; to += 32, from += 32, len -= 32) {		\
+		move(u64, 0);						\
+		move(u64, 8);						\
+		move(u64, 16);						\
+		move(u64, 24);						\
+	}								\
+	for (; len >= 8; to += 8, from += 8, len -= 8)			\
+		move(u64, 0);						\
+	if (len & 4)							\
+		move(u32, 0);						\
+	if (len & 2)							\
+		move(u16, len & 4);					\
+	if (len & 1)							\
+		move(u8, len - 1);					\
+} while (0)
+
 bool lcs_copy_in(void *to, const void __user *from, size_t len)
 {
-	size_t at = 0;
-
 	if (len > SHORT_COPY)
 		return !long_copy_in(to, from, len);
 	if (!user_read_access_begin(from, len))
 		return false;
-	for (; at + sizeof(u64) <= len; at += sizeof(u64)) {
-		u64 word;
-
-		unsafe_get_user(word, (const u64 __user *)(from + at), fault);
-		put_unaligned(word, (u64 *)(to + at));
-	}
-	for (; at < len; at++)
-		unsafe_get_user(*(u8 *)(to + at), (const u8 __user *)(from + at), fault);
+#define get(type, at) ({							\
+	type word;							\
+	unsafe_get_user(word, (const type __user *)(from + (at)), fault);	\
+	put_unaligned(word, (type *)(to + (at)));			\
+})
+	short_copy(get, to, from, len);
+#undef get
 	user_read_access_end();
 	return true;
 fault:
@@ -179,16 +194,14 @@ fault:
 
 bool lcs_copy_out(void __user *to, const void *from, size_t len)
 {
-	size_t at = 0;
-
 	if (len > SHORT_COPY)
 		return !long_copy_out(to, from, len);
 	if (!user_write_access_begin(to, len))
 		return false;
-	for (; at + sizeof(u64) <= len; at += sizeof(u64))
-		unsafe_put_user(get_unaligned((const u64 *)(from + at)), (u64 __user *)(to + at), fault);
-	for (; at < len; at++)
-		unsafe_put_user(*(const u8 *)(from + at), (u8 __user *)(to + at), fault);
+#define put(type, at) \
+	unsafe_put_user(get_unaligned((const type *)(from + (at))), (type __user *)(to + (at)), fault)
+	short_copy(put, to, from, len);
+#undef put
 	user_write_access_end();
 	return true;
 fault:
