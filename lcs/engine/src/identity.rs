@@ -3,6 +3,7 @@
 
 use crate::record::{Descriptor, Record};
 use crate::registry::Registry;
+use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use kacs::{AccessMask, Denied, Privileges, Token};
 use lcs_platform::{require, share, Arc, Bytes, Result, Vec, EACCES, EPERM};
 use rsi_wire::Guid;
@@ -10,6 +11,8 @@ use rsi_wire::Guid;
 /// A token, ready for use. A host makes one with [`Registry::identify`] and may keep it.
 pub struct Identity {
     token: Token<Bytes>,
+    /// No other has the same, and it is not 0. `None` once the numbers have run out.
+    serial: Option<u32>,
     /// The user who pays for memory held on its behalf; `None` for the privileged.
     pub(crate) account: Option<u32>,
     /// The keys of its private layers, sorted. A later layer of the same name is not among them.
@@ -20,10 +23,12 @@ pub struct Identity {
 impl Identity {
     /// Its memory is charged to `uid` unless it is privileged.
     pub(crate) fn new(token: Token<Bytes>, uid: u32, private: Vec<Guid>) -> Result<Arc<Identity>> {
+        static NEXT: AtomicU64 = AtomicU64::new(1);
         let privileged = token.is_administrator() || token.privileges().contains(Privileges::TCB);
         share(Identity {
             scopes: Vec::collect(token.scopes().map(Guid))?,
             token,
+            serial: NEXT.fetch_add(1, Relaxed).try_into().ok(),
             account: (!privileged).then_some(uid),
             private,
         })
@@ -44,6 +49,19 @@ impl Identity {
             Denied::Access => EACCES,
             Denied::Privilege => EPERM,
         })
+    }
+
+    /// One word for who asks, and for what.
+    #[inline]
+    fn request(&self, desired: AccessMask) -> Option<u64> {
+        Some(u64::from(self.serial?) << 32 | u64::from(desired.bits()))
+    }
+
+    /// Whether this was the last request to get just what it asked for, and leave no audit record.
+    /// Neither an identity nor a record ever changes, so it would end the same way again.
+    #[inline]
+    pub(crate) fn was_admitted(&self, key: &Record, desired: AccessMask) -> bool {
+        self.request(desired) == Some(key.admitted.load(Relaxed))
     }
 
     pub(crate) fn may(&self, key: &Record, right: AccessMask) -> bool {
@@ -76,6 +94,9 @@ impl Registry {
         key: &Record,
         desired: AccessMask,
     ) -> Result<AccessMask> {
+        if who.was_admitted(key, desired) {
+            return Ok(desired.mapped());
+        }
         let verdict = who.check(&key.descriptor, desired);
         let access = verdict.unwrap_or(desired);
         if kacs::audited(&key.descriptor, &who.token, access, verdict.is_ok()) {
@@ -87,6 +108,9 @@ impl Registry {
                 format_args!(" access={bits:#x}"),
                 done,
             );
+        } else if verdict == Ok(desired.mapped()) {
+            let request = who.request(desired).unwrap_or(0);
+            key.admitted.store(request, Relaxed);
         }
         verdict
     }

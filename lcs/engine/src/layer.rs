@@ -112,7 +112,7 @@ pub(crate) struct Layers {
 impl Layers {
     /// The table with `base` alone.
     pub(crate) fn new(base: &Name) -> Result<Layers> {
-        let (base, mut by_name) = (Layer::new(base, None), Map::default());
+        let (base, mut by_name) = (Layer::new(base, None), Map::sparse()?);
         by_name.insert(base.name.clone(), base.clone())?;
         let (internal, deletions) = (Name::new(INTERNAL)?, share(Map::default())?);
         Ok(Layers {
@@ -133,10 +133,18 @@ impl Layers {
     #[inline(always)]
     pub(crate) fn of<B>(&self, entry: &Entry<B>) -> Option<&Layer> {
         if entry.layer.is_copy_of(&self.base.name) {
-            Some(&self.base)
-        } else {
-            self.by_name.get_inline(&entry.layer)
+            return Some(&self.base);
         }
+        match self.by_name.first_try(entry.layer.hash()) {
+            Some((name, layer)) if entry.layer.is_copy_of(name) => Some(layer),
+            _ => self.search(&entry.layer),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn search(&self, name: &Name) -> Option<&Layer> {
+        self.get(name)
     }
 
     /// The layer `name`, if `who` may write into it.

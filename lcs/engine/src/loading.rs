@@ -190,6 +190,7 @@ impl Registry {
             last_write: 0,
             descriptor: descriptor(&security)?,
             blankets: Vec::new(),
+            admitted: 0.into(),
         })?;
         let mut draft = Draft::new(hive)?;
         draft.add(None, &root, Edit::Create)?;

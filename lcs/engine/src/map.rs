@@ -102,6 +102,13 @@ impl<K, V> Default for Map<K, V> {
 }
 
 impl<K: Probe<K>, V> Map<K, V> {
+    /// One with an index so large that the first try nearly always finds one of a few dozen items.
+    pub(crate) fn sparse() -> Result<Self> {
+        let mut map = Map::default();
+        map.index.resize(256, FREE)?;
+        Ok(map)
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.items.len()
     }
@@ -136,6 +143,7 @@ impl<K: Probe<K>, V> Map<K, V> {
     }
 
     /// The item at a position below [`Map::len`].
+    #[inline]
     pub(crate) fn at(&self, position: usize) -> Option<(&K, &V)> {
         self.items.get(position).map(|(_, key, value)| (key, value))
     }
@@ -143,15 +151,17 @@ impl<K: Probe<K>, V> Map<K, V> {
     #[inline(always)]
     fn find(&self, probe: &impl Probe<K>) -> Option<(usize, &(u32, K, V))> {
         let hash = probe.hash();
-        let mask = self.index.len().wrapping_sub(1);
-        // Without an index there is no cell, and the items are tried in order.
-        let mut cell = if self.index.is_empty() {
-            0
-        } else {
-            hash as usize
+        let Some(mask) = self.index.len().checked_sub(1) else {
+            for (position, item) in self.items.iter().enumerate() {
+                if item.0 == hash && probe.matches(&item.1) {
+                    return Some((position, item));
+                }
+            }
+            return None;
         };
+        let mut cell = hash as usize;
         loop {
-            let position = self.index.get(cell & mask).map_or(cell, |at| *at as usize);
+            let position = self.index[cell & mask] as usize;
             let item = self.items.get(position)?;
             if item.0 == hash && probe.matches(&item.1) {
                 return Some((position, item));
@@ -168,6 +178,13 @@ impl<K: Probe<K>, V> Map<K, V> {
     #[inline(always)]
     pub(crate) fn get_inline(&self, probe: &impl Probe<K>) -> Option<&V> {
         self.find(probe).map(|(_, (_, _, value))| value)
+    }
+
+    /// The item that a search for `hash` would try first, if there is an index.
+    #[inline(always)]
+    pub(crate) fn first_try(&self, hash: u32) -> Option<(&K, &V)> {
+        let cell = hash as usize & self.index.len().wrapping_sub(1);
+        self.at(*self.index.get(cell)? as usize)
     }
 
     pub(crate) fn get(&self, probe: &impl Probe<K>) -> Option<&V> {

@@ -18,17 +18,22 @@ fn lower(word: u64) -> u64 {
     word | (from_a & !past_z & HIGH) >> 2
 }
 
+/// The `N` bytes from `at`. Unlike `last_chunk`, this leaves no test for a null pointer behind.
+#[inline(always)]
+fn chunk<const N: usize>(text: &[u8], at: usize) -> [u8; N] {
+    text[at..at + N].try_into().unwrap_or([0; N])
+}
+
 /// The last eight bytes of `text`, or all of a shorter one, with some twice and spaces for padding.
 #[inline(always)]
 fn last_word(text: &[u8]) -> u64 {
-    if let Some(eight) = text.last_chunk() {
-        return u64::from_le_bytes(*eight);
-    }
-    if let (Some(first), Some(last)) = (text.first_chunk(), text.last_chunk()) {
-        return u64::from(u32::from_le_bytes(*first)) << 32 | u64::from(u32::from_le_bytes(*last));
-    }
+    let half = |at| u64::from(u32::from_le_bytes(chunk(text, at)));
     let byte = |at: usize| u64::from(text.get(at).copied().unwrap_or(b' '));
-    (ONES * 0x20) << 24 | byte(0) << 16 | byte(1) << 8 | byte(2)
+    match text.len() {
+        len @ 8.. => u64::from_le_bytes(chunk(text, len - 8)),
+        len @ 4.. => half(0) << 32 | half(len - 4),
+        _ => (ONES * 0x20) << 24 | byte(0) << 16 | byte(1) << 8 | byte(2),
+    }
 }
 
 /// The words of `text` that come before [`last_word`], which may overlap the last of them.
@@ -42,22 +47,29 @@ fn leading_words(text: &[u8]) -> impl Iterator<Item = u64> + '_ {
     })
 }
 
-/// Where the first separator is, or the length if there is none.
+/// Zero if none of eight bytes is a separator. Otherwise its lowest bit is in the first that is.
 #[inline(always)]
-pub(crate) fn component_len(path: &[u8]) -> usize {
-    // The lowest high bit that this sets is that of the first byte equal to `byte`.
-    let equal = |word: u64, byte: u8| {
+fn separators(word: u64) -> u64 {
+    let equal = |byte: u8| {
         let difference = word ^ (ONES * u64::from(byte));
         difference.wrapping_sub(ONES) & !difference
     };
+    (equal(b'\\') | equal(b'/')) & HIGH
+}
+
+/// Where the first separator is, or the length if there is none.
+#[inline(always)]
+pub(crate) fn component_len(path: &[u8]) -> usize {
     let mut rest = path;
     while let Some((eight, after)) = rest.split_first_chunk() {
-        let word = u64::from_le_bytes(*eight);
-        let found = (equal(word, b'\\') | equal(word, b'/')) & HIGH;
+        let found = separators(u64::from_le_bytes(*eight));
         if found != 0 {
             return path.len() - rest.len() + found.trailing_zeros() as usize / 8;
         }
         rest = after;
+    }
+    if separators(last_word(rest)) == 0 {
+        return path.len();
     }
     path.len() - rest.len() + rest.iter().position(is_separator).unwrap_or(rest.len())
 }
@@ -75,7 +87,9 @@ fn as_str(text: &[u8]) -> &str {
     str::from_utf8(text).unwrap_or_default()
 }
 
+/// As wide as the hash, so that a [`NameRef`] has no padding to be copied bit by bit.
 #[derive(Clone, Copy, PartialEq)]
+#[repr(u32)]
 enum Form {
     Ascii,
     Unicode,
@@ -86,6 +100,8 @@ enum Form {
 #[derive(Clone, Copy)]
 pub(crate) struct NameRef<'a> {
     text: &'a [u8],
+    /// In the form `Ascii`, the folded [`last_word`]. Most names have no other.
+    last: u64,
     hash: u32,
     form: Form,
 }
@@ -99,23 +115,27 @@ impl<'a> NameRef<'a> {
         let mut add = |word: u64| {
             unusual |= word | word.wrapping_sub(ONES);
             hasher.add(lower(word));
+            lower(word)
         };
-        leading_words(text).for_each(&mut add);
-        add(last_word(text));
-        if unusual & HIGH != 0 {
-            return Self::beyond_ascii(text);
+        for word in leading_words(text) {
+            add(word);
         }
-        let hash = hasher.finish(text.len());
+        let last = add(last_word(text));
+        let (hash, form) = match unusual & HIGH {
+            0 => (hasher.finish(text.len()), Form::Ascii),
+            _ => (Self::hash_beyond_ascii(text)?, Form::Unicode),
+        };
         Ok(NameRef {
             text,
+            last,
             hash,
-            form: Form::Ascii,
+            form,
         })
     }
 
     /// Hashes as `new` would hash the folded bytes, which may well be ASCII.
     #[cold]
-    fn beyond_ascii(text: &'a [u8]) -> Result<Self> {
+    fn hash_beyond_ascii(text: &[u8]) -> Result<u32> {
         require(!text.contains(&0) && str::from_utf8(text).is_ok(), EINVAL)?;
         let (mut hasher, mut window, mut len) = (Hasher::new(), [0; 8], 0);
         for byte in folded_bytes(text) {
@@ -125,26 +145,13 @@ impl<'a> NameRef<'a> {
             window = (u64::from_le_bytes(window) >> 8 | u64::from(byte) << 56).to_le_bytes();
             len += 1;
         }
-        let hash = hasher.add(last_word(&window[8 - len.min(8)..])).finish(len);
-        Ok(NameRef {
-            text,
-            hash,
-            form: Form::Unicode,
-        })
+        Ok(hasher.add(last_word(&window[8 - len.min(8)..])).finish(len))
     }
 
     /// The name of a key, a hive or a layer: also not empty, and without a separator.
     pub(crate) fn component(text: &'a [u8]) -> Result<Self> {
         require(!text.is_empty() && !text.iter().any(is_separator), EINVAL)?;
         Self::new(text)
-    }
-
-    #[inline(never)]
-    fn matches_slowly(&self, folded: &[u8]) -> bool {
-        match self.form {
-            Form::Unicode => folded_bytes(self.text).eq(folded.iter().copied()),
-            _ => self.text == folded,
-        }
     }
 
     pub(crate) fn folded(&self) -> impl Iterator<Item = u8> + 'a {
@@ -165,7 +172,7 @@ impl<'a> NameRef<'a> {
     }
 
     pub(crate) fn to_name(self) -> Result<Name> {
-        let NameRef { text, hash, form } = self;
+        let (text, hash, form) = (self.text, self.hash, self.form);
         let (len, same) = match form {
             Form::Folded => (text.len(), true),
             Form::Ascii => (text.len(), !text.iter().any(u8::is_ascii_uppercase)),
@@ -207,17 +214,35 @@ impl Probe<Name> for NameRef<'_> {
     #[inline(always)]
     fn matches(&self, name: &Name) -> bool {
         let folded = name.folded();
-        if self.form == Form::Unicode
-            || self.form == Form::Folded && !core::ptr::eq(self.text, folded)
-        {
-            return self.matches_slowly(folded);
+        match self.form {
+            Form::Ascii => {
+                self.text.len() == folded.len()
+                    && self.last == last_word(folded)
+                    && (folded.len() <= 8 || leading_words_fold_to(self.text, folded))
+            }
+            Form::Unicode => unicode_folds_to(self.text, folded),
+            Form::Folded => core::ptr::eq(self.text, folded) || self.text == folded,
         }
-        let mut pairs = leading_words(self.text).zip(leading_words(folded));
-        self.form == Form::Folded
-            || self.text.len() == folded.len()
-                && lower(last_word(self.text)) == last_word(folded)
-                && pairs.all(|(own, other)| lower(own) == other)
     }
+}
+
+/// Out of line it needs no stack, and leaves the registers to the search that calls it.
+#[inline(never)]
+fn leading_words_fold_to(text: &[u8], folded: &[u8]) -> bool {
+    let word = |bytes, end| u64::from_le_bytes(chunk(bytes, end - 8));
+    let mut end = 8;
+    while end < text.len().min(folded.len()) {
+        if lower(word(text, end)) != word(folded, end) {
+            return false;
+        }
+        end += 8;
+    }
+    true
+}
+
+#[cold]
+fn unicode_folds_to(text: &[u8], folded: &[u8]) -> bool {
+    folded_bytes(text).eq(folded.iter().copied())
 }
 
 const HEADER_LEN: usize = 8;
@@ -250,15 +275,19 @@ impl Name {
 
     #[inline(always)]
     pub(crate) fn spelling(&self) -> &[u8] {
-        match &self.0[HEADER_LEN + self.folded_len()..] {
-            [] => self.folded(),
-            spelling => spelling,
-        }
+        let both = &self.0[HEADER_LEN..];
+        let own = both.get(self.folded_len()..).filter(|own| !own.is_empty());
+        own.unwrap_or(both)
     }
 
     #[inline(always)]
     pub(crate) fn is_copy_of(&self, other: &Name) -> bool {
         self.0.as_ptr() == other.0.as_ptr()
+    }
+
+    #[inline(never)]
+    fn folds_like(&self, other: &Name) -> bool {
+        self.folded() == other.folded()
     }
 
     pub(crate) fn folded_str(&self) -> &str {
@@ -274,6 +303,7 @@ impl Name {
     pub(crate) fn borrow(&self) -> NameRef<'_> {
         NameRef {
             text: self.folded(),
+            last: 0,
             hash: self.hash(),
             form: Form::Folded,
         }
@@ -299,7 +329,7 @@ impl Probe<Name> for Name {
         (self.header() >> 32) as u32
     }
 
-    #[inline]
+    #[inline(always)]
     fn matches(&self, name: &Name) -> bool {
         self == name
     }
@@ -308,7 +338,7 @@ impl Probe<Name> for Name {
 impl PartialEq for Name {
     #[inline(always)]
     fn eq(&self, other: &Name) -> bool {
-        self.is_copy_of(other) || self.header() == other.header() && self.folded() == other.folded()
+        self.is_copy_of(other) || self.header() == other.header() && self.folds_like(other)
     }
 }
 

@@ -3,6 +3,7 @@
 
 use crate::entry::{Entry, Naming};
 use crate::name::Name;
+use core::sync::atomic::AtomicU64;
 use lcs_platform::{footprint, random, require, Bytes, Result, Vec, EINVAL};
 use rsi_wire::{Guid, KEY_LINK, KEY_VOLATILE};
 
@@ -17,6 +18,8 @@ pub(crate) struct Record {
     pub last_write: i64,
     pub descriptor: Descriptor,
     pub blankets: Vec<Entry>,
+    /// The last request that `descriptor` granted, or 0. A copy starts without one.
+    pub admitted: AtomicU64,
 }
 
 impl Record {
@@ -37,6 +40,7 @@ impl Record {
             name: self.name.clone(),
             descriptor: self.descriptor.clone(),
             blankets: Vec::collect(self.blankets.iter().cloned())?,
+            admitted: 0.into(),
             ..*self
         })
     }

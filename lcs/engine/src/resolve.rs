@@ -143,9 +143,26 @@ impl<'a> View<'a> {
         best
     }
 
-    /// What decides a value. A blanket competes unless its own layer has an entry.
+    /// What decides a value.
     #[inline(always)]
     pub(crate) fn winner<'e>(
+        &self,
+        entries: &'e [Entry<Value>],
+        blankets: &'e [Entry],
+    ) -> Option<Winner<'e>> {
+        if blankets.is_empty() {
+            let (priority, entry) = self.best(entries)?;
+            if !entry.body.soft && priority > self.floor {
+                return Some(Winner::Entry(entry));
+            }
+        }
+        // On a copy, so that the usual case needs no view in memory.
+        View { ..*self }.contested_winner(entries, blankets)
+    }
+
+    /// The same in full. A blanket competes unless its own layer has an entry.
+    #[inline(never)]
+    fn contested_winner<'e>(
         &self,
         entries: &'e [Entry<Value>],
         blankets: &'e [Entry],
@@ -225,9 +242,12 @@ impl<'a> View<'a> {
         if !self.is_plain() || others.iter().any(differs) {
             return Some(&self.path_winner(entries)?.body);
         }
-        let counts = |layer| self.counts(layer);
-        let shows = |entry| self.layers.of(entry).is_some_and(counts);
-        entries.iter().any(shows).then_some(&first.body)
+        for entry in entries {
+            if self.layers.of(entry).is_some_and(|it| self.counts(it)) {
+                return Some(&first.body);
+            }
+        }
+        None
     }
 
     /// The key that a name leads to, if any, and the winning spelling.

@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
-//! The part of [`Vec`], [`Bytes`] and [`Lazy`] that is the same on each platform.
+//! [`Inline`], and the part of [`Vec`], [`Bytes`] and [`Lazy`] that is the same on each platform.
 
 use crate::imp::RawVec;
 use crate::{Bytes, Lazy, Result};
+use core::mem::MaybeUninit;
 use core::ops::{Deref, DerefMut};
+use core::{ptr, slice};
 
 /// A growable array. Each platform adds the methods that allocate.
 pub struct Vec<T>(pub(crate) RawVec<T>);
@@ -116,5 +118,48 @@ impl AsRef<[u8]> for Bytes {
     #[inline]
     fn as_ref(&self) -> &[u8] {
         self
+    }
+}
+
+/// Up to `N` bytes, kept in place. Unlike an array, it need not be filled first.
+///
+/// # Invariants
+///
+/// The first `len` bytes are initialised.
+pub struct Inline<const N: usize> {
+    len: usize,
+    bytes: MaybeUninit<[u8; N]>,
+}
+
+impl<const N: usize> Inline<N> {
+    /// Takes a copy of `bytes` if they fit, and says whether they did.
+    #[inline(always)]
+    pub fn set(&mut self, bytes: &[u8]) -> bool {
+        let fits = bytes.len() <= N;
+        if fits {
+            let place = self.bytes.as_mut_ptr().cast();
+            // SAFETY: They fit, and cannot overlap what is borrowed mutably.
+            unsafe { ptr::copy_nonoverlapping(bytes.as_ptr(), place, bytes.len()) };
+            self.len = bytes.len();
+        }
+        fits
+    }
+}
+
+impl<const N: usize> Default for Inline<N> {
+    #[inline(always)]
+    fn default() -> Self {
+        let bytes = MaybeUninit::uninit();
+        Inline { len: 0, bytes }
+    }
+}
+
+impl<const N: usize> Deref for Inline<N> {
+    type Target = [u8];
+
+    #[inline(always)]
+    fn deref(&self) -> &[u8] {
+        // SAFETY: By the invariant.
+        unsafe { slice::from_raw_parts(self.bytes.as_ptr().cast(), self.len) }
     }
 }

@@ -14,7 +14,7 @@ mod rank;
 #[cfg_attr(not(MODULE), path = "std/mod.rs")]
 mod imp;
 
-pub use collections::Vec;
+pub use collections::{Inline, Vec};
 pub use errno::*;
 pub use imp::*;
 pub use rank::Rank;

@@ -245,6 +245,7 @@ impl Restore<'_> {
             last_write: key.last_write,
             descriptor: key.descriptor.clone(),
             blankets: Vec::new(),
+            admitted: 0.into(),
         })?;
         Ok(Destination {
             record,

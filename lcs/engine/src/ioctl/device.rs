@@ -28,15 +28,12 @@ pub fn device(
     match command {
         uapi::REG_IOC_OPEN_KEY => return open(registry, caller, arg, false),
         uapi::REG_IOC_CREATE_KEY => return open(registry, caller, arg, true),
-        uapi::REG_IOC_BEGIN_TRANSACTION | uapi::REG_IOC_BEGIN_WHAT_IF => {
-            let is_what_if = command == uapi::REG_IOC_BEGIN_WHAT_IF;
-            let transaction = Transaction::begin(registry, caller.identity()?, is_what_if)?;
-            return Ok(caller.install(caller.reserve_transaction(transaction)?));
-        }
+        uapi::REG_IOC_BEGIN_TRANSACTION => return begin(registry, caller, false),
+        uapi::REG_IOC_BEGIN_WHAT_IF => return begin(registry, caller, true),
         uapi::REG_IOC_OPEN_FEED => return feed::open(registry, caller, arg),
         uapi::REG_IOC_BEGIN_CHANGE => return feed::begin_change(registry, caller, arg),
         uapi::REG_IOC_ABI_VERSION => caller.write(arg, uapi::LCS_ABI_VERSION.as_bytes()),
-        uapi::REG_IOC_QUERY_COUNTERS => caller.write(arg, registry.counters().as_bytes()),
+        uapi::REG_IOC_QUERY_COUNTERS => counters(registry, caller, arg),
         uapi::REG_IOC_QUERY_HIVES => {
             list(registry, caller, arg, |who, out| hives(registry, who, out))
         }
@@ -56,7 +53,8 @@ pub fn device(
 
 #[inline(never)]
 fn open(registry: &Arc<Registry>, caller: &impl Caller, arg: u64, create: bool) -> Result<i32> {
-    let args: uapi::reg_open_key_args = arguments(caller, arg)?;
+    let mut args = uapi::reg_open_key_args::default();
+    caller.read(arg, args.as_bytes_mut())?;
     let known = match create {
         true => uapi::REG_OPTION_VOLATILE | uapi::REG_OPTION_CREATE_LINK,
         false => uapi::REG_OPEN_LINK,
@@ -67,9 +65,10 @@ fn open(registry: &Arc<Registry>, caller: &impl Caller, arg: u64, create: bool) 
     let path = path.terminated(caller, registry, Setting::MaxTotalPathLength, args.path_ptr)?;
     let who = caller.identity()?;
     let is_plain = !create && args.parent_fd == -1 && args.txn_fd == -1 && args.layer_ptr == 0;
-    let warm = is_plain.then(|| warm::open(registry, &who, path, desired));
+    let reserve = |key| caller.reserve_key(key);
+    let warm = is_plain.then(|| warm::open(registry, &who, path, desired, reserve));
     let (fd, is_new) = match warm.flatten() {
-        Some(key) => (caller.reserve_key(key?)?, false),
+        Some(fd) => (fd?, false),
         None => open_slowly(registry, caller, who, (&args, path, desired), create)?,
     };
     match is_new {
@@ -77,6 +76,17 @@ fn open(registry: &Arc<Registry>, caller: &impl Caller, arg: u64, create: bool) 
         false => report(caller, &args, uapi::REG_OPENED_EXISTING)?,
     }
     Ok(caller.install(fd))
+}
+
+#[inline(never)]
+fn begin(registry: &Arc<Registry>, caller: &impl Caller, is_what_if: bool) -> Result<i32> {
+    let transaction = Transaction::begin(registry, caller.identity()?, is_what_if)?;
+    Ok(caller.install(caller.reserve_transaction(transaction)?))
+}
+
+#[inline(never)]
+fn counters(registry: &Registry, caller: &impl Caller, arg: u64) -> Result {
+    caller.write(arg, registry.counters().as_bytes())
 }
 
 #[inline(never)]

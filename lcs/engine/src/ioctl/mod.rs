@@ -84,6 +84,7 @@ pub fn transaction(
     .map(|()| 0)
 }
 
+/// Returning them costs a second copy, which a read and an open do without.
 #[inline(always)]
 fn arguments<T: Plain>(caller: &impl Caller, arg: u64) -> Result<T> {
     let mut arguments = T::default();

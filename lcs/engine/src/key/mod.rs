@@ -6,6 +6,7 @@
 mod cursor;
 pub(crate) mod explain;
 mod floor;
+pub(crate) mod found;
 mod info;
 mod listing;
 mod notify;
@@ -14,7 +15,7 @@ pub(crate) mod output;
 pub(crate) mod walk;
 pub(crate) mod warm;
 
-use crate::entry::{Entry, Sequence, Value};
+use crate::entry::{Sequence, Value};
 use crate::hive::source::DOWN;
 use crate::hive::Attachment;
 use crate::host::Job;
@@ -32,11 +33,12 @@ use core::ops::Deref;
 use core::time::Duration;
 use cursor::Cursors;
 use floor::Floor;
+use found::Found;
 use kacs::{AccessMask, Parts};
 use lcs_platform::{
     require, yield_killable, Arc, Bytes, Lazy, Mutex, MutexGuard, Rank, Result, Vec, WaitQueue,
 };
-use lcs_platform::{EACCES, EMEDIUMTYPE, ENOENT};
+use lcs_platform::{EACCES, EMEDIUMTYPE};
 use lcs_uapi::{DELETE, KEY_CREATE_SUB_KEY, KEY_QUERY_VALUE, KEY_SET_VALUE};
 use rsi_wire::Request;
 use walk::Position;
@@ -93,7 +95,7 @@ impl Key {
     }
 
     /// Takes over a hold on the key.
-    #[inline]
+    #[inline(always)]
     fn held(
         registry: &Arc<Registry>,
         at: Position,
@@ -218,13 +220,14 @@ impl Permit<'_, KEY_QUERY_VALUE> {
         self.write(target, Action::ExpectUnchanged)
     }
 
-    /// The entry that gives a value its data, with its layer's name as that is spelled.
+    /// Finds the entry that gives a value its data.
     #[inline(never)]
     pub(crate) fn query(
         &self,
         name: NameRef<'_>,
         transaction: Option<&Transaction>,
-    ) -> Result<Found> {
+        found: &mut Found,
+    ) -> Result {
         self.read(transaction, |reader, key, view| {
             let hive = &self.at.hive;
             if transaction.is_none() && hive.deletions.any() {
@@ -234,27 +237,9 @@ impl Permit<'_, KEY_QUERY_VALUE> {
                     self.floor.store(&state, view.floor);
                 }
             }
-            Found::of(view, reader.value(hive, key, name, view)?.as_ref())
-        })
-    }
-}
-
-/// A value as a query reports it.
-pub(crate) struct Found {
-    pub value: Value,
-    pub sequence: Sequence,
-    pub layer: Name,
-}
-
-impl Found {
-    #[inline(always)]
-    pub(crate) fn of(view: &View<'_>, entry: Option<&Entry<Value>>) -> Result<Found> {
-        let entry = entry.ok_or(ENOENT)?;
-        let layer = view.layers.of(entry).map_or(&entry.layer, |own| &own.name);
-        Ok(Found {
-            value: entry.body.clone(),
-            sequence: entry.sequence,
-            layer: layer.clone(),
+            // This may not be the first attempt.
+            *found = Found::default();
+            found.fill(view, reader.value(hive, key, name, view)?.as_ref())
         })
     }
 }

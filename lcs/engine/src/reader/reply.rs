@@ -205,6 +205,7 @@ impl Check<'_> {
             last_write: key.last_write,
             descriptor,
             blankets: Vec::new(),
+            admitted: 0.into(),
         })
     }
 

@@ -136,6 +136,7 @@ impl Planner<'_> {
             last_write: self.draft.changes.now,
             descriptor,
             blankets: Vec::new(),
+            admitted: 0.into(),
         })
     }
 

@@ -4,6 +4,7 @@
 use crate::{Errno, Result, Vec, ENOMEM};
 use core::alloc::Layout;
 use core::marker::PhantomData;
+use core::mem::{self, MaybeUninit};
 use core::ops::Deref;
 use core::pin::Pin;
 use core::ptr::{self, NonNull};
@@ -28,7 +29,15 @@ pub type Box<T> = alloc::Box<T, Charged>;
 /// Moves `value` to the heap.
 #[inline]
 pub fn boxed<T>(value: T) -> Result<Box<T>> {
-    Box::new(value, FLAGS).map_err(|_| ENOMEM)
+    // Given the value, `Box::new` moves it twice, and the second time with `memmove`.
+    let place = Box::new(MaybeUninit::<T>::uninit(), FLAGS).map_err(|_| ENOMEM)?;
+    let place = Box::into_raw(place).cast::<T>();
+    // SAFETY: The block is new and fits a `T`, which it owns once the original is forgotten.
+    unsafe {
+        place.copy_from_nonoverlapping(&value, 1);
+        mem::forget(value);
+        Ok(Box::from_raw(place))
+    }
 }
 
 /// Makes a value that may not move, in its place on the heap. Only on this platform.

@@ -23,6 +23,15 @@ pub fn key(key: &Key, caller: &impl Caller, command: u32, arg: u64) -> Result<i3
     let call = Call { key, caller, arg };
     match command {
         uapi::REG_IOC_QUERY_VALUE => call.query_value(),
+        _ => other(&call, command),
+    }
+    .map(|()| 0)
+}
+
+/// Apart, so that a read does not wait for a search among them.
+#[inline(never)]
+fn other(call: &Call<'_, impl Caller>, command: u32) -> Result {
+    match command {
         uapi::REG_IOC_SET_VALUE => call.set_value(false),
         uapi::REG_IOC_SET_SOFT_VALUE => call.set_value(true),
         uapi::REG_IOC_SET_VALUES_BATCH => call.set_values(),
@@ -40,7 +49,7 @@ pub fn key(key: &Key, caller: &impl Caller, command: u32, arg: u64) -> Result<i3
         uapi::REG_IOC_GET_SECURITY => call.get_security(),
         uapi::REG_IOC_SET_SECURITY => call.set_security(),
         uapi::REG_IOC_NOTIFY => call.notify(),
-        uapi::REG_IOC_FLUSH => key.permit::<KEY_SET_VALUE>()?.flush(),
+        uapi::REG_IOC_FLUSH => call.key.permit::<KEY_SET_VALUE>()?.flush(),
         uapi::REG_IOC_BACKUP => call.backup(),
         uapi::REG_IOC_RESTORE => call.restore(),
         uapi::REG_IOC_QUERY_KEY_PATH => call.path(),
@@ -50,7 +59,6 @@ pub fn key(key: &Key, caller: &impl Caller, command: u32, arg: u64) -> Result<i3
         uapi::REG_IOC_BACKDATE => call.backdate(),
         _ => Err(ENOTTY),
     }
-    .map(|()| 0)
 }
 
 struct Call<'a, C> {

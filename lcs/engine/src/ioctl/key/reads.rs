@@ -5,33 +5,41 @@ use super::Call;
 use crate::ioctl::text::Text;
 use crate::ioctl::{reply, zero, zero_bytes, Caller, Out};
 use crate::key::explain::{Inquiry, Part};
+use crate::key::found::Found;
 use crate::key::output::Output;
 use core::sync::atomic::Ordering::SeqCst;
 use kacs::Parts;
 use lcs_platform::{Result, EINVAL};
-use lcs_uapi::{self as uapi, KEY_ENUMERATE_SUB_KEYS, KEY_QUERY_VALUE, READ_CONTROL};
+use lcs_uapi::{self as uapi, Plain, KEY_ENUMERATE_SUB_KEYS, KEY_QUERY_VALUE, READ_CONTROL};
 
 impl<C: Caller> Call<'_, C> {
     #[inline(never)]
     pub(super) fn query_value(&self) -> Result {
-        let mut args: uapi::reg_query_value_args = self.arguments()?;
+        let mut args = uapi::reg_query_value_args::default();
+        self.caller.read(self.arg, args.as_bytes_mut())?;
         zero(args._pad0 | args._pad1)?;
-        let mut text = Text::new();
+        let (mut text, mut found) = (Text::new(), Found::default());
         let name = self.value_name(&mut text, args.name_ptr, args.name_len)?;
         let key = self.key.permit::<KEY_QUERY_VALUE>()?;
         let warm = match args.txn_fd {
-            -1 => key.query_warm(name),
+            -1 => key.query_warm(name, &mut found),
             _ => None,
         };
-        let found = match warm {
-            Some(found) => found?,
-            None => key.query(name, self.transaction(args.txn_fd)?.as_deref())?,
+        match warm {
+            Some(outcome) => outcome?,
+            None => key.query(name, self.transaction(args.txn_fd)?.as_deref(), &mut found)?,
+        }
+        let _copying;
+        let (data, layer) = match &found.shared {
+            None => (&*found.data, &*found.layer),
+            Some((data, layer)) => {
+                _copying = self.key.charge_copy(data)?;
+                (&**data, layer.spelling())
+            }
         };
-        let _copying = self.key.charge_copy(&found.value.data)?;
-        let layer = found.layer.spelling();
         (args.type_, args.sequence, args.layer_len) =
-            (found.value.kind, found.sequence.0, layer.len() as u32);
-        let data = Out::new(args.data_ptr, &mut args.data_len, &found.value.data);
+            (found.kind, found.sequence.0, layer.len() as u32);
+        let data = Out::new(args.data_ptr, &mut args.data_len, data);
         let layer = Out {
             address: args.layer_ptr,
             room: args.layer_buf_len,
