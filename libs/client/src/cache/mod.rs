@@ -3,10 +3,11 @@
 
 mod generation;
 
-use std::hash::{Hash, Hasher};
+use std::collections::HashMap;
+use std::hash::{BuildHasherDefault, Hash, Hasher};
 use std::sync::RwLock;
 
-use rustc_hash::{FxHashMap, FxHasher};
+use rustc_hash::FxHasher;
 
 use self::generation::Generation;
 use crate::{Access, Error, FromValue, Key, Operation, OrMissing, Result, Value};
@@ -33,7 +34,7 @@ struct Remembered {
     /// The counter as it was before any of the values was read.
     generation: u64,
     /// By the name as the caller spelled it, which spares a hit the folding.
-    values: FxHashMap<Digest, Slot>,
+    values: HashMap<Digest, Slot, BuildHasherDefault<Unmixed>>,
     bytes: usize,
 }
 
@@ -59,16 +60,15 @@ impl Digest {
     #[inline(always)]
     fn of(name: &[u8]) -> Self {
         let length = name.len();
-        let (head, tail) = if let Some(ends) = name.first_chunk().zip(name.last_chunk()) {
-            let middle = (length > Self::EXACT).then(|| Self::middle(name));
-            let head = u64::from_ne_bytes(*ends.0) ^ middle.unwrap_or(0);
-            (head, u64::from_ne_bytes(*ends.1))
-        } else if let Some(ends) = name.first_chunk().zip(name.last_chunk()) {
-            let word = |bytes: &[u8; 4]| u32::from_ne_bytes(*bytes).into();
-            (word(ends.0), word(ends.1))
-        } else {
-            let append = |word, byte: &u8| (word << 8) | u64::from(*byte);
-            (name.iter().fold(0, append), 0)
+        // Unlike `last_chunk`, these leave no test for a null pointer behind.
+        let word = |at: usize| name[at..at + 8].try_into().map_or(0, u64::from_ne_bytes);
+        let half = |at: usize| name[at..at + 4].try_into().map_or(0, u32::from_ne_bytes);
+        let append = |word, byte: &u8| (word << 8) | u64::from(*byte);
+        let (head, tail) = match length {
+            8..=Self::EXACT => (word(0), word(length - 8)),
+            4..8 => (half(0).into(), half(length - 4).into()),
+            0..4 => (name.iter().fold(0, append), 0),
+            _ => (word(0) ^ Self::middle(name), word(length - 8)),
         };
         Self { head, tail, length }
     }
@@ -84,12 +84,28 @@ impl Digest {
 impl Hash for Digest {
     #[inline(always)]
     fn hash<H: Hasher>(&self, hasher: &mut H) {
-        // Names such as Server1 and Server2 differ in a word's top bits, which the hasher's plain
+        // Names such as Server1 and Server2 differ in a word's top bits, which a plain
         // multiplication does not spread. Folding a wide product does. The constants are from pi.
         let head = self.head ^ 0x243f_6a88_85a3_08d3;
         let tail = self.tail ^ 0x1319_8a2e_0370_7344;
         let product = u128::from(head) * u128::from(tail);
         hasher.write_u64(product as u64 ^ (product >> 64) as u64);
+    }
+}
+
+/// Passes on the one word that a digest gives it, which is mixed already.
+#[derive(Default)]
+struct Unmixed(u64);
+
+impl Hasher for Unmixed {
+    #[inline(always)]
+    fn write(&mut self, word: &[u8]) {
+        self.0 = word.try_into().map_or(0, u64::from_ne_bytes);
+    }
+
+    #[inline(always)]
+    fn finish(&self) -> u64 {
+        self.0
     }
 }
 
