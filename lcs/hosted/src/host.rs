@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! The engine's timers and audit log, for a host that starts no thread, and who its callers are.
 
-use crate::lock;
+use crate::{lock, read, write};
+use crossbeam_utils::sync::ShardedLock;
 use lcs_engine::{Host, Job, Thread};
 use std::collections::VecDeque;
 use std::os::unix::ffi::OsStringExt;
@@ -14,18 +15,19 @@ const AUDIT_RECORDS: usize = 1000;
 
 #[derive(Default)]
 pub(crate) struct Jobs {
-    due: Mutex<[Option<Instant>; JOBS.len()]>,
+    due: ShardedLock<[Option<Instant>; JOBS.len()]>,
     audit: Mutex<VecDeque<String>>,
 }
 
 impl Jobs {
     pub(crate) fn take_due(&self) -> Option<Job> {
-        let mut due = lock(&self.due);
-        JOBS.into_iter().find(|job| {
-            due[*job as usize]
-                .take_if(|due| *due <= Instant::now())
-                .is_some()
-        })
+        let is_due = |at: &Instant| *at <= Instant::now();
+        if !read(&self.due).iter().flatten().any(is_due) {
+            return None;
+        }
+        let mut due = write(&self.due);
+        JOBS.into_iter()
+            .find(|job| due[*job as usize].take_if(|at| is_due(at)).is_some())
     }
 
     pub(crate) fn take_audit(&self) -> Vec<String> {
@@ -35,7 +37,7 @@ impl Jobs {
 
 impl Host for Jobs {
     fn schedule(&self, job: Job, delay: Duration) {
-        lock(&self.due)[job as usize] = Some(Instant::now() + delay);
+        write(&self.due)[job as usize] = Some(Instant::now() + delay);
     }
 
     fn audit(&self, record: std::fmt::Arguments<'_>) {

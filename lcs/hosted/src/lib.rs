@@ -16,6 +16,7 @@ pub use lcs_platform::{Bytes, Errno, Instant, Result};
 pub use loopback::Loopback;
 
 use caller::Call;
+use crossbeam_utils::sync::{ShardedLock, ShardedLockReadGuard, ShardedLockWriteGuard};
 use host::Jobs;
 use kacs::{Credentials, Emit};
 use lcs_engine::{emitted, ioctl, Change, Feed, Key, Transaction};
@@ -45,12 +46,21 @@ struct Fds {
 pub struct Hosted {
     registry: Arc<Registry>,
     jobs: Arc<Jobs>,
-    fds: Mutex<Fds>,
+    fds: ShardedLock<Fds>,
     identity: Mutex<Arc<Identity>>,
 }
 
 fn lock<T: ?Sized>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// For what every call looks at. Threads that only do so share no cache line.
+fn read<T>(lock: &ShardedLock<T>) -> ShardedLockReadGuard<'_, T> {
+    lock.read().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn write<T>(lock: &ShardedLock<T>) -> ShardedLockWriteGuard<'_, T> {
+    lock.write().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// The engine's form of an error of a source or a system call.
@@ -67,7 +77,7 @@ impl Hosted {
         Ok(Hosted {
             registry,
             jobs,
-            fds: Mutex::new(Fds {
+            fds: ShardedLock::new(Fds {
                 open: HashMap::new(),
                 next: FIRST_FD,
             }),
@@ -127,7 +137,7 @@ impl Hosted {
     }
 
     fn install(&self, object: Object) -> i32 {
-        let mut fds = lock(&self.fds);
+        let mut fds = write(&self.fds);
         let mut fd = fds.next;
         while fds.open.contains_key(&fd) {
             fd = fd.checked_add(1).unwrap_or(FIRST_FD);
@@ -138,7 +148,7 @@ impl Hosted {
     }
 
     fn object(&self, fd: i32) -> Result<Object> {
-        lock(&self.fds).open.get(&fd).cloned().ok_or(EBADF)
+        read(&self.fds).open.get(&fd).cloned().ok_or(EBADF)
     }
 
     /// `ioctl(2)`.
@@ -190,7 +200,7 @@ impl Hosted {
 
     /// `close(2)`.
     pub fn close(&self, fd: i32) -> Result {
-        let object = lock(&self.fds).open.remove(&fd).ok_or(EBADF)?;
+        let object = write(&self.fds).open.remove(&fd).ok_or(EBADF)?;
         drop(object);
         self.run_chores();
         Ok(())
@@ -206,7 +216,7 @@ impl Hosted {
 
 impl Drop for Hosted {
     fn drop(&mut self) {
-        lock(&self.fds).open.clear();
+        write(&self.fds).open.clear();
         self.run_chores();
         self.registry.shut_down();
     }

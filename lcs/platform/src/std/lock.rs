@@ -3,6 +3,7 @@
 
 use super::memory::allocation;
 use crate::{Rank, Result};
+use crossbeam_utils::sync::{ShardedLock, ShardedLockReadGuard, ShardedLockWriteGuard};
 use std::cell::Cell;
 use std::ops::{Deref, DerefMut};
 use std::sync::{self, PoisonError};
@@ -39,9 +40,9 @@ pub struct Guard<G>(pub(super) G, pub(super) Held);
 /// A held [`Mutex`].
 pub type MutexGuard<'a, T> = Guard<sync::MutexGuard<'a, T>>;
 /// An [`RwLock`] held for reading.
-pub type ReadGuard<'a, T> = Guard<sync::RwLockReadGuard<'a, T>>;
+pub type ReadGuard<'a, T> = Guard<ShardedLockReadGuard<'a, T>>;
 /// An [`RwLock`] held for writing.
-pub type WriteGuard<'a, T> = Guard<sync::RwLockWriteGuard<'a, T>>;
+pub type WriteGuard<'a, T> = Guard<ShardedLockWriteGuard<'a, T>>;
 
 impl<G: Deref> Deref for Guard<G> {
     type Target = G::Target;
@@ -88,14 +89,15 @@ impl<T> Mutex<T> {
     }
 }
 
-/// A lock for many readers or one writer, where reading is far more common.
-pub struct RwLock<T>(Rank, sync::RwLock<T>);
+/// A lock for many readers or one writer, where reading is far more common. As in the kernel, a
+/// reader takes one shard, and a writer takes them all.
+pub struct RwLock<T>(Rank, ShardedLock<T>);
 
 impl<T> RwLock<T> {
     /// Guards `value`.
     pub fn new(rank: Rank, value: T) -> Result<Self> {
         allocation()?;
-        Ok(RwLock(rank, sync::RwLock::new(value)))
+        Ok(RwLock(rank, ShardedLock::new(value)))
     }
 
     /// Waits until there is no writer.

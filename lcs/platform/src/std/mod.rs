@@ -10,7 +10,9 @@ pub(crate) use memory::RawVec;
 pub use memory::{boxed, fail_allocation_after, share, Arc, Box, Bytes, Lazy, Payer, Uncharged};
 pub use wait::{CondVar, WaitQueue};
 
+use crossbeam_utils::CachePadded;
 use std::hash::{BuildHasher, RandomState};
+use std::sync::atomic::{AtomicI64, AtomicUsize, Ordering::Relaxed};
 use std::sync::LazyLock;
 use std::time::{Instant, SystemTime};
 
@@ -52,23 +54,25 @@ pub fn sort<T>(elements: &mut [T], compare: impl Fn(&T, &T) -> std::cmp::Orderin
 }
 
 /// A statistic that any CPU can raise without slowing another.
-pub struct Counter(std::sync::atomic::AtomicU64);
+pub struct Counter(Box<[CachePadded<AtomicI64>; 8]>);
 
 impl Counter {
     /// A counter of zero.
     pub fn new() -> crate::Result<Counter> {
-        Ok(Counter(0.into()))
+        Ok(Counter(Box::default()))
     }
 
     /// Adds `amount`, which may be negative.
     #[inline]
     pub fn add(&self, amount: i64) {
-        self.0
-            .fetch_add(amount as u64, std::sync::atomic::Ordering::Relaxed);
+        static THREADS: AtomicUsize = AtomicUsize::new(0);
+        thread_local!(static OWN: usize = THREADS.fetch_add(1, Relaxed));
+        self.0[OWN.with(|own| own % self.0.len())].fetch_add(amount, Relaxed);
     }
 
-    /// The total.
+    /// The total. While others are adding it may be off, but it is never below zero.
     pub fn sum(&self) -> u64 {
-        self.0.load(std::sync::atomic::Ordering::Relaxed)
+        let sum: i64 = self.0.iter().map(|share| share.load(Relaxed)).sum();
+        sum.try_into().unwrap_or(0)
     }
 }
