@@ -206,6 +206,25 @@ TEST(a_key_inherits_when_it_is_created_and_not_later)
 		EXPECT_EQ(rights_on(SCRATCH "\\A"), 0);
 }
 
+TEST(an_open_that_was_granted_says_nothing_for_another)
+{
+	int key = OK(open_key(scratch, ""));
+
+	OK(allow_everyone(scratch, KEY_READ));
+	OK(open_key(ABSOLUTE, SCRATCH, .access = KEY_SET_VALUE));
+	AS_USER(ALICE) {
+		FAILS(EACCES, open_key(ABSOLUTE, SCRATCH, .access = KEY_SET_VALUE));
+		for (int open = 0; open < 2; open++) {
+			int own = OK(open_key(ABSOLUTE, SCRATCH, .access = GENERIC_READ));
+
+			EXPECT_EQ(identity_of(own).granted_access, KEY_READ);
+		}
+		FAILS(EACCES, open_key(ABSOLUTE, SCRATCH, .access = GENERIC_READ | KEY_SET_VALUE));
+		OK(set_dacl(key, ALLOW(ADMINISTRATORS, KEY_ALL_ACCESS)));
+		FAILS(EACCES, open_key(ABSOLUTE, SCRATCH, .access = GENERIC_READ));
+	}
+}
+
 TEST(an_fd_keeps_its_rights_but_a_relative_open_is_checked_anew)
 {
 	OK(create_key(scratch, "K"));

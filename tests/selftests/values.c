@@ -28,6 +28,30 @@ TEST(data_may_be_empty)
 	EXPECT_TREE(scratch, "v=3:");
 }
 
+TEST(data_and_layer_names_of_every_length_come_back_whole)
+{
+	char data[300];
+
+	for (size_t at = 0; at < sizeof(data); at++)
+		data[at] = at % 251 + 1;
+	for (size_t len = 0; len <= sizeof(data); len++) {
+		OK(set_value(scratch, "v", REG_BINARY, data, len));
+		/* The harness gives one spare byte, which must stay zero. */
+		for (int read = 0; read < 2; read++) {
+			struct value value = value_of(scratch, "v");
+
+			EXPECT_TEXT(hex(value.data, value.len + 1), text("%s00", hex(data, len)));
+		}
+	}
+	for (size_t len = 63; len <= 66; len++) {
+		OK(create_layer(repeated('L', len), len));
+		OK(set_text(scratch, "v", "short", .layer = repeated('l', len)));
+		for (int read = 0; read < 2; read++)
+			EXPECT_TEXT(value_of(scratch, "v").layer, repeated('L', len));
+		EXPECT_VALUE(scratch, "v", "short");
+	}
+}
+
 TEST(the_default_value_has_the_empty_name)
 {
 	struct reg_delete_value_args without_a_pointer = { .txn_fd = -1 };
