@@ -53,7 +53,7 @@ test-fleet:
 test-domain:
 	@tests/domain/run $(ONLY)
 
-## make bench [ONLY=GROUPS]  LCS beside a tmpfs file, dconf and SQLite; groups: reads writes apply bulk growth neighbours templates history large browsers console
+## make bench [ONLY=GROUPS]  LCS beside a tmpfs file, dconf and SQLite; groups: reads writes apply bulk growth neighbours templates history large scaling browsers console
 ## make bench ONLY=browsers  what Chromium accepts from Samba's converter, and from ours
 bench:
 	@tests/bench/run $(ONLY)

@@ -13,6 +13,7 @@ mod meter;
 mod neighbours;
 mod reads;
 mod report;
+mod scaling;
 mod sqlite;
 mod templates;
 mod writes;
@@ -44,10 +45,12 @@ fn main() -> Result<()> {
     let (quick, groups) = match arguments.as_slice() {
         ["report"] => return report::print(std::io::stdin().lock()),
         ["fill", folder] => return history::fill(folder.as_ref()),
+        ["scaling", "module"] => return scaling::of_the_module(),
+        ["scaling", "hosted"] => return scaling::of_the_hosted_engine(),
         ["measure", "--quick", groups @ ..] => (true, groups),
         ["measure", groups @ ..] => (false, groups),
         _ => bail!(
-            "usage: lcs-bench measure [--quick] [GROUP]... | lcs-bench fill DIR | lcs-bench report"
+            "usage: lcs-bench measure [--quick] [GROUP]... | fill DIR | report | scaling module|hosted"
         ),
     };
     if let Some(unknown) = groups

@@ -20,7 +20,7 @@ const ROWS: &[(&str, &str, Against)] = &[
     (
         "Warm read on an open key",
         "read",
-        Figure("pread", "tmpfs `pread`", Some(1.5)),
+        Figure("pread", "tmpfs `pread`", Some(1.15)),
     ),
     (
         "... with an explicit token",
@@ -35,7 +35,7 @@ const ROWS: &[(&str, &str, Against)] = &[
     (
         "Warm open, read, close at depth 5",
         "open",
-        Figure("file open", "the same on tmpfs", Some(1.5)),
+        Figure("file open", "the same on tmpfs", Some(1.15)),
     ),
     (
         "... with an explicit token",
@@ -45,7 +45,7 @@ const ROWS: &[(&str, &str, Against)] = &[
     (
         "Cached read through the library",
         "cached",
-        Figure("dconf", "a dconf read", Some(0.1)),
+        Figure("dconf", "a dconf read", Some(0.04)),
     ),
     (
         "... reads that reached the kernel",
