@@ -273,8 +273,12 @@ TEST(a_restore_brings_back_nothing_that_a_deletion_above_had_masked)
 
 TEST(a_restore_comes_after_a_deletion_that_is_later_than_its_backup)
 {
-	int a = fill(), stream = OK(backup_to_memory(a));
+	int a = fill(), stream;
 
+	OK(create_layer("idle", 0));
+	OK(disable_layer("idle"));
+	OK(delete_path(a, "", .layer = "idle"));
+	stream = OK(backup_to_memory(a));
 	OK(rank_layer("site", 0));
 	OK(delete_path(a, "", .layer = "site"));
 	OK(restore(a, stream));

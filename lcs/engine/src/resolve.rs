@@ -298,7 +298,7 @@ impl<'a> View<'a> {
             let other = self.layers.get(&entry.layer)?;
             let is_deleted = entry.body.link && {
                 let floor = self.floor_of(entry.name.borrow());
-                (other.precedence, entry.sequence) < floor && floor.0 <= layer.precedence
+                (other.precedence, entry.sequence) <= floor && floor.0 <= layer.precedence
             };
             ((other.enabled || other.trusted) && !is_deleted).then_some((other, entry))
         });

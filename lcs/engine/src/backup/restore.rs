@@ -75,7 +75,7 @@ fn plan(
         destinations: Map::default(),
         kept: Map::default(),
         written: Map::default(),
-        masked_before: 0,
+        masks: Vec::new(),
     };
     restore.find_masked(top.guid)?;
     restore.find_destinations(&top, taken)?;
@@ -122,6 +122,14 @@ struct Destination {
     base_only: bool,
 }
 
+/// An enabled layer's deletion at or above the top, which the stream has marked.
+struct Mask {
+    precedence: Precedence,
+    /// Its number in the stream, and its number here.
+    then: u64,
+    now: u64,
+}
+
 struct Restore<'a> {
     reader: &'a Reader<'a>,
     hive: &'a Arc<Hive>,
@@ -135,8 +143,7 @@ struct Restore<'a> {
     kept: Map<Guid, ()>,
     /// The layers that gain or lose an entry.
     written: Map<Name, ()>,
-    /// The entries with lower numbers keep them.
-    masked_before: u64,
+    masks: Vec<Mask>,
 }
 
 impl Restore<'_> {
@@ -173,11 +180,17 @@ impl Restore<'_> {
     /// What a deletion outside the subtree masked must not come to outrank it, if it is still there.
     #[inline(never)]
     fn find_masked(&mut self, top: Guid) -> Result {
-        let (outside, before) = (&self.image.outside, &mut self.masked_before);
-        self.reader.each_deletion_over(self.hive, top, &mut |now| {
-            let then = outside.get(&now.layer).copied().unwrap_or(0);
-            *before = then.min(now.sequence.0).max(*before);
-            Ok(())
+        let (reader, outside, masks) = (self.reader, &self.image.outside, &mut self.masks);
+        reader.each_deletion_over(self.hive, top, &mut |deletion| {
+            let layer = reader.layers.of(deletion).filter(|layer| layer.enabled);
+            let Some((layer, then)) = layer.zip(outside.get(&deletion.layer)) else {
+                return Ok(());
+            };
+            masks.push(Mask {
+                precedence: layer.precedence,
+                then: *then,
+                now: deletion.sequence.0,
+            })
         })
     }
 
@@ -339,16 +352,25 @@ impl Restore<'_> {
         let layers = &self.reader.layers;
         require(!base_only || entry.layer == layers.base.name, EINVAL)?;
         let layer = layers.of(entry).map_or(&entry.layer, |layer| &layer.name);
-        let sequence = self.new_number(entry.sequence);
+        let sequence = self.new_number(layer, entry.sequence);
         Ok(Entry::new(&entry.name, layer, sequence, entry.body.clone()))
     }
 
-    fn new_number(&self, old: Sequence) -> Sequence {
-        if (1..self.masked_before).contains(&old.0) {
-            return old;
-        }
-        let earlier = self.image.sequences.partition_point(|other| *other < old.0);
-        Sequence(Sequence::PROVISIONAL + earlier as u64)
+    fn new_number(&self, layer: &Name, old: Sequence) -> Sequence {
+        let earlier = self.image.sequences.partition_point(|other| *other < old.0) as u64;
+        let own = self.reader.layers.get(layer).map(|layer| layer.precedence);
+        let peers = self.masks.iter().filter(|it| Some(it.precedence) == own);
+        let latest = peers.max_by_key(|it| (it.then, it.now));
+        // Where the deletion has an earlier number than it had, the stream is from another registry.
+        let masked = latest.filter(|mask| old.0 <= mask.then).and_then(|mask| {
+            let number = if mask.then <= mask.now {
+                old.0
+            } else {
+                earlier + 1
+            };
+            (1..=mask.now).contains(&number).then_some(number)
+        });
+        Sequence(masked.unwrap_or(Sequence::PROVISIONAL + earlier))
     }
 
     fn fill(&mut self, guid: Guid, key: &ImageKey) -> Result {
@@ -396,7 +418,7 @@ impl Restore<'_> {
             require(!is_guarded || child.is_some(), EINVAL)?;
             let mut entry = self.renumbered(entry, base_only)?;
             entry.body.child = child.map(|destination| destination.record.guid);
-            entry.body.beneath = entry.body.beneath.map(|old| self.new_number(old));
+            entry.body.beneath = (entry.body.beneath).map(|old| self.new_number(&entry.layer, old));
             if reserved_key.is_none() || entry.layer != *base {
                 self.edit(parent, Edit::Path(Delta::adding(entry)))?;
             }

@@ -144,7 +144,7 @@ fn deletions(
     let root = reader.root_view(hive, &[])?;
     let below = reader.view_at(hive, top, root)?.below;
     (below.iter(&reader.layers)).try_for_each(|entry| record(below.relative(entry), entry))?;
-    reader.each_deletion_over(hive, top, &mut |entry| match entry.sequence.0 > oldest {
+    reader.each_deletion_over(hive, top, &mut |entry| match entry.sequence.0 >= oldest {
         true => record(OUTSIDE, entry),
         false => Ok(()),
     })

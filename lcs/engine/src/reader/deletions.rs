@@ -115,7 +115,7 @@ impl Reader<'_> {
             }
             let entries = self.names_of(hive, key)?;
             let own = of_layer(&entries, &layer.name);
-            let own = own.filter(|own| own.body.child == Some(key.guid) && own.sequence < floor.1);
+            let own = own.filter(|own| own.body.child == Some(key.guid) && own.sequence <= floor.1);
             if !own.map_or(Ok(true), |own| visit(parent, &entries, own))? {
                 break;
             }
