@@ -6,7 +6,7 @@
 
 # shellcheck disable=SC3045
 ulimit -n 4096
-check the_benchmarks_run sh -c 'lcs-bench measure --quick reads writes apply bulk growth neighbours templates history >figures'
+check the_benchmarks_run sh -c 'lcs-bench measure --quick reads writes apply bulk growth neighbours templates history layers >figures'
 count() { awk -F '\t' -v name="$1" '$2 == name { print $3 }' figures; }
 equal a_cached_read_makes_no_call 0 "$(count 'cached calls')"
 equal a_cold_open_and_read_is_a_trip_per_key_and_one 6 "$(count 'cold trips')"

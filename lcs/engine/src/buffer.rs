@@ -18,10 +18,11 @@ impl Sink for Buffer {
 }
 
 impl Buffer {
-    pub(crate) fn of(request: Request<'_>) -> Result<Buffer> {
+    /// `layer` is that of a listing which is only for the names that it holds.
+    pub(crate) fn of<'a>(request: Request<'a>, layer: Option<&'a str>) -> Result<Buffer> {
         let mut body = Buffer::default();
         body.0.reserve(256)?;
-        request.emit(&mut body)?;
+        request.emit_with(layer, &mut body)?;
         Ok(body)
     }
 }

@@ -2,7 +2,7 @@
 //! A hive's two databases, read as one.
 
 use rsi_sdk::wire::{Guid, Item};
-use rsi_sdk::KeyVisitor;
+use rsi_sdk::{HolderVisitor, KeyVisitor, NameVisitor};
 
 use crate::database::{Cursor, Database, Table};
 use crate::fault::Result;
@@ -37,11 +37,31 @@ impl Pair {
         Ok(())
     }
 
-    pub(crate) fn layer_keys(&self, layer: &str, from: Guid, visit: KeyVisitor) -> Result {
-        let mut last = None;
+    pub(crate) fn holders(&self, layer: &str, from: Guid, visit: HolderVisitor) -> Result {
+        // A key waits for the next row, which may be the other database's share of it.
+        let mut waiting = None;
         self.scan(Table::Holders(layer, from), |cursor| {
-            let guid = cursor.guid()?;
-            Ok(last.replace(guid) == Some(guid) || visit(guid)?)
+            let (guid, mut holds) = (cursor.guid()?, cursor.holds()?);
+            match waiting.take() {
+                Some((same, more)) if same == guid => holds |= more,
+                Some((earlier, holds)) if !visit(earlier, holds)? => return Ok(false),
+                _ => {}
+            }
+            waiting = Some((guid, holds));
+            Ok(true)
+        })?;
+        waiting
+            .map(|(last, holds)| visit(last, holds))
+            .transpose()?;
+        Ok(())
+    }
+
+    /// Visits each name of a scan once, though both databases have it.
+    pub(crate) fn names(&self, table: Table, visit: NameVisitor) -> Result {
+        let mut last = None;
+        self.scan(table, |cursor| {
+            let name = cursor.folded()?;
+            Ok(last.replace(name.to_owned()).as_deref() == Some(name) || visit(name)?)
         })
     }
 

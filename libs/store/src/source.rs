@@ -6,8 +6,8 @@ use std::sync::{Arc, Mutex};
 
 use anyhow::{ensure, Context};
 use rsi_sdk::wire::{Batch, Guid, Item, Records, Request, Snapshot};
-use rsi_sdk::{dispatch, At, Changes, Errno, Names, Result, Source};
-use rsi_sdk::{KeyVisitor, PathVisitor, ValueVisitor};
+use rsi_sdk::{dispatch, At, Changes, Errno, Holding, LayerIndex, Names, Result, Source};
+use rsi_sdk::{HolderVisitor, KeyVisitor, NameVisitor, PathVisitor, ValueVisitor};
 use tempfile::TempDir;
 
 use crate::database::Table;
@@ -218,7 +218,11 @@ impl Source for Regd {
     }
 
     fn layer_keys(&self, at: At, layer: &str, from: Guid, visit: KeyVisitor) -> Result<()> {
-        self.read(at, |pair| pair.layer_keys(layer, from, visit))
+        self.holders(at, layer, from, &mut |key, _| visit(key))
+    }
+
+    fn layer_index(&self) -> Option<&dyn LayerIndex> {
+        Some(self)
     }
 
     fn orphans(&self, at: At, from: Guid, visit: KeyVisitor) -> Result<()> {
@@ -243,5 +247,19 @@ impl Source for Regd {
 
     fn flush(&mut self, hive: u32) -> Result<()> {
         self.write(hive, |hive| Ok(hive.wal.sync()?))
+    }
+}
+
+impl LayerIndex for Regd {
+    fn holders(&self, at: At, layer: &str, from: Guid, visit: HolderVisitor) -> Result<()> {
+        self.read(at, |pair| pair.holders(layer, from, visit))
+    }
+
+    fn path_names(&self, at: At, of: Holding, from: &str, visit: NameVisitor) -> Result<()> {
+        self.read(at, |pair| pair.names(Table::PathNames(of, from), visit))
+    }
+
+    fn value_names(&self, at: At, of: Holding, from: &str, visit: NameVisitor) -> Result<()> {
+        self.read(at, |pair| pair.names(Table::ValueNames(of, from), visit))
     }
 }

@@ -3,29 +3,47 @@
 
 use rsi_wire::{Guid, Item, Query, Records, Request};
 
-use crate::{At, Body, Changes, Errno, KeyVisitor, Names, Result, Source};
+use crate::{
+    At, Body, Changes, Errno, Holding, LayerIndex, NameVisitor, Names, Result, Source, Visit,
+};
 
 /// Answers one request. The error is the reply's status.
 pub fn dispatch(source: &mut dyn Source, request: &[u8]) -> Result<Vec<u8>> {
     let mut records = Records(request);
-    let first = records.next().ok_or(Errno::PROTO)?;
-    let request = first.and_then(Request::parse).map_err(|_| Errno::PROTO)?;
+    let first = records.next().and_then(Result::ok).ok_or(Errno::PROTO)?;
+    let request = Request::parse(first).map_err(|_| Errno::PROTO)?;
+    let layer = || Some({ first.1 }.take::<(Query, &str)>().ok()?.1);
     let empty = |()| Body::default();
     let reply = match request.ok_or(Errno::OPNOTSUPP)? {
         Request::Lookup(query) => one_or_whole(source, query, children),
         Request::ReadValue(query) => one_or_whole(source, query, values),
-        Request::ListChildren(query) => listing(source, query, children),
-        Request::ListValues(query) => listing(source, query, values),
+        Request::ListChildren(query) => listing(
+            source,
+            query,
+            layer(),
+            children,
+            |it, at, of, from, visit| it.path_names(at, of, from, visit),
+        ),
+        Request::ListValues(query) => {
+            listing(source, query, layer(), values, |it, at, of, from, visit| {
+                it.value_names(at, of, from, visit)
+            })
+        }
         Request::ReadKey(query) => {
             let mut body = Body::default();
             source.key(at(query), query.key, &mut |item| body.push(item))?;
             Ok(body)
         }
-        Request::ListLayer(query) => keys(query.limit, |visit| {
-            source.layer_keys(at(query), query.name, query.key, visit)
+        Request::ListLayer(query) => keys(query.limit, |visit| match source.layer_index() {
+            Some(index) => index.holders(at(query), query.name, query.key, &mut |key, holds| {
+                visit(key, Some(holds))
+            }),
+            None => source.layer_keys(at(query), query.name, query.key, &mut |key| {
+                visit(key, None)
+            }),
         }),
         Request::ListOrphans(query) => keys(query.limit, |visit| {
-            source.orphans(at(query), query.key, visit)
+            source.orphans(at(query), query.key, &mut |key| visit(key, None))
         }),
         Request::Apply(batch) => source.apply(batch, Changes(records)).map(empty),
         Request::OpenSnapshot(snapshot) => source.open_snapshot(snapshot).map(empty),
@@ -105,9 +123,27 @@ fn children(source: &dyn Source, query: Query, names: Names, page: &mut Page) ->
     })
 }
 
-fn listing(source: &dyn Source, query: Query, scan: Scan) -> Result<Body> {
-    let mut page = Page::new(query.limit);
-    scan(source, query, Names::From(query.name), &mut page)?;
+fn listing(
+    source: &dyn Source,
+    query: Query,
+    layer: Option<&str>,
+    scan: Scan,
+    scan_names: fn(&dyn LayerIndex, At, Holding, &str, NameVisitor) -> Result<()>,
+) -> Result<Body> {
+    let (mut page, key) = (Page::new(query.limit), query.key);
+    match source.layer_index().zip(layer) {
+        Some((index, layer)) => scan_names(
+            index,
+            at(query),
+            Holding { key, layer },
+            query.name,
+            &mut |name| {
+                scan(source, query, Names::Only(name), &mut page)?;
+                Ok(!page.stopped)
+            },
+        )?,
+        None => scan(source, query, Names::From(query.name), &mut page)?,
+    }
     Ok(page.body)
 }
 
@@ -127,12 +163,17 @@ fn one_or_whole(source: &dyn Source, query: Query, scan: Scan) -> Result<Body> {
     Ok(page.body)
 }
 
-fn keys(limit: u32, scan: impl FnOnce(KeyVisitor) -> Result<()>) -> Result<Body> {
+fn keys(
+    limit: u32,
+    scan: impl FnOnce(&mut dyn FnMut(Guid, Option<u32>) -> Visit) -> Result<()>,
+) -> Result<Body> {
     let mut body = Body::default();
-    scan(&mut |guid| {
+    scan(&mut |guid, holds| {
         let room = body.0.is_empty() || body.0.len() < limit as usize;
-        let item = if room { Item::Guid } else { Item::NextGuid };
-        body.push(item(guid));
+        let Ok(()) = match room {
+            true => Item::Guid(guid).emit_with(holds, &mut body),
+            false => Item::NextGuid(guid).emit(&mut body),
+        };
         Ok(room)
     })?;
     Ok(body)

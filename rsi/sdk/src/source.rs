@@ -73,6 +73,11 @@ pub type PathVisitor<'a> = &'a mut dyn FnMut(PathEntry) -> Visit;
 pub type ValueVisitor<'a> = &'a mut dyn FnMut(ValueEntry) -> Visit;
 /// The visitor of a scan of keys.
 pub type KeyVisitor<'a> = &'a mut dyn FnMut(Guid) -> Visit;
+/// The visitor of a scan of keys, with [`HOLDS_PATHS`](rsi_wire::HOLDS_PATHS) and
+/// [`HOLDS_VALUES`](rsi_wire::HOLDS_VALUES) for what a layer has in each.
+pub type HolderVisitor<'a> = &'a mut dyn FnMut(Guid, u32) -> Visit;
+/// The visitor of a scan of folded names.
+pub type NameVisitor<'a> = &'a mut dyn FnMut(&str) -> Visit;
 
 /// Shows a visitor the items, for as long as it wants more.
 pub fn scan<T>(items: impl Iterator<Item = T>, mut visit: impl FnMut(T) -> Visit) -> Result<()> {
@@ -120,6 +125,12 @@ pub trait Source {
     /// Scans the keys that hold an entry in `layer`: each once, ascending, starting at `from`.
     fn layer_keys(&self, at: At, layer: &str, from: Guid, visit: KeyVisitor) -> Result<()>;
 
+    /// Its index by layer. Without one, a layer change costs as much as the keys that it concerns
+    /// are wide.
+    fn layer_index(&self) -> Option<&dyn LayerIndex> {
+        None
+    }
+
     /// Scans the keys that have a parent but that no path entry names, in the same order.
     fn orphans(&self, at: At, from: Guid, visit: KeyVisitor) -> Result<()>;
 
@@ -134,4 +145,27 @@ pub trait Source {
 
     /// Returns when all that was applied to the hive is on disk.
     fn flush(&mut self, hive: u32) -> Result<()>;
+}
+
+/// The entries of one layer in one key.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Holding<'a> {
+    /// The key.
+    pub key: Guid,
+    /// The layer's folded name.
+    pub layer: &'a str,
+}
+
+/// Finds what a layer holds, in time that does not depend on what the others hold.
+///
+/// The visitor of a scan of names calls [`Source::paths`] or [`Source::values`].
+pub trait LayerIndex {
+    /// Scans the keys of [`Source::layer_keys`], with the kinds of entry that `layer` has in each.
+    fn holders(&self, at: At, layer: &str, from: Guid, visit: HolderVisitor) -> Result<()>;
+
+    /// Scans the folded names of its path entries: each once, ascending, starting at `from`.
+    fn path_names(&self, at: At, of: Holding, from: &str, visit: NameVisitor) -> Result<()>;
+
+    /// Scans those of its value entries, in the same order.
+    fn value_names(&self, at: At, of: Holding, from: &str, visit: NameVisitor) -> Result<()>;
 }

@@ -9,6 +9,11 @@ pub const KEY_VOLATILE: u32 = 1;
 /// In [`Key::flags`]: the key is a symbolic link.
 pub const KEY_LINK: u32 = 2;
 
+/// In the flags after an [`Item::Guid`]: the layer has path entries in the key.
+pub const HOLDS_PATHS: u32 = 1;
+/// In the flags after an [`Item::Guid`]: the layer has value entries in the key.
+pub const HOLDS_VALUES: u32 = 2;
+
 /// A hive as a source registers it. This travels in netlink attributes, not in a body.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Hive<'a> {
@@ -186,6 +191,17 @@ macro_rules! records {
                     $($name::$variant(fields) => record::emit(sink, $kind, fields),)*
                 }
             }
+
+            /// Writes it as one record that ends in an optional field.
+            pub fn emit_with<S: Sink>(
+                &self,
+                last: Option<impl Field<'a> + Copy>,
+                sink: &mut S,
+            ) -> Result<(), S::Error> {
+                match *self {
+                    $($name::$variant(fields) => record::emit(sink, $kind, &(fields, last)),)*
+                }
+            }
         }
     )*};
 }
@@ -200,13 +216,14 @@ records! {
         /// The path entries for one name, and the record of each key that they name. If all the
         /// key's children fit in `limit` the source may send them instead, with [`Item::Whole`].
         0x01 Lookup(Query<'a>),
-        /// The same for the names from `name` on.
+        /// The same for the names from `name` on. A layer's folded name may follow, and then the
+        /// names for which that layer has no entry may be left out.
         0x02 ListChildren(Query<'a>),
         /// A key's record.
         0x03 ReadKey(Query<'a>),
         /// The value entries for one name, or, as for a lookup, all of them.
         0x04 ReadValue(Query<'a>),
-        /// The same for the names from `name` on.
+        /// The same for the names from `name` on. A layer may follow, as in a listing of children.
         0x05 ListValues(Query<'a>),
         /// The keys, from `key` on, that hold an entry of any kind in the layer `name`.
         0x06 ListLayer(Query<'a>),
@@ -232,7 +249,8 @@ records! {
         0x22 Value(ValueEntry<'a>),
         /// A blanket of the key record before it.
         0x23 Blanket(Blanket<'a>),
-        /// A key in a listing of keys.
+        /// A key in a listing of keys. In that of a layer, a source that can list the layer's names
+        /// adds a u32 of [`HOLDS_PATHS`] and [`HOLDS_VALUES`].
         0x24 Guid(Guid),
         /// The listing of entries stopped before this folded name.
         0x25 NextName(&'a str),

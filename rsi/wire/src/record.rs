@@ -112,6 +112,24 @@ impl<'a> Field<'a> for &'a [u8] {
     }
 }
 
+/// A last field, which a record may lack.
+impl<'a, T: Field<'a>> Field<'a> for Option<T> {
+    #[inline]
+    fn parse(fields: &mut Fields<'a>) -> Result<Self, Malformed> {
+        (!fields.0.is_empty()).then(|| fields.take()).transpose()
+    }
+
+    #[inline]
+    fn size(&self) -> usize {
+        self.as_ref().map_or(0, T::size)
+    }
+
+    #[inline]
+    fn emit<S: Sink>(&self, sink: &mut S) -> Result<(), S::Error> {
+        self.as_ref().map_or(Ok(()), |field| field.emit(sink))
+    }
+}
+
 /// A field that is encoded as another one.
 macro_rules! encoded_as {
     ($($type:ty: $parse:expr, $emit:expr;)*) => {$(

@@ -33,9 +33,9 @@ fn fill(registry: &Registry, keys: Range<usize>) -> Result<()> {
 }
 
 /// Off and on again, from a cold cache, while a watch on the whole tree hears of each value.
-fn toggle(meter: &Meter, registry: &Registry, name: &str) -> Result<()> {
+pub fn toggle(meter: &Meter, registry: &Registry, root: &str, name: &str) -> Result<()> {
     let mut watch = registry
-        .open(ROOT, Access::READ)?
+        .open(root, Access::READ)?
         .watch_subtree(Filter::VALUES)?;
     meter.each(name, 100, || {
         cache::empty(registry)?;
@@ -100,8 +100,8 @@ pub fn run(meter: &Meter, registry: &Registry) -> Result<()> {
             .open(&path(n % 10 % small), Access::WRITE)?
             .set(&format!("Setting{n}"), 1u32)?;
     }
-    toggle(meter, registry, "toggle small")?;
+    toggle(meter, registry, ROOT, "toggle small")?;
     fill(registry, small..large)?;
-    toggle(meter, registry, "toggle large")?;
+    toggle(meter, registry, ROOT, "toggle large")?;
     memory(meter, registry, large)
 }

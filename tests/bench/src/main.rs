@@ -9,6 +9,7 @@ mod dconf;
 mod growth;
 mod history;
 mod large;
+mod layers;
 mod meter;
 mod neighbours;
 mod reads;
@@ -26,7 +27,7 @@ const PER_KEY: usize = 100;
 
 type Group = fn(&Meter, &Registry) -> Result<()>;
 
-const GROUPS: [(&str, Group); 9] = [
+const GROUPS: [(&str, Group); 10] = [
     ("reads", reads::run),
     ("writes", writes::run),
     ("apply", apply::run),
@@ -36,6 +37,7 @@ const GROUPS: [(&str, Group); 9] = [
     ("templates", templates::run),
     ("history", history::run),
     ("large", large::run),
+    ("layers", layers::run),
 ];
 
 fn main() -> Result<()> {

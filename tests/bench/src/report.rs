@@ -70,7 +70,7 @@ const ROWS: &[(&str, &str, Against)] = &[
     (
         "Import of 100,000 values, per value",
         "import large",
-        Figure("insert", "straight into SQLite", Some(2.0)),
+        Figure("insert", "straight into SQLite", Some(1.5)),
     ),
     (
         "... against a tenth of the size",
@@ -92,6 +92,28 @@ const ROWS: &[(&str, &str, Against)] = &[
         "toggle large",
         Figure("toggle small", "among 10,000", Some(2.0)),
     ),
+    ("... and by itself", "toggle large", Count(5e6)),
+    (
+        "... under a key with 100,000 subkeys",
+        "toggle subkeys",
+        Count(5e6),
+    ),
+    (
+        "... and in a key with 100,000 values",
+        "toggle values",
+        Count(5e6),
+    ),
+    (
+        "Deleting that layer, under 100,000 subkeys",
+        "delete subkeys",
+        Figure("delete narrow", "under one", Some(1.3)),
+    ),
+    (
+        "... and among 100,000 values",
+        "delete values",
+        Figure("delete narrow", "among 100", Some(2.0)),
+    ),
+    ("A write, with `regd`'s share", "write", Count(80e3)),
     (
         "A write with 1,000 watches on other keys",
         "watched write",
@@ -274,7 +296,10 @@ pub fn print(lines: impl BufRead) -> Result<()> {
             continue;
         };
         match *against {
-            Count(most) => println!("| {work} | {ours} | | | | {} | |", verdict(ours, most)),
+            Count(most) => {
+                let verdict = verdict(ours, most).replace(&most.to_string(), &grouped(most));
+                println!("| {work} | {} | | | | {verdict} | |", grouped(ours));
+            }
             Figure(other, description, most) => {
                 let Some(&(theirs, their_seconds)) = figures.get(other) else {
                     bail!("the guest ended before it measured {other}");

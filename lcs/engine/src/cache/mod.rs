@@ -79,11 +79,16 @@ body!(
 );
 body!(Naming, children, |_| 0, |naming: &Naming| Ok(*naming));
 
+/// To go through more cached names than this costs more than to ask a source for those of a layer.
+const FEW_NAMES: usize = 256;
+
 /// What is known of one key's values, or of its children.
 pub(crate) struct Table<B> {
     slots: Map<Name, Vec<Entry<B>>>,
     /// A name that is not here has no entries.
     whole: bool,
+    /// A name that is not here has no entry in this layer.
+    whole_for: Option<Name>,
     misses: AtomicU32,
     /// What the slots own.
     bytes: usize,
@@ -94,6 +99,7 @@ impl<B: Body> Table<B> {
         Table {
             slots: Map::default(),
             whole: false,
+            whole_for: None,
             misses: 0.into(),
             bytes: 0,
         }
@@ -107,10 +113,12 @@ impl<B: Body> Table<B> {
         }
     }
 
-    /// The entries of each name, if all are known.
-    pub(crate) fn all(&self) -> Option<impl Iterator<Item = &[Entry<B>]>> {
-        self.whole
-            .then(|| self.slots.values().map(|slot| &slot[..]))
+    /// The entries of each name, if all are known, or all that `layer` holds and few others.
+    pub(crate) fn all(&self, layer: Option<&Name>) -> Option<impl Iterator<Item = &[Entry<B>]>> {
+        let will_do = layer.map_or(self.whole, |layer| {
+            self.slots.len() <= FEW_NAMES && (self.whole || self.whole_for.as_ref() == Some(layer))
+        });
+        will_do.then(|| self.slots.values().map(|slot| &slot[..]))
     }
 
     /// Counts a miss, and gives the size up to which fetching the whole table is worth it now.

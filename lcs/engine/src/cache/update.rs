@@ -24,6 +24,8 @@ pub(crate) enum Extent<'a> {
     First { last: bool },
     /// A later page. `follows` is what caching the page before it returned.
     Next { last: bool, follows: Option<u64> },
+    /// Names that a layer holds, and that layer if they are all of them.
+    Layer(Option<&'a Name>),
 }
 
 /// Some names of one table with all their entries, and room for them.
@@ -196,6 +198,7 @@ impl<B: Body> Table<B> {
     fn redo(&mut self, key: &KeyChanges, mut slots: Slots<B>) -> Result {
         let deltas = B::deltas(key);
         deltas.keys().for_each(|name| self.remove(name));
+        self.whole_for.take_if(|_| !deltas.is_empty());
         let whole = (self.whole || key.created) && slots.made.len() == deltas.len();
         slots
             .made
@@ -232,7 +235,8 @@ impl Cache {
             let table = B::table_mut(node);
             table.add(slots)?;
             match extent {
-                Extent::Name(_) => {}
+                Extent::Name(_) | Extent::Layer(None) => {}
+                Extent::Layer(layer) => table.whole_for = layer.cloned(),
                 Extent::Next { follows, .. } if follows != Some(serial) => {}
                 Extent::First { last } | Extent::Next { last, .. } => {
                     table.whole |= last;

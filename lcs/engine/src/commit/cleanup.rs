@@ -87,8 +87,8 @@ impl Registry {
         for layer in deleted.filter(|layer| layers.is_deleted(layer, purged_to)) {
             let changes = &mut draft.changes;
             let known = changes.purged_from.len();
-            reader.key_pages(hive, Request::ListLayer, layer.folded_str(), |keys| {
-                changes.purged_from.extend_from_slice(keys)
+            reader.each_key(hive, Request::ListLayer, layer.folded_str(), |key, _| {
+                changes.purged_from.push(key)
             })?;
             if changes.purged_from.len() > known {
                 changes.purged.push(layer.clone())?;
@@ -115,9 +115,7 @@ impl Registry {
                 }
             }
         } else {
-            reader.key_pages(hive, Request::ListOrphans, "", |orphans| {
-                free.extend_from_slice(orphans)
-            })?;
+            reader.each_key(hive, Request::ListOrphans, "", |key, _| free.push(key))?;
         }
         for orphan in free.iter().filter(|key| hive.holds.lacks_ancestors(**key)) {
             if let Some(key) = reader.record(hive, *orphan)? {

@@ -136,7 +136,7 @@ impl Registry {
             durable,
             sequence: self.sequence.load(SeqCst),
         };
-        let mut body = Buffer::of(Request::Apply(batch))?;
+        let mut body = Buffer::of(Request::Apply(batch), None)?;
         let header = body.0.len();
         body.0.reserve(commit.changes.size_hint())?;
         commit.changes.emit(&mut body)?;

@@ -145,12 +145,10 @@ impl Registry {
         // An orphan that a handle holds can still be written.
         let mut stack = self.read(who, &[], |reader| {
             let mut keys = Vec::collect([(head, 0)])?;
-            reader.key_pages(hive, Request::ListOrphans, "", |orphans| {
-                for orphan in orphans {
-                    let key = reader.record(hive, *orphan)?;
-                    if key.map(|key| allotment_of(reader, hive, key)).transpose()? == Some(head) {
-                        keys.push((*orphan, 1))?;
-                    }
+            reader.each_key(hive, Request::ListOrphans, "", |orphan, _| {
+                let key = reader.record(hive, orphan)?;
+                if key.map(|key| allotment_of(reader, hive, key)).transpose()? == Some(head) {
+                    keys.push((orphan, 1))?;
                 }
                 Ok(())
             })?;

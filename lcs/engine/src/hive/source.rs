@@ -73,7 +73,12 @@ pub(crate) enum Answer {
 impl Source {
     /// Makes a request that changes nothing.
     pub(crate) fn ask(&self, registry: &Registry, request: Request<'_>) -> Result<Vec<u8>> {
-        match self.call(registry, &Buffer::of(request)?.0, None) {
+        self.exchange(registry, &Buffer::of(request, None)?)
+    }
+
+    /// The same, for one that is encoded already.
+    pub(crate) fn exchange(&self, registry: &Registry, request: &Buffer) -> Result<Vec<u8>> {
+        match self.call(registry, &request.0, None) {
             Answer::Reply(reply) => reply,
             Answer::InDoubt(errno) => Err(errno),
         }

@@ -37,6 +37,7 @@ impl Reader<'_> {
         hive: &Arc<Hive>,
         request: fn(Query<'q>) -> Request<'q>,
         mut query: Query<'q>,
+        layer: Option<&'q str>,
     ) -> Result<Box<Page<B>>> {
         self.registry.counters.misses.add(1);
         loop {
@@ -53,7 +54,7 @@ impl Reader<'_> {
                 _ => None,
             };
             (query.hive, query.snapshot) = (index, snapshot);
-            match source.fetch(self, hive, request, query) {
+            match source.fetch(self, hive, request, query, layer) {
                 Err(DOWN) if self.is_stable(hive) => return Err(EIO),
                 Err(DOWN) => {}
                 page => return page,
@@ -67,9 +68,13 @@ impl Reader<'_> {
         hive: &Arc<Hive>,
         request: fn(Query<'q>) -> Request<'q>,
         query: Query<'q>,
-        want: Want<'_>,
+        want: Want<'q>,
     ) -> Result<(Box<Page<B>>, Option<u64>)> {
-        let mut page = self.ask::<B>(hive, request, query)?;
+        let layer = match want {
+            Want::Layer(layer) => Some(layer.folded_str()),
+            _ => None,
+        };
+        let mut page = self.ask::<B>(hive, request, query, layer)?;
         let mut token = None;
         if self.uses_cache() {
             // The commit in flight is looked at first: by the time it has gone, it is stamped.
@@ -104,6 +109,9 @@ impl Reader<'_> {
             Want::Name(name) if !page.whole => Some(Extent::Name(name)),
             Want::Page(follows) if !query.name.is_empty() => Some(Extent::Next { last, follows }),
             Want::Name(_) | Want::Page(_) => Some(Extent::First { last }),
+            Want::Layer(layer) => Some(Extent::Layer(
+                Some(layer).filter(|_| last && query.name.is_empty()),
+            )),
         };
         let slots =
             extent.and_then(|extent| registry.prepare_slots(id, &page.entries, extent).ok());
@@ -182,10 +190,12 @@ impl Reader<'_> {
         Ok(core::mem::take(&mut page.entries))
     }
 
+    /// With `layer`, names for which it has no entry may be left out.
     pub(super) fn committed_pages<B: Fetch>(
         &self,
         hive: &Arc<Hive>,
         key: Guid,
+        layer: Option<&Name>,
         mut take: impl FnMut(Vec<Entry<B>>) -> Result,
     ) -> Result {
         yield_killable()?;
@@ -193,7 +203,7 @@ impl Reader<'_> {
             let cached = self.registry.copy_cached(|cache, take| {
                 self.validate(hive, key)?;
                 let node = cache.get(hive.key_id(key));
-                let all = node.and_then(|node| B::table(node).all());
+                let all = node.and_then(|node| B::table(node).all(layer));
                 Ok(all.map(|slots| slots.for_each(take)).is_some())
             })?;
             if let Some(entries) = cached {
@@ -204,7 +214,8 @@ impl Reader<'_> {
         let (mut from, mut follows, mut listed) = (None::<Name>, None, 0);
         loop {
             let query = query(key, from.as_ref().map_or("", Name::folded_str), PAGE);
-            let (mut page, token) = self.load(hive, B::many, query, Want::Page(follows))?;
+            let want = layer.map_or(Want::Page(follows), Want::Layer);
+            let (mut page, token) = self.load(hive, B::many, query, want)?;
             self.count_page(hive, &page, &mut listed)?;
             take(core::mem::take(&mut page.entries))?;
             if page.next_name.is_none() {
@@ -224,19 +235,21 @@ impl Reader<'_> {
         Ok(())
     }
 
-    /// Calls `take` with each page of a listing of keys. Nothing validates it.
-    pub(crate) fn key_pages<'q>(
+    /// Calls `take` with each key of a listing, as [`Page::keys`] has it. Nothing validates it.
+    pub(crate) fn each_key<'q>(
         &self,
         hive: &Arc<Hive>,
         request: fn(Query<'q>) -> Request<'q>,
         name: &'q str,
-        mut take: impl FnMut(&[Guid]) -> Result,
+        mut take: impl FnMut(Guid, Option<u32>) -> Result,
     ) -> Result {
         let (mut from, mut listed) = (Some(Guid::NULL), 0);
         while let Some(key) = from {
-            let page = self.ask::<Value>(hive, request, query(key, name, PAGE))?;
+            let page = self.ask::<Value>(hive, request, query(key, name, PAGE), None)?;
             self.count_page(hive, &page, &mut listed)?;
-            take(&page.keys)?;
+            page.keys
+                .iter()
+                .try_for_each(|(key, holds)| take(*key, *holds))?;
             from = page.next_key;
         }
         Ok(())
@@ -250,6 +263,8 @@ enum Want<'a> {
     Name(&'a Name),
     /// A page of a listing, and the cache's token from the page before.
     Page(Option<u64>),
+    /// A page of the names that a layer holds. Only under the gate, with no commit in flight.
+    Layer(&'a Name),
 }
 
 /// Takes a commit back out of a reply, whether or not the source had applied it.
@@ -276,7 +291,7 @@ fn undo<B: Fetch>(
     };
     page.entries.retain(|entry| !is_changed(entry));
     let covers = |name: &Name| match want {
-        Want::Record => false,
+        Want::Record | Want::Layer(_) => false,
         Want::Name(wanted) => page.whole || name == wanted,
         Want::Page(_) => {
             name.folded() >= query.name.as_bytes()

@@ -255,7 +255,7 @@ impl<'a> Reader<'a> {
             slots(&entries).try_for_each(|(name, slot)| visit(name, slot))
         };
         if !drafted.is_some_and(|changes| changes.created) {
-            self.committed_pages(hive, key, |mut entries: Vec<Entry<B>>| {
+            self.committed_pages(hive, key, None, |mut entries: Vec<Entry<B>>| {
                 if let Some(deltas) = deltas.filter(|deltas| !deltas.is_empty()) {
                     for (name, slot) in slots(&entries) {
                         if let Some(own) = deltas.get(name) {
@@ -271,6 +271,23 @@ impl<'a> Reader<'a> {
         let all = deltas.iter().flat_map(|deltas| deltas.iter());
         let mut new = all.filter(|(name, _)| !seen.contains(*name));
         new.try_for_each(|(_, own)| finish(Vec::new(), own))
+    }
+
+    /// As [`each`](Self::each), but it may skip the names for which `layer` has no entry. The reader
+    /// must hold the hive's gate, and have no draft.
+    pub(crate) fn each_of_layer<B: Fetch>(
+        &self,
+        hive: &Arc<Hive>,
+        key: Guid,
+        layer: &Name,
+        mut visit: impl FnMut(&Name, &[Entry<B>]) -> Result,
+    ) -> Result {
+        debug_assert!(self.is_stable(hive) && self.drafts.is_empty());
+        let unpurged = self.unpurged(hive);
+        self.committed_pages(hive, key, Some(layer), |mut entries| {
+            self.drop_deleted(&mut entries, unpurged);
+            slots(&entries).try_for_each(|(name, slot)| visit(name, slot))
+        })
     }
 
     /// The entry that gives one value its data in `view`.

@@ -2,6 +2,7 @@
 //! Checks a source's reply, all of it, before any of it is used.
 
 use super::Reader;
+use crate::buffer::Buffer;
 use crate::cache::Body;
 use crate::entry::{group, merge_volatile, Entry, Naming, Sequence, Value};
 use crate::hive::source::Source;
@@ -15,13 +16,15 @@ use crate::settings::{COMPONENT_CEILING, VALUE_CEILING, VALUE_NAME_CEILING};
 use core::sync::atomic::Ordering::SeqCst;
 use lcs_platform::{boxed, require, share, Arc, Box, Errno, Result, Uncharged, Vec, EINVAL};
 use rsi_wire::{self as wire, Guid, Item, Place, Query, Records, Request, KEY_LINK, KEY_VOLATILE};
+use rsi_wire::{HOLDS_PATHS, HOLDS_VALUES};
 
 /// What a reply holds.
 pub(crate) struct Page<B> {
     /// Sorted by name, with one entry per layer.
     pub entries: Vec<Entry<B>>,
     pub records: Map<Guid, Arc<Record>>,
-    pub keys: Vec<Guid>,
+    /// Each with the kinds of entry that the layer has in it, if the source says.
+    pub keys: Vec<(Guid, Option<u32>)>,
     pub next_name: Option<Name>,
     pub next_key: Option<Guid>,
     pub whole: bool,
@@ -44,6 +47,9 @@ impl<B> Page<B> {
 
 /// How one kind of entry is asked for and read.
 pub(crate) trait Fetch: Body {
+    /// Its flag in a listing of a layer's keys.
+    const HELD: u32;
+
     fn one(query: Query<'_>) -> Request<'_>;
     fn many(query: Query<'_>) -> Request<'_>;
     fn entry(check: &Check<'_>, item: Item<'_>) -> Result<Entry<Self>>;
@@ -58,6 +64,8 @@ pub(crate) trait Fetch: Body {
 }
 
 impl Fetch for Value {
+    const HELD: u32 = HOLDS_VALUES;
+
     fn one(query: Query<'_>) -> Request<'_> {
         Request::ReadValue(query)
     }
@@ -79,6 +87,8 @@ impl Fetch for Value {
 }
 
 impl Fetch for Naming {
+    const HELD: u32 = HOLDS_PATHS;
+
     fn one(query: Query<'_>) -> Request<'_> {
         Request::Lookup(query)
     }
@@ -210,7 +220,11 @@ impl Check<'_> {
                     let entry = Entry::new(&layer, &layer, sequence, ());
                     record.blankets.push(entry)?;
                 }
-                Some(Item::Guid(key)) => page.keys.push(key)?,
+                Some(Item::Guid(_)) => {
+                    let key = record.and_then(|(_, mut fields)| fields.take());
+                    page.keys
+                        .push(key.map_err(|_| self.report_fault("malformed"))?)?
+                }
                 Some(Item::NextName(name)) => {
                     page.next_name = Some(self.name(NameRef::new(name.as_bytes()))?)
                 }
@@ -262,8 +276,8 @@ impl Check<'_> {
                 })
             }
             Request::ListLayer(_) | Request::ListOrphans(_) => {
-                let all = page.keys.iter().chain(&page.next_key);
-                let first = page.keys.first();
+                let all = page.keys.iter().map(|(key, _)| key).chain(&page.next_key);
+                let first = page.keys.first().map(|(key, _)| key);
                 let progress = first.map_or(page.next_key.is_none(), |first| *first >= query.key);
                 progress && all.is_sorted_by(|a, b| a < b)
             }
@@ -281,9 +295,10 @@ impl Source {
         hive: &Hive,
         request: fn(Query<'q>) -> Request<'q>,
         query: Query<'q>,
+        layer: Option<&'q str>,
     ) -> Result<Box<Page<B>>> {
         let registry = reader.registry;
-        let body = self.ask(registry, request(query))?;
+        let body = self.exchange(registry, &Buffer::of(request(query), layer)?)?;
         let _for_the_cache = Uncharged::begin();
         let check = Check {
             registry,

@@ -75,6 +75,15 @@ const RULES: &[(&str, &str)] = &[
     ),
 ];
 
+/// The same for what schema version 2 adds.
+const INDEX_RULES: &[(&str, &str)] = &[(
+    "has names in `value_names` that are not just those of a layer's values",
+    "SELECT key FROM (SELECT key, layer, folded FROM value_names UNION ALL
+         SELECT key, layer, folded FROM value_entries
+         WHERE (key, layer) IN (SELECT key, layer FROM value_names))
+     GROUP BY key, layer, folded HAVING count(*) != 2",
+)];
+
 /// What was found in one database.
 #[derive(Debug, Default)]
 pub struct Report {
@@ -126,7 +135,11 @@ impl Database {
         let count = |table| self.one(&format!("SELECT count(*) FROM {table}"), []);
         report.keys = count("keys")?.unwrap_or(0);
         report.values = count("value_entries")?.unwrap_or(0);
-        for (problem, sql) in RULES {
+        let is_indexed = self.one::<u32>("PRAGMA user_version", [])? >= Some(2);
+        for (problem, sql) in RULES
+            .iter()
+            .chain(INDEX_RULES.iter().filter(|_| is_indexed))
+        {
             let sql = format!("WITH found (key) AS ({sql}) SELECT DISTINCT quote(key) FROM found");
             let mut statement = self.connection.prepare(&sql)?;
             let keys = statement.query_map([], |row| row.get::<_, String>(0))?;

@@ -2,7 +2,8 @@
 //! Reading one database.
 
 use rsi_sdk::wire::{Blanket, Guid, Item, Key, PathEntry, Place, ValueEntry};
-use rsi_sdk::Names;
+use rsi_sdk::wire::{HOLDS_PATHS, HOLDS_VALUES};
+use rsi_sdk::{Holding, Names};
 use rusqlite::types::ValueRef;
 use rusqlite::{CachedStatement, Row};
 
@@ -17,6 +18,9 @@ pub(crate) enum Table<'a> {
     /// The keys that hold something in a layer, from a GUID on.
     Holders(&'a str, Guid),
     Unnamed(Guid),
+    /// The folded names that a layer holds in a key, from one on.
+    PathNames(Holding<'a>, &'a str),
+    ValueNames(Holding<'a>, &'a str),
 }
 
 /// The row that a scan is at.
@@ -43,6 +47,16 @@ macro_rules! select_entries {
     };
 }
 
+macro_rules! select_names {
+    ($table:literal) => {
+        concat!(
+            "SELECT folded FROM ",
+            $table,
+            " WHERE key = ?1 AND folded >= ?2 AND layer = ?3 ORDER BY folded"
+        )
+    };
+}
+
 impl Database {
     /// A statement that is ready to step.
     pub(crate) fn select(&self, table: Table) -> Result<CachedStatement<'_>> {
@@ -56,18 +70,33 @@ impl Database {
                 (sql, key, Some(names.first()))
             }
             Table::Holders(layer, from) => {
-                let sql = "SELECT key FROM holdings WHERE key >= ?1 AND layer = ?2 ORDER BY key";
+                let sql = "SELECT key, path_entries, value_entries FROM holdings WHERE key >= ?1 AND layer = ?2 ORDER BY key";
                 (sql, from, Some(layer))
             }
             Table::Unnamed(from) => {
                 let sql = "SELECT guid FROM unnamed WHERE guid >= ?1 ORDER BY guid";
                 (sql, from, None)
             }
+            Table::PathNames(of, from) => {
+                let sql = select_names!("path_entries INDEXED BY path_entries_by_layer");
+                (sql, of.key, Some(from))
+            }
+            Table::ValueNames(of, from) => {
+                let unindexed = "SELECT 1 FROM unindexed WHERE key = ? AND layer = ?";
+                let sql = match self.one::<bool>(unindexed, (of.key.0, of.layer))? {
+                    Some(_) => select_names!("value_entries"),
+                    None => select_names!("value_names"),
+                };
+                (sql, of.key, Some(from))
+            }
         };
         let mut statement = self.connection.prepare_cached(sql)?;
         statement.raw_bind_parameter(1, guid.0)?;
         if let Some(text) = text {
             statement.raw_bind_parameter(2, text)?;
+        }
+        if let Table::PathNames(of, _) | Table::ValueNames(of, _) = table {
+            statement.raw_bind_parameter(3, of.layer)?;
         }
         Ok(statement)
     }
@@ -120,11 +149,21 @@ impl<'a> Cursor<'a> {
         Ok(Guid(self.row.get(0)?))
     }
 
+    /// The kinds of entry that a layer has in this holder.
+    pub(crate) fn holds(self) -> Result<u32> {
+        let flag = |column, flag| self.row.get(column).map(|any: bool| flag * u32::from(any));
+        Ok(flag(1, HOLDS_PATHS)? | flag(2, HOLDS_VALUES)?)
+    }
+
+    pub(crate) fn folded(self) -> Result<&'a str> {
+        Ok(self.row.get_ref(0)?.as_str()?)
+    }
+
     fn place(self, key: Guid) -> Result<(Place<'a>, u64)> {
         let place = Place {
             key,
             volatile: self.database.volatile,
-            folded: self.row.get_ref(0)?.as_str()?,
+            folded: self.folded()?,
             layer: self.row.get_ref(1)?.as_str()?,
         };
         Ok((place, self.row.get_ref(2)?.as_i64()? as u64))

@@ -10,7 +10,7 @@ use crate::HiveName;
 
 /// Step `n` turns version `n` into `n + 1`, and a new database takes them all. A step that has
 /// been released never changes: add another, and a fixture of the version that it makes.
-pub(super) const STEPS: &[&str] = &[include_str!("schema-1.sql")];
+pub(super) const STEPS: &[&str] = &[include_str!("schema-1.sql"), include_str!("schema-2.sql")];
 
 const APPLICATION_ID: i32 = i32::from_be_bytes(*b"LCSh");
 

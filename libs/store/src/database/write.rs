@@ -13,6 +13,9 @@ use crate::fault::Result;
 /// The most data that a value entry keeps in its own row, which then fits in a page.
 const INLINE_MAX: usize = 768;
 
+/// A layer's values in a key are indexed once the key has more than so many times as many.
+const OUTNUMBERED: i64 = 4;
+
 /// How many value entries are held back to be sorted, at about 100 bytes each.
 const MOST_WAITING: usize = 1 << 18;
 
@@ -49,14 +52,23 @@ fn primary_key(place: Place<'_>) -> ([u8; 16], &str, &str) {
     (place.key.0, place.folded, place.layer)
 }
 
+/// How a layer's entries in one key have changed.
+#[derive(Default)]
+struct Growth<'a> {
+    /// By [`Kind`].
+    counts: [i64; 3],
+    /// Among these are the folded names of all its new value entries.
+    names: Vec<&'a str>,
+}
+
 /// Applies changes, putting off the work that is cheaper in bulk.
 struct Writer<'a> {
     database: &'a Database,
     /// Value entries that are not yet stored.
     waiting: Vec<ValueEntry<'a>>,
     inserts: [Option<CachedStatement<'a>>; INSERTS.len()],
-    /// What is still to be added to `holdings`.
-    holdings: BTreeMap<(Guid, &'a str), [i64; 3]>,
+    /// What is still to be added to `holdings` and `value_names`.
+    holdings: BTreeMap<(Guid, &'a str), Growth<'a>>,
     /// New keys that are still to be put into `unnamed`; most get a name first.
     created: BTreeSet<Guid>,
 }
@@ -99,6 +111,8 @@ impl<'a> Writer<'a> {
             Change::RemoveValue(place) => {
                 self.store_waiting()?;
                 self.remove_large(place)?;
+                let sql = "DELETE FROM value_names WHERE key = ?1 AND folded = ?2 AND layer = ?3";
+                self.database.run(sql, primary_key(place))?;
                 let sql = "DELETE FROM value_entries WHERE key = ?1 AND folded = ?2 AND layer = ?3";
                 self.remove(Kind::Value, sql, place)
             }
@@ -132,6 +146,7 @@ impl<'a> Writer<'a> {
             "DELETE FROM unnamed WHERE guid = ?",
             "DELETE FROM path_entries WHERE key = ?",
             "DELETE FROM value_entries WHERE key = ?",
+            "DELETE FROM value_names WHERE key = ?",
             "DELETE FROM large_data WHERE key = ?",
             "DELETE FROM blankets WHERE key = ?",
             "DELETE FROM holdings WHERE key = ?",
@@ -144,22 +159,33 @@ impl<'a> Writer<'a> {
 
     fn purge(&mut self, layer: &str) -> Result {
         macro_rules! from {
-            ($table:literal, $count:literal) => {
+            ($table:literal, keys in $holders:literal) => {
                 concat!(
                     "DELETE FROM ",
                     $table,
-                    " WHERE layer = ?1 AND key IN (SELECT key FROM holdings WHERE layer = ?1 AND ",
-                    $count,
-                    " > 0)"
+                    " WHERE layer = ?1 AND key IN (SELECT key FROM ",
+                    $holders,
+                    " WHERE layer = ?1)"
+                )
+            };
+            ($table:literal, indexed) => {
+                concat!(
+                    "DELETE FROM ",
+                    $table,
+                    " WHERE (key, folded, layer) IN (SELECT key, folded, layer
+                        FROM holdings CROSS JOIN value_names USING (key, layer) WHERE layer = ?1)"
                 )
             };
         }
         self.store_deferred()?;
         for sql in [
-            from!("path_entries", "path_entries"),
-            from!("value_entries", "value_entries"),
-            from!("large_data", "value_entries"),
-            from!("blankets", "blankets"),
+            "DELETE FROM path_entries WHERE layer = ?1",
+            from!("value_entries", keys in "unindexed"),
+            from!("value_entries", indexed),
+            from!("large_data", keys in "unindexed"),
+            from!("large_data", indexed),
+            from!("value_names", keys in "holdings"),
+            from!("blankets", keys in "holdings"),
             "DELETE FROM holdings WHERE layer = ?1",
         ] {
             self.database.run(sql, [layer])?;
@@ -238,7 +264,13 @@ impl<'a> Writer<'a> {
             insert.raw_bind_parameter(at + 4, inline(entry))?;
         }
         let new = insert.raw_execute()?;
-        self.count(Kind::Value, holder, new as i64);
+        if new > 0 {
+            let growth = self.holdings.entry((holder.key, holder.layer)).or_default();
+            growth.counts[Kind::Value as usize] += new as i64;
+            growth
+                .names
+                .extend(entries.iter().map(|entry| entry.place.folded));
+        }
 
         for entry in entries {
             let (key, folded, layer) = primary_key(entry.place);
@@ -271,14 +303,44 @@ impl<'a> Writer<'a> {
 
     fn count(&mut self, kind: Kind, place: Place<'a>, change: i64) {
         if change != 0 {
-            self.holdings.entry((place.key, place.layer)).or_default()[kind as usize] += change;
+            self.holdings
+                .entry((place.key, place.layer))
+                .or_default()
+                .counts[kind as usize] += change;
         }
+    }
+
+    /// Brings `value_names` up to date for one key, once `holdings` is.
+    fn index_values(&self, key: Guid, grown: &BTreeMap<(Guid, &str), Growth>) -> Result {
+        let sql = "SELECT layer, value_entries, EXISTS (SELECT 1 FROM value_names WHERE key = ?1 AND layer = own.layer)
+            FROM holdings AS own WHERE key = ?1 AND value_entries > 0";
+        let mut statement = self.database.connection.prepare_cached(sql)?;
+        let layers = statement.query_map([key.0], |row| row.try_into())?;
+        let layers: Vec<(String, i64, bool)> = layers.collect::<Result<_, _>>()?;
+        let total: i64 = layers.iter().map(|(_, count, _)| count).sum();
+        for (layer, count, is_indexed) in &layers {
+            let growth = grown.get(&(key, layer));
+            let is_new = growth.is_some_and(|it| it.counts[Kind::Value as usize] == *count);
+            let is_outnumbered = OUTNUMBERED * count < total;
+            if *is_indexed || is_outnumbered && is_new {
+                let sql = "INSERT OR IGNORE INTO value_names SELECT key, layer, folded FROM value_entries WHERE key = ? AND folded = ? AND layer = ?";
+                for folded in growth.iter().flat_map(|growth| &growth.names) {
+                    self.database.run(sql, (key.0, folded, layer))?;
+                }
+            } else if is_outnumbered {
+                let sql = "INSERT INTO value_names SELECT key, layer, folded FROM value_entries WHERE key = ? AND layer = ?";
+                self.database.run(sql, (key.0, layer))?;
+            }
+        }
+        Ok(())
     }
 
     /// Does all that was put off.
     fn store_deferred(&mut self) -> Result {
         self.store_waiting()?;
-        for ((Guid(key), layer), [paths, values, blankets]) in std::mem::take(&mut self.holdings) {
+        let holdings = std::mem::take(&mut self.holdings);
+        for (&(Guid(key), layer), growth) in &holdings {
+            let [paths, values, blankets] = growth.counts;
             let sql = "INSERT INTO holdings VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT DO UPDATE SET
                 path_entries = path_entries + ?3, value_entries = value_entries + ?4, blankets = blankets + ?5";
             self.database
@@ -286,6 +348,13 @@ impl<'a> Writer<'a> {
             if paths.max(values).max(blankets) <= 0 {
                 let sql = "DELETE FROM holdings WHERE key = ? AND layer = ? AND path_entries + value_entries + blankets = 0";
                 self.database.run(sql, (key, layer))?;
+            }
+        }
+        let mut last = None;
+        for (&(key, _), growth) in &holdings {
+            let has_changed = growth.counts[Kind::Value as usize] != 0 || !growth.names.is_empty();
+            if has_changed && last.replace(key) != Some(key) {
+                self.index_values(key, &holdings)?;
             }
         }
         for guid in std::mem::take(&mut self.created) {

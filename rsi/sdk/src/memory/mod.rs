@@ -5,10 +5,10 @@ mod state;
 
 use std::collections::HashMap;
 
-use rsi_wire::{Batch, Guid, Item, Snapshot};
+use rsi_wire::{Batch, Guid, Item, Snapshot, HOLDS_PATHS, HOLDS_VALUES};
 
-use crate::source::{KeyVisitor, PathVisitor, ValueVisitor};
-use crate::{scan, At, Changes, Errno, Hive, Names, Result, Source};
+use crate::source::{HolderVisitor, KeyVisitor, NameVisitor, PathVisitor, ValueVisitor};
+use crate::{scan, At, Changes, Errno, Hive, Holding, LayerIndex, Names, Result, Source};
 use state::{Kind, State};
 
 /// A source that keeps its hives in memory.
@@ -108,6 +108,10 @@ impl Source for Memory {
         scan(self.state(at)?.layer_keys(layer, from), visit)
     }
 
+    fn layer_index(&self) -> Option<&dyn LayerIndex> {
+        Some(self)
+    }
+
     fn orphans(&self, at: At, from: Guid, visit: KeyVisitor) -> Result<()> {
         scan(self.state(at)?.orphans(from), visit)
     }
@@ -140,5 +144,31 @@ impl Source for Memory {
 
     fn flush(&mut self, hive: u32) -> Result<()> {
         self.present(hive).map(drop)
+    }
+}
+
+impl LayerIndex for Memory {
+    fn holders(&self, at: At, layer: &str, from: Guid, visit: HolderVisitor) -> Result<()> {
+        let state = self.state(at)?;
+        scan(state.layer_keys(layer, from), |key| {
+            let flag = |kind, flag| {
+                state
+                    .names(Holding { key, layer }, kind, "")
+                    .next()
+                    .map_or(0, |_| flag)
+            };
+            visit(
+                key,
+                flag(Kind::Path, HOLDS_PATHS) | flag(Kind::Value, HOLDS_VALUES),
+            )
+        })
+    }
+
+    fn path_names(&self, at: At, of: Holding, from: &str, visit: NameVisitor) -> Result<()> {
+        scan(self.state(at)?.names(of, Kind::Path, from), visit)
+    }
+
+    fn value_names(&self, at: At, of: Holding, from: &str, visit: NameVisitor) -> Result<()> {
+        scan(self.state(at)?.names(of, Kind::Value, from), visit)
     }
 }

@@ -10,7 +10,7 @@ use imbl::{OrdMap, OrdSet};
 use rsi_wire::record::{Field, Fields};
 use rsi_wire::{Change, Guid, Key, PathEntry, Place, KEY_VOLATILE};
 
-use crate::{Body, Errno, Names, Result};
+use crate::{Body, Errno, Holding, Names, Result};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Kind {
@@ -109,6 +109,21 @@ impl State {
             let after = u128::from_be_bytes(key.0).checked_add(1)?;
             seek(Guid(after.to_be_bytes()))
         })
+    }
+
+    pub(super) fn names(&self, of: Holding, kind: Kind, from: &str) -> impl Iterator<Item = &str> {
+        let (key, mut last) = (of.key, None);
+        let first = Place {
+            key,
+            folded: from,
+            ..Place::default()
+        };
+        let slots = self.layers.get(of.layer);
+        let slots = slots.map(|slots| slots.range(Slot::new(kind, first)..));
+        (slots.into_iter().flatten())
+            .take_while(move |slot| (slot.key, slot.kind) == (key, kind))
+            .map(|slot| &*slot.folded)
+            .filter(move |name| last.replace(*name) != Some(name))
     }
 
     pub(super) fn orphans(&self, from: Guid) -> impl Iterator<Item = Guid> + '_ {

@@ -32,8 +32,9 @@ struct Diff<'a> {
     after: &'a Reader<'a>,
     hive: &'a Arc<Hive>,
     reranked: Map<Name, ()>,
-    /// The keys in which those layers hold something.
-    holders: Map<Guid, ()>,
+    /// The keys in which those layers hold something, and for each such layer which kinds of entry,
+    /// if the source says. One that does can also list the names that a layer holds.
+    holders: Map<Guid, Vec<(Name, Option<u32>)>>,
     pending: Map<u64, Pending>,
 }
 
@@ -62,10 +63,16 @@ pub(super) fn diff<'a>(
     if !Arc::ptr_eq(&before.layers, &after.layers) {
         for layer in before.layers.reranked(&after.layers) {
             diff.reranked.insert(layer.clone(), ())?;
-            before.key_pages(hive, Request::ListLayer, layer.folded_str(), |keys| {
-                keys.iter()
-                    .try_for_each(|key| diff.holders.insert(*key, ()))
-            })?;
+            before.each_key(
+                hive,
+                Request::ListLayer,
+                layer.folded_str(),
+                |key, holds| {
+                    diff.holders
+                        .ensure(&key, Vec::new)?
+                        .push((layer.clone(), holds))
+                },
+            )?;
         }
     }
     // A new key has no watch, and those above it are told of it when its parent is looked at.
@@ -123,16 +130,28 @@ impl<'a> Diff<'a> {
             redo(&mut new, own)?;
             visit(self, name, &old, &new)?;
         }
-        if !all && !self.holders.contains(&key) {
-            return Ok(());
-        }
-        before.each(hive, key, |name, entries| {
-            let is_reranked = |entry: &Entry<B>| self.reranked.contains(&entry.layer);
-            let concerned = all || entries.iter().any(is_reranked);
+        let held = Vec::collect(self.holders.get(&key).into_iter().flatten().cloned())?;
+        // A name that several of these layers hold is visited for the first of them.
+        let mut compare = |listed: Option<&Name>, name: &Name, entries: &[Entry<B>]| {
+            let layers = entries.iter().map(|entry| &entry.layer);
+            let first = layers.filter(|layer| self.reranked.contains(*layer)).min();
+            let concerned = all || first.is_some_and(|first| listed.is_none_or(|it| it == first));
             if concerned && !deltas.is_some_and(|deltas| deltas.contains(name)) {
                 visit(self, name, entries, entries)?;
             }
             Ok(())
-        })
+        };
+        if all || held.iter().any(|(_, holds)| holds.is_none()) {
+            return before.each(hive, key, |name, entries| compare(None, name, entries));
+        }
+        for (layer, _) in held
+            .iter()
+            .filter(|(_, holds)| holds.is_some_and(|it| it & B::HELD != 0))
+        {
+            before.each_of_layer(hive, key, layer, |name, entries| {
+                compare(Some(layer), name, entries)
+            })?;
+        }
+        Ok(())
     }
 }
