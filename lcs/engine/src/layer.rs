@@ -13,6 +13,9 @@ use rsi_wire::Guid;
 /// The keys from the root of `Machine` down to the one that holds the layers.
 pub(crate) const RESERVED_KEYS: [&str; 3] = ["System", "Registry", "Layers"];
 
+/// The layer that is always there.
+pub(crate) const BASE: &str = "base";
+
 /// The layer of the engine's own entries. No key can have this name, so it never counts.
 ///
 /// Deletions of layers are numbered. On `Layers` it has, for each name under which a layer was

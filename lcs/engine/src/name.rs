@@ -155,6 +155,11 @@ impl<'a> NameRef<'a> {
         }
     }
 
+    /// Whether `name` is this one, in the same case.
+    pub(crate) fn spells(&self, name: &Name) -> bool {
+        self.hash == name.hash() && self.text == name.spelling()
+    }
+
     pub(crate) fn to_name(self) -> Result<Name> {
         let NameRef { text, hash, form } = self;
         let (len, same) = match form {
@@ -313,7 +318,10 @@ impl PartialOrd for Name {
 
 impl Ord for Name {
     fn cmp(&self, other: &Name) -> Ordering {
-        self.folded().cmp(other.folded())
+        match self.is_copy_of(other) {
+            true => Ordering::Equal,
+            false => self.folded().cmp(other.folded()),
+        }
     }
 }
 

@@ -7,7 +7,7 @@ use crate::hive::registration::Registration;
 use crate::hive::Hive;
 use crate::host::{Host, Job};
 use crate::identity::Identity;
-use crate::layer::{Layers, Precedence};
+use crate::layer::{Layers, Precedence, BASE};
 use crate::map::{init_secret, Map, Probe};
 use crate::name::{Name, NameRef};
 use crate::quota::MemoryByUser;
@@ -91,7 +91,7 @@ impl Registry {
     /// A registry without sources.
     pub fn new(host: Arc<dyn Host>) -> Result<Arc<Registry>> {
         init_secret();
-        let (settings, no_layers) = (Settings::new(), share(Layers::new(&Name::new("base")?)?)?);
+        let (settings, no_layers) = (Settings::new(), share(Layers::new(&Name::new(BASE)?)?)?);
         let system = Token::new_checked(emitted(&Credentials::system())?).map_err(|_| EINVAL)?;
         let state = State {
             cache: Cache::new(settings.get(Setting::CacheBytes)),

@@ -92,10 +92,10 @@ impl<'a> Records<'a> {
         text(self.bytes()?)
     }
 
-    /// A u16 length and that much text.
-    pub(crate) fn short_name(&mut self) -> Raw<String> {
+    /// A u16 length and that many bytes.
+    pub(crate) fn short_bytes(&mut self) -> Raw<&'a [u8]> {
         let length = self.u16()?;
-        text(self.take(length.into())?)
+        self.take(length.into())
     }
 }
 

@@ -2,7 +2,7 @@
 //! A hive's two databases, read as one.
 
 use rsi_sdk::wire::{Guid, Item};
-use rsi_sdk::{HolderVisitor, KeyVisitor, NameVisitor};
+use rsi_sdk::{HolderVisitor, KeyVisitor, Names};
 
 use crate::database::{Cursor, Database, Table};
 use crate::fault::Result;
@@ -19,6 +19,11 @@ impl Pair {
         std::iter::once(&self.lasting).chain(&self.volatile)
     }
 
+    fn other(&self, one: &Database) -> Option<&Database> {
+        self.databases()
+            .find(|other| other.volatile != one.volatile)
+    }
+
     pub(crate) fn snapshot(&self) -> Result<Pair> {
         Ok(Pair {
             lasting: self.lasting.snapshot()?,
@@ -30,8 +35,8 @@ impl Pair {
         for database in self.databases() {
             if database.key(guid, emit)? {
                 return self
-                    .databases()
-                    .try_for_each(|any| any.blankets(guid, emit));
+                    .other(database)
+                    .map_or(Ok(()), |other| other.blankets(guid, emit));
             }
         }
         Ok(())
@@ -56,20 +61,42 @@ impl Pair {
         Ok(())
     }
 
-    /// Visits each name of a scan once, though both databases have it.
-    pub(crate) fn names(&self, table: Table, visit: NameVisitor) -> Result {
-        let mut last = None;
+    /// As [`scan`](Self::scan), for the names that a layer holds.
+    pub(crate) fn scan_held(
+        &self,
+        table: Table,
+        mut visit: impl FnMut(Cursor) -> Result<bool>,
+    ) -> Result {
+        let (key, of_name): (_, fn(Guid, &str) -> Table) = match table {
+            Table::HeldPaths(of) => (of.key, |key, name| Table::Paths(key, Names::Only(name))),
+            Table::HeldValues(of) => (of.key, |key, name| Table::Values(key, Names::Only(name))),
+            _ => return self.scan(table, visit),
+        };
+        if !self
+            .volatile
+            .as_ref()
+            .map_or(Ok(false), |it| it.holds(key))?
+        {
+            return self.scan(table, visit);
+        }
+        // The layer's entry may be in one database, and its rivals in the other.
+        let (mut last, mut wants_more) = (None, true);
         self.scan(table, |cursor| {
             let name = cursor.folded()?;
-            Ok(last.replace(name.to_owned()).as_deref() == Some(name) || visit(name)?)
+            if last.replace(name.to_owned()).as_deref() != Some(name) {
+                self.scan(of_name(key, name), |cursor| {
+                    wants_more = visit(cursor)?;
+                    Ok(wants_more)
+                })?;
+            }
+            Ok(wants_more)
         })
     }
 
     pub(crate) fn orphans(&self, from: Guid, visit: KeyVisitor) -> Result {
         self.scan(Table::Unnamed(from), |cursor| {
             let guid = cursor.guid()?;
-            let mut databases = self.databases();
-            let other = databases.find(|other| other.volatile != cursor.database.volatile);
+            let other = self.other(cursor.database);
             Ok(other.map_or(Ok(false), |other| other.names(guid))? || visit(guid)?)
         })
     }

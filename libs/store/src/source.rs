@@ -6,8 +6,8 @@ use std::sync::{Arc, Mutex};
 
 use anyhow::{ensure, Context};
 use rsi_sdk::wire::{Batch, Guid, Item, Records, Request, Snapshot};
-use rsi_sdk::{dispatch, At, Changes, Errno, Holding, LayerIndex, Names, Result, Source};
-use rsi_sdk::{HolderVisitor, KeyVisitor, NameVisitor, PathVisitor, ValueVisitor};
+use rsi_sdk::{dispatch, At, Changes, Errno, HeldNames, LayerIndex, Names, Result, Source};
+use rsi_sdk::{HolderVisitor, KeyVisitor, PathVisitor, ValueVisitor};
 use tempfile::TempDir;
 
 use crate::database::Table;
@@ -74,7 +74,20 @@ impl Regd {
             paths.append(&mut found);
         }
         let hives = paths.iter().enumerate();
-        let hives = hives.map(|(i, path)| Hive::open(path, names.get(i), runtime_dir));
+        let hives = hives.map(|(i, path)| {
+            let open = || Hive::open(path, names.get(i), runtime_dir);
+            open().or_else(|error| {
+                // A migration writes, and a full disk must not keep regd from starting.
+                let cause = error
+                    .downcast_ref()
+                    .and_then(rusqlite::Error::sqlite_error_code);
+                if cause != Some(rusqlite::ErrorCode::DiskFull) {
+                    return Err(error);
+                }
+                Reserve::open(dir, false).lend();
+                open()
+            })
+        });
         let hives = hives.collect::<anyhow::Result<_>>()?;
         // The names of new databases and logs must last as long as what is synced into them.
         locks[0]
@@ -255,11 +268,19 @@ impl LayerIndex for Regd {
         self.read(at, |pair| pair.holders(layer, from, visit))
     }
 
-    fn path_names(&self, at: At, of: Holding, from: &str, visit: NameVisitor) -> Result<()> {
-        self.read(at, |pair| pair.names(Table::PathNames(of, from), visit))
+    fn held_paths(&self, at: At, names: HeldNames, visit: PathVisitor) -> Result<()> {
+        self.read(at, |pair| {
+            pair.scan_held(Table::HeldPaths(names), |row| {
+                Ok(visit(row.path(names.key)?)?)
+            })
+        })
     }
 
-    fn value_names(&self, at: At, of: Holding, from: &str, visit: NameVisitor) -> Result<()> {
-        self.read(at, |pair| pair.names(Table::ValueNames(of, from), visit))
+    fn held_values(&self, at: At, names: HeldNames, visit: ValueVisitor) -> Result<()> {
+        self.read(at, |pair| {
+            pair.scan_held(Table::HeldValues(names), |row| {
+                Ok(row.value(names.key, &mut *visit)??)
+            })
+        })
     }
 }

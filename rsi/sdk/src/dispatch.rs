@@ -1,11 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! From the body of a request to the body of its reply.
 
-use rsi_wire::{Guid, Item, Query, Records, Request};
+use rsi_wire::{Guid, Item, PathEntry, Query, Records, Request, ValueEntry};
 
-use crate::{
-    At, Body, Changes, Errno, Holding, LayerIndex, NameVisitor, Names, Result, Source, Visit,
-};
+use crate::{At, Body, Changes, Errno, HeldNames, LayerIndex, Names, Result, Source, Visit};
 
 /// Answers one request. The error is the reply's status.
 pub fn dispatch(source: &mut dyn Source, request: &[u8]) -> Result<Vec<u8>> {
@@ -14,23 +12,13 @@ pub fn dispatch(source: &mut dyn Source, request: &[u8]) -> Result<Vec<u8>> {
     let request = Request::parse(first).map_err(|_| Errno::PROTO)?;
     let layer = || Some({ first.1 }.take::<(Query, &str)>().ok()?.1);
     let empty = |()| Body::default();
-    let reply = match request.ok_or(Errno::OPNOTSUPP)? {
+    let answer = match request.ok_or(Errno::OPNOTSUPP)? {
         Request::Lookup(query) => one_or_whole(source, query, children),
         Request::ReadValue(query) => one_or_whole(source, query, values),
-        Request::ListChildren(query) => listing(
-            source,
-            query,
-            layer(),
-            children,
-            |it, at, of, from, visit| it.path_names(at, of, from, visit),
-        ),
-        Request::ListValues(query) => {
-            listing(source, query, layer(), values, |it, at, of, from, visit| {
-                it.value_names(at, of, from, visit)
-            })
-        }
+        Request::ListChildren(query) => listing(source, query, layer(), children),
+        Request::ListValues(query) => listing(source, query, layer(), values),
         Request::ReadKey(query) => {
-            let mut body = Body::default();
+            let mut body = reply();
             source.key(at(query), query.key, &mut |item| body.push(item))?;
             Ok(body)
         }
@@ -50,11 +38,16 @@ pub fn dispatch(source: &mut dyn Source, request: &[u8]) -> Result<Vec<u8>> {
         Request::CloseSnapshot(snapshot) => source.close_snapshot(snapshot).map(empty),
         Request::Flush(hive) => source.flush(hive).map(empty),
     };
-    reply.map(|body| body.0)
+    answer.map(|body| body.0)
 }
 
 fn at(Query { hive, snapshot, .. }: Query) -> At {
     At { hive, snapshot }
+}
+
+/// Most replies fit, and are not moved as they grow.
+fn reply() -> Body {
+    Body(Vec::with_capacity(1000))
 }
 
 /// A reply that is filled name by name up to a limit.
@@ -73,6 +66,7 @@ struct Page {
 impl Page {
     fn new(limit: u32) -> Page {
         Page {
+            body: reply(),
             limit: limit as usize,
             ..Page::default()
         }
@@ -98,21 +92,31 @@ impl Page {
     }
 }
 
-type Scan = fn(&dyn Source, Query, Names, &mut Page) -> Result<()>;
+/// The names that a reply is for.
+enum Wanted<'a> {
+    Any(Names<'a>),
+    Held(&'a dyn LayerIndex, HeldNames<'a>),
+}
 
-fn values(source: &dyn Source, query: Query, names: Names, page: &mut Page) -> Result<()> {
-    source.values(at(query), query.key, names, &mut |entry| {
+type Scan = fn(&dyn Source, Query, Wanted, &mut Page) -> Result<()>;
+
+fn values(source: &dyn Source, query: Query, wanted: Wanted, page: &mut Page) -> Result<()> {
+    let visit = &mut |entry: ValueEntry| {
         if page.has_room_for(entry.place.folded, entry.data.len()) {
             page.body.push(Item::Value(entry));
         }
         Ok(!page.stopped)
-    })
+    };
+    match wanted {
+        Wanted::Any(names) => source.values(at(query), query.key, names, visit),
+        Wanted::Held(index, names) => index.held_values(at(query), names, visit),
+    }
 }
 
-fn children(source: &dyn Source, query: Query, names: Names, page: &mut Page) -> Result<()> {
+fn children(source: &dyn Source, query: Query, wanted: Wanted, page: &mut Page) -> Result<()> {
     // Most layers name the same key, and its record is sent once.
     let mut sent = std::collections::BTreeSet::new();
-    source.paths(at(query), query.key, names, &mut |entry| {
+    let visit = &mut |entry: PathEntry| {
         if page.has_room_for(entry.place.folded, 0) {
             page.body.push(Item::Path(entry));
             if entry.child != Guid::NULL && sent.insert(entry.child) {
@@ -120,30 +124,20 @@ fn children(source: &dyn Source, query: Query, names: Names, page: &mut Page) ->
             }
         }
         Ok(!page.stopped)
-    })
+    };
+    match wanted {
+        Wanted::Any(names) => source.paths(at(query), query.key, names, visit),
+        Wanted::Held(index, names) => index.held_paths(at(query), names, visit),
+    }
 }
 
-fn listing(
-    source: &dyn Source,
-    query: Query,
-    layer: Option<&str>,
-    scan: Scan,
-    scan_names: fn(&dyn LayerIndex, At, Holding, &str, NameVisitor) -> Result<()>,
-) -> Result<Body> {
-    let (mut page, key) = (Page::new(query.limit), query.key);
-    match source.layer_index().zip(layer) {
-        Some((index, layer)) => scan_names(
-            index,
-            at(query),
-            Holding { key, layer },
-            query.name,
-            &mut |name| {
-                scan(source, query, Names::Only(name), &mut page)?;
-                Ok(!page.stopped)
-            },
-        )?,
-        None => scan(source, query, Names::From(query.name), &mut page)?,
-    }
+fn listing(source: &dyn Source, query: Query, layer: Option<&str>, scan: Scan) -> Result<Body> {
+    let (mut page, key, from) = (Page::new(query.limit), query.key, query.name);
+    let wanted = match source.layer_index().zip(layer) {
+        Some((index, layer)) => Wanted::Held(index, HeldNames { key, layer, from }),
+        None => Wanted::Any(Names::From(from)),
+    };
+    scan(source, query, wanted, &mut page)?;
     Ok(page.body)
 }
 
@@ -152,14 +146,19 @@ fn one_or_whole(source: &dyn Source, query: Query, scan: Scan) -> Result<Body> {
     if query.limit > 0 {
         let mut page = Page::new(query.limit);
         page.all_or_nothing = true;
-        scan(source, query, Names::From(""), &mut page)?;
+        scan(source, query, Wanted::Any(Names::From("")), &mut page)?;
         if !page.stopped && page.body.0.len() <= page.limit {
             page.body.push(Item::Whole([]));
             return Ok(page.body);
         }
     }
     let mut page = Page::new(0);
-    scan(source, query, Names::Only(query.name), &mut page)?;
+    scan(
+        source,
+        query,
+        Wanted::Any(Names::Only(query.name)),
+        &mut page,
+    )?;
     Ok(page.body)
 }
 
@@ -167,7 +166,7 @@ fn keys(
     limit: u32,
     scan: impl FnOnce(&mut dyn FnMut(Guid, Option<u32>) -> Visit) -> Result<()>,
 ) -> Result<Body> {
-    let mut body = Body::default();
+    let mut body = reply();
     scan(&mut |guid, holds| {
         let room = body.0.is_empty() || body.0.len() < limit as usize;
         let Ok(()) = match room {

@@ -21,8 +21,8 @@ pub use memory::Memory;
 pub use rsi_wire as wire;
 pub use rustix::io::Errno;
 pub use source::{
-    scan, At, Changes, Hive, HolderVisitor, Holding, KeyVisitor, LayerIndex, NameVisitor, Names,
-    PathVisitor, Source, ValueVisitor, Visit,
+    scan, At, Changes, HeldNames, Hive, HolderVisitor, KeyVisitor, LayerIndex, Names, PathVisitor,
+    Source, ValueVisitor, Visit,
 };
 
 /// The error of a source is the status of its reply.

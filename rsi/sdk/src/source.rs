@@ -76,8 +76,6 @@ pub type KeyVisitor<'a> = &'a mut dyn FnMut(Guid) -> Visit;
 /// The visitor of a scan of keys, with [`HOLDS_PATHS`](rsi_wire::HOLDS_PATHS) and
 /// [`HOLDS_VALUES`](rsi_wire::HOLDS_VALUES) for what a layer has in each.
 pub type HolderVisitor<'a> = &'a mut dyn FnMut(Guid, u32) -> Visit;
-/// The visitor of a scan of folded names.
-pub type NameVisitor<'a> = &'a mut dyn FnMut(&str) -> Visit;
 
 /// Shows a visitor the items, for as long as it wants more.
 pub fn scan<T>(items: impl Iterator<Item = T>, mut visit: impl FnMut(T) -> Visit) -> Result<()> {
@@ -147,25 +145,25 @@ pub trait Source {
     fn flush(&mut self, hive: u32) -> Result<()>;
 }
 
-/// The entries of one layer in one key.
+/// The names for which one layer has an entry in one key, from one of them on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Holding<'a> {
+pub struct HeldNames<'a> {
     /// The key.
     pub key: Guid,
     /// The layer's folded name.
     pub layer: &'a str,
+    /// The folded name at which to start.
+    pub from: &'a str,
 }
 
 /// Finds what a layer holds, in time that does not depend on what the others hold.
-///
-/// The visitor of a scan of names calls [`Source::paths`] or [`Source::values`].
 pub trait LayerIndex {
     /// Scans the keys of [`Source::layer_keys`], with the kinds of entry that `layer` has in each.
     fn holders(&self, at: At, layer: &str, from: Guid, visit: HolderVisitor) -> Result<()>;
 
-    /// Scans the folded names of its path entries: each once, ascending, starting at `from`.
-    fn path_names(&self, at: At, of: Holding, from: &str, visit: NameVisitor) -> Result<()>;
+    /// As [`Source::paths`]: it scans the entries of every layer for these names.
+    fn held_paths(&self, at: At, names: HeldNames, visit: PathVisitor) -> Result<()>;
 
-    /// Scans those of its value entries, in the same order.
-    fn value_names(&self, at: At, of: Holding, from: &str, visit: NameVisitor) -> Result<()>;
+    /// The same for value entries.
+    fn held_values(&self, at: At, names: HeldNames, visit: ValueVisitor) -> Result<()>;
 }

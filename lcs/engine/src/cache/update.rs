@@ -105,6 +105,7 @@ impl Registry {
         require(self.state.read().cache.budget > 0, ENOMEM)?;
         let _for_everybody = Uncharged::begin();
         let mut made = Vec::new();
+        made.reserve(slots(entries).count())?;
         for (name, slot) in slots(entries) {
             made.push((name.clone(), Vec::collect(slot.iter().cloned())?))?;
         }

@@ -7,12 +7,13 @@ use crate::cache::Body;
 use crate::entry::{group, merge_volatile, Entry, Naming, Sequence, Value};
 use crate::hive::source::Source;
 use crate::hive::Hive;
-use crate::layer::{Layers, INTERNAL};
+use crate::layer::{Layers, BASE, INTERNAL};
 use crate::map::Map;
 use crate::name::{Name, NameRef};
 use crate::record::{checked_descriptor, Record};
 use crate::registry::Registry;
 use crate::settings::{COMPONENT_CEILING, VALUE_CEILING, VALUE_NAME_CEILING};
+use core::cell::Cell;
 use core::sync::atomic::Ordering::SeqCst;
 use lcs_platform::{boxed, require, share, Arc, Box, Errno, Result, Uncharged, Vec, EINVAL};
 use rsi_wire::{self as wire, Guid, Item, Place, Query, Records, Request, KEY_LINK, KEY_VOLATILE};
@@ -130,6 +131,8 @@ pub(crate) struct Check<'a> {
     hive: &'a Hive,
     layers: &'a Layers,
     key: Guid,
+    /// The last name, which the next entry or key record is likely to have too.
+    last_name: Cell<Option<Name>>,
 }
 
 impl Check<'_> {
@@ -142,13 +145,18 @@ impl Check<'_> {
     }
 
     fn name(&self, name: Result<NameRef<'_>>) -> Result<Name> {
-        name.map_err(|_| self.report_fault("bad-name"))?.to_name()
+        let name = name.map_err(|_| self.report_fault("bad-name"))?;
+        let same = self.last_name.take().filter(|last| name.spells(last));
+        let name = same.map_or_else(|| name.to_name(), Ok)?;
+        self.last_name.set(Some(name.clone()));
+        Ok(name)
     }
 
     fn origin(&self, place: Place<'_>, sequence: u64) -> Result<(Name, Sequence)> {
         let issued = 1..=self.registry.sequence.load(SeqCst);
         self.that(issued.contains(&sequence), "sequence-not-issued")?;
         let layer = match place.layer {
+            BASE => return Ok((self.layers.base.name.clone(), Sequence(sequence))),
             INTERNAL => self.layers.internal.clone(),
             name => self
                 .layers
@@ -220,10 +228,9 @@ impl Check<'_> {
                     let entry = Entry::new(&layer, &layer, sequence, ());
                     record.blankets.push(entry)?;
                 }
-                Some(Item::Guid(_)) => {
-                    let key = record.and_then(|(_, mut fields)| fields.take());
-                    page.keys
-                        .push(key.map_err(|_| self.report_fault("malformed"))?)?
+                Some(Item::Guid(key)) => {
+                    let whole = record.and_then(|(_, mut fields)| fields.take::<(Guid, u32)>());
+                    page.keys.push((key, whole.ok().map(|(_, kinds)| kinds)))?
                 }
                 Some(Item::NextName(name)) => {
                     page.next_name = Some(self.name(NameRef::new(name.as_bytes()))?)
@@ -306,6 +313,7 @@ impl Source {
             hive,
             layers: &reader.layers,
             key: query.key,
+            last_name: Cell::new(None),
         };
         let mut page = check.parse(&body)?;
         check.names_match_records(&mut page)?;

@@ -48,13 +48,13 @@ fn encode(out: &mut Vec<u8>, event: Event, name: &[u8], path: Option<&[Name]>) -
         type_: event as u16,
         name_len: name.len() as u16,
     };
-    out.extend_from_slice(header.as_bytes())?;
-    out.extend_from_slice(name)?;
+    out.extend_from_bytes(header.as_bytes())?;
+    out.extend_from_bytes(name)?;
     let Some(path) = path else { return Ok(()) };
-    out.extend_from_slice(&(path.len() as u16).to_ne_bytes())?;
+    out.extend_from_bytes(&(path.len() as u16).to_ne_bytes())?;
     path.iter().map(Name::spelling).try_for_each(|name| {
-        out.extend_from_slice(&(name.len() as u16).to_ne_bytes())?;
-        out.extend_from_slice(name)
+        out.extend_from_bytes(&(name.len() as u16).to_ne_bytes())?;
+        out.extend_from_bytes(name)
     })
 }
 

@@ -14,7 +14,7 @@ use lcs_uapi as uapi;
 #[cfg(feature = "stream")]
 pub use self::stream::EventStream;
 use crate::backend::Raw;
-use crate::buffer::Records;
+use crate::buffer::{text, Records};
 use crate::{Access, Error, ErrorKind, Key, Operation, Result};
 
 /// Above any event that the limits on names and paths admit.
@@ -101,10 +101,14 @@ impl Event {
             // Reading everything again is also the right answer to an event of a later kernel.
             _ => EventKind::Overflow,
         };
-        let name = record.short_name()?;
+        let name = text(record.short_bytes()?)?;
         let depth = if subtree { record.u16()? } else { 0 };
-        let components: Raw<Vec<_>> = (0..depth).map(|_| record.short_name()).collect();
-        let path = components?.join("\\");
+        let mut path = Vec::with_capacity(record.0.len());
+        for level in 0..depth {
+            path.extend((level > 0).then_some(b'\\'));
+            path.extend_from_slice(record.short_bytes()?);
+        }
+        let path = text(path)?;
         Ok(Self { kind, path, name })
     }
 }

@@ -76,13 +76,20 @@ const RULES: &[(&str, &str)] = &[
 ];
 
 /// The same for what schema version 2 adds.
-const INDEX_RULES: &[(&str, &str)] = &[(
-    "has names in `value_names` that are not just those of a layer's values",
-    "SELECT key FROM (SELECT key, layer, folded FROM value_names UNION ALL
+const INDEX_RULES: &[(&str, &str)] = &[
+    (
+        "has names in `value_names` that are not just those of a layer's values",
+        "SELECT key FROM (SELECT key, layer, folded FROM value_names UNION ALL
          SELECT key, layer, folded FROM value_entries
          WHERE (key, layer) IN (SELECT key, layer FROM value_names))
      GROUP BY key, layer, folded HAVING count(*) != 2",
-)];
+    ),
+    (
+        "has a layer with less than a quarter of its values that is not in `value_names`",
+        "SELECT key FROM unindexed JOIN holdings AS own USING (key, layer)
+     WHERE 4 * value_entries < (SELECT sum(value_entries) FROM holdings WHERE key = own.key)",
+    ),
+];
 
 /// What was found in one database.
 #[derive(Debug, Default)]

@@ -3,7 +3,7 @@
 
 use rsi_sdk::wire::{Blanket, Guid, Item, Key, PathEntry, Place, ValueEntry};
 use rsi_sdk::wire::{HOLDS_PATHS, HOLDS_VALUES};
-use rsi_sdk::{Holding, Names};
+use rsi_sdk::{HeldNames, Names};
 use rusqlite::types::ValueRef;
 use rusqlite::{CachedStatement, Row};
 
@@ -18,9 +18,9 @@ pub(crate) enum Table<'a> {
     /// The keys that hold something in a layer, from a GUID on.
     Holders(&'a str, Guid),
     Unnamed(Guid),
-    /// The folded names that a layer holds in a key, from one on.
-    PathNames(Holding<'a>, &'a str),
-    ValueNames(Holding<'a>, &'a str),
+    /// Every layer's entries for the names that one layer holds in this database.
+    HeldPaths(HeldNames<'a>),
+    HeldValues(HeldNames<'a>),
 }
 
 /// The row that a scan is at.
@@ -47,12 +47,16 @@ macro_rules! select_entries {
     };
 }
 
-macro_rules! select_names {
-    ($table:literal) => {
+macro_rules! select_held {
+    ($columns:literal, $table:literal, $names:literal) => {
         concat!(
-            "SELECT folded FROM ",
+            "SELECT folded, layer, sequence, name, ",
+            $columns,
+            " FROM (SELECT key, folded FROM ",
+            $names,
+            " WHERE key = ?1 AND folded >= ?2 AND layer = ?3) CROSS JOIN ",
             $table,
-            " WHERE key = ?1 AND folded >= ?2 AND layer = ?3 ORDER BY folded"
+            " USING (key, folded) ORDER BY folded"
         )
     };
 }
@@ -77,17 +81,21 @@ impl Database {
                 let sql = "SELECT guid FROM unnamed WHERE guid >= ?1 ORDER BY guid";
                 (sql, from, None)
             }
-            Table::PathNames(of, from) => {
-                let sql = select_names!("path_entries INDEXED BY path_entries_by_layer");
-                (sql, of.key, Some(from))
+            Table::HeldPaths(of) => {
+                let sql = select_held!(
+                    "child",
+                    "path_entries",
+                    "path_entries INDEXED BY path_entries_by_layer"
+                );
+                (sql, of.key, Some(of.from))
             }
-            Table::ValueNames(of, from) => {
+            Table::HeldValues(of) => {
                 let unindexed = "SELECT 1 FROM unindexed WHERE key = ? AND layer = ?";
                 let sql = match self.one::<bool>(unindexed, (of.key.0, of.layer))? {
-                    Some(_) => select_names!("value_entries"),
-                    None => select_names!("value_names"),
+                    Some(_) => select_held!("type, data", "value_entries", "value_entries"),
+                    None => select_held!("type, data", "value_entries", "value_names"),
                 };
-                (sql, of.key, Some(from))
+                (sql, of.key, Some(of.from))
             }
         };
         let mut statement = self.connection.prepare_cached(sql)?;
@@ -95,15 +103,16 @@ impl Database {
         if let Some(text) = text {
             statement.raw_bind_parameter(2, text)?;
         }
-        if let Table::PathNames(of, _) | Table::ValueNames(of, _) = table {
+        if let Table::HeldPaths(of) | Table::HeldValues(of) = table {
             statement.raw_bind_parameter(3, of.layer)?;
         }
         Ok(statement)
     }
 
-    /// Emits the key's record, and returns whether it has one here.
+    /// Emits the key's record and its blankets in this database, if it has the record.
     pub(crate) fn key(&self, guid: Guid, emit: &mut dyn FnMut(Item)) -> Result<bool> {
-        let sql = "SELECT parent, flags, last_write, name, descriptor FROM keys WHERE guid = ?1";
+        let sql = "SELECT parent, flags, last_write, name, descriptor,
+            EXISTS (SELECT 1 FROM blankets WHERE key = ?1) FROM keys WHERE guid = ?1";
         let mut statement = self.connection.prepare_cached(sql)?;
         let mut rows = statement.query([guid.0])?;
         let Some(row) = rows.next()? else {
@@ -117,6 +126,9 @@ impl Database {
             name: row.get_ref(3)?.as_str()?,
             descriptor: row.get_ref(4)?.as_blob()?,
         }));
+        if row.get(5)? {
+            self.blankets(guid, emit)?;
+        }
         Ok(true)
     }
 
@@ -130,6 +142,12 @@ impl Database {
             emit(Item::Blanket(Blanket { place, sequence }));
         }
         Ok(())
+    }
+
+    /// Whether the key has any entry here.
+    pub(crate) fn holds(&self, key: Guid) -> Result<bool> {
+        let sql = "SELECT 1 FROM holdings WHERE key = ?1";
+        Ok(self.one::<bool>(sql, [key.0])?.is_some())
     }
 
     /// Whether a path entry here names the key.
@@ -211,8 +229,9 @@ mod tests {
     use rusqlite::StatementStatus;
 
     use super::*;
+    use crate::database::write::PURGE;
 
-    /// How many steps SQLite takes for each scan, in a hive with `size` other keys and values.
+    /// How many steps SQLite takes for each scan and for a purge, in a hive with `size` other keys and values.
     fn costs(size: u128) -> Vec<i32> {
         let dir = tempfile::tempdir().unwrap();
         let database =
@@ -228,27 +247,44 @@ mod tests {
                 Change::SetValue(value(place(*guid, name, "base"), b"")),
             ]
         });
-        let wanted = Change::SetValue(value(place(ROOT, "x", "policy"), b""));
+        let at = place(ROOT, "x", "policy");
+        let wanted = [
+            Change::SetValue(value(at, b"")),
+            Change::SetPath(path(at, Guid::NULL)),
+        ];
         let transaction = database.begin().unwrap();
-        database.write(bulk.chain([wanted])).unwrap();
+        database.write(bulk.chain(wanted)).unwrap();
         transaction.commit().unwrap();
 
+        let held = HeldNames {
+            key: ROOT,
+            layer: "policy",
+            from: "",
+        };
         let tables = [
             Table::Holders("policy", Guid::NULL),
             Table::Unnamed(Guid::NULL),
             Table::Paths(ROOT, Names::Only("5")),
             Table::Values(ROOT, Names::From("x")),
+            Table::HeldPaths(held),
+            Table::HeldValues(held),
         ];
         let cost = |table| {
             let mut statement = database.select(table).unwrap();
             assert!(statement.raw_query().mapped(|_| Ok(())).count() <= 1);
+            assert_eq!(statement.get_status(StatementStatus::Sort), 0);
             statement.get_status(StatementStatus::VmStep)
         };
-        tables.map(cost).to_vec()
+        let purge = |sql| {
+            let mut statement = database.connection.prepare(sql).unwrap();
+            statement.execute(["policy"]).unwrap();
+            statement.get_status(StatementStatus::VmStep)
+        };
+        [&tables.map(cost)[..], &PURGE.map(purge)].concat()
     }
 
     #[test]
-    fn a_scan_costs_what_it_returns() {
+    fn a_scan_costs_what_it_returns_and_a_purge_what_it_removes() {
         assert_eq!(costs(10), costs(2000));
     }
 }

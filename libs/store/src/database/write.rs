@@ -39,6 +39,39 @@ const INSERTS: [(usize, &str); 3] = {
     ]
 };
 
+/// What removes a layer, in this order. None goes through the entries of a layer that outnumbers it.
+pub(super) const PURGE: [&str; 8] = {
+    macro_rules! from {
+        ($table:literal, in $holders:literal) => {
+            concat!(
+                "DELETE FROM ",
+                $table,
+                " WHERE layer = ?1 AND key IN (SELECT key FROM ",
+                $holders,
+                " WHERE layer = ?1)"
+            )
+        };
+        ($table:literal, by name) => {
+            concat!(
+                "DELETE FROM ",
+                $table,
+                " WHERE (key, folded, layer) IN (SELECT key, folded, layer
+                    FROM holdings CROSS JOIN value_names USING (key, layer) WHERE layer = ?1)"
+            )
+        };
+    }
+    [
+        "DELETE FROM path_entries WHERE layer = ?1",
+        from!("value_entries", in "unindexed"),
+        from!("value_entries", by name),
+        from!("large_data", in "unindexed"),
+        from!("large_data", by name),
+        from!("value_names", in "holdings"),
+        from!("blankets", in "holdings"),
+        "DELETE FROM holdings WHERE layer = ?1",
+    ]
+};
+
 /// The columns of `holdings`.
 #[derive(Clone, Copy)]
 enum Kind {
@@ -158,39 +191,10 @@ impl<'a> Writer<'a> {
     }
 
     fn purge(&mut self, layer: &str) -> Result {
-        macro_rules! from {
-            ($table:literal, keys in $holders:literal) => {
-                concat!(
-                    "DELETE FROM ",
-                    $table,
-                    " WHERE layer = ?1 AND key IN (SELECT key FROM ",
-                    $holders,
-                    " WHERE layer = ?1)"
-                )
-            };
-            ($table:literal, indexed) => {
-                concat!(
-                    "DELETE FROM ",
-                    $table,
-                    " WHERE (key, folded, layer) IN (SELECT key, folded, layer
-                        FROM holdings CROSS JOIN value_names USING (key, layer) WHERE layer = ?1)"
-                )
-            };
-        }
         self.store_deferred()?;
-        for sql in [
-            "DELETE FROM path_entries WHERE layer = ?1",
-            from!("value_entries", keys in "unindexed"),
-            from!("value_entries", indexed),
-            from!("large_data", keys in "unindexed"),
-            from!("large_data", indexed),
-            from!("value_names", keys in "holdings"),
-            from!("blankets", keys in "holdings"),
-            "DELETE FROM holdings WHERE layer = ?1",
-        ] {
-            self.database.run(sql, [layer])?;
-        }
-        Ok(())
+        PURGE
+            .into_iter()
+            .try_for_each(|sql| self.database.run(sql, [layer]).map(drop))
     }
 
     fn set_path(&mut self, entry: PathEntry<'a>) -> Result {
@@ -236,6 +240,9 @@ impl<'a> Writer<'a> {
         let mut runs: Vec<_> = waiting.chunk_by(|a, b| holder(a) == holder(b)).collect();
         runs.sort_by_key(|run| run[0].place.key.0);
         for mut rest in runs {
+            if matches!(rest, [only] if self.replace_inline(only)?) {
+                continue;
+            }
             for (which, (rows, _)) in INSERTS.into_iter().enumerate() {
                 while let Some((entries, after)) = rest.split_at_checked(rows) {
                     self.store_values(which, entries)?;
@@ -244,6 +251,16 @@ impl<'a> Writer<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Most single writes put small data in the place of small data, which takes one statement.
+    fn replace_inline(&self, entry: &ValueEntry) -> Result<bool> {
+        let sql = "UPDATE value_entries SET sequence = ?4, name = ?5, type = ?6, data = ?7 WHERE key = ?1 AND folded = ?2 AND layer = ?3 AND data NOT NULL";
+        let ((key, folded, layer), sequence) = (primary_key(entry.place), entry.sequence as i64);
+        let row = (
+            key, folded, layer, sequence, entry.name, entry.kind, entry.data,
+        );
+        Ok(entry.data.len() <= INLINE_MAX && self.database.run(sql, row)? == 1)
     }
 
     fn store_values(&mut self, which: usize, entries: &[ValueEntry<'a>]) -> Result {

@@ -7,8 +7,8 @@ use std::collections::HashMap;
 
 use rsi_wire::{Batch, Guid, Item, Snapshot, HOLDS_PATHS, HOLDS_VALUES};
 
-use crate::source::{HolderVisitor, KeyVisitor, NameVisitor, PathVisitor, ValueVisitor};
-use crate::{scan, At, Changes, Errno, Hive, Holding, LayerIndex, Names, Result, Source};
+use crate::source::{HolderVisitor, KeyVisitor, PathVisitor, ValueVisitor};
+use crate::{scan, At, Changes, Errno, HeldNames, Hive, LayerIndex, Names, Result, Source};
 use state::{Kind, State};
 
 /// A source that keeps its hives in memory.
@@ -151,24 +151,26 @@ impl LayerIndex for Memory {
     fn holders(&self, at: At, layer: &str, from: Guid, visit: HolderVisitor) -> Result<()> {
         let state = self.state(at)?;
         scan(state.layer_keys(layer, from), |key| {
-            let flag = |kind, flag| {
-                state
-                    .names(Holding { key, layer }, kind, "")
-                    .next()
-                    .map_or(0, |_| flag)
-            };
-            visit(
-                key,
-                flag(Kind::Path, HOLDS_PATHS) | flag(Kind::Value, HOLDS_VALUES),
-            )
+            let (all, mut holds) = (
+                HeldNames {
+                    key,
+                    layer,
+                    from: "",
+                },
+                0,
+            );
+            for (kind, flag) in [(Kind::Path, HOLDS_PATHS), (Kind::Value, HOLDS_VALUES)] {
+                holds |= state.names(all, kind).next().map_or(0, |_| flag);
+            }
+            visit(key, holds)
         })
     }
 
-    fn path_names(&self, at: At, of: Holding, from: &str, visit: NameVisitor) -> Result<()> {
-        scan(self.state(at)?.names(of, Kind::Path, from), visit)
+    fn held_paths(&self, at: At, names: HeldNames, visit: PathVisitor) -> Result<()> {
+        scan(self.state(at)?.held(names, Kind::Path), visit)
     }
 
-    fn value_names(&self, at: At, of: Holding, from: &str, visit: NameVisitor) -> Result<()> {
-        scan(self.state(at)?.names(of, Kind::Value, from), visit)
+    fn held_values(&self, at: At, names: HeldNames, visit: ValueVisitor) -> Result<()> {
+        scan(self.state(at)?.held(names, Kind::Value), visit)
     }
 }

@@ -10,7 +10,7 @@ use imbl::{OrdMap, OrdSet};
 use rsi_wire::record::{Field, Fields};
 use rsi_wire::{Change, Guid, Key, PathEntry, Place, KEY_VOLATILE};
 
-use crate::{Body, Errno, Holding, Names, Result};
+use crate::{Body, Errno, HeldNames, Names, Result};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Kind {
@@ -111,11 +111,11 @@ impl State {
         })
     }
 
-    pub(super) fn names(&self, of: Holding, kind: Kind, from: &str) -> impl Iterator<Item = &str> {
+    pub(super) fn names(&self, of: HeldNames, kind: Kind) -> impl Iterator<Item = &str> {
         let (key, mut last) = (of.key, None);
         let first = Place {
             key,
-            folded: from,
+            folded: of.from,
             ..Place::default()
         };
         let slots = self.layers.get(of.layer);
@@ -124,6 +124,17 @@ impl State {
             .take_while(move |slot| (slot.key, slot.kind) == (key, kind))
             .map(|slot| &*slot.folded)
             .filter(move |name| last.replace(*name) != Some(name))
+    }
+
+    /// Every layer's entries for [`State::names`].
+    pub(super) fn held<'a, T: Field<'a>>(
+        &'a self,
+        of: HeldNames,
+        kind: Kind,
+    ) -> impl Iterator<Item = T> + 'a {
+        let key = of.key;
+        self.names(of, kind)
+            .flat_map(move |name| self.entries(key, kind, Names::Only(name)))
     }
 
     pub(super) fn orphans(&self, from: Guid) -> impl Iterator<Item = Guid> + '_ {

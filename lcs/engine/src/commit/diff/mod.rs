@@ -8,7 +8,7 @@ mod compare;
 mod visibility;
 
 use crate::changes::redo;
-use crate::entry::Entry;
+use crate::entry::{Entry, Naming};
 use crate::hive::Hive;
 use crate::map::Map;
 use crate::name::Name;
@@ -27,14 +27,27 @@ struct Pending {
     told_of_entries: bool,
 }
 
+/// What one layer has in one key.
+#[derive(Clone)]
+struct Holding {
+    layer: Name,
+    /// The kinds of entry, if the source says. One that does can also list the layer's names.
+    kinds: Option<u32>,
+}
+
+impl Holding {
+    fn has<B: Fetch>(&self) -> bool {
+        self.kinds.is_some_and(|kinds| kinds & B::HELD != 0)
+    }
+}
+
 struct Diff<'a> {
     before: &'a Reader<'a>,
     after: &'a Reader<'a>,
     hive: &'a Arc<Hive>,
     reranked: Map<Name, ()>,
-    /// The keys in which those layers hold something, and for each such layer which kinds of entry,
-    /// if the source says. One that does can also list the names that a layer holds.
-    holders: Map<Guid, Vec<(Name, Option<u32>)>>,
+    /// The keys in which those layers hold something.
+    holders: Map<Guid, Vec<Holding>>,
     pending: Map<u64, Pending>,
 }
 
@@ -63,16 +76,13 @@ pub(super) fn diff<'a>(
     if !Arc::ptr_eq(&before.layers, &after.layers) {
         for layer in before.layers.reranked(&after.layers) {
             diff.reranked.insert(layer.clone(), ())?;
-            before.each_key(
-                hive,
-                Request::ListLayer,
-                layer.folded_str(),
-                |key, holds| {
-                    diff.holders
-                        .ensure(&key, Vec::new)?
-                        .push((layer.clone(), holds))
-                },
-            )?;
+            let mut note = |key, kinds| {
+                let layer = layer.clone();
+                diff.holders
+                    .ensure(&key, Vec::new)?
+                    .push(Holding { layer, kinds })
+            };
+            before.each_key(hive, Request::ListLayer, layer.folded_str(), &mut note)?;
         }
     }
     // A new key has no watch, and those above it are told of it when its parent is looked at.
@@ -82,7 +92,14 @@ pub(super) fn diff<'a>(
             keys.push(*key)?;
         }
     }
-    diff.holders.keys().try_for_each(|key| keys.push(*key))?;
+    // A listing of subkeys brings their records, so those with subkeys go first.
+    for first in [true, false] {
+        for (key, held) in diff.holders.iter() {
+            if first == held.iter().any(Holding::has::<Naming>) {
+                keys.push(*key)?;
+            }
+        }
+    }
 
     keys.iter()
         .try_for_each(|key| diff.find_visibility_changes(*key))?;
@@ -141,13 +158,10 @@ impl<'a> Diff<'a> {
             }
             Ok(())
         };
-        if all || held.iter().any(|(_, holds)| holds.is_none()) {
+        if all || held.iter().any(|it| it.kinds.is_none()) {
             return before.each(hive, key, |name, entries| compare(None, name, entries));
         }
-        for (layer, _) in held
-            .iter()
-            .filter(|(_, holds)| holds.is_some_and(|it| it & B::HELD != 0))
-        {
+        for Holding { layer, .. } in held.iter().filter(|it| it.has::<B>()) {
             before.each_of_layer(hive, key, layer, |name, entries| {
                 compare(Some(layer), name, entries)
             })?;
