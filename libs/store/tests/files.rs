@@ -8,9 +8,10 @@ use std::path::{Path, PathBuf};
 
 use lcs_store::{check, Config, Locked, Regd};
 use rsi_kit::records::*;
+use rsi_kit::{Probe, Subject, Workload};
 use rsi_sdk::wire::Change::{self, *};
 use rsi_sdk::wire::{Batch, Guid, Query, Request};
-use rsi_sdk::{dispatch, Body, Memory, Source};
+use rsi_sdk::{dispatch, At, Body, HeldNames, LayerIndex, Memory, Source};
 use rusqlite::config::DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE;
 use rusqlite::Connection;
 use tempfile::{tempdir, TempDir};
@@ -107,13 +108,20 @@ fn contents(dir: &TempDir) -> BTreeMap<PathBuf, Vec<u8>> {
 }
 
 #[test]
-fn a_database_of_version_1_opens() {
+fn a_database_of_each_version_opens() {
+    opens(include_bytes!("fixtures/version-1.db"));
+    opens(include_bytes!("fixtures/version-2.db"));
+}
+
+fn is_sound(dir: &Path) -> bool {
+    let reports = check(dir).unwrap();
+    reports.iter().all(|report| report.problems.is_empty())
+}
+
+fn opens(fixture: &[u8]) {
     let dir = tempdir().unwrap();
-    fs::write(
-        dir.path().join("machine.db"),
-        include_bytes!("fixtures/version-1.db"),
-    )
-    .unwrap();
+    fs::write(dir.path().join("machine.db"), fixture).unwrap();
+    assert!(is_sound(dir.path()));
     let mut regd = open(&dir).unwrap();
     assert_eq!(read_all(&mut regd), expected(&[]));
     assert_eq!(regd.hives().unwrap()[0].root, Some(ROOT));
@@ -121,10 +129,58 @@ fn a_database_of_version_1_opens() {
     apply(&mut regd, [PurgeLayer("policy")]);
     assert_eq!(read_all(&mut regd), expected(&[PurgeLayer("policy")]));
     drop(regd);
-    assert!(check(dir.path())
-        .unwrap()
-        .iter()
-        .all(|report| report.problems.is_empty()));
+    assert!(is_sound(dir.path()));
+}
+
+/// Makes `base` outnumber `policy` in `A`, behind regd's back.
+const WIDEN: &str = "
+    INSERT INTO value_entries SELECT key, column1, layer, sequence, column1, type, data
+    FROM value_entries, (VALUES ('a'), ('b'), ('c'), ('d')) WHERE folded = 'small';
+    UPDATE holdings SET value_entries = 5 WHERE layer = 'base' AND value_entries = 1";
+
+#[test]
+fn a_migration_indexes_the_layers_that_are_outnumbered() {
+    let dir = tempdir().unwrap();
+    let file = dir.path().join("machine.db");
+    fs::write(&file, include_bytes!("fixtures/version-1.db")).unwrap();
+    edit(&file, WIDEN);
+    let regd = open(&dir).unwrap();
+    let (key, layer, from, mut found) = (A, "policy", "", Vec::new());
+    let at = At {
+        hive: 0,
+        snapshot: 0,
+    };
+    regd.held_values(at, HeldNames { key, layer, from }, &mut |entry| {
+        found.push((entry.name.to_owned(), entry.data.len()));
+        Ok(true)
+    })
+    .unwrap();
+    assert_eq!(found, [("large".to_owned(), 5000)]);
+    drop(regd);
+    assert!(is_sound(dir.path()));
+}
+
+#[test]
+fn random_batches_keep_the_index_of_names_whole() {
+    let subject = Subject::source(true, |dir, _| Regd::open(&Config::offline(dir)));
+    for seed in 0..3 {
+        let mut probe = Probe::start(&subject).unwrap();
+        let mut workload = Workload::new(seed, &mut probe).unwrap();
+        let dir = tempdir().unwrap();
+        apply(&mut open(&dir).unwrap(), [sample()[0]]);
+        for _ in 0..10 {
+            let mut regd = open(&dir).unwrap();
+            for _ in 0..20 {
+                dispatch(&mut regd, &workload.batch(&mut probe).unwrap().0).unwrap();
+            }
+            drop(regd);
+            let problems = check(dir.path()).unwrap().remove(0).problems;
+            assert!(
+                !problems.iter().any(|it| it.contains("`value_names`")),
+                "{problems:?}"
+            );
+        }
+    }
 }
 
 #[test]
@@ -149,7 +205,7 @@ fn an_unusable_database_is_refused_with_the_cause_and_left_as_it_is() {
         ("another program's database", |file| {
             edit(file, "PRAGMA application_id = 1")
         }),
-        ("`blankets` is not as schema version 1", |file| {
+        ("`blankets` is not as schema version 2", |file| {
             edit(file, "DROP TABLE blankets")
         }),
         ("`hive` cannot be read", |file| {
@@ -221,6 +277,11 @@ fn check_finds_what_sqlite_cannot() {
         ("never issued", "UPDATE blankets SET sequence = 99999"),
         ("miscounted", "DELETE FROM blankets"),
         ("`unnamed`", "DELETE FROM unnamed"),
+        (
+            "not just those",
+            "INSERT INTO value_names SELECT key, layer, 'x' FROM blankets",
+        ),
+        ("less than a quarter", WIDEN),
         ("is filed under", "UPDATE value_entries SET name = 'other'"),
     ] {
         let (dir, file) = stored();

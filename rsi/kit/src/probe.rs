@@ -6,7 +6,10 @@ use std::fs;
 use std::path::PathBuf;
 
 use anyhow::{anyhow, bail, ensure, Context, Result};
-use rsi_sdk::wire::{Batch, Change, Guid, Item, PathEntry, Query, Request, ValueEntry};
+use rsi_sdk::wire::{
+    Batch, Change, Guid, Item, PathEntry, Place, Query, Records, Request, ValueEntry,
+};
+use rsi_sdk::wire::{HOLDS_PATHS, HOLDS_VALUES};
 use rsi_sdk::Body;
 use tempfile::TempDir;
 
@@ -27,6 +30,8 @@ pub struct Probe<'a> {
     pub snapshot: u64,
     /// The sequence of the last batch.
     pub sequence: u64,
+    /// The layer whose names a listing of entries asks for.
+    layer: Option<String>,
 }
 
 impl<'a> Probe<'a> {
@@ -40,6 +45,7 @@ impl<'a> Probe<'a> {
             hive: 0,
             snapshot: 0,
             sequence: 1000,
+            layer: None,
         };
         fs::create_dir(probe.dir())?;
         fs::create_dir(probe.runtime_dir())?;
@@ -125,7 +131,9 @@ impl<'a> Probe<'a> {
 
     /// The body of the reply to a request, which must succeed.
     pub fn ask(&mut self, request: Request) -> Result<Vec<u8>> {
-        let reply = self.kernel().call(&Body::request(request, []).0)?;
+        let mut body = Body::default();
+        let Ok(()) = request.emit_with(self.layer.as_deref(), &mut body);
+        let reply = self.kernel().call(&body.0)?;
         reply.map_err(|errno| anyhow!("{request:?} failed with errno {errno}"))
     }
 
@@ -196,6 +204,61 @@ impl<'a> Probe<'a> {
         });
         guids.collect()
     }
+
+    /// Holds what the source says of the names in `layer`, if anything, against its full listings.
+    pub fn check_layer_index(&mut self, layer: &str, limit: u32) -> Result<()> {
+        let holders = self.ask(Request::ListLayer(self.query(Guid::NULL, layer, u32::MAX)))?;
+        for (kind, mut fields) in Records(&holders).flatten() {
+            let (0x24, Ok((key, kinds))) = (kind, fields.take::<(Guid, u32)>()) else {
+                continue;
+            };
+            let query = self.query(key, "", limit);
+            for (flag, request) in [
+                (HOLDS_PATHS, Request::ListChildren(query)),
+                (HOLDS_VALUES, Request::ListValues(query)),
+            ] {
+                let all = self.list(request)?;
+                let own = all.items().filter_map(place).filter(|it| it.layer == layer);
+                let mut names = BTreeSet::from_iter(own.map(|it| it.folded));
+                ensure!(
+                    names.is_empty() == (kinds & flag == 0),
+                    "the flags {kinds} are wrong for {layer:?} in {key}"
+                );
+                self.layer = Some(layer.to_owned());
+                let found = self.list(request);
+                self.layer = None;
+                let found = found?;
+                // Other names may come too, but then with all their entries.
+                names.extend(found.items().filter_map(place).map(|it| it.folded));
+                found
+                    .must_equal(&with_names(&all, &names))
+                    .with_context(|| format!("{request:?} for {layer:?}"))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn place(item: Item<'_>) -> Option<Place<'_>> {
+    match item {
+        Item::Path(PathEntry { place, .. }) | Item::Value(ValueEntry { place, .. }) => Some(place),
+        _ => None,
+    }
+}
+
+/// The entries of a listing that have one of `names`, and the keys that those lead to.
+fn with_names(all: &Contents, names: &BTreeSet<&str>) -> Contents {
+    let is_named = |item: &Item| place(*item).is_some_and(|it| names.contains(it.folded));
+    let is_reached = |key| {
+        let mut entries = all.items().filter(is_named);
+        entries.any(|it| matches!(it, Item::Path(entry) if entry.child == key))
+    };
+    let belongs = |item: &Item| match item {
+        Item::Key(key) => is_reached(key.guid),
+        Item::Blanket(blanket) => is_reached(blanket.place.key),
+        _ => is_named(item),
+    };
+    all.items().filter(belongs).collect()
 }
 
 fn well_ordered(items: &[Item]) -> Result<()> {

@@ -111,6 +111,7 @@ impl Workload {
             let found = Contents::from_iter(probe.keys(layer, limit)?.into_iter().map(Item::Guid));
             let verdict = found.must_equal(&self.expected(&[request])?);
             verdict.with_context(|| format!("{request:?}"))?;
+            layer.map_or(Ok(()), |layer| probe.check_layer_index(layer, limit))?;
         }
         Ok(())
     }

@@ -5,12 +5,13 @@ use rsi_kit::records::{guid, key, path, place, value, ROOT};
 use rsi_kit::{assert_conforms, run, Outcome, Subject};
 use rsi_sdk::wire::{Batch, Change, Guid, Item, PathEntry, Request, Snapshot, ValueEntry};
 use rsi_sdk::{dispatch, At, Body, Changes, Hive, Memory, Names, Result, Source, Visit};
+use rsi_sdk::{HeldNames, HolderVisitor, LayerIndex, PathVisitor, ValueVisitor};
 
 #[test]
 fn the_source_in_memory_conforms() {
     assert_eq!(
         assert_conforms(&Subject::source(false, |_, _| Ok(Memory::new(&["A", "B"])))),
-        27
+        28
     );
 }
 
@@ -45,6 +46,7 @@ enum Flaw {
     NoRollback,
     SnapshotsFollowWrites,
     NoOrphans,
+    NoRivals,
 }
 
 struct Flawed(Memory, Flaw);
@@ -107,6 +109,10 @@ impl Source for Flawed {
         self.0.layer_keys(at, layer, from, visit)
     }
 
+    fn layer_index(&self) -> Option<&dyn LayerIndex> {
+        Some(self as _).filter(|_| self.1 == Flaw::NoRivals)
+    }
+
     fn orphans(&self, at: At, from: Guid, visit: &mut dyn FnMut(Guid) -> Visit) -> Result<()> {
         self.0.orphans(at, from, &mut |guid| {
             Ok(self.1 == Flaw::NoOrphans || visit(guid)?)
@@ -139,6 +145,22 @@ impl Source for Flawed {
     }
 }
 
+impl LayerIndex for Flawed {
+    fn holders(&self, at: At, layer: &str, from: Guid, visit: HolderVisitor) -> Result<()> {
+        self.0.holders(at, layer, from, visit)
+    }
+
+    fn held_paths(&self, at: At, names: HeldNames, visit: PathVisitor) -> Result<()> {
+        self.0.held_paths(at, names, visit)
+    }
+
+    fn held_values(&self, at: At, names: HeldNames, visit: ValueVisitor) -> Result<()> {
+        self.0.held_values(at, names, &mut |entry| {
+            Ok(entry.place.layer != names.layer || visit(entry)?)
+        })
+    }
+}
+
 #[test]
 fn each_flaw_fails_the_check_for_it() {
     for (flaw, lasting, check) in [
@@ -154,6 +176,7 @@ fn each_flaw_fails_the_check_for_it() {
             "a_snapshot_keeps_its_time",
         ),
         (Flaw::NoOrphans, false, "random_batches"),
+        (Flaw::NoRivals, false, "a_listing_for_a_layer"),
         (Flaw::NoRollback, true, "a_kill_loses_no_acknowledged_batch"),
     ] {
         let subject = Subject::source(lasting, move |_, _| Ok(Flawed(Memory::new(&["A"]), flaw)));

@@ -30,7 +30,7 @@ fn regd(arguments: &[&str]) -> (bool, String) {
 
 #[test]
 fn it_conforms() {
-    assert_eq!(assert_conforms(&Subject::program(REGD, &DIRS)), 30);
+    assert_eq!(assert_conforms(&Subject::program(REGD, &DIRS)), 31);
 }
 
 #[test]

@@ -107,6 +107,27 @@ checks! {
         lists(probe, Some("base"), &[ROOT])
     }
 
+    Writable fn a_listing_for_a_layer_gives_every_entry_for_its_names(probe) {
+        let both = |at| [SetValue(value(at, b"data")), SetPath(path(at, Guid::NULL))];
+        let own = [place(ROOT, "10", "policy"), volatile(place(ROOT, "10", "policy")), volatile(place(ROOT, "z", "policy"))];
+        let lasting = [SetValue(value(place(A, "a", "policy"), b"")), SetPath(path(place(ROOT, "k", "policy"), A))];
+        probe.apply(&[CreateKey(key(A, ROOT, "k")), SetBlanket(blanket(A, "base"))])?;
+        // The layer comes first and is then outnumbered, grows, and shrinks.
+        for changes in [
+            lasting.to_vec(),
+            [ROOT, A].into_iter().flat_map(|key| NAMES.map(|name| place(key, name, "base"))).flat_map(both).collect(),
+            own.into_iter().flat_map(both).collect(),
+            both(volatile(place(A, "a", "other"))).to_vec(),
+            vec![RemoveValue(own[0]), RemoveValue(own[1]), RemovePath(own[2])],
+        ] {
+            probe.apply(&changes)?;
+            for limit in [1, 1 << 16] {
+                probe.check_layer_index("policy", limit)?;
+            }
+        }
+        Ok(())
+    }
+
     Writable fn a_key_is_an_orphan_while_no_path_entry_names_it(probe) {
         let (first, second) = (place(ROOT, "a", "base"), volatile(place(ROOT, "a", "policy")));
         probe.apply(&[CreateKey(key(A, ROOT, "a")), CreateKey(volatile_key(B, ROOT, "b")), CreateKey(key(C, ROOT, "c"))])?;
