@@ -109,6 +109,13 @@ check the_space_comes_back test "$(used)" -le $((empty + 2))
 check and_can_be_used regctl import policy.reg --layer site
 check the_databases_are_sound sh -c 'regd stop && regd check'
 lcs-stop
+rm -rf /var/lib/regd/*.db* /run/regd
+tar -xzf /src/tests/release/fixtures/stored.tar.gz
+cp regd/*.db* /var/lib/regd
+cat /dev/zero >/var/lib/regd/filler 2>/dev/null
+insmod /lcs.ko
+check older_databases_are_migrated_on_a_full_disk regd --daemon
+lcs-stop
 umount /var/lib/regd
 lcs-reset
 finish

@@ -64,6 +64,13 @@ for hive in Example Machine App; do
 done
 all() { for hive in Example Machine App; do get $hive/Software/App N; done | xargs; }
 equal the_example_source_serves_beside_regd 'policy policy policy' "$(all)"
+mkfifo armed
+timeout 60 regctl watch -r --count 2 --json Example/Software >events 2>armed &
+read -r _ <armed
+regctl layer disable policy
+regctl layer enable policy
+wait $!
+equal a_watch_there_hears_of_a_layer_change 2 "$(grep -c 'VALUE_SET.*"N"' events)"
 kill $example
 wait $example 2>/dev/null
 regctl layer delete policy
