@@ -33,14 +33,20 @@ fn fill(registry: &Registry, keys: Range<usize>) -> Result<()> {
 }
 
 /// Off and on again, from a cold cache, while a watch on the whole tree hears of each value.
-pub fn toggle(meter: &Meter, registry: &Registry, root: &str, name: &str) -> Result<()> {
+pub fn toggle(
+    meter: &Meter,
+    registry: &Registry,
+    root: &str,
+    layer: &str,
+    name: &str,
+) -> Result<()> {
     let mut watch = registry
         .open(root, Access::READ)?
         .watch_subtree(Filter::VALUES)?;
     meter.each(name, 100, || {
         cache::empty(registry)?;
         for enabled in [false, true] {
-            registry.set_layer_enabled("toggled", enabled)?;
+            registry.set_layer_enabled(layer, enabled)?;
             let events = std::iter::from_fn(|| watch.try_next().ok().flatten()).count();
             ensure!(events == PER_KEY, "{events} events");
         }
@@ -100,8 +106,8 @@ pub fn run(meter: &Meter, registry: &Registry) -> Result<()> {
             .open(&path(n % 10 % small), Access::WRITE)?
             .set(&format!("Setting{n}"), 1u32)?;
     }
-    toggle(meter, registry, ROOT, "toggle small")?;
+    toggle(meter, registry, ROOT, "toggled", "toggle small")?;
     fill(registry, small..large)?;
-    toggle(meter, registry, ROOT, "toggle large")?;
+    toggle(meter, registry, ROOT, "toggled", "toggle large")?;
     memory(meter, registry, large)
 }

@@ -8,6 +8,7 @@ use anyhow::{ensure, Result};
 use lcs_client::{Access, Filter, Registry, ValueType};
 
 const ROOT: &str = r"Machine\Software\Layered";
+const LAYER: &str = "changed";
 
 fn set_values(registry: &Registry, path: &str, count: usize, data: u32) -> Result<()> {
     let names = Vec::from_iter((0..count).map(|n| format!("Setting{n}")));
@@ -20,15 +21,15 @@ fn set_values(registry: &Registry, path: &str, count: usize, data: u32) -> Resul
 
 /// The layer overrides the first values of the key at `path`.
 fn change(meter: &Meter, registry: &Registry, path: &str, name: &str) -> Result<()> {
-    registry.create_layer("toggled", 1, true)?;
-    set_values(&registry.in_layer("toggled"), path, PER_KEY, 1)?;
-    toggle(meter, registry, ROOT, &format!("toggle {name}"))?;
+    registry.create_layer(LAYER, 1, true)?;
+    set_values(&registry.in_layer(LAYER), path, PER_KEY, 1)?;
+    toggle(meter, registry, ROOT, LAYER, &format!("toggle {name}"))?;
 
     let root = registry.open(ROOT, Access::READ)?;
     let mut watch = root.watch_subtree(Filter::VALUES)?;
     cache::empty(registry)?;
     meter.once(&format!("delete {name}"), 1, || {
-        registry.delete_layer("toggled")?;
+        registry.delete_layer(LAYER)?;
         let events = std::iter::from_fn(|| watch.try_next().ok().flatten()).count();
         ensure!(events == PER_KEY, "{events} events");
         Ok(())
