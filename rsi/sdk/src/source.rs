@@ -73,6 +73,9 @@ pub type PathVisitor<'a> = &'a mut dyn FnMut(PathEntry) -> Visit;
 pub type ValueVisitor<'a> = &'a mut dyn FnMut(ValueEntry) -> Visit;
 /// The visitor of a scan of keys.
 pub type KeyVisitor<'a> = &'a mut dyn FnMut(Guid) -> Visit;
+/// The visitor of a scan of keys, with [`HOLDS_PATHS`](rsi_wire::HOLDS_PATHS) and
+/// [`HOLDS_VALUES`](rsi_wire::HOLDS_VALUES) for what a layer has in each.
+pub type HolderVisitor<'a> = &'a mut dyn FnMut(Guid, u32) -> Visit;
 
 /// Shows a visitor the items, for as long as it wants more.
 pub fn scan<T>(items: impl Iterator<Item = T>, mut visit: impl FnMut(T) -> Visit) -> Result<()> {
@@ -120,6 +123,12 @@ pub trait Source {
     /// Scans the keys that hold an entry in `layer`: each once, ascending, starting at `from`.
     fn layer_keys(&self, at: At, layer: &str, from: Guid, visit: KeyVisitor) -> Result<()>;
 
+    /// Its index by layer. Without one, a layer change costs as much as the keys that it concerns
+    /// are wide.
+    fn layer_index(&self) -> Option<&dyn LayerIndex> {
+        None
+    }
+
     /// Scans the keys that have a parent but that no path entry names, in the same order.
     fn orphans(&self, at: At, from: Guid, visit: KeyVisitor) -> Result<()>;
 
@@ -134,4 +143,27 @@ pub trait Source {
 
     /// Returns when all that was applied to the hive is on disk.
     fn flush(&mut self, hive: u32) -> Result<()>;
+}
+
+/// The names for which one layer has an entry in one key, from one of them on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct HeldNames<'a> {
+    /// The key.
+    pub key: Guid,
+    /// The layer's folded name.
+    pub layer: &'a str,
+    /// The folded name at which to start.
+    pub from: &'a str,
+}
+
+/// Finds what a layer holds, in time that does not depend on what the others hold.
+pub trait LayerIndex {
+    /// Scans the keys of [`Source::layer_keys`], with the kinds of entry that `layer` has in each.
+    fn holders(&self, at: At, layer: &str, from: Guid, visit: HolderVisitor) -> Result<()>;
+
+    /// As [`Source::paths`]: it scans the entries of every layer for these names.
+    fn held_paths(&self, at: At, names: HeldNames, visit: PathVisitor) -> Result<()>;
+
+    /// The same for value entries.
+    fn held_values(&self, at: At, names: HeldNames, visit: ValueVisitor) -> Result<()>;
 }

@@ -2,27 +2,31 @@
 //! Checks a source's reply, all of it, before any of it is used.
 
 use super::Reader;
+use crate::buffer::Buffer;
 use crate::cache::Body;
 use crate::deletion::{checked_path, is_path};
 use crate::entry::{group, merge_volatile, Entry, Naming, Sequence, Value};
 use crate::hive::source::Source;
 use crate::hive::Hive;
-use crate::layer::{Layers, INTERNAL};
+use crate::layer::{Layers, BASE, INTERNAL};
 use crate::map::Map;
 use crate::name::{Name, NameRef};
 use crate::record::{checked_descriptor, Record};
 use crate::registry::Registry;
 use crate::settings::{COMPONENT_CEILING, PATH_CEILING, VALUE_CEILING, VALUE_NAME_CEILING};
+use core::cell::Cell;
 use core::sync::atomic::Ordering::SeqCst;
 use lcs_platform::{boxed, require, share, Arc, Box, Errno, Result, Uncharged, Vec, EINVAL};
 use rsi_wire::{self as wire, Guid, Item, Place, Query, Records, Request, KEY_LINK, KEY_VOLATILE};
+use rsi_wire::{HOLDS_PATHS, HOLDS_VALUES};
 
 /// What a reply holds.
 pub(crate) struct Page<B> {
     /// Sorted by name, with one entry per layer.
     pub entries: Vec<Entry<B>>,
     pub records: Map<Guid, Arc<Record>>,
-    pub keys: Vec<Guid>,
+    /// Each with the kinds of entry that the layer has in it, if the source says.
+    pub keys: Vec<(Guid, Option<u32>)>,
     pub next_name: Option<Name>,
     pub next_key: Option<Guid>,
     pub whole: bool,
@@ -45,7 +49,8 @@ impl<B> Page<B> {
 
 /// How one kind of entry is asked for and read.
 pub(crate) trait Fetch: Body {
-    const NAMES_KEYS: bool = false;
+    /// Its flag in a listing of a layer's keys.
+    const HELD: u32;
 
     fn one(query: Query<'_>) -> Request<'_>;
     fn many(query: Query<'_>) -> Request<'_>;
@@ -60,11 +65,13 @@ pub(crate) trait Fetch: Body {
     }
 
     fn is_deletion(entry: &Entry<Self>) -> bool {
-        Self::NAMES_KEYS && is_path(entry.name.folded())
+        Self::HELD == HOLDS_PATHS && is_path(entry.name.folded())
     }
 }
 
 impl Fetch for Value {
+    const HELD: u32 = HOLDS_VALUES;
+
     fn one(query: Query<'_>) -> Request<'_> {
         Request::ReadValue(query)
     }
@@ -87,7 +94,7 @@ impl Fetch for Value {
 }
 
 impl Fetch for Naming {
-    const NAMES_KEYS: bool = true;
+    const HELD: u32 = HOLDS_PATHS;
 
     fn one(query: Query<'_>) -> Request<'_> {
         Request::Lookup(query)
@@ -135,6 +142,8 @@ pub(crate) struct Check<'a> {
     hive: &'a Hive,
     layers: &'a Layers,
     key: Guid,
+    /// The last name, which the next entry or key record is likely to have too.
+    last_name: Cell<Option<Name>>,
 }
 
 impl Check<'_> {
@@ -147,13 +156,18 @@ impl Check<'_> {
     }
 
     fn name(&self, name: Result<NameRef<'_>>) -> Result<Name> {
-        name.map_err(|_| self.report_fault("bad-name"))?.to_name()
+        let name = name.map_err(|_| self.report_fault("bad-name"))?;
+        let same = self.last_name.take().filter(|last| name.spells(last));
+        let name = same.map_or_else(|| name.to_name(), Ok)?;
+        self.last_name.set(Some(name.clone()));
+        Ok(name)
     }
 
     fn origin(&self, place: Place<'_>, sequence: u64) -> Result<(Name, Sequence)> {
         let issued = 1..=self.registry.sequence.load(SeqCst);
         self.that(issued.contains(&sequence), "sequence-not-issued")?;
         let layer = match place.layer {
+            BASE => return Ok((self.layers.base.name.clone(), Sequence(sequence))),
             INTERNAL => self.layers.internal.clone(),
             name => self
                 .layers
@@ -226,7 +240,10 @@ impl Check<'_> {
                     let entry = Entry::new(&layer, &layer, sequence, ());
                     record.blankets.push(entry)?;
                 }
-                Some(Item::Guid(key)) => page.keys.push(key)?,
+                Some(Item::Guid(key)) => {
+                    let whole = record.and_then(|(_, mut fields)| fields.take::<(Guid, u32)>());
+                    page.keys.push((key, whole.ok().map(|(_, kinds)| kinds)))?
+                }
                 Some(Item::NextName(name)) => {
                     page.next_name = Some(self.name(NameRef::new(name.as_bytes()))?)
                 }
@@ -278,8 +295,8 @@ impl Check<'_> {
                 })
             }
             Request::ListLayer(_) | Request::ListOrphans(_) => {
-                let all = page.keys.iter().chain(&page.next_key);
-                let first = page.keys.first();
+                let all = page.keys.iter().map(|(key, _)| key).chain(&page.next_key);
+                let first = page.keys.first().map(|(key, _)| key);
                 let progress = first.map_or(page.next_key.is_none(), |first| *first >= query.key);
                 progress && all.is_sorted_by(|a, b| a < b)
             }
@@ -297,9 +314,10 @@ impl Source {
         hive: &Hive,
         request: fn(Query<'q>) -> Request<'q>,
         query: Query<'q>,
+        layer: Option<&'q str>,
     ) -> Result<Box<Page<B>>> {
         let registry = reader.registry;
-        let body = self.ask(registry, request(query))?;
+        let body = self.exchange(registry, &Buffer::of(request(query), layer)?)?;
         let _for_the_cache = Uncharged::begin();
         let check = Check {
             registry,
@@ -307,6 +325,7 @@ impl Source {
             hive,
             layers: &reader.layers,
             key: query.key,
+            last_name: Cell::new(None),
         };
         let mut page = check.parse(&body)?;
         check.names_match_records(&mut page)?;

@@ -10,7 +10,7 @@ use imbl::{OrdMap, OrdSet};
 use rsi_wire::record::{Field, Fields};
 use rsi_wire::{Change, Guid, Key, PathEntry, Place, KEY_VOLATILE};
 
-use crate::{Body, Errno, Names, Result};
+use crate::{Body, Errno, HeldNames, Names, Result};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Kind {
@@ -109,6 +109,32 @@ impl State {
             let after = u128::from_be_bytes(key.0).checked_add(1)?;
             seek(Guid(after.to_be_bytes()))
         })
+    }
+
+    pub(super) fn names(&self, of: HeldNames, kind: Kind) -> impl Iterator<Item = &str> {
+        let (key, mut last) = (of.key, None);
+        let first = Place {
+            key,
+            folded: of.from,
+            ..Place::default()
+        };
+        let slots = self.layers.get(of.layer);
+        let slots = slots.map(|slots| slots.range(Slot::new(kind, first)..));
+        (slots.into_iter().flatten())
+            .take_while(move |slot| (slot.key, slot.kind) == (key, kind))
+            .map(|slot| &*slot.folded)
+            .filter(move |name| last.replace(*name) != Some(name))
+    }
+
+    /// Every layer's entries for [`State::names`].
+    pub(super) fn held<'a, T: Field<'a>>(
+        &'a self,
+        of: HeldNames,
+        kind: Kind,
+    ) -> impl Iterator<Item = T> + 'a {
+        let key = of.key;
+        self.names(of, kind)
+            .flat_map(move |name| self.entries(key, kind, Names::Only(name)))
     }
 
     pub(super) fn orphans(&self, from: Guid) -> impl Iterator<Item = Guid> + '_ {

@@ -9,7 +9,7 @@ mod deletions;
 mod visibility;
 
 use crate::changes::redo;
-use crate::entry::Entry;
+use crate::entry::{Entry, Naming};
 use crate::hive::Hive;
 use crate::map::Map;
 use crate::name::Name;
@@ -28,13 +28,27 @@ struct Pending {
     told_of_entries: bool,
 }
 
+/// What one layer has in one key.
+#[derive(Clone)]
+struct Holding {
+    layer: Name,
+    /// The kinds of entry, if the source says. One that does can also list the layer's names.
+    kinds: Option<u32>,
+}
+
+impl Holding {
+    fn has<B: Fetch>(&self) -> bool {
+        self.kinds.is_some_and(|kinds| kinds & B::HELD != 0)
+    }
+}
+
 struct Diff<'a> {
     before: &'a Reader<'a>,
     after: &'a Reader<'a>,
     hive: &'a Arc<Hive>,
     reranked: Map<Name, ()>,
     /// The keys in which those layers hold something.
-    holders: Map<Guid, ()>,
+    holders: Map<Guid, Vec<Holding>>,
     /// The keys to compare. Comparing one may add others.
     keys: Map<Guid, ()>,
     /// The subkeys whose deletions change, by their parents.
@@ -72,10 +86,13 @@ pub(super) fn diff<'a>(
     if !Arc::ptr_eq(&before.layers, &after.layers) {
         for layer in before.layers.reranked(&after.layers) {
             diff.reranked.insert(layer.clone(), ())?;
-            before.key_pages(hive, Request::ListLayer, layer.folded_str(), |keys| {
-                keys.iter()
-                    .try_for_each(|key| diff.holders.insert(*key, ()))
-            })?;
+            let mut note = |key, kinds| {
+                let layer = layer.clone();
+                diff.holders
+                    .ensure(&key, Vec::new)?
+                    .push(Holding { layer, kinds })
+            };
+            before.each_key(hive, Request::ListLayer, layer.folded_str(), &mut note)?;
         }
     }
     // A new key has no watch, and those above it are told of it when its parent is looked at.
@@ -85,7 +102,14 @@ pub(super) fn diff<'a>(
         }
     }
     let Diff { holders, keys, .. } = &mut *diff;
-    holders.keys().try_for_each(|key| keys.insert(*key, ()))?;
+    // A listing of subkeys brings their records, so those with subkeys go first.
+    for first in [true, false] {
+        for (key, held) in holders.iter() {
+            if first == held.iter().any(Holding::has::<Naming>) {
+                keys.insert(*key, ())?;
+            }
+        }
+    }
 
     diff.for_each_key(Diff::find_visibility_changes)?;
     diff.find_changed_deletions()?;
@@ -146,22 +170,34 @@ impl<'a> Diff<'a> {
             visit(self, name, &old, &new)?;
         }
         let is_drafted = |name: &Name| deltas.is_some_and(|deltas| deltas.contains(name));
-        let deleted = self.deleted_names.get(&key).filter(|_| B::NAMES_KEYS);
+        let deleted = self
+            .deleted_names
+            .get(&key)
+            .filter(|_| B::HELD == Naming::HELD);
         let deleted = deleted.map_or(Ok(Map::default()), Map::try_clone)?;
         for name in deleted.keys().filter(|name| !is_drafted(name)) {
             let entries = before.entries(hive, key, name.borrow())?;
             visit(self, name, &entries, &entries)?;
         }
-        if !all && !self.holders.contains(&key) {
-            return Ok(());
-        }
-        before.each(hive, key, |name, entries| {
-            let is_reranked = |entry: &Entry<B>| self.reranked.contains(&entry.layer);
-            let concerned = all || entries.iter().any(is_reranked);
+        let held = Vec::collect(self.holders.get(&key).into_iter().flatten().cloned())?;
+        // A name that several of these layers hold is visited for the first of them.
+        let mut compare = |listed: Option<&Name>, name: &Name, entries: &[Entry<B>]| {
+            let layers = entries.iter().map(|entry| &entry.layer);
+            let first = layers.filter(|layer| self.reranked.contains(*layer)).min();
+            let concerned = all || first.is_some_and(|first| listed.is_none_or(|it| it == first));
             if concerned && !is_drafted(name) && !deleted.contains(name) {
                 visit(self, name, entries, entries)?;
             }
             Ok(())
-        })
+        };
+        if all || held.iter().any(|it| it.kinds.is_none()) {
+            return before.each(hive, key, |name, entries| compare(None, name, entries));
+        }
+        for Holding { layer, .. } in held.iter().filter(|it| it.has::<B>()) {
+            before.each_of_layer(hive, key, layer, |name, entries| {
+                compare(Some(layer), name, entries)
+            })?;
+        }
+        Ok(())
     }
 }
