@@ -2,6 +2,7 @@
 //! What the feed adds to a call, what the recorder costs, and reading a long history.
 
 use crate::meter::Meter;
+use crate::{bulk, large, layers, PER_KEY};
 use anyhow::{ensure, Result};
 use lcs_client::feed::Options;
 use lcs_client::{Access, Registry, ValueType};
@@ -9,7 +10,6 @@ use lcs_history::History;
 use std::fs;
 use std::path::Path;
 use std::process::Command;
-use std::sync::{Arc, Mutex};
 
 const SIZES: [(&str, u32); 2] = [("small", 10_000), ("large", 1_000_000)];
 const ROOT: &str = r"Machine\Software\Recorded";
@@ -33,11 +33,9 @@ pub fn stop_the_recorder() -> Result<()> {
 /// are the only ones to the key `Rare`, and the others go round 1,000 values.
 pub fn fill(folder: &Path) -> Result<()> {
     for (size, changes) in SIZES {
-        let engine =
-            lcs_hosted::Hosted::new().map_err(|it| std::io::Error::from_raw_os_error(it.0))?;
-        let source = rsi_sdk::Memory::new(&["Machine", "Users"]);
-        ensure!(engine.attach(&Arc::new(Mutex::new(source))).is_ok());
-        let registry = Registry::hosted(Arc::new(engine));
+        let engine = lcs_hosted::Hosted::in_memory(&["Machine", "Users"]);
+        let registry =
+            Registry::hosted(engine.map_err(|it| std::io::Error::from_raw_os_error(it.0))?);
         let create = |name: &str| registry.create_all(&format!(r"{ROOT}\{name}"), Access::WRITE);
         let keys = (0..100)
             .map(|n| create(&format!("Key{n}")))
@@ -110,6 +108,24 @@ fn feed(meter: &Meter, registry: &Registry) -> Result<()> {
             )?;
             wait()
         })?;
+        let (root, count) = (many.path(), meter.scaled(100_000));
+        fs::write("/run/bulk.pol", bulk::policy(count))?;
+        meter.once(&format!("{name} import"), count, || {
+            bulk::regctl(&["import", "/run/bulk.pol", "--root", root, "--layer", name])?;
+            wait()
+        })?;
+        registry.delete_layer(name)?;
+        registry.create_layer(name, 1, true)?;
+        layers::set_values(registry, root, PER_KEY, 0)?;
+        layers::set_values(&registry.in_layer(name), root, PER_KEY, 1)?;
+        large::toggle(
+            meter,
+            registry,
+            (root, name),
+            &format!("{name} toggle"),
+            &wait,
+        )?;
+        registry.delete_layer(name)?;
     }
     stop_the_recorder()
 }

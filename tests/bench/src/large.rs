@@ -32,25 +32,26 @@ fn fill(registry: &Registry, keys: Range<usize>) -> Result<()> {
     Ok(())
 }
 
-/// Off and on again, from a cold cache, while a watch on the whole tree hears of each value.
+/// Off and on again, from a cold cache, while a watch on the whole tree hears of each value. `then`
+/// ends each round.
 pub fn toggle(
     meter: &Meter,
     registry: &Registry,
-    root: &str,
-    layer: &str,
+    (root, layer): (&str, &str),
     name: &str,
+    then: &dyn Fn() -> Result<()>,
 ) -> Result<()> {
     let mut watch = registry
         .open(root, Access::READ)?
         .watch_subtree(Filter::VALUES)?;
-    meter.each(name, 100, || {
-        cache::empty(registry)?;
+    let empty = || cache::empty(registry).and_then(|()| then());
+    meter.each_after(name, 100, empty, || {
         for enabled in [false, true] {
             registry.set_layer_enabled(layer, enabled)?;
             let events = std::iter::from_fn(|| watch.try_next().ok().flatten()).count();
             ensure!(events == PER_KEY, "{events} events");
         }
-        Ok(())
+        then()
     })
 }
 
@@ -106,8 +107,12 @@ pub fn run(meter: &Meter, registry: &Registry) -> Result<()> {
             .open(&path(n % 10 % small), Access::WRITE)?
             .set(&format!("Setting{n}"), 1u32)?;
     }
-    toggle(meter, registry, ROOT, "toggled", "toggle small")?;
+    toggle(meter, registry, (ROOT, "toggled"), "toggle small", &|| {
+        Ok(())
+    })?;
     fill(registry, small..large)?;
-    toggle(meter, registry, ROOT, "toggled", "toggle large")?;
+    toggle(meter, registry, (ROOT, "toggled"), "toggle large", &|| {
+        Ok(())
+    })?;
     memory(meter, registry, large)
 }

@@ -10,7 +10,7 @@ use lcs_client::{Access, Filter, Registry, ValueType};
 const ROOT: &str = r"Machine\Software\Layered";
 const LAYER: &str = "changed";
 
-fn set_values(registry: &Registry, path: &str, count: usize, data: u32) -> Result<()> {
+pub fn set_values(registry: &Registry, path: &str, count: usize, data: u32) -> Result<()> {
     let names = Vec::from_iter((0..count).map(|n| format!("Setting{n}")));
     let data = data.to_le_bytes();
     let values = names
@@ -23,7 +23,8 @@ fn set_values(registry: &Registry, path: &str, count: usize, data: u32) -> Resul
 fn change(meter: &Meter, registry: &Registry, path: &str, name: &str) -> Result<()> {
     registry.create_layer(LAYER, 1, true)?;
     set_values(&registry.in_layer(LAYER), path, PER_KEY, 1)?;
-    toggle(meter, registry, ROOT, LAYER, &format!("toggle {name}"))?;
+    let figure = format!("toggle {name}");
+    toggle(meter, registry, (ROOT, LAYER), &figure, &|| Ok(()))?;
 
     let root = registry.open(ROOT, Access::READ)?;
     let mut watch = root.watch_subtree(Filter::VALUES)?;

@@ -67,6 +67,29 @@ impl Meter {
         self.once(name, rounds, || (0..rounds).try_for_each(|_| step()))
     }
 
+    /// As [`each`](Self::each), with a call of `prepare` before each step. That has a count of its own.
+    pub fn each_after(
+        &self,
+        name: &str,
+        rounds: usize,
+        mut prepare: impl FnMut() -> Result<()>,
+        mut step: impl FnMut() -> Result<()>,
+    ) -> Result<()> {
+        let (rounds, mut spent) = (self.scaled(rounds), [Duration::ZERO; 2]);
+        prepare().and_then(|()| step())?;
+        for _ in 0..rounds {
+            let start = Instant::now();
+            prepare()?;
+            let middle = Instant::now();
+            step()?;
+            spent = [spent[0] + (middle - start), spent[1] + middle.elapsed()];
+        }
+        let [preparing, stepping] = spent.map(|it| self.instructions(it) / rounds as u64);
+        self.count(name, stepping);
+        self.count(&format!("{name}, prepared"), preparing + stepping);
+        Ok(())
+    }
+
     /// As [`each`](Self::each), but only what this thread runs counts, in the kernel too.
     pub fn own(
         &self,

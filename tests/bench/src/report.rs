@@ -94,6 +94,11 @@ const ROWS: &[(&str, &str, Against)] = &[
     ),
     ("... and by itself", "toggle large", Count(5e6)),
     (
+        "... with the two writes that empty the cache first",
+        "toggle large, prepared",
+        Figure("toggle large", "without them", None),
+    ),
+    (
         "... under a key with 100,000 subkeys",
         "toggle subkeys",
         Count(5e6),
@@ -219,6 +224,16 @@ const ROWS: &[(&str, &str, Against)] = &[
         "... and each of 10,000 values in one commit",
         "recorded value",
         Figure("unrecorded value", "with no recorder", None),
+    ),
+    (
+        "... and an import of 100,000, per value",
+        "recorded import",
+        Figure("unrecorded import", "with no recorder", None),
+    ),
+    (
+        "... and a layer of 100 off and on",
+        "recorded toggle",
+        Figure("unrecorded toggle", "with no recorder", None),
     ),
     (
         "`log KEY -n 20` among 1,000,000 changes",

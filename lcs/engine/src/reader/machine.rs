@@ -103,7 +103,10 @@ impl Reader<'_> {
             None => _ = layers.by_name.remove(name),
             Some(key) => {
                 let key = self.key(machine, key)?;
-                let mut layer = Layer::new(&key.name, Some(&key));
+                // Cached entries have the old copy of the name, and find their layer by its address.
+                let old = layers.get(name).map(|old| &old.name);
+                let old = old.filter(|old| old.spelling() == key.name.spelling());
+                let mut layer = Layer::new(old.unwrap_or(&key.name), Some(&key));
                 self.properties(machine, &key, |entry| layer.set(entry))?;
                 layers.by_name.insert(layer.name.clone(), layer)?;
             }
