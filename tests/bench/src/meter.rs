@@ -67,6 +67,28 @@ impl Meter {
         self.once(name, rounds, || (0..rounds).try_for_each(|_| step()))
     }
 
+    /// As [`each`](Self::each), for a step that leaves no work for later. The cheapest fifth of the
+    /// rounds counts, which is one without the kernel's housekeeping.
+    pub fn undisturbed(
+        &self,
+        name: &str,
+        rounds: usize,
+        mut step: impl FnMut() -> Result<()>,
+    ) -> Result<()> {
+        let (rounds, mut least) = (self.scaled(rounds) / 5, Duration::MAX);
+        step()?;
+        let rate = nanoseconds_per_instruction();
+        announce(format_args!("start"));
+        for _ in 0..5 {
+            let start = Instant::now();
+            (0..rounds).try_for_each(|_| step())?;
+            least = least.min(start.elapsed());
+        }
+        let each = least.as_nanos() as f64 / rate / rounds as f64;
+        announce(format_args!("cost\t{name}\t{each}\t{}", 5 * rounds));
+        Ok(())
+    }
+
     /// As [`each`](Self::each), with a call of `prepare` before each step. That has a count of its own.
     pub fn each_after(
         &self,

@@ -86,20 +86,20 @@ pub fn run(meter: &Meter, registry: &Registry) -> Result<()> {
     populate(registry)?;
     let device = registry.as_fd().context("no device")?.as_raw_fd();
     let (key, file) = (open_key(device), open_file());
-    meter.each("pread", 500_000, || pread(file))?;
-    meter.each("read", 500_000, || query(key))?;
+    meter.undisturbed("pread", 500_000, || pread(file))?;
+    meter.undisturbed("read", 500_000, || query(key))?;
     meter.each("file open", 100_000, || briefly(open_file(), pread))?;
     meter.each("open", 100_000, || briefly(open_key(device), query))?;
 
     let dconf = Dconf::open()?;
-    meter.each("dconf", 300_000, || {
+    meter.undisturbed("dconf", 300_000, || {
         ensure!(dconf.get(c"/software/example/product/settings/network/Setting42") == Some(WINNER));
         Ok(())
     })?;
     let cached = registry.open(KEY, Access::READ)?.cached()?;
     cached.get::<u32>(NAME)?;
     let before = registry.counters()?;
-    meter.each("cached", 3_000_000, || {
+    meter.undisturbed("cached", 3_000_000, || {
         ensure!(cached.get::<u32>(black_box(NAME))? == WINNER);
         Ok(())
     })?;
@@ -119,6 +119,6 @@ pub fn run(meter: &Meter, registry: &Registry) -> Result<()> {
 
     let _impersonation = Token::current(registry)?.impersonate()?;
     let key = open_key(device);
-    meter.each("token read", 500_000, || query(key))?;
+    meter.undisturbed("token read", 500_000, || query(key))?;
     meter.each("token open", 100_000, || briefly(open_key(device), query))
 }

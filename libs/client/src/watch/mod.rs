@@ -118,6 +118,7 @@ impl Event {
 pub struct Watch {
     key: Key,
     subtree: bool,
+    /// Empty until the first read.
     buffer: Vec<u8>,
     queue: VecDeque<Event>,
 }
@@ -155,7 +156,7 @@ impl Watch {
         let watch = Self {
             key: key.in_transaction(None),
             subtree,
-            buffer: vec![0; 16 << 10],
+            buffer: Vec::new(),
             queue: VecDeque::new(),
         };
         let armed = key
@@ -188,6 +189,7 @@ impl Watch {
 
     /// The next event, if there is one now.
     pub fn try_next(&mut self) -> Result<Option<Event>> {
+        self.buffer.resize(self.buffer.len().max(16 << 10), 0);
         while self.queue.is_empty() {
             match self.key.handle.read(&mut self.buffer) {
                 Ok(0) | Err(libc::EAGAIN) => break,
