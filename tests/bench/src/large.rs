@@ -83,7 +83,7 @@ fn memory(meter: &Meter, registry: &Registry, keys: usize) -> Result<()> {
     meter.count("peak", peak);
 
     // It touches more memory than there is. What is left is what reclaim could not take from us.
-    // An earlier group may have left this process the larger one, so the hog volunteers to be killed.
+    // The hog volunteers to be killed, in case this process is the larger one.
     let hog = format!(
         "echo 1000 >/proc/self/oom_score_adj && exec dd if=/dev/zero of=/dev/null count=1 bs={}",
         meminfo("MemTotal:")? - (16 << 20)
