@@ -111,6 +111,9 @@ check the_databases_are_sound sh -c 'regd stop && regd check'
 lcs-stop
 rm -rf /var/lib/regd/*.db* /run/regd
 tar -xzf /src/tests/release/fixtures/stored.tar.gz
+# One of them is larger than the reserve.
+python3 -c 'import sqlite3; sqlite3.connect("regd/machine.db", isolation_level=None).execute(
+    "INSERT INTO large_data VALUES (zeroblob(16), 1, 1, zeroblob(9 << 20))")'
 cp regd/*.db* /var/lib/regd
 cat /dev/zero >/var/lib/regd/filler 2>/dev/null
 insmod /lcs.ko

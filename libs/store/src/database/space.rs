@@ -3,6 +3,7 @@
 
 use rsi_sdk::wire::{Change, Guid, Place};
 use rsi_sdk::Errno;
+use rustix::fs::{statvfs, StatVfs};
 
 use super::Database;
 use crate::fault::Result;
@@ -45,6 +46,12 @@ impl Database {
     /// file serves as it is.
     pub(super) fn make_shrinkable(&self) -> Result {
         if self.pragma("auto_vacuum")? == INCREMENTAL || self.pages_in_use()? > MOST_REWRITTEN {
+            return Ok(());
+        }
+        // The copy goes through the log. One that filled the disk would keep the log from being emptied.
+        let size = u64::from(self.pages_in_use()?) * u64::from(self.pragma("page_size")?);
+        let is_roomy = |disk: StatVfs| disk.f_bavail * disk.f_frsize > 2 * size;
+        if !(self.empty_log() && statvfs(&self.path).is_ok_and(is_roomy)) {
             return Ok(());
         }
         let rewritten = self
