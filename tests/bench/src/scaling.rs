@@ -8,7 +8,6 @@ use std::fs::{self, File};
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-use std::sync::{Arc, Mutex};
 use std::time::Instant;
 use std::{io, mem, thread};
 
@@ -30,10 +29,9 @@ pub fn of_the_module() -> Result<()> {
 }
 
 pub fn of_the_hosted_engine() -> Result<()> {
-    let engine = lcs_hosted::Hosted::new().map_err(|it| io::Error::from_raw_os_error(it.0))?;
-    let source = rsi_sdk::Memory::new(&["Machine", "Users"]);
-    ensure!(engine.attach(&Arc::new(Mutex::new(source))).is_ok());
-    let registry = Registry::hosted(Arc::new(engine));
+    let engine = lcs_hosted::Hosted::in_memory(&["Machine", "Users"]);
+    let engine = engine.map_err(|it| io::Error::from_raw_os_error(it.0))?;
+    let registry = Registry::hosted(engine);
     run("The hosted engine", &registry, "/dev/shm".as_ref(), 3000)
 }
 
