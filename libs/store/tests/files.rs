@@ -161,6 +161,26 @@ fn a_migration_indexes_the_layers_that_are_outnumbered() {
 }
 
 #[test]
+fn removals_index_only_a_few_names() {
+    let (dir, file) = stored();
+    let names = Vec::from_iter((0..8000).map(|it| &*it.to_string().leak()));
+    let set = |layer| (names.iter()).map(move |it| SetValue(value(place(A, it, layer), b"")));
+    apply(&mut open(&dir).unwrap(), set("base").chain(set("wide")));
+    for (gone, indexed) in [(0..6000, 0), (6000..7000, 1000)] {
+        let removals = names[gone]
+            .iter()
+            .map(|it| RemoveValue(place(A, it, "wide")));
+        apply(&mut open(&dir).unwrap(), removals);
+        let sql = "SELECT count(*) FROM value_names WHERE layer = 'wide'";
+        let count = Connection::open(&file)
+            .unwrap()
+            .query_row(sql, (), |row| row.get(0));
+        assert_eq!(count, Ok(indexed));
+        assert!(is_sound(dir.path()));
+    }
+}
+
+#[test]
 fn random_batches_keep_the_index_of_names_whole() {
     let subject = Subject::source(true, |dir, _| Regd::open(&Config::offline(dir)));
     for seed in 0..3 {

@@ -87,7 +87,8 @@ const INDEX_RULES: &[(&str, &str)] = &[
     (
         "has a layer with less than a quarter of its values that is not in `value_names`",
         "SELECT key FROM unindexed JOIN holdings AS own USING (key, layer)
-     WHERE 4 * value_entries < (SELECT sum(value_entries) FROM holdings WHERE key = own.key)",
+     WHERE value_entries <= 1024
+         AND 4 * value_entries < (SELECT sum(value_entries) FROM holdings WHERE key = own.key)",
     ),
 ];
 

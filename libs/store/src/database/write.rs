@@ -16,6 +16,9 @@ const INLINE_MAX: usize = 768;
 /// A layer's values in a key are indexed once the key has more than so many times as many.
 const OUTNUMBERED: i64 = 4;
 
+/// Removals index no layer that has more values in the key, since they must fit into the reserve.
+const MOST_INDEXED_BY_REMOVAL: i64 = 1024;
+
 /// How many value entries are held back to be sorted, at about 100 bytes each.
 const MOST_WAITING: usize = 1 << 18;
 
@@ -335,6 +338,8 @@ impl<'a> Writer<'a> {
         let layers = statement.query_map([key.0], |row| row.try_into())?;
         let layers: Vec<(String, i64, bool)> = layers.collect::<Result<_, _>>()?;
         let total: i64 = layers.iter().map(|(_, count, _)| count).sum();
+        let mut of_key = grown.range((key, "")..).take_while(|it| it.0 .0 == key);
+        let only_removes = of_key.all(|it| it.1.counts[Kind::Value as usize] <= 0);
         for (layer, count, is_indexed) in &layers {
             let growth = grown.get(&(key, layer));
             let is_new = growth.is_some_and(|it| it.counts[Kind::Value as usize] == *count);
@@ -344,7 +349,7 @@ impl<'a> Writer<'a> {
                 for folded in growth.iter().flat_map(|growth| &growth.names) {
                     self.database.run(sql, (key.0, folded, layer))?;
                 }
-            } else if is_outnumbered {
+            } else if is_outnumbered && !(only_removes && *count > MOST_INDEXED_BY_REMOVAL) {
                 let sql = "INSERT INTO value_names SELECT key, layer, folded FROM value_entries WHERE key = ? AND layer = ?";
                 self.database.run(sql, (key.0, layer))?;
             }
