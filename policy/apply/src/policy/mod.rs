@@ -109,10 +109,16 @@ pub(crate) struct Node {
     pub(crate) source: Source,
     pub(crate) values: Vec<Setting>,
     pub(crate) subkeys: Vec<Node>,
-    /// The deletions that are in force.
+    /// What masks the entries of other audiences. Only the policy for users has these.
     masks: Vec<(Masked, Source)>,
-    /// The folded names of the values that are soft.
-    soft: Vec<String>,
+    /// Likewise, every layer's entry for each value.
+    rivals: Vec<Rival>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+struct Rival {
+    setting: Setting,
+    is_soft: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -175,7 +181,7 @@ static EMPTY: Node = Node {
     values: Vec::new(),
     subkeys: Vec::new(),
     masks: Vec::new(),
-    soft: Vec::new(),
+    rivals: Vec::new(),
 };
 
 impl Policy {

@@ -14,7 +14,7 @@ use lcs_layers::security::descriptor_of;
 use lcs_layers::users::POLICY;
 use lcs_layers::{users, Error, ErrorKind, Result};
 
-use super::{Input, Masked, Node, Part, Policy, Setting, Source};
+use super::{Input, Masked, Node, Part, Policy, Rival, Setting, Source};
 use crate::words::natural;
 
 const DEEPEST: usize = 32;
@@ -205,11 +205,13 @@ impl Reader<'_> {
         }))
     }
 
-    /// The winning entry of each folded name. Deletions go into `node`.
+    /// The winning entry of each folded name. In the policy for users, `node` also gets the losers,
+    /// since another audience can mask what they lose to.
     fn sources(
         &mut self,
         key: &Key,
         of: EntriesOf<'_>,
+        input: &Input,
         node: &mut Node,
     ) -> Result<HashMap<String, Source>> {
         let mut sources = HashMap::new();
@@ -224,18 +226,34 @@ impl Reader<'_> {
                 rank: (entry.precedence, entry.sequence),
                 ..Source::default()
             };
+            let (wins, is_soft) = (entry.wins(), entry.is_soft());
+            let competes = input.key == POLICY && entry.is_active() && !entry.is_masked();
+            if wins && matches!(entry.kind, EntryKind::Value(_) | EntryKind::Key { .. }) {
+                sources.insert(name::fold(&entry.name), source.clone());
+            }
             let masked = match entry.kind {
-                EntryKind::Blanket if entry.is_active() => Masked::Values,
-                _ if !entry.wins() => continue,
-                _ if entry.is_deletion() => Masked::Path(entry.name),
-                EntryKind::Tombstone => Masked::Value(entry.name),
-                EntryKind::Hidden => Masked::Subkey(entry.name),
-                _ => {
-                    node.soft
-                        .extend(entry.is_soft().then(|| name::fold(&entry.name)));
-                    sources.insert(name::fold(&entry.name), source);
+                _ if !competes => continue,
+                EntryKind::Value(value) => {
+                    let (key, name) = (node.source.key.clone(), entry.name);
+                    let source = Source {
+                        key,
+                        name: Some(name.clone()),
+                        ..source
+                    };
+                    let setting = Setting {
+                        name,
+                        value,
+                        source,
+                    };
+                    node.rivals.push(Rival { setting, is_soft });
                     continue;
                 }
+                EntryKind::Blanket => Masked::Values,
+                EntryKind::Tombstone => Masked::Value(entry.name),
+                EntryKind::Hidden if !wins => continue,
+                EntryKind::Hidden if entry.is_deletion() => Masked::Path(entry.name),
+                EntryKind::Hidden => Masked::Subkey(entry.name),
+                EntryKind::Key { .. } => continue,
             };
             node.masks.push((masked, source));
         }
@@ -270,7 +288,7 @@ impl Reader<'_> {
         let mut node = Node::default();
         node.source.key.clone_from(&path);
 
-        let mut sources = self.sources(&found.key, EntriesOf::Values, &mut node)?;
+        let mut sources = self.sources(&found.key, EntriesOf::Values, input, &mut node)?;
         for (name, value) in found.key.values()? {
             if !input.only.is_empty() && !input.only.iter().any(|it| name::same(it, &name)) {
                 continue;
@@ -291,12 +309,11 @@ impl Reader<'_> {
         }
         node.values.sort_by(|a, b| natural(&a.name, &b.name));
         if !input.only.is_empty() {
-            node.masks.clear();
             return Ok(Some(node));
         }
 
         above.push(identity.guid);
-        let mut sources = self.sources(&found.key, EntriesOf::Subkeys, &mut node)?;
+        let mut sources = self.sources(&found.key, EntriesOf::Subkeys, input, &mut node)?;
         for subkey in found.key.subkeys()? {
             let Some(below) = self.below(&found, &subkey.name, &mut 0)? else {
                 continue;

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use lcs_data::name;
 use lcs_layers::users::{MEMBERS, POLICY};
 
-use super::{Input, Masked, Node, Part, Policy, Setting, Source, Typed};
+use super::{Input, Masked, Node, Part, Policy, Rival, Setting, Source, Typed};
 use crate::words::natural;
 
 pub(crate) fn inputs() -> [Input; 2] {
@@ -49,7 +49,7 @@ impl Policy {
     pub(crate) fn of_user(&self, audiences: &[String], inputs: Vec<Input>) -> Self {
         let (all, mut latest) = (self.tree(POLICY), BTreeMap::new());
         for (_, node) in all.walk() {
-            let values = node.values.iter().map(|it| &it.source);
+            let values = node.rivals.iter().map(|it| &it.setting.source);
             for source in values.chain(node.masks.iter().map(|it| &it.1)) {
                 let sequence = latest.entry(&source.layer[..]).or_default();
                 *sequence = source.rank.1.max(*sequence);
@@ -105,8 +105,8 @@ impl Ranks<'_> {
         let mut settings = Vec::new();
         let mut subkeys: BTreeMap<String, Vec<(usize, &Node)>> = BTreeMap::new();
         for (at, node) in nodes {
-            let values = node.values.iter();
-            settings.extend(values.map(|it| (self.of(*at, &it.source), it, *node)));
+            let rivals = node.rivals.iter();
+            settings.extend(rivals.map(|it| (self.of(*at, &it.setting.source), it)));
             for subkey in &node.subkeys {
                 let same = subkeys.entry(name::fold(&subkey.name));
                 same.or_default().push((*at, subkey));
@@ -114,13 +114,13 @@ impl Ranks<'_> {
         }
         settings.sort_by_key(|it| it.0);
         let mut values: BTreeMap<String, Setting> = BTreeMap::new();
-        for (rank, setting, node) in settings {
+        for (rank, Rival { setting, is_soft }) in settings {
             let folded = name::fold(&setting.name);
             let floor = floor_of(&|it| match it {
                 Masked::Value(masked) => name::same(masked, &setting.name),
                 other => *other == Masked::Values,
             });
-            let yields = values.contains_key(&folded) && node.soft.contains(&folded);
+            let yields = *is_soft && values.contains_key(&folded);
             if rank >= floor && !yields {
                 values.insert(folded, setting.clone());
             }

@@ -30,9 +30,13 @@ fn with_users() -> Image {
 }
 
 fn for_staff(image: &Image, layer: &str, precedence: u32) -> lcs_client::Key {
+    for_audience(image, "%staff", layer, precedence)
+}
+
+fn for_audience(image: &Image, audience: &str, layer: &str, precedence: u32) -> lcs_client::Key {
     let registry = &image.registry;
     registry.create_layer(layer, precedence, true).unwrap();
-    let path = format!(r"{POLICY}\%staff\{SESSION}");
+    let path = format!(r"{POLICY}\{audience}\{SESSION}");
     let key = registry
         .in_layer(layer)
         .create_all(&path, Access::SET_VALUE);
@@ -76,6 +80,22 @@ fn a_higher_layers_deletion_frees_its_audience_and_a_lower_ones_does_not() {
         image.apply();
         assert_eq!(image.path("run/dconf/user/1000").exists(), is_locked);
         assert!(image.path("run/dconf/user/1001").exists());
+    }
+}
+
+#[test]
+fn a_soft_value_fills_the_gap_that_any_audience_leaves() {
+    for (setter, deleter) in [("all", "%staff"), ("%staff", "all")] {
+        let image = with_users();
+        let layer = |audience, at: u32| for_audience(&image, audience, &format!("at{at}"), at);
+        layer(setter, 1).set("idle-delay", 100u32).unwrap();
+        layer(deleter, 2).mask("idle-delay").unwrap();
+        layer("all", 3).set_soft("idle-delay", 300u32).unwrap();
+        image.apply();
+        assert!(keyfile(&image, 1000).contains("idle-delay=uint32 300"));
+        image.delete("at2");
+        image.apply();
+        assert!(keyfile(&image, 1000).contains("idle-delay=uint32 100"));
     }
 }
 
