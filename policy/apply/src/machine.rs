@@ -9,6 +9,7 @@ use std::path::Path;
 
 use lcs_client::Registry;
 use lcs_data::name;
+use lcs_layers::users::APPLIERS_LOCK;
 use lcs_layers::{Error, ErrorKind, Result};
 use rustix::fs::{flock, FlockOperation};
 
@@ -20,9 +21,8 @@ use crate::root::Root;
 use crate::round::{Outcome, Round, Task};
 use crate::words::nearest;
 
-/// Only root can open these, so that no user can hold a round up.
+/// Only root can open the locks, so that no user can hold a round up.
 const ROUND_LOCK: &str = "/run/regapply.lock";
-const DAEMON_LOCK: &str = "/run/regapply-daemon.lock";
 
 fn open_lock(path: &str) -> Result<File> {
     let mut options = File::options();
@@ -38,7 +38,7 @@ fn open_lock(path: &str) -> Result<File> {
 
 /// Held by `regapply` for as long as it runs. `None` if it is held already.
 pub(crate) fn daemon_lock() -> Result<Option<File>> {
-    let file = open_lock(DAEMON_LOCK)?;
+    let file = open_lock(APPLIERS_LOCK)?;
     let free = flock(&file, FlockOperation::NonBlockingLockExclusive).is_ok();
     Ok(free.then_some(file))
 }

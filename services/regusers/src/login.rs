@@ -7,13 +7,13 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use anyhow::{Context, Result};
 use lcs_client::{Access, ErrorKind, Registry};
-use lcs_layers::users::{announce, deliver, Accounts, NameService, Recipients, Who, MEMBERS};
+use lcs_layers::users::{
+    announce, deliver, Accounts, NameService, Recipients, Who, APPLIERS_LOCK, MEMBERS,
+};
 use rustix::fs::{flock, FlockOperation};
 
 /// A login waits no longer than this for the registry, a directory and the appliers together.
 const PATIENCE: Duration = Duration::from_secs(10);
-/// `regapply` holds this for as long as it runs.
-const APPLIERS_LOCK: &str = "/run/regapply-daemon.lock";
 
 pub fn serve(user: Option<String>) -> Result<()> {
     let user = user.or_else(|| std::env::var("PAM_USER").ok());

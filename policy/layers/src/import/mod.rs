@@ -13,8 +13,6 @@ mod transactions;
 mod values;
 mod writer;
 
-use std::borrow::Cow;
-
 use lcs_client::{is_base, OrMissing, Registry, LAYERS};
 use lcs_data::{name, KeyId, Presence, Tree};
 
@@ -194,16 +192,7 @@ pub(crate) fn replace_profile(
     profile: KeyId,
     rejoin: Rejoin,
 ) -> Result {
-    let (layer, precedence, mut tree) = (&stored.layer, stored.precedence, Cow::Borrowed(tree));
-    if !registry.has_deletions() {
-        let as_of_now = AsOfNow {
-            registry,
-            layer,
-            precedence,
-        };
-        as_of_now.convert(users::USERS, tree.to_mut())?;
-    }
-    let mut writer = Writer::new(&tree, layer, precedence, Some(profile));
+    let mut writer = Writer::new(tree, &stored.layer, stored.precedence, Some(profile));
     writer.rejoin = rejoin;
     writer.write(registry, users::USERS, Some(Tree::TOP))
 }

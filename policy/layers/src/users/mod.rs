@@ -26,7 +26,7 @@ pub use self::delivery::{deliver, Delivered, Recipients};
 pub(crate) use self::stored::prepare;
 pub use self::stored::Stored;
 use crate::path::resolve;
-use crate::{read, Error, Result, ANY};
+use crate::{read, Error, ErrorKind, Result, ANY};
 
 /// Each subkey is named after an audience, and stands for the profile of each of its users.
 pub const POLICY: &str = r"Machine\System\UserPolicy";
@@ -34,6 +34,9 @@ pub const POLICY: &str = r"Machine\System\UserPolicy";
 pub const MEMBERS: &str = r"Machine\System\Registry\Audiences";
 /// Any datagram here has `regusers` look for policy.
 pub const SOCKET: &str = "/run/regusers.socket";
+
+/// `regapply` holds this for as long as it runs, so a login knows whether to wait for it.
+pub const APPLIERS_LOCK: &str = "/run/regapply-daemon.lock";
 
 pub(crate) const USERS: &str = "Users";
 /// A layer has a tombstone of this name in the root of `Users` while its entries there are copies.
@@ -103,6 +106,10 @@ pub fn override_descriptors(registry: &Registry) -> Result<Option<Impersonation>
     let mut token = Token::current(registry)?;
     if registry.as_fd().is_none() || token.flags.contains(TokenFlags::OVERRIDING) {
         return Ok(None);
+    }
+    if !registry.has_deletions() {
+        let cause = "the loaded lcs module is too old for policy for users: reboot";
+        return Err(Error::new(ErrorKind::Unavailable, cause));
     }
     token.flags |= TokenFlags::OVERRIDING;
     Ok(Some(token.impersonate()?))
