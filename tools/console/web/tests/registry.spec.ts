@@ -154,6 +154,24 @@ test("a key is created, exported, hidden, shown again and deleted", async ({ pag
   expect(folder.json("ls", APP).subkeys).toEqual([]);
 });
 
+test("a file's deletion is reported when overruled, and can be taken back", async ({ page, folder }) => {
+  const key = `${APP}\\Cache`;
+  folder.regctl("set", key, "Size", "large");
+  const file = folder.write("clean.reg", `REGEDIT4\n[-${key.replace("Machine", "HKEY_LOCAL_MACHINE")}]\n`);
+  folder.regctl("import", file, "--layer", "clean", "--precedence", "10");
+  expect(folder.regctl("report")).not.toContain("masks only what ranks lower");
+  folder.regctl("layer", "create", "site", "--precedence", "20");
+  folder.regctl("set", key, "Age", "old", "--layer", "site");
+  expect(folder.regctl("report")).toContain("masks only what ranks lower");
+  folder.regctl("layer", "delete", "site");
+
+  await open(page, (await folder.serve()).address, "registry", { key });
+  await button(page, "Stop deleting").click();
+  await expect(effect(page)).toContainText(/added\s*Size/);
+  await confirm(page, "Stop deleting");
+  expect(folder.regctl("get", key, "Size")).toBe("large");
+});
+
 test("permissions are changed by name, and the check agrees with regctl", async ({ page, folder }) => {
   const mayWrite = () => folder.status("sd", "check", APP, "--user", "nobody", "--access", "write");
   folder.regctl("create", APP);

@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 import { useState } from "react";
+import { Button } from "react-aria-components";
 import { go, keyAddress } from "../address";
 import { ChangeDialog } from "../parts/ChangeDialog";
+import { openDialog } from "../parts/Dialogs";
 import { Choice, LayerChoice, SideBySide, TextBox } from "../parts/Fields";
-import type { Stack } from "../replies";
+import type { RankedEntry, Stack } from "../replies";
 import { lastName, lineage, visible } from "../words";
 
 export function NewKeyDialog({ parent }: { parent: string }) {
@@ -65,15 +67,18 @@ export function DeleteKeyDialog({ path, own }: { path: string; own: Stack | null
   );
 }
 
-export function UnhideDialog({ path, layer }: { path: string; layer: string }) {
-  return (
+export function UnhideButton({ path, entry }: { path: string; entry: RankedEntry }) {
+  const [key, layer] = [entry.deletes ?? path, entry.layer];
+  const [action, does] = entry.isDeletion ? ["Stop deleting", "deletes"] : ["Stop hiding", "hides"];
+  const dialog = (
     <ChangeDialog
-      title={`Stop hiding ${visible(lastName(path))}`}
+      title={`${action} ${visible(lastName(key))}`}
       path="key"
-      request={{ json: { action: "unhide", key: path, layer } }}
-      confirm="Stop hiding"
+      request={{ json: { action: "unhide", key, layer } }}
+      confirm={action}
       isSweeping
-      onDone={() => `The layer “${visible(layer)}” no longer hides ${visible(path)}.`}
+      onDone={() => `The layer “${visible(layer)}” no longer ${does} ${visible(key)}.`}
     />
   );
+  return <Button onPress={() => openDialog(dialog)}>{action}</Button>;
 }

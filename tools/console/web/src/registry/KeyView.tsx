@@ -11,7 +11,7 @@ import { Empty, LayerTag, Loaded, Tag, Warnings } from "../parts/States";
 import { Pager, Table } from "../parts/Table";
 import type { Key, Page, RankedEntry, ValueRow } from "../replies";
 import { lastName, valueName, visible } from "../words";
-import { DeleteKeyDialog, NewKeyDialog, UnhideDialog } from "./KeyDialogs";
+import { DeleteKeyDialog, NewKeyDialog, UnhideButton } from "./KeyDialogs";
 import { PermissionsView } from "./PermissionsView";
 import { ValueDialog } from "./ValueDialog";
 
@@ -66,13 +66,7 @@ export function KeyView({ path, view }: { path: string; view: View }) {
 
 function Contents({ found, view }: { found: Key; view: View }) {
   const unhide = (entry: RankedEntry) =>
-    entry.kind === "hidden" && (
-      <Button
-        onPress={() => openDialog(<UnhideDialog path={entry.deletes ?? found.path} layer={entry.layer} />)}
-      >
-        {entry.isDeletion ? "Stop deleting" : "Stop hiding"}
-      </Button>
-    );
+    entry.kind === "hidden" && <UnhideButton path={found.path} entry={entry} />;
   const blankets = found.blankets?.map(
     (layer) => `the layer "${layer}" deletes all values of lower layers here`,
   );
