@@ -26,7 +26,7 @@ regctl layer enable site
 equal 'a key that comes later shows' yes "$(regctl get $key/Late Debug)"
 prints 'policy for users says what it waits for' 'too old for policy for users' \
 	regctl import staff.reg --layer staff --precedence 10 --users all
-fails 'so does undo' 4 'too old' regctl undo
+fails 'so does undo' 5 'too old' regctl undo
 
 check "today's module takes over" load /lcs.ko
 regctl import site.reg --layer site --replace >/dev/null 2>&1

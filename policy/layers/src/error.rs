@@ -147,7 +147,7 @@ impl From<lcs_client::Error> for Error {
             lcs_client::ErrorKind::NotFound => ErrorKind::NotFound,
             lcs_client::ErrorKind::Denied => ErrorKind::Denied,
             lcs_client::ErrorKind::Conflict => ErrorKind::Conflict,
-            lcs_client::ErrorKind::Invalid => ErrorKind::Invalid,
+            lcs_client::ErrorKind::Invalid if error.errno() != libc::ENOTTY => ErrorKind::Invalid,
             _ => ErrorKind::Unavailable,
         };
         Self::new(kind, &error).advise(Advice::Registry(error))

@@ -118,6 +118,14 @@ fn sync_tells_of_a_local_winner_a_failed_check_and_silence() {
             .await_state(1, r"overridden: Machine\Software\App: the layer")
             .await;
         registry.delete_layer("mine").unwrap();
+        admin.await_state(1, "current").await;
+        registry.create_layer("mine", 20, true).unwrap();
+        let key = registry.in_layer("mine").open(APP, Access::ALL).unwrap();
+        key.delete_path("").unwrap();
+        admin
+            .await_state(1, r"overridden: Machine\Software\App: the layer")
+            .await;
+        registry.delete_layer("mine").unwrap();
 
         admin.publish(BAD).await;
         admin.await_state(1, "drifted: app Value: rejected").await;
