@@ -95,6 +95,14 @@ static char *events_text(int key)
 	return listed((const char **)events.lines, events.count, false);
 }
 
+/* After a gap, history's recorder takes a backup, whose mark may come at any time. */
+static bool has_fed(int feed)
+{
+	char *kinds = drained(feed);
+
+	return strstr(kinds, "commit") || strstr(kinds, "gap");
+}
+
 static void sweep(int (*operation)(const struct scene *))
 {
 	fail_nth = open("/proc/thread-self/fail-nth", O_RDWR);
@@ -105,7 +113,7 @@ static void sweep(int (*operation)(const struct scene *))
 	char *before = tree_of(s.top);
 	int result = OK(operation(&s)), failures = 0, n = 0;
 	char *after = tree_of(s.top), *events = events_text(s.top);
-	bool commits = *drained(s.feed);
+	bool commits = has_fed(s.feed);
 
 	if (result > 0)
 		close(result);
@@ -120,7 +128,7 @@ static void sweep(int (*operation)(const struct scene *))
 		char *heard = events_text(s.top), *state = tree_of(s.top);
 
 		/* A feed has the commit or else a gap, and nothing of a call that failed. */
-		EXPECT_EQ(!!*drained(s.feed), commits && result >= 0);
+		EXPECT_EQ(has_fed(s.feed), commits && result >= 0);
 		if (result < 0) {
 			failures++;
 			EXPECT(result == -ENOMEM || result == -EFAULT);
