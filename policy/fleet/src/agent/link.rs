@@ -7,6 +7,7 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::convert::Infallible;
+use std::time::Duration;
 
 use etcd_client::{EventType, KeyValue};
 use lcs_objects::layer::folded;
@@ -22,6 +23,9 @@ use crate::{key_of_log, Head, Name, Refusal, Report, Slot, KEY_LOGS};
 /// Bounds on what etcd can make a machine hold.
 const MAX_HEADS: usize = 4096;
 const MAX_HEAD_LEN: usize = 8192;
+
+/// A publication deletes the heads that it outdates, and etcd may tell of that before the new one.
+const AFTER_DELETION: Duration = Duration::from_secs(2);
 
 /// A group, and a layer's folded name.
 type Subject = (Name, String);
@@ -123,13 +127,16 @@ impl<'a> Link<'a> {
         let mut stream = self.cluster.watch(&prefixes).await?;
         self.reporter.begin_anew();
         let (mut backoff, mut retry) = (Backoff::FIRST, Some(Instant::now()));
+        let mut whole_at = None;
         loop {
-            // What was refused is tried again: its signer may be trusted by then, or regd be back.
-            if retry.is_some_and(|it| it <= Instant::now()) {
-                retry = (!self.act(&mut view).await).then(|| Instant::now() + backoff.next());
+            let mut alarm = whole_at.filter(|it| *it > Instant::now());
+            if alarm.is_none() {
+                // What was refused is tried again: its signer may be trusted by then, or regd be back.
+                if retry.is_some_and(|it| it <= Instant::now()) {
+                    retry = (!self.act(&mut view).await).then(|| Instant::now() + backoff.next());
+                }
+                alarm = retry.into_iter().chain(self.report(&view).await).min();
             }
-            let next_report = self.report(&view).await;
-            let alarm = retry.into_iter().chain(next_report).min();
             let message = tokio::select! {
                 message = stream.message() => message,
                 () = sleep_until(alarm.unwrap_or_else(Instant::now)), if alarm.is_some() => continue,
@@ -160,6 +167,7 @@ impl<'a> Link<'a> {
                     .kv()
                     .map_or(Ok(()), |entry| view.note(entry, deleted))?;
                 (backoff, retry) = (Backoff::FIRST, Some(Instant::now()));
+                whole_at = deleted.then(|| Instant::now() + AFTER_DELETION);
             }
         }
     }

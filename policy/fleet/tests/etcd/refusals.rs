@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0 OR MIT
 //! What a machine does when etcd holds something that no trusted key put there.
 
+use std::time::Duration;
+
 use etcd_client::{Txn, TxnOp};
-use lcs_fleet::{Head, Slot};
+use lcs_fleet::{key_of_report, Head, Report, Slot};
 use lcs_objects::layer::{self, Sealed};
 use lcs_objects::Signer;
 
@@ -83,6 +85,32 @@ fn sync_refuses_a_head_that_is_changed_misplaced_or_deleted() {
 
         admin.publish(2).await;
         admin.await_reports(1, Some(2)).await;
+    });
+}
+
+#[test]
+fn sync_sees_no_tampering_between_a_heads_deletion_and_its_successor() {
+    simulate(async {
+        let (mut admin, _machine, head) = fleet("replaced").await;
+        let place = key_of_report(&head.group, "a");
+        let (_, revision) = admin.cluster.scan(&place).await.unwrap();
+        let deletion = Txn::new().and_then([TxnOp::delete(head.key(), None)]);
+        admin.cluster.txn(deletion).await.unwrap();
+        tokio::time::sleep(Duration::from_millis(100)).await;
+        admin.plant(&record(&head)).await;
+        admin.publish(2).await;
+
+        let mut reports = admin.cluster.watch(&[(place, revision)]).await.unwrap();
+        while let Some(message) = reports.message().await.unwrap() {
+            for event in message.events() {
+                let report = Report::parse(event.kv().unwrap().value()).unwrap();
+                assert_eq!(report.refused, []);
+                if report.layers[0].version == Some(2) {
+                    return;
+                }
+            }
+        }
+        panic!("the watch ended");
     });
 }
 
