@@ -72,9 +72,9 @@ boot() {
 	printf '%s\n' "$1" >"$root/root/job"
 	rm -f "$root/root/output"
 	tools/vm/sdk exec bash -ec '
-		timeout 1200 /usr/libexec/virtiofsd --socket-path "$0/socket" --shared-dir "$0/root" --cache always --xattr --log-level error &
+		timeout 3600 /usr/libexec/virtiofsd --socket-path "$0/socket" --shared-dir "$0/root" --cache always --xattr --log-level error &
 		until [[ -S $0/socket ]]; do kill -0 $!; sleep 0.1; done
-		timeout 1200 tools/vm/qemu "$0" "$0/console" "$@" -m 1G \
+		timeout 3600 tools/vm/qemu "$0" "$0/console" "$@" -m 1G \
 			-object memory-backend-memfd,id=ram,size=1G,share=on -machine memory-backend=ram \
 			-chardev socket,id=fs,path="$0/socket" -device vhost-user-fs-pci,chardev=fs,tag=root \
 			-append "console=ttyS0 root=root rootfstype=virtiofs rw panic=-1 panic_on_warn=1 no_timer_check nowatchdog systemd.default_timeout_start_sec=600 systemd.condition_needs_update=no systemd.getty_auto=no"
@@ -98,6 +98,16 @@ add_job_unit() {
 	UNIT
 	inside systemctl --quiet enable job.service
 	cp examples/*.pol "$root/root/"
+}
+
+# What the guides take for granted: the tree, some people, a desktop's settings and a compiler.
+prepare_for_guides() {
+	inside sh -c 'apt-get install -yq /packages/lcs-apply_*.deb pkgconf dconf-cli libglib2.0-bin gsettings-desktop-schemas &&
+		for user in alice:1000 bob:1001 carol:1002; do useradd -u ${user#*:} -d /tmp ${user%:*}; done &&
+		groupadd -g 2001 -U carol admins && groupmod -g 2000 -U alice,bob staff' &&
+		mkdir "$root/src" && git ls-files -z README.md docs/guides examples tests/guides tools/vm/rootfs |
+		xargs -0 cp --parents -t "$root/src" &&
+		tools/vm/sdk for amd64 cargo install --quiet --locked --debug --path tests/guides --target-dir build/guides --root "$root/usr/local"
 }
 
 says() { check "$1" grep -xF -- "$2" "$work/said"; }
@@ -201,12 +211,15 @@ boot "exec 2>&1; cd /root
 	regctl import hardening.pol --layer site --precedence 10 && regctl layer disable site
 	regctl fleet publish site --group all --seal && await current
 	echo published: \$(regctl get $key LockAfterSeconds)
+	ticks() { for pid in \$(pidof regd reghistory objd regapply regusers regsync); do cut -d ' ' -f 14,15 /proc/\$pid/stat; done; }
+	for _ in \$(seq 30); do before=\$(ticks); sleep 2; [ \"\$before\" != \"\$(ticks)\" ] || { echo idle; break; }; done
 	regctl fleet withdraw site --group all && await withdrawn
 	echo withdrawn: \$(regctl get $key LockAfterSeconds)
 	journalctl -b -u objd -u regsync" >"$work/said"
 sed 's/^/# /' "$work/said"
 says systemd_starts_objd_as_its_own_user_and_regsync 'daemons: active active objd'
 says a_published_layer_is_applied 'published: 300'
+says the_daemons_then_use_no_processor_time idle
 says a_withdrawn_layer_reverts 'withdrawn: 3600'
 
 # The purge is done in the guest: in the chroot, the live settings would be this machine's.
@@ -245,6 +258,12 @@ says programs_obey_a_policy 'applied: maxauthtries 3 10 inactive 1'
 says purging_gives_the_live_settings_back 'purged: maxauthtries 6 60 active 0'
 says purging_leaves_etc_as_it_began 'etc: as it began'
 says purging_leaves_no_records 'left: nothing'
+
+inside sh -c 'userdel dora && userdel erin && groupdel lab'
+must what_the_guides_need_installs prepare_for_guides
+boot 'exec sh /src/tests/guides/installed.sh 2>&1' >"$work/said"
+grep -v '^ok' "$work/said" | sed 's/^/# /'
+check the_guides_are_true sh -c 'grep -q "^1\.\.[1-9]" "$0" && ! grep -q "^not ok" "$0"' "$work/said"
 
 ((ktap_failed)) || rm -rf --one-file-system "$work"
 finish
