@@ -84,7 +84,8 @@ join() {
 		idmap config LCS : backend = rid
 		idmap config LCS : range = 100000-999999
 	CONF
-	net ads join --no-dns-updates -U "Administrator%$password"
+	# The controller listens a moment before it answers RPC.
+	until_true 60 net ads join --no-dns-updates -U "Administrator%$password"
 }
 
 # samba-tool, as the domain's administrator.
