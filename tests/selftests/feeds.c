@@ -21,19 +21,42 @@ static bool carries(struct fed record, const char *data)
 	return memmem(record.data.at, record.data.len, data, strlen(data));
 }
 
+/*
+ * The kernel drops orphans in the background, such as the keys of the last test, and feeds have
+ * those commits too. This makes one more orphan, and waits until it has gone with all the others.
+ */
+static void await_clean_up(void)
+{
+	int key = OK(create_key(scratch, "Orphan")), feed;
+	struct reg_query_key_path_args orphan = identity_of(key);
+	struct bytes data;
+
+	OK(delete_key(key));
+	feed = OK(open_feed());
+	OK(close(key));
+	do {
+		polled(feed, -1);
+		data = next_of(feed).data;
+	} while (!memmem(data.at, data.len, orphan.guid, sizeof(orphan.guid)));
+	OK(close(feed));
+}
+
+/* A feed that will have nothing but what the test does. */
+#define quiet_feed(...) (await_clean_up(), OK(open_feed(__VA_ARGS__)))
+
 TEST(a_feed_has_each_commit_once_in_order_and_no_read_or_failed_write)
 {
 	int txn = OK(begin()), trial = OK(what_if()), feed;
 
 	OK(set_text(scratch, "v", "earlier"));
-	feed = OK(open_feed());
+	feed = quiet_feed();
 	EXPECT_EQ(fcntl(feed, F_GETFD), FD_CLOEXEC);
 	EXPECT_VALUE(scratch, "v", "earlier");
 	OK(set_text(scratch, "v", "tried", .txn = trial));
 	OK(set_text(scratch, "a", "second", .txn = txn));
 	OK(set_text(scratch, "b", "third", .txn = txn));
 	FAILS(EAGAIN, set_text(scratch, "v", "stale", .expected_seq = 1));
-	EXPECT_EQ(polled(feed, 0), 0);
+	EXPECT_TEXT(drained(feed), "");
 
 	OK(set_text(scratch, "v", "first"));
 	OK(commit(txn));
@@ -53,7 +76,7 @@ TEST(the_kernel_says_who_wrote_and_with_which_program)
 
 	OK(SYS(readlink("/proc/self/exe", program, sizeof(program) - 1)));
 	OK(allow_everyone(scratch, KEY_ALL_ACCESS));
-	feed = OK(open_feed());
+	feed = quiet_feed();
 	IN_BACKGROUND(child) {
 		write_file("/proc/self/loginuid", text("%d", BOB));
 		become(ALICE);
@@ -77,7 +100,7 @@ TEST(a_token_changes_the_sid_and_hides_no_uid)
 	int feed;
 
 	OK(allow_everyone(scratch, KEY_ALL_ACCESS));
-	feed = OK(open_feed());
+	feed = quiet_feed();
 	OK(impersonate(ALICE));
 	OK(set_text(scratch, "v", "1"));
 	struct fed it = next_of(feed);
@@ -116,7 +139,7 @@ TEST(feeds_are_bounded_in_number_and_size)
 
 TEST(a_full_feed_holds_up_no_writer_and_tells_what_it_lost)
 {
-	int by_count = OK(open_feed(.max_records = 2)), by_size = OK(open_feed(.max_bytes = 0));
+	int by_count = quiet_feed(.max_records = 2), by_size = OK(open_feed(.max_bytes = 0));
 	int roomy = OK(open_feed());
 
 	for (int i = 0; i < 4; i++)
@@ -135,7 +158,7 @@ TEST(a_full_feed_holds_up_no_writer_and_tells_what_it_lost)
 
 TEST(a_read_takes_whole_records_and_one_that_faults_leaves_a_gap)
 {
-	int feed = OK(open_feed());
+	int feed = quiet_feed();
 	char buffer[4096];
 	struct reg_list_args args = { .buf_len = sizeof(buffer), .buf_ptr = PTR(buffer) };
 	__u32 one;
@@ -157,7 +180,7 @@ TEST(a_read_takes_whole_records_and_one_that_faults_leaves_a_gap)
 
 TEST(a_commit_wakes_the_reader)
 {
-	int feed = OK(open_feed());
+	int feed = quiet_feed();
 	pid_t reader;
 
 	IN_BACKGROUND(reader)
@@ -172,7 +195,7 @@ TEST(users_own_values_reach_only_a_feed_that_asks_for_them)
 	int profile = OK(create_key(ABSOLUTE, PROFILE));
 
 	OK(create_layer("policy", 10));
-	int usual = OK(open_feed()), all = OK(open_feed(.flags = REG_FEED_UNFILTERED));
+	int usual = quiet_feed(), all = OK(open_feed(.flags = REG_FEED_UNFILTERED));
 
 	OK(set_text(profile, "v", "private"));
 	EXPECT_TEXT(drained(usual), "");
@@ -186,7 +209,7 @@ TEST(users_own_values_reach_only_a_feed_that_asks_for_them)
 
 TEST(a_backup_is_marked_between_the_commits_that_it_has_and_lacks)
 {
-	int feed = OK(open_feed());
+	int feed = quiet_feed();
 
 	OK(set_text(scratch, "v", "1"));
 	OK(backup_to_memory(scratch));
@@ -203,7 +226,7 @@ static void *write_beside(void *unused)
 TEST(a_change_labels_the_commits_of_its_thread_alone_until_it_is_closed)
 {
 	__u8 id[16];
-	int feed = OK(open_feed()), change = OK(begin_change("why", id));
+	int feed = quiet_feed(), change = OK(begin_change("why", id));
 	pthread_t thread;
 
 	EXPECT_EQ(fcntl(change, F_GETFD), FD_CLOEXEC);
