@@ -4,7 +4,9 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{ensure, Context};
+use rusqlite::params_from_iter;
 
+use super::write::{MOST_INDEXED_BY_REMOVAL, OUTNUMBERED};
 use super::Database;
 use crate::directory::{files, lock};
 use crate::fault::Result;
@@ -75,7 +77,7 @@ const RULES: &[(&str, &str)] = &[
     ),
 ];
 
-/// The same for what schema version 2 adds.
+/// The same for what schema version 2 adds. The parameters are the bounds that writes keep to.
 const INDEX_RULES: &[(&str, &str)] = &[
     (
         "has names in `value_names` that are not just those of a layer's values",
@@ -87,8 +89,8 @@ const INDEX_RULES: &[(&str, &str)] = &[
     (
         "has a layer with less than a quarter of its values that is not in `value_names`",
         "SELECT key FROM unindexed JOIN holdings AS own USING (key, layer)
-     WHERE value_entries <= 1024
-         AND 4 * value_entries < (SELECT sum(value_entries) FROM holdings WHERE key = own.key)",
+     WHERE value_entries <= ?1
+         AND ?2 * value_entries < (SELECT sum(value_entries) FROM holdings WHERE key = own.key)",
     ),
 ];
 
@@ -150,7 +152,9 @@ impl Database {
         {
             let sql = format!("WITH found (key) AS ({sql}) SELECT DISTINCT quote(key) FROM found");
             let mut statement = self.connection.prepare(&sql)?;
-            let keys = statement.query_map([], |row| row.get::<_, String>(0))?;
+            let bounds = [MOST_INDEXED_BY_REMOVAL, OUTNUMBERED];
+            let bounds = params_from_iter(&bounds[..statement.parameter_count()]);
+            let keys = statement.query_map(bounds, |row| row.get::<_, String>(0))?;
             for key in keys.take(EXAMPLES) {
                 report.problems.push(format!("key {} {problem}", key?));
             }

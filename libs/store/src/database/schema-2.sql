@@ -5,8 +5,8 @@ CREATE INDEX path_entries_by_layer ON path_entries (layer, key, folded);
 
 -- Such an index of all value entries would double the cost of an import, and a layer that has a
 -- good share of a key's values needs none. So this has all the names of a layer in a key, or none
--- of them. It has all of each layer that has less than a quarter of the key's values. Only a layer
--- that removals have left with more than 1,024 is not indexed until the key next gains a value.
+-- of them. It has all of each layer that has less than a quarter of the key's values. Only a large
+-- layer that removals have left with less is not indexed until the key next gains a value.
 CREATE TABLE value_names (
     key    BLOB,
     layer  TEXT,

@@ -14,10 +14,10 @@ use crate::fault::Result;
 const INLINE_MAX: usize = 768;
 
 /// A layer's values in a key are indexed once the key has more than so many times as many.
-const OUTNUMBERED: i64 = 4;
+pub(super) const OUTNUMBERED: i64 = 4;
 
 /// Removals index no layer that has more values in the key, since they must fit into the reserve.
-const MOST_INDEXED_BY_REMOVAL: i64 = 1024;
+pub(super) const MOST_INDEXED_BY_REMOVAL: i64 = 1024;
 
 /// How many value entries are held back to be sorted, at about 100 bytes each.
 const MOST_WAITING: usize = 1 << 18;
