@@ -12,7 +12,7 @@ use lcs_client::{
 use lcs_data::{name, Data, Value};
 use lcs_layers::security::descriptor_of;
 use lcs_layers::users::POLICY;
-use lcs_layers::{users, Error, ErrorKind, Result};
+use lcs_layers::{Error, ErrorKind, Result};
 
 use super::{Input, Masked, Node, Part, Policy, Rival, Setting, Source};
 use crate::words::natural;
@@ -92,6 +92,43 @@ fn distrust(key: &Key, path: &str) -> Result<Option<String>> {
         "the key {path} {fault}, and only SYSTEM and Administrators may set policy; \
          `regctl sd get` shows who"
     )))
+}
+
+fn source_of(entry: &lcs_client::Entry) -> Source {
+    Source {
+        layer: entry.layer.clone(),
+        rank: (entry.precedence, entry.sequence),
+        ..Source::default()
+    }
+}
+
+/// Keeps an entry of the policy for users even if it loses here, since another audience can mask
+/// what it loses to.
+fn note_contender(node: &mut Node, entry: lcs_client::Entry) {
+    let (source, is_soft) = (source_of(&entry), entry.is_soft());
+    let masked = match entry.kind {
+        EntryKind::Value(value) => {
+            let (key, name) = (node.source.key.clone(), entry.name);
+            let source = Source {
+                key,
+                name: Some(name.clone()),
+                ..source
+            };
+            let setting = Setting {
+                name,
+                value,
+                source,
+            };
+            return node.rivals.push(Rival { setting, is_soft });
+        }
+        EntryKind::Blanket => Masked::Values,
+        EntryKind::Tombstone => Masked::Value(entry.name),
+        EntryKind::Hidden if !entry.wins() => return,
+        EntryKind::Hidden if entry.is_deletion() => Masked::Path(entry.name),
+        EntryKind::Hidden => Masked::Subkey(entry.name),
+        EntryKind::Key { .. } => return,
+    };
+    node.masks.push((masked, source));
 }
 
 /// A key with its links resolved.
@@ -205,8 +242,7 @@ impl Reader<'_> {
         }))
     }
 
-    /// The winning entry of each folded name. In the policy for users, `node` also gets the losers,
-    /// since another audience can mask what they lose to.
+    /// The winning entry of each folded name. In the policy for users, `node` gets the others too.
     fn sources(
         &mut self,
         key: &Key,
@@ -216,46 +252,17 @@ impl Reader<'_> {
     ) -> Result<HashMap<String, Source>> {
         let mut sources = HashMap::new();
         let mut entries = key.entries(of)?.entries;
-        if of == EntriesOf::Subkeys && name::same(&node.source.key, users::POLICY) {
+        if of == EntriesOf::Subkeys && name::same(&node.source.key, POLICY) {
             entries.extend(key.deletions("")?.entries);
         }
         for entry in entries {
             (entry.sequence, entry.wins()).hash(&mut self.sequences);
-            let source = Source {
-                layer: entry.layer.clone(),
-                rank: (entry.precedence, entry.sequence),
-                ..Source::default()
-            };
-            let (wins, is_soft) = (entry.wins(), entry.is_soft());
-            let competes = input.key == POLICY && entry.is_active() && !entry.is_masked();
-            if wins && matches!(entry.kind, EntryKind::Value(_) | EntryKind::Key { .. }) {
-                sources.insert(name::fold(&entry.name), source.clone());
+            if entry.wins() && matches!(entry.kind, EntryKind::Value(_) | EntryKind::Key { .. }) {
+                sources.insert(name::fold(&entry.name), source_of(&entry));
             }
-            let masked = match entry.kind {
-                _ if !competes => continue,
-                EntryKind::Value(value) => {
-                    let (key, name) = (node.source.key.clone(), entry.name);
-                    let source = Source {
-                        key,
-                        name: Some(name.clone()),
-                        ..source
-                    };
-                    let setting = Setting {
-                        name,
-                        value,
-                        source,
-                    };
-                    node.rivals.push(Rival { setting, is_soft });
-                    continue;
-                }
-                EntryKind::Blanket => Masked::Values,
-                EntryKind::Tombstone => Masked::Value(entry.name),
-                EntryKind::Hidden if !wins => continue,
-                EntryKind::Hidden if entry.is_deletion() => Masked::Path(entry.name),
-                EntryKind::Hidden => Masked::Subkey(entry.name),
-                EntryKind::Key { .. } => continue,
-            };
-            node.masks.push((masked, source));
+            if input.key == POLICY && entry.is_active() && !entry.is_masked() {
+                note_contender(node, entry);
+            }
         }
         Ok(sources)
     }
