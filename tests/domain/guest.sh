@@ -130,7 +130,8 @@ must guest "regctl delete $settings"
 unlink "OU=Sales,$base" "$red"
 must guest systemctl start lcs-domain.service
 stop_controller
-equal the_timer_follows_users_too_and_they_log_in_with_the_controller_down $'blue\nsales' "$(by_key ann "$read_own" 2>&1)"
+equal the_timer_follows_users_too_and_they_log_in_with_the_controller_down $'blue\nsales' \
+	"$(by_key ann "$read_own" 2>&1 || guest journalctl -n 40)"
 must start_controller
 
 guest 'systemctl stop lcs-domain.timer "lcs-domain-user@*"; echo >/run/done' 2>/dev/null
