@@ -4,7 +4,9 @@
 
 ssh=(ssh -F /dev/null -o StrictHostKeyChecking=no -o UserKnownHostsFile=/dev/null -o LogLevel=ERROR)
 guest() { "${ssh[@]}" -i "$lab/data/key" -o BatchMode=yes -S "$lab/control" root@10.0.2.15 "$@"; }
-by_key() { "${ssh[@]}" -i "$lab/data/key" -o BatchMode=yes -l "$1@lcs.test" 10.0.2.15 "${@:2}"; }
+# Only the server knows why it closed a connection.
+explained() { "$@" || { local status=$? && guest journalctl -n 40 >&2 && return $status; }; }
+by_key() { explained "${ssh[@]}" -i "$lab/data/key" -o BatchMode=yes -l "$1@lcs.test" 10.0.2.15 "${@:2}"; }
 by_password() { sshpass -p "$password" "${ssh[@]}" -o PubkeyAuthentication=no -l "$1@lcs.test" 10.0.2.15 "${@:2}"; }
 
 # soon NAME PATTERN COMMAND: sooner or later, the command prints that in the guest.
@@ -48,12 +50,13 @@ CONF
 printf 'AuthorizedKeysFile /etc/ssh/keys\n' >/etc/ssh/sshd_config.d/keys.conf
 install -m 644 /data/key.pub /etc/ssh/keys
 systemctl reload ssh
-# On a busy host, SSSD does not always start at the first try.
-timeout 300 sh -c 'until systemctl restart sssd; do journalctl -u sssd -n 5; sleep 5; done'
 # The applier writes only for a browser that is there.
 touch /usr/bin/chromium
-cp -a /etc /tmp/etc-before
 SCRIPT
+# On a busy host, SSSD does not always start at the first try.
+restart_sssd() { guest "timeout 300 sh -c 'until systemctl restart sssd; do journalctl -u sssd -n 5; sleep 5; done'"; }
+must restart_sssd
+must guest cp -a /etc /tmp/etc-before
 
 prints the_guide_is_true '^ok .*domain forget' guest 'cd /tmp && python3 /src/tests/guides/run.py /src/docs/guides/domain.md'
 
@@ -77,6 +80,8 @@ equal an_unchanged_sync_commits_nothing "${before:-no counter}" "$(guest "regctl
 must guest 'date -s "+1 hour"'
 fails a_wrong_clock_fails_the_sync 3 'keeps its former policy' guest regctl domain sync
 must guest 'date -s "-1 hour"'
+# Or its watchdog would end its processes half a minute later, and logins would be refused for a moment.
+must restart_sssd
 prints the_status_names_the_clock "^Failed: .*this machine's clock differs" guest regctl domain status
 prints sshd_keeps_its_policy '^maxauthtries 4$' guest sshd -T
 
@@ -130,8 +135,7 @@ must guest "regctl delete $settings"
 unlink "OU=Sales,$base" "$red"
 must guest systemctl start lcs-domain.service
 stop_controller
-equal the_timer_follows_users_too_and_they_log_in_with_the_controller_down $'blue\nsales' \
-	"$(by_key ann "$read_own" 2>&1 || guest journalctl -n 40)"
+equal the_timer_follows_users_too_and_they_log_in_with_the_controller_down $'blue\nsales' "$(by_key ann "$read_own" 2>&1)"
 must start_controller
 
 guest 'systemctl stop lcs-domain.timer "lcs-domain-user@*"; echo >/run/done' 2>/dev/null
