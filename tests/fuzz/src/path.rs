@@ -3,6 +3,7 @@
 
 use crate::sample::Sample;
 use lcs_client::{Access, Create, ValueType};
+use lcs_data::KeyPath;
 use lcs_platform::{EINVAL, ENAMETOOLONG};
 
 pub fn paths() -> Vec<Vec<u8>> {
@@ -38,6 +39,12 @@ pub fn path(input: &[u8]) -> bool {
         assert!(guid("Machine\\Input").is_err());
         return false;
     };
+    // Windows' roots are the library's to translate, and mean nothing to the engine.
+    let first = path.split(['\\', '/']).next();
+    if matches!(path.parse::<KeyPath>(), Ok(real) if real.split('\\').next() != first) {
+        assert!(guid("Machine\\Input").is_err());
+        return false;
+    }
     let created = registry.create_all(path, Access::MAXIMUM_ALLOWED).is_ok();
     let components: Vec<_> = path.split(['\\', '/']).collect();
     let opened = guid(path);
